@@ -1,0 +1,1 @@
+"""The stages that follow any assay. They read only the common tables."""

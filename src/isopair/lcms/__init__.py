@@ -1,0 +1,1 @@
+"""Untargeted LC-MS: features found once on the pooled study, then measured in every run."""

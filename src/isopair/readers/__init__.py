@@ -1,0 +1,1 @@
+"""Raw files of any format, read into one run type."""

@@ -1,0 +1,1 @@
+"""What a study is on disk: its settings, sample sheet and tables."""
