@@ -1,0 +1,178 @@
+"""A study's first sample sheet, from a folder of raw files and perhaps the user's own sheet."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from isopair.errors import InputError
+from isopair.readers.find import acquired, raw_files, stem
+from isopair.study.injection import Injection
+from isopair.study.sheet import guess
+from isopair.study.sheet.locate import RawFolder, by_name, distinct_runs
+from isopair.study.sheet.rows import injections_of, sheet_table
+from isopair.study.sheet.vocabulary import guess_type, type_of
+from isopair.study.usertable import UserTable, key
+
+NAMES_SHOWN = 6
+PLURALS = {"blank": "blanks", "qc": "QCs", "standard": "standards"}
+GROUP_COLUMNS = ("class", "group", "samplegroup", "sampleclass")
+
+Draft = tuple[list[Injection], list[str]]
+
+
+def draft_sheet(raw: Path, sheet: Path | None) -> Draft:
+    """The injections, with absolute paths, and sentences that say what was guessed."""
+    raw = _absolute(raw)
+    files = _files_under(raw)
+    if sheet is None:
+        return _from_files(files, raw)
+    return _from_sheet(sheet_table(sheet), files, raw)
+
+
+def _absolute(path: Path) -> Path:
+    # Links stay as they are: a linked file's own name is the one that the user knows it by.
+    path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 - Path's raises on ~name
+    return path.parent.resolve() / path.name if ".." in path.parts[:-1] else path
+
+
+def _files_under(raw: Path) -> list[Path]:
+    if not raw.exists():
+        raise InputError(raw, "there is no such folder", "Give --raw the folder of raw files.")
+    try:
+        files = raw_files(raw)
+    except OSError as error:
+        cause = f"it cannot be read ({error.strerror})"
+        raise InputError(error.filename or raw, cause, "Check its permissions.") from None
+    if not files:
+        fix = "Give --raw a folder of mzML, mzXML, mzMLb, netCDF or Thermo .raw files."
+        raise InputError(raw, "it holds no raw files", fix)
+    return files
+
+
+def _from_files(files: list[Path], raw: Path) -> Draft:
+    runs = {
+        kept: others
+        for namesakes in by_name(files).values()
+        for kept, others in distinct_runs(namesakes).items()
+    }
+    files = sorted(runs)
+    injections = [
+        Injection(name, _storable(file), guess.file_type(file, raw))
+        for name, file in zip(guess.sample_names(files), files, strict=True)
+    ]
+    sentences = []
+    if copies := [_shown(other, raw) for file in files for other in runs[file]]:
+        sentences.append(f"Left out as a second format of the same run: {_listed(copies)}.")
+    if renamed := [one.sample for one in injections if one.sample != stem(one.file).strip()]:
+        sentences.append(f"Files that share a name were kept apart as {_listed(renamed)}.")
+    sentences += _guessed_types(injections) or ["No name suggests a blank, a QC or a standard."]
+    times = [acquired(file) for file in files]
+    injections, on_batches = _with_batches(injections, times, raw)
+    injections, on_order = _with_order(injections, times)
+    return injections, [*sentences, *on_batches, *on_order]
+
+
+def _from_sheet(table: UserTable, files: list[Path], raw: Path) -> Draft:
+    injections = _located(table, files, raw)
+    sentences = []
+    if unnamed := _unnamed(files, {Path(one.file) for one in injections}):
+        shown = _listed(_shown(file, raw) for file in unnamed)
+        sentences.append(f"Left out because the sheet does not name them: {shown}.")
+    if "type" not in table:
+        injections = [replace(one, type=_implied_type(one)) for one in injections]
+        sentences += _guessed_types(injections)
+    if all(one.order is None for one in injections):
+        times = [acquired(Path(one.file)) for one in injections]
+        injections, on_order = _with_order(injections, times)
+        sentences += on_order
+    return injections, sentences
+
+
+def _located(table: UserTable, files: list[Path], raw: Path) -> list[Injection]:
+    folder = RawFolder(files)
+    located, faults = [], []
+    for row, one in zip(table.rows, injections_of(table), strict=True):
+        found = folder.find(one.file)
+        literal = _absolute(Path(table.source).parent / one.file)
+        if len(found) != 1 and os.path.isfile(literal):  # noqa: PTH113 - Path's raises on long names
+            found = [literal]
+        if len(found) == 1:
+            located.append(replace(one, file=_storable(found[0])))
+        elif found:
+            choices = " or ".join(_shown(file, raw) for file in found)
+            faults.append(f"row {row.line}: {one.file!r} could be {choices}")
+        else:
+            faults.append(f"row {row.line}: {one.file!r} is not there")
+    if faults:
+        cause = f"{len(faults)} of its {len(table.rows)} files cannot be found under {raw}:"
+        fix = "Correct or delete these rows. Where files share a name, add the folder."
+        raise InputError(table.source, "\n  ".join([cause, *faults]), fix)
+    return located
+
+
+def _unnamed(files: list[Path], named: set[Path]) -> list[Path]:
+    return [
+        kept
+        for namesakes in by_name(files).values()
+        if not named.issuperset(namesakes)
+        for kept, others in distinct_runs(namesakes).items()
+        if named.isdisjoint([kept, *others])
+    ]
+
+
+def _implied_type(one: Injection) -> str:
+    """Sheets made for other tools mark blanks and QCs in their column of groups."""
+    groups = [value for name, value in one.factors.items() if value and key(name) in GROUP_COLUMNS]
+    marked = (guess_type(group) for group in groups if type_of(group) == guess_type(group))
+    kinds = (*marked, guess_type(one.sample), guess_type(stem(one.file)))
+    return next((kind for kind in kinds if kind != "sample"), "sample")
+
+
+def _guessed_types(injections: list[Injection]) -> list[str]:
+    return [
+        f"Taken for {plural} by name: {_listed(names)}."
+        for kind, plural in PLURALS.items()
+        if (names := [one.sample for one in injections if one.type == kind])
+    ]
+
+
+def _with_batches(injections: list[Injection], times: list[datetime | None], raw: Path) -> Draft:
+    files = [Path(one.file) for one in injections]
+    if len(files) > 1 and (batches := guess.batches_from_folders(files, raw)):
+        source = "sub-folders"
+    elif batches := guess.batches_from_times(times):
+        source = "long pauses between acquisition times"
+    else:
+        return injections, []
+    batched = [replace(one, batch=batch) for one, batch in zip(injections, batches, strict=True)]
+    return batched, [f"{len(set(batches))} batches were taken from {source}."]
+
+
+def _with_order(injections: list[Injection], times: Sequence[datetime | None]) -> Draft:
+    orders = guess.run_order(times)
+    ordered = [replace(one, order=order) for one, order in zip(injections, orders, strict=True)]
+    if not any(orders):
+        return ordered, ["The files do not tell their run order; fill in `order` to correct drift."]
+    undated = [one.sample for one in ordered if one.order is None]
+    but = f", which these files lack: {_listed(undated)}" if undated else ""
+    return ordered, [f"Run order was taken from acquisition times{but}."]
+
+
+def _storable(file: Path) -> str:
+    try:
+        return str(file).encode().decode()
+    except UnicodeEncodeError:
+        shown = os.fsencode(file).decode(errors="replace")
+        raise InputError(shown, "its path is not valid UTF-8", "Rename it.") from None
+
+
+def _shown(file: Path, raw: Path) -> str:
+    return str(file.relative_to(raw)) if raw in file.parents else str(file)
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
+    return ", ".join(names[:NAMES_SHOWN]) + more
