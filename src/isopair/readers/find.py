@@ -2,12 +2,11 @@
 
 import re
 import struct
-import zlib
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from isopair.readers.sniff import as_text, format_of, head, vendor_of
+from isopair.readers.sniff import InflateError, as_text, format_of, head, vendor_of
 
 # Vendors' own files are listed although few can be read, so that each gets conversion advice.
 RAW_SUFFIXES = {
@@ -25,7 +24,7 @@ THERMO_START = struct.Struct("<40xQ")
 FILETIME_EPOCH = datetime(1601, 1, 1, tzinfo=UTC)
 # Converters write year 1, 1601 or 1970 when they do not know.
 FIRST_PLAUSIBLE_YEAR = 1971
-UNREADABLE = (OSError, EOFError, zlib.error)
+UNREADABLE = (OSError, EOFError, InflateError)
 
 
 def raw_files(folder: Path) -> list[Path]:

@@ -113,3 +113,5 @@ class Run:
     acquired: datetime | None = None
     skipped: dict[str, int] = field(default_factory=dict)
     """How many spectra or traces were left out, by reason."""
+    centroided: int = 0
+    """How many scans were profile in the file and were centroided on reading."""

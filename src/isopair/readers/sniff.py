@@ -1,11 +1,19 @@
-"""What a raw file is, judged from its first bytes. Imports only the standard library."""
+"""What a raw file is, judged from its first bytes. Imports nothing heavy."""
 
 import codecs
-import gzip
 import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import IO, Any, cast
 
+from isal import igzip, isal_zlib
+
+# The stubs of isal do not say that this is an exception.
+InflateError: type[Exception] = cast(Any, isal_zlib.error)
 GZIP_MAGIC = b"\x1f\x8b"
+# A browser or a repository sometimes gzips what was gzipped already.
+GZIP_LAYERS = 2
 HEAD_BYTES = 1 << 14
 MAGIC = {
     b"\x01\xa1F\x00i\x00n\x00n\x00i\x00g\x00a\x00n": "Thermo raw",
@@ -46,13 +54,21 @@ VENDOR_MARKS = {
 }
 
 
+@contextmanager
+def unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """A file opened for reading, through any gzip."""
+    with ExitStack() as stack:
+        file: Any = stack.enter_context(path.open("rb"))
+        for _ in range(GZIP_LAYERS):
+            if file.peek(2).startswith(GZIP_MAGIC):
+                file = stack.enter_context(igzip.IGzipFile(fileobj=file))
+        yield file
+
+
 def head(path: Path, size: int = HEAD_BYTES) -> bytes:
     """The first bytes of a file, after any gzip."""
-    with path.open("rb") as file:
-        if not file.peek(2).startswith(GZIP_MAGIC):
-            return file.read(size)
-        with gzip.open(file) as unzipped:
-            return unzipped.read(size)
+    with unpacked(path) as file:
+        return file.read(size)
 
 
 def wide_encoding(start: bytes) -> str | None:

@@ -1,0 +1,85 @@
+"""ANDI-MS (ASTM E1947): mass spectra in a netCDF file."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isopair.readers.assemble import Assembler, Spectrum
+from isopair.readers.faults import Unreadable, damaged, truncated
+from isopair.readers.stream import chunks
+
+REQUIRED = ("scan_acquisition_time", "scan_index", "mass_values", "intensity_values")
+NAMES = ("instrument_model", "instrument_name")
+POLARITIES = {"positive": 1, "negative": -1}
+
+
+class _Exact(io.BytesIO):
+    """A short read means truncation, which SciPy would report as a wrong shape or not at all."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        data = super().read(size)
+        if size is not None and len(data) < size:
+            raise truncated()
+        return data
+
+
+def read_andi(path: Path, run: Assembler) -> None:
+    from scipy.io import netcdf_file
+
+    content = _Exact()
+    content.writelines(chunks(path))
+    content.seek(0)
+    with netcdf_file(content, mmap=False) as file:
+        _read(file, run)
+
+
+def _read(file: Any, run: Assembler) -> None:
+    variables = file.variables
+    if "mass_values" not in variables:
+        held = ", only a detector trace such as UV" if "ordinate_values" in variables else ""
+        raise Unreadable(
+            f"the netCDF file holds no mass spectra{held}",
+            "Export the mass spectrometer's data as ANDI-MS or mzML, or leave the file out.",
+        )
+    if missing := [name for name in REQUIRED if name not in variables]:
+        raise damaged(f"it lacks the variable {missing[0]}")
+    rt, starts, mz, intensity = (_scaled(variables[name]) for name in REQUIRED)
+    if _text(getattr(variables["scan_acquisition_time"], "units", b"")).lower().startswith("min"):
+        rt = rt * 60
+    starts = starts.astype(np.int64)
+    counts = np.diff(starts, append=len(mz))
+    if "point_count" in variables:
+        counts = variables["point_count"].data.astype(np.int64)
+    outside = (counts < 0) | ((counts > 0) & ((starts < 0) | (starts + counts > len(mz))))
+    if outside.any() or len(mz) != len(intensity) or counts.sum() > len(mz):
+        raise damaged("its scan index does not fit its points")
+    low, high = (_limit(variables, f"mass_range_{end}", len(rt)) for end in ("min", "max"))
+    sign = _text(getattr(file, "test_ionization_polarity", b"")).lower()
+    polarity = POLARITIES.get(sign.partition(" ")[0], 0)
+    profile = "continuum" in _text(getattr(file, "experiment_type", b"")).lower()
+    names = [_text(variables[name].data.tobytes()) for name in NAMES if name in variables]
+    run.instrument = next(filter(None, names), "")
+    for time, start, count, *window in zip(rt, starts, counts, low, high, strict=True):
+        span = slice(start, start + count)
+        run.add(Spectrum(1, time, mz[span], intensity[span], polarity, profile, *window))
+
+
+def _scaled(variable: Any) -> NDArray[Any]:
+    scale = float(getattr(variable, "scale_factor", 1)) or 1
+    offset = float(getattr(variable, "add_offset", 0))
+    if scale == 1 and not offset:
+        return np.asarray(variable.data)
+    return variable.data.astype(np.float64) * scale + offset
+
+
+def _limit(variables: dict[str, Any], name: str, scans: int) -> NDArray[np.float64]:
+    """The standard writes -9999 for unknown."""
+    values = _scaled(variables[name]) if name in variables else np.zeros(scans)
+    return np.where(values > 0, values, np.nan)
+
+
+def _text(value: Any) -> str:
+    return value.partition(b"\0")[0].decode("latin-1").strip() if isinstance(value, bytes) else ""

@@ -1,0 +1,167 @@
+"""Large XML files as a header and a stream of records.
+
+The bytes are cut between records and each batch is parsed whole. Memory stays flat, and lxml holds
+the GIL for none of the parsing, as it would for every element of an event stream. No batch sees a
+DTD, so no entity is expanded and nothing is fetched.
+"""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from lxml import etree
+
+from isopair.readers.faults import (
+    MAX_HEADER_BYTES,
+    MAX_RECORD_BYTES,
+    Unreadable,
+    damaged,
+    over_limit,
+    truncated,
+)
+
+Element = Any
+MAX_DEPTH = 256
+LONGEST_TAG = 64
+DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+ROOT_PREFIX = re.compile(rb"<(\w+):(?:indexedmzML|mzML|mzXML)\b")
+DEFAULT_NAMESPACE = re.compile(rb"""\sxmlns\s*=\s*(?:"[^"]*"|'[^']*')""")
+CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r"))
+BARE_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#0*(?:3[2-9]|[4-9]\d|\d{3,4}));)")
+BRACKET_IN_VALUE = re.compile(rb'(=\s*"[^"<>]*)<(?=[^"<]*"[\s/>])')
+
+
+class Document:
+    """An XML file that is read once, from front to back."""
+
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self._chunks = _without_comments(iter(chunks))
+        self._buffer = bytearray(next(self._chunks, b""))
+        self._encoding = _declared_encoding(bytes(self._buffer[:256]))
+        prefix = ROOT_PREFIX.search(self._buffer, 0, 1 << 14)
+        self._prefix = bytes(prefix[1]) + b":" if prefix else b""
+
+    def header(self, until: bytes) -> Element:
+        """Everything before the first tag that matches `until`, as a tree without namespaces."""
+        text = self._take(self._find(until).start())
+        if b"<!ENTITY" in text:
+            raise Unreadable("the file declares XML entities, which no converter writes")
+        parser = etree.XMLParser(recover=True, resolve_entities=False, no_network=True)
+        text = self._repaired(DEFAULT_NAMESPACE.sub(b"", text))
+        root = etree.fromstring(re.sub(rb"<\?xml.*?\?>", b"", text, flags=re.S).strip(), parser)
+        if any("depth" in error.message for error in parser.error_log):
+            raise over_limit(f"the XML is nested more than {MAX_DEPTH} deep")
+        if root is None:
+            raise damaged("its XML header cannot be parsed")
+        return root
+
+    def next_tag(self, names: bytes) -> bytes:
+        """Move past the next tag whose name matches, and return it, attributes and all."""
+        self._take(self._find(names).start())
+        while (end := self._buffer.find(b">")) < 0:
+            self._extend(MAX_HEADER_BYTES)
+        return self._take(end + 1)
+
+    def records(self, name: bytes, parent: bytes) -> Iterator[Element]:
+        """The elements called `name`, up to the end of their parent."""
+        closing, last = (b"</" + self._prefix + tag for tag in (name, parent))
+        searched = 0
+        while (end := self._buffer.find(last, searched)) < 0:
+            if cut := self._after_last(closing, searched):
+                yield from self._parse(self._take(cut)).iterchildren(name.decode())
+            searched = max(len(self._buffer) - LONGEST_TAG, 0)
+            self._extend(MAX_RECORD_BYTES)
+        yield from self._parse(self._take(end)).iterchildren(name.decode())
+
+    def finish(self) -> None:
+        """Read to the end, where gzip checks its checksum."""
+        for _ in self._chunks:
+            pass
+
+    def _after_last(self, closing: bytes, start: int) -> int:
+        end = len(self._buffer)
+        while (end := self._buffer.rfind(closing, start, end)) >= 0:
+            after = end + len(closing)
+            if match := re.match(rb"\s*>", self._buffer[after : after + LONGEST_TAG // 2]):
+                return after + match.end()
+        return 0
+
+    def _find(self, names: bytes) -> re.Match[bytes]:
+        pattern = re.compile(rb"<(?:%s)[\s/>]" % re.sub(rb"(\w+)", self._prefix + rb"\1", names))
+        searched = 0
+        while not (match := pattern.search(self._buffer, searched)):
+            searched = max(len(self._buffer) - LONGEST_TAG, 0)
+            self._extend(MAX_HEADER_BYTES)
+        return match
+
+    def _extend(self, limit: int) -> None:
+        if len(self._buffer) > limit:
+            raise over_limit(f"one XML element is longer than {limit >> 20} MB")
+        if (chunk := next(self._chunks, None)) is None:
+            raise truncated()
+        self._buffer += chunk
+
+    def _take(self, size: int) -> bytes:
+        text = bytes(memoryview(self._buffer)[:size])
+        del self._buffer[:size]
+        if self._prefix:
+            return text.replace(b"<" + self._prefix, b"<").replace(b"</" + self._prefix, b"</")
+        return text
+
+    def _parse(self, text: bytes) -> Element:
+        parser = etree.XMLParser(
+            huge_tree=True,
+            resolve_entities=False,
+            no_network=True,
+            remove_blank_text=True,
+            collect_ids=False,
+        )
+        if self._encoding != "utf-8" and not text.isascii():
+            text = self._repaired(text)
+        try:
+            return etree.fromstring(b"<batch>%b</batch>" % text, parser)
+        except etree.XMLSyntaxError:
+            text = self._repaired(text)
+        try:
+            return etree.fromstring(b"<batch>%b</batch>" % text, parser)
+        except etree.XMLSyntaxError as error:
+            if "depth" in error.msg:
+                raise over_limit(f"the XML is nested more than {MAX_DEPTH} deep") from error
+            raise damaged(f"its XML is not well formed ({error.msg.split(' line')[0]})") from error
+
+    def _repaired(self, text: bytes) -> bytes:
+        """Valid UTF-8. Stray bytes become U+FFFD, so that a damaged number still fails to parse."""
+        text = text.decode(self._encoding, "replace").encode()
+        text = re.sub(b"[%b]" % re.escape(CONTROL_BYTES), "\ufffd".encode(), text)
+        return BRACKET_IN_VALUE.sub(rb"\1&lt;", BARE_AMPERSAND.sub(b"&amp;", text))
+
+
+def _declared_encoding(start: bytes) -> str:
+    declared = DECLARED_ENCODING.match(start)
+    try:
+        name = codecs.lookup(declared[1].decode()).name if declared else "utf-8"
+        # Wide text is UTF-8 by now, whatever it declares.
+        return name if b"<a>".decode(name) == "<a>" else "utf-8"
+    except (LookupError, ValueError):
+        return "utf-8"
+
+
+def _without_comments(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Comments may hold tags, which would mislead the cuts between records."""
+    held, inside = b"", False
+    for chunk in chunks:
+        text, held, kept, at = held + chunk, b"", [], 0
+        # One byte is far quicker to rule out than four.
+        while (inside or b"!" in text) and (
+            mark := text.find(b"-->" if inside else b"<!--", at)
+        ) >= 0:
+            if not inside:
+                kept.append(text[at:mark])
+            at, inside = mark + (3 if inside else 4), not inside
+        end = len(text)
+        if inside or b"<" in text[-3:]:
+            end = max(at, end - 3)
+        held = text[end:]
+        yield b"".join(kept if inside else [*kept, text[at:end]])
+    yield b"" if inside else held

@@ -1,0 +1,66 @@
+"""One way in for every raw file. The content chooses the reader, never the extension."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+from isal import igzip
+
+from isopair.errors import InputError
+from isopair.readers import advice
+from isopair.readers.assemble import Assembler
+from isopair.readers.faults import Unreadable, damaged, truncated
+from isopair.readers.find import acquired
+from isopair.readers.run import Run
+from isopair.readers.sniff import InflateError, format_of, head
+from isopair.readers.stream import text_chunks
+
+# What NumPy, SciPy and the other decoders raise on values that make no sense.
+DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, StopIteration)
+
+
+def read_run(path: Path | str, *, centroid: bool = True) -> Run:
+    """Read a raw file. Profile scans are centroided, unless `centroid` is false."""
+    try:
+        with np.errstate(all="ignore"):
+            return _read(Path(path), centroid)
+    except (Unreadable, OSError, EOFError, InflateError, *DAMAGE) as error:
+        refusal = _as_refusal(error)
+        fix = refusal.fix.replace("FILE", shlex.quote(Path(path).name))
+        raise InputError(path, refusal.cause, fix) from error
+
+
+def _read(path: Path, centroid: bool) -> Run:
+    start = head(path)
+    if not start:
+        raise Unreadable("the file is empty")
+    kind = format_of(start)
+    run = Assembler(path.stat().st_size, centroid=centroid)
+    # Each reader is imported on demand, so that a job pays only for its own format.
+    if kind == "mzML":
+        from isopair.readers.mzml import read_mzml
+
+        read_mzml(text_chunks(path), run)
+    elif kind == "netCDF":
+        from isopair.readers.andi import read_andi
+
+        read_andi(path, run)
+    else:
+        raise advice.convert("the file is not mass-spectrometry data in a known format")
+    return run.finish(kind, acquired(path))
+
+
+def _as_refusal(error: BaseException) -> Unreadable:
+    if isinstance(error, Unreadable):
+        return error
+    if isinstance(error, EOFError):
+        return truncated()
+    if isinstance(error, InflateError | igzip.BadGzipFile):
+        return damaged("its gzip compression is corrupt")
+    if isinstance(error, FileNotFoundError):
+        return Unreadable("there is no such file", "Check the path.")
+    if isinstance(error, OSError) and error.strerror:
+        return Unreadable(
+            f"the file cannot be read ({error.strerror})", "Check its permissions and its disk."
+        )
+    return damaged(error)
