@@ -50,11 +50,9 @@ def _read(file: Any, run: Assembler) -> None:
     if _text(getattr(variables["scan_acquisition_time"], "units", b"")).lower().startswith("min"):
         rt = rt * 60
     starts = starts.astype(np.int64)
+    # Tools that cut a run's mass range leave `point_count` stale, so only the index is trusted.
     counts = np.diff(starts, append=len(mz))
-    if "point_count" in variables:
-        counts = variables["point_count"].data.astype(np.int64)
-    outside = (counts < 0) | ((counts > 0) & ((starts < 0) | (starts + counts > len(mz))))
-    if outside.any() or len(mz) != len(intensity) or counts.sum() > len(mz):
+    if (counts < 0).any() or (starts < 0).any() or len(mz) != len(intensity):
         raise damaged("its scan index does not fit its points")
     low, high = (_limit(variables, f"mass_range_{end}", len(rt)) for end in ("min", "max"))
     sign = _text(getattr(file, "test_ionization_polarity", b"")).lower()
