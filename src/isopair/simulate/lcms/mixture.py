@@ -1,0 +1,206 @@
+"""What is in the vials: compounds, the ions that they give, and the solvent's own ions."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.random import Generator
+
+from isopair.readers.run import POLARITY_SIGN
+from isopair.simulate.lcms import chemistry
+from isopair.simulate.lcms.chemistry import Adduct, Formula
+from isopair.simulate.lcms.design import Design
+from isopair.simulate.lcms.shape import shape_of
+
+# Ions weaker than this many floors in a typical sample stay unseen in the richest one too.
+FAINTEST = 0.15
+TALLEST = 1e5
+ON_BACKGROUND_SHARE = 0.04
+ION_COLUMNS = {
+    "compound_id": pl.Int64,
+    "polarity": pl.String,
+    "adduct": pl.String,
+    "charge": pl.Int64,
+    "carbons": pl.Int64,
+    "mz": pl.Float64,
+    "typical_height": pl.Float64,
+    "isotope": pl.Int64,
+    "isotopologue": pl.String,
+}
+
+
+@dataclass(frozen=True)
+class Compound:
+    kind: str
+    formula: Formula
+    rt: float
+    fwhm: float
+    tailing: float
+    floors: float
+    family: int
+    """Isomers share a family, and with it most of their retention drift."""
+
+
+def draw_mixture(design: Design, rng: Generator) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The compounds and their ions. An id is a row number."""
+    compounds = _compounds(design, rng)
+    rows = [
+        (number, *row)
+        for number, compound in enumerate(compounds)
+        for row in _ions(compound, design, rng)
+    ]
+    ions = pl.DataFrame(rows, schema=ION_COLUMNS, orient="row").with_row_index("ion_id")
+    monoisotopic = pl.col("ion_id").first().over("compound_id", "adduct")
+    table = pl.DataFrame(
+        {
+            "kind": pl.Series([c.kind for c in compounds], dtype=pl.String),
+            "formula": [chemistry.text_of(c.formula) for c in compounds],
+            "neutral_mass": np.array([chemistry.mass_of(c.formula) for c in compounds]),
+            "rt": np.array([c.rt for c in compounds]),
+            "fwhm": np.array([c.fwhm for c in compounds]),
+            "shape": shape_of(np.array([c.tailing for c in compounds])),
+            "family": np.array([c.family for c in compounds], np.int64),
+        }
+    )
+    return (
+        table.with_columns(compound_id=pl.int_range(pl.len())),
+        ions.with_columns(monoisotopic_id=monoisotopic),
+    )
+
+
+def _compounds(design: Design, rng: Generator) -> list[Compound]:
+    isomers, isobars, rare, contaminants = (
+        round(design.compounds * share)
+        for share in (
+            design.isomer_share,
+            design.isobar_share,
+            design.rare_share,
+            design.contaminant_share,
+        )
+    )
+    plain = design.compounds - isomers - isobars - rare - contaminants
+    kinds = ["metabolite"] * plain + ["rare"] * rare + ["contaminant"] * contaminants
+    found = [_compound(kind, family, design, rng) for family, kind in enumerate(kinds)]
+    for number, parent in enumerate(rng.permutation(plain)[: isomers + isobars]):
+        found.append(_neighbour(found[parent], number < isomers, rng))
+    if design.salts:
+        void = _first_rt(design)
+        found += [
+            Compound("salt", unit, void + i * design.fwhm_s / 2, design.fwhm_s * 1.3, 2.0, 300.0, 0)
+            for i, unit in enumerate(chemistry.SALTS)
+        ]
+    return found
+
+
+def _first_rt(design: Design) -> float:
+    return min(3 * (design.fwhm_s + design.rt_drift_s), design.duration_s / 4)
+
+
+def _compound(kind: str, family: int, design: Design, rng: Generator) -> Compound:
+    first = _first_rt(design)
+    # Real chromatograms are most crowded early on.
+    place = rng.beta(1.0, 1.3)
+    floors = design.median_height * 10 ** rng.normal(0, design.height_decades)
+    return Compound(
+        kind,
+        chemistry.random_formula(rng, design.mz_range[0] + 2, design.mz_range[1] - 2),
+        rt=first + place * (design.duration_s - 2.5 * first),
+        fwhm=design.fwhm_s * (0.85 + 0.35 * place) * rng.lognormal(0, design.width_cv),
+        tailing=design.tailing * rng.lognormal(0, 0.4),
+        floors=min(floors, TALLEST),
+        family=family,
+    )
+
+
+def _neighbour(parent: Compound, isomer: bool, rng: Generator) -> Compound:
+    """An isomer a few peak widths from the parent, or a near-isobar that overlaps it."""
+    widths = rng.uniform(1.0, 4.0) if isomer else rng.uniform(0.0, 2.0)
+    return replace(
+        parent,
+        kind="isomer" if isomer else "isobar",
+        formula=parent.formula if isomer else chemistry.near_isobar(rng, parent.formula),
+        rt=parent.rt + rng.choice([-1, 1]) * widths * parent.fwhm,
+        fwhm=parent.fwhm * rng.lognormal(0, 0.08),
+        floors=min(parent.floors * 10 ** rng.normal(0, 0.5), TALLEST),
+    )
+
+
+def _adducts(compound: Compound, polarity: int, rng: Generator) -> Iterator[tuple[Adduct, float]]:
+    if compound.kind == "salt":
+        tail, change = ("+Na]+", {"Na": 1}) if polarity > 0 else ("-Na]-", {"Na": -1})
+        for units in range(2, 9):
+            yield Adduct(f"[{units}M{tail}", 1.0, 1.0, change, units), 0.65 ** (units - 2)
+        return
+    main, *others = chemistry.ADDUCTS[polarity]
+    yield main, 1.0
+    for adduct in others:
+        if rng.random() < adduct.chance:
+            yield adduct, adduct.ratio * rng.lognormal(0, 0.8)
+
+
+def _ions(compound: Compound, design: Design, rng: Generator) -> Iterator[tuple[Any, ...]]:
+    low, high = design.mz_range
+    for turn, polarity in enumerate(design.polarities):
+        response = 10 ** rng.normal(-0.3, 0.6) if turn else 1.0
+        for adduct, ratio in _adducts(compound, polarity, rng):
+            atoms = adduct.of(compound.formula)
+            floors = compound.floors * response * ratio
+            if atoms is None or floors < FAINTEST:
+                continue
+            if not low < (mz := chemistry.mz_of(atoms, polarity, adduct.charge)) < high:
+                continue
+            ion = POLARITY_SIGN[polarity], adduct.name, adduct.charge, atoms["C"]
+            width = float(design.peak_width_mz(np.array(mz))) * adduct.charge
+            for shift, share, label in _as_resolved(atoms, floors, width):
+                if (heavy_mz := mz + shift / adduct.charge) < high:
+                    yield *ion, heavy_mz, floors * share * design.floor, round(shift), label
+
+
+def _as_resolved(atoms: Formula, floors: float, width: float) -> list[tuple[float, float, str]]:
+    """The isotopologues that can be seen, with fine structure merged as the instrument would."""
+    groups: list[list[tuple[float, float, str]]] = []
+    for line in chemistry.isotopologues(atoms, max(FAINTEST / floors / 10, 1e-5)):
+        if groups and line[0] - groups[-1][-1][0] < 1.2 * width:
+            groups[-1].append(line)
+        else:
+            groups.append([line])
+    return [
+        (sum(s * h for s, h, _ in group) / total, total, max(group, key=lambda line: line[1])[2])
+        for group in groups
+        if (total := sum(height for _, height, _ in group)) * floors >= FAINTEST
+    ]
+
+
+def draw_background(design: Design, ions: pl.DataFrame, rng: Generator) -> pl.DataFrame:
+    """Ions that are there throughout a run: most near the floor, some under a compound's peak."""
+    rows = []
+    low, high = design.mz_range
+    for polarity in design.polarities:
+        sign = POLARITY_SIGN[polarity]
+        taken = ions.filter(polarity=sign, isotope=0)["mz"].to_numpy()
+        for _ in range(design.background_ions):
+            floors = 0.6 * 10 ** rng.exponential(0.55)
+            trend = rng.normal(0, 0.8)
+            if len(taken) and rng.random() < ON_BACKGROUND_SHARE:
+                rows.append((sign, rng.choice(taken), min(floors, 10) * design.floor, trend, 0))
+                continue
+            atoms = chemistry.random_formula(rng, low + 2, high - 6) + Counter(H=1)
+            mz = chemistry.mz_of(atoms, polarity)
+            width = float(design.peak_width_mz(np.array(mz)))
+            floors = min(floors, TALLEST / 30)
+            rows += [
+                (sign, mz + shift, floors * share * design.floor, trend, round(shift))
+                for shift, share, _ in _as_resolved(atoms, floors, width)
+                if floors * share > 0.4
+            ]
+    schema = {
+        "polarity": pl.String,
+        "mz": pl.Float64,
+        "level": pl.Float64,
+        "trend": pl.Float64,
+        "isotope": pl.Int64,
+    }
+    return pl.DataFrame(rows, schema=schema, orient="row")
