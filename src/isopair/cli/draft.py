@@ -1,6 +1,7 @@
 """A study's first sample sheet, from a folder of raw files and perhaps the user's own sheet."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -10,9 +11,10 @@ from isopair.errors import InputError
 from isopair.readers.find import acquired, raw_files, stem
 from isopair.study.injection import Injection
 from isopair.study.sheet import guess
+from isopair.study.sheet.checks import check_rows, doubts
 from isopair.study.sheet.locate import RawFolder, by_name, distinct_runs
 from isopair.study.sheet.rows import injections_of, sheet_table
-from isopair.study.sheet.vocabulary import guess_type, type_of
+from isopair.study.sheet.vocabulary import guess_type, marked_type
 from isopair.study.usertable import UserTable, key
 
 NAMES_SHOWN = 6
@@ -76,13 +78,20 @@ def _from_files(files: list[Path], raw: Path) -> Draft:
 
 def _from_sheet(table: UserTable, files: list[Path], raw: Path) -> Draft:
     injections = _located(table, files, raw)
-    sentences = []
+    check_rows(table, injections)
+    sentences = doubts(table, injections)[:NAMES_SHOWN]
+    counts = Counter(one.sample for one in injections)
+    if merged := [f"{name} ({count})" for name, count in counts.items() if count > 1]:
+        sentences.append(f"Injections that share a name become one sample: {_listed(merged)}.")
     if unnamed := _unnamed(files, {Path(one.file) for one in injections}):
         shown = _listed(_shown(file, raw) for file in unnamed)
         sentences.append(f"Left out because the sheet does not name them: {shown}.")
     if "type" not in table:
-        injections = [replace(one, type=_implied_type(one)) for one in injections]
+        types = {one.sample: _implied_type(one) for one in injections}
+        injections = [replace(one, type=types[one.sample]) for one in injections]
         sentences += _guessed_types(injections)
+    elif odd := [one.sample for one in injections if one.type == "sample" != _implied_type(one)]:
+        sentences.append(f"Samples by the sheet, though their names say otherwise: {_listed(odd)}.")
     if all(one.order is None for one in injections):
         times = [acquired(Path(one.file)) for one in injections]
         injections, on_order = _with_order(injections, times)
@@ -125,8 +134,7 @@ def _unnamed(files: list[Path], named: set[Path]) -> list[Path]:
 def _implied_type(one: Injection) -> str:
     """Sheets made for other tools mark blanks and QCs in their column of groups."""
     groups = [value for name, value in one.factors.items() if value and key(name) in GROUP_COLUMNS]
-    marked = (guess_type(group) for group in groups if type_of(group) == guess_type(group))
-    kinds = (*marked, guess_type(one.sample), guess_type(stem(one.file)))
+    kinds = (*map(marked_type, groups), guess_type(one.sample), guess_type(stem(one.file)))
     return next((kind for kind in kinds if kind != "sample"), "sample")
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
@@ -10,7 +10,8 @@ from statistics import median
 
 from isopair.readers.find import stem
 from isopair.study.sheet.locate import extensions
-from isopair.study.sheet.vocabulary import guess_type, type_of
+from isopair.study.sheet.vocabulary import guess_type, marked_type
+from isopair.study.usertable.table import unused
 
 BATCH_FOLDER = re.compile(
     r"(?:^|[\W_])(?:batch|plate|sequence|seq)(?![a-z]{2})|^b[\W_]?\d+$|^(?:19|20)\d\d(?:\W?\d\d){2}$",
@@ -21,21 +22,20 @@ PAUSE_IN_INTERVALS = 10
 SMALLEST_BATCH = 3
 
 
-def sample_names(files: Sequence[Path]) -> list[str]:
+def sample_names(files: Sequence[Path], taken: Iterable[str] = ()) -> list[str]:
     """Each file's name less its extensions. Namesakes gain folders, then extensions, to differ."""
     names = [stem(file).strip() or file.name.strip() for file in files]
     groups: dict[str, list[int]] = {}
     for at, name in enumerate(names):
         groups.setdefault(name, []).append(at)
-    taken = set(names)
+    given = set(taken)
+    used = given | set(names)
     for name, group in groups.items():
-        if len(group) == 1:
+        if len(group) == 1 and name not in given:
             continue
         for at, longer in zip(group, _told_apart(name, [files[at] for at in group]), strict=True):
-            while longer in taken:
-                longer += "_"
-            names[at] = longer
-            taken.add(longer)
+            names[at] = unused(longer, used, "_")
+            used.add(names[at])
     return names
 
 
@@ -54,8 +54,7 @@ def file_type(file: Path, raw: Path) -> str:
     """From the file's name, or else from a folder such as `QCs` or `blanks`."""
     kind = guess_type(stem(file))
     if kind == "sample" and raw in file.parent.parents:
-        folder = file.parent.name
-        return kind if type_of(folder) != guess_type(folder) else guess_type(folder)
+        return marked_type(file.parent.name)
     return kind
 
 

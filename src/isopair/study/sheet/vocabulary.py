@@ -22,6 +22,7 @@ WORDS = {
         *("standard", "std", "cal", "calib", "calibration", "calibrant", "calibrator"),
         *("stdbracket", "stdclear", "stdupdate", "startbracket", "endbracket", "standardmix"),
         *("stdmix", "calibrationstandard", "referencestandard", "systemsuitability", "sst"),
+        *("reference", "referencematerial", "standardreferencematerial", "longtermreference"),
     ),
 }
 TYPE_OF_WORD = {word: kind for kind, words in WORDS.items() for word in words}
@@ -50,3 +51,9 @@ def guess_type(name: str) -> str:
     words = [word.lower() for word in (*WORD.findall(name), *re.findall("[A-Za-z]+", name))]
     kinds = (kind for kind, pattern in NAME_WORDS.items() if any(map(pattern.fullmatch, words)))
     return next(kinds, "sample")
+
+
+def marked_type(label: str) -> str:
+    """The type of a folder or a group that is called just `QCs`, `blanks` or the like."""
+    kind = guess_type(label)
+    return kind if type_of(label) == kind else "sample"

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 
 from isopair.errors import InputError
 from isopair.study.files import AnyPath, write_text
@@ -37,7 +38,11 @@ class UserTable:
     """The remaining columns, which rows hold under their own headings."""
     rows: list[Row]
     separator: str | None = None
-    _notations: dict[str, Notation] = field(default_factory=dict, repr=False, compare=False)
+    title: list[str] = field(default_factory=list)
+    """The rows above the header."""
+    _notations: dict[str, Notation] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def __contains__(self, column: str) -> bool:
         return column in self.headings or column in self.others
@@ -107,11 +112,11 @@ def read_table(path: AnyPath, columns: Columns, required: Required = ()) -> User
     and the rest are among `others`. A table may have no rows.
     """
     header = find_header(path, columns, required)
-    lines = [
-        line
-        for line in header.grid.lines()
-        if line.number > header.line.number and not line.comment and line.cells != header.line.cells
-    ]
+    lines = list(header.grid.lines())
+    top = lines.index(header.line)
+    title = [" ".join(filter(None, line.cells)) for line in lines[:top]]
+    # Tables pasted one below another repeat the header.
+    lines = [line for line in lines[top:] if not line.comment and line.cells != header.line.cells]
     lines = _to_width(path, _without_row_names(lines, len(header.line.cells)), header)
     names = _column_names(path, header, lines)
     return UserTable(
@@ -120,14 +125,15 @@ def read_table(path: AnyPath, columns: Columns, required: Required = ()) -> User
         others=[name for name in names.values() if name not in header.positions],
         rows=[Row(n, {name: cells[at] for at, name in names.items()}) for n, cells, _ in lines],
         separator=header.grid.separator,
+        title=title,
     )
 
 
 def _without_row_names(lines: list[Line], width: int) -> list[Line]:
     """R numbers its rows in a first column, and leaves that column out of the header."""
     numbered = all(
-        len(line.cells) == width + 1 and line.cells[-1] and line.cells[0] == str(count)
-        for count, line in enumerate(lines, 1)
+        len(line.cells) == width + 1 and line.cells[-1] and line.cells[0] == str(rank)
+        for rank, line in enumerate(lines, 1)
     )
     return [Line(line.number, line.cells[1:]) for line in lines] if numbered else lines
 
@@ -158,7 +164,7 @@ def _column_names(path: AnyPath, header: Header, lines: list[Line]) -> dict[int,
             if filled and at:
                 log.warning("%s: column %d has no heading and was left out.", path, at + 1)
         elif (twin := first.get(key(heading))) is None or _differ_in_unit(heading, headings[twin]):
-            names[at] = _unused(heading, {*names.values(), *header.positions})
+            names[at] = unused(heading, {*names.values(), *header.positions})
         elif clash := next((n for n, cells, _ in lines if cells[at] != cells[twin]), None):
             cause = f"two columns are headed {heading!r}, and they differ in row {clash}"
             raise InputError(path, cause, "Rename or delete one of them.")
@@ -170,8 +176,9 @@ def _differ_in_unit(heading: str, other: str) -> bool:
     return heading.count("%") != other.count("%") or heading.count("#") != other.count("#")
 
 
-def _unused(name: str, taken: set[str]) -> str:
-    candidates = (name if copy == 1 else f"{name} {copy}" for copy in range(1, len(taken) + 2))
+def unused(name: str, taken: set[str], joint: str = " ") -> str:
+    """The name, numbered if it is taken."""
+    candidates = (name if copy == 1 else f"{name}{joint}{copy}" for copy in count(1))
     return next(candidate for candidate in candidates if candidate not in taken)
 
 
