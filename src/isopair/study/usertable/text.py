@@ -28,8 +28,8 @@ CENTRAL = f"[{SIGNS}áäąćčďéęěíłńňóöőřśšťúůűüýźżžČŁ
 # What usual text looks like in each code page. Of pages that fit equally well, the first is taken.
 CODE_PAGES = {
     "cp1252": f"(?<![^\0-\x7f]){WESTERN}{{1,2}}(?![^\0-\x7f])",
-    "cp1250": f"(?<![^\0-\x7f]){CENTRAL}{{1,3}}(?![^\0-\x7f])",
     "mac_roman": f"(?<![^\0-\x7f]){WESTERN}{{1,2}}(?![^\0-\x7f])",
+    "cp1250": f"(?<![^\0-\x7f]){CENTRAL}{{1,3}}(?![^\0-\x7f])",
     "cp850": f"(?<![^\0-\x7f]){WESTERN}{{1,2}}(?![^\0-\x7f])",
     "cp1251": "(?<![^\\W\\d_])(?:[А-ЯЁ]?[а-яё]+|[А-ЯЁ]+)(?![^\\W\\d_])|[№«»–]",
     "euc_kr": "[가-힣μ℃]",
