@@ -64,6 +64,12 @@ def test_two_polarities_share_a_sample(read):
     assert [one.sample for one in read("sample,file\na,a_pos\na,a_neg\n")] == ["a", "a"]
 
 
+def test_a_no_break_space_counts_as_a_space_except_in_a_path(read):
+    assert read("sample,file,batch,group\na\xa01,a\xa01,b\xa01,wild\xa0type\n") == [
+        Injection("a 1", "a\xa01", "sample", "b 1", None, {"group": "wild type"})
+    ]
+
+
 def test_unnamed_rows_go_by_their_files_and_never_merge(read):
     injections = read("sample,file\n,pos/a.mzML\n,neg/a.mzML\n,2018-07.a.mzML.gz\n")
     assert [one.sample for one in injections] == ["pos_a", "neg_a", "2018-07.a"]

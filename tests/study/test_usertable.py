@@ -62,7 +62,7 @@ def test_encodings_and_dialects_read_alike(read, separator, ending, encoding):
         ("5 µM café", "cp1252"),
         ("Müller", "mac_roman"),
         ("Łódź próbka", "cp1250"),
-        ("Плазма крови", "cp1251"),
+        ("Плазма крови 5 µL", "cp1251"),
         ("血浆样品", "gb2312"),
         ("サンプル", "cp932"),
     ],

@@ -8,6 +8,12 @@ from isopair.study.usertable.numerals import AmbiguousNumber, Notation
 
 # 007 names a subject; it does not measure one.
 CODE = re.compile(r"0\d+")
+LOOKS_LIKE_SPACE = str.maketrans("\xa0\u2007\u2009\u202f", "    ")
+
+
+def label(cell: str) -> str:
+    """A no-break space, pasted from a document, must not split one group into two."""
+    return cell.translate(LOOKS_LIKE_SPACE)
 
 
 def factor_numbers(values: Iterable[str | None]) -> list[float | None] | None:
@@ -27,7 +33,7 @@ def factor_values(table: UserTable, column: str) -> list[str | None]:
     cells = [row[column] for row in table.rows]
     if any("," in cell for cell in cells) and all(map(_is_numeral, set(cells))):
         cells = [table.numeral(row, column) or row[column] for row in table.rows]
-    return [cell or None for cell in cells]
+    return [label(cell) or None for cell in cells]
 
 
 def _is_numeral(cell: str) -> bool:

@@ -12,7 +12,7 @@ from isopair.study.injection import TYPES, Injection
 from isopair.study.sheet.checks import check_rows, with_names_restored
 from isopair.study.sheet.columns import COLUMNS
 from isopair.study.sheet.dialects import as_plain_sheet
-from isopair.study.sheet.factors import factor_values
+from isopair.study.sheet.factors import factor_values, label
 from isopair.study.sheet.guess import sample_names
 from isopair.study.sheet.vocabulary import guess_type, type_of
 from isopair.study.usertable import UserTable, is_missing, key, read_table, write_table
@@ -44,10 +44,10 @@ def injections_of(table: UserTable) -> list[Injection]:
         factors["sample_type"] = factor_values(table, "type")
     injections = [
         Injection(
-            sample=name,
+            sample=label(name),
             file=file,
             type=types[row["type"]] or "sample",
-            batch=None if is_missing(row["batch"]) else row["batch"],
+            batch=None if is_missing(row["batch"]) else label(row["batch"]),
             order=table.integer(row, "order"),
             factors={factor: values[at] for factor, values in factors.items()},
         )
