@@ -1,0 +1,38 @@
+import os
+import sys
+
+from snakemake.utils import min_version
+
+min_version("9.20")
+
+# A checkout runs its own library, installed or not.
+if os.path.isdir(library := os.path.join(workflow.current_basedir.get_path_or_uri(True), "src")):
+    sys.path.insert(0, library)
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [library, os.getenv("PYTHONPATH")]))
+
+from isopair.engine.plan import ALL_COLUMNS, Assay
+from isopair.engine.start import claim, plan_run
+
+plan = plan_run(config, workflow.resource_settings.cores)
+settings, stage = plan.settings, plan.stage
+
+
+wildcard_constraints:
+    chunk=r"\d+",
+
+
+onstart:
+    plan.lock = claim()
+
+
+include: "workflow/rules/parse.smk"
+include: f"workflow/rules/{settings.assay}.smk"
+include: "workflow/rules/results.smk"
+
+
+rule all:
+    input:
+        RESULTS,
+        ASSAY.checkpoints,
+        rules.provenance.output,
+    default_target: True

@@ -49,3 +49,12 @@ def atomic(path: AnyPath) -> Iterator[Path]:
 def write_text(path: AnyPath, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def stamp(path: Path) -> tuple[int, int] | None:
+    """A file's size and modification time; None if it is missing."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns

@@ -1,0 +1,10 @@
+from isopair.analysis.blanks import flag_features
+from isopair.engine.job import current_job
+from isopair.study.blocks import Measurements
+from isopair.study.tables import FEATURES, FLAGS, RUNS
+
+with current_job() as job:
+    injections, features = job.injections, FEATURES.read(job.input.features)
+    measurements = Measurements(job.input.measurements, len(features), len(injections))
+    flags = flag_features(measurements, injections, RUNS.read(job.input.runs), job.settings.blanks)
+    FLAGS.write(flags, job.output.flags)

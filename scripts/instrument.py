@@ -1,0 +1,13 @@
+from isopair.engine.job import current_job
+from isopair.lcms.instrument import judge_lanes, measure_instrument, with_chosen_floor
+from isopair.lcms.tables import INSTRUMENT, LANES, REPAIRS, SURVEYS
+from isopair.study.injection import run_order, runs_of_type
+from isopair.study.tables import PARSED
+
+with current_job() as job:
+    injections, chosen = job.injections, job.settings.instrument
+    order = run_order(injections, PARSED.read(job.input.parsed)["acquired"].to_list())
+    lanes = judge_lanes(SURVEYS.read(job.input.surveys), runs_of_type(injections, "blank"), order)
+    INSTRUMENT.write(measure_instrument(lanes, chosen), job.output.instrument)
+    LANES.write(with_chosen_floor(lanes, chosen), job.output.lanes)
+    REPAIRS.write_blocks(map(REPAIRS.read, job.input.repairs), job.output.repairs)

@@ -1,0 +1,15 @@
+from isopair.engine.job import current_job
+from isopair.lcms.lanes import Frame
+from isopair.lcms.quantify import quantify_runs
+from isopair.lcms.tables import PEAKS
+from isopair.study.tables import MEASUREMENTS, PARSED
+
+with current_job() as job:
+    measurements = quantify_runs(
+        Frame(job.study, job.input),
+        PARSED.read(job.input.parsed)["run"].to_list(),
+        PEAKS.read(job.input.peaks),
+        job.settings.quantify,
+        job.threads,
+    )
+    MEASUREMENTS.write(measurements, job.output.measurements)

@@ -1,0 +1,109 @@
+"""Loading the scans of one polarity of one injection, and placing them in the study frame."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isopair.lcms.instrument import by_polarity
+from isopair.lcms.tables import DRIFT, INSTRUMENT, LANES, REPAIRS, WARPS
+from isopair.numerics.arrays import Floats
+from isopair.numerics.masses import correct_mz, observed_mz
+from isopair.numerics.warp import apply_warp
+from isopair.readers.run import Scans
+from isopair.readers.store import read_scans
+from isopair.study.files import AnyPath
+
+# Scattered empty scans are gaps in the record, but this many in a row are a true silence.
+SILENCE = 25
+MIN_SCANS = 5
+
+
+def split_lanes(scans: Scans) -> dict[int, Scans]:
+    """The usable MS1 scans by polarity."""
+    lanes = {}
+    for polarity in (-1, 1):
+        own = np.flatnonzero(scans.polarity == polarity)
+        filled = scans.sizes[own] > 0
+        if filled.sum() >= MIN_SCANS:
+            stretch = np.cumsum(filled)
+            keep = np.zeros(len(scans), bool)
+            keep[own] = filled | (np.bincount(stretch)[stretch] > SILENCE)
+            lanes[polarity] = scans.select(keep)
+    return lanes
+
+
+@dataclass(frozen=True)
+class Lane:
+    """Scans as recorded, with what maps them to the study frame."""
+
+    run: int
+    polarity: int
+    sound: bool
+    scans: Scans
+    aligned_rt: Floats
+    floor: float
+    scan_interval_s: float
+    shift_ppm: float
+    slope_ppm: float
+
+    def observed(self, mz: Floats) -> Floats:
+        return observed_mz(mz, self.shift_ppm, self.slope_ppm)
+
+    def corrected(self, mz: Floats) -> Floats:
+        return correct_mz(mz, self.shift_ppm, self.slope_ppm)
+
+
+class Frame:
+    """The study frame: loads any injection with its repairs, mass drift and time warp."""
+
+    def __init__(self, study: Path, checkpoints: Mapping[str, AnyPath]) -> None:
+        key = ["run", "polarity"]
+        self.study = study
+        self.instruments = by_polarity(INSTRUMENT.read(checkpoints["instrument"]))
+        self.repairs = REPAIRS.scan(checkpoints["repairs"])
+        self.table = (
+            LANES.read(checkpoints["lanes"])
+            .join(DRIFT.read(checkpoints["drift"]), on=key)
+            .join(WARPS.read(checkpoints["warps"]), on=key)
+            .sort(key)
+        )
+
+    def max_shift_s(self, polarity: int) -> float:
+        return self.table.filter(polarity=polarity)["max_shift_s"][0]
+
+    def load(self, run: int, scans: Scans | None = None) -> Iterator[Lane]:
+        """The lanes of a run, from its checkpoint unless its MS1 `scans` are given."""
+        if rows := self.table.filter(run=run).to_dicts():
+            scans = read_scans(self.study / rows[0]["checkpoint"]) if scans is None else scans
+            lanes = split_lanes(scans)
+            for row in rows:
+                yield self._place(lanes[row["polarity"]], row)
+
+    def _place(self, scans: Scans, row: dict[str, Any]) -> Lane:
+        repairs = self.repairs.filter(run=row["run"], polarity=row["polarity"]).collect()
+        if len(repairs):
+            mz = scans.mz.copy()
+            mz[repairs["point"].to_numpy()] = repairs["mz"].to_numpy()
+            scans = replace(scans, mz=mz)
+        return Lane(
+            row["run"],
+            row["polarity"],
+            row["status"] == "ok",
+            scans,
+            apply_warp(scans.rt, row["knots"], row["shifts"]),
+            row["floor"],
+            row["scan_interval_s"],
+            row["shift_ppm"],
+            row["slope_ppm"],
+        )
+
+
+def point_arrays(scans: Scans) -> tuple[Any, Floats, Floats]:
+    """Offsets, m/z and intensities as read-only views, so that each kernel is compiled once."""
+    offsets, mz, intensity = (a.view() for a in (scans.offsets, scans.mz, scans.intensity))
+    for view in (offsets, mz, intensity):
+        view.flags.writeable = False
+    return offsets, mz, intensity

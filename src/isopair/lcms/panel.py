@@ -1,0 +1,50 @@
+"""What mass and time correction share: a panel of lanes as reference, and neighbours as fallback."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from isopair.numerics.arrays import Flags, Floats
+from isopair.numerics.robust import spread_over
+
+PANEL_SIZE = 24
+RUNS_PER_READ = 100
+
+
+def trusted(lanes: pl.DataFrame) -> Flags:
+    """The lanes that define the study frame: sound ones, and no blank unless all are."""
+    sound = (lanes["status"] == "ok").to_numpy()
+    samples = sound & ~lanes["blank"].to_numpy()
+    return samples if samples.any() else sound
+
+
+def choose_panel(lanes: pl.DataFrame) -> list[int]:
+    """Runs from all along the study. The first is a typical rich one, to start from."""
+    candidates = lanes.filter(trusted(lanes)).sort("position")
+    panel = candidates[spread_over(len(candidates), PANEL_SIZE)]
+    runs = panel.sort("landmarks", "run", descending=[True, False])["run"].to_list()
+    return [runs.pop(len(runs) // 4), *runs]
+
+
+def per_run(
+    table: pl.LazyFrame, polarity: int, runs: Sequence[int]
+) -> Iterator[tuple[int, pl.DataFrame]]:
+    """The rows of each of `runs`, in that order, reading a bounded number at a time."""
+    for first in range(0, len(runs), RUNS_PER_READ):
+        batch = list(runs[first : first + RUNS_PER_READ])
+        rows = table.filter(pl.col("run").is_in(batch), polarity=polarity).collect()
+        parts = rows.partition_by("run", as_dict=True)
+        yield from ((run, parts.get((run,), rows.clear())) for run in batch)
+
+
+def centre_and_fill(values: Floats, lanes: pl.DataFrame) -> Floats:
+    """Rows of `values` less their study median. NaN rows are interpolated along the run order."""
+    known = ~np.isnan(values).any(axis=1)
+    anchors = known & trusted(lanes)
+    if not anchors.any():
+        return np.zeros_like(values)
+    position = lanes["position"].to_numpy()
+    order = np.flatnonzero(anchors)[np.argsort(position[anchors])]
+    filled = np.stack([np.interp(position, position[order], v[order]) for v in values.T], axis=1)
+    return np.where(known[:, None], values, filled) - np.median(values[anchors], axis=0)

@@ -1,0 +1,123 @@
+"""Finding the features once, on the pooled study, a block of masses at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from isopair.lcms import voting
+from isopair.lcms.instrument import Instrument
+from isopair.lcms.lanes import Frame
+from isopair.lcms.neighbours import drop_duplicates, with_neighbours
+from isopair.lcms.pool import time_grid
+from isopair.lcms.tables import PEAKS, TILE
+from isopair.numerics.arrays import Floats
+from isopair.numerics.trace import weights_for
+from isopair.study.settings.lcms import Peaks
+
+BLOCK_ROWS = 600_000
+# One apex makes a feature if it is so many SDs high, and this share of it is clear of its valleys.
+STRONG_SDS, STRONG_CONTRAST = 10.0, 0.6
+# Weaker apexes must recur in this share of the runs; in that share if the consensus lacks them.
+RECURRENCE, QUORUM = 0.02, 0.3
+# Shape and m/z are taken from the runs in which a feature is strongest.
+STRONGEST = 9
+
+
+def find_features(
+    frame: Frame, masses: pl.DataFrame, consensus: pl.LazyFrame, apexes: pl.LazyFrame, chosen: Peaks
+) -> pl.DataFrame:
+    parts = []
+    for polarity, instrument in frame.instruments.items():
+        own = masses.filter(polarity=polarity)
+        runs = len(frame.table.filter(polarity=polarity, status="ok"))
+        max_shift = frame.max_shift_s(polarity)
+        found = []
+        for block in _blocks(own, runs):
+            votes = apexes.filter(block).collect()
+            if len(votes):
+                candidates = _candidates(consensus.filter(block), instrument, chosen)
+                found.append(_summarise(_vote(votes, candidates, runs, max_shift), runs, max_shift))
+        if found:
+            features = pl.concat(found).join(own.select("mass", "tolerance_ppm", centre="mz"), on="mass")
+            features = with_neighbours(drop_duplicates(features.sort("mz", "rt", "mass")))
+            parts.append(features.with_columns(polarity=polarity).drop("mass", "centre"))
+    return PEAKS.concat(parts)
+
+
+def _blocks(masses: pl.DataFrame, runs: int) -> Iterator[pl.Expr]:
+    # A trace gives about one apex, and a mass about as many tiles in a chunk as ten runs do apexes.
+    rows = masses["count"].to_numpy().cumsum() * 3 + np.arange(len(masses)) * runs // 10
+    for block in np.split(masses["mass"].to_numpy(), np.flatnonzero(np.diff(rows // BLOCK_ROWS)) + 1):
+        if len(block):
+            yield pl.col("mass").is_between(int(block[0]), int(block[-1]))
+
+
+def _candidates(consensus: pl.LazyFrame, instrument: Instrument, chosen: Peaks) -> Floats:
+    tiles = consensus.sort("mass", "tile").collect()
+    mass, tile = (tiles[name].to_numpy().astype(np.int64) for name in ("mass", "tile"))
+    firsts = np.flatnonzero(np.diff(mass, prepend=-1) | np.diff(tile, prepend=-1))
+    levels = np.add.reduceat(tiles["levels"].to_numpy(), firsts).astype(np.float64)
+    grid = time_grid(instrument)
+    # Summing has smoothed the noise already, and has widened the peaks.
+    weights = weights_for(0.6 * instrument.peak_width_s, grid[1] - grid[0])
+    out = np.empty((len(firsts) * TILE // 2, 6))
+    arguments = (mass[firsts], tile[firsts], levels, grid, weights, chosen.min_valley)
+    return out[: voting.consensus_peaks(*arguments, out)]
+
+
+def _vote(votes: pl.DataFrame, candidates: Floats, runs: int, max_shift: float) -> pl.DataFrame:
+    prominence = pl.col("prominence")
+    votes = votes.sort("mass", "rt", "run").with_columns(
+        width=pl.col("left_half") + pl.col("right_half"),
+        strong=(prominence >= STRONG_SDS * pl.col("noise"))
+        & (prominence >= STRONG_CONTRAST * pl.col("height")),
+    )
+    order = pl.arg_sort_by("mass", "prominence", descending=[False, True], maintain_order=True)
+    by_strength = votes.select(order).to_series().to_numpy().astype(np.int64)
+    label = np.full(len(votes), voting.UNEXPLAINED)
+    voting.label_votes(
+        *(votes[name].to_numpy().astype(np.int64) for name in ("mass", "run")),
+        *(votes[name].to_numpy().astype(np.float64) for name in ("rt", "width", "prominence")),
+        votes["strong"].to_numpy(writable=True),
+        by_strength,
+        candidates,
+        max_shift,
+        max(2, round(QUORUM * runs)),
+        label,
+    )
+    return votes.with_columns(label=label)[by_strength].filter(pl.col("label") >= 0)
+
+
+def _summarise(votes: pl.DataFrame, runs: int, max_shift: float) -> pl.DataFrame:
+    """A row for each group of votes that is enough for a feature. Votes come strongest first."""
+    rt, shape = pl.col("rt"), ("mz", "left_half", "right_half", "left_reach", "right_reach")
+    features = (
+        votes.group_by("label")
+        .agg(
+            pl.col("mass").first(),
+            pl.col(*shape, "prominence").head(STRONGEST).median(),
+            pl.col("strong").any(),
+            rt=rt.median(),
+            first=rt.quantile(0.02, "lower"),
+            last=rt.quantile(0.98, "higher"),
+            votes=pl.len(),
+        )
+        .filter(pl.col("strong") | (pl.col("votes") >= max(min(2, runs), RECURRENCE * runs)))
+        .cast({pl.Float32: pl.Float64})
+    )
+    width = pl.col("left_half") + pl.col("right_half")
+    stray = pl.max_horizontal(max_shift, 0.5 * width) if max_shift > 0 else 0.5 * width
+    return features.select(
+        "mass",
+        "mz",
+        "rt",
+        "left_half",
+        "right_half",
+        "prominence",
+        "votes",
+        rt_start=rt - pl.col("left_reach"),
+        rt_end=rt + pl.col("right_reach"),
+        earliest=pl.min_horizontal(rt - stray, pl.col("first") - 0.25 * width),
+        latest=pl.max_horizontal(rt + stray, pl.col("last") + 0.25 * width),
+    )

@@ -1,0 +1,72 @@
+"""Measuring every feature in every injection, between the same aligned bounds.
+
+A run's own apex, if it stands clear of the noise within the times that the feature allows, moves
+the bounds with it. That is anovAlign's tested shift for each feature and sample.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from isopair.lcms.instrument import Instrument
+from isopair.lcms.integrator import FEATURE, MEASURE, measure_lane
+from isopair.lcms.lanes import Frame, Lane, point_arrays
+from isopair.numerics.arrays import Floats
+from isopair.numerics.masses import CARBON_SPACING, PPM
+from isopair.numerics.trace import weights_for
+from isopair.study.parallel import each
+from isopair.study.settings.lcms import Quantify
+from isopair.study.tables import MEASUREMENTS
+
+
+def quantify_runs(
+    frame: Frame, runs: Sequence[int], peaks: pl.DataFrame, chosen: Quantify, threads: int
+) -> pl.DataFrame:
+    """The measurements of these runs, sorted by feature."""
+    polarity = peaks["polarity"].to_numpy()
+    values = np.full((len(MEASURE), len(peaks), len(runs)), np.nan, np.float32)
+
+    def measure_run(run: int) -> Floats:
+        measured = np.full((len(peaks), len(MEASURE)), np.nan, np.float32)
+        for lane in frame.load(run):
+            if (own := polarity == lane.polarity).any():
+                instrument = frame.instruments[lane.polarity]
+                measured[own] = measure(lane, peaks.filter(own), instrument, chosen)
+        return measured
+
+    for column, measured in enumerate(each(measure_run, runs, threads)):
+        values[:, :, column] = measured.T
+    table = pl.DataFrame(
+        {
+            "feature": np.repeat(np.arange(len(peaks), dtype=np.uint32), len(runs)),
+            "run": np.tile(np.array(runs, np.uint32), len(peaks)),
+            **{name: column.ravel() for name, column in zip(MEASURE, values, strict=True)},
+        }
+    )
+    return MEASUREMENTS.conform(table.with_columns(pl.col("detected") == 1))
+
+
+def measure(lane: Lane, peaks: pl.DataFrame, instrument: Instrument, chosen: Quantify) -> Floats:
+    mz = peaks["mz"].to_numpy()
+    reach = mz * peaks["tolerance_ppm"].to_numpy() * PPM
+    windows = np.stack([lane.observed(mz), reach, lane.observed(mz + CARBON_SPACING)], axis=1)
+    out = np.full((len(peaks), len(MEASURE)), np.nan)
+    measure_lane(
+        *point_arrays(lane.scans),
+        lane.aligned_rt,
+        windows,
+        peaks.select(FEATURE).to_numpy(order="c", writable=True),
+        weights_for(instrument.peak_width_s, lane.scan_interval_s),
+        lane.floor,
+        chosen.subtract_baseline,
+        out,
+    )
+    # The warp stretches the clock, but an area belongs to the time that really passed.
+    start, end = (out[:, MEASURE.index(name)] for name in ("rt_start", "rt_end"))
+    offset = lane.scans.rt - lane.aligned_rt
+    gained = np.interp(end, lane.aligned_rt, offset) - np.interp(start, lane.aligned_rt, offset)
+    stretch = 1 + gained / np.maximum(end - start, 1e-9)
+    for name in ("area", "isotope_area"):
+        out[:, MEASURE.index(name)] *= stretch
+    return out

@@ -1,0 +1,172 @@
+"""Kernels that sort the apexes of all injections at one mass into features.
+
+The maxima of the consensus trace are the candidates, and each run's own apexes are votes. Votes
+that no candidate explains can found a feature. Two candidates that no run has both of are one
+compound whose time has moved.
+"""
+
+import numpy as np
+
+from isopair.lcms.slicing import LEVELS_PER_FLOOR
+from isopair.lcms.tables import TILE
+from isopair.numerics.arrays import Flags, Floats, Ints
+from isopair.numerics.jit import kernel
+from isopair.numerics.trace import (
+    LEFT_HALF,
+    LEFT_VALLEY,
+    PEAK_FIELDS,
+    RIGHT_HALF,
+    RIGHT_VALLEY,
+    TIME,
+    find_peaks,
+    first_at,
+)
+
+UNEXPLAINED = -1
+# Two groups of votes are one compound if no more than this share of the smaller is in both.
+MOST_SHARED = 0.1
+
+
+@kernel
+def consensus_peaks(
+    mass: Ints, tile: Ints, levels: Floats, grid: Floats, weights: Floats, depth: float, out: Floats
+) -> int:
+    """Fill rows of mass, time, left and right valley, and left and right half height."""
+    y, s, peaks = np.zeros(len(grid)), np.zeros(len(grid)), np.zeros((len(grid), PEAK_FIELDS))
+    row = count = 0
+    while row < len(mass):
+        first = row
+        while row < len(mass) and mass[row] == mass[first] and tile[row] - tile[first] == row - first:
+            for j in range(TILE):
+                y[(row - first) * TILE + j] = levels[row, j]
+            row += 1
+        t = grid[tile[first] * TILE :]
+        n = (row - first) * TILE
+        for k in range(find_peaks(t, y, n, weights, LEVELS_PER_FLOOR, depth, s, peaks)):
+            peak, found = peaks[k], out[count]
+            found[0], found[1] = mass[first], peak[TIME]
+            found[2], found[3] = t[int(peak[LEFT_VALLEY])], t[int(peak[RIGHT_VALLEY])]
+            found[4], found[5] = peak[LEFT_HALF], peak[RIGHT_HALF]
+            count += 1
+    return count
+
+
+@kernel
+def label_votes(
+    mass: Ints,
+    run: Ints,
+    rt: Floats,
+    width: Floats,
+    strength: Floats,
+    strong: Flags,
+    by_strength: Ints,
+    candidates: Floats,
+    max_shift: float,
+    quorum: int,
+    label: Ints,
+) -> None:
+    """Give each vote the index of its feature's leading vote, or leave it unexplained.
+
+    Votes are sorted by mass and time; `by_strength` orders them by mass and falling strength.
+    """
+    best = np.full(run.max() + 1, UNEXPLAINED)
+    stop = candidate = 0
+    while stop < len(mass):
+        start = stop
+        while stop < len(mass) and mass[stop] == mass[start]:
+            stop += 1
+        while candidate < len(candidates) and candidates[candidate, 0] <= mass[start]:
+            at, time, left, right, left_half, right_half = candidates[candidate]
+            if at == mass[start]:
+                low = first_at(rt, start, stop, max(left, left_half - max_shift))
+                high = first_at(rt, start, stop, min(right, right_half + max_shift))
+                _gather(run, rt, width, strength, low, high, time, 1, best, label)
+            candidate += 1
+        for vote in by_strength[start:stop]:
+            if label[vote] == UNEXPLAINED:
+                reach = max(0.5 * width[vote], 0.5 * max_shift)
+                low = first_at(rt, start, stop, rt[vote] - reach)
+                high = first_at(rt, start, stop, rt[vote] + reach)
+                needed = 1 if strong[vote] else quorum
+                if high - low >= needed:
+                    _gather(run, rt, width, strength, low, high, rt[vote], needed, best, label)
+        _join_drifted(run, rt, width, by_strength[start:stop], start, stop, max_shift, best, label)
+
+
+@kernel
+def _gather(
+    run: Ints,
+    rt: Floats,
+    width: Floats,
+    strength: Floats,
+    low: int,
+    high: int,
+    time: float,
+    needed: int,
+    best: Ints,
+    label: Ints,
+) -> None:
+    """Make a feature of each run's best free vote in `low:high`, if `needed` runs have one."""
+    count, leader = 0, UNEXPLAINED
+    for vote in range(low, high):
+        if label[vote] == UNEXPLAINED:
+            rival = best[run[vote]]
+            if rival == UNEXPLAINED:
+                count += 1
+            elif strength[vote] * (1 + ((rt[rival] - time) / width[rival]) ** 2) <= strength[rival] * (
+                1 + ((rt[vote] - time) / width[vote]) ** 2
+            ):
+                continue
+            best[run[vote]] = vote
+    for vote in range(low, high):
+        if best[run[vote]] == vote and (leader == UNEXPLAINED or strength[vote] > strength[leader]):
+            leader = vote
+    for vote in range(low, high):
+        if best[run[vote]] == vote:
+            best[run[vote]] = UNEXPLAINED
+            if count >= needed:
+                label[vote] = leader
+
+
+@kernel
+def _join_drifted(
+    run: Ints,
+    rt: Floats,
+    width: Floats,
+    by_strength: Ints,
+    start: int,
+    stop: int,
+    max_shift: float,
+    seen: Ints,
+    label: Ints,
+) -> None:
+    """Let each feature, strongest first, take in nearby ones that come from other runs."""
+    for leader in by_strength:
+        if label[leader] != leader:
+            continue
+        reach = max(3 * width[leader], 2 * max_shift)
+        low = first_at(rt, start, stop, rt[leader] - 2 * reach)
+        high = first_at(rt, start, stop, rt[leader] + 2 * reach)
+        size = 0
+        for vote in range(low, high):
+            if label[vote] == leader:
+                seen[run[vote]] = vote
+                size += 1
+        for other in range(low, high):
+            if label[other] != other or other == leader or abs(rt[other] - rt[leader]) > reach:
+                continue
+            members = shared = 0
+            for vote in range(low, high):
+                if label[vote] == other:
+                    members += 1
+                    shared += seen[run[vote]] != UNEXPLAINED
+            if shared <= MOST_SHARED * min(size, members):
+                for vote in range(start, stop):
+                    if label[vote] == other:
+                        taken = seen[run[vote]] != UNEXPLAINED or not low <= vote < high
+                        label[vote] = UNEXPLAINED if taken else leader
+                        if not taken:
+                            seen[run[vote]] = vote
+                size += members - shared
+        for vote in range(low, high):
+            seen[run[vote]] = UNEXPLAINED

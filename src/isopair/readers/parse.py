@@ -1,0 +1,99 @@
+"""The parse stage: each raw file once, to a checkpoint that outlives changes to the study."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from isopair.errors import InputError
+from isopair.readers.read import read_run
+from isopair.readers.run import Run
+from isopair.readers.store import write_run
+from isopair.study.files import atomic, stamp
+from isopair.study.parallel import each
+from isopair.study.tables import CHECKPOINTS, PARSED
+
+SUMMARY = "summary.json"
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a checkpoint depends on, beside its raw file."""
+
+    centroid: bool
+    polarity: int
+    """For scans whose file does not say."""
+    code: str
+
+
+def parse_files(
+    files: Sequence[tuple[int, str]], study: Path, recipe: Recipe, threads: int
+) -> pl.DataFrame:
+    """A row for each (run, file). A file that cannot be read gets its `problem`."""
+
+    def parse(item: tuple[int, str]) -> dict[str, Any]:
+        run, file = item
+        try:
+            return {"run": run, "file": file, **_checkpoint(file, study, recipe)}
+        except InputError as error:
+            log.warning("%s", error)
+            return {"run": run, "file": file, "problem": error.cause, "fix": error.fix}
+
+    return pl.DataFrame(list(each(parse, files, threads)), schema=dict(PARSED.columns))
+
+
+def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
+    path = Path(file)
+    if (found := stamp(path)) is None:
+        raise InputError(file, "the file does not exist", "Correct its row in the sample sheet.")
+    key = hashlib.sha256(repr((file, found, recipe)).encode()).hexdigest()[:20]
+    folder = study / CHECKPOINTS / key
+    if not (folder / SUMMARY).is_file():
+        run = read_run(path, centroid=recipe.centroid)
+        summary = _summarise(run, path)
+        with atomic(folder) as scratch:
+            write_run(_with_polarity(run, recipe.polarity), scratch)
+            (scratch / SUMMARY).write_text(json.dumps(summary))
+    summary = json.loads((folder / SUMMARY).read_text())
+    if summary["skipped"]:
+        log.info("%s: left out %s", file, summary["skipped"])
+    return {"checkpoint": f"{CHECKPOINTS}/{key}", **summary}
+
+
+def _summarise(run: Run, path: Path) -> dict[str, Any]:
+    with path.open("rb") as stream:
+        checksum = hashlib.file_digest(stream, "sha256").hexdigest()
+    skipped = ", ".join(f"{count} {reason}" for reason, count in run.skipped.items())
+    return {
+        "sha256": checksum,
+        "bytes": path.stat().st_size,
+        "format": run.format,
+        "instrument": run.instrument,
+        "acquired": run.acquired.astimezone(UTC).isoformat() if run.acquired else None,
+        "ms1_scans": len(run.ms1),
+        "ms2_scans": len(run.ms2),
+        "chromatograms": len(run.chromatograms),
+        "points": len(run.ms1.mz),
+        "polarity_assumed": bool((run.ms1.polarity == 0).any()),
+        "skipped": skipped or None,
+    }
+
+
+def _with_polarity(run: Run, assumed: int) -> Run:
+    """Scans of unknown polarity take their file's, if it has just one, or else the assumed one."""
+    known = set(np.concatenate([run.ms1.polarity, run.ms2.polarity]).tolist()) - {0}
+    fill = np.int8(known.pop() if len(known) == 1 else assumed)
+    ms1, ms2 = (
+        replace(scans, polarity=np.where(scans.polarity == 0, fill, scans.polarity))
+        for scans in (run.ms1, run.ms2)
+    )
+    return replace(run, ms1=ms1, ms2=ms2)

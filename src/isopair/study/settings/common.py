@@ -1,0 +1,39 @@
+"""Settings of the stages that every assay has."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from isopair.study.settings.base import Section, setting
+
+
+@dataclass(frozen=True)
+class Execution(Section):
+    """How the work is divided. Results do not depend on it."""
+
+    chunk_size: int = setting(50, "The most injections that one job handles.", ge=1)
+
+
+@dataclass(frozen=True)
+class Parse(Section):
+    """Reading the raw files."""
+
+    skip_bad_files: bool = setting(
+        False, "Go on without files that cannot be read; their `status` says why."
+    )
+    polarity: Literal["+", "-"] = setting("+", "The polarity of scans whose file does not say.")
+
+
+@dataclass(frozen=True)
+class Quality(Section):
+    """Telling real peaks from noise."""
+
+    threshold: float = setting(0.5, "The least `quality` of a `good` feature.", ge=0, le=1)
+
+
+@dataclass(frozen=True)
+class Blanks(Section):
+    """Flagging what the blanks hold too."""
+
+    min_ratio: float = setting(
+        3.0, "A feature is `in_blank` unless the samples hold this many times more.", gt=0
+    )

@@ -1,0 +1,31 @@
+"""All settings of a study."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from isopair.study.settings import common, lcms
+from isopair.study.settings.base import Section, setting
+
+
+@dataclass(frozen=True)
+class Settings(Section):
+    """Settings of an isopair study."""
+
+    format_version: int = setting(1, "The version of this file's format.", ge=1)
+    assay: Literal["lcms", "gcms", "mrm", "ftms"] = setting(
+        "lcms", "The kind of experiment: `lcms`, `gcms`, `mrm` or `ftms`."
+    )
+    method: Literal["default", "published"] = setting(
+        "default", "`published` follows the papers step by step, for re-analyses."
+    )
+    samples: str = setting("config/samples.tsv", "The sample sheet.")
+    execution: common.Execution = field(default_factory=common.Execution)
+    parse: common.Parse = field(default_factory=common.Parse)
+    instrument: lcms.Instrument = field(default_factory=lcms.Instrument)
+    isolock: lcms.Isolock = field(default_factory=lcms.Isolock)
+    credential: lcms.Credential = field(default_factory=lcms.Credential)
+    align: lcms.Align = field(default_factory=lcms.Align)
+    peaks: lcms.Peaks = field(default_factory=lcms.Peaks)
+    quantify: lcms.Quantify = field(default_factory=lcms.Quantify)
+    quality: common.Quality = field(default_factory=common.Quality)
+    blanks: common.Blanks = field(default_factory=common.Blanks)

@@ -1,0 +1,148 @@
+rule align:
+    """Warp each injection's times onto the study's median."""
+    input:
+        instrument=rules.instrument.output.instrument,
+        lanes=rules.instrument.output.lanes,
+        drift=rules.isolock.output.drift,
+        landmarks=expand(rules.survey.output.landmarks, chunk=plan.chunks),
+    output:
+        warps="work/align/warps.parquet",
+    log:
+        "logs/align.log",
+    benchmark:
+        "logs/benchmarks/align.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    resources:
+        **plan.resources(mb_per_run=0.1),
+    params:
+        **stage("align", "align"),
+    script:
+        "../../../scripts/align.py"
+
+
+# What it takes to load an injection in the study's frame of mass and time.
+FRAME = {
+    "instrument": rules.instrument.output.instrument,
+    "lanes": rules.instrument.output.lanes,
+    "repairs": rules.instrument.output.repairs,
+    "drift": rules.isolock.output.drift,
+    "warps": rules.align.output.warps,
+}
+
+
+rule pool:
+    """Add up a chunk's aligned traces at each mass, and list each injection's own peaks."""
+    input:
+        **FRAME,
+        parsed=rules.parse.output.parsed,
+        masses=rules.credential.output.masses,
+    output:
+        consensus="work/pool/{chunk}/consensus.parquet",
+        apexes="work/pool/{chunk}/apexes.parquet",
+    log:
+        "logs/pool/{chunk}.log",
+    benchmark:
+        "logs/benchmarks/pool/{chunk}.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    threads: plan.threads
+    resources:
+        **plan.resources(file_copies=5),
+    params:
+        **stage("pool"),
+    script:
+        "../../../scripts/pool.py"
+
+
+rule peaks:
+    """Find the features once, on the pooled study."""
+    input:
+        **FRAME,
+        masses=rules.credential.output.masses,
+        consensus=expand(rules.pool.output.consensus, chunk=plan.chunks),
+        apexes=expand(rules.pool.output.apexes, chunk=plan.chunks),
+    output:
+        peaks="work/peaks/peaks.parquet",
+    log:
+        "logs/peaks.log",
+    benchmark:
+        "logs/benchmarks/peaks.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    resources:
+        **plan.resources(mb_per_run=0.1),
+    params:
+        **stage("peaks", "peaks"),
+    script:
+        "../../../scripts/peaks.py"
+
+
+rule quantify:
+    """Integrate every feature in each injection of a chunk."""
+    input:
+        **FRAME,
+        parsed=rules.parse.output.parsed,
+        peaks=rules.peaks.output.peaks,
+    output:
+        measurements="work/quantify/{chunk}.parquet",
+    log:
+        "logs/quantify/{chunk}.log",
+    benchmark:
+        "logs/benchmarks/quantify/{chunk}.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    threads: plan.threads
+    resources:
+        **plan.resources(file_copies=5),
+    params:
+        **stage("quantify", "quantify"),
+    script:
+        "../../../scripts/quantify.py"
+
+
+rule quality:
+    """Score each feature, and mark isotopologues."""
+    input:
+        instrument=rules.instrument.output.instrument,
+        lanes=rules.instrument.output.lanes,
+        peaks=rules.peaks.output.peaks,
+        measurements=expand(rules.quantify.output.measurements, chunk=plan.chunks),
+    output:
+        features="work/quality/features.parquet",
+    log:
+        "logs/quality.log",
+    benchmark:
+        "logs/benchmarks/quality.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    resources:
+        **plan.resources(mb_per_run=0.1),
+    params:
+        **stage("quality", "quality", "credential", columns=("type",)),
+    script:
+        "../../../scripts/quality.py"
+
+
+rule diagnose:
+    """Say what was measured, and which injections need attention."""
+    input:
+        **FRAME,
+        parsed=rules.roster.output.parsed,
+        masses=rules.credential.output.masses,
+    output:
+        runs="work/diagnose/runs.parquet",
+        measured="work/diagnose/measured.parquet",
+        notes="work/diagnose/notes.parquet",
+    log:
+        "logs/diagnose.log",
+    benchmark:
+        "logs/benchmarks/diagnose.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    resources:
+        **plan.resources(),
+    params:
+        **stage("diagnose"),
+    script:
+        "../../../scripts/diagnose.py"

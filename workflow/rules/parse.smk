@@ -1,0 +1,60 @@
+rule simulate:
+    """Make the demo study, which the checkout's own sample sheet names."""
+    output:
+        raw=directory("work/simulate/raw"),
+    log:
+        "logs/simulate.log",
+    benchmark:
+        "logs/benchmarks/simulate.tsv"
+    conda:
+        "../../envs/isopair.yaml"
+    resources:
+        **plan.resources(),
+    params:
+        **stage("simulate"),
+    script:
+        "../../scripts/simulate.py"
+
+
+rule parse:
+    """Read a chunk of raw files into a checkpoint each, but for those read before."""
+    input:
+        rules.simulate.output if plan.simulated else [],
+    output:
+        parsed="work/parse/chunks/{chunk}.parquet",
+    log:
+        "logs/parse/{chunk}.log",
+    benchmark:
+        "logs/benchmarks/parse/{chunk}.tsv"
+    conda:
+        "../../envs/isopair.yaml"
+    threads: plan.threads
+    resources:
+        **plan.resources(file_copies=3),
+    params:
+        raw=plan.raw_files,
+        centroid=settings.assay != "ftms",
+        polarity=settings.parse.polarity,
+        **stage("parse"),
+    script:
+        "../../scripts/parse.py"
+
+
+rule roster:
+    """List the study's files, and stop on those that cannot be used."""
+    input:
+        parsed=expand(rules.parse.output.parsed, chunk=plan.chunks),
+    output:
+        parsed="work/parse/parsed.parquet",
+    log:
+        "logs/roster.log",
+    benchmark:
+        "logs/benchmarks/roster.tsv"
+    conda:
+        "../../envs/isopair.yaml"
+    resources:
+        **plan.resources(),
+    params:
+        **stage("roster", "assay", "parse"),
+    script:
+        "../../scripts/roster.py"

@@ -1,0 +1,75 @@
+rule blanks:
+    """Flag the features that the blanks hold too, and measure their scatter in the QCs."""
+    input:
+        features=ASSAY.features,
+        measurements=ASSAY.measurements,
+        runs=ASSAY.runs,
+    output:
+        flags="work/blanks/flags.parquet",
+    log:
+        "logs/blanks.log",
+    benchmark:
+        "logs/benchmarks/blanks.tsv"
+    conda:
+        "../../envs/isopair.yaml"
+    resources:
+        **plan.resources(mb_per_run=0.1),
+    params:
+        **stage("blanks", "blanks", columns=("type", "batch")),
+    script:
+        "../../scripts/blanks.py"
+
+
+rule write_tables:
+    """Write the tables that all assays share."""
+    input:
+        features=ASSAY.features,
+        measurements=ASSAY.measurements,
+        runs=ASSAY.runs,
+        parsed=rules.roster.output.parsed,
+        flags=rules.blanks.output.flags,
+    output:
+        features="results/features.parquet",
+        areas="results/areas.parquet",
+        samples="results/samples.parquet",
+        table="results/table.tsv",
+    log:
+        "logs/write_tables.log",
+    benchmark:
+        "logs/benchmarks/write_tables.tsv"
+    conda:
+        "../../envs/isopair.yaml"
+    resources:
+        **plan.resources(mb_per_run=0.1),
+    params:
+        **stage("write_tables", "assay", columns=ALL_COLUMNS),
+    script:
+        "../../scripts/write_tables.py"
+
+
+RESULTS = [*rules.write_tables.output, *ASSAY.results]
+
+
+rule provenance:
+    """Record what made the results. It is written last, and so marks them complete."""
+    input:
+        RESULTS,
+        measured=ASSAY.measured,
+        notes=[ASSAY.notes],
+        parsed=rules.roster.output.parsed,
+        features=rules.write_tables.output.features,
+        samples=rules.write_tables.output.samples,
+    output:
+        provenance="results/provenance.json",
+    log:
+        "logs/provenance.log",
+    benchmark:
+        "logs/benchmarks/provenance.tsv"
+    conda:
+        "../../envs/isopair.yaml"
+    resources:
+        **plan.resources(),
+    params:
+        **stage("provenance", *plan.recorded, columns=ALL_COLUMNS),
+    script:
+        "../../scripts/provenance.py"
