@@ -53,7 +53,7 @@ RESULTS = [*rules.write_tables.output, *ASSAY.results]
 rule provenance:
     """Record what made the results. It is written last, and so marks them complete."""
     input:
-        RESULTS,
+        results=RESULTS,
         measured=ASSAY.measured,
         notes=[ASSAY.notes],
         parsed=rules.roster.output.parsed,

@@ -21,7 +21,11 @@ def flag_features(
     kind = np.array([injection.type for injection in injections])
     kind[~np.isin(np.arange(len(kind)), runs.filter(status="ok")["run"].to_numpy())] = ""
     batch = np.array([injection.batch or "" for injection in injections])
-    samples = np.isin(kind, ("sample", "qc")) if np.isin(kind, ("sample", "qc")).any() else kind == "standard"
+    samples = (
+        np.isin(kind, ("sample", "qc"))
+        if np.isin(kind, ("sample", "qc")).any()
+        else kind == "standard"
+    )
     parts = []
     for block in measurements.blocks():
         (area,) = measurements.matrices(block, "area")
@@ -50,4 +54,6 @@ def pooled_cv(area: Floats, batch: np.ndarray) -> Floats:
     squares = np.stack([(row_sd(part) / row_mean(part)) ** 2 for part in parts])
     weights = np.stack([np.count_nonzero(~np.isnan(part), axis=1) - 1 for part in parts])
     freedom = np.where(np.isnan(squares), 0, weights).sum(axis=0)
-    return np.sqrt(np.nansum(squares * weights, axis=0) / np.where(freedom >= MIN_QCS - 1, freedom, np.nan))
+    return np.sqrt(
+        np.nansum(squares * weights, axis=0) / np.where(freedom >= MIN_QCS - 1, freedom, np.nan)
+    )

@@ -105,7 +105,10 @@ class Plan:
             for key, declared, value in keys(self.settings)
             if key.partition(".")[0] in sections and names_file(declared.metadata) and value
         ]
-        roots = [workflow_root() / "scripts" / f"{script}.py", *map(fingerprint.module_file, modules)]
+        roots = [
+            workflow_root() / "scripts" / f"{script}.py",
+            *map(fingerprint.module_file, modules),
+        ]
         params = {
             "settings": {k: asdict(v) if is_dataclass(v) else v for k, v in values.items()},  # type: ignore[arg-type]
             "sheet": {name: [getattr(i, name) for i in self.injections] for name in columns},
@@ -132,7 +135,9 @@ class Plan:
         def sizes_mb(wildcards: Any) -> list[float]:
             runs = self.runs.get(wildcards.get("chunk"), range(len(self.injections)))
             packed = (1 + 2 * self.injections[run].file.endswith(".gz") for run in runs)
-            return [(self.stamps[r] or (0, 0))[0] * k / 1e6 for r, k in zip(runs, packed, strict=True)]
+            return [
+                (self.stamps[r] or (0, 0))[0] * k / 1e6 for r, k in zip(runs, packed, strict=True)
+            ]
 
         def mem_mb(wildcards: Any, threads: int, attempt: int) -> int:
             held = file_copies * threads * max(sizes_mb(wildcards))

@@ -50,14 +50,17 @@ def credential(
         null = _window_sums(bins, counts, probes, np.interp(probes, bins, reach) / 3)
         real = (density > noise_cutoff(null, chosen.noise_quantile)) | (heights >= TALL_FLOORS)
         above_noise += int(real.sum())
-        modes = np.flatnonzero(real)[pick_modes(bins[real], density[real], SEPARATION * reach[real])]
+        modes = np.flatnonzero(real)[
+            pick_modes(bins[real], density[real], SEPARATION * reach[real])
+        ]
         moments = _window_sums(bins, counts * (bins - bins[0]), bins[modes], reach[modes] / 3)
         centres = np.sort(bin_mz(bins[0] + moments / density[modes], instrument))
         paired = has_partner(centres, tolerance[modes], spacing_in_da(chosen.spacing))
         columns = {"mz": centres, "tolerance_ppm": tolerance[modes], "count": density[modes]}
         parts.append(
-            pl.DataFrame(columns | {"paired": paired & (not instrument.unit_resolution)})
-            .with_columns(polarity=polarity, mass=0)
+            pl.DataFrame(
+                columns | {"paired": paired & (not instrument.unit_resolution)}
+            ).with_columns(polarity=polarity, mass=0)
         )
     masses = MASSES.concat(parts).with_columns(mass=pl.int_range(pl.len()))
     steps = {
@@ -69,7 +72,9 @@ def credential(
     return masses, FUNNEL.conform(pl.DataFrame({"step": steps.keys(), "count": steps.values()}))
 
 
-def mass_tolerance(mz: Floats, instrument: Instrument, scatter: Floats, chosen: Credential) -> Floats:
+def mass_tolerance(
+    mz: Floats, instrument: Instrument, scatter: Floats, chosen: Credential
+) -> Floats:
     """Half-windows in ppm that cover scatter between scans and between runs."""
     if chosen.mass_tolerance_ppm is not None:
         return np.full(len(mz), chosen.mass_tolerance_ppm)
@@ -105,7 +110,9 @@ def pick_modes(bins: Ints, density: Ints, separation: Floats) -> Ints:
         first = np.searchsorted(place, place - reach)
         stop = np.searchsorted(place, place + reach, "right")
         ranks = np.append(rank[left], 0)
-        wins = np.maximum.reduceat(ranks, np.stack([first, stop], axis=1).ravel())[::2] == ranks[:-1]
+        wins = (
+            np.maximum.reduceat(ranks, np.stack([first, stop], axis=1).ravel())[::2] == ranks[:-1]
+        )
         taken[left[wins]] = True
         edges = len(left) + 1
         cover = np.bincount(first[wins], minlength=edges) - np.bincount(stop[wins], minlength=edges)
@@ -116,6 +123,8 @@ def pick_modes(bins: Ints, density: Ints, separation: Floats) -> Ints:
 def has_partner(mz: Floats, tolerance_ppm: Floats, spacing: float) -> Flags:
     paired, reach = np.zeros(len(mz), bool), mz * tolerance_ppm * PPM / 2
     for charge in CHARGES:
-        light, heavy = pairs_within(mz, mz + spacing / charge - reach, mz + spacing / charge + reach)
+        light, heavy = pairs_within(
+            mz, mz + spacing / charge - reach, mz + spacing / charge + reach
+        )
         paired[light] = paired[heavy] = True
     return paired

@@ -16,7 +16,9 @@ def describe_runs(frame: Frame, lanes: pl.DataFrame, parsed: pl.DataFrame) -> pl
     table = lanes.select("run", "polarity", "status").join(
         frame.table.drop("status"), on=["run", "polarity"], how="left", maintain_order="left"
     )
-    table = table.with_columns(largest_shift=pl.col("shifts").list.eval(pl.element().abs()).list.max())
+    table = table.with_columns(
+        largest_shift=pl.col("shifts").list.eval(pl.element().abs()).list.max()
+    )
 
     def outlying(name: str, least: pl.Expr) -> pl.Expr:
         distance = (pl.col(name) - pl.col(name).median().over("polarity")).abs()
@@ -33,7 +35,8 @@ def describe_runs(frame: Frame, lanes: pl.DataFrame, parsed: pl.DataFrame) -> pl
             "shift_ppm", 10 + 3 * pl.col("strong_precision_ppm")
         ),
         "its times are far off the study's": outlying("largest_shift", 3 * pl.col("peak_width_s")),
-        "it has far fewer peaks than the others": sample & (pl.col("landmarks") < 0.2 * usual_landmarks),
+        "it has far fewer peaks than the others": sample
+        & (pl.col("landmarks") < 0.2 * usual_landmarks),
         "this blank has as many peaks as a sample": ~sample
         & (pl.col("landmarks") > (0.8 * usual_landmarks).clip(50)),
     }

@@ -22,7 +22,10 @@ def bin_mz(bins: Floats | Ints, instrument: Instrument) -> Floats:
 
 
 def merge_traces(
-    traces: pl.LazyFrame, lanes: pl.DataFrame, drift: pl.DataFrame, instruments: dict[int, Instrument]
+    traces: pl.LazyFrame,
+    lanes: pl.DataFrame,
+    drift: pl.DataFrame,
+    instruments: dict[int, Instrument],
 ) -> pl.DataFrame:
     """The histogram of the sound lanes. `height` is the tallest trace in a bin, in floors."""
     floors = lanes.filter(status="ok").lazy().select("run", "polarity", "floor")

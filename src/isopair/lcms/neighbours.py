@@ -24,9 +24,13 @@ def _pairs(features: pl.DataFrame, tolerances: float) -> tuple[Ints, Ints]:
 def drop_duplicates(features: pl.DataFrame) -> pl.DataFrame:
     """Keep each ion once, from the window that saw most of it. `features` is sorted by m/z."""
     i, j = _pairs(features, UNRESOLVED)
-    mass, rt, left, right = (features[n].to_numpy() for n in ("mass", "rt", "left_half", "right_half"))
+    mass, rt, left, right = (
+        features[n].to_numpy() for n in ("mass", "rt", "left_half", "right_half")
+    )
     # A window that holds only part of an ion's points breaks its peak into fragments.
-    inside = (rt[i] > rt[j] - 1.3 * left[j]) & (rt[i] < rt[j] + 1.3 * right[j]) & (mass[i] != mass[j])
+    inside = (
+        (rt[i] > rt[j] - 1.3 * left[j]) & (rt[i] < rt[j] + 1.3 * right[j]) & (mass[i] != mass[j])
+    )
     off_centre = (pl.col("mz") / pl.col("centre") - 1).abs() / PPM / pl.col("tolerance_ppm")
     merit = pl.col("votes").sqrt() * pl.col("prominence") * (1.2 - off_centre) ** 2
     rank = features.select(merit.rank("ordinal")).to_series().to_numpy()

@@ -39,7 +39,9 @@ def find_features(
                 candidates = _candidates(consensus.filter(block), instrument, chosen)
                 found.append(_summarise(_vote(votes, candidates, runs, max_shift), runs, max_shift))
         if found:
-            features = pl.concat(found).join(own.select("mass", "tolerance_ppm", centre="mz"), on="mass")
+            features = pl.concat(found).join(
+                own.select("mass", "tolerance_ppm", centre="mz"), on="mass"
+            )
             features = with_neighbours(drop_duplicates(features.sort("mz", "rt", "mass")))
             parts.append(features.with_columns(polarity=polarity).drop("mass", "centre"))
     return PEAKS.concat(parts)
@@ -48,7 +50,9 @@ def find_features(
 def _blocks(masses: pl.DataFrame, runs: int) -> Iterator[pl.Expr]:
     # A trace gives about one apex, and a mass about as many tiles in a chunk as ten runs do apexes.
     rows = masses["count"].to_numpy().cumsum() * 3 + np.arange(len(masses)) * runs // 10
-    for block in np.split(masses["mass"].to_numpy(), np.flatnonzero(np.diff(rows // BLOCK_ROWS)) + 1):
+    for block in np.split(
+        masses["mass"].to_numpy(), np.flatnonzero(np.diff(rows // BLOCK_ROWS)) + 1
+    ):
         if len(block):
             yield pl.col("mass").is_between(int(block[0]), int(block[-1]))
 

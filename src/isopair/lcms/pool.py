@@ -64,7 +64,9 @@ def pool_runs(
     """The consensus and the apexes of the sound lanes, both sorted by mass."""
     own = {key[0]: rows for key, rows in masses.partition_by("polarity", as_dict=True).items()}
     sums = {
-        polarity: Consensus(rows["mass"].to_numpy(), len(time_grid(frame.instruments[polarity])) // TILE)
+        polarity: Consensus(
+            rows["mass"].to_numpy(), len(time_grid(frame.instruments[polarity])) // TILE
+        )
         for polarity, rows in own.items()
     }
 

@@ -18,14 +18,18 @@ PURPOSE = "LC-MS peak quality"
 
 def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
     """The feature table's numbers, and the bounded forms of them that suit a linear model."""
-    return features.select(pl.selectors.numeric(), pl.selectors.boolean()).cast(pl.Float64).with_columns(
-        log_signal=pl.col("top_signal").clip(1, 100).log(),
-        log_misfit=(1 - pl.col("top_shape")).clip(0.02, 1).log(),
-        log_surround=pl.col("top_surround").clip(0.1, 2).log(),
-        log_points=pl.col("top_points").clip(3, 12).log(),
-        log_runs=pl.col("detected_runs").clip(1, 8).log(),
-        too_narrow=(-pl.col("relative_width").log() - 0.4).clip(0, 2),
-        too_wide=(pl.col("relative_width").log() - 1).clip(0, 2),
+    return (
+        features.select(pl.selectors.numeric(), pl.selectors.boolean())
+        .cast(pl.Float64)
+        .with_columns(
+            log_signal=pl.col("top_signal").clip(1, 100).log(),
+            log_misfit=(1 - pl.col("top_shape")).clip(0.02, 1).log(),
+            log_surround=pl.col("top_surround").clip(0.1, 2).log(),
+            log_points=pl.col("top_points").clip(3, 12).log(),
+            log_runs=pl.col("detected_runs").clip(1, 8).log(),
+            too_narrow=(-pl.col("relative_width").log() - 0.4).clip(0, 2),
+            too_wide=(pl.col("relative_width").log() - 1).clip(0, 2),
+        )
     )
 
 

@@ -59,7 +59,9 @@ def read_traces(
 def lane_traces(lane: Lane, peaks: pl.DataFrame) -> pl.DataFrame:
     mz = peaks["mz"].to_numpy()
     margin = MARGIN_WIDTHS * (peaks["left_half"] + peaks["right_half"]).to_numpy()
-    first = np.searchsorted(lane.aligned_rt, np.minimum(peaks["rt_start"], peaks["earliest"]) - margin)
+    first = np.searchsorted(
+        lane.aligned_rt, np.minimum(peaks["rt_start"], peaks["earliest"]) - margin
+    )
     sizes = np.searchsorted(lane.aligned_rt, np.maximum(peaks["rt_end"], peaks["latest"]) + margin)
     sizes -= first
     reach = mz * peaks["tolerance_ppm"].to_numpy() * PPM

@@ -36,7 +36,9 @@ def consensus_peaks(
     row = count = 0
     while row < len(mass):
         first = row
-        while row < len(mass) and mass[row] == mass[first] and tile[row] - tile[first] == row - first:
+        while (
+            row < len(mass) and mass[row] == mass[first] and tile[row] - tile[first] == row - first
+        ):
             for j in range(TILE):
                 y[(row - first) * TILE + j] = levels[row, j]
             row += 1
@@ -113,9 +115,9 @@ def _gather(
             rival = best[run[vote]]
             if rival == UNEXPLAINED:
                 count += 1
-            elif strength[vote] * (1 + ((rt[rival] - time) / width[rival]) ** 2) <= strength[rival] * (
-                1 + ((rt[vote] - time) / width[vote]) ** 2
-            ):
+            elif strength[vote] * (1 + ((rt[rival] - time) / width[rival]) ** 2) <= strength[
+                rival
+            ] * (1 + ((rt[vote] - time) / width[vote]) ** 2):
                 continue
             best[run[vote]] = vote
     for vote in range(low, high):

@@ -34,7 +34,9 @@ class Model:
         x = np.stack([np.asarray(columns[name], float) for name in self.inputs], axis=1)
         x = np.where(np.isfinite(x), x, self.fill)
         if self.trees:
-            return sum((_descend(tree, x) for tree in self.trees), np.zeros(len(x))) / len(self.trees)
+            return sum((_descend(tree, x) for tree in self.trees), np.zeros(len(x))) / len(
+                self.trees
+            )
         return 0.5 + 0.5 * np.tanh((self.intercept + (x * self.weights).sum(axis=1)) / 2)
 
     def save(self, path: AnyPath) -> None:

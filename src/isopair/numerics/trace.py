@@ -86,7 +86,14 @@ def noise_at(level: float, rough: float, floor: float) -> float:
 
 @kernel
 def find_peaks(
-    t: Floats, y: Floats, n: int, weights: Floats, floor: float, depth: float, s: Floats, out: Floats
+    t: Floats,
+    y: Floats,
+    n: int,
+    weights: Floats,
+    floor: float,
+    depth: float,
+    s: Floats,
+    out: Floats,
 ) -> int:
     """Fill a row of `out` for each peak, and `s` with the smoothed trace. Returns the count.
 

@@ -63,7 +63,9 @@ def _best_path(
     spacing = knots[1] - knots[0]
     votes = np.zeros((len(knots), len(levels)))
     rows = np.clip(np.rint((times - knots[0]) / spacing), 0, len(knots) - 1).astype(int)
-    np.add.at(votes, (rows, np.clip(np.rint(shifts / step).astype(int) + reach, 0, 2 * reach)), weights)
+    np.add.at(
+        votes, (rows, np.clip(np.rint(shifts / step).astype(int) + reach, 0, 2 * reach)), weights
+    )
     change = abs(levels[:, None] - levels)
     # The square root keeps one compound's many ions from outvoting several compounds.
     votes = np.sqrt(votes @ np.exp(-0.5 * (change / (1.5 * step)) ** 2))

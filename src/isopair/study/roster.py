@@ -31,7 +31,9 @@ def check_roster(parsed: pl.DataFrame, assay: str, *, skip_bad_files: bool) -> p
     if len(bad) == 1:
         raise InputError(bad[0][0], bad[0][1], bad[0][2] + way_on)
     lines = "".join(f"\n  {InputError(*row)}" for row in bad)
-    raise InputError(f"{len(bad)} of {len(parsed)} files", "they cannot be used", f"{lines}\n{way_on}".rstrip())
+    raise InputError(
+        f"{len(bad)} of {len(parsed)} files", "they cannot be used", f"{lines}\n{way_on}".rstrip()
+    )
 
 
 def prune_checkpoints(parsed: pl.DataFrame, study: Path) -> None:

@@ -114,9 +114,7 @@ TRACES = Table(
 )
 
 # Per-feature verdicts of the blanks stage, in feature order.
-FLAGS = Table(
-    "flags", 1, {"in_blank": pl.Boolean, "blank_ratio": pl.Float64, "qc_cv": pl.Float64}
-)
+FLAGS = Table("flags", 1, {"in_blank": pl.Boolean, "blank_ratio": pl.Float64, "qc_cv": pl.Float64})
 
 AREAS = Table(
     "areas",
@@ -160,4 +158,6 @@ def feature_ids(count: int) -> pl.Series:
 def as_lists(values: NDArray[Any], sizes: NDArray[Any]) -> pl.Series:
     """A list column that holds consecutive runs of `values`."""
     pieces = pl.DataFrame({"first": sizes.cumsum() - sizes, "size": sizes})
-    return pieces.select(pl.lit(pl.Series(values)).implode().list.slice("first", "size")).to_series()
+    return pieces.select(
+        pl.lit(pl.Series(values)).implode().list.slice("first", "size")
+    ).to_series()

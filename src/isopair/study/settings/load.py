@@ -80,7 +80,9 @@ def overlay(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
 def resolve(config: Mapping[str, Any], source: str | Path = CONFIG) -> Settings:
     """Full settings from any part of them."""
     sections = {key.partition(".")[0] for key, _, _ in keys() if "." in key}
-    given = {key: value for key, value in config.items() if value is not None or key not in sections}
+    given = {
+        key: value for key, value in config.items() if value is not None or key not in sections
+    }
     try:
         settings = adapter().validate_python(given)
     except ValidationError as error:

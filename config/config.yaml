@@ -1,0 +1,74 @@
+# A null tolerance or width is measured from the data.
+
+# The version of this file's format.
+format_version: 1
+# The kind of experiment: `lcms`, `gcms`, `mrm` or `ftms`.
+assay: lcms
+# `published` follows the papers step by step, for re-analyses.
+method: default
+# The sample sheet.
+samples: config/samples.tsv
+
+# How the work is divided. Results do not depend on it.
+execution:
+  # The most injections that one job handles.
+  chunk_size: 50
+
+# Reading the raw files.
+parse:
+  # Go on without files that cannot be read; their `status` says why.
+  skip_bad_files: false
+  # The polarity of scans whose file does not say.
+  polarity: +
+
+# The instrument's character. Later bins and windows derive from it.
+instrument:
+  # Scan-to-scan mass scatter (one SD) of weak ions.
+  precision_ppm: null
+  # Typical peak width at half height.
+  peak_width_s: null
+  # Intensity of the weakest recorded points.
+  floor: null
+  # Consecutive scans that make a signal count when features are sought.
+  min_scans: null
+
+# Correcting mass drift between injections.
+isolock:
+  # The largest drift that is looked for; 0 turns correction off.
+  search_ppm: null
+
+# Choosing masses on the merged spectrum, and pairing isotopes.
+credential:
+  # Half the width of the window in which an ion is measured.
+  mass_tolerance_ppm: null
+  # A weak mass must recur more than this share of noise bins do.
+  noise_quantile: 0.999
+  # The isotope that credentials a mass, or a labelling shift in Da.
+  spacing: 13C
+
+# Aligning retention times.
+align:
+  # The largest drift of a whole run that is looked for; 0 turns warping off.
+  search_s: null
+  # How far one compound may stray from its run's warp.
+  max_shift_s: null
+
+# Finding peaks on the pooled study.
+peaks:
+  # Two peaks need a valley this deep, as a share of the lower one.
+  min_valley: 0.1
+
+# Integrating every feature in every injection.
+quantify:
+  # Take the background beside a peak off its area.
+  subtract_baseline: true
+
+# Telling real peaks from noise.
+quality:
+  # The least `quality` of a `good` feature.
+  threshold: 0.5
+
+# Flagging what the blanks hold too.
+blanks:
+  # A feature is `in_blank` unless the samples hold this many times more.
+  min_ratio: 3.0

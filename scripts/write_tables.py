@@ -1,0 +1,21 @@
+from isopair.engine.job import current_job
+from isopair.export.tables import area_blocks, measured_samples, samples_table
+from isopair.export.wide import write_wide
+from isopair.study.blocks import Measurements
+from isopair.study.tables import AREAS, FEATURES, FLAGS, PARSED, RUNS, SAMPLES, SPECTRA
+
+with current_job() as job:
+    features = FEATURES.read(job.input.features).with_columns(FLAGS.read(job.input.flags))
+    ids = features["feature_id"]
+    samples = samples_table(
+        job.injections, PARSED.read(job.input.parsed), RUNS.read(job.input.runs)
+    )
+    measurements = Measurements(job.input.measurements, len(features), len(samples))
+    spectra = SPECTRA.read(list(job.input.spectra))
+    FEATURES.write(features, job.output.features)
+    SAMPLES.write(samples, job.output.samples)
+    SPECTRA.write(spectra.with_columns(ids.gather(spectra["feature"])), job.output.spectra)
+    areas = area_blocks(measurements, ids, samples, job.params.area_columns)
+    AREAS.write_blocks(areas, job.output.areas)
+    names = measured_samples(samples)
+    write_wide(features, AREAS.scan(job.output.areas), names, job.settings.assay, job.output.table)

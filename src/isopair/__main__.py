@@ -1,0 +1,3 @@
+from isopair.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,72 @@
+"""The `isopair` command. Each subcommand imports what it needs, so that `--help` is instant."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from isopair import __version__
+from isopair.errors import InputError
+
+ASSAYS = ("lcms", "gcms", "mrm", "ftms")
+# These hand the arguments that they do not know to Snakemake.
+PASS_ON = ("run", "demo")
+INTERRUPTED = 130
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="isopair", description="From raw mass-spectrometry files to a feature table."
+    )
+    top.add_argument("--version", action="version", version=f"isopair {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        epilog = "Other arguments go to Snakemake: -n, --cores 4, --profile slurm and so on."
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            epilog=epilog if name in PASS_ON else None,
+            allow_abbrev=False,
+        )
+
+    init = command("init", "Set up a study folder, with a sample sheet to check.")
+    run = command("run", "Run a study; with --raw, set it up first.")
+    for one in (init, run):
+        one.add_argument("study", metavar="STUDY", type=Path, help="the study's folder")
+        one.add_argument(
+            "--raw", metavar="DIR", type=Path, required=one is init, help="the folder of raw files"
+        )
+        one.add_argument("--samples", metavar="SHEET", type=Path, help="your own sample sheet")
+    demo = command("demo", "Simulate a study and run it.")
+    demo.add_argument("study", metavar="STUDY", type=Path, nargs="?", help="the folder to make")
+    for one in (init, run, demo):
+        one.add_argument("--assay", choices=ASSAYS, help="the kind of experiment (default: lcms)")
+        one.add_argument(
+            "--set", metavar="SECTION.KEY=VALUE", action="append", default=[], help="a setting"
+        )
+    inspect = command("inspect", "Say what a raw file holds.")
+    inspect.add_argument("file", metavar="FILE", type=Path)
+    inspect.add_argument("--json", action="store_true", help="print JSON")
+    return top
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    top = parser()
+    arguments, unknown = top.parse_known_args(argv)
+    if unknown and arguments.command not in PASS_ON:
+        top.error(f"unrecognized arguments: {' '.join(unknown)}")
+    arguments.snakemake = unknown
+    try:
+        return import_module(f"isopair.cli.{arguments.command}").main(arguments)
+    except InputError as mistake:
+        print(f"isopair: error: {mistake}", file=sys.stderr)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"isopair: error: {error.filename}: {error.strerror}.", file=sys.stderr)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return 1

@@ -1,0 +1,42 @@
+"""A study in a few sentences: what was found, and what looks wrong."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from isopair.export.wide import of_use
+
+NAMES_SHOWN = 4
+FOUND = {"lcms": "features", "gcms": "components", "mrm": "targets", "ftms": "peaks"}
+
+
+def findings(features: pl.DataFrame, samples: pl.DataFrame, assay: str) -> list[str]:
+    injections = f"{len(samples):,} injection{'s' * (len(samples) != 1)}"
+    counts = f"{len(features):,} {FOUND[assay]} in {injections}; {features['good'].sum():,} good"
+    if named := features["name"].count() * (assay != "mrm"):
+        counts += f", {named:,} named"
+    kept = "" if assay == "mrm" else " (good, monoisotopic and not in the blanks)"
+    return [f"{counts}.", f"{of_use(features, assay).sum():,} are in table.tsv{kept}."]
+
+
+def warnings(
+    features: pl.DataFrame, samples: pl.DataFrame, notes: pl.DataFrame, assay: str
+) -> list[str]:
+    found = notes.filter("warning")["text"].to_list()
+    if (samples["type"] == "blank").all():
+        found.append("Every injection is a blank, so nothing stands above the blanks.")
+    elif not of_use(features, assay).any():
+        cause = "is in the blanks" if features["good"].any() else "looks like noise"
+        found.append(f"table.tsv is empty, because all that was found {cause}.")
+    failed = samples.filter(pl.col("status") != "ok")
+    for (status,), rows in failed.group_by("status", maintain_order=True):
+        found.append(f"Set aside ({status}): {_listed(rows['sample'].to_list())}.")
+    doubts = samples.select("sample", doubt=pl.col("warnings").str.split("; ")).explode("doubt")
+    for (doubt,), rows in doubts.drop_nulls().group_by("doubt", maintain_order=True):
+        found.append(f"{_listed(rows['sample'].to_list())}: {doubt}.")
+    return found
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
+    return ", ".join(names[:NAMES_SHOWN]) + more

@@ -1,0 +1,85 @@
+"""The common tables, from an assay's measurements. Injections of one sample merge here."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from isopair.study.blocks import Measurements
+from isopair.study.injection import Injection
+from isopair.study.tables import SAMPLES
+
+AVERAGED = ("area", "height", "rt")
+
+
+def samples_table(
+    injections: Sequence[Injection], parsed: pl.DataFrame, runs: pl.DataFrame
+) -> pl.DataFrame:
+    """A row for each injection. `unreadable` starts the status of those that were left out."""
+    sheet = {
+        name: pl.Series([getattr(one, name) for one in injections], dtype=SAMPLES.columns[name])
+        for name in ("sample", "file", "type", "batch", "order")
+    }
+    table = (
+        pl.DataFrame(sheet)
+        .with_row_index("run")
+        .join(parsed.select("run", "problem", "acquired"), on="run", how="left")
+        .join(runs, on="run", how="left")
+        .with_columns(status=pl.coalesce("unreadable: " + pl.col("problem"), "status"))
+        .sort("run")
+        .select(list(SAMPLES.columns))
+    )
+    for factor in dict.fromkeys(name for one in injections for name in one.factors):
+        name = f"{factor} (sheet)" if factor in SAMPLES.columns else factor
+        values = [one.factors.get(factor) for one in injections]
+        table = table.with_columns(pl.Series(name, values, pl.String))
+    return table
+
+
+def measured_samples(samples: pl.DataFrame) -> pl.Series:
+    """The names of the samples that have areas, in the order of their columns."""
+    readable = samples.filter(~pl.col("status").str.starts_with("unreadable"))
+    return readable["sample"].unique(maintain_order=True)
+
+
+def area_blocks(
+    measurements: Measurements, ids: pl.Series, samples: pl.DataFrame, further: Sequence[str]
+) -> Iterator[pl.DataFrame]:
+    """Every feature in every sample, a block of features at a time."""
+    names = measured_samples(samples)
+    places = samples.join(names.to_frame().with_row_index("column"), on="sample").select(
+        "run", "column", ok=pl.col("status") == "ok"
+    )
+    for block in list(measurements.blocks()) or [range(0)]:
+        rows = measurements.rows(block, *AVERAGED, "detected", *further)
+        cell = (pl.col("feature").cast(pl.Int64) - block.start) * len(names) + pl.col("column")
+        rows = rows.join(places, on="run").with_columns(cell=cell)
+        if len(places) > len(names):
+            rows = _merge_injections(rows, further)
+        source = np.full(len(block) * len(names), np.nan)
+        source[rows["cell"].to_numpy()] = np.arange(len(rows))
+        filled = rows.select(
+            pl.col(*AVERAGED, "detected", *further).gather(
+                pl.Series(source, nan_to_null=True).cast(pl.UInt32)
+            )
+        )
+        yield filled.with_columns(
+            pl.col("detected").fill_null(False),
+            feature_id=ids.gather(np.repeat(np.array(block, np.int64), len(names))),
+            sample=names.gather(np.tile(np.arange(len(names)), len(block))),
+        )
+
+
+def _merge_injections(rows: pl.DataFrame, further: Sequence[str]) -> pl.DataFrame:
+    """The mean of the injections that saw the feature; of the sound ones, if any did."""
+    rank = 2 * pl.col("area").is_not_null() + pl.col("ok")
+    return (
+        rows.filter(rank == rank.max().over("cell"))
+        .sort("cell", "detected", "run", descending=[False, True, False])
+        .group_by("cell")
+        .agg(
+            pl.col(AVERAGED).mean(),
+            pl.col("detected").any(),
+            *(pl.col(name).first() for name in further),
+        )
+    )
