@@ -31,8 +31,8 @@ include: "workflow/rules/results.smk"
 
 
 rule all:
+    default_target: True
     input:
         RESULTS,
         ASSAY.checkpoints,
         rules.provenance.output,
-    default_target: True

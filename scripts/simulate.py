@@ -1,9 +1,8 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from isopair.simulate.lcms import demo
-
 from isopair.engine.job import current_job
+from isopair.simulate.lcms import demo
 
 with current_job() as job, TemporaryDirectory(dir=Path(job.output.raw).parent) as scratch:
     demo(Path(scratch))

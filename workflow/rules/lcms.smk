@@ -9,4 +9,5 @@ ASSAY = Assay(
     measured=rules.diagnose.output.measured,
     notes=rules.diagnose.output.notes,
     checkpoints=[*FRAME.values(), *rules.credential.output, *rules.peaks.output],
+    area_columns=["rt_start", "rt_end"],
 )

@@ -32,10 +32,10 @@ rule parse:
     resources:
         **plan.resources(file_copies=3),
     params:
+        **stage("parse"),
         raw=plan.raw_files,
         centroid=settings.assay != "ftms",
         polarity=settings.parse.polarity,
-        **stage("parse"),
     script:
         "../../scripts/parse.py"
 

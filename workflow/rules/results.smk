@@ -28,10 +28,12 @@ rule write_tables:
         runs=ASSAY.runs,
         parsed=rules.roster.output.parsed,
         flags=rules.blanks.output.flags,
+        spectra=ASSAY.spectra,
     output:
         features="results/features.parquet",
         areas="results/areas.parquet",
         samples="results/samples.parquet",
+        spectra="results/spectra.parquet",
         table="results/table.tsv",
     log:
         "logs/write_tables.log",
@@ -43,11 +45,13 @@ rule write_tables:
         **plan.resources(mb_per_run=0.1),
     params:
         **stage("write_tables", "assay", columns=ALL_COLUMNS),
+        area_columns=ASSAY.area_columns,
     script:
         "../../scripts/write_tables.py"
 
 
 RESULTS = [*rules.write_tables.output, *ASSAY.results]
+NOTES = [ASSAY.notes]
 
 
 rule provenance:
@@ -55,7 +59,7 @@ rule provenance:
     input:
         results=RESULTS,
         measured=ASSAY.measured,
-        notes=[ASSAY.notes],
+        notes=NOTES,
         parsed=rules.roster.output.parsed,
         features=rules.write_tables.output.features,
         samples=rules.write_tables.output.samples,

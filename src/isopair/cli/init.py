@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import count
+from os.path import commonpath
 from pathlib import Path
 from shlex import quote
 from typing import Any
@@ -141,7 +142,7 @@ def _origin(study: Path) -> dict[str, Any]:
 
 
 def _remember(study: Path, drafted: Sequence[Injection], sheet: Path | None) -> None:
-    origin = {"version": 1} | _origin(study)
+    origin = {"version": 1, **_origin(study)}
     files = [one.file for one in drafted]
     origin["seen"] = sorted({*origin.get("seen", []), *files})
     origin["raw"] = commonpath([Path(file).parent for file in files])

@@ -12,6 +12,7 @@ from isopair.errors import InputError
 from isopair.study.files import stamp, workflow_root
 from isopair.study.settings.base import names_file
 from isopair.study.settings.load import keys, resolve
+from isopair.study.settings.model import Settings
 from isopair.study.sheet import read_sheet
 
 SIMULATED = "work/simulate/raw/"
@@ -33,6 +34,9 @@ class Assay:
     """What else its report section and its traces read."""
     results: Sequence[str] = field(default_factory=list)
     """What it writes under results/ by itself."""
+    spectra: Sequence[str] = field(default_factory=list)
+    area_columns: Sequence[str] = field(default_factory=list)
+    """Further columns of its measurements that belong in `areas.parquet`."""
 
 
 class Plan:
@@ -54,9 +58,7 @@ class Plan:
 
     def check_files(self) -> None:
         """Name every file that the sheet or the settings ask for in vain."""
-        for key, declared, value in keys(self.settings):
-            if names_file(declared.metadata) and value and not (self.folder / value).exists():
-                raise InputError(value, f"`{key}` names this file, which is missing", "Correct it.")
+        check_named_files(self.settings, self.folder)
         missing = [i.file for i, s in zip(self.injections, self.stamps, strict=True) if s is None]
         if missing and not self.simulated and not self.settings.parse.skip_bad_files:
             more = f" and {len(missing) - MOST_LISTED} more" if len(missing) > MOST_LISTED else ""
@@ -149,6 +151,12 @@ class Plan:
             return int(15 + minutes) << (attempt - 1)
 
         return {"mem_mb": mem_mb, "runtime": runtime}
+
+
+def check_named_files(settings: Settings, folder: Path) -> None:
+    for key, declared, value in keys(settings):
+        if names_file(declared.metadata) and value and not (folder / value).exists():
+            raise InputError(value, f"`{key}` names this file, which is missing", "Correct it.")
 
 
 def _constant(value: Any) -> Callable[[Any], Any]:

@@ -28,7 +28,9 @@ def describe_runs(frame: Frame, lanes: pl.DataFrame, parsed: pl.DataFrame) -> pl
     sample = ~pl.col("blank")
     usual_landmarks = pl.col("landmarks").filter(sample).median().over("polarity")
     doubts = {
-        "too few ions to measure its mass drift, which was taken from its neighbours": "borrowed",
+        "too few ions to measure its mass drift, which was taken from its neighbours": pl.col(
+            "borrowed"
+        ),
         "too few peaks to align it, so it was aligned like its neighbours": sample
         & pl.col("borrowed_right"),
         "its masses are far off the study's": outlying(
@@ -41,10 +43,7 @@ def describe_runs(frame: Frame, lanes: pl.DataFrame, parsed: pl.DataFrame) -> pl
         & (pl.col("landmarks") > (0.8 * usual_landmarks).clip(50)),
     }
     sound = pl.col("status") == "ok"
-    texts = [
-        pl.when((pl.col(doubt) if isinstance(doubt, str) else doubt) & sound).then(pl.lit(text))
-        for text, doubt in doubts.items()
-    ]
+    texts = [pl.when(doubt & sound).then(pl.lit(text)) for text, doubt in doubts.items()]
     runs = (
         table.with_columns(warnings=pl.concat_list(texts).list.drop_nulls())
         .group_by("run")

@@ -54,7 +54,7 @@ def by_polarity(table: pl.DataFrame) -> dict[int, Instrument]:
 def judge_lanes(
     surveys: pl.DataFrame, blanks: Sequence[int], run_order: Sequence[int]
 ) -> pl.DataFrame:
-    """The lanes with their place in the run order, and a status that is "ok" or says what failed."""
+    """The lanes with their place in the run order, and a status: "ok", or what failed."""
     position = np.argsort(run_order)
     lanes = surveys.sort("run", "polarity").with_columns(blank=pl.col("run").is_in(list(blanks)))
     lanes = lanes.with_columns(position=pl.Series(position[lanes["run"].to_numpy()]))

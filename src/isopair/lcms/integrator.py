@@ -5,7 +5,7 @@ import numpy as np
 from isopair.lcms.tables import EVIDENCE as EVIDENCE_NAMES
 from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.extract import extract
-from isopair.numerics.jit import kernel
+from isopair.numerics.jit import index, kernel
 from isopair.numerics.shape import beta_fit, correlation
 from isopair.numerics.trace import (
     LEFT_VALLEY,
@@ -62,7 +62,7 @@ def measure_lane(
         centre, reach, heavy = windows[k]
         width = feature[LEFT] + feature[RIGHT]
         margin = SURROUND_WIDTHS * width
-        first = first_at(t, np.int64(0), scans, min(feature[SPAN_FROM], feature[OWN + 1]) - margin)
+        first = first_at(t, index(0), scans, min(feature[SPAN_FROM], feature[OWN + 1]) - margin)
         n = first_at(t, first, scans, max(feature[SPAN_TO], feature[OWN + 2]) + margin) - first
         if n < 2:
             continue
@@ -82,7 +82,7 @@ def measure_lane(
                 if after != NONE:
                     end = min(end, times[int(peaks[after, LEFT_VALLEY])])
         row[APEX_RT], row[BOUND_FROM], row[BOUND_TO] = feature[OWN] + shift, start, end
-        low = first_at(times, np.int64(0), n, start)
+        low = first_at(times, index(0), n, start)
         high = first_at(times, low, n, end)
         if not any_points or high == low:
             continue
@@ -120,14 +120,14 @@ def _match(peaks: Floats, count: int, feature: Floats) -> tuple[int, int, int]:
     """The apexes of the neighbour before, the feature and the neighbour after, in that order."""
     best, chosen = -1.0, (NONE, NONE, NONE)
     for own in range(NONE, count):
-        fit = 0.0 if own == NONE else _fit(peaks[own], feature, np.int64(OWN))
+        fit = 0.0 if own == NONE else _fit(peaks[own], feature, index(OWN))
         if own != NONE and fit == 0:
             continue
         before = after = NONE
         fit_before = fit_after = 0.0
         for k in range(count):
-            early = _fit(peaks[k], feature, np.int64(BEFORE)) if own == NONE or k < own else 0.0
-            late = _fit(peaks[k], feature, np.int64(AFTER)) if k > own else 0.0
+            early = _fit(peaks[k], feature, index(BEFORE)) if own == NONE or k < own else 0.0
+            late = _fit(peaks[k], feature, index(AFTER)) if k > own else 0.0
             if early > fit_before and early >= late:
                 before, fit_before = k, early
             elif late > fit_after:
@@ -212,11 +212,11 @@ def _score_peak(
             top, core, missed = max(top, s[i]), core + 1, missed + (mz[i] == 0)
     # A tail only falls away from the cluster, so each rise on the way out is a ripple.
     ripple, lowest = 0.0, np.inf
-    for i in range(first_at(t, np.int64(0), n, outside[1]), n):
+    for i in range(first_at(t, index(0), n, outside[1]), n):
         lowest = min(lowest, s[i])
         ripple = max(ripple, s[i] - lowest)
     lowest = np.inf
-    for i in range(first_at(t, np.int64(0), n, outside[0]) - 1, -1, -1):
+    for i in range(first_at(t, index(0), n, outside[0]) - 1, -1, -1):
         lowest = min(lowest, s[i])
         ripple = max(ripple, s[i] - lowest)
     rise = max(top - base, 0.0)

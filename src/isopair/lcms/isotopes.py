@@ -75,7 +75,7 @@ def _links(pairs: pl.DataFrame, spacing: str | float) -> pl.DataFrame:
 
 
 def mark_isotopes(count: int, pairs: pl.DataFrame, spacing: str | float) -> pl.DataFrame:
-    """For each feature: `isotope`, `credentialed`, `carbons`, `charge`, and its `monoisotopic` row."""
+    """Each feature's `isotope`, `credentialed`, `carbons`, `charge` and `monoisotopic` row."""
     every = _links(pairs, spacing)
     links = every.unique("heavy", keep="first", maintain_order=True)
     root, isotope = np.arange(count), np.zeros(count, np.int64)

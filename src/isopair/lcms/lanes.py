@@ -101,7 +101,7 @@ class Frame:
         )
 
 
-def point_arrays(scans: Scans) -> tuple[Any, Floats, Floats]:
+def point_arrays(scans: Scans) -> tuple[Any, Any, Any]:
     """Offsets, m/z and intensities as read-only views, so that each kernel is compiled once."""
     offsets, mz, intensity = (a.view() for a in (scans.offsets, scans.mz, scans.intensity))
     for view in (offsets, mz, intensity):

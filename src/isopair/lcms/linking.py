@@ -3,7 +3,7 @@
 import numpy as np
 
 from isopair.numerics.arrays import Flags, Floats, Ints
-from isopair.numerics.jit import kernel
+from isopair.numerics.jit import index, kernel
 from isopair.numerics.trace import (
     APEX,
     HEIGHT,
@@ -79,7 +79,7 @@ def follow(
     landmarks: Floats,
     repaired: Floats,
 ) -> tuple[int, int]:
-    """Fill and count `traces` (m/z, height, streak, points) and `landmarks` (m/z, rt, height, FWHM).
+    """Fill and count `traces` (m/z, height, streak, points), `landmarks` (m/z, rt, height, FWHM).
 
     `repaired` gets the true m/z of saturated points.
     """
@@ -123,7 +123,7 @@ def follow(
                     row[3] = peak[RIGHT_HALF] - peak[LEFT_HALF]
                     n_landmarks += 1
             row = traces[n_traces]
-            row[0] = _mean_mz(mz, repaired, y, point, np.int64(0), n, 0.0, np.inf)
+            row[0] = _mean_mz(mz, repaired, y, point, index(0), n, 0.0, np.inf)
             row[1], row[2], row[3] = top, longest, points
             n_traces += 1
     return n_traces, n_landmarks

@@ -1,4 +1,4 @@
-"""What mass and time correction share: a panel of lanes as reference, and neighbours as fallback."""
+"""What mass and time correction share: a panel of lanes as reference, neighbours as fallback."""
 
 from collections.abc import Iterator, Sequence
 
@@ -40,7 +40,7 @@ def per_run(
 
 def centre_and_fill(values: Floats, lanes: pl.DataFrame) -> Floats:
     """Rows of `values` less their study median. NaN rows are interpolated along the run order."""
-    known = ~np.isnan(values).any(axis=1)
+    known = ~np.isnan(values.sum(axis=1))
     anchors = known & trusted(lanes)
     if not anchors.any():
         return np.zeros_like(values)

@@ -80,9 +80,14 @@ def _vote(votes: pl.DataFrame, candidates: Floats, runs: int, max_shift: float) 
     order = pl.arg_sort_by("mass", "prominence", descending=[False, True], maintain_order=True)
     by_strength = votes.select(order).to_series().to_numpy().astype(np.int64)
     label = np.full(len(votes), voting.UNEXPLAINED)
+    mass, run = (votes[name].to_numpy().astype(np.int64) for name in ("mass", "run"))
+    rt, width, strength = (votes[n].to_numpy().astype(float) for n in ("rt", "width", "prominence"))
     voting.label_votes(
-        *(votes[name].to_numpy().astype(np.int64) for name in ("mass", "run")),
-        *(votes[name].to_numpy().astype(np.float64) for name in ("rt", "width", "prominence")),
+        mass,
+        run,
+        rt,
+        width,
+        strength,
         votes["strong"].to_numpy(writable=True),
         by_strength,
         candidates,

@@ -4,7 +4,7 @@ import numpy as np
 
 from isopair.lcms.tables import TILE
 from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.jit import kernel
+from isopair.numerics.jit import index, kernel
 from isopair.numerics.trace import (
     END,
     HEIGHT,
@@ -112,7 +112,7 @@ def _describe(
     t: Floats, y: Floats, offset: Floats, n: int, floor: float, peak: Floats, out: Floats
 ) -> int:
     total = weight = 0.0
-    for i in range(first_at(t, np.int64(0), n, peak[LEFT_HALF]), n):
+    for i in range(first_at(t, index(0), n, peak[LEFT_HALF]), n):
         if t[i] > peak[RIGHT_HALF]:
             break
         if offset[i] >= 0:
@@ -138,7 +138,7 @@ def _add_tiles(
     count: int,
 ) -> int:
     tiles, i, scale = len(grid) // TILE, 0, LEVELS_PER_FLOOR / floor
-    for g in range(first_at(grid, np.int64(0), len(grid), t[0]), len(grid)):
+    for g in range(first_at(grid, index(0), len(grid), t[0]), len(grid)):
         if grid[g] > t[n - 1]:
             break
         while i < n - 2 and t[i + 1] < grid[g]:

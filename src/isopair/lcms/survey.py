@@ -128,7 +128,7 @@ def _peak_width(landmarks: Floats, interval: float) -> float:
     if len(landmarks) == 0:
         return np.nan
     heights, widths = landmarks[:, 2], landmarks[:, 3]
-    width = np.median(widths[heights >= np.quantile(heights, 0.7)])
+    width = float(np.median(widths[heights >= np.quantile(heights, 0.7)]))
     added = FWHM_PER_SIGMA * SMOOTHING_SCANS * interval
     return float(np.sqrt(max(width**2 - added**2, interval**2)))
 

@@ -36,7 +36,7 @@ SURVEYS = Table(
     },
 )
 
-# Stretches of one ion over consecutive scans, in observed m/z. `streak` is the longest unbroken one.
+# Stretches of one ion over consecutive scans, in observed m/z. `streak`: the longest unbroken one.
 ION_TRACES = Table(
     "ion_traces",
     1,

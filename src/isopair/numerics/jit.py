@@ -2,7 +2,7 @@
 
 Numba notices an edit to a kernel's own file, but not to a kernel that it calls from another file.
 So a kernel calls only kernels of its own file or of `isopair.numerics`, and the cache folder is
-named after the contents of that package.
+named after the kernels of that package.
 """
 
 import hashlib
@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,7 +21,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def _cache_folder() -> str:
     digest = hashlib.sha256()
     for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
+        if b"@kernel" in (text := source.read_bytes()):
+            digest.update(text)
     home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
     try:
         folder = Path(home).expanduser() / "isopair" / digest.hexdigest()[:16]
@@ -32,6 +34,9 @@ def _cache_folder() -> str:
 
 
 _CACHE = _cache_folder()
+
+# Numba compiles a kernel again for each constant that another passes it, unless it is wrapped so.
+index: Callable[[int], Any] = np.int64
 
 
 def kernel(function: Function) -> Function:

@@ -27,7 +27,7 @@ class Model:
     intercept: float = 0.0
     weights: list[float] = field(default_factory=list)
     trees: list[dict[str, list[Any]]] = field(default_factory=list)
-    """For each node: `input` (-1 at a leaf), `value` (threshold or probability), `left`, `right`."""
+    """By node: `input` (-1 at a leaf), `value` (threshold or probability), `left`, `right`."""
 
     def predict(self, columns: Mapping[str, Any]) -> Floats:
         """The probability of the positive class. `columns` may be a Polars table."""

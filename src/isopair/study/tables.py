@@ -113,6 +113,22 @@ TRACES = Table(
     extensible=True,
 )
 
+# At most one spectrum for a feature: its consensus MS2 (`level` 2), or a GC component's deconvolved
+# spectrum (`level` 1). `scans` is how many went into it. Peaks are in rising m/z.
+SPECTRA = Table(
+    "spectra",
+    1,
+    {
+        "feature": pl.UInt32,
+        "level": pl.Int8,
+        "mz": pl.List(pl.Float64),
+        "intensity": pl.List(pl.Float32),
+        "scans": pl.Int64,
+    },
+    optional=frozenset({"scans"}),
+    extensible=True,
+)
+
 # Per-feature verdicts of the blanks stage, in feature order.
 FLAGS = Table("flags", 1, {"in_blank": pl.Boolean, "blank_ratio": pl.Float64, "qc_cv": pl.Float64})
 

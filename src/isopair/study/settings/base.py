@@ -17,7 +17,7 @@ def setting(default: Any, description: str, **limits: float) -> Any:
 
 
 def file_setting(description: str) -> Any:
-    """A key that names a file, absolute or relative to the study. Its stage reruns with the file."""
+    """A key that names a file, absolute or relative to the study. Editing it reruns its stage."""
     metadata = {"description": description, "json_schema_extra": {"format": "path"}}
     return field(default=None, metadata=metadata)
 
