@@ -1,0 +1,1 @@
+"""The tools that isopair is compared with. `run_*.py` run in their own environment."""
