@@ -72,3 +72,12 @@ quality:
 blanks:
   # A feature is `in_blank` unless the samples hold this many times more.
   min_ratio: 3.0
+
+# The workbook, and the files for other tools.
+exports:
+  # The areas that other tools are given.
+  areas: raw
+  # The sheet's column of classes. Null: `group`, or the first column of categories.
+  group: null
+  # Tables of areas are not exported beyond this many features x samples.
+  max_values: 10000000

@@ -23,7 +23,7 @@ def samples_table(
     table = (
         pl.DataFrame(sheet)
         .with_row_index("run")
-        .join(parsed.select("run", "problem", "acquired"), on="run", how="left")
+        .join(parsed.select("run", "problem", "acquired", "polarities"), on="run", how="left")
         .join(runs, on="run", how="left")
         .with_columns(status=pl.coalesce("unreadable: " + pl.col("problem"), "status"))
         .sort("run")

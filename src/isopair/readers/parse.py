@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from isopair.errors import InputError
+from isopair.readers.describe import describe
 from isopair.readers.read import read_run
 from isopair.readers.run import Run
 from isopair.readers.store import write_run
@@ -83,6 +84,7 @@ def _summarise(run: Run, path: Path) -> dict[str, Any]:
         "ms2_scans": len(run.ms2),
         "chromatograms": len(run.chromatograms),
         "points": len(run.ms1.mz),
+        "polarities": "".join(describe(run)["polarities"]) or None,
         "polarity_assumed": bool((run.ms1.polarity == 0).any()),
         "skipped": skipped or None,
     }

@@ -31,9 +31,11 @@ PARSED = Table(
         "ms2_scans": pl.Int64,
         "chromatograms": pl.Int64,
         "points": pl.Int64,
+        "polarities": pl.String,  # "+", "-" or "+-"; null if the file does not say
         "polarity_assumed": pl.Boolean,
         "skipped": pl.String,
     },
+    optional=frozenset({"polarities"}),
 )
 
 # What an assay hands to the common stages: FEATURES, MEASUREMENTS, RUNS, MEASURED and NOTES.
@@ -161,8 +163,10 @@ SAMPLES = Table(
         "drift_ppm": pl.Float64,
         "warnings": pl.String,
         "acquired": pl.String,
+        "polarities": pl.String,
         "run": pl.UInt32,
     },
+    optional=frozenset({"polarities"}),
     extensible=True,
 )
 

@@ -29,3 +29,4 @@ class Settings(Section):
     quantify: lcms.Quantify = field(default_factory=lcms.Quantify)
     quality: common.Quality = field(default_factory=common.Quality)
     blanks: common.Blanks = field(default_factory=common.Blanks)
+    exports: common.Exports = field(default_factory=common.Exports)
