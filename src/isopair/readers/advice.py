@@ -1,22 +1,92 @@
-"""Refusals of what cannot be read here, each with the command that converts it.
+"""Refusals of what cannot be read here, each with its true cause and the way to convert it.
 
-`FILE` in a fix stands for the refused file, and `read_run` fills it in.
+In a fix, `FILE` stands for the refused file, and `STEM.d` for the vendor's original of it.
 """
 
-from isopair.readers.faults import Unreadable
+import re
+import shlex
+from pathlib import Path
 
-CONVERT = 'msconvert FILE --mzML --zlib --filter "peakPicking vendor msLevel=1-"'
-SUM_MOBILITY = (
-    'msconvert FILE --mzML --zlib --combineIonMobilitySpectra --filter "scanSumming sumMs1=1"'
-)
+from isopair.readers.faults import Unreadable, damaged
+from isopair.readers.find import stem
+from isopair.readers.sniff import as_text, vendor_of
+
+OPTIONS = '--mzML --zlib --filter "peakPicking vendor msLevel=1-"'
+MOBILITY_OPTIONS = '--mzML --zlib --combineIonMobilitySpectra --filter "scanSumming sumMs1=1"'
+RECONVERT = "Convert the instrument's own file again, with msconvert --mzML --zlib."
+EXPORT_ANDI = "Export it from the instrument's software as ANDI-MS (AIA, .cdf) or mzML."
+PLACEHOLDER = re.compile(r"FILE|STEM(\.\w+)")
+VENDOR_FILES = {".wiff": "Sciex", ".wiff2": "Sciex", ".lcd": "Shimadzu"}
+ARCHIVES = {
+    b"PK\x03\x04": "zip",
+    b"BZh": "bzip2",
+    b"\xfd7zXZ\0": "xz",
+    b"\x28\xb5\x2f\xfd": "Zstandard",
+    b"7z\xbc\xaf": "7-Zip",
+    b"Rar!": "RAR",
+}
+TAR_MARK = slice(257, 262)
 
 
-def convert(cause: str) -> Unreadable:
-    return Unreadable(cause, f"Convert it with ProteoWizard: {CONVERT}")
+def filled(fix: str, path: Path) -> str:
+    """A fix with the file's name in place, quoted for a shell."""
+    return PLACEHOLDER.sub(lambda m: shlex.quote(stem(path) + m[1] if m[1] else path.name), fix)
 
 
-def ion_mobility() -> Unreadable:
+def convert(cause: str, options: str = OPTIONS) -> Unreadable:
+    return Unreadable(cause, f"Convert it with ProteoWizard: msconvert FILE {options}")
+
+
+def ion_mobility(original: str = "STEM.d") -> Unreadable:
     return Unreadable(
         "the run has an ion-mobility dimension, which is not supported",
-        f"Sum over mobility with ProteoWizard: {SUM_MOBILITY}",
+        "Sum the instrument's own file over mobility with ProteoWizard: "
+        f"msconvert {original} {MOBILITY_OPTIONS}",
+    )
+
+
+def for_folder(folder: Path) -> Unreadable:
+    vendor = vendor_of(folder)
+    if vendor is None:
+        return Unreadable(
+            "it is a folder that holds no vendor's run",
+            "Name a raw file, or copy the whole folder again from the instrument.",
+        )
+    if (folder / "AcqData" / "IMSFrame.bin").exists() or any(
+        entry.suffix.lower() in (".tdf", ".cdt") for entry in folder.iterdir()
+    ):
+        return ion_mobility("FILE")
+    cause = f"it is a run in the closed format of {vendor}"
+    return Unreadable(cause, EXPORT_ANDI) if "ChemStation" in vendor else convert(cause)
+
+
+def for_unknown(path: Path, start: bytes) -> Unreadable:
+    """Why a file that begins with `start` is in none of the formats that are read."""
+    text, suffix = as_text(start[:1024]).lstrip().lower(), path.suffix.lower()
+    if not start:
+        return Unreadable("the file is empty")
+    if not start.strip(b"\0"):
+        return damaged("it begins with nothing but zero bytes, as after a failed copy")
+    if text.startswith("version https://git-lfs"):
+        return Unreadable("it is a Git LFS pointer, not the data", "Fetch them with: git lfs pull")
+    if text.startswith(("<!doctype html", "<html")):
+        return Unreadable("it is a web page, as a failed download leaves", "Download it again.")
+    archives = [name for magic, name in ARCHIVES.items() if start.startswith(magic)]
+    if archives or start[TAR_MARK] == b"ustar":
+        return Unreadable(
+            f"it is packed with {archives[0] if archives else 'tar'}",
+            "Unpack it. Only gzip is read directly.",
+        )
+    if suffix in VENDOR_FILES:
+        return convert(f"it is a run in the closed format of {VENDOR_FILES[suffix]}")
+    if suffix == ".qgd":
+        return Unreadable("it is a run in the closed GC-MS format of Shimadzu", EXPORT_ANDI)
+    if start.startswith(b"CDF\x05"):
+        return Unreadable(
+            "it is in the 64-bit data variant of netCDF, which is not supported",
+            "Rewrite it with: nccopy -k nc4 FILE STEM.nc",
+        )
+    return Unreadable(
+        "the file is not mass-spectrometry data in a known format",
+        f"If it is a vendor's file, convert it with ProteoWizard: msconvert FILE {OPTIONS}",
     )

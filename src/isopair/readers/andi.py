@@ -33,10 +33,11 @@ def read_andi(path: Path, run: Assembler) -> None:
     content.writelines(chunks(path))
     content.seek(0)
     with netcdf_file(content, mmap=False) as file:
-        _read(file, run)
+        read_variables(file, run)
 
 
-def _read(file: Any, run: Assembler) -> None:
+def read_variables(file: Any, run: Assembler) -> None:
+    """Feed `run` from an open file of either generation of netCDF."""
     variables = file.variables
     if "mass_values" not in variables:
         held = ", only a detector trace such as UV" if "ordinate_values" in variables else ""
@@ -48,13 +49,19 @@ def _read(file: Any, run: Assembler) -> None:
         raise damaged(f"it lacks the variable {missing[0]}")
     rt, starts, mz, intensity = (_scaled(variables[name]) for name in REQUIRED)
     if _text(getattr(variables["scan_acquisition_time"], "units", b"")).lower().startswith("min"):
-        rt = rt * 60
+        rt = rt.astype(np.float64) * 60
+    low, high = (_limit(variables, f"mass_range_{end}", len(rt)) for end in ("min", "max"))
+    if not len(rt) == len(starts) == len(low) == len(high):
+        raise damaged("its variables disagree on the number of scans")
+    # Some exporters give a negative index to the scans that they did not record.
+    recorded = starts >= 0
+    run.skip("scans that were not recorded", int((~recorded).sum()))
+    rt, starts, low, high = (values[recorded] for values in (rt, starts, low, high))
     starts = starts.astype(np.int64)
     # Tools that cut a run's mass range leave `point_count` stale, so only the index is trusted.
     counts = np.diff(starts, append=len(mz))
-    if (counts < 0).any() or (starts < 0).any() or len(mz) != len(intensity):
+    if (counts < 0).any() or len(mz) != len(intensity):
         raise damaged("its scan index does not fit its points")
-    low, high = (_limit(variables, f"mass_range_{end}", len(rt)) for end in ("min", "max"))
     sign = _text(getattr(file, "test_ionization_polarity", b"")).lower()
     polarity = POLARITIES.get(sign.partition(" ")[0], 0)
     profile = "continuum" in _text(getattr(file, "experiment_type", b"")).lower()

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import datetime
 from math import nan
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from isopair.numerics.arrays import Flags, Ints
 from isopair.readers.faults import Unreadable, check_expansion
 from isopair.readers.points import Points
-from isopair.readers.run import PER_SCAN, Chromatogram, Run, Scans
+from isopair.readers.run import ION_TRAP_SURVEYS, PER_SCAN, Chromatogram, Run, Scans
 from isopair.readers.srm import Transitions
 
 
@@ -33,10 +34,16 @@ class Spectrum:
     collision_energy: float = nan
     function: int = 0
     """Which of a Waters method's interleaved acquisitions the spectrum belongs to."""
+    is_ion_trap: bool = False
     is_srm: bool = False
 
 
-COLUMNS = (*(name for name in PER_SCAN if name != "profile"), "function")
+COLUMNS = (*(name for name in PER_SCAN if name != "profile"), "function", "is_ion_trap")
+ROW = attrgetter(*COLUMNS)
+NOT_MASS, BEYOND_MS2 = "UV or other non-mass spectra", "MS3 and higher scans"
+LOCK_MASS = "lock-mass scans"
+# All-ion methods interleave at most a handful of energies with the survey scan.
+MOST_ENERGIES = 5
 
 
 class Assembler:
@@ -47,9 +54,9 @@ class Assembler:
         self.faims_voltages: set[float] = set()
         self._stored_bytes = stored_bytes
         self._unpacked_bytes = 0
-        self._centroid = centroid
+        self.centroid = centroid
         self._points = {1: Points(centroid), 2: Points(centroid)}
-        self._rows: dict[int, list[list[float]]] = {1: [], 2: []}
+        self._rows: dict[int, list[tuple[float, ...]]] = {1: [], 2: []}
         self._transitions = Transitions()
         self._chromatograms: list[Chromatogram] = []
         self._skipped: Counter[str] = Counter()
@@ -59,15 +66,17 @@ class Assembler:
 
     def add(self, spectrum: Spectrum) -> None:
         self._count(len(spectrum.mz))
-        if spectrum.level > 2:
-            self.skip("MS3 and higher scans")
+        if spectrum.level < 1:
+            self.skip(NOT_MASS)
+        elif spectrum.level > 2:
+            self.skip(BEYOND_MS2)
         elif spectrum.is_srm:
             self._transitions.add(spectrum)
         else:
             self._points[spectrum.level].add(
                 spectrum.mz, spectrum.intensity, spectrum.flagged_profile
             )
-            self._rows[spectrum.level].append([getattr(spectrum, name) for name in COLUMNS])
+            self._rows[spectrum.level].append(ROW(spectrum))
 
     def add_chromatogram(self, trace: Chromatogram) -> None:
         self._count(len(trace.rt))
@@ -95,7 +104,7 @@ class Assembler:
                 "Export the mass spectrometer's data from the original, or leave the file out.",
             )
         traces, skipped = tuple(self._chromatograms), dict(+self._skipped)
-        centroided = sum(int(scans.profile.sum()) for scans in (ms1, ms2)) if self._centroid else 0
+        centroided = sum(int(scans.profile.sum()) for scans in (ms1, ms2)) if self.centroid else 0
         if centroided:
             ms1, ms2 = (replace(s, profile=np.zeros_like(s.profile)) for s in (ms1, ms2))
         return Run(ms1, ms2, traces, format, self.instrument.strip(), acquired, skipped, centroided)
@@ -108,6 +117,7 @@ class Assembler:
         table = np.array(self._rows[level], np.float64).reshape(-1, len(COLUMNS))
         columns = dict(zip(COLUMNS, table.T, strict=True))
         function = columns.pop("function").astype(np.int64)
+        ion_trap = columns.pop("is_ion_trap") > 0
         charge = np.abs(columns["precursor_charge"])
         columns["precursor_charge"] = np.where(charge < 128, charge, 0)
         offsets, mz, intensity, profile = self._points[level].finish()
@@ -117,10 +127,15 @@ class Assembler:
             raise Unreadable("its scans have no retention times")
         self.skip("scans without a time", int((~keep).sum()))
         if level == 1:
-            side = _side_functions(scans, function) & keep
-            self.skip("lock-mass or other side-function scans", int(side.sum()))
-            keep &= ~side
-        return _in_time_order(scans.select(keep))
+            for reason, unwanted in {
+                "lock-mass or other side-function scans": _side_functions(scans, function),
+                "all-ion fragmentation scans": _fragmented(scans),
+                ION_TRAP_SURVEYS: ion_trap & np.isin(scans.polarity, scans.polarity[~ion_trap]),
+            }.items():
+                self.skip(reason, int((unwanted & keep).sum()))
+                keep &= ~unwanted
+        kept = np.flatnonzero(keep)
+        return _rearranged(scans, kept[np.argsort(scans.rt[kept], kind="stable")])
 
 
 def _side_functions(scans: Scans, function: Ints) -> Flags:
@@ -143,14 +158,33 @@ def _side_functions(scans: Scans, function: Ints) -> Flags:
     return side
 
 
-def _in_time_order(scans: Scans) -> Scans:
-    if (np.diff(scans.rt) >= 0).all():
+def _fragmented(scans: Scans) -> Flags:
+    """All-ion methods mark every scan as MS1. The survey is the one at the lowest energy."""
+    energy = np.nan_to_num(np.abs(scans.collision_energy))
+    fragmented = np.zeros(len(scans), np.bool_)
+    for polarity in set(scans.polarity.tolist()):
+        own = scans.polarity == polarity
+        raised = own & (energy > energy[own].min())
+        survey = np.flatnonzero(own & ~raised)
+        interleaved = raised[survey[0] : survey[-1]].any()
+        if interleaved and raised.sum() <= MOST_ENERGIES * len(survey):
+            fragmented |= raised
+    return fragmented
+
+
+def _rearranged(scans: Scans, order: Ints) -> Scans:
+    """The chosen scans. Their points are moved in place, since they may fill most of the memory."""
+    is_forward = (np.diff(order) > 0).all()
+    if is_forward and len(order) == len(scans):
         return scans
-    order = np.argsort(scans.rt, kind="stable")
-    spans = [slice(scans.offsets[scan], scans.offsets[scan + 1]) for scan in order]
+    offsets = np.concatenate(([0], scans.sizes[order].cumsum()))
+    for values in (scans.mz, scans.intensity):
+        source = values if is_forward else values.copy()
+        for scan, start, end in zip(order, offsets, offsets[1:], strict=False):
+            values[start:end] = source[scans.offsets[scan] : scans.offsets[scan + 1]]
     return Scans.build(
-        np.concatenate(([0], scans.sizes[order].cumsum())),
-        np.concatenate([scans.mz[span] for span in spans]),
-        np.concatenate([scans.intensity[span] for span in spans]),
+        offsets,
+        scans.mz[: offsets[-1]],
+        scans.intensity[: offsets[-1]],
         **{name: getattr(scans, name)[order] for name in PER_SCAN},
     )

@@ -1,14 +1,17 @@
 """The encodings of binary arrays, by their terms in the PSI-MS vocabulary."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import deflate
 import numpy as np
+import pybase64
 from isal import isal_zlib
 from numpy.typing import NDArray
 
+from isopair.readers.advice import RECONVERT
 from isopair.readers.faults import Unreadable, check_expansion, check_length, damaged
 from isopair.readers.sniff import InflateError
 
@@ -42,7 +45,7 @@ COMPRESSIONS = {
 NUMPRESS = {"linear", "pic", "slof"}
 # No encoding takes more than this for a value, or for its header.
 MOST_BYTES_A_VALUE = 16
-RECONVERT = "Convert the original again with: msconvert FILE --mzML --zlib"
+LINE_BREAK = re.compile(rb"\s+|&#(?:10|13|x[aAdD]);")
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,17 @@ class Encoding:
         return _undo_prediction(values, self.transform) if self.transform else values
 
 
+def from_base64(text: str | bytes | memoryview | None) -> bytes:
+    try:
+        return pybase64.b64decode(text or b"", validate=True)
+    except ValueError:
+        wrapped = text.encode() if isinstance(text, str) else bytes(text or b"")
+    try:
+        return pybase64.b64decode(LINE_BREAK.sub(b"", wrapped), validate=True)
+    except ValueError as error:
+        raise damaged("an array is not valid base64") from error
+
+
 def _decompress(data: bytes, compressor: str, most_bytes: int) -> bytes:
     check_expansion(most_bytes, len(data))
     if compressor == "zstd":
@@ -101,7 +115,7 @@ def _decompress(data: bytes, compressor: str, most_bytes: int) -> bytes:
     try:
         if not most_bytes:
             return isal_zlib.decompressobj().decompress(data, 8)
-        return bytes(deflate.zlib_decompress(data, most_bytes))
+        return cast(bytes, deflate.zlib_decompress(data, most_bytes))
     except (deflate.DeflateError, InflateError) as error:
         raise damaged("an array cannot be decompressed to its declared length") from error
 

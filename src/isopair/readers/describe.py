@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from isopair.numerics.arrays import Floats
-from isopair.readers.run import POLARITY_SIGN, Run
+from isopair.readers.run import ION_TRAP_SURVEYS, POLARITY_SIGN, Run
 
 
 def describe(run: Run) -> dict[str, Any]:
@@ -19,7 +19,7 @@ def describe(run: Run) -> dict[str, Any]:
         "format": run.format,
         "instrument": run.instrument or None,
         "acquired": run.acquired.isoformat() if run.acquired else None,
-        "ms1_scans": len(run.ms1),
+        "ms1_scans": len(run.ms1) + run.skipped.get(ION_TRAP_SURVEYS, 0),
         "ms2_scans": len(run.ms2),
         "chromatograms": len(traces),
         "polarities": [sign for value, sign in POLARITY_SIGN.items() if value in signs],

@@ -3,6 +3,8 @@
 MAX_ARRAY_LENGTH = 50_000_000
 MAX_RECORD_BYTES = 1 << 28
 MAX_HEADER_BYTES = 1 << 26
+# Parsed, each tag or quote costs about 150 bytes, however few it takes in the file.
+MAX_MARKS = 2_000_000
 # Real files shrink less than 100-fold, so the ratio is held against large contents only.
 MAX_EXPANSION = 250
 FREE_EXPANSION_BYTES = 1 << 26
@@ -37,6 +39,11 @@ def check_length(length: int) -> int:
     if length > MAX_ARRAY_LENGTH:
         raise over_limit(f"an array holds more than {MAX_ARRAY_LENGTH:,} values")
     return length
+
+
+def check_elements(marks: int) -> None:
+    if marks > MAX_MARKS:
+        raise over_limit(f"one XML element holds more than {MAX_MARKS:,} tags and quotes")
 
 
 def check_expansion(unpacked_bytes: int, stored_bytes: int) -> None:

@@ -78,11 +78,20 @@ def acquired(path: Path) -> datetime | None:
     try:
         for size in HEADER_SIZES:
             start = head(Path(path), size)
+            if format_of(start) == "HDF5":
+                from isopair.readers.hdf5 import acquired_hdf5
+
+                return acquired_hdf5(Path(path))
             if format_of(start) != "mzML" or "<run" in as_text(start)[:-1024]:
                 break
         return header_time(start)
     except (*UNREADABLE, ValueError):
         return None
+
+
+def andi_time(stamp: bytes) -> datetime:
+    text = stamp.decode().replace(" ", "")
+    return datetime.strptime(text[:14] + (text[14:] or "Z"), "%Y%m%d%H%M%S%z")
 
 
 def header_time(start: bytes) -> datetime | None:
@@ -92,7 +101,7 @@ def header_time(start: bytes) -> datetime | None:
         if kind == "mzML" and (iso := START_STAMP.search(as_text(start))):
             time = datetime.fromisoformat(iso[1].strip())
         elif kind == "netCDF" and (andi := ANDI_STAMP.search(start)):
-            time = datetime.strptime((andi[1] + (andi[2] or b"Z")).decode(), "%Y%m%d%H%M%S%z")
+            time = andi_time(andi[1] + (andi[2] or b""))
         elif kind == "Thermo raw":
             time = FILETIME_EPOCH + timedelta(microseconds=THERMO_START.unpack_from(start)[0] // 10)
         else:

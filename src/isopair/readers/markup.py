@@ -1,13 +1,15 @@
-"""Large XML files as a header and a stream of records.
+"""Large XML files as a header and a stream of batches of records.
 
-The bytes are cut between records and each batch is parsed whole. Memory stays flat, and lxml holds
-the GIL for none of the parsing, as it would for every element of an event stream. No batch sees a
-DTD, so no entity is expanded and nothing is fetched.
+The bytes are cut between records, so memory stays flat. No batch sees a DTD, so no entity is
+expanded and nothing is fetched.
 """
 
 import codecs
+import html
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from math import nan
 from typing import Any
 
 from lxml import etree
@@ -16,6 +18,7 @@ from isopair.readers.faults import (
     MAX_HEADER_BYTES,
     MAX_RECORD_BYTES,
     Unreadable,
+    check_elements,
     damaged,
     over_limit,
     truncated,
@@ -30,6 +33,8 @@ DEFAULT_NAMESPACE = re.compile(rb"""\sxmlns\s*=\s*(?:"[^"]*"|'[^']*')""")
 CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r"))
 BARE_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#0*(?:3[2-9]|[4-9]\d|\d{3,4}));)")
 BRACKET_IN_VALUE = re.compile(rb'(=\s*"[^"<>]*)<(?=[^"<]*"[\s/>])')
+QUOTE_IN_VALUE = re.compile(rb'(?<=[^=\s])"(?![\s/>?])')
+BATCH = b'<batch xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">%b</batch>'
 
 
 class Document:
@@ -47,6 +52,7 @@ class Document:
         text = self._take(self._find(until).start())
         if b"<!ENTITY" in text:
             raise Unreadable("the file declares XML entities, which no converter writes")
+        check_elements(text.count(b"<") + text.count(b'"'))
         parser = etree.XMLParser(recover=True, resolve_entities=False, no_network=True)
         text = self._repaired(DEFAULT_NAMESPACE.sub(b"", text))
         root = etree.fromstring(re.sub(rb"<\?xml.*?\?>", b"", text, flags=re.S).strip(), parser)
@@ -63,28 +69,58 @@ class Document:
             self._extend(MAX_HEADER_BYTES)
         return self._take(end + 1)
 
-    def records(self, name: bytes, parent: bytes) -> Iterator[Element]:
-        """The elements called `name`, up to the end of their parent."""
-        closing, last = (b"</" + self._prefix + tag for tag in (name, parent))
+    def batches(self, name: bytes, parent: bytes) -> Iterator[bytes]:
+        """The rest of `parent`, in pieces that each end where a `name` element begins."""
+        opening, last = b"<" + self._prefix + name, b"</" + self._prefix + parent
         searched = 0
-        while (end := self._buffer.find(last, searched)) < 0:
-            if cut := self._after_last(closing, searched):
-                yield from self._parse(self._take(cut)).iterchildren(name.decode())
+        while True:
+            cut = self._last(opening, searched)
+            if (end := self._buffer.find(last, max(cut, searched))) >= 0:
+                yield self._take(end)
+                return
+            if cut:
+                yield self._take(cut)
             searched = max(len(self._buffer) - LONGEST_TAG, 0)
             self._extend(MAX_RECORD_BYTES)
-        yield from self._parse(self._take(end)).iterchildren(name.decode())
+
+    def parse(self, text: bytes, *, long_text: bool = True) -> Element:
+        """One element that holds those in `text`. Stray bytes are mended where need be."""
+        check_elements(text.count(b"<") + text.count(b'"'))
+        parser = etree.XMLParser(
+            huge_tree=long_text,
+            resolve_entities=False,
+            no_network=True,
+            remove_blank_text=True,
+            collect_ids=False,
+        )
+        if b"xmlns" in text:
+            text = DEFAULT_NAMESPACE.sub(b"", text)
+        if self._encoding == "utf-8" or text.isascii():
+            with suppress(etree.XMLSyntaxError):
+                return etree.fromstring(BATCH % text, parser)
+        try:
+            return etree.fromstring(BATCH % self._repaired(text), parser)
+        except etree.XMLSyntaxError as error:
+            if "depth" in error.msg:
+                raise over_limit(f"the XML is nested more than {MAX_DEPTH} deep") from error
+            detail = re.split(r",? line ", error.msg)[0].strip()
+            raise damaged(f"its XML is not well formed ({detail})") from error
+
+    def text(self, value: bytes) -> str:
+        """An attribute's value that was cut out of the file without parsing."""
+        return html.unescape(value.decode(self._encoding, "replace"))
 
     def finish(self) -> None:
         """Read to the end, where gzip checks its checksum."""
         for _ in self._chunks:
             pass
 
-    def _after_last(self, closing: bytes, start: int) -> int:
+    def _last(self, opening: bytes, start: int) -> int:
         end = len(self._buffer)
-        while (end := self._buffer.rfind(closing, start, end)) >= 0:
-            after = end + len(closing)
-            if match := re.match(rb"\s*>", self._buffer[after : after + LONGEST_TAG // 2]):
-                return after + match.end()
+        while (end := self._buffer.rfind(opening, start, end)) >= 0:
+            after = self._buffer[end + len(opening) : end + len(opening) + 1]
+            if after.isspace() or after == b">":
+                return end
         return 0
 
     def _find(self, names: bytes) -> re.Match[bytes]:
@@ -109,32 +145,20 @@ class Document:
             return text.replace(b"<" + self._prefix, b"<").replace(b"</" + self._prefix, b"</")
         return text
 
-    def _parse(self, text: bytes) -> Element:
-        parser = etree.XMLParser(
-            huge_tree=True,
-            resolve_entities=False,
-            no_network=True,
-            remove_blank_text=True,
-            collect_ids=False,
-        )
-        if self._encoding != "utf-8" and not text.isascii():
-            text = self._repaired(text)
-        try:
-            return etree.fromstring(b"<batch>%b</batch>" % text, parser)
-        except etree.XMLSyntaxError:
-            text = self._repaired(text)
-        try:
-            return etree.fromstring(b"<batch>%b</batch>" % text, parser)
-        except etree.XMLSyntaxError as error:
-            if "depth" in error.msg:
-                raise over_limit(f"the XML is nested more than {MAX_DEPTH} deep") from error
-            raise damaged(f"its XML is not well formed ({error.msg.split(' line')[0]})") from error
-
     def _repaired(self, text: bytes) -> bytes:
         """Valid UTF-8. Stray bytes become U+FFFD, so that a damaged number still fails to parse."""
         text = text.decode(self._encoding, "replace").encode()
         text = re.sub(b"[%b]" % re.escape(CONTROL_BYTES), "\ufffd".encode(), text)
-        return BRACKET_IN_VALUE.sub(rb"\1&lt;", BARE_AMPERSAND.sub(b"&amp;", text))
+        text = QUOTE_IN_VALUE.sub(b"&quot;", BARE_AMPERSAND.sub(b"&amp;", text))
+        return BRACKET_IN_VALUE.sub(rb"\1&lt;", text)
+
+
+def number(text: str | bytes | None) -> float:
+    """A value that a run can do without: NaN if it is missing or spoilt."""
+    try:
+        return float(text) if text else nan
+    except ValueError:
+        return nan
 
 
 def _declared_encoding(start: bytes) -> str:

@@ -97,7 +97,8 @@ def _judge(offsets: Ints, mz: Floats, intensity: Floats, flags: tuple[bool | Non
         votes = [vote for vote in map(verdict, sample) if vote is not None]
         usual = 2 * sum(votes) > len(votes) if votes else bool(flag)
         profile[scans] = usual
-        if len(set(votes)) > 1 or flag is None:
+        # The fullest scans are the profile ones, so centroid scans may hide among the unflagged.
+        if len(set(votes)) > 1 or (usual and flag is None):
             profile[scans] = [
                 usual if vote is None else vote for vote in map(verdict, scans.tolist())
             ]

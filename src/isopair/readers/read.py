@@ -1,6 +1,5 @@
 """One way in for every raw file. The content chooses the reader, never the extension."""
 
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -26,27 +25,47 @@ def read_run(path: Path | str, *, centroid: bool = True) -> Run:
             return _read(Path(path), centroid)
     except (Unreadable, OSError, EOFError, InflateError, *DAMAGE) as error:
         refusal = _as_refusal(error)
-        fix = refusal.fix.replace("FILE", shlex.quote(Path(path).name))
-        raise InputError(path, refusal.cause, fix) from error
+        raise InputError(path, refusal.cause, advice.filled(refusal.fix, Path(path))) from error
 
 
 def _read(path: Path, centroid: bool) -> Run:
+    if path.is_dir():
+        raise advice.for_folder(path)
+    if path.exists() and not path.is_file():
+        raise Unreadable("it is not a regular file", "Give the path of the raw file itself.")
     start = head(path)
-    if not start:
-        raise Unreadable("the file is empty")
-    kind = format_of(start)
+    if (kind := format_of(start)) is None:
+        raise advice.for_unknown(path, start)
     run = Assembler(path.stat().st_size, centroid=centroid)
     # Each reader is imported on demand, so that a job pays only for its own format.
     if kind == "mzML":
         from isopair.readers.mzml import read_mzml
 
         read_mzml(text_chunks(path), run)
+    elif kind == "mzXML":
+        from isopair.readers.mzxml import read_mzxml
+
+        read_mzxml(text_chunks(path), run)
+    elif kind == "mzData":
+        from isopair.readers.mzdata import read_mzdata
+
+        read_mzdata(text_chunks(path), run)
     elif kind == "netCDF":
         from isopair.readers.andi import read_andi
 
         read_andi(path, run)
+    elif kind == "HDF5":
+        from isopair.readers.hdf5 import read_hdf5
+
+        kind = read_hdf5(path, run)
+    elif kind == "Thermo raw":
+        from isopair.readers.thermo import read_thermo
+
+        read_thermo(path, run)
     else:
-        raise advice.convert("the file is not mass-spectrometry data in a known format")
+        from isopair.readers.iaa import read_iaa
+
+        read_iaa(text_chunks(path), run)
     return run.finish(kind, acquired(path))
 
 

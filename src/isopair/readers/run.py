@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 POLARITY_SIGN = {1: "+", -1: "-"}
+# Hybrid instruments can survey the same ions twice. Only the accurate scans are of use.
+ION_TRAP_SURVEYS = "ion-trap survey scans beside high-resolution ones"
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,9 @@ XML_FORMATS = {
     "mzData": "mzData",
 }
 XML_ROOT = re.compile(r"\s*(?:(?:<\?.*?\?>|<!--.*?-->)\s*)*+<(?:!DOCTYPE\s+)?(?:\w+:)?(\w+)", re.S)
-IAA_ROW = re.compile(r'[\d."][ \t]+"?(?:Positive|Negative)"?[ \t]+"?Ms\d*"?[ \t]*\r?$', re.M | re.I)
+IAA_ROW = re.compile(
+    r'[\d."][ \t]+"?(?:Positive|Negative)"?[ \t]+"?Ms\d*"?[ \t]*(?:[\r\n]|$)', re.I
+)
 WIDE_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",

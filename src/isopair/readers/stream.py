@@ -2,10 +2,11 @@
 
 import codecs
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from isopair.readers.faults import check_expansion
-from isopair.readers.sniff import unpacked, wide_encoding
+from isopair.readers.sniff import GZIP_MAGIC, unpacked, wide_encoding
 
 CHUNK_BYTES = 1 << 21
 
@@ -17,6 +18,22 @@ def chunks(path: Path) -> Iterator[bytes]:
             total += len(chunk)
             check_expansion(total, stored)
             yield chunk
+
+
+@contextmanager
+def plain_file(path: Path) -> Iterator[Path]:
+    """The file itself or, if it is gzipped, an unpacked copy, for libraries that must seek."""
+    with path.open("rb") as file:
+        is_packed = file.read(2) == GZIP_MAGIC
+    if not is_packed:
+        yield path
+        return
+    import tempfile
+
+    with tempfile.NamedTemporaryFile(prefix="isopair-") as copy:
+        copy.writelines(chunks(path))
+        copy.flush()
+        yield Path(copy.name)
 
 
 def text_chunks(path: Path) -> Iterator[bytes]:

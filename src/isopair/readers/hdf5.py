@@ -1,0 +1,114 @@
+"""The formats inside HDF5: mzMLb (Bhamber et al. 2021), and ANDI-MS saved as netCDF-4."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import h5py
+import hdf5plugin  # noqa: F401  (registers Blosc, Zstandard and the other filters)
+import numpy as np
+from numpy.typing import NDArray
+
+from isopair.readers import advice
+from isopair.readers.andi import read_variables
+from isopair.readers.assemble import Assembler
+from isopair.readers.binary import NUMPRESS, Encoding
+from isopair.readers.faults import Unreadable, check_expansion, check_length, damaged, truncated
+from isopair.readers.find import HEADER_SIZES, andi_time, header_time
+from isopair.readers.mzml import read_mzml
+from isopair.readers.stream import CHUNK_BYTES, plain_file
+
+# Spectra are far shorter than HDF5's chunks, which without a cache are inflated once for each.
+CACHE_BYTES = 1 << 25
+
+
+def read_hdf5(path: Path, run: Assembler) -> str:
+    """Feed `run`, and return the name of the format."""
+    with _opened(path) as file:
+        names = set(file)
+        if "mzML" in names:
+            _read_mzmlb(file, run)
+            return "mzMLb"
+        if "mass_values" in names or "ordinate_values" in names:
+            variables = {name: _variable(file, name) for name in names}
+            read_variables(SimpleNamespace(**_attributes(file), variables=variables), run)
+            return "netCDF"
+        if "SpectrumMZ" in names:
+            raise advice.convert("the file is mz5, which is not supported")
+        raise Unreadable("the HDF5 file is neither mzMLb nor ANDI-MS", advice.RECONVERT)
+
+
+def acquired_hdf5(path: Path) -> datetime | None:
+    try:
+        with _opened(path) as file:
+            if "mzML" in set(file):
+                return header_time(_dataset(file, "mzML")[: HEADER_SIZES[-1]].tobytes())
+            return andi_time(_attributes(file)["experiment_date_time_stamp"])
+    except (Unreadable, LookupError, TypeError, AttributeError):
+        return None
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    with plain_file(path) as plain:
+        try:
+            # Locking fails on many network file systems, and nothing is written.
+            with h5py.File(plain, "r", rdcc_nbytes=CACHE_BYTES, locking=False) as file:
+                yield file
+        except (OSError, RuntimeError, KeyError) as error:
+            if "truncated" in str(error):
+                raise truncated() from error
+            raise damaged("its HDF5 structure cannot be read") from error
+
+
+def _dataset(file: Any, name: str) -> Any:
+    """HDF5 can point into other files, and can promise far more data than it stores."""
+    link = file.get(name, getlink=True) if "/" not in name else None
+    if not isinstance(link, h5py.HardLink) or not isinstance(data := file[name], h5py.Dataset):
+        raise damaged(f"it does not itself hold the dataset {name!r}")
+    if data.is_virtual or data.external:
+        raise damaged(f"it does not itself hold the dataset {name!r}")
+    chunk_bytes = np.prod(data.chunks or 0, dtype=float) * data.dtype.itemsize
+    check_expansion(int(max(data.nbytes, chunk_bytes)), file.id.get_filesize())
+    return data
+
+
+def _read_mzmlb(file: Any, run: Assembler) -> None:
+    dataset = cache(lambda name: _dataset(file, name))
+
+    def fetch(name: str, start: int, count: int, encoding: Encoding) -> NDArray[Any]:
+        if not check_length(count):
+            return np.empty(0)
+        data = dataset(name)
+        if not 0 <= start <= len(data) - count:
+            raise damaged("an array lies outside its dataset")
+        stored: NDArray[Any] = data[start : start + count]
+        # HDF5 has already undone any compression, and knows the type of plain numbers.
+        if encoding.transform in NUMPRESS or stored.dtype.itemsize == 1:
+            return encoding.restore(stored.tobytes())
+        if encoding.transform.endswith("prediction"):
+            return encoding.restore(stored.astype(encoding.number_type).tobytes())
+        return stored
+
+    text = dataset("mzML")
+    pieces = (text[at : at + CHUNK_BYTES].tobytes() for at in range(0, len(text), CHUNK_BYTES))
+    read_mzml(pieces, run, fetch)
+
+
+def _variable(file: Any, name: str) -> SimpleNamespace:
+    data = _dataset(file, name)
+    return SimpleNamespace(**_attributes(data), data=np.asarray(data[()]))
+
+
+def _attributes(holder: Any) -> dict[str, Any]:
+    """Text as bytes and numbers as scalars, which is how SciPy gives those of classic netCDF."""
+    values = {name: np.ravel(value).tolist() for name, value in holder.attrs.items()}
+    return {
+        name: value[0].encode(errors="replace") if isinstance(value[0], str) else value[0]
+        for name, value in values.items()
+        if len(value) == 1 and name not in ("data", "variables")
+    }

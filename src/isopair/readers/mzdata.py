@@ -1,0 +1,59 @@
+"""mzData 1.05. Agilent and Bruker software exports it, and ProteoWizard cannot convert it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isopair.readers.assemble import Assembler, Spectrum
+from isopair.readers.binary import Encoding, from_base64
+from isopair.readers.faults import damaged
+from isopair.readers.markup import Document, Element, number
+
+POLARITIES = {"positive": 1, "+": 1, "negative": -1, "-": -1}
+IS_PROFILE = {"continuous": True, "discrete": False}
+BYTE_ORDERS = {"little": "<", "big": ">"}
+NUMBER_TYPES = {"32": "f4", "64": "f8"}
+
+
+def read_mzdata(chunks: Iterable[bytes], run: Assembler) -> None:
+    document = Document(chunks)
+    run.instrument = document.header(b"spectrumList").findtext(".//instrumentName") or ""
+    if not document.next_tag(b"spectrumList").endswith(b"/>"):
+        for batch in document.batches(b"spectrum", b"spectrumList"):
+            for element in document.parse(batch):
+                run.add(_spectrum(element))
+    document.finish()
+
+
+def _spectrum(element: Element) -> Spectrum:
+    settings = element.find(".//spectrumInstrument")
+    if settings is None:
+        raise damaged("a spectrum lacks its settings")
+    params = {p.get("name", "").lower(): p.get("value", "") for p in element.iter("cvParam")}
+    mz, intensity = (_values(element.find(f"{name}ArrayBinary/data")) for name in ("mz", "inten"))
+    if len(mz) != len(intensity):
+        raise damaged("the two arrays of a spectrum differ in length")
+    minutes = params.get("timeinminutes")
+    return Spectrum(
+        int(settings.get("msLevel", 1)),
+        60 * float(minutes) if minutes else float(params.get("timeinseconds", "nan")),
+        mz,
+        intensity,
+        POLARITIES.get(params.get("polarity", "").lower(), 0),
+        IS_PROFILE.get(element.xpath("string(.//acqSpecification/@spectrumType)")),
+        precursor_mz=number(params.get("masstochargeratio")),
+        precursor_charge=number(params.get("chargestate")),
+        collision_energy=number(params.get("collisionenergy")),
+        is_srm=params.get("scanmode") in ("MultipleReaction", "SelectedReactionMonitoring"),
+    )
+
+
+def _values(data: Element) -> NDArray[Any]:
+    if data is None:
+        raise damaged("a spectrum lacks one of its two arrays")
+    order, kind = BYTE_ORDERS.get(data.get("endian")), NUMBER_TYPES.get(data.get("precision"))
+    if order is None or kind is None:
+        raise damaged("an array is in an encoding that mzData does not have")
+    return Encoding(np.dtype(order + kind)).decode(from_base64(data.text), int(data.get("length")))

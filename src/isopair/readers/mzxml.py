@@ -1,0 +1,116 @@
+"""mzXML (Pedrioli et al. 2004), versions 2 and 3."""
+
+import re
+from collections.abc import Iterable, Iterator
+from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isopair.readers.advice import RECONVERT
+from isopair.readers.assemble import BEYOND_MS2, LOCK_MASS, NOT_MASS, Assembler, Spectrum
+from isopair.readers.binary import Encoding, from_base64
+from isopair.readers.faults import Unreadable, damaged
+from isopair.readers.markup import Document, Element, number
+
+SCAN_TAG = re.compile(rb"""(<scan\s(?:[^>"'/]++|"[^"]*+"|'[^']*+')*+)>|</scan\s*>""")
+AMOUNT = r"(\d*\.?\d+(?:E[+-]?\d+)?|\d+\.)"
+DURATION = re.compile(rf"(-?)P(?:{AMOUNT}D)?T?(?:{AMOUNT}H)?(?:{AMOUNT}M)?(?:{AMOUNT}S)?")
+DURATION_SECONDS = (86400, 3600, 60, 1)
+POLARITIES = {"+": 1, "-": -1}
+IS_PROFILE = {"0": True, "false": True, "1": False, "true": False}
+NUMBER_TYPES = {"32": ">f4", "64": ">f8"}
+COMPRESSORS = {"none": "", "zlib": "zlib"}
+
+
+def read_mzxml(chunks: Iterable[bytes], run: Assembler) -> None:
+    document = Document(chunks)
+    header = document.header(b"scan|/msRun")
+    run.instrument = next((model.get("value", "") for model in header.iter("msModel")), "")
+    default = next(iter(header.xpath("//dataProcessing/@centroided")), "")
+    ion_traps = {
+        analyzer.getparent().get("msInstrumentID")
+        for analyzer in header.iter("msMassAnalyzer")
+        if "ion trap" in analyzer.get("value", "").lower()
+    }
+    for scan, parts in _scans(document):
+        level, kind = int(scan.get("msLevel", 1)), scan.get("scanType", "").lower()
+        if kind == "calibration":
+            run.skip(LOCK_MASS)
+        elif not 1 <= level <= 2:
+            run.skip(NOT_MASS if level < 1 else BEYOND_MS2)
+        else:
+            spectrum = _spectrum(level, scan, parts)
+            spectrum.flagged_profile = IS_PROFILE.get(scan.get("centroided", default))
+            spectrum.is_srm = kind in ("srm", "mrm")
+            analyzer = scan.get("filterLine", "")[:4]
+            in_trap = scan.get("msInstrumentID") in ion_traps
+            spectrum.is_ion_trap = analyzer == "ITMS" if analyzer else in_trap
+            if level == 1 and (voltage := scan.get("compensationVoltage")):
+                run.faims_voltages.add(float(voltage))
+            run.add(spectrum)
+    document.finish()
+
+
+def _scans(document: Document) -> Iterator[tuple[Element, list[Element]]]:
+    """Each scan with its parts. Scans may nest without end, so their tags are flattened first."""
+    for batch in document.batches(b"scan", b"msRun"):
+        flat = SCAN_TAG.sub(lambda tag: tag[1] + b"/>" if tag[1] else b"", batch)
+        scans: list[tuple[Element, list[Element]]] = []
+        for element in document.parse(flat):
+            if element.tag == "scan":
+                scans.append((element, []))
+            elif scans:
+                scans[-1][1].append(element)
+        yield from scans
+
+
+def _spectrum(level: int, scan: Element, parts: list[Element]) -> Spectrum:
+    spectrum = Spectrum(
+        level,
+        _seconds(scan.get("retentionTime")),
+        *_points(int(scan.get("peaksCount", "")), [part for part in parts if part.tag == "peaks"]),
+        polarity=POLARITIES.get(scan.get("polarity"), 0),
+        window_low=number(scan.get("startMz")),
+        window_high=number(scan.get("endMz")),
+        collision_energy=number(scan.get("collisionEnergy")),
+    )
+    precursor = next((part for part in parts if part.tag == "precursorMz"), None)
+    if precursor is not None:
+        spectrum.precursor_mz = number(precursor.text)
+        spectrum.precursor_charge = number(precursor.get("precursorCharge"))
+    return spectrum
+
+
+def _points(count: int, peaks: list[Element]) -> tuple[NDArray[Any], NDArray[Any]]:
+    # Some converters write one pair of zeros for an empty scan.
+    if not count:
+        return np.empty(0), np.empty(0)
+    arrays = {part.get("contentType") or part.get("pairOrder", "m/z-int"): part for part in peaks}
+    if "m/z-int" in arrays:
+        pairs = _values(arrays["m/z-int"], 2 * count)
+        return pairs[::2], pairs[1::2]
+    if "m/z" in arrays and "intensity" in arrays:
+        return _values(arrays["m/z"], count), _values(arrays["intensity"], count)
+    if not arrays:
+        raise damaged("a scan lacks its peaks")
+    raise Unreadable(f"its peaks are stored as {min(arrays)!r}, which is not supported", RECONVERT)
+
+
+def _values(peaks: Element, count: int) -> NDArray[Any]:
+    kind = NUMBER_TYPES.get(peaks.get("precision", "32"))
+    compressor = COMPRESSORS.get(peaks.get("compressionType", "none"))
+    if kind is None or compressor is None or peaks.get("byteOrder", "network") != "network":
+        raise damaged("its peaks are in an encoding that mzXML does not have")
+    return Encoding(np.dtype(kind), compressor).decode(from_base64(peaks.text), count)
+
+
+def _seconds(duration: str | None) -> float:
+    if not duration:
+        return nan
+    if not (match := DURATION.fullmatch(duration.strip().upper().replace(",", "."))):
+        raise damaged(f"a scan's time, {duration[:40]!r}, is not a duration such as PT61.5S")
+    sign, *amounts = match.groups("0")
+    total = sum(float(a) * unit for a, unit in zip(amounts, DURATION_SECONDS, strict=True))
+    return -total if sign else total

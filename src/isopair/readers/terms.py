@@ -1,0 +1,113 @@
+"""The terms of the PSI-MS vocabulary that the workflow needs, and where an mzML file puts them."""
+
+from isopair.readers.advice import RECONVERT
+from isopair.readers.faults import Unreadable, damaged
+from isopair.readers.markup import Element
+
+Terms = dict[str, Element]
+
+MS_LEVEL, MSN_SPECTRUM = "MS:1000511", "MS:1000580"
+SRM_SPECTRUM, CALIBRATION_SPECTRUM = "MS:1000583", "MS:1000928"
+POSITIVE, NEGATIVE, CENTROID, PROFILE = "MS:1000130", "MS:1000129", "MS:1000127", "MS:1000128"
+START_TIME, WINDOW_LOW, WINDOW_HIGH = "MS:1000016", "MS:1000501", "MS:1000500"
+SELECTED_MZ, TARGET_MZ, CHARGE, ENERGY = "MS:1000744", "MS:1000827", "MS:1000041", "MS:1000045"
+MZ_ARRAY, INTENSITY_ARRAY, TIME_ARRAY = "MS:1000514", "MS:1000515", "MS:1000595"
+INSTRUMENT_MODEL, FAIMS_VOLTAGE, FILTER = "MS:1000031", "MS:1001581", "MS:1000512"
+EXTERNAL = ("MS:1002841", "MS:1002842", "MS:1002843")
+"""The dataset, offset and length of an array in mzMLb."""
+NOT_A_MODEL = {"MS:1000529", "MS:1000032", "MS:1000236", "MS:1000487"}
+LIGHT = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620", "MS:1000617"}
+SCAN_MOBILITY = {"MS:1002476", "MS:1002815"}
+MOBILITY_ARRAYS = {
+    *("MS:1002477", "MS:1002816", "MS:1002893", "MS:1003006", "MS:1003007", "MS:1003008"),
+    *("MS:1003153", "MS:1003154", "MS:1003155", "MS:1003156"),
+}
+SUMMARY_TRACES = {"MS:1000235", "MS:1000628"}
+SECONDS = {
+    **dict.fromkeys(("UO:0000010", "MS:1000039", "second", "seconds"), 1.0),
+    **dict.fromkeys(("UO:0000031", "MS:1000038", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("UO:0000028", "millisecond"), 1e-3),
+    **dict.fromkeys(("UO:0000029", "microsecond"), 1e-6),
+    **dict.fromkeys(("UO:0000150", "nanosecond"), 1e-9),
+    **dict.fromkeys(("UO:0000032", "hour"), 3600.0),
+}
+
+
+class Header:
+    """What a file says before its first record.
+
+    Records are read by position (see `layouts`). The values of parameter groups are appended to
+    those of each record, as `constants`, and so have positions that count from the end.
+    """
+
+    def __init__(self, root: Element) -> None:
+        self._groups = {group.get("id"): group for group in root.iter("referenceableParamGroup")}
+        setups = list(root.iter("instrumentConfiguration"))
+        self.instrument = next(filter(None, map(self._model, setups)), "")
+        self.ion_traps = {setup.get("id") for setup in setups if _ends_in_ion_trap(setup)}
+        run = next(root.iter("run"), root)
+        self.default_setup = run.get("defaultInstrumentConfigurationRef")
+        shared = [param for group in self._groups.values() for param in group.iter("cvParam")]
+        self.constants = [*(param.get("value", "").encode() for param in shared), b""]
+        for position, param in enumerate(shared, -len(self.constants)):
+            param.set("value", str(position))
+
+    def terms(self, element: Element) -> Terms:
+        """The parameters at or under an element. The first use of a term counts."""
+        terms: Terms = {}
+        if element is not None:
+            for param in element.iter("cvParam", "referenceableParamGroupRef"):
+                for member in self._members(param):
+                    terms.setdefault(member.get("accession"), member)
+        return terms
+
+    def _members(self, param: Element, kinds: tuple[str, ...] = ("cvParam",)) -> list[Element]:
+        if param.tag != "referenceableParamGroupRef":
+            return [param]
+        if (name := param.get("ref")) not in self._groups:
+            raise damaged(f"it refers to a parameter group, {name!r}, that it lacks")
+        return list(self._groups[name].iter(*kinds))
+
+    def _model(self, setup: Element) -> str:
+        kinds = ("cvParam", "userParam")
+        params = [
+            member
+            for child in setup.iterchildren(*kinds, "referenceableParamGroupRef")
+            if child.tag in kinds or child.get("ref") in self._groups
+            for member in self._members(child, kinds)
+        ]
+        named = [p.get("value") for p in params if p.get("name") in ("instrument model", "msModel")]
+        named += [
+            param.get("value") or param.get("name")
+            for param in params
+            if param.tag == "cvParam"
+            and param.get("accession") not in (INSTRUMENT_MODEL, *NOT_A_MODEL)
+        ]
+        return next(filter(None, named), "")
+
+
+def _ends_in_ion_trap(setup: Element) -> bool:
+    analyzers = list(setup.iter("analyzer"))
+    return bool(analyzers) and any("ion trap" in p.get("name", "") for p in analyzers[-1])
+
+
+NOTHING = -1
+"""The position of an empty value, which stands in for any that a record lacks."""
+
+
+def position(terms: Terms, *choices: str) -> int:
+    """Where the value of the first of these terms lies among a record's values."""
+    return next((int(terms[t].get("value", NOTHING)) for t in choices if t in terms), NOTHING)
+
+
+def polarity(terms: Terms) -> int:
+    return (POSITIVE in terms) - (NEGATIVE in terms)
+
+
+def seconds(param: Element) -> float:
+    """How many seconds make one of a parameter's unit."""
+    accession, name = param.get("unitAccession"), param.get("unitName", "")
+    if factor := SECONDS.get(accession) or SECONDS.get(name.lower()):
+        return factor
+    unit = f"an unknown unit, {name or accession!r}" if name or accession else "no unit"
+    raise Unreadable(f"its times have {unit}", RECONVERT)
