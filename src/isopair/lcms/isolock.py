@@ -7,7 +7,7 @@ from isopair.lcms.instrument import Instrument
 from isopair.lcms.panel import centre_and_fill, choose_panel, per_run
 from isopair.lcms.tables import DRIFT
 from isopair.numerics.arrays import Floats
-from isopair.numerics.masses import Drift, collapse, correct_mz, measure_drift
+from isopair.numerics.masses import Drift, collapse, correct_mz, measure_drift, pooled_reference
 from isopair.study.settings.lcms import Isolock
 
 STRONGEST_TRACES = 1500
@@ -45,13 +45,7 @@ def _lock_polarity(
     drifts: list[Drift | None] = [None] * len(lanes)
     if search > 0:
         panel = [masses(r) for _, r in per_run(traces, instrument.polarity, choose_panel(lanes))]
-        locked = [
-            correct_mz(own, drift.shift_ppm, drift.slope_ppm)
-            for own in panel
-            if (drift := measure(own, panel[0]))
-        ]
-        pooled, support = collapse(np.concatenate(locked or panel[:1]), 1.5 * sd)
-        reference = pooled[support >= min(2, len(locked) - 1)]
+        reference = pooled_reference(panel, sd_ppm=sd, search_ppm=search)
         runs = per_run(traces, instrument.polarity, lanes["run"].to_list())
         drifts = [measure(masses(rows), reference) for _, rows in runs]
     fits = np.array([(d.shift_ppm, d.slope_ppm) if d else (np.nan, np.nan) for d in drifts])

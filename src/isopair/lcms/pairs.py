@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from isopair.numerics.arrays import Flags, Floats, Ints
-from isopair.numerics.robust import SD_PER_MAD, Strongest, pairs_within, row_median
+from isopair.numerics.isotopes import compare_amounts
+from isopair.numerics.robust import Strongest, pairs_within
 from isopair.study.blocks import Measurements, blocks
 
 STRONGEST = 7
@@ -66,10 +67,5 @@ def pair_evidence(
 
 def _compare(light: Floats, heavy: Floats, apart: Floats) -> Floats:
     best = Strongest(light * heavy, STRONGEST)
-    logs = best.of(np.log(heavy / light))
-    centre = row_median(logs)
-    spread = SD_PER_MAD * row_median(abs(logs - centre[:, None]))
-    weaker = Strongest(np.where(centre[:, None] < 0, heavy, light), STRONGEST)
-    both = np.count_nonzero(~np.isnan(weaker.of(light * heavy)), axis=1)
-    together = both / np.maximum(np.count_nonzero(~weaker.missing, axis=1), 1)
-    return np.stack([np.exp(centre), spread, best.median(abs(apart)), together])
+    ratio, spread, together = compare_amounts(light, heavy, best)
+    return np.stack([ratio, spread, best.median(abs(apart)), together])

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from isopair.lcms import isotopes
 from isopair.lcms.instrument import Instrument
 from isopair.lcms.metrics import summarise_evidence
 from isopair.lcms.pairs import co_eluting, pair_evidence
+from isopair.numerics import isotopes
 from isopair.numerics.arrays import Flags, Floats
 from isopair.numerics.models import Model
 from isopair.study.blocks import Measurements

@@ -5,6 +5,7 @@ all pairs are histogrammed once, same-mass pairs vote as well, and the mode is r
 fit that may slope with m/z.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +75,17 @@ def measure_drift(
     if np.count_nonzero(abs(same[1] - mode) <= 2 * sd_ppm) >= MIN_PAIRS:
         mz, ppm = same
     return _refine(mz, ppm, mode, sd_ppm)
+
+
+def pooled_reference(panel: Sequence[Floats], *, sd_ppm: float, search_ppm: float) -> Floats:
+    """The masses that recur in a panel of sorted lists, once each is locked to the first."""
+    locked = [
+        correct_mz(own, drift.shift_ppm, drift.slope_ppm)
+        for own in panel
+        if (drift := measure_drift(own, panel[0], sd_ppm=sd_ppm, search_ppm=search_ppm))
+    ]
+    pooled, support = collapse(np.concatenate(locked or panel[:1]), 1.5 * sd_ppm)
+    return pooled[support >= min(2, len(locked) - 1)]
 
 
 def _differences(query: Floats, reference: Floats, spacing: float, search_ppm: float) -> Floats:

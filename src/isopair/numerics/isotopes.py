@@ -4,11 +4,16 @@ A pair counts only if its members co-elute in a steady ratio that their mass mak
 ratio of the 13C pair gives the carbon count.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Flags
+from isopair.numerics.arrays import Flags, Floats
 from isopair.numerics.masses import CARBON_SPACING, ISOTOPE_SPACING, PPM, spacing_in_da
+from isopair.numerics.robust import SD_PER_MAD, Strongest, row_median
+
+Kinds = Mapping[str, tuple[float, float, float]]
 
 CARBON_RATIO = 0.010816  # 13C over 12C
 MOST_OFFSET, MOST_SPREAD, LEAST_TOGETHER = 0.25, 0.45, 0.6
@@ -50,7 +55,17 @@ def worth_comparing(step: np.ndarray, spacing: str | float) -> Flags:
     return (step < SATELLITE_DA) | (abs(step[:, None] - centres) < 0.04).any(axis=1)
 
 
-def _links(pairs: pl.DataFrame, spacing: str | float) -> pl.DataFrame:
+def compare_amounts(light: Floats, heavy: Floats, best: Strongest) -> tuple[Floats, Floats, Floats]:
+    """`ratio`, `spread` and `together` of pairs of rows, from their `best` runs. NaN is absent."""
+    logs = best.of(np.log(heavy / light))
+    centre = row_median(logs)
+    spread = SD_PER_MAD * row_median(abs(logs - centre[:, None]))
+    weaker = Strongest(np.where(centre[:, None] < 0, heavy, light), logs.shape[1])
+    both = np.count_nonzero(~np.isnan(weaker.of(light * heavy)), axis=1)
+    return np.exp(centre), spread, both / np.maximum(np.count_nonzero(~weaker.missing, axis=1), 1)
+
+
+def _links(pairs: pl.DataFrame, spacing: str | float, others: Kinds) -> pl.DataFrame:
     """The one lighter feature that best explains each heavier one."""
     kinds = []
     for charge in (3, 2, 1):
@@ -64,7 +79,7 @@ def _links(pairs: pl.DataFrame, spacing: str | float) -> pl.DataFrame:
         for charge in (1, 2, 3):
             found = _spaced(spacing / charge, spacing / charge) & plausible
             kinds.append(("label", charge, max(round(spacing), 1), found))
-    for name, (low, high, most_ratio) in OTHERS.items():
+    for name, (low, high, most_ratio) in others.items():
         kinds.append((name, 1, round(low), _spaced(low, high) & (most_ratio >= _RATIO)))
     pairs = pairs.filter(_ONE_COMPOUND)
     links = pl.concat(
@@ -74,9 +89,11 @@ def _links(pairs: pl.DataFrame, spacing: str | float) -> pl.DataFrame:
     return links.sort("heavy", "order", "offset", "light")
 
 
-def mark_isotopes(count: int, pairs: pl.DataFrame, spacing: str | float) -> pl.DataFrame:
+def mark_isotopes(
+    count: int, pairs: pl.DataFrame, spacing: str | float, others: Kinds = OTHERS
+) -> pl.DataFrame:
     """Each feature's `isotope`, `credentialed`, `carbons`, `charge` and `monoisotopic` row."""
-    every = _links(pairs, spacing)
+    every = _links(pairs, spacing, others)
     links = every.unique("heavy", keep="first", maintain_order=True)
     root, isotope = np.arange(count), np.zeros(count, np.int64)
     light, heavy = links["light"].to_numpy(), links["heavy"].to_numpy()
