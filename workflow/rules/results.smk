@@ -54,6 +54,9 @@ RESULTS = [*rules.write_tables.output, *ASSAY.results]
 NOTES = [ASSAY.notes]
 
 
+include: "exports.smk"
+
+
 rule provenance:
     """Record what made the results. It is written last, and so marks them complete."""
     input:

@@ -1,0 +1,95 @@
+"""GNPS feature-based molecular networking, in the dialect that it knows from MZmine."""
+
+import csv
+import io
+from collections import Counter
+from pathlib import Path
+
+import polars as pl
+
+from isopair.export.formats.mgf import block, stored_peaks
+from isopair.export.formats.results import Results
+from isopair.export.formats.text import number_rows, one_line, plain_rows, safe_names, write_rows
+from isopair.readers.find import stem
+from isopair.study.usertable.table import unused
+
+SECONDS_PER_MINUTE = 60
+
+
+def write_gnps(results: Results, folder: Path) -> list[str]:
+    """A set of files for each polarity, since a network holds only one."""
+    results.check_size()
+    peaks = stored_peaks(results.spectra)
+    for sign, suffix in results.by_polarity().items():
+        of_sign = pl.col("polarities").str.contains(sign, literal=True).fill_null(True)
+        samples = results.first_injections(results.injections.filter(of_sign))
+        samples = samples.with_columns(pl.Series("file", _file_names(samples), pl.String))
+        ions = results.kept.filter(polarity=sign)
+        # GNPS wants level 2 for GC spectra too.
+        text = block("peaks", SCANS=pl.col("number"), MSLEVEL=pl.lit(2))
+        spectra = ions.join(peaks, on="number", maintain_order="left").select(text).to_series()
+        (folder / f"spectra{suffix}.mgf").write_bytes("".join(spectra).encode())
+        _write_table(results, samples, sign, folder / f"quantification{suffix}.csv")
+        _metadata(results, samples).write_csv(folder / f"metadata{suffix}.tsv", separator="\t")
+        _edges(ions).write_csv(folder / f"edges{suffix}.csv")
+    if results.assay == "lcms" and results.kept.join(peaks, on="number").is_empty():
+        return ["The MGF for GNPS is empty, because no exported feature has an MS2 spectrum."]
+    return []
+
+
+def _file_names(samples: pl.DataFrame) -> list[str]:
+    """GNPS knows a sample by its file's name. Namesakes go by their samples' names."""
+    samples = samples.select(one_line(pl.col("sample", "file")).fill_null("_"))
+    files = [Path(file).name.strip() for file in samples["file"]]
+    counts = Counter(files)
+    used = {file for file in files if counts[file] == 1}
+    for at, (sample, file) in enumerate(zip(samples["sample"], files, strict=True)):
+        if counts[file] > 1:
+            extensions = file[len(stem(file)) :]
+            files[at] = unused(sample + extensions, used, "_")
+            used.add(files[at])
+    return files
+
+
+def _write_table(results: Results, samples: pl.DataFrame, sign: str, path: Path) -> None:
+    places = results.names.is_in(samples["sample"].implode()).to_numpy()
+    header = io.StringIO()
+    areas = (f"{file} Peak area" for file in samples["file"])
+    csv.writer(header, lineterminator="\n").writerow(
+        ["row ID", "row m/z", "row retention time", *areas]
+    )
+    minutes = (pl.col("rt") / SECONDS_PER_MINUTE).round(5)
+    with path.open("wb") as stream:
+        stream.write(header.getvalue().encode())
+        for rows, matrix in results.blocks():
+            own = rows["polarity"].eq_missing(sign)
+            described = rows.filter(own).select("number", pl.col("mz").round(5), minutes)
+            values = matrix[own.to_numpy()][:, places].clip(min=0)
+            write_rows(stream, plain_rows(described, ",", "0"), number_rows(values, ",", "0"))
+
+
+def _metadata(results: Results, samples: pl.DataFrame) -> pl.DataFrame:
+    columns = ["sample", "type", "batch", "status", *results.factors]
+    given = [name for name in columns if samples[name].count()]
+    headings = safe_names(given, "factor")
+    return pl.DataFrame(
+        [samples["file"].alias("filename")]
+        + [samples[name].alias(f"ATTRIBUTE_{h}") for name, h in zip(given, headings, strict=True)]
+    ).select(one_line(pl.all()))
+
+
+def _edges(ions: pl.DataFrame) -> pl.DataFrame:
+    """Ion identity: each ion of a compound is tied to the one that represents it."""
+    ranked = ions.drop_nulls("compound_id").sort(
+        "representative", "number", descending=[True, False], nulls_last=True
+    )
+    adduct = one_line(pl.col("adduct")).fill_null("unknown")
+    shift = (pl.col("mz") - pl.col("mz").first().over("compound_id")).abs().round(5)
+    edges = ranked.with_columns(EdgeType=pl.lit("MS1 annotation")).select(
+        ID1=pl.col("number").first().over("compound_id"),
+        ID2="number",
+        EdgeType="EdgeType",
+        Score=pl.len().over("compound_id"),
+        Annotation=pl.format("{} {} dm/z={}", adduct.first().over("compound_id"), adduct, shift),
+    )
+    return edges.filter(pl.col("ID1") != pl.col("ID2")).sort("ID1", "ID2")

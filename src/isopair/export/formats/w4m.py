@@ -1,0 +1,43 @@
+"""The three tables of Workflow4Metabolomics."""
+
+from pathlib import Path
+
+import polars as pl
+
+from isopair.export.formats.results import Results
+from isopair.export.formats.text import flat, number_rows, safe_names, write_quoted, write_rows
+
+MISSING = "NA"
+SAMPLE_TYPES = {"sample": "sample", "qc": "pool", "blank": "blank", "standard": "sample"}
+
+
+def write_w4m(results: Results, folder: Path) -> list[str]:
+    results.check_size()
+    names = safe_names(results.names.to_list(), "S", taken=["dataMatrix"])
+    with (folder / "dataMatrix.tsv").open("wb") as stream:
+        stream.write(("\t".join(["dataMatrix", *names]) + "\n").encode())
+        for rows, matrix in results.blocks():
+            heads = map(str.encode, rows["feature_id"])
+            write_rows(stream, heads, number_rows(matrix, "\t", MISSING))
+    variables = flat(results.features[results.kept["number"] - 1])
+    variables = variables.rename({"feature_id": "variableMetadata"})
+    write_quoted(variables, folder / "variableMetadata.tsv", "\t", MISSING)
+    write_quoted(_sample_metadata(results, names), folder / "sampleMetadata.tsv", "\t", MISSING)
+    return []
+
+
+def _sample_metadata(results: Results, names: list[str]) -> pl.DataFrame:
+    samples = results.samples
+    table = samples.select(
+        sampleMetadata=pl.Series(names, dtype=pl.String),
+        sampleType=pl.col("type").replace_strict(SAMPLE_TYPES, return_dtype=pl.String),
+        batch=pl.col("batch") if samples["batch"].count() else pl.col("batch").fill_null("1"),
+        injectionOrder="order",
+        sample="sample",
+        type="type",
+        status="status",
+    )
+    headings = safe_names(results.factors, "factor", taken=table.columns)
+    return table.hstack(
+        [samples[f].alias(h) for f, h in zip(results.factors, headings, strict=True)]
+    )
