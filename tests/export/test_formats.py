@@ -277,9 +277,11 @@ def test_an_empty_table_gives_headers(tmp_path, picked, kind):
     assert spectra(tmp_path / "sirius" / "spectra.mgf") == []
 
 
-def test_a_study_of_blanks_gives_metaboanalyst_no_samples(tmp_path):
-    export(study(type="blank"), tmp_path)
-    assert {len(row) for row in rows(tmp_path / "metaboanalyst" / "table.csv")} == {1}
+def test_metaboanalyst_takes_a_study_of_qcs_and_not_one_of_blanks(tmp_path):
+    export(study(type=["qc"] * 2 + ["blank"] * 6), tmp_path)
+    assert rows(tmp_path / "metaboanalyst" / "table.csv")[1] == ["Label", "QC", "QC"]
+    assert "Nothing was exported for MetaboAnalyst" in export(study(type="blank"), tmp_path)
+    assert [file.name for file in (tmp_path / "metaboanalyst").iterdir()] == [EXCUSE]
 
 
 def test_corrected_areas_are_exported_on_request(tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.export.formats.results import Results
+from isopair.export.formats.results import NotExported, Results
 from isopair.export.formats.text import number_rows, safe_names, write_rows
 
 SMALLEST_CLASS = 3
@@ -17,6 +17,8 @@ def write_metaboanalyst(results: Results, folder: Path) -> list[str]:
     results.check_size()
     classes = _classes(results)
     places = np.array([name is not None for name in classes], bool)
+    if not places.any():
+        raise NotExported("the study has no sound sample or QC with a class")
     samples = results.samples.filter(places)
     names = safe_names(samples["sample"].to_list(), "S", taken=["Sample"])
     counts = Counter(name for name in classes if name is not None)
@@ -42,7 +44,9 @@ def _classes(results: Results) -> list[str | None]:
     """None leaves a sample out: blanks, standards, failures, and QCs too few to be a class."""
     sound = results.samples["status"] == "ok"
     kinds = results.samples["type"]
-    wanted = {"sample", "qc"} if (sound & (kinds == "qc")).sum() >= SMALLEST_CLASS else {"sample"}
+    counts = Counter(kinds.filter(sound))
+    spoils = counts["sample"] and counts["qc"] < SMALLEST_CLASS
+    wanted = {"sample"} if spoils else {"sample", "qc"}
     fallback = None if results.group else ONE_CLASS
     return [
         (name or fallback) if ok and kind in wanted else None
