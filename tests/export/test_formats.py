@@ -38,6 +38,7 @@ IONS = pl.DataFrame(
     schema=["mz", "rt", "good", "isotope", "adduct", "compound_id", "representative", "name"],
     orient="row",
 ).with_columns(feature_id=feature_ids(5), polarity=pl.lit("+"), quality=0.9, charge=1)
+IONS = IONS.with_columns(monoisotopic_id=IONS["feature_id"].gather([0, 0, 2, 3, 4]))
 MATRIX = np.outer([1000, 110, 2000, 7, 1], np.arange(1.0, 9))
 MATRIX[4, :4] = np.nan, 0, 2.5e-7, 3e20
 MS2 = {"feature": [0, 3], "level": 2, "mz": [[97.03, 136.06], [50.0]], "intensity": [[5, 99], [1]]}
@@ -239,7 +240,7 @@ def test_a_failed_injection_is_in_no_class(tmp_path):
     assert "'wild type' has fewer" in notes
 
 
-PLAIN = IONS.drop("isotope", "adduct", "compound_id", "representative", "charge")
+PLAIN = IONS.drop("isotope", "monoisotopic_id", "adduct", "compound_id", "representative", "charge")
 
 
 def test_mrm_has_every_target_and_no_rejected_value(tmp_path):
@@ -322,6 +323,12 @@ def test_files_do_not_depend_on_the_block_size(out, tmp_path, monkeypatch):
     for file in filter(Path.is_file, out.glob("*/*")):
         assert (tmp_path / file.relative_to(out)).read_bytes() == file.read_bytes()
     assert worksheets(tmp_path) == worksheets(out)
+
+
+def test_numbers_have_no_more_digits_than_were_measured():
+    assert number_rows(np.array([[0.1, 1e20, -2e-9, np.nan]]), ",", "") == [
+        b",0.1,100000000000000000000,-0.000000002,"
+    ]
 
 
 @given(st.lists(st.floats(width=32), min_size=1, max_size=6))

@@ -21,6 +21,7 @@ from isopair.study.usertable import is_missing, key
 # Columns that only some assays have. The others' exports see them as null.
 ION_COLUMNS = {
     "isotope": pl.Int64,
+    "monoisotopic_id": pl.String,
     "charge": pl.Int64,
     "adduct": pl.String,
     "compound_id": pl.String,

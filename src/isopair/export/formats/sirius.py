@@ -7,10 +7,6 @@ import polars as pl
 from isopair.export.formats.mgf import block, peak_lines, stored_peaks
 from isopair.export.formats.results import NotExported, Results
 
-CARBON_13_DA = 1.003355
-# Wide enough for 34S, 37Cl and 81Br, which lie up to 11 mDa below two 13C.
-ISOTOPE_SLACK_DA = 0.015
-
 
 def write_sirius(results: Results, folder: Path) -> list[str]:
     if results.assay in ("gcms", "mrm"):
@@ -30,24 +26,17 @@ def write_sirius(results: Results, folder: Path) -> list[str]:
 
 
 def _patterns(results: Results, ions: pl.DataFrame) -> pl.DataFrame:
-    """Each ion with the isotopologues that its compound has at the right distances."""
-    sized = results.ions.with_columns(intensity=results.mean_areas)
-    own = sized.join(ions, on="number", how="semi").select("number", "mz", "intensity", isotope=0)
-    heavy = sized.filter(pl.col("isotope") > 0).select(
-        "compound_id", "polarity", "isotope", "intensity", heavy_mz="mz"
-    )
-    miss = (pl.col("heavy_mz") - pl.col("mz") - pl.col("isotope") * CARBON_13_DA).abs()
-    partners = (
-        ions.select("number", "compound_id", "polarity", "mz")
-        .join(heavy, on=["compound_id", "polarity"])
-        .filter(miss < ISOTOPE_SLACK_DA)
-        .select("number", pl.col("heavy_mz").alias("mz"), "intensity", "isotope")
-    )
+    """Each ion with its isotopologues, at their mean areas."""
+    members = results.ions.select(
+        "mz",
+        pl.col("isotope").fill_null(0),
+        intensity=results.mean_areas,
+        feature_id=pl.when(pl.col("isotope") > 0).then("monoisotopic_id").otherwise("feature_id"),
+    ).join(ions.select("feature_id", "number"), on="feature_id")
     # SIRIUS expects one peak for each nominal mass, so fine structure is merged.
     weight = pl.col("intensity")
     merged = (
-        pl.concat([own, partners], how="vertical_relaxed")
-        .filter(weight > 0)
+        members.filter(weight > 0)
         .sort("number", "mz")
         .group_by("number", "isotope", maintain_order=True)
         .agg((pl.col("mz") * weight).sum() / weight.sum(), weight.sum())

@@ -14,6 +14,7 @@ import polars as pl
 from isopair.numerics.arrays import Floats
 from isopair.study.usertable.table import unused
 
+EXPONENT = re.compile(rb"[\d.]+e[+-]?\d+")
 SAFE = re.compile(r"[A-Za-z]\w*", re.ASCII)
 UNSAFE = re.compile(r"\W+", re.ASCII)
 # R's reserved words, and what its table reader turns into a logical or a missing value.
@@ -42,13 +43,18 @@ def number_rows(matrix: Floats, separator: str, missing: str) -> list[bytes]:
         include_header=False,
         line_terminator=separator,
         null_value=missing,
-        float_scientific=False,
         quote_style="never",
     )
     text = stream.getvalue()
     marks = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(separator))
     edges = marks[:: matrix.shape[1]].tolist()
-    return [text[start:end] for start, end in pairwise(edges)]
+    rows = (text[start:end] for start, end in pairwise(edges))
+    # Polars' own switch for this would write twice the digits.
+    return [EXPONENT.sub(_positional, row) if b"e" in row else row for row in rows]
+
+
+def _positional(number: re.Match[bytes]) -> bytes:
+    return np.format_float_positional(float(number[0]), trim="-").encode()
 
 
 def plain_rows(frame: pl.DataFrame, separator: str, missing: str) -> list[bytes]:
