@@ -1,0 +1,239 @@
+"""`area_corrected`: areas normalised, and freed of drift and batch steps where that helps.
+
+Each polarity is decided on a panel of its features. Then all features pass through in blocks.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from isopair.analysis import normalise
+from isopair.analysis.drift import Drift, batch_gap, cv, logarithm
+from isopair.analysis.notes import Notes, listed
+from isopair.analysis.sequence import Sequenced
+from isopair.numerics.arrays import Flags, Floats, Ints
+from isopair.numerics.robust import row_median, spread_over
+from isopair.study.blocks import Measurements
+from isopair.study.findings import CORRECTION_RUNS, CORRECTION_SUMMARY
+from isopair.study.settings.analysis import Correct
+
+PANEL_FEATURES = 1500
+PANEL_CELLS = 3_000_000
+# A normalisation that raises the QCs' CV by less than this factor has only added its own noise.
+HARMLESS = 1.05
+SIGNS = {"+": "Positive", "-": "Negative"}
+NORMALISED = {
+    "median": "each injection's median area",
+    "pqn": "each injection's probabilistic quotient",
+    "standard": "the internal standards",
+}
+EVIDENCE = ("cv_before", "cv_after", "gap_before", "gap_after")
+
+
+def median(values: Floats) -> float:
+    return float(row_median(values[None])[0])
+
+
+@dataclass
+class Polarity:
+    """What is decided for the features of one polarity."""
+
+    sign: str | None
+    rows: Flags
+    sequence: Sequenced
+    prefix: str
+    """Starts its sentences, if the study has two."""
+    divisors: Floats
+    normalisation: str = "none"
+    drift: Drift | None = None
+    applied: bool = False
+    levels: dict[str, Floats] = field(default_factory=dict)
+
+    def correct(self, area: Floats, detected: Flags) -> tuple[Floats, dict[str, Floats | Flags]]:
+        """The corrected areas, and for each feature whether and why it was corrected."""
+        qcs = self.sequence.runs("qc")
+        raw, corrected = logarithm(area[:, qcs]), area / self.divisors
+        left_out, applied = logarithm(corrected[:, qcs]), np.zeros(len(area), bool)
+        if self.drift:
+            trial = self.drift.trial(logarithm(corrected), detected)
+            left_out, applied = trial.qcs, self.applied & ~(trial.after > trial.before)
+            corrected[applied] /= np.exp(trial.course[applied])
+        batch = self.sequence.batch[qcs]
+        evidence = (cv(raw), cv(left_out), batch_gap(raw, batch), batch_gap(left_out, batch))
+        return corrected, {"applied": applied, **dict(zip(EVIDENCE, evidence, strict=True))}
+
+
+class Correction:
+    """`features` must carry their blank flags. Read `blocks` before the tables and notes."""
+
+    def __init__(
+        self,
+        measurements: Measurements,
+        features: pl.DataFrame,
+        sequence: Sequenced,
+        chosen: Correct,
+        assay: str,
+    ) -> None:
+        self.measurements, self.features, self.chosen = measurements, features, chosen
+        self.assay, self.notes = assay, Notes()
+        self.telling = (features["good"] & ~features["in_blank"].fill_null(False)).to_numpy()
+        self.normalisation = normalise.chosen_normalisation(chosen, assay)
+        self.evidence: list[pl.DataFrame] = []
+        signs = features["polarity"].unique().sort().to_list()
+        self.polarities = [self._decide(sign, sequence, named=len(signs) > 1) for sign in signs]
+
+    def blocks(self) -> Iterator[pl.DataFrame]:
+        for block in self.measurements.blocks():
+            area, detected = self.measurements.matrices(block, "area", "detected")
+            corrected = np.empty(area.shape, np.float32)
+            for polarity in self.polarities:
+                rows = np.flatnonzero(polarity.rows[block.start : block.stop])
+                accepted = self._accepted(area[rows], detected[rows])
+                corrected[rows], evidence = polarity.correct(accepted, detected[rows] == 1)
+                self.evidence.append(pl.DataFrame({"feature": rows + block.start, **evidence}))
+            yield pl.DataFrame({"area_corrected": corrected.ravel()})
+
+    def by_feature(self) -> pl.DataFrame:
+        none = pl.DataFrame(schema=["feature", "applied", *EVIDENCE])
+        evidence = pl.concat(self.evidence or [none]).sort("feature")
+        return evidence.with_columns(self.features["feature_id"])
+
+    def by_run(self) -> pl.DataFrame:
+        return CORRECTION_RUNS.concat(
+            pl.DataFrame({"divisor": polarity.divisors, **polarity.levels})
+            .with_row_index("run")
+            .with_columns(polarity=pl.lit(polarity.sign))
+            .filter(pl.col("level_before").is_not_nan())
+            for polarity in self.polarities
+        )
+
+    def summary(self) -> pl.DataFrame:
+        """Also adds the outcome to the notes."""
+        evidence, rows = self.by_feature().fill_nan(None), []
+        for polarity in self.polarities:
+            telling = evidence.filter(polarity.rows & self.telling)
+            row = telling.select(pl.col(EVIDENCE).median()).with_columns(
+                polarity=pl.lit(polarity.sign),
+                method=pl.lit(polarity.drift.method if polarity.drift else "none"),
+                applied=polarity.applied,
+                normalisation=pl.lit(polarity.normalisation),
+                qcs=len(polarity.sequence.runs("qc")),
+            )
+            if polarity.applied:
+                self.notes.say(polarity.prefix + _outcome(row, telling["applied"]))
+            rows.append(row)
+        return CORRECTION_SUMMARY.concat(rows)
+
+    def _accepted(self, area: Floats, detected: Floats) -> Floats:
+        """In MRM, what is not `detected` was rejected, and is no measurement."""
+        return np.where(detected == 1, area, np.nan) if self.assay == "mrm" else area
+
+    def _decide(self, sign: str | None, sequence: Sequenced, *, named: bool) -> Polarity:
+        rows = self.features["polarity"].eq_missing(sign).to_numpy()
+        pool = np.flatnonzero(rows & self.telling if self.telling[rows].any() else rows)
+        most = min(PANEL_FEATURES, PANEL_CELLS // self.measurements.runs)
+        area, detected = self.measurements.of(pool[spread_over(len(pool), most)], "area", "detected")
+        sequence = sequence.only(np.asarray(~np.isnan(area).all(axis=0)))
+        used = sequence.runs("sample", "qc")
+        common = 2 * (detected[:, used] == 1).sum(axis=1) > len(used)
+        area, found = self._accepted(area, detected)[common], detected[common] == 1
+        prefix = f"{SIGNS.get(sign or '', 'Other')} mode: " if named else ""
+        polarity = Polarity(sign, rows, sequence, prefix, np.ones(self.measurements.runs))
+        self._normalise(polarity, area)
+        self._fit_drift(polarity, logarithm(area / polarity.divisors), found)
+        corrected, _ = polarity.correct(area, found)
+        for name, values in (("level_before", area), ("level_after", corrected)):
+            polarity.levels[name] = np.exp(normalise.levels(logarithm(values), sequence))
+        return polarity
+
+    def _normalise(self, polarity: Polarity, area: Floats) -> None:
+        divisors, sequence = self._divisors(polarity, area), polarity.sequence
+        if divisors is None:
+            return
+        by = NORMALISED.get(self.normalisation, f"the sheet's {self.chosen.column!r}")
+        qcs = sequence.runs("qc")
+        before, after = (median(cv(logarithm(x[:, qcs]))) for x in (area, area / divisors))
+        if after > HARMLESS * before:
+            harm = f"Dividing by {by} raises the median QC CV from {before:.1%} to {after:.1%}"
+            if self.chosen.normalise == "auto" and self.normalisation == "median":
+                self.notes.say(f"{polarity.prefix}{harm}, so it was not done.")
+                return
+            self.notes.warn(f"{polarity.prefix}{harm}.")
+        used = sequence.runs("sample", "qc")
+        if lacking := sequence.names(used[np.isnan(divisors[used])]):
+            text = f"No corrected areas for {listed(lacking)}, for want of a value of {by}."
+            self.notes.warn(polarity.prefix + text)
+        self.notes.say(f"{polarity.prefix}Areas were normalised by {by}.")
+        polarity.divisors, polarity.normalisation = divisors, self.normalisation
+
+    def _divisors(self, polarity: Polarity, area: Floats) -> Floats | None:
+        if self.normalisation == "none":
+            return None
+        if self.normalisation == "column":
+            return normalise.by_column(polarity.sequence.injections, self.chosen.column or "")
+        if self.normalisation == "standard":
+            rows: Ints = normalise.find_standards(self.features, self.chosen.standard or "")
+            if len(rows := rows[polarity.rows[rows]]):
+                own, detected = self.measurements.of(rows, "area", "detected")
+                own[detected != 1] = np.nan
+                return normalise.by_standards(own, polarity.sequence)
+            why = "no internal standard has this polarity"
+        elif len(area) >= normalise.MIN_FEATURES:
+            return normalise.by_features(area, polarity.sequence, self.normalisation)
+        else:
+            why = f"fewer than {normalise.MIN_FEATURES} good features are in most samples"
+        self.notes.warn(f"{polarity.prefix}Areas were not normalised, because {why}.")
+        return None
+
+    def _fit_drift(self, polarity: Polarity, logs: Floats, detected: Flags) -> None:
+        failed = polarity.sequence.failed_qcs(logs)
+        if len(failed):
+            names = listed(polarity.sequence.names(failed))
+            text = f"Left out of the correction, as unlike the batch's other QCs: {names}."
+            self.notes.warn(polarity.prefix + text)
+            polarity.sequence = polarity.sequence.only(~np.isin(np.arange(logs.shape[1]), failed))
+        method = self._method(polarity, len(logs))
+        if method is None:
+            return
+        polarity.drift = Drift(logs, polarity.sequence, method)
+        trial = polarity.drift.trial(logs, detected)
+        before, after = median(trial.before), median(trial.after)
+        polarity.applied = after < before
+        if not polarity.applied:
+            judges = "QCs" if polarity.drift.judged_on_qcs else "samples"
+            why = f"the median CV of left-out {judges} would go from {before:.1%} to {after:.1%}"
+            why = f"too few features are found in the {judges}" if np.isnan(before) else why
+            self.notes.say(f"{polarity.prefix}Drift and batches were not corrected: {why}.")
+        elif method == "qc" and len(bare := polarity.sequence.uncovered()):
+            names = listed(polarity.sequence.names(bare))
+            text = f"Too few QCs in their batch for a sound correction: {names}."
+            self.notes.warn(polarity.prefix + text)
+
+    def _method(self, polarity: Polarity, features: int) -> str | None:
+        wanted, sequence = self.chosen.drift, polarity.sequence
+        tell = self.notes.say if wanted in ("auto", "none") else self.notes.warn
+        reasons = ["`correct.drift` is `none`"] if wanted == "none" else []
+        for method, against in (("qc", sequence.against_qcs), ("samples", sequence.against_samples)):
+            if wanted in ("auto", method):
+                reason = against() or (None if features else "no feature is in most injections")
+                if reason is None:
+                    if reasons:
+                        tell(f"{polarity.prefix}No drift curves were fitted: {reasons[0]}.")
+                    return method
+                reasons.append(reason)
+        why = ", and ".join(dict.fromkeys(reasons))
+        tell(f"{polarity.prefix}Drift and batches were not corrected: {why}.")
+        return None
+
+
+def _outcome(summary: pl.DataFrame, applied: pl.Series) -> str:
+    row = summary.row(0, named=True)
+    what = f"Drift and batch steps were corrected from {row['qcs']} QCs"
+    what = what if row["method"] == "qc" else "Batch steps were corrected from the samples"
+    text = f"{what}, in the {applied.sum():,} of {len(applied):,} good features that this helps"
+    if row["cv_before"] is None or row["cv_after"] is None:
+        return f"{text}."
+    change = f"from {row['cv_before']:.1%} to {row['cv_after']:.1%}"
+    return f"{text}. The median CV of left-out QCs goes {change}."

@@ -1,0 +1,152 @@
+"""Drift and batch steps, fitted to QCs or samples and judged on injections left out of the fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from isopair.analysis.sequence import Sequenced, batch_medians
+from isopair.analysis.smoother import Smoother
+from isopair.numerics.arrays import Flags, Floats, Ints
+from isopair.numerics.robust import SD_PER_MAD, row_mean, row_median, row_sd
+
+FOLDS = 8
+MIN_VALUES = 3
+# A value counts as no further from its batch's median than this many SDs, or than this log ratio.
+OUTLIER_SDS = 4
+OUTLIER_LOG = np.log(1.5)
+
+
+def logarithm(area: Floats) -> Floats:
+    return np.log(np.where(area > 0, area, np.nan))
+
+
+def cv(logs: Floats) -> Floats:
+    """Of the areas that have these logarithms."""
+    area = np.exp(logs)
+    enough = np.count_nonzero(~np.isnan(logs), axis=1) >= MIN_VALUES
+    return np.where(enough, row_sd(area) / row_mean(area), np.nan)
+
+
+def batch_gap(logs: Floats, batch: Ints) -> Floats:
+    """The range of the batches' means, in log2 units."""
+    if len(codes := np.unique(batch)) < 2:
+        return np.full(len(logs), np.nan)
+    means = np.array([row_mean(logs[:, batch == code]) for code in codes])
+    return (np.fmax.reduce(means) - np.fmin.reduce(means)) / np.log(2)
+
+
+class Fit:
+    """The course that all features share, and a prior for how each departs from it.
+
+    It sees only the `anchors`' columns of the `panel`, a sample of the features' log areas.
+    """
+
+    def __init__(
+        self, panel: Floats, batch: Ints, time: Floats, anchors: Ints, targets: Ints
+    ) -> None:
+        self.anchors, self.batch = anchors, batch[anchors]
+        self.smoother = Smoother(batch, time, anchors, targets)
+        values = panel[:, anchors]
+        typical = np.nan_to_num(row_median((values - row_mean(values)[:, None]).T))
+        self.shared = self.smoother.predict(typical[None], np.array([len(anchors)]))[0]
+        place = np.zeros(len(batch), np.int64)
+        place[targets] = np.arange(len(targets))
+        self.shared_at_anchors = self.shared[place[anchors]]
+        self.smoother.learn(*self._tidy(panel))
+
+    def course(self, logs: Floats, own: Flags) -> Floats:
+        """At the targets. Features without a course of their `own` follow the shared one."""
+        course = np.tile(self.shared, (len(logs), 1))
+        course[own] += self.smoother.predict(*self._tidy(logs[own]))
+        return course
+
+    def _tidy(self, logs: Floats) -> tuple[Floats, Ints]:
+        """Less the shared course, with outliers drawn in and holes filled."""
+        values = logs[:, self.anchors] - self.shared_at_anchors
+        centre = batch_medians(values, self.batch)
+        departure = values - centre
+        reach = np.fmax(OUTLIER_SDS * SD_PER_MAD * row_median(np.abs(departure)), OUTLIER_LOG)
+        departure = np.nan_to_num(np.clip(departure, -reach[:, None], reach[:, None]))
+        centre = np.where(np.isnan(centre), np.nan_to_num(row_mean(values))[:, None], centre)
+        return centre + departure, np.count_nonzero(~np.isnan(values), axis=1)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A correction of some features, with the evidence for it."""
+
+    course: Floats
+    """The logarithm of what each area would be divided by."""
+    qcs: Floats
+    """The QCs' log areas, each corrected by a fit that did not see it."""
+    before: Floats
+    """Each feature's CV in the injections that judge; NaN if it cannot be judged."""
+    after: Floats
+
+
+class Drift:
+    """The correction of one polarity, by the `method` "qc" or "samples"."""
+
+    def __init__(self, panel: Floats, sequence: Sequenced, method: str) -> None:
+        self.method, self.qcs = method, sequence.runs("qc")
+        batch, time = sequence.batch, sequence.time
+        self.anchors = self.qcs if method == "qc" else sequence.runs("sample")
+        self.batch = batch[self.anchors]
+        self.groups = None
+        if method == "samples":
+            # Samples differ too much to show a curve, and may have been run group by group.
+            time = np.full(len(time), np.nan)
+            self.groups = _group_projection(sequence)
+        panel = self._without_groups(panel)
+        self.fit = Fit(panel, batch, time, self.anchors, np.arange(len(batch)))
+        spans_batches = len(self.qcs) >= MIN_VALUES and np.ptp(batch[self.qcs]) > 0
+        self.judged_on_qcs = method == "qc" or bool(spans_batches)
+        fold = np.arange(len(self.anchors)) % FOLDS
+        self.folds = [
+            (fold == k, Fit(panel, batch, time, self.anchors[fold != k], self.anchors))
+            for k in np.unique(fold)
+            if method == "qc" or not spans_batches
+        ]
+
+    def trial(self, logs: Floats, detected: Flags) -> Trial:
+        seen = np.count_nonzero((detected & ~np.isnan(logs))[:, self.anchors], axis=1)
+        own = seen >= max(len(self.anchors) / 2, MIN_VALUES)
+        plain = self._without_groups(logs)
+        course = self.fit.course(plain, own)
+        qcs = logs[:, self.qcs] - course[:, self.qcs]
+        before, after = logs[:, self.qcs], qcs
+        if self.folds:
+            before, after = plain[:, self.anchors], self._left_out(plain, own)
+            qcs = after if self.method == "qc" else qcs
+        return Trial(course, qcs, *(np.where(own, cv(x), np.nan) for x in (before, after)))
+
+    def _left_out(self, logs: Floats, own: Flags) -> Floats:
+        corrected = logs[:, self.anchors]
+        for hidden, fit in self.folds:
+            course = fit.course(logs, own)
+            # Each fold must bring the areas to the same level.
+            corrected[:, hidden] -= course[:, hidden] - course.mean(axis=1, keepdims=True)
+        return corrected
+
+    def _without_groups(self, logs: Floats) -> Floats:
+        """Less the differences between groups, as seen within batches."""
+        if self.groups is None:
+            return logs
+        estimator, design = self.groups
+        values = logs[:, self.anchors]
+        within = np.nan_to_num(values - batch_medians(values, self.batch))
+        plain = logs.copy()
+        plain[:, self.anchors] = values - within @ estimator.T @ design.T
+        return plain
+
+
+def _group_projection(sequence: Sequenced) -> tuple[Floats, Floats] | None:
+    factors = sequence.groupings()
+    if not factors:
+        return None
+    design = np.hstack([factor.indicators for factor in factors])
+    batch = sequence.batch[sequence.runs("sample")]
+    within = design.copy()
+    for code in np.unique(batch):
+        within[batch == code] -= design[batch == code].mean(axis=0)
+    return np.linalg.pinv(within, rtol=1e-8), design - design.mean(axis=0)

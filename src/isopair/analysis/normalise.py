@@ -1,0 +1,96 @@
+"""What each injection's areas are divided by. Divisors centre on 1, so areas keep their scale.
+
+The probabilistic quotient is that of Dieterle et al., "Probabilistic quotient normalization as
+robust method to account for dilution of complex biological mixtures".
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from isopair.analysis.drift import logarithm
+from isopair.analysis.factors import find_column, suggest
+from isopair.analysis.sequence import Sequenced
+from isopair.errors import InputError
+from isopair.numerics.arrays import Floats, Ints
+from isopair.numerics.robust import row_median
+from isopair.study.injection import Injection
+from isopair.study.settings.analysis import Correct
+from isopair.study.sheet.factors import factor_numbers
+
+# The median of fewer features follows their biology, not the sample's dilution.
+MIN_FEATURES = 10
+
+
+def chosen_normalisation(chosen: Correct, assay: str) -> str:
+    given = [name for name in ("standard", "column") if getattr(chosen, name)]
+    if chosen.normalise in ("standard", "column") and chosen.normalise not in given:
+        cause = f"it is `{chosen.normalise}`, but `correct.{chosen.normalise}` is not set"
+        raise InputError("correct.normalise", cause, "Set that too.")
+    if chosen.normalise != "auto":
+        return chosen.normalise
+    if len(given) > 1:
+        cause = "both `correct.standard` and `correct.column` are set"
+        raise InputError("correct.normalise", cause, "Set it to the one that you mean.")
+    return given[0] if given else "median" if assay == "ftms" else "none"
+
+
+def levels(logs: Floats, sequence: Sequenced) -> Floats:
+    """Each run's median log ratio to the median QC, or to the median sample if there is no QC."""
+    typical = sequence.runs("qc") if len(sequence.runs("qc")) else sequence.runs("sample")
+    return row_median((logs - row_median(logs[:, typical])[:, None]).T)
+
+
+def by_features(area: Floats, sequence: Sequenced, method: str) -> Floats:
+    """By `median` or `pqn`. Blanks and standards hold too little to be scaled so."""
+    log = logarithm(row_median(area.T)) if method == "median" else levels(logarithm(area), sequence)
+    scaled = np.array([one.type in ("sample", "qc") for one in sequence.injections])
+    return np.where(scaled, _centred(log, sequence), 1.0)
+
+
+def by_standards(area: Floats, sequence: Sequenced) -> Floats:
+    """By the median of the standards' relative areas; NaN for a run that shows none of them."""
+    return _centred(levels(logarithm(area), sequence), sequence)
+
+
+def _centred(log: Floats, sequence: Sequenced) -> Floats:
+    return np.exp(log - row_median(log[None, sequence.runs("sample", "qc")]))
+
+
+def find_standards(features: pl.DataFrame, wanted: str) -> Ints:
+    """Their rows. Isotopologues that share a standard's name are left out."""
+    ids, names = features["feature_id"], features["name"].str.to_lowercase()
+    heavy = features.get_column("isotope", default=pl.zeros(len(ids), eager=True)).fill_null(0) > 0
+    rows = []
+    for name in filter(None, map(str.strip, wanted.split(";"))):
+        found = ((ids == name) | ((names == name.lower()) & ~heavy)).arg_true()
+        if found.is_empty():
+            close = suggest(name, features["name"].drop_nulls().to_list())
+            fix = close if close.endswith("?") else "Give a `name` or `feature_id` of the table."
+            raise InputError("correct.standard", f"no feature is called {name!r}", fix)
+        rows.extend(found)
+    return np.unique(np.array(rows, np.int64))
+
+
+def by_column(injections: Sequence[Injection], wanted: str) -> Floats:
+    """NaN for a sample without a value. QCs and blanks without one count as a typical sample."""
+    columns = list(injections[0].factors)
+    name = find_column(wanted, columns)
+    if name is None:
+        cause = f"the sample sheet has no column {wanted!r}"
+        raise InputError("correct.column", cause, suggest(wanted, columns))
+    cells = [one.factors[name] for one in injections]
+    if (numbers := factor_numbers(cells)) is None:
+        cause = f"the sheet's column {name!r} does not hold only numbers"
+        raise InputError("correct.column", cause, "Move units into its heading, and remove text.")
+    # One row of a sample is enough to give its value.
+    given = {one.sample: x for one, x in zip(injections, numbers, strict=True) if x is not None}
+    filled = zip(injections, numbers, strict=True)
+    values = np.array([given.get(one.sample) if x is None else x for one, x in filled], float)
+    sample = np.array([one.type == "sample" for one in injections])
+    for run in np.flatnonzero(sample & (values <= 0)):
+        cause = f"{injections[run].sample} has {values[run]:g} under {name!r}"
+        raise InputError("correct.column", cause, "Areas can only be divided by a value above 0.")
+    divisors = values / row_median(values[None, sample])
+    return np.where(sample | (divisors > 0), divisors, 1.0)

@@ -1,0 +1,30 @@
+"""Sentences on what a stage did, or why it did not."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from isopair.study.tables import NOTES
+
+NAMES_SHOWN = 4
+
+
+class Notes:
+    def __init__(self) -> None:
+        self._warnings: dict[str, bool] = {}
+
+    def say(self, text: str) -> None:
+        self._warnings[text] = False
+
+    def warn(self, text: str) -> None:
+        self._warnings[text] = True
+
+    def table(self) -> pl.DataFrame:
+        columns = {"warning": list(self._warnings.values()), "text": list(self._warnings)}
+        return pl.DataFrame(columns, schema=dict(NOTES.columns))
+
+
+def listed(names: Iterable[str]) -> str:
+    unique = list(dict.fromkeys(names))
+    more = f" and {len(unique) - NAMES_SHOWN} more" if len(unique) > NAMES_SHOWN else ""
+    return ", ".join(unique[:NAMES_SHOWN]) + more

@@ -1,0 +1,114 @@
+"""The injection sequence as the correction needs it, and what it allows to be fitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from isopair.analysis.factors import Factor, groupings, overlap, read_factor
+from isopair.numerics.arrays import Flags, Floats, Ints
+from isopair.numerics.robust import row_median
+from isopair.study.injection import Injection
+
+# With fewer, leaving one out leaves too little to judge by.
+MIN_QCS = 4
+MIN_QCS_IN_BATCH = 2
+MIN_SAMPLES_IN_BATCH = 3
+# The share of the samples whose batches must have QCs.
+COVERED = 2 / 3
+# A QC has failed if it is this many times as far from its batch's QCs as they are from each other,
+FAILED_TIMES = 4
+# and if its typical feature is off by this much, which no drift explains.
+FAILED_LOG = np.log(1.6)
+
+
+@dataclass(frozen=True)
+class Sequenced:
+    """Arrays have an entry for each run."""
+
+    injections: Sequence[Injection]
+    kind: NDArray[np.str_]
+    """The sheet's type; empty for a run that takes part in no fit."""
+    batch: Ints
+    time: Floats
+    """Rises within a batch; NaN where the order is unknown."""
+
+    @classmethod
+    def of(
+        cls, injections: Sequence[Injection], runs: pl.DataFrame, acquired: Sequence[str | None]
+    ) -> "Sequenced":
+        sound = np.isin(np.arange(len(injections)), runs.filter(status="ok")["run"].to_numpy())
+        kind = np.where(sound, [one.type for one in injections], "")
+        _, batch = np.unique([one.batch or "" for one in injections], return_inverse=True)
+        needed = np.isin(kind, ("sample", "qc"))
+        order = np.array([one.order for one in injections], float)
+        clock = pl.Series(acquired, dtype=pl.String).rank("dense").cast(pl.Float64).to_numpy()
+        known = (time for time in (order, clock) if not np.isnan(time[needed]).any())
+        return cls(injections, kind, batch, next(known, np.full(len(kind), np.nan)))
+
+    def only(self, runs: Flags) -> "Sequenced":
+        return replace(self, kind=np.where(runs, self.kind, ""))
+
+    def runs(self, *kinds: str) -> Ints:
+        """By batch and time."""
+        found = np.flatnonzero(np.isin(self.kind, kinds))
+        return found[np.lexsort((self.time[found], self.batch[found]))]
+
+    def names(self, runs: Ints) -> list[str]:
+        return [self.injections[run].sample for run in runs]
+
+    def uncovered(self) -> Ints:
+        """The samples whose batch has too few QCs."""
+        qcs = np.bincount(self.batch[self.runs("qc")], minlength=self.batch.max() + 1)
+        samples = self.runs("sample")
+        return samples[qcs[self.batch[samples]] < MIN_QCS_IN_BATCH]
+
+    def groupings(self) -> list[Factor]:
+        """Over `runs("sample")`."""
+        rows = [self.injections[run].factors for run in self.runs("sample")]
+        names = dict.fromkeys(name for row in rows for name in row)
+        return groupings({name: [row.get(name) for row in rows] for name in names})
+
+    def against_qcs(self) -> str | None:
+        """Why the QCs cannot carry a correction."""
+        qcs = self.runs("qc")
+        if len(qcs) < MIN_QCS:
+            return f"it takes {MIN_QCS} QCs and the study has {len(qcs) or 'none'}"
+        if len(self.uncovered()) > (1 - COVERED) * len(self.runs("sample")):
+            return f"too many batches have fewer than {MIN_QCS_IN_BATCH} QCs"
+        if np.ptp(self.batch[qcs]) == 0 and not np.ptp(self.time[qcs]) > 0:
+            return "the order of injection is unknown"
+        return None
+
+    def against_samples(self) -> str | None:
+        """Why the samples cannot."""
+        samples = self.runs("sample")
+        batch = read_factor("batch", [str(code) for code in self.batch[samples]])
+        if len(batch.levels) < 2:
+            return "there is only one batch"
+        if len(samples) < MIN_SAMPLES_IN_BATCH * len(batch.levels):
+            return f"the batches have fewer than {MIN_SAMPLES_IN_BATCH} samples each"
+        for factor in self.groupings():
+            if overlap(factor, batch) == 1:
+                return f"levelling the batches would erase differences in {factor.name!r}"
+        return None
+
+    def failed_qcs(self, logs: Floats) -> Ints:
+        """QCs that are unlike the others of their batch, by the log areas of many features."""
+        qcs = self.runs("qc")
+        if len(qcs) <= MIN_QCS or not len(logs):
+            return qcs[:0]
+        departure = np.abs(logs[:, qcs] - batch_medians(logs[:, qcs], self.batch[qcs]))
+        distance = row_median(np.nan_to_num(departure, nan=np.inf).T)
+        outvoted = np.bincount(self.batch[qcs])[self.batch[qcs]] > 2
+        return qcs[outvoted & (distance > max(FAILED_TIMES * np.median(distance), FAILED_LOG))]
+
+
+def batch_medians(values: Floats, batch: Ints) -> Floats:
+    """In each cell, the median of its row within its batch."""
+    medians = np.empty_like(values)
+    for code in np.unique(batch):
+        medians[:, batch == code] = row_median(values[:, batch == code])[:, None]
+    return medians
