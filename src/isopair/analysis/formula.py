@@ -1,0 +1,139 @@
+"""Model formulas, as in R: `a + b`, `a:b`, `a * b`, brackets, and `C(a)` to make numbers labels.
+
+A formula is only ever parsed. The sheet's column names are recognised as they stand, spaces and
+signs included, and may also be quoted.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from isopair.analysis.factors import find_column, suggest
+from isopair.errors import InputError
+
+Term = tuple[str, ...]
+
+QUOTED = re.compile(r"""Q\((["'])(.+?)\1\)|([`"'])(.+?)\3""")
+WORD = re.compile(r"[^+*:()]+")
+ENDS_NAME = re.compile(r"\s*(?:[+*:)]|$)")
+CATEGORY = re.compile(r"(?:C|factor|as\.factor)\s*\(")
+MOST_TERMS = 64
+MOST_BRACKETS = 32
+GRAMMAR = "Join columns of the sheet with +, * or :, as in `genotype * treatment + age`."
+
+
+@dataclass(frozen=True)
+class Formula:
+    terms: tuple[Term, ...]
+    """Lowest order first. The intercept is always there and is not listed."""
+    categories: frozenset[str] = frozenset()
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys(name for term in self.terms for name in term))
+
+    def __str__(self) -> str:
+        return " + ".join(":".join(term) for term in self.terms)
+
+
+def parse_formula(text: str, columns: Sequence[str]) -> Formula:
+    parser = _Parser(text, columns)
+    terms = parser.sum()
+    if parser.rest:
+        raise parser.error(f"cannot be read from {parser.rest!r} on")
+    if not any(terms):
+        raise parser.error("names no column")
+    return Formula(tuple(sorted(filter(None, terms), key=len)), frozenset(parser.categories))
+
+
+class _Parser:
+    def __init__(self, text: str, columns: Sequence[str]) -> None:
+        self.text, self.columns = text, list(columns)
+        self.categories: set[str] = set()
+        self.rest = text.strip()
+        # Whatever stands before the tilde can only mean the areas.
+        if "~" in text and not any("~" in name and name in text for name in columns):
+            self.rest = text.partition("~")[2].strip()
+        if text.count("(") > MOST_BRACKETS:
+            raise self.error("has too many brackets")
+
+    def error(self, cause: str, fix: str = GRAMMAR) -> InputError:
+        return InputError("stats.formula", f"{self.text!r} {cause}", fix)
+
+    def sum(self) -> list[Term]:
+        terms = self._product()
+        while self._take("+"):
+            terms = self._distinct([*terms, *self._product()])
+        return terms
+
+    def _product(self) -> list[Term]:
+        terms = self._interaction()
+        while self._take("*"):
+            more = self._interaction()
+            terms = self._distinct([*terms, *more, *(a + b for a in terms for b in more)])
+        return terms
+
+    def _interaction(self) -> list[Term]:
+        terms = self._atom()
+        while self._take(":"):
+            more = self._atom()
+            terms = self._distinct([a + b for a in terms for b in more])
+        return terms
+
+    def _atom(self) -> list[Term]:
+        if name := self._column():
+            return [(name,)]
+        if call := CATEGORY.match(self.rest):
+            self._skip(call.end())
+            terms = self._bracketed()
+            self.categories.update(name for term in terms for name in term)
+            return terms
+        if self._take("("):
+            return self._bracketed()
+        if not (word := WORD.match(self.rest)):
+            raise self.error(f"lacks a column before {self.rest!r}" if self.rest else "ends early")
+        self._skip(word.end())
+        if word[0].strip() == "1":
+            return [()]
+        if self.rest.startswith("(") or re.search(r"[|^/]|(^|\s)-|^0\s*$", word[0]):
+            raise self.error("uses more than isopair's formulas have")
+        raise self._unknown(word[0].strip())
+
+    def _bracketed(self) -> list[Term]:
+        terms = self.sum()
+        if not self._take(")"):
+            raise self.error("lacks a closing bracket")
+        return terms
+
+    def _column(self) -> str | None:
+        for size in sorted({len(name) for name in self.columns}, reverse=True):
+            name = find_column(self.rest[:size], self.columns)
+            if name and ENDS_NAME.match(self.rest, size):
+                self._skip(size)
+                return name
+        if not (quoted := QUOTED.match(self.rest)):
+            return None
+        self._skip(quoted.end())
+        if name := find_column(quoted[2] or quoted[4], self.columns):
+            return name
+        raise self._unknown(quoted[2] or quoted[4])
+
+    def _unknown(self, name: str) -> InputError:
+        cause = f"names {name!r}, which is no column of the sample sheet"
+        return self.error(cause, suggest(name, self.columns))
+
+    def _take(self, operator: str) -> bool:
+        found = self.rest.startswith(operator)
+        self._skip(found)
+        return found
+
+    def _skip(self, count: int) -> None:
+        self.rest = self.rest[count:].lstrip()
+
+    def _distinct(self, terms: list[Term]) -> list[Term]:
+        unique: dict[frozenset[str], Term] = {}
+        for term in terms:
+            unique.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
+        if len(unique) > MOST_TERMS:
+            raise self.error(f"has more than {MOST_TERMS} terms", "Use fewer interactions.")
+        return list(unique.values())

@@ -1,0 +1,99 @@
+"""How the samples lie to each other, and how that moves with the threshold of quality."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from isopair.analysis import ordination
+from isopair.analysis.design import Design
+from isopair.numerics.arrays import Flags, Floats, Ints
+
+# Matrices of samples by samples must not grow with the study.
+MOST_IN_PCA = 1000
+MOST_IN_DISTANCES = 500
+LEAST_IN_PCA = 3
+LEAST_IN_NMDS = 4
+LEAST_FEATURES = 2
+
+
+@dataclass(frozen=True)
+class Subset:
+    threshold: float
+    chosen: bool
+    rows: Flags
+
+
+class Pca:
+    """Axes come from at most `MOST_IN_PCA` samples, and all samples are placed on them."""
+
+    def __init__(self, names: pl.Series) -> None:
+        self.names = names
+        self.fitted = ordination.at_most(len(names), MOST_IN_PCA)
+        self.products = np.zeros((len(names), len(self.fitted)))
+
+    def add(self, values: Floats) -> None:
+        if len(self.names) >= LEAST_IN_PCA:
+            scaled = ordination.standardised(values, self.fitted)
+            self.products += scaled.T @ scaled[:, self.fitted]
+
+    def tables(self, method: str, threshold: float) -> Iterator[pl.DataFrame]:
+        if self.products.any():
+            scores, shares = ordination.pca(self.products, self.fitted)
+            plot = _plot(method, threshold, True, self.names, scores)
+            plot = plot.with_columns(explained_x=shares[0], explained_y=shares[1])
+            yield plot.filter(self.products.any(axis=1))
+
+
+class Sweep:
+    """Euclidean distances between samples over each subset of the standardised features."""
+
+    def __init__(self, names: pl.Series, subsets: list[Subset]) -> None:
+        self.names = names
+        self.columns = ordination.at_most(len(names), MOST_IN_DISTANCES)
+        self.subsets = [subset for subset in subsets if subset.rows.sum() >= LEAST_FEATURES]
+        self.products = np.zeros((len(self.subsets), len(self.columns), len(self.columns)))
+        self.stress: dict[int, float] = {}
+
+    def add(self, rows: Ints, values: Floats) -> None:
+        if len(self.columns) >= LEAST_IN_NMDS:
+            scaled = ordination.standardised(values[:, self.columns], np.arange(len(self.columns)))
+            for subset, products in zip(self.subsets, self.products, strict=True):
+                own = scaled[subset.rows[rows]]
+                products += own.T @ own
+
+    def nmds(self) -> Iterator[pl.DataFrame]:
+        for index, (subset, products) in enumerate(zip(self.subsets, self.products, strict=True)):
+            seen = np.flatnonzero(products.diagonal())
+            if len(seen) >= LEAST_IN_NMDS:
+                places, self.stress[index] = ordination.nmds(products[np.ix_(seen, seen)])
+                names = self.names.gather(self.columns[seen])
+                plot = _plot("nmds", subset.threshold, subset.chosen, names, places)
+                yield plot.with_columns(stress=self.stress[index])
+
+    def permanova(
+        self, design: Design, permutations: int
+    ) -> Iterator[tuple[int, Subset, Mapping[str, float]]]:
+        """For each term and subset that has an NMDS, which must have been taken."""
+        kept = list(self.stress)
+        seen = design.rows[self.columns] & self.products[kept].any(axis=(0, 1))
+        if seen.sum() < LEAST_IN_NMDS:
+            return
+        present = np.isin(np.arange(len(self.names)), self.columns[seen])
+        parts = design.model.decompose(present[design.rows])
+        products = self.products[kept][:, seen][:, :, seen]
+        for term, added in enumerate(parts.terms):
+            results = ordination.permanova(products, parts, added, permutations)
+            for place, index in enumerate(kept):
+                row = {key: float(values[place]) for key, values in results.items()}
+                row |= {"stress": self.stress[index], "samples": int(seen.sum())}
+                yield term, self.subsets[index], row
+
+
+def _plot(
+    method: str, threshold: float, chosen: bool, names: pl.Series, places: Floats
+) -> pl.DataFrame:
+    return pl.DataFrame({"sample": names, "x": places[:, 0], "y": places[:, 1]}).with_columns(
+        method=pl.lit(method), threshold=threshold, chosen=chosen
+    )

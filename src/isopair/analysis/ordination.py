@@ -1,0 +1,108 @@
+"""PCA, NMDS and PERMANOVA, all from the samples' inner products, which add up block by block.
+
+PERMANOVA follows Anderson, "A new method for non-parametric multivariate analysis of variance".
+"""
+
+import numpy as np
+
+from isopair.analysis.linear import Added, Decomposition
+from isopair.numerics.arrays import Floats, Ints
+from isopair.numerics.robust import row_mean, row_sd
+
+SEED = 0
+NMDS_ROUNDS = 200
+NMDS_TOLERANCE = 1e-5
+PERMUTED_CELLS = 2_000_000
+
+
+def at_most(count: int, most: int) -> Ints:
+    """At random, because every other sample can be one group."""
+    return np.sort(np.random.default_rng(SEED).permutation(count)[:most])
+
+
+def standardised(values: Floats, fitted: Ints) -> Floats:
+    """Rows scaled by their `fitted` columns. A hole is 0; so is a row that is mostly holes."""
+    own = values[:, fitted]
+    scale = row_sd(own)
+    usable = (scale > 1e-9 * np.abs(row_mean(own))) & (np.isnan(own).mean(axis=1) <= 0.5)
+    return np.nan_to_num((values - row_mean(own)[:, None]) / np.where(usable, scale, np.nan)[:, None])
+
+
+def centred(products: Floats) -> Floats:
+    products = products - products.mean(axis=0)
+    return products - products.mean(axis=1, keepdims=True)
+
+
+def pca(products: Floats, fitted: Ints) -> tuple[Floats, Floats]:
+    """Two scores for each sample (row), from its products with the `fitted` samples (columns).
+
+    Also the share of the variance that each axis holds.
+    """
+    variances, vectors = np.linalg.eigh(products[fitted])
+    top = np.maximum(variances[:-3:-1], 1e-12 * variances[-1])
+    scores = products @ vectors[:, :-3:-1] / np.sqrt(top)
+    # An axis has no sign of its own.
+    return scores * np.where((scores**3).sum(axis=0) < 0, -1, 1), top / variances.sum()
+
+
+def monotone(values: Floats) -> Floats:
+    """The closest rising sequence, by pooling every falling stretch at once until none is left."""
+    sums, sizes = values, np.ones(len(values), np.int64)
+    while True:
+        means = sums / sizes
+        starts = np.flatnonzero(np.concatenate([[True], means[1:] >= means[:-1]]))
+        if len(starts) == len(sums):
+            return np.repeat(means, sizes)
+        sums, sizes = np.add.reduceat(sums, starts), np.add.reduceat(sizes, starts)
+
+
+def nmds(products: Floats) -> tuple[Floats, float]:
+    """Places in a plane, and Kruskal's stress. Majorisation, starting from the PCA."""
+    count = len(products)
+    a, b = np.triu_indices(count, 1)
+    order = np.argsort(products[a, a] + products[b, b] - 2 * products[a, b], kind="stable")
+    a, b = a[order], b[order]
+    start, _ = pca(centred(products), np.arange(count))
+    places, stress = start[:, 0] + 1j * start[:, 1], np.inf
+    for turn in range(NMDS_ROUNDS + 1):
+        steps = places[a] - places[b]
+        distances = np.abs(steps)
+        wanted = monotone(distances)
+        previous, stress = stress, np.linalg.norm(distances - wanted) / np.linalg.norm(distances)
+        if previous - stress < NMDS_TOLERANCE or turn == NMDS_ROUNDS:
+            break
+        steps *= wanted / np.maximum(distances, 1e-12)
+        x, y = (np.bincount(a, s, count) - np.bincount(b, s, count) for s in (steps.real, steps.imag))
+        places = (x + 1j * y) / np.sqrt(np.mean(x**2 + y**2))
+    plane = np.column_stack([places.real, places.imag])
+    return pca(plane @ plane.T, np.arange(count))[0], float(stress)
+
+
+def permanova(
+    products: Floats, parts: Decomposition, term: Added, permutations: int
+) -> dict[str, Floats]:
+    """One term's `r2`, `f` and `p` for each matrix in a stack.
+
+    What is permuted is the residual of the terms that it is tested after (Freedman and Lane).
+    """
+    count, freedom = products.shape[1], term.basis.shape[1]
+    if not freedom or parts.freedom < 1:
+        return dict.fromkeys(("r2", "f", "p"), np.full(len(products), np.nan))
+    without = np.eye(count) - term.before @ term.before.T
+    residuals = (without @ products @ without).reshape(len(products), -1)
+    hats = (term.basis @ term.basis.T, np.eye(count) - parts.full @ parts.full.T)
+
+    def ratios(orders: Ints) -> Floats:
+        cells = (orders[:, :, None] * count + orders[:, None, :]).reshape(len(orders), -1)
+        explained, left = (hat.take(cells) @ residuals.T for hat in hats)
+        return explained / freedom / np.maximum(left / parts.freedom, 1e-300)
+
+    observed = ratios(np.arange(count)[None])[0]
+    orders = np.random.default_rng(SEED).random((permutations, count)).argsort(axis=1)
+    step = max(PERMUTED_CELLS // count**2, 1)
+    as_high = np.zeros(len(products))
+    for first in range(0, permutations, step):
+        as_high += (ratios(orders[first : first + step]) >= observed * (1 - 1e-9)).sum(axis=0)
+    total = np.array([centred(matrix).trace() for matrix in products])
+    p = (as_high + 1) / (permutations + 1 if permutations else np.nan)
+    return {"r2": residuals @ hats[0].ravel() / total, "f": observed, "p": p}
