@@ -73,6 +73,33 @@ blanks:
   # A feature is `in_blank` unless the samples hold this many times more.
   min_ratio: 3.0
 
+# Normalising, and correcting drift and batches. Raw areas always stay.
+correct:
+  # What drift and batch steps are fitted to: `qc`, `samples` (steps only) or `none`. `auto` takes
+  # the QCs if there are enough.
+  drift: auto
+  # `median`, `pqn` (probabilistic quotient), `standard`, `column` or `none`. `auto` follows
+  # `standard` or `column` if one is set, and is otherwise `median` for FT-MS and `none`.
+  normalise: auto
+  # Internal standards to divide by: feature names or ids, separated by `;`.
+  standard: null
+  # The sheet's column to divide by, such as a weight.
+  column: null
+
+# Tests of each feature, and ordinations of the samples.
+stats:
+  # The linear model, such as `genotype * treatment + age`. Null: the sheet's `group`.
+  formula: null
+  # Levels that effects are measured from, separated by `;`. Null: a level named like a control, or
+  # else the first by name.
+  reference: null
+  # The scale that areas are tested on.
+  transform: log2
+  # Test the features of `table.tsv`, or `all`.
+  features: table
+  # The permutations of each PERMANOVA.
+  permutations: 999
+
 # The workbook, and the files for other tools.
 exports:
   # The areas that other tools are given.

@@ -2,6 +2,7 @@ from isopair.engine.job import current_job
 from isopair.export.tables import area_blocks, measured_samples, samples_table
 from isopair.export.wide import write_wide
 from isopair.study.blocks import Measurements
+from isopair.study.findings import CORRECTED
 from isopair.study.tables import AREAS, FEATURES, FLAGS, PARSED, RUNS, SAMPLES, SPECTRA
 
 with current_job() as job:
@@ -15,7 +16,9 @@ with current_job() as job:
     FEATURES.write(features, job.output.features)
     SAMPLES.write(samples, job.output.samples)
     SPECTRA.write(spectra.with_columns(ids.gather(spectra["feature"])), job.output.spectra)
-    areas = area_blocks(measurements, ids, samples, job.params.area_columns)
+    corrected = CORRECTED.scan(job.input.corrected)
+    areas = area_blocks(measurements, corrected, ids, samples, job.params.area_columns)
     AREAS.write_blocks(areas, job.output.areas)
-    names = measured_samples(samples)
-    write_wide(features, AREAS.scan(job.output.areas), names, job.settings.assay, job.output.table)
+    wide = features, AREAS.scan(job.output.areas), measured_samples(samples), job.settings.assay
+    write_wide(*wide, job.output.table)
+    write_wide(*wide, job.output.table_corrected, "area_corrected")

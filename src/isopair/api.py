@@ -12,6 +12,7 @@ import polars as pl
 
 from isopair.errors import InputError
 from isopair.study.files import AnyPath
+from isopair.study.findings import STATS
 from isopair.study.tables import AREAS, CHECKPOINTS, FEATURES, SAMPLES, SPECTRA
 
 
@@ -47,6 +48,11 @@ class Study:
     @cached_property
     def areas(self) -> pl.DataFrame:
         return AREAS.read(self._results / "areas.parquet")
+
+    @cached_property
+    def stats(self) -> pl.DataFrame:
+        """Empty if the sheet allows no model; `provenance["summary"]` then says why."""
+        return STATS.read(self._results / "stats.parquet")
 
     def chromatograms(self, feature_id: str, samples: Sequence[str] | None = None) -> pl.DataFrame:
         """A row for each point of the feature's trace in each injection.

@@ -20,6 +20,9 @@ rule blanks:
         "../../scripts/blanks.py"
 
 
+include: "analysis.smk"
+
+
 rule write_tables:
     """Write the tables that all assays share."""
     input:
@@ -28,6 +31,7 @@ rule write_tables:
         runs=ASSAY.runs,
         parsed=rules.roster.output.parsed,
         flags=rules.blanks.output.flags,
+        corrected=rules.correct.output.areas,
         spectra=ASSAY.spectra,
     output:
         features="results/features.parquet",
@@ -35,6 +39,7 @@ rule write_tables:
         samples="results/samples.parquet",
         spectra="results/spectra.parquet",
         table="results/table.tsv",
+        table_corrected="results/table_corrected.tsv",
     log:
         "logs/write_tables.log",
     benchmark:
@@ -50,8 +55,8 @@ rule write_tables:
         "../../scripts/write_tables.py"
 
 
-RESULTS = [*rules.write_tables.output, *ASSAY.results]
-NOTES = [ASSAY.notes]
+RESULTS = [*rules.write_tables.output, *ANALYSES, *ASSAY.results]
+NOTES = [ASSAY.notes, rules.correct.output.notes, rules.stats.output.notes]
 
 
 include: "exports.smk"

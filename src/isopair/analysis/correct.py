@@ -23,6 +23,8 @@ PANEL_FEATURES = 1500
 PANEL_CELLS = 3_000_000
 # A normalisation that raises the QCs' CV by less than this factor has only added its own noise.
 HARMLESS = 1.05
+# A correction must lower the median CV by more than chance does.
+HELPFUL = 0.98
 SIGNS = {"+": "Positive", "-": "Negative"}
 NORMALISED = {
     "median": "each injection's median area",
@@ -134,7 +136,9 @@ class Correction:
         rows = self.features["polarity"].eq_missing(sign).to_numpy()
         pool = np.flatnonzero(rows & self.telling if self.telling[rows].any() else rows)
         most = min(PANEL_FEATURES, PANEL_CELLS // self.measurements.runs)
-        area, detected = self.measurements.of(pool[spread_over(len(pool), most)], "area", "detected")
+        area, detected = self.measurements.of(
+            pool[spread_over(len(pool), most)], "area", "detected"
+        )
         sequence = sequence.only(np.asarray(~np.isnan(area).all(axis=0)))
         used = sequence.runs("sample", "qc")
         common = 2 * (detected[:, used] == 1).sum(axis=1) > len(used)
@@ -200,7 +204,7 @@ class Correction:
         polarity.drift = Drift(logs, polarity.sequence, method)
         trial = polarity.drift.trial(logs, detected)
         before, after = median(trial.before), median(trial.after)
-        polarity.applied = after < before
+        polarity.applied = after < HELPFUL * before
         if not polarity.applied:
             judges = "QCs" if polarity.drift.judged_on_qcs else "samples"
             why = f"the median CV of left-out {judges} would go from {before:.1%} to {after:.1%}"
@@ -215,7 +219,10 @@ class Correction:
         wanted, sequence = self.chosen.drift, polarity.sequence
         tell = self.notes.say if wanted in ("auto", "none") else self.notes.warn
         reasons = ["`correct.drift` is `none`"] if wanted == "none" else []
-        for method, against in (("qc", sequence.against_qcs), ("samples", sequence.against_samples)):
+        for method, against in (
+            ("qc", sequence.against_qcs),
+            ("samples", sequence.against_samples),
+        ):
             if wanted in ("auto", method):
                 reason = against() or (None if features else "no feature is in most injections")
                 if reason is None:

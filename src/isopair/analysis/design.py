@@ -8,6 +8,7 @@ import polars as pl
 
 from isopair.analysis.factors import (
     CONFOUNDED,
+    SEQUENCE,
     Columns,
     Factor,
     find_column,
@@ -21,8 +22,6 @@ from isopair.analysis.notes import Notes, listed
 from isopair.numerics.arrays import Flags
 from isopair.study.settings.analysis import Stats
 from isopair.study.tables import SAMPLES
-
-SEQUENCE = ("batch", "order")
 
 
 @dataclass(frozen=True)

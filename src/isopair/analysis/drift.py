@@ -113,7 +113,7 @@ class Drift:
         own = seen >= max(len(self.anchors) / 2, MIN_VALUES)
         plain = self._without_groups(logs)
         course = self.fit.course(plain, own)
-        qcs = logs[:, self.qcs] - course[:, self.qcs]
+        qcs: Floats = logs[:, self.qcs] - course[:, self.qcs]
         before, after = logs[:, self.qcs], qcs
         if self.folds:
             before, after = plain[:, self.anchors], self._left_out(plain, own)

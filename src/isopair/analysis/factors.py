@@ -12,6 +12,7 @@ from isopair.study.sheet.factors import factor_numbers
 
 Columns = Mapping[str, Sequence[str | None]]
 
+SEQUENCE = ("batch", "order")
 # Numbers in these columns are labels.
 LABELS = ("group", "batch")
 CONTROL = re.compile(
@@ -57,7 +58,11 @@ class Factor:
 
 
 def read_factor(
-    name: str, cells: Sequence[str | None], *, category: bool = False, references: Iterable[str] = ()
+    name: str,
+    cells: Sequence[str | None],
+    *,
+    category: bool = False,
+    references: Iterable[str] = (),
 ) -> Factor:
     numbers = None if category or name.casefold() in LABELS else factor_numbers(cells)
     if numbers is not None:
@@ -66,7 +71,11 @@ def read_factor(
     wanted = {level.casefold() for level in references}
     levels = sorted(
         {cell for cell in cells if cell is not None and cell.casefold() not in NO_LEVEL},
-        key=lambda cell: (cell.casefold() not in wanted, not CONTROL.fullmatch(cell), _natural(cell)),
+        key=lambda cell: (
+            cell.casefold() not in wanted,
+            not CONTROL.fullmatch(cell),
+            _natural(cell),
+        ),
     )
     codes: dict[str | None, int] = {level: code for code, level in enumerate(levels)}
     return Factor(name, np.array([codes.get(cell, np.nan) for cell in cells], float), tuple(levels))
@@ -94,7 +103,9 @@ def groupings(columns: Columns) -> list[Factor]:
     """What a study compares: its `group`, or else every category that has replicates."""
     group = find_column("group", columns)
     factors = [read_factor(name, columns[name]) for name in ([group] if group else columns)]
-    return [f for f in factors if len(f.levels) > 1 and (group or 2 * len(f.levels) <= f.known.sum())]
+    return [
+        f for f in factors if len(f.levels) > 1 and (group or 2 * len(f.levels) <= f.known.sum())
+    ]
 
 
 def overlap(factor: Factor, batch: Factor) -> float:

@@ -36,7 +36,9 @@ class Groups:
     def __init__(self, factor: Factor) -> None:
         self.factor, self._members = factor, factor.indicators
         count = len(factor.levels)
-        pairs = [p for p in combinations(range(count), 2) if count <= MOST_PAIRED_LEVELS or not p[0]]
+        pairs = [
+            p for p in combinations(range(count), 2) if count <= MOST_PAIRED_LEVELS or not p[0]
+        ]
         self.references, self.levels = np.array(pairs).T
 
     @np.errstate(divide="ignore", invalid="ignore")

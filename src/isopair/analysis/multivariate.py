@@ -43,7 +43,7 @@ class Pca:
             scores, shares = ordination.pca(self.products, self.fitted)
             plot = _plot(method, threshold, True, self.names, scores)
             plot = plot.with_columns(explained_x=shares[0], explained_y=shares[1])
-            yield plot.filter(self.products.any(axis=1))
+            yield plot.filter(np.count_nonzero(self.products, axis=1) > 0)
 
 
 class Sweep:

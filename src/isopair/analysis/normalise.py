@@ -62,7 +62,7 @@ def find_standards(features: pl.DataFrame, wanted: str) -> Ints:
     """Their rows. Isotopologues that share a standard's name are left out."""
     ids, names = features["feature_id"], features["name"].str.to_lowercase()
     heavy = features.get_column("isotope", default=pl.zeros(len(ids), eager=True)).fill_null(0) > 0
-    rows = []
+    rows: list[int] = []
     for name in filter(None, map(str.strip, wanted.split(";"))):
         found = ((ids == name) | ((names == name.lower()) & ~heavy)).arg_true()
         if found.is_empty():
@@ -89,7 +89,7 @@ def by_column(injections: Sequence[Injection], wanted: str) -> Floats:
     filled = zip(injections, numbers, strict=True)
     values = np.array([given.get(one.sample) if x is None else x for one, x in filled], float)
     sample = np.array([one.type == "sample" for one in injections])
-    for run in np.flatnonzero(sample & (values <= 0)):
+    for run in np.flatnonzero(sample & (values <= 0)).tolist():
         cause = f"{injections[run].sample} has {values[run]:g} under {name!r}"
         raise InputError("correct.column", cause, "Areas can only be divided by a value above 0.")
     divisors = values / row_median(values[None, sample])

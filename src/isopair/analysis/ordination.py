@@ -3,6 +3,8 @@
 PERMANOVA follows Anderson, "A new method for non-parametric multivariate analysis of variance".
 """
 
+import math
+
 import numpy as np
 
 from isopair.analysis.linear import Added, Decomposition
@@ -25,7 +27,9 @@ def standardised(values: Floats, fitted: Ints) -> Floats:
     own = values[:, fitted]
     scale = row_sd(own)
     usable = (scale > 1e-9 * np.abs(row_mean(own))) & (np.isnan(own).mean(axis=1) <= 0.5)
-    return np.nan_to_num((values - row_mean(own)[:, None]) / np.where(usable, scale, np.nan)[:, None])
+    return np.nan_to_num(
+        (values - row_mean(own)[:, None]) / np.where(usable, scale, np.nan)[:, None]
+    )
 
 
 def centred(products: Floats) -> Floats:
@@ -68,14 +72,17 @@ def nmds(products: Floats) -> tuple[Floats, float]:
         steps = places[a] - places[b]
         distances = np.abs(steps)
         wanted = monotone(distances)
-        previous, stress = stress, np.linalg.norm(distances - wanted) / np.linalg.norm(distances)
+        misfit = distances - wanted
+        previous, stress = stress, math.sqrt(misfit @ misfit / (distances @ distances))
         if previous - stress < NMDS_TOLERANCE or turn == NMDS_ROUNDS:
             break
         steps *= wanted / np.maximum(distances, 1e-12)
-        x, y = (np.bincount(a, s, count) - np.bincount(b, s, count) for s in (steps.real, steps.imag))
+        x, y = (
+            np.bincount(a, s, count) - np.bincount(b, s, count) for s in (steps.real, steps.imag)
+        )
         places = (x + 1j * y) / np.sqrt(np.mean(x**2 + y**2))
     plane = np.column_stack([places.real, places.imag])
-    return pca(plane @ plane.T, np.arange(count))[0], float(stress)
+    return pca(plane @ plane.T, np.arange(count))[0], stress
 
 
 def permanova(

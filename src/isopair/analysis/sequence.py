@@ -45,6 +45,9 @@ class Sequenced:
         needed = np.isin(kind, ("sample", "qc"))
         order = np.array([one.order for one in injections], float)
         clock = pl.Series(acquired, dtype=pl.String).rank("dense").cast(pl.Float64).to_numpy()
+        # A converter can stamp many files with one time.
+        if 2 * len(set(acquired)) < len(acquired):
+            clock = np.full(len(kind), np.nan)
         known = (time for time in (order, clock) if not np.isnan(time[needed]).any())
         return cls(injections, kind, batch, next(known, np.full(len(kind), np.nan)))
 

@@ -2,8 +2,8 @@
 
 import os
 import sys
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +18,21 @@ from isopair.study.settings.load import CONFIG, overlay, read_config
 LOCK = Path("logs/run.lock")
 
 
-def plan_run(config: Mapping[str, Any], cores: int | None) -> Plan:
-    """The plan for the working directory. `config` is what Snakemake was given on top."""
+@contextmanager
+def stopping_on_mistakes() -> Iterator[None]:
     try:
-        saved = read_config(CONFIG) if CONFIG.is_file() else {}
-        plan = Plan(overlay(saved, config), cores=cores or os.cpu_count() or 1)
-        plan.check_files()
+        yield
     except InputError as mistake:
         report_mistake(mistake)
         sys.exit(1)
+
+
+def plan_run(config: Mapping[str, Any], cores: int | None) -> Plan:
+    """The plan for the working directory. `config` is what Snakemake was given on top."""
+    with stopping_on_mistakes():
+        saved = read_config(CONFIG) if CONFIG.is_file() else {}
+        plan = Plan(overlay(saved, config), cores=cores or os.cpu_count() or 1)
+        plan.check_files()
     return plan
 
 

@@ -10,6 +10,7 @@ from isopair.study.injection import Injection
 from isopair.study.tables import SAMPLES
 
 AVERAGED = ("area", "height", "rt")
+CORRECTED = "area_corrected"
 
 
 def samples_table(
@@ -43,7 +44,11 @@ def measured_samples(samples: pl.DataFrame) -> pl.Series:
 
 
 def area_blocks(
-    measurements: Measurements, ids: pl.Series, samples: pl.DataFrame, further: Sequence[str]
+    measurements: Measurements,
+    corrected: pl.LazyFrame,
+    ids: pl.Series,
+    samples: pl.DataFrame,
+    further: Sequence[str],
 ) -> Iterator[pl.DataFrame]:
     """Every feature in every sample, a block of features at a time."""
     names = measured_samples(samples)
@@ -52,6 +57,9 @@ def area_blocks(
     )
     for block in list(measurements.blocks()) or [range(0)]:
         rows = measurements.rows(block, *AVERAGED, "detected", *further)
+        runs = measurements.runs
+        dense = corrected.slice(block.start * runs, len(block) * runs).collect()[CORRECTED]
+        rows = rows.with_columns(dense.gather((rows["feature"] - block.start) * runs + rows["run"]))
         cell = (pl.col("feature").cast(pl.Int64) - block.start) * len(names) + pl.col("column")
         rows = rows.join(places, on="run").with_columns(cell=cell)
         if len(places) > len(names):
@@ -59,7 +67,7 @@ def area_blocks(
         source = np.full(len(block) * len(names), np.nan)
         source[rows["cell"].to_numpy()] = np.arange(len(rows))
         filled = rows.select(
-            pl.col(*AVERAGED, "detected", *further).gather(
+            pl.col(*AVERAGED, CORRECTED, "detected", *further).gather(
                 pl.Series(source, nan_to_null=True).cast(pl.UInt32)
             )
         )
@@ -78,7 +86,7 @@ def _merge_injections(rows: pl.DataFrame, further: Sequence[str]) -> pl.DataFram
         .sort("cell", "detected", "run", descending=[False, True, False])
         .group_by("cell")
         .agg(
-            pl.col(AVERAGED).mean(),
+            pl.col(*AVERAGED, CORRECTED).mean(),
             pl.col("detected").any(),
             *(pl.col(name).first() for name in further),
         )

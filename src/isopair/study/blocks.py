@@ -35,11 +35,20 @@ class Measurements:
 
     def matrices(self, block: range, *columns: str) -> list[NDArray[Any]]:
         rows = self.rows(block, *columns)
-        cells = (rows["feature"].to_numpy() - np.int64(block.start)) * self.runs
-        cells += rows["run"].to_numpy()
+        return self._spread(rows, rows["feature"].to_numpy() - np.int64(block.start), len(block))
+
+    def of(self, features: NDArray[Any], *columns: str) -> list[NDArray[Any]]:
+        """`matrices` for a few features, in rising order, from anywhere in the table."""
+        wanted = self.table.filter(pl.col("feature").is_in(features.tolist()))
+        rows = wanted.select("feature", "run", *columns).collect(engine="streaming")
+        places = np.searchsorted(features, rows["feature"].to_numpy())
+        return self._spread(rows, places, len(features))
+
+    def _spread(self, rows: pl.DataFrame, places: NDArray[Any], count: int) -> list[NDArray[Any]]:
+        cells = places * self.runs + rows["run"].to_numpy()
         found = []
-        for name in columns:
-            matrix = np.full((len(block), self.runs), np.nan)
+        for name in rows.columns[2:]:
+            matrix = np.full((count, self.runs), np.nan)
             matrix.ravel()[cells] = rows[name].cast(pl.Float64).to_numpy()
             found.append(matrix)
         return found

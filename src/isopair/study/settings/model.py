@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from isopair.study.settings import common, lcms
+from isopair.study.settings import analysis, common, lcms
 from isopair.study.settings.base import Section, setting
 
 
@@ -29,4 +29,6 @@ class Settings(Section):
     quantify: lcms.Quantify = field(default_factory=lcms.Quantify)
     quality: common.Quality = field(default_factory=common.Quality)
     blanks: common.Blanks = field(default_factory=common.Blanks)
+    correct: analysis.Correct = field(default_factory=analysis.Correct)
+    stats: analysis.Stats = field(default_factory=analysis.Stats)
     exports: common.Exports = field(default_factory=common.Exports)

@@ -1,0 +1,16 @@
+"""Mistakes in the analysis's settings that the sheet alone shows."""
+
+from collections.abc import Sequence
+
+from isopair.analysis.factors import SEQUENCE
+from isopair.analysis.formula import parse_formula
+from isopair.analysis.normalise import by_column, chosen_normalisation
+from isopair.study.injection import Injection
+from isopair.study.settings.model import Settings
+
+
+def check_settings(settings: Settings, injections: Sequence[Injection]) -> None:
+    if (formula := settings.stats.formula) and formula.strip():
+        parse_formula(formula, [*SEQUENCE, *injections[0].factors])
+    if chosen_normalisation(settings.correct, settings.assay) == "column":
+        by_column(injections, settings.correct.column or "")
