@@ -240,6 +240,18 @@ def test_a_failed_injection_is_in_no_class(tmp_path):
     assert "'wild type' has fewer" in notes
 
 
+def test_a_sample_with_no_group_is_in_no_class():
+    results = study(Group=["NA", None, "None", *GROUPS[3:]])
+    assert results.classes[:3] == [None, None, "None"]
+
+
+@pytest.mark.parametrize(("confidence", "reliability"), [(1, 1), (3, 3), (None, 2), (0.9, 2)])
+def test_reliability_is_no_better_than_was_stated(tmp_path, confidence, reliability):
+    export(study(IONS.with_columns(confidence=confidence)), tmp_path)
+    molecules = mztab_of(tmp_path)[0].small_molecule_table["rows"]
+    assert [molecule["reliability"] for molecule in molecules] == [reliability, 4]
+
+
 PLAIN = IONS.drop("isotope", "monoisotopic_id", "adduct", "compound_id", "representative", "charge")
 
 

@@ -140,7 +140,8 @@ def _molecules(results: Results) -> pl.DataFrame:
 
 
 def _molecule_columns(molecules: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    level = pl.col("confidence").fill_null(PUTATIVE).clip(1, UNKNOWN)
+    stated = pl.col("confidence")
+    level = pl.when(stated.is_in([1.0, 2.0, 3.0, 4.0])).then(stated).otherwise(PUTATIVE).cast(int)
     left = molecules.with_columns(SMH=pl.lit("SML")).select(
         "SMH",
         SML_ID="number",

@@ -28,9 +28,11 @@ ION_COLUMNS = {
     "representative": pl.Boolean,
     "neutral_mass": pl.Float64,
     "formula": pl.String,
-    "confidence": pl.Int64,
+    "confidence": pl.Float64,
 }
 GROUP_HEADINGS = ("group", "class", "samplegroup", "sampleclass", "condition", "treatment")
+# "None" and "-" often name a treatment, so they count as groups.
+NO_GROUP = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null"}
 CLASS_OF_TYPE = {"qc": "QC", "blank": "Blank", "standard": "Standard"}
 POLARITY_NAMES = {"+": "positive", "-": "negative"}
 
@@ -104,7 +106,8 @@ class Results:
     @cached_property
     def classes(self) -> list[str | None]:
         """By sample: its type, or else its group. None for a failed one, or one with no group."""
-        groups = self.samples[self.group] if self.group else [None] * len(self.samples)
+        groups = self.samples[self.group].to_list() if self.group else [None] * len(self.samples)
+        groups = [None if group in NO_GROUP else group for group in groups]
         rows = zip(self.samples["type"], self.samples["status"], groups, strict=True)
         return [CLASS_OF_TYPE.get(kind, group) if ok == "ok" else None for kind, ok, group in rows]
 
