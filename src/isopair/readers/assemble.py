@@ -130,7 +130,7 @@ class Assembler:
             for reason, unwanted in {
                 "lock-mass or other side-function scans": _side_functions(scans, function),
                 "all-ion fragmentation scans": _fragmented(scans),
-                ION_TRAP_SURVEYS: ion_trap & np.isin(scans.polarity, scans.polarity[~ion_trap]),
+                ION_TRAP_SURVEYS: _doubled(scans, ion_trap),
             }.items():
                 self.skip(reason, int((unwanted & keep).sum()))
                 keep &= ~unwanted
@@ -156,6 +156,11 @@ def _side_functions(scans: Scans, function: Ints) -> Flags:
             during = (scans.rt[own] >= times.min()) & (scans.rt[own] <= times.max())
             side |= own & (2 * during.sum() >= count or count == 1)
     return side
+
+
+def _doubled(scans: Scans, ion_trap: Flags) -> Flags:
+    """The ion-trap scans of each polarity that a finer analyser has surveyed too."""
+    return ion_trap & np.isin(scans.polarity, scans.polarity[~ion_trap])
 
 
 def _fragmented(scans: Scans) -> Flags:

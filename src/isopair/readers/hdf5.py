@@ -54,10 +54,10 @@ def acquired_hdf5(path: Path) -> datetime | None:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    with plain_file(path) as plain:
+    # Given a path, HDF5 would lock the file, which fails on many network file systems.
+    with plain_file(path) as plain, plain.open("rb") as stream:
         try:
-            # Locking fails on many network file systems, and nothing is written.
-            with h5py.File(plain, "r", rdcc_nbytes=CACHE_BYTES, locking=False) as file:
+            with h5py.File(stream, "r", rdcc_nbytes=CACHE_BYTES) as file:
                 yield file
         except (OSError, RuntimeError, KeyError) as error:
             if "truncated" in str(error):

@@ -76,7 +76,7 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[tuple[list[str], bool]]:
 
 def _split(text: bytes) -> list[str]:
     # No form separates its fields by commas, so a comma is a decimal one.
-    return [line.decode("latin-1") for line in text.replace(b",", b".").splitlines()]
+    return [line.rstrip().decode("latin-1") for line in text.replace(b",", b".").splitlines()]
 
 
 def _parse(lines: list[str], fields: list[tuple[str, str]]) -> tuple[NDArray[Any], set[bytes]]:

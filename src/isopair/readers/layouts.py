@@ -24,7 +24,7 @@ Payloads = list[memoryview]
 
 BINARY = b"<binary>"
 # These say what a value means, so they belong to the layout.
-FIXED = (b"accession", b"unitAccession", b"unitName", b"ref", b"instrumentConfigurationRef")
+FIXED = (b"accession", b"name", b"unitAccession", b"unitName", b"ref", b"ConfigurationRef")
 # Bounds the search in a file whose records all differ.
 LAYOUTS_KEPT = 16
 

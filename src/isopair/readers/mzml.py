@@ -3,6 +3,7 @@
 Each layout of record is turned once into a function that reads every record of that layout.
 """
 
+import re
 from collections.abc import Callable, Iterable
 from math import nan
 from typing import Any
@@ -12,8 +13,9 @@ from numpy.typing import NDArray
 
 from isopair.readers import advice
 from isopair.readers import terms as cv
+from isopair.readers.advice import RECONVERT
 from isopair.readers.assemble import BEYOND_MS2, LOCK_MASS, NOT_MASS, Assembler, Spectrum
-from isopair.readers.binary import Encoding, from_base64
+from isopair.readers.binary import COMPRESSIONS, Encoding, from_base64
 from isopair.readers.faults import Unreadable, damaged
 from isopair.readers.layouts import Payloads, Records, Values
 from isopair.readers.markup import Document, Element, number
@@ -27,6 +29,7 @@ Fetch = Callable[[str, int, int, Encoding], Array]
 
 LISTS = b"spectrumList|chromatogramList|/run"
 WATERS_ID = b"function="
+PACKING = re.compile("compression|encoding")
 SUMMARY = "total-ion, UV or other summary traces"
 
 
@@ -191,6 +194,9 @@ class Planner:
         return pair
 
     def _decoder(self, array: Element, terms: Terms, default_length_at: int) -> Decode:
+        for term, param in terms.items():
+            if term not in COMPRESSIONS and PACKING.search(name := param.get("name", "")):
+                raise Unreadable(f"its arrays use {name!r}, which is not supported", RECONVERT)
         encoding, fetch = Encoding.from_terms(terms), self._fetch
         if cv.EXTERNAL[0] in terms:
             if fetch is None:

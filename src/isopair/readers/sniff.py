@@ -63,7 +63,7 @@ def unpacked(path: Path) -> Iterator[IO[bytes]]:
         file: Any = stack.enter_context(path.open("rb"))
         for _ in range(GZIP_LAYERS):
             if file.peek(2).startswith(GZIP_MAGIC):
-                file = stack.enter_context(igzip.IGzipFile(fileobj=file))
+                file = stack.enter_context(igzip.IGzipFile(fileobj=file, mode="rb"))
         yield file
 
 
