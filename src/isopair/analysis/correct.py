@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from isopair.analysis import normalise
-from isopair.analysis.drift import Drift, batch_gap, cv, logarithm
+from isopair.analysis.drift import Drift, batch_gap, cv, logarithm, without_spikes
 from isopair.analysis.notes import Notes, listed
 from isopair.analysis.sequence import Sequenced
 from isopair.numerics.arrays import Flags, Floats, Ints
@@ -53,13 +53,19 @@ class Polarity:
     applied: bool = False
     levels: dict[str, Floats] = field(default_factory=dict)
 
+    def logs(self, area: Floats, detected: Flags) -> Floats:
+        """The normalised values that may be fitted to."""
+        found = np.where(detected, area / self.divisors, np.nan)
+        return without_spikes(logarithm(found), self.sequence)
+
     def correct(self, area: Floats, detected: Flags) -> tuple[Floats, dict[str, Floats | Flags]]:
         """The corrected areas, and for each feature whether and why it was corrected."""
         qcs = self.sequence.runs("qc")
-        raw, corrected = logarithm(area[:, qcs]), area / self.divisors
-        left_out, applied = logarithm(corrected[:, qcs]), np.zeros(len(area), bool)
+        logs, corrected = self.logs(area, detected), area / self.divisors
+        raw = logs[:, qcs] + np.log(self.divisors[qcs])
+        left_out, applied = logs[:, qcs], np.zeros(len(area), bool)
         if self.drift:
-            trial = self.drift.trial(logarithm(corrected), detected)
+            trial = self.drift.trial(logs)
             left_out, applied = trial.qcs, self.applied & ~(trial.after > trial.before)
             corrected[applied] /= np.exp(trial.course[applied])
         batch = self.sequence.batch[qcs]
@@ -146,7 +152,8 @@ class Correction:
         prefix = f"{SIGNS.get(sign or '', 'Other')} mode: " if named else ""
         polarity = Polarity(sign, rows, sequence, prefix, np.ones(self.measurements.runs))
         self._normalise(polarity, area)
-        self._fit_drift(polarity, logarithm(area / polarity.divisors), found)
+        self._drop_failed_qcs(polarity, logarithm(area / polarity.divisors))
+        self._fit_drift(polarity, polarity.logs(area, found))
         corrected, _ = polarity.correct(area, found)
         for name, values in (("level_before", area), ("level_after", corrected)):
             polarity.levels[name] = np.exp(normalise.levels(logarithm(values), sequence))
@@ -191,18 +198,20 @@ class Correction:
         self.notes.warn(f"{polarity.prefix}Areas were not normalised, because {why}.")
         return None
 
-    def _fit_drift(self, polarity: Polarity, logs: Floats, detected: Flags) -> None:
+    def _drop_failed_qcs(self, polarity: Polarity, logs: Floats) -> None:
         failed = polarity.sequence.failed_qcs(logs)
         if len(failed):
             names = listed(polarity.sequence.names(failed))
             text = f"Left out of the correction, as unlike the batch's other QCs: {names}."
             self.notes.warn(polarity.prefix + text)
             polarity.sequence = polarity.sequence.only(~np.isin(np.arange(logs.shape[1]), failed))
+
+    def _fit_drift(self, polarity: Polarity, logs: Floats) -> None:
         method = self._method(polarity, len(logs))
         if method is None:
             return
         polarity.drift = Drift(logs, polarity.sequence, method)
-        trial = polarity.drift.trial(logs, detected)
+        trial = polarity.drift.trial(logs)
         before, after = median(trial.before), median(trial.after)
         polarity.applied = after < HELPFUL * before
         if not polarity.applied:
@@ -239,7 +248,7 @@ def _outcome(summary: pl.DataFrame, applied: pl.Series) -> str:
     row = summary.row(0, named=True)
     what = f"Drift and batch steps were corrected from {row['qcs']} QCs"
     what = what if row["method"] == "qc" else "Batch steps were corrected from the samples"
-    text = f"{what}, in the {applied.sum():,} of {len(applied):,} good features that this helps"
+    text = f"{what}, except in {(~applied).sum():,} of {len(applied):,} good features that it harms"
     if row["cv_before"] is None or row["cv_after"] is None:
         return f"{text}."
     change = f"from {row['cv_before']:.1%} to {row['cv_after']:.1%}"

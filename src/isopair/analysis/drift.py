@@ -11,28 +11,50 @@ from isopair.numerics.robust import SD_PER_MAD, row_mean, row_median, row_sd
 
 FOLDS = 8
 MIN_VALUES = 3
+# A feature that is found less often sits at the limit of detection, where ratios mean little.
+SEEN = 2 / 3
 # A value counts as no further from its batch's median than this many SDs, or than this log ratio.
 OUTLIER_SDS = 4
 OUTLIER_LOG = np.log(1.5)
+# At this many times that distance, it is dropped.
+SPIKE = 2
 
 
 def logarithm(area: Floats) -> Floats:
     return np.log(np.where(area > 0, area, np.nan))
 
 
+def mostly_seen(logs: Floats) -> Flags:
+    seen = np.count_nonzero(~np.isnan(logs), axis=1)
+    return seen >= max(SEEN * logs.shape[1], MIN_VALUES)
+
+
 def cv(logs: Floats) -> Floats:
     """Of the areas that have these logarithms."""
     area = np.exp(logs)
-    enough = np.count_nonzero(~np.isnan(logs), axis=1) >= MIN_VALUES
-    return np.where(enough, row_sd(area) / row_mean(area), np.nan)
+    return np.where(mostly_seen(logs), row_sd(area) / row_mean(area), np.nan)
 
 
 def batch_gap(logs: Floats, batch: Ints) -> Floats:
-    """The range of the batches' means, in log2 units."""
-    if len(codes := np.unique(batch)) < 2:
-        return np.full(len(logs), np.nan)
-    means = np.array([row_mean(logs[:, batch == code]) for code in codes])
-    return (np.fmax.reduce(means) - np.fmin.reduce(means)) / np.log(2)
+    """The root mean square log2 ratio of two injections from different batches."""
+    centred, member = logs - row_mean(logs)[:, None], batch[:, None] == np.unique(batch)
+    counts, sums = ~np.isnan(logs) @ member.astype(float), np.nan_to_num(centred) @ member
+    others = counts.sum(axis=1, keepdims=True) - counts
+    squares = (np.nan_to_num(centred**2) @ member * others + sums**2).sum(axis=1)
+    pairs = (counts * others).sum(axis=1) / 2
+    return np.sqrt(squares / np.where(mostly_seen(logs) & (pairs > 0), pairs, np.nan)) / np.log(2)
+
+
+def _reach(departure: Floats) -> Floats:
+    return np.fmax(OUTLIER_SDS * SD_PER_MAD * row_median(np.abs(departure)), OUTLIER_LOG)[:, None]
+
+
+def without_spikes(logs: Floats, sequence: Sequenced) -> Floats:
+    """A QC value far beyond its batch's is a wrong peak, and must neither fit nor judge."""
+    qcs, logs = sequence.runs("qc"), logs.copy()
+    departure = logs[:, qcs] - batch_medians(logs[:, qcs], sequence.batch[qcs])
+    logs[:, qcs] = np.where(np.abs(departure) > SPIKE * _reach(departure), np.nan, logs[:, qcs])
+    return logs
 
 
 class Fit:
@@ -52,7 +74,7 @@ class Fit:
         place = np.zeros(len(batch), np.int64)
         place[targets] = np.arange(len(targets))
         self.shared_at_anchors = self.shared[place[anchors]]
-        self.smoother.learn(*self._tidy(panel))
+        self.smoother.learn(*self._tidy(panel[mostly_seen(values)]))
 
     def course(self, logs: Floats, own: Flags) -> Floats:
         """At the targets. Features without a course of their `own` follow the shared one."""
@@ -65,8 +87,8 @@ class Fit:
         values = logs[:, self.anchors] - self.shared_at_anchors
         centre = batch_medians(values, self.batch)
         departure = values - centre
-        reach = np.fmax(OUTLIER_SDS * SD_PER_MAD * row_median(np.abs(departure)), OUTLIER_LOG)
-        departure = np.nan_to_num(np.clip(departure, -reach[:, None], reach[:, None]))
+        reach = _reach(departure)
+        departure = np.nan_to_num(np.clip(departure, -reach, reach))
         centre = np.where(np.isnan(centre), np.nan_to_num(row_mean(values))[:, None], centre)
         return centre + departure, np.count_nonzero(~np.isnan(values), axis=1)
 
@@ -108,9 +130,8 @@ class Drift:
             if method == "qc" or not spans_batches
         ]
 
-    def trial(self, logs: Floats, detected: Flags) -> Trial:
-        seen = np.count_nonzero((detected & ~np.isnan(logs))[:, self.anchors], axis=1)
-        own = seen >= max(len(self.anchors) / 2, MIN_VALUES)
+    def trial(self, logs: Floats) -> Trial:
+        own = mostly_seen(logs[:, self.anchors])
         plain = self._without_groups(logs)
         course = self.fit.course(plain, own)
         qcs: Floats = logs[:, self.qcs] - course[:, self.qcs]
@@ -118,7 +139,7 @@ class Drift:
         if self.folds:
             before, after = plain[:, self.anchors], self._left_out(plain, own)
             qcs = after if self.method == "qc" else qcs
-        return Trial(course, qcs, *(np.where(own, cv(x), np.nan) for x in (before, after)))
+        return Trial(course, qcs, cv(before), cv(after))
 
     def _left_out(self, logs: Floats, own: Flags) -> Floats:
         corrected = logs[:, self.anchors]

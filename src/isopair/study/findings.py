@@ -14,6 +14,7 @@ CORRECTED = Table("corrected", 1, {"area_corrected": pl.Float32})
 
 # A row for each feature. The CVs are over the QCs of all batches: as measured, and after a
 # correction that was fitted without them. If that made a feature worse, it is not `applied`.
+# They are null for a feature that too few QCs show.
 CORRECTION_PATH = "results/analysis/correction.parquet"
 CORRECTION = Table(
     "correction",
@@ -39,7 +40,7 @@ CORRECTION_SUMMARY = Table(
         "qcs": pl.Int64,
         "cv_before": pl.Float64,
         "cv_after": pl.Float64,
-        "gap_before": pl.Float64,  # the log2 range of the batches' mean QC areas
+        "gap_before": pl.Float64,  # the typical log2 ratio of two QCs of different batches
         "gap_after": pl.Float64,
     },
 )

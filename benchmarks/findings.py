@@ -1,0 +1,82 @@
+"""Blank flags, correction and tests against simulated truth, and the urine study's QCs."""
+
+import argparse
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+import polars as pl
+
+from benchmarks import tools
+from benchmarks.inputs import REPORTING_SEEDS, Dataset, simulated
+from benchmarks.output import markdown, publish
+from benchmarks.real import DATA
+from isopair import open_study
+from isopair.simulate.lcms import DESIGNS
+from isopair.simulate.lcms.truth import read_truth
+from isopair.simulate.score import compare_areas, match
+from isopair.study.findings import CORRECTION_SUMMARY, CORRECTION_SUMMARY_PATH
+
+STUDIES = ("orbitrap", "hilic", "tof")
+NOMINAL = 0.05
+
+
+def judge(folder: Path, truth: Path) -> dict[str, float]:
+    study = open_study(folder)
+    matches = match(study.features, truth)
+    ions = read_truth(truth, "ions").select("ion_id", "effect_log2", "required", dirt="in_blank")
+    known = matches.join(ions, on="ion_id", how="left")
+    flags = known.drop_nulls("dirt").join(study.features, on="feature_id")
+    tests = known.join(study.stats, on="feature_id").with_columns(
+        real=pl.col("effect_log2").fill_null(0) != 0, called=pl.col("q").fill_null(1) < NOMINAL
+    )
+    changed = tests.filter("real")
+    summary = CORRECTION_SUMMARY.read(folder / CORRECTION_SUMMARY_PATH).row(0, named=True)
+    errors = [_error(matches, study.areas, name, truth) for name in ("area", "area_corrected")]
+    return {
+        "Contaminants flagged": fmean(flags.filter("dirt")["in_blank"]),
+        "Others unflagged": fmean(~flags.filter(~pl.col("dirt"))["in_blank"]),
+        "Left-out QC CV cut": 1 - summary["cv_after"] / summary["cv_before"],
+        "Sample error cut": 1 - errors[1] / errors[0],
+        "Effect kept": float(np.median(changed["effect"] / changed["effect_log2"])),
+        "FDR": fmean(~tests.filter("called")["real"]),
+        "Power": fmean(changed["called"]),
+    }
+
+
+def _error(matches: pl.DataFrame, areas: pl.DataFrame, column: str, truth: Path) -> float:
+    """The typical scatter of an ion's areas around what a steady instrument would have given."""
+    samples = read_truth(truth, "samples").filter(type="sample")
+    pairs = compare_areas(matches, areas.with_columns(area=pl.col(column)), truth)
+    pairs = pairs.join(samples, on="sample", how="semi").filter(pl.col("reported") > 0)
+    scatter = pairs.group_by("ion_id").agg((pl.col("reported") / pl.col("area_ideal")).log().std())
+    return float(np.nanmedian(scatter["reported"].to_numpy()))
+
+
+def _run(data: Dataset, cores: int) -> Path:
+    folder = tools.study_folder(data)
+    tools.run_isopair(data, folder, cores)
+    return folder
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
+    parser.add_argument("--seeds", nargs="+", type=int, default=REPORTING_SEEDS)
+    parser.add_argument("--data", type=Path, default=DATA, help="the folder of the real studies")
+    parser.add_argument("--cores", type=int, default=2)
+    args = parser.parse_args()
+    rows = []
+    for name in args.studies:
+        inputs = [simulated(name, DESIGNS[name], seed) for seed in args.seeds]
+        scores = pl.DataFrame([judge(_run(data, args.cores), data.truth) for data in inputs])
+        rows.append({"Study": name, **scores.mean().row(0, named=True)})
+    blocks = [markdown(rows), f"Means over seeds {', '.join(map(str, args.seeds))}."]
+    if (urine := Dataset("urine-orbitrap", args.data.resolve() / "urine-orbitrap")).files:
+        summary = CORRECTION_SUMMARY.read(_run(urine, args.cores) / CORRECTION_SUMMARY_PATH)
+        blocks.append(markdown([{"Study": urine.kind, **row} for row in summary.to_dicts()]))
+    publish("findings", *blocks)
+
+
+if __name__ == "__main__":
+    main()
