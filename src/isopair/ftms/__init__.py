@@ -1,0 +1,1 @@
+"""Direct-injection FT-MS: peaks characterised across scans (Flight, Mitchell and Moseley)."""
