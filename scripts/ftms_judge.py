@@ -1,0 +1,30 @@
+import numpy as np
+
+from isopair.engine.job import current_job
+from isopair.ftms.abundance import check_abundances, name_features
+from isopair.ftms.formulas import read_ions
+from isopair.ftms.judge import judge_features
+from isopair.ftms.tables import ABUNDANCES, CONSENSUS
+from isopair.study.blocks import Measurements
+from isopair.study.tables import FEATURES, RUNS
+from isopair.study.usertable import write_table
+
+with current_job() as job:
+    chosen, runs = job.settings.ftms, len(job.injections)
+    ions = read_ions(job.study / chosen.formulas) if chosen.formulas else []
+    consensus = CONSENSUS.read(job.input.consensus)
+    measurements = Measurements(job.input.measurements, len(consensus), runs)
+    sound = np.isin(np.arange(runs), RUNS.read(job.input.runs).filter(status="ok")["run"])
+    features = judge_features(
+        consensus,
+        measurements,
+        sound,
+        spacing=chosen.spacing,
+        threshold=job.settings.quality.threshold,
+        published=job.settings.method == "published",
+    )
+    abundances = check_abundances(ions, features, measurements, sound, chosen.formula_ppm)
+    FEATURES.write(name_features(features, abundances), job.output.features)
+    ABUNDANCES.write(abundances, job.output.abundances)
+    for path in job.output.table:
+        write_table(path, abundances.columns, abundances.iter_rows())

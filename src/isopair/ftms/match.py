@@ -1,0 +1,62 @@
+"""Correspondence: the study's peaks are the modes of all injections' peaks, once locked.
+
+It is the step that splits regions into peaks, with injections in the place of scans.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from isopair.ftms.lock import in_study_frame, study_scale
+from isopair.ftms.peaks import Groups
+from isopair.ftms.regions import NONE, REACH_TILES, renumber, split_at_valleys
+from isopair.ftms.scale import SDS_PER_TILE, Scale
+from isopair.ftms.tables import CONSENSUS, KEY
+from isopair.numerics.arrays import Floats, Ints
+
+# Beyond this many floors a peak's m/z gains nothing from its height.
+FULL_SIGNAL = 10.0
+
+
+def match_peaks(
+    peaks: pl.LazyFrame, segments: pl.DataFrame, locks: pl.DataFrame, tolerance_ppm: float | None
+) -> pl.DataFrame:
+    """The `CONSENSUS`, positive ions first."""
+    lanes, parts = segments.join(locks, on=KEY), []
+    for polarity in sorted(lanes["polarity"].unique(), reverse=True):
+        own = lanes.filter(polarity=polarity)
+        rows = in_study_frame(peaks.filter(polarity=polarity), locks)
+        weight = pl.col("scans") * pl.col("signal").clip(upper_bound=FULL_SIGNAL) ** 2
+        table = rows.select("mz", "run", weight=weight.cast(pl.Float64)).collect().sort("mz", "run")
+        tile = _tile(own, tolerance_ppm)
+        mz = _modes(*(column.to_numpy() for column in table), tile)
+        columns = {
+            "mz": mz,
+            "tolerance_ppm": REACH_TILES * tile.at(mz),
+            "width_ppm": study_scale(own, "width_ppm").at(mz),
+        }
+        parts.append(pl.DataFrame(columns).with_columns(polarity=polarity))
+    return CONSENSUS.concat(parts)
+
+
+def _tile(lanes: pl.DataFrame, tolerance_ppm: float | None) -> Scale:
+    tile = study_scale(lanes, "tile_ppm")
+    if tolerance_ppm is not None:
+        return replace(tile, ppm=tolerance_ppm / REACH_TILES)
+    between_runs = lanes.select(pl.col("scatter_ppm").median().fill_null(0)).item()
+    return replace(tile, ppm=float(np.hypot(tile.ppm, SDS_PER_TILE * between_runs)))
+
+
+def _modes(mz: Floats, run: Ints, weight: Floats, tile: Scale) -> Floats:
+    """Every peak ends up near a mode: those that one round leaves over make the next."""
+    found, position = [np.empty(0)], tile.position(mz)
+    left = np.arange(len(mz))
+    while len(left):
+        labels, count = renumber(split_at_valleys(position[left], run[left]), 1)
+        if not count:
+            break
+        member = left[labels != NONE]
+        found.append(Groups(labels[labels != NONE], count).mean(mz[member], weight[member]))
+        left = left[labels == NONE]
+    return np.sort(np.concatenate(found))

@@ -1,0 +1,107 @@
+"""Peaks that another explains: isotopologues, and the side lobes of a tall peak."""
+
+import numpy as np
+import polars as pl
+
+from isopair.numerics import isotopes
+from isopair.numerics.arrays import Flags, Floats, Ints
+from isopair.numerics.masses import CARBON_SPACING, ISOTOPE_SPACING, PPM, spacing_in_da
+from isopair.numerics.robust import Strongest, pairs_within
+from isopair.study.blocks import Measurements, blocks
+
+STRONGEST = 7
+# Without co-elution to vouch for a pair, only the exact steps count: each with its highest ratio.
+STEPS = {
+    "15N": (ISOTOPE_SPACING["15N"], 0.05),
+    "34S": (ISOTOPE_SPACING["34S"], 0.2),
+    "2H": (ISOTOPE_SPACING["2H"], 0.02),
+    "18O": (2.0042450, 0.08),
+    "33S": (0.9993877, 0.04),
+    "37Cl": (1.9970499, 2.2),
+    "81Br": (1.9979521, 2.2),
+    "41K": (1.9981188, 0.25),
+}
+KINDS = {name: (step, step, ratio) for name, (step, ratio) in STEPS.items()}
+# Unresolved neighbours pull a peak by a share of its width.
+PAIR_WIDTHS, LEAST_PAIR_PPM = 0.4, 1.0
+# Side lobes stay under this share of their peak, over the square of their distance in widths.
+LOBE_ENVELOPE, MOST_LOBE, LOBE_WIDTHS = 0.6, 0.25, 40.0
+# An instrument rings if this share of its tallest peaks have a lobe.
+RINGING_PEAKS, RINGING_SHARE, RINGING_SIGNAL = 20, 0.5, 100.0
+
+
+def mark_isotopes(
+    consensus: pl.DataFrame,
+    measurements: Measurements,
+    sound: Flags,
+    real: Flags,
+    spacing: str | float,
+) -> pl.DataFrame:
+    """As in LC-MS, a pair needs the right step and a steady, plausible ratio across injections."""
+    mz = consensus["mz"].to_numpy()
+    tolerance = np.maximum(PAIR_WIDTHS * consensus["width_ppm"].to_numpy(), LEAST_PAIR_PPM)
+    light, heavy = _candidates(_one_axis(consensus), mz * tolerance * PPM, spacing)
+    light, heavy = (side[real[light] & real[heavy]] for side in (light, heavy))
+    ratio, spread, together = _amounts(measurements, sound, light, heavy)
+    pairs = pl.DataFrame(
+        {
+            "light": light,
+            "heavy": heavy,
+            "mz": mz[light],
+            "step": mz[heavy] - mz[light],
+            "tolerance_ppm": tolerance[heavy],
+            "ratio": ratio,
+            "spread": spread,
+            "together": together,
+            "offset": np.zeros(len(light)),
+        }
+    )
+    return isotopes.mark_isotopes(len(mz), pairs.drop_nans(), spacing, KINDS)
+
+
+def _one_axis(consensus: pl.DataFrame) -> Floats:
+    """m/z, offset so that both polarities rise along one axis."""
+    return (consensus["mz"] + 1e5 * (consensus["polarity"] < 0)).to_numpy()
+
+
+def _candidates(axis: Floats, reach: Floats, spacing: str | float) -> tuple[Ints, Ints]:
+    steps = {s / z for s in (CARBON_SPACING, spacing_in_da(spacing)) for z in (1, 2, 3)}
+    steps |= {step for step, _ in STEPS.values()}
+    reach = reach + 0.0003
+    found = [np.stack(pairs_within(axis, axis + s - reach, axis + s + reach)) for s in steps]
+    light, heavy = np.unique(np.concatenate(found, axis=1), axis=1)
+    return light, heavy
+
+
+def _amounts(measurements: Measurements, sound: Flags, light: Ints, heavy: Ints) -> Floats:
+    values = np.full((3, len(light)), np.nan)
+    for block in measurements.blocks():
+        first, stop = np.searchsorted(light, [block.start, block.stop])
+        if stop == first:
+            continue
+        covered = range(block.start, int(heavy[first:stop].max()) + 1)
+        height, detected = measurements.matrices(covered, "height", "detected")
+        height[(detected != 1) | ~sound] = np.nan
+        for part in blocks(stop - first, measurements.runs):
+            rows = slice(first + part.start, first + part.stop)
+            a, b = height[light[rows] - block.start], height[heavy[rows] - block.start]
+            values[:, rows] = isotopes.compare_amounts(a, b, Strongest(a * b, STRONGEST))
+    return values
+
+
+def mark_side_lobes(consensus: pl.DataFrame, height: Floats, signal: Floats) -> Flags:
+    """Peaks under the skirt of a far taller one, if the tallest peaks show that there are lobes.
+
+    Most Orbitrap firmware removes them, and there a small neighbour is an ion.
+    """
+    axis = _one_axis(consensus)
+    width = (consensus["mz"] * consensus["width_ppm"]).to_numpy() * PPM
+    tall, low = pairs_within(axis, axis - LOBE_WIDTHS * width, axis + LOBE_WIDTHS * width)
+    distance = np.maximum(abs(axis[low] - axis[tall]) / width[tall], 1)
+    under = height[low] < np.minimum(LOBE_ENVELOPE / distance**2, MOST_LOBE) * height[tall]
+    tallest = np.argsort(-signal, kind="stable")[:RINGING_PEAKS]
+    tallest = tallest[signal[tallest] >= RINGING_SIGNAL]
+    lobes = np.zeros(len(axis), bool)
+    if len(tallest) and np.isin(tallest, tall[under]).mean() >= RINGING_SHARE:
+        lobes[low[under]] = True
+    return lobes

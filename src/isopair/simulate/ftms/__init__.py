@@ -1,0 +1,6 @@
+"""Seeded direct-injection studies with known truth. docs/ftms.md describes the model."""
+
+from isopair.simulate.ftms.design import Design
+from isopair.simulate.ftms.study import Simulation, demo, simulate
+
+__all__ = ["Design", "Simulation", "demo", "simulate"]
