@@ -63,6 +63,39 @@ quantify:
   # Take the background beside a peak off its area.
   subtract_baseline: true
 
+# Characterising peaks across the scans of one direct injection.
+infusion:
+  # Scans before this time are left out. Giving either time turns plug search off.
+  start_s: null
+  # Scans after this time are left out.
+  end_s: null
+  # Where a file mixes resolutions, use its highest instead of refusing it.
+  highest_resolution_only: false
+  # The quantile of point density behind the noise filter; 0 turns it off.
+  density_quantile: 0.99
+  # The scans that a peak needs; by default a tenth, but 3 to 25.
+  min_scans: null
+  # Scan factors come from `all` common peaks, from the `intense` ones, or from those less the ones
+  # that follow scan order (`two_pass`); `none` leaves scans as they are.
+  normalisation: two_pass
+
+# Matching peaks across injections.
+correspondence:
+  # The largest mass drift that is looked for; 0 turns correction off.
+  search_ppm: 30.0
+  # How far a peak may lie from its feature, at m/z 300.
+  tolerance_ppm: null
+
+# Isotopologues of direct-injection peaks.
+ftms:
+  # A table of `formula` and, if wanted, `name` and `adduct`. Their peaks are named, and their
+  # isotopologues checked against natural abundance.
+  formulas: null
+  # How far a peak may lie from the m/z of a formula.
+  formula_ppm: 3.0
+  # The isotope that credentials a peak, or a labelling shift in Da.
+  spacing: 13C
+
 # Telling real peaks from noise.
 quality:
   # The least `quality` of a `good` feature.

@@ -8,7 +8,10 @@ from isopair.study.tables import MEASURED, NOTES, PARSED, RUNS
 with current_job() as job:
     chosen, parsed = job.settings.correspondence, PARSED.read(job.input.parsed)
     segments = tables.SEGMENTS.read(job.input.segments)
-    peaks, scans = tables.SCAN_PEAKS.scan(job.input.peaks), tables.SCAN_FACTORS.scan(job.input.scans)
+    peaks, scans = (
+        tables.SCAN_PEAKS.scan(job.input.peaks),
+        tables.SCAN_FACTORS.scan(job.input.scans),
+    )
     diagnose.refuse_unusable(segments, parsed, skip_bad_files=job.settings.parse.skip_bad_files)
     blanks = runs_of_type(job.injections, "blank")
     order = run_order(job.injections, parsed["acquired"].to_list())
@@ -19,6 +22,10 @@ with current_job() as job:
     tables.SCAN_FACTORS.write(scans.collect(), job.output.scans)
     tables.LOCKS.write(locks, job.output.locks)
     tables.CONSENSUS.write(consensus, job.output.consensus)
-    RUNS.write(diagnose.describe_runs(segments, scans, peaks, locks, parsed, blanks), job.output.runs)
+    RUNS.write(
+        diagnose.describe_runs(segments, scans, peaks, locks, parsed, blanks), job.output.runs
+    )
     MEASURED.write(diagnose.measured_settings(segments, consensus), job.output.measured)
-    NOTES.write(diagnose.study_notes(segments, consensus, parsed, normalised=normalised), job.output.notes)
+    NOTES.write(
+        diagnose.study_notes(segments, consensus, parsed, normalised=normalised), job.output.notes
+    )

@@ -36,10 +36,16 @@ def check_abundances(
     rows = [row for part in parts for row in part]
     if not rows:
         return ABUNDANCES.empty()
-    table = pl.DataFrame(rows).cast({"feature": pl.UInt32, "first": pl.UInt32}).with_row_index("row")
+    table = (
+        pl.DataFrame(rows).cast({"feature": pl.UInt32, "first": pl.UInt32}).with_row_index("row")
+    )
     wanted = pl.col("feature").is_in(table["feature"].to_list())
     usable = pl.col("detected") & pl.col("run").is_in(np.flatnonzero(sound).tolist())
-    heights = measurements.table.filter(wanted, usable).select("feature", "run", "height", "presence").collect()
+    heights = (
+        measurements.table.filter(wanted, usable)
+        .select("feature", "run", "height", "presence")
+        .collect()
+    )
     ratios = (
         table.join(heights, on="feature")
         .join(heights, left_on=["first", "run"], right_on=["feature", "run"], suffix="_first")
@@ -118,5 +124,7 @@ def name_features(features: pl.DataFrame, abundances: pl.DataFrame) -> pl.DataFr
         .group_by("feature_id")
         .agg(pl.col(ion).unique(maintain_order=True).str.join("; "))
     )
-    named = features.select("feature_id").join(names, on="feature_id", how="left", maintain_order="left")
+    named = features.select("feature_id").join(
+        names, on="feature_id", how="left", maintain_order="left"
+    )
     return features.with_columns(named.drop("feature_id"))

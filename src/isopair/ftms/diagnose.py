@@ -3,6 +3,7 @@
 import polars as pl
 
 from isopair.errors import InputError
+from isopair.ftms.lock import study_scale
 from isopair.ftms.tables import KEY
 from isopair.numerics.masses import PIVOT_MZ
 from isopair.readers.run import POLARITY_SIGN
@@ -50,10 +51,12 @@ def describe_runs(
         sample=~pl.col("run").is_in(blanks),
         drift_ppm=pl.col("shift_ppm") + pl.col("slope_ppm") * (middle - PIVOT_MZ) / 100,
     )
-    alike = ("polarity", pl.col("low").round(-1))
+    alike = ("polarity", (pl.col("low") / 10).round())
     sample, used = pl.col("sample"), pl.col("used")
     doubts = {
-        "too few ions to measure its mass drift, which was taken from its neighbours": pl.col("borrowed"),
+        "too few ions to measure its mass drift, which was taken from its neighbours": pl.col(
+            "borrowed"
+        ),
         "its masses are far off the study's": pl.col("drift_ppm").abs() > FAR_PPM,
         "over a quarter of its scans failed": pl.col("lost") > MOST_LOST * (used + pl.col("lost")),
         "one of its scan windows has no signal": (used == 0) & (used > 0).any().over("run"),
@@ -79,14 +82,18 @@ def describe_runs(
     )
     readable = parsed.filter(pl.col("problem").is_null()).select("run")
     runs = readable.join(runs, on="run", how="left", maintain_order="left")
-    return RUNS.conform(runs.with_columns(pl.col("status").fill_null("no signal: every scan is empty")))
+    return RUNS.conform(
+        runs.with_columns(pl.col("status").fill_null("no signal: every scan is empty"))
+    )
 
 
 def measured_settings(segments: pl.DataFrame, consensus: pl.DataFrame) -> pl.DataFrame:
     rows = []
-    for (polarity,), own in segments.filter(pl.col("used") > 0).group_by("polarity", maintain_order=True):
+    for (polarity,), own in segments.filter(pl.col("used") > 0).group_by(
+        "polarity", maintain_order=True
+    ):
         features = consensus.filter(polarity=polarity)
-        at_pivot = pl.col("tolerance_ppm") * (PIVOT_MZ / pl.col("mz")) ** own["exponent"].median()
+        at_pivot = pl.col("tolerance_ppm") * (PIVOT_MZ / pl.col("mz")) ** study_scale(own, "tile_ppm").exponent
         values = {
             "infusion.min_scans": own["min_scans"].median(),
             "correspondence.tolerance_ppm": features.select(at_pivot.median()).item(),

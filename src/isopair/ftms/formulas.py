@@ -35,7 +35,7 @@ class Ion:
     """With its sign."""
 
     def isotopologues(self) -> list[tuple[float, float, str]]:
-        """m/z, height beside the first, and label. The first has each element's commonest isotope."""
+        """m/z, height beside the first, and label. The first has no rare isotope."""
         mass = sum(isotopes_of(element)[0][1] * count for element, count in self.atoms.items())
         found = [(mass - self.charge * ELECTRON, 1.0, "")]
         for element, count in sorted(self.atoms.items()):

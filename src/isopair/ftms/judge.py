@@ -1,8 +1,8 @@
 """The feature table: each peak's evidence over the study, and its quality.
 
 `quality` starts from the chance that noise would not recur so, in scans and in injections. It is
-lowered for a peak that many scans lack, and for one that lies in a crowd, wanders or is a side lobe.
-It is a rule, and not fitted to labels.
+lowered for a peak that many scans lack, and for one that lies in a crowd, wanders or is a side
+lobe. It is a rule, and not fitted to labels.
 """
 
 import numpy as np
@@ -84,7 +84,11 @@ def _summarise(measurements: Measurements, sound: Flags) -> pl.DataFrame:
     """A row for each feature, from the sound injections that have a peak there."""
     usable = pl.col("detected") & pl.col("run").is_in(np.flatnonzero(sound).tolist())
     parts = [
-        measurements.rows(block).filter(usable).sort("feature", "run").group_by("feature").agg(**_SUMMARY)
+        measurements.rows(block)
+        .filter(usable)
+        .sort("feature", "run")
+        .group_by("feature")
+        .agg(**_SUMMARY)
         for block in list(measurements.blocks()) or [range(0)]
     ]
     every = pl.DataFrame({"feature": np.arange(measurements.features, dtype=np.uint32)})

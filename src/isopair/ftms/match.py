@@ -30,7 +30,7 @@ def match_peaks(
         weight = pl.col("scans") * pl.col("signal").clip(upper_bound=FULL_SIGNAL) ** 2
         table = rows.select("mz", "run", weight=weight.cast(pl.Float64)).collect().sort("mz", "run")
         tile = _tile(own, tolerance_ppm)
-        mz = _modes(*(column.to_numpy() for column in table), tile)
+        mz = _modes(table, tile)
         columns = {
             "mz": mz,
             "tolerance_ppm": REACH_TILES * tile.at(mz),
@@ -48,10 +48,11 @@ def _tile(lanes: pl.DataFrame, tolerance_ppm: float | None) -> Scale:
     return replace(tile, ppm=float(np.hypot(tile.ppm, SDS_PER_TILE * between_runs)))
 
 
-def _modes(mz: Floats, run: Ints, weight: Floats, tile: Scale) -> Floats:
+def _modes(peaks: pl.DataFrame, tile: Scale) -> Floats:
     """Every peak ends up near a mode: those that one round leaves over make the next."""
-    found, position = [np.empty(0)], tile.position(mz)
-    left = np.arange(len(mz))
+    mz, run, weight = (column.to_numpy() for column in peaks)
+    found: list[Floats] = [np.empty(0)]
+    position, left = tile.position(mz), np.arange(len(mz))
     while len(left):
         labels, count = renumber(split_at_valleys(position[left], run[left]), 1)
         if not count:

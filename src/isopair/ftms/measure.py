@@ -15,7 +15,17 @@ from isopair.numerics.masses import PPM
 from isopair.study.tables import MEASUREMENTS
 
 # What `areas.parquet` tells of a peak in one injection, beside the common columns.
-AREA_COLUMNS = ("mz", "profile_area", "rsd", "rsd_raw", "scans", "frequency_sd", "high_fsd", "artefact", "scan_correlated")
+AREA_COLUMNS = (
+    "mz",
+    "profile_area",
+    "rsd",
+    "rsd_raw",
+    "scans",
+    "frequency_sd",
+    "high_fsd",
+    "artefact",
+    "scan_correlated",
+)
 EVIDENCE = ("presence", "signal", "surprise")
 # A feature's centre moves a little between finding and measuring.
 SLACK = 1.25
@@ -53,7 +63,9 @@ def _measure(
         .select("place", "height", *AREA_COLUMNS, *EVIDENCE)
     )
     table = (
-        features.select("feature", place=pl.int_range(pl.len()), traces=pl.Series(traces, dtype=pl.Float64))
+        features.select(
+            "feature", place=pl.int_range(pl.len()), traces=pl.Series(traces, dtype=pl.Float64)
+        )
         .join(own, on="place", how="left", maintain_order="left")
         .with_columns(
             detected=pl.col("height").is_not_null(), height=pl.coalesce("height", "traces")

@@ -37,7 +37,7 @@ class Groups:
     count: int
 
     def sum(self, values: Floats) -> Floats:
-        return np.bincount(self.labels, values, self.count)
+        return np.bincount(self.labels, values, self.count).astype(np.float64)
 
     @property
     def sizes(self) -> Ints:
@@ -63,7 +63,7 @@ def find_peaks(
 ) -> Peaks:
     labels = _labels(seen, ledger.facts, published)
     factors = _factors(seen.found, labels, len(seen.floors), normalisation, published)
-    unlike = factors.misfit > max(UNLIKE * np.median(factors.misfit), LEAST_MISFIT)
+    unlike = factors.misfit > np.maximum(UNLIKE * np.median(factors.misfit), LEAST_MISFIT)
     keep = ~(unlike | np.isnan(factors.logs))
     if not keep.all():
         ledger.drop(~keep, "too sparse to normalise" if published else "unlike the rest")
@@ -170,7 +170,7 @@ def _judge(
     loose = np.flatnonzero(~np.append(steady, False)[labels])
     loose = loose[np.argsort(seen.position[loose], kind="stable")]
     position, mz = seen.position[loose], seen.found.mz[loose]
-    heights, span = seen.found.height[loose] / gain[seen.found.scan[loose]], np.ptp(seen.position)
+    heights, span = seen.found.height[loose] / gain[seen.found.scan[loose]], float(np.ptp(seen.position))
     crowds = artefacts.Crowds.find(position, heights, len(gain), span)
     if published:
         high_fsd = artefact = beyond_whiskers(sd, both_sides=False)

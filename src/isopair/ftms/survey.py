@@ -124,7 +124,7 @@ def _frequency_model(
     ledger.drop(outliers, "off in frequency")
     on_grid = frequency.useful(pooled, law)
     unexplained = np.var(on_grid.frequency - model(on_grid.mz))
-    r2 = 1 - unexplained / max(np.var(on_grid.frequency), 1e-300)
+    r2 = 1 - unexplained / (np.var(on_grid.frequency) + 1e-300)
     ledger.facts |= {"analyser": law.analyser, "spacing": law.spacing, "fit_r2": r2}
     shown = np.argsort(on_grid.mz)[spread_over(len(on_grid.mz), FIT_POINTS_KEPT)]
     columns = {name: values[shown] for name, values in vars(on_grid).items()}
@@ -153,7 +153,7 @@ def survey(scans: Scans, ledger: Ledger, chosen: Infusion, published: bool) -> S
             density = Density(frequency.point_positions(scans, ledger.used, model, law.spacing))
             cutoff = density.cutoff(chosen.density_quantile)
             if not published:
-                # In a rich spectrum every block holds an ion, and the cut-off would remove them all.
+                # In a rich spectrum every block holds an ion, and the cut-off would remove most.
                 cutoff = min(cutoff, FEWEST_PEAK_POINTS * least - 1)
             dense = density.holds(-model(recorded) / law.spacing, cutoff)
             ledger.facts["density_cutoff"] = cutoff

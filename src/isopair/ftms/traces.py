@@ -26,9 +26,17 @@ def read_traces(
     work, chosen = study / WORK, pl.col("run").is_in(list(runs))
     wanted = CONSENSUS.read(work / "consensus.parquet").with_row_index("feature")
     wanted = wanted.filter(pl.col("feature").is_in(list(features)))
-    lanes = SEGMENTS.read(work / "segments.parquet").join(LOCKS.read(work / "locks.parquet"), on=KEY)
-    used = SCAN_FACTORS.scan(work / "scans.parquet").filter(chosen, pl.col("dropped").is_null()).collect()
-    folders = dict(PARSED.read(study / "work/parse/parsed.parquet").select("run", "checkpoint").rows())
+    lanes = SEGMENTS.read(work / "segments.parquet").join(
+        LOCKS.read(work / "locks.parquet"), on=KEY
+    )
+    used = (
+        SCAN_FACTORS.scan(work / "scans.parquet")
+        .filter(chosen, pl.col("dropped").is_null())
+        .collect()
+    )
+    folders = dict(
+        PARSED.read(study / "work/parse/parsed.parquet").select("run", "checkpoint").rows()
+    )
 
     def of_run(run: int) -> list[pl.DataFrame]:
         scans, parts = read_scans(study / folders[run]), []

@@ -24,7 +24,11 @@ def draw_ions(design: Design, rng: Generator) -> pl.DataFrame:
         molecule = chemistry.random_formula(rng, low, high - 45)
         if (formula := chemistry.text_of(molecule)) in formulas:
             continue
-        known = {"compound": len(formulas), "formula": formula, "solvent": rng.random() < SOLVENT_SHARE}
+        known = {
+            "compound": len(formulas),
+            "formula": formula,
+            "solvent": rng.random() < SOLVENT_SHARE,
+        }
         formulas.add(formula)
         size = design.floor * np.exp(rng.uniform(np.log(WEAKEST), np.log(TALLEST)))
         for polarity in design.polarities:
@@ -34,8 +38,16 @@ def draw_ions(design: Design, rng: Generator) -> pl.DataFrame:
                     ion = known | {"adduct": adduct.name, "polarity": polarity, "first": len(rows)}
                     mz = chemistry.mz_of(atoms, polarity, adduct.charge)
                     rows += [
-                        ion | {"mz": mz + shift / adduct.charge, "label": label, "ratio": ratio, "height": height * ratio}
-                        for shift, ratio, label in chemistry.isotopologues(atoms, 0.1 * design.floor / height)
+                        ion
+                        | {
+                            "mz": mz + shift / adduct.charge,
+                            "label": label,
+                            "ratio": ratio,
+                            "height": height * ratio,
+                        }
+                        for shift, ratio, label in chemistry.isotopologues(
+                            atoms, 0.1 * design.floor / height
+                        )
                     ]
     ions = pl.DataFrame(rows).with_row_index("ion")
     covered = pl.any_horizontal(pl.col("mz").is_between(*window) for window in design.windows)

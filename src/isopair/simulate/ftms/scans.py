@@ -44,7 +44,9 @@ class Recorder:
             grid, signal = self._thresholded(grid, signal + self._noise(len(grid)))
         mz, intensity = design.mz_of(grid[::-1] + phase), signal[::-1].astype(np.float32)
         if design.form == "centroid":
-            _, mz, intensity = centroid_scans(np.array([0, len(mz)]), mz, intensity, np.ones(1, bool))
+            _, mz, intensity = centroid_scans(
+                np.array([0, len(mz)]), mz, intensity, np.ones(1, bool)
+            )
             return mz[intensity >= design.floor], intensity[intensity >= design.floor]
         return mz, intensity
 
@@ -60,7 +62,7 @@ class Recorder:
         centre = point.round()
         shapes = self.shapes[((point - centre + 0.5) * SHAPE_STEPS).round().astype(int)]
         grid, cell = np.unique(centre[:, None] + self.offsets, return_inverse=True)
-        return grid, np.bincount(cell.ravel(), (height[:, None] * shapes).ravel(), len(grid))
+        return grid, np.bincount(cell.ravel(), (height[:, None] * shapes).ravel(), len(grid)).astype(float)
 
     def _noise(self, count: int) -> Floats:
         white = self.rng.standard_normal(count + len(self.blur))

@@ -19,7 +19,9 @@ from isopair.study.files import AnyPath, write_text
 from isopair.study.table import Table
 
 IONS = Table("ftms_true_ions", 1, {"ion": pl.UInt32, "mz": pl.Float64}, extensible=True)
-HEIGHTS = Table("ftms_true_heights", 1, {"ion": pl.UInt32, "sample": pl.String, "height": pl.Float64})
+HEIGHTS = Table(
+    "ftms_true_heights", 1, {"ion": pl.UInt32, "sample": pl.String, "height": pl.Float64}
+)
 
 FIRST_INJECTION = datetime(2024, 1, 8, 9, tzinfo=UTC)
 BIOLOGICAL_SD, DILUTION_SD, FLICKER_SD = 0.25, 0.2, 0.05

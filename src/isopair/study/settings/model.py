@@ -5,6 +5,7 @@ from typing import Literal
 
 from isopair.study.settings import analysis, common, lcms
 from isopair.study.settings.base import Section, setting
+from isopair.study.settings.ftms import Correspondence, Ftms, Infusion
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,9 @@ class Settings(Section):
     align: lcms.Align = field(default_factory=lcms.Align)
     peaks: lcms.Peaks = field(default_factory=lcms.Peaks)
     quantify: lcms.Quantify = field(default_factory=lcms.Quantify)
+    infusion: Infusion = field(default_factory=Infusion)
+    correspondence: Correspondence = field(default_factory=Correspondence)
+    ftms: Ftms = field(default_factory=Ftms)
     quality: common.Quality = field(default_factory=common.Quality)
     blanks: common.Blanks = field(default_factory=common.Blanks)
     correct: analysis.Correct = field(default_factory=analysis.Correct)
