@@ -36,7 +36,9 @@ def run_study(runs, folder, blanks=(), published=False, **settings):
     parsed = parsed.with_columns(problem=None, polarity_assumed=False)
     s.locks = lock_masses(peaks, s.segments, blanks, order, 30.0)
     s.consensus = match_peaks(peaks, s.segments, s.locks, None)
-    s.runs = diagnose.describe_runs(s.segments, s.scans.lazy(), peaks, s.locks, parsed, list(blanks))
+    s.runs = diagnose.describe_runs(
+        s.segments, s.scans.lazy(), peaks, s.locks, parsed, list(blanks)
+    )
     s.measured = diagnose.measured_settings(s.segments, s.consensus)
     s.notes = diagnose.study_notes(s.segments, s.consensus, parsed, normalised=True)
     s.areas = measure_runs(s.consensus, s.peaks, s.strays.lazy(), s.segments, s.locks)

@@ -48,7 +48,9 @@ rule ftms_match:
     resources:
         **plan.resources(mb_per_run=2),
     params:
-        **stage("ftms_match", "correspondence", "infusion", "parse", columns=("type", "batch", "order")),
+        **stage(
+            "ftms_match", "correspondence", "infusion", "parse", columns=("type", "batch", "order")
+        ),
     script:
         "../../scripts/ftms_match.py"
 

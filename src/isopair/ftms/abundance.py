@@ -127,4 +127,4 @@ def name_features(features: pl.DataFrame, abundances: pl.DataFrame) -> pl.DataFr
     named = features.select("feature_id").join(
         names, on="feature_id", how="left", maintain_order="left"
     )
-    return features.with_columns(named.drop("feature_id"))
+    return features.with_columns(*named.drop("feature_id"))

@@ -93,7 +93,10 @@ def measured_settings(segments: pl.DataFrame, consensus: pl.DataFrame) -> pl.Dat
         "polarity", maintain_order=True
     ):
         features = consensus.filter(polarity=polarity)
-        at_pivot = pl.col("tolerance_ppm") * (PIVOT_MZ / pl.col("mz")) ** study_scale(own, "tile_ppm").exponent
+        at_pivot = (
+            pl.col("tolerance_ppm")
+            * (PIVOT_MZ / pl.col("mz")) ** study_scale(own, "tile_ppm").exponent
+        )
         values = {
             "infusion.min_scans": own["min_scans"].median(),
             "correspondence.tolerance_ppm": features.select(at_pivot.median()).item(),

@@ -66,9 +66,9 @@ def judge_features(
         "width_ppm",
         polarity=pl.col("polarity").replace_strict(POLARITY_SIGN, return_dtype=pl.String),
     ).with_columns(
-        marked.drop("monoisotopic"),
-        seen.drop("surprise", "high_fsd", "artefact", "scan_correlated"),
-        seen.select(pl.col("high_fsd", "scan_correlated").fill_null(0) > 0.5),
+        *marked.drop("monoisotopic"),
+        *seen.drop("surprise", "high_fsd", "artefact", "scan_correlated"),
+        *seen.select(pl.col("high_fsd", "scan_correlated").fill_null(0) > 0.5),
         artefact=column["artefact"] >= 0.5,
         side_lobe=lobes,
         feature_id=ids,

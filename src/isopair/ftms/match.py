@@ -13,7 +13,7 @@ from isopair.ftms.peaks import Groups
 from isopair.ftms.regions import NONE, REACH_TILES, renumber, split_at_valleys
 from isopair.ftms.scale import SDS_PER_TILE, Scale
 from isopair.ftms.tables import CONSENSUS, KEY
-from isopair.numerics.arrays import Floats, Ints
+from isopair.numerics.arrays import Floats
 
 # Beyond this many floors a peak's m/z gains nothing from its height.
 FULL_SIGNAL = 10.0

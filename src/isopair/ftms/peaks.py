@@ -170,7 +170,10 @@ def _judge(
     loose = np.flatnonzero(~np.append(steady, False)[labels])
     loose = loose[np.argsort(seen.position[loose], kind="stable")]
     position, mz = seen.position[loose], seen.found.mz[loose]
-    heights, span = seen.found.height[loose] / gain[seen.found.scan[loose]], float(np.ptp(seen.position))
+    heights, span = (
+        seen.found.height[loose] / gain[seen.found.scan[loose]],
+        float(np.ptp(seen.position)),
+    )
     crowds = artefacts.Crowds.find(position, heights, len(gain), span)
     if published:
         high_fsd = artefact = beyond_whiskers(sd, both_sides=False)

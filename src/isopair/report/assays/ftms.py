@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from matplotlib.axis import Axis
+from matplotlib.ticker import NullFormatter
 
 from isopair.ftms.tables import ABUNDANCES, FITS, KEY, LOCKS, REGIONS, SCAN_FACTORS, SEGMENTS
 from isopair.ftms.traces import WORK
@@ -26,7 +28,11 @@ def chapter(source: Source) -> Chapter:
     regions = _merged(_of_chunks(REGIONS, work, "regions", source).join(segments, on=KEY))
     abundances = ABUNDANCES.read(work / "abundances.parquet")
     parts = [
-        Listing("Steps of the method", "What was applied, and what could not be.", steps(segments, source.settings)),
+        Listing(
+            "Steps of the method",
+            "What was applied, and what could not be.",
+            steps(segments, source.settings),
+        ),
         _frequency(_of_chunks(FITS, work, "fits", source).join(shown, on=KEY)),
         _scans(scans.collect().sort(*KEY, "rt")),
         _rsd(source),
@@ -52,6 +58,12 @@ def _of_chunks(table: Table, work: Path, name: str, source: Source) -> pl.DataFr
     return table.concat(parts)
 
 
+def _plain_ticks(axis: Axis) -> None:
+    """For a logarithmic axis, whose usual labels are mathematics."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
 def _frequency(fits: pl.DataFrame) -> Chart | None:
     if fits.is_empty():
         return None
@@ -63,14 +75,16 @@ def _frequency(fits: pl.DataFrame) -> Chart | None:
     plots.dots(residual, fits["mz"], (fits["frequency"] / fits["fitted"] - 1) / PPM, s=4)
     residual.set(xlabel="m/z", ylabel="Point less model (ppm)")
     mode = float(np.median(fits["spacing"].to_numpy()))
-    step.hist(fits["step"], np.linspace(0.98 * mode, 1.02 * mode, 42), log=fits["step"].is_between(0.98 * mode, 1.02 * mode).any(), color=GOOD)
+    near = 0.98 * mode, 1.02 * mode
+    step.stairs(*np.histogram(fits["step"].to_numpy(), 41, near), fill=True, color=GOOD)
     step.set(xlabel="Step between points", ylabel="Points", title=f"Mode {mode:.3f}")
     for axes in (law, residual):
         axes.ticklabel_format(useOffset=False)
         axes.locator_params(axis="x", nbins=4)
     caption = (
-        "Frequency from the spacing of profile points, and the one model that converts all scans of "
-        "an injection (line). The step between points should be 0.5 on an Orbitrap and 1 on an FT-ICR."
+        "Frequency from the spacing of profile points, and the one model that converts all scans "
+        "of an injection (line). The step between points should be 0.5 on an Orbitrap and 1 on an "
+        "FT-ICR."
     )
     return Chart("frequency_fit", "Frequency fit", caption, figure)
 
@@ -93,7 +107,8 @@ def _scans(scans: pl.DataFrame) -> Chart | None:
     factor.set(xlabel="Time (s)", ylabel="Scan factor", ylim=(0, None))
     caption = (
         "The scans that were used and why the others were not, and the factor that each used scan "
-        f"was divided by. A line is one window and polarity of an injection; at most {MOST_CURVES} are drawn."
+        f"was divided by. A line is one window and polarity of an injection; at most "
+        f"{MOST_CURVES} are drawn."
     )
     return Chart("scan_factors", "Scans and their factors", caption, figure)
 
@@ -108,13 +123,15 @@ def _rsd(source: Source) -> Chart | None:
     edges = np.linspace(0, 1.1 * np.quantile(peaks["rsd_raw"].to_numpy(), 0.99) + 0.01, 50)
     entries, shown = {}, peaks[spread_over(len(peaks), MOST_DOTS // 2)]
     for name, label, colour in (("rsd_raw", "before", REJECTED), ("rsd", "after", GOOD)):
-        spread.stairs(np.histogram(peaks[name].to_numpy(), edges)[0], edges, color=colour, linewidth=1.4)
+        spread.stairs(
+            np.histogram(peaks[name].to_numpy(), edges)[0], edges, color=colour, linewidth=1.4
+        )
         plots.dots(trend, shown["height"], shown[name], colour, alpha=0.5)
         entries[f"{label}, median {np.median(peaks[name].to_numpy()):.3f}"] = colour
     plots.legend(spread, entries)
     spread.set(xlabel="RSD across scans", ylabel="Peaks")
     trend.set(xlabel="Height", ylabel="RSD across scans", xscale="log", ylim=(0, edges[-1]))
-    plots.plain_log(trend.xaxis)
+    _plain_ticks(trend.xaxis)
     caption = (
         "The scatter of each good peak's height across the scans of an injection. Normalisation "
         "removes what the scans share; the counting noise of weak peaks stays."
@@ -165,10 +182,10 @@ def _flags(features: pl.DataFrame, regions: pl.DataFrame) -> Chart | None:
     plots.legend(axes, {f"{n} ({counts[c]:,})": c for n, (_, c) in kinds.items() if c in counts})
     axes.set(xlabel="m/z", ylabel="Median height", yscale="log")
     axes.ticklabel_format(axis="x", useOffset=False)
-    plots.plain_log(axes.yaxis)
+    _plain_ticks(axes.yaxis)
     caption = (
-        "Every peak of the study, with its flag. Grey lines mark regions of high peak density, where "
-        "peaks crowd and wander from scan to scan. Flagged peaks stay in features.parquet."
+        "Every peak of the study, with its flag. Grey lines mark regions of high peak density, "
+        "where peaks crowd and wander from scan to scan. Flagged peaks stay in features.parquet."
     )
     return Chart("flagged_peaks", "Peaks and artefacts", caption, figure)
 
@@ -182,7 +199,10 @@ def _regions(regions: pl.DataFrame) -> Listing | None:
         pl.col("density").round(1).alias("Loose peaks in a scan"),
         pl.col("height").round_sig_figs(3).alias("Their height"),
     )
-    caption = f"{len(regions):,} regions of high peak density, the commonest first. A peak there is good only if it stands out."
+    caption = (
+        f"{len(regions):,} regions of high peak density, the commonest first. A peak there is good "
+        "only if it stands out."
+    )
     return Listing("Flagged regions", caption, rows) if len(rows) else None
 
 
@@ -193,11 +213,13 @@ def _abundances(abundances: pl.DataFrame) -> Chart | None:
     figure, (ratios, errors) = plots.canvas(2, wide=True)
     colours = np.where(heavy["presence"] >= 0.9, GOOD, REJECTED).tolist()
     plots.dots(ratios, heavy["ratio_expected"], heavy["ratio"], colours)
-    ends = [heavy["ratio_expected"].min(), heavy["ratio_expected"].max()]
+    ends = np.quantile(heavy["ratio_expected"].to_numpy(), [0, 1])
     ratios.plot(ends, ends, color=MUTED, zorder=0)
-    ratios.set(xlabel="Ratio by natural abundance", ylabel="Measured ratio", xscale="log", yscale="log")
-    plots.plain_log(ratios.xaxis)
-    plots.plain_log(ratios.yaxis)
+    ratios.set(
+        xlabel="Ratio by natural abundance", ylabel="Measured ratio", xscale="log", yscale="log"
+    )
+    _plain_ticks(ratios.xaxis)
+    _plain_ticks(ratios.yaxis)
     plots.legend(ratios, {"in nine scans of ten": GOOD, "in fewer": REJECTED})
     plots.dots(errors, heavy["presence"], heavy["log_error"], colours)
     errors.axhline(0, color=MUTED, linewidth=0.6, zorder=0)
@@ -213,33 +235,47 @@ def _abundances(abundances: pl.DataFrame) -> Chart | None:
 
 def _ions(abundances: pl.DataFrame) -> Listing | None:
     heavy = pl.col("isotopologue") != ""
-    rows = abundances.group_by(Name="name", Formula="formula", Adduct="adduct", maintain_order=True).agg(
+    rows = abundances.group_by(
+        Name="name", Formula="formula", Adduct="adduct", maintain_order=True
+    ).agg(
         pl.first("feature_id").alias("Feature"),
         pl.first("mz").round(5).alias("m/z"),
         pl.first("error_ppm").round(2).alias("Error (ppm)"),
         heavy.sum().alias("Isotopologues"),
-        (100 * (pl.col("log_error").filter(heavy).exp() - 1).abs().median()).round(1).alias("Ratio error (%)"),
+        (100 * (pl.col("log_error").filter(heavy).exp() - 1).abs().median())
+        .round(1)
+        .alias("Ratio error (%)"),
     )
-    caption = "The ions of the given formulas that were found. A match of mass is no identification."
+    caption = (
+        "The ions of the given formulas that were found. A match of mass is no identification."
+    )
     return Listing("Formulas", caption, rows.head(MOST_ROWS)) if len(rows) else None
 
 
 def _injections(source: Source, segments: pl.DataFrame) -> Listing:
     table = segments.join(source.samples.select("run", "sample", "position"), on="run")
-    rows = table.sort("position", "segment").head(MOST_ROWS).select(
-        pl.col("sample").alias("Sample"),
-        _SIGN.alias("Polarity"),
-        pl.format("{} to {}", *(pl.col(c).round().cast(pl.Int64) for c in ("low", "high"))).alias("Window"),
-        pl.col("scans").alias("Scans"),
-        pl.col("used").alias("Used"),
-        pl.coalesce("analyser", "form").alias("Points"),
-        pl.col("spacing").round(4).alias("Step"),
-        pl.col("density_cutoff").alias("Density cut-off"),
-        pl.col("floor").round_sig_figs(3).alias("Floor"),
-        pl.col("normalisers").alias("Normalising peaks"),
+    rows = (
+        table.sort("position", "segment")
+        .head(MOST_ROWS)
+        .select(
+            pl.col("sample").alias("Sample"),
+            _SIGN.alias("Polarity"),
+            pl.format(
+                "{} to {}", *(pl.col(c).round().cast(pl.Int64) for c in ("low", "high"))
+            ).alias("Window"),
+            pl.col("scans").alias("Scans"),
+            pl.col("used").alias("Used"),
+            pl.coalesce("analyser", "form").alias("Points"),
+            pl.col("spacing").round(4).alias("Step"),
+            pl.col("density_cutoff").alias("Density cut-off"),
+            pl.col("floor").round_sig_figs(3).alias("Floor"),
+            pl.col("normalisers").alias("Normalising peaks"),
+        )
     )
     more = f" These are the first {MOST_ROWS}." if len(table) > MOST_ROWS else ""
-    return Listing("Scan windows", f"What was measured in each window of each injection.{more}", rows)
+    return Listing(
+        "Scan windows", f"What was measured in each window of each injection.{more}", rows
+    )
 
 
 _SIGN = pl.when(pl.col("polarity") > 0).then(pl.lit("+")).otherwise(pl.lit("-"))

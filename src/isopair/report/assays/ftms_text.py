@@ -17,7 +17,10 @@ def steps(segments: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     timed = chosen.start_s is not None or chosen.end_s is not None
     # Each step, the segments that it applied to, and why it did not apply to the others.
     table = {
-        "Choosing the sample plug": (pl.col("plug"), "times were set" if timed else "the current is steady"),
+        "Choosing the sample plug": (
+            pl.col("plug"),
+            "times were set" if timed else "the current is steady",
+        ),
         "Frequency model and outlier scans": (profile, gridless),
         "Check for mixed resolution": (profile, gridless),
         "Density filter": (
@@ -27,7 +30,9 @@ def steps(segments: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         "Log-parabola centroids": (pl.col("form") != "centroid", "the scans are centroids already"),
         "Scan normalisation": (
             pl.col("normalisers") > 0,
-            "turned off" if chosen.normalisation == "none" else "too few scans, or too few peaks common to them",
+            "turned off"
+            if chosen.normalisation == "none"
+            else "too few scans, or too few peaks common to them",
         ),
         "Frequency SD": (
             profile & (pl.col("used") > 1),
@@ -57,7 +62,11 @@ def methods(segments: pl.DataFrame, settings: Settings) -> str:
         "Regions of low point density were discarded as noise.": used["density_cutoff"].count(),
         "Scans were normalised by the median ratio of their common peaks"
         f"{passes.get(settings.infusion.normalisation, '')}.": (used["normalisers"] > 0).any(),
-        "Overlapping scan windows were stitched at the middle of their overlap.": used.select("run", "polarity").is_duplicated().any(),
+        "Overlapping scan windows were stitched at the middle of their overlap.": used.select(
+            "run", "polarity"
+        )
+        .is_duplicated()
+        .any(),
         "Peaks with a high frequency standard deviation were flagged as artefacts.": published,
         "Peaks in regions of high peak density, side lobes and peaks of unsteady frequency were "
         "flagged as artefacts.": not published,

@@ -62,7 +62,9 @@ class Recorder:
         centre = point.round()
         shapes = self.shapes[((point - centre + 0.5) * SHAPE_STEPS).round().astype(int)]
         grid, cell = np.unique(centre[:, None] + self.offsets, return_inverse=True)
-        return grid, np.bincount(cell.ravel(), (height[:, None] * shapes).ravel(), len(grid)).astype(float)
+        return grid, np.bincount(
+            cell.ravel(), (height[:, None] * shapes).ravel(), len(grid)
+        ).astype(float)
 
     def _noise(self, count: int) -> Floats:
         white = self.rng.standard_normal(count + len(self.blur))

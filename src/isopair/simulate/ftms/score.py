@@ -42,20 +42,26 @@ def match(peaks: pl.DataFrame, simulation: Simulation) -> pl.DataFrame:
     numbered = peaks.with_row_index("peak")
     own = placed(numbered.select("peak", "mz", "polarity"))
     pairs = own.join_where(
-        truth, pl.col("point") > pl.col("point_right") - reach, pl.col("point") < pl.col("point_right") + reach
+        truth,
+        pl.col("point") > pl.col("point_right") - reach,
+        pl.col("point") < pl.col("point_right") + reach,
     ).filter(pl.col("polarity") == pl.col("polarity_right"))
     # A peak belongs to the tallest ion under it, and an ion to its nearest peak.
     pairs = pairs.sort("height", descending=True).unique("peak", keep="first")
     pairs = pairs.with_columns(error_ppm=(pl.col("mz") / pl.col("mz_right") - 1) / PPM)
     pairs = pairs.sort(pl.col("error_ppm").abs()).unique("ion", keep="first")
-    return numbered.join(pairs.select("peak", "ion", "error_ppm"), on="peak", how="left").drop("peak")
+    return numbered.join(pairs.select("peak", "ion", "error_ppm"), on="peak", how="left").drop(
+        "peak"
+    )
 
 
 def true_heights(simulation: Simulation) -> pl.DataFrame:
     """Each covered ion in each injection, with its height in `floors`."""
     ions = simulation.ions.select("ion", "first", "resolved", "covered", "ratio")
     return pl.concat(
-        ions.with_columns(sample=pl.lit(sample), floors=simulation.heights(k) / simulation.design.floor)
+        ions.with_columns(
+            sample=pl.lit(sample), floors=simulation.heights(k) / simulation.design.floor
+        )
         for k, sample in enumerate(simulation.samples["sample"])
     ).filter("covered")
 
