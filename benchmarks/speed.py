@@ -9,7 +9,7 @@ from benchmarks import tools
 from benchmarks.inputs import FULL_SIZE, REPORTING_SEEDS, Dataset, shrunk, simulated, with_runs
 from benchmarks.measure import Cost, machine, measure
 from benchmarks.output import Row, cache, markdown, publish
-from benchmarks.peers.settings import SETTINGS, TUNING
+from benchmarks.peers.settings import TUNING, settings_for
 from isopair.simulate.lcms import DESIGNS
 
 TARGETS = {"pyOpenMS": "≥ 2", "asari": "≥ 10"}
@@ -22,7 +22,7 @@ def run(tool: str, data: Dataset, cores: int) -> tuple[Cost, tools.Result]:
         return tools.run_isopair(data, study, cores), tools.read_isopair(study)
     tuning, table = TUNING[data.kind], cache() / "speed" / f"{tool}.tsv"
     # Unfolding is done for scoring alone, and is no part of a usual pyOpenMS run.
-    settings = SETTINGS[tool](tuning) | {"unfold_isotopes": False}
+    settings = settings_for(tool, data.kind) | {"unfold_isotopes": False}
     cost = tools.run_peer(tool, data, cores, settings, table)
     return cost, tools.read_peer(table, tuning.polarity)
 

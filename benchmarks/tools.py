@@ -17,7 +17,7 @@ from filelock import FileLock
 from benchmarks.inputs import Dataset
 from benchmarks.measure import Cost, measure
 from benchmarks.output import cache, digest, progress
-from benchmarks.peers.settings import SETTINGS, TUNING
+from benchmarks.peers.settings import SETTINGS, TUNING, settings_for
 from isopair.study.files import atomic, remove
 
 PEERS = Path(__file__).parent / "peers"
@@ -37,7 +37,7 @@ class Result:
 def result(tool: str, data: Dataset, cores: int) -> Result:
     """isopair always runs afresh. A peer runs once for the same files, settings and version."""
     if tool != "isopair":
-        return peer_result(tool, data, cores, SETTINGS[tool](TUNING[data.kind]))
+        return peer_result(tool, data, cores, settings_for(tool, data.kind))
     study = study_folder(data)
     run_isopair(data, study, cores)
     return read_isopair(study)

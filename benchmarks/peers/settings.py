@@ -1,6 +1,6 @@
 """Each peer's settings for each kind of study, from what a skilled user knows of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 
@@ -18,6 +18,8 @@ class Tuning:
     floor: float
     openms_floors: float = 2.0
     openms_min_runs: int = 3
+    openms_snr: float | None = None
+    """Drops elution peaks with less signal-to-noise than this."""
     asari_floors: float = 3.0
     asari_table: str = "full"
 
@@ -26,12 +28,24 @@ TUNING = {
     "orbitrap": Tuning("+", 6, 8, fwhm_s=5, scan_s=0.5, link_s=5, floor=5000),
     "hilic": Tuning("-", 6, 10, fwhm_s=12, scan_s=0.8, link_s=20, floor=5000),
     "tof": Tuning("+", 25, 25, fwhm_s=5, scan_s=0.5, link_s=5, floor=100),
-    "urine-orbitrap": Tuning("-", 12, 12, fwhm_s=6, scan_s=0.5, link_s=10, floor=7000),
+    "urine-orbitrap": Tuning("-", 12, 12, fwhm_s=4, scan_s=0.5, link_s=6, floor=5000),
     "plasma-qtof": Tuning("+", 30, 25, fwhm_s=4, scan_s=1.0, link_s=5, floor=35),
+}
+
+# Where trials showed a peer to do better away from the values above.
+ADJUSTED: dict[tuple[str, str], dict[str, Any]] = {
+    ("pyOpenMS", "tof"): {"openms_snr": 5, "openms_floors": 3.5},
+    ("pyOpenMS", "urine-orbitrap"): {"fwhm_s": 3.5},
+    ("pyOpenMS", "plasma-qtof"): {"fwhm_s": 8, "floor": 25},
+    ("asari", "hilic"): {"ppm": 8},
+    ("asari", "tof"): {"ppm": 18, "asari_floors": 5, "asari_table": "preferred"},
 }
 
 
 def pyopenms(tuning: Tuning) -> dict[str, Any]:
+    peaks: dict[str, Any] = {"chrom_fwhm": float(tuning.fwhm_s), "max_fwhm": 6.0 * tuning.fwhm_s}
+    if tuning.openms_snr:
+        peaks |= {"masstrace_snr_filtering": "true", "chrom_peak_snr": float(tuning.openms_snr)}
     return {
         "traces": {
             "mass_error_ppm": float(tuning.ppm),
@@ -39,7 +53,7 @@ def pyopenms(tuning: Tuning) -> dict[str, Any]:
             "chrom_peak_snr": tuning.openms_floors / 0.9,
             "min_trace_length": 0.6 * tuning.fwhm_s,
         },
-        "peaks": {"chrom_fwhm": float(tuning.fwhm_s), "max_fwhm": 6.0 * tuning.fwhm_s},
+        "peaks": peaks,
         "features": {
             "chrom_fwhm": float(tuning.fwhm_s),
             "local_rt_range": float(tuning.fwhm_s),
@@ -75,3 +89,7 @@ def asari(tuning: Tuning) -> dict[str, Any]:
 
 
 SETTINGS = {"pyOpenMS": pyopenms, "asari": asari}
+
+
+def settings_for(tool: str, kind: str) -> dict[str, Any]:
+    return SETTINGS[tool](replace(TUNING[kind], **ADJUSTED.get((tool, kind), {})))
