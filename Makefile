@@ -7,7 +7,7 @@ RUN := PATH="$$PWD/.venv/bin:$$PATH"
 .PHONY: demo test test-slurm lint bench generated pins
 
 demo: $(READY)
-	$(RUN) isopair demo results/demo
+	$(RUN) isopair run .
 
 test: $(READY)
 	$(RUN) pytest -q -n 2 --dist loadfile

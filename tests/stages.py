@@ -1,0 +1,65 @@
+"""The LC-MS stages in one process, for tests that would otherwise pay for Snakemake's start-up."""
+
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import polars as pl
+
+from isopair.export.tables import area_blocks, samples_table
+from isopair.lcms import tables
+from isopair.lcms.align import align_lanes
+from isopair.lcms.credential import credential
+from isopair.lcms.diagnose import describe_runs, study_notes
+from isopair.lcms.instrument import by_polarity, judge_lanes, measure_instrument
+from isopair.lcms.isolock import lock_masses
+from isopair.lcms.merge import merge_traces
+from isopair.lcms.peaks import find_features
+from isopair.lcms.pool import pool_runs
+from isopair.lcms.quality import judge_features
+from isopair.lcms.quantify import quantify_runs
+from isopair.lcms.survey import survey_runs
+from isopair.lcms.traces import FRAME, study_frame
+from isopair.readers.parse import Recipe, parse_files
+from isopair.study.blocks import Measurements
+from isopair.study.injection import run_order, runs_of_type
+from isopair.study.settings.load import resolve
+from isopair.study.tables import AREAS, MEASUREMENTS
+
+
+def run_lcms(injections, study, **config):
+    study, settings = Path(study), resolve(config)
+    injections = sorted(injections, key=lambda one: Path(one.file).name)
+    runs = list(range(len(injections)))
+    parsed = parse_files(list(enumerate(i.file for i in injections)), study, Recipe(True, 1, ""), 1)
+    survey = survey_runs(parsed, study, 1)
+    order = run_order(injections, parsed["acquired"].to_list())
+    lanes = judge_lanes(survey.lanes, runs_of_type(injections, "blank"), order)
+    instrument = measure_instrument(lanes, settings.instrument)
+    instruments = by_polarity(instrument)
+    drift = lock_masses(survey.traces.lazy(), lanes, instruments, settings.isolock)
+    spectrum = merge_traces(survey.traces.lazy(), lanes, drift, instruments)
+    masses, _ = credential(spectrum, drift, instruments, settings.credential)
+    warps = align_lanes(survey.landmarks.lazy(), lanes, drift, instruments, settings.align)
+    made = {"instrument": instrument, "lanes": lanes, "drift": drift, "warps": warps}
+    for name, table in (made | {"repairs": survey.repairs}).items():
+        getattr(tables, name.upper()).write(table, study / FRAME[name])
+    frame = study_frame(study)
+    consensus, apexes = pool_runs(frame, runs, masses, 1)
+    peaks = find_features(frame, masses, consensus.lazy(), apexes.lazy(), settings.peaks)
+    tables.PEAKS.write(peaks, study / "work/peaks/peaks.parquet")
+    measured = study / "work/quantify/0000.parquet"
+    MEASUREMENTS.write(quantify_runs(frame, runs, peaks, settings.quantify, 1), measured)
+    measurements = Measurements([measured], len(peaks), len(runs))
+    features = judge_features(
+        peaks,
+        measurements,
+        np.isin(runs, lanes.filter(status="ok")["run"].to_numpy()),
+        instruments,
+        spacing=settings.credential.spacing,
+        threshold=settings.quality.threshold,
+    )
+    samples = samples_table(injections, parsed, describe_runs(frame, lanes, parsed))
+    areas = AREAS.concat(area_blocks(measurements, features["feature_id"], samples, []))
+    notes = pl.DataFrame(study_notes(frame, masses, parsed))["text"].to_list()
+    return SimpleNamespace(**made, features=features, areas=areas, samples=samples, notes=notes)
