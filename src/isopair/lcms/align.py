@@ -21,6 +21,7 @@ from isopair.study.settings.lcms import Align
 MOST_KNOTS, WIDTHS_PER_KNOT = 40, 4
 # A compound may stray this many residual SDs from the warp, and always this share of a peak width.
 SHIFT_SDS, MIN_SHIFT_WIDTHS = 4.0, 0.6
+LOOSE_FIT = 4.0
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,12 @@ def _align_polarity(
         reference = aligner.pool([own for _, own in panel])
         runs = per_run(landmarks, instrument.polarity, lanes["run"].to_list())
         warps = [aligner.fit(own, reference) for _, own in runs]
+    residual = np.array([robust_sd(warp.residuals) if warp else np.nan for warp in warps])
+    typical = residual[trusted(lanes) & ~np.isnan(residual)]
+    usual = float(np.median(typical)) if len(typical) else 0.0
+    # A curve through chance matches, as in a blank, fits far worse than the others.
+    loose = residual > max(LOOSE_FIT * usual, 0.5 * width)
+    warps = [None if bad else warp for warp, bad in zip(warps, loose, strict=True)]
     # Curves are compared at equal reference times, then put back on each lane's own clock.
     curves = np.full((len(lanes), count), np.nan)
     for row, warp in enumerate(warps):
@@ -101,14 +108,12 @@ def _align_polarity(
     known = ~np.isnan(curves[:, 0])
     median = (curves - centred)[known][0] if known.any() else np.zeros(count)
     shifts = [monotone(knots, np.interp(knots, knots + median + c, c)) for c in centred]
-    residual = np.array([robust_sd(warp.residuals) if warp else np.nan for warp in warps])
-    typical = residual[trusted(lanes) & known]
-    max_shift = max(MIN_SHIFT_WIDTHS * width, SHIFT_SDS * np.median(typical) if len(typical) else 0)
+    max_shift = max(MIN_SHIFT_WIDTHS * width, SHIFT_SDS * usual)
     return lanes.select("run", "polarity").with_columns(
         knots=pl.Series([knots] * len(lanes)),
         shifts=pl.Series(shifts),
         matched=pl.Series([warp.landmarks if warp else 0 for warp in warps]),
-        residual_s=residual,
+        residual_s=np.where(known, residual, np.nan),
         borrowed=~known & (search > 0),
         search_s=search,
         max_shift_s=max_shift if chosen.max_shift_s is None else chosen.max_shift_s,

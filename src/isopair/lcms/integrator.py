@@ -31,7 +31,8 @@ OWN, BEFORE, AFTER = 0, 3, 6
 FROM, TO, SPAN_FROM, SPAN_TO, LEFT, RIGHT = range(9, 15)
 MEASURE = ("area", "height", "rt", "detected", "rt_start", "rt_end", *EVIDENCE_NAMES)
 AREA, TOP, APEX_RT, DETECTED, BOUND_FROM, BOUND_TO, COR, SNR, SIGNAL, CONTRAST = range(10)
-SHAPE, SURROUND, POINTS, MISSED, MZ_ERROR, MZ_SCATTER, ISOTOPE_COR, ISOTOPE_AREA = range(10, 18)
+SHAPE, SURROUND, CORE, AROUND, UNREST, POINTS, MISSED, MZ_ERROR, MZ_SCATTER = range(10, 19)
+ISOTOPE_COR, ISOTOPE_AREA = 19, 20
 
 APEX_DEPTH = 0.05
 # The baseline is read over so many peak widths beside a cluster, and ripples over so many.
@@ -95,6 +96,7 @@ def measure_lane(
         for i in range(low, high):
             row[TOP] = max(row[TOP], y[i] - (base if subtract else 0.0))
         _score_points(times, y, found_mz, low, high, centre, a, b, c, row)
+        _score_levels(times, y, n, feature, shift, row)
         if own == NONE:
             continue
         row[DETECTED] = 1.0
@@ -187,6 +189,19 @@ def _score_points(
 
 
 @kernel
+def _score_levels(t: Floats, y: Floats, n: int, feature: Floats, shift: float, row: Floats) -> None:
+    core = around = 0.0
+    n_core = n_around = 0
+    for i in range(n):
+        time = t[i] - shift
+        if -feature[LEFT] <= time - feature[OWN] <= feature[RIGHT]:
+            core, n_core = core + y[i], n_core + 1
+        elif not feature[SPAN_FROM] <= time <= feature[SPAN_TO]:
+            around, n_around = around + y[i], n_around + 1
+    row[CORE], row[AROUND] = core / n_core, around / n_around
+
+
+@kernel
 def _score_peak(
     t: Floats,
     y: Floats,
@@ -211,14 +226,15 @@ def _score_peak(
         if abs(x) <= 1:
             top, core, missed = max(top, s[i]), core + 1, missed + (mz[i] == 0)
     # A tail only falls away from the cluster, so each rise on the way out is a ripple.
-    ripple, lowest = 0.0, np.inf
-    for i in range(first_at(t, index(0), n, outside[1]), n):
-        lowest = min(lowest, s[i])
-        ripple = max(ripple, s[i] - lowest)
-    lowest = np.inf
-    for i in range(first_at(t, index(0), n, outside[0]) - 1, -1, -1):
-        lowest = min(lowest, s[i])
-        ripple = max(ripple, s[i] - lowest)
-    rise = max(top - base, 0.0)
+    rise, ripple, unrest = max(top - base, 0.0), 0.0, 0.0
+    before, after = first_at(t, index(0), n, outside[0]), first_at(t, index(0), n, outside[1])
+    for first, stop, step in ((after, n, 1), (before - 1, -1, -1)):
+        lowest = np.inf
+        for i in range(first, stop, step):
+            lowest = min(lowest, s[i])
+            ripple = max(ripple, s[i] - lowest)
+            # Capped, so that one tall isomer does not count as a restless baseline.
+            unrest += min(abs(s[i] - base), 0.5 * rise)
+    row[UNREST] = unrest / rise / (before + n - after)
     row[SIGNAL], row[CONTRAST], row[SURROUND] = rise / noise, rise / top, min(ripple / rise, 10.0)
     row[SHAPE], row[MISSED] = correlation(y[low:], template, high - low), missed / core

@@ -36,7 +36,8 @@ def _lock_polarity(
     traces = traces.filter(pl.col("streak") >= instrument.min_scans)
 
     def masses(rows: pl.DataFrame) -> Floats:
-        strongest = np.argsort(-rows["height"].to_numpy(), kind="stable")[:STRONGEST_TRACES]
+        size = rows["height"] * rows["streak"].clip(upper_bound=20)
+        strongest = np.argsort(-size.to_numpy(), kind="stable")[:STRONGEST_TRACES]
         return collapse(rows["mz"].to_numpy()[strongest], 2 * sd)[0]
 
     def measure(query: Floats, reference: Floats) -> Drift | None:

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from isopair.numerics.arrays import Flags, Floats, Ints
+from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.jit import index, kernel
 from isopair.numerics.trace import (
     APEX,
     HEIGHT,
     LEFT_HALF,
     LEFT_VALLEY,
+    NOISE,
     PEAK_FIELDS,
     PROMINENCE,
     RIGHT_HALF,
@@ -16,15 +17,20 @@ from isopair.numerics.trace import (
     TIME,
     bridge,
     find_peaks,
+    first_at,
 )
 
 MIN_STREAK = 3
-# A landmark stands this many floors high, and this share of it is clear of its surroundings.
-LANDMARK_FLOORS, LANDMARK_DEPTH = 4.0, 0.6
+# A landmark stands this many floors and noise SDs high, with this share clear of its surroundings.
+LANDMARK_FLOORS, LANDMARK_SDS, LANDMARK_DEPTH = 4.0, 8.0, 0.6
 # Points this many floors high may come from a saturated detector, which displaces their m/z by up
 # to so many tolerances.
-SATURATION_FLOORS, SATURATION_REACH = 100.0, 6.0
+SATURATION_FLOORS, SATURATION_REACH = 100.0, 6
 PAD = 3
+# The columns of a trace while it grows. The first four are what is kept of it.
+MZ, TOP, LONGEST, POINTS, WEIGHT, STREAK, HEAD = range(7)
+TRACE_FIELDS = 7
+NONE = -1
 
 
 @kernel
@@ -35,98 +41,124 @@ def link(
     tolerance: Floats,
     floor: float,
     following: Ints,
-    continues: Flags,
-) -> None:
-    """Point each centroid to the same ion's in the next scan, or in the one after.
+    traces: Floats,
+) -> int:
+    """Point each centroid to the same ion's in the next scan or the one after, and count traces.
 
-    `tolerance` is in Da, by whole m/z.
+    `tolerance` is in Da, by whole m/z. Masses are binned at that width, and each bin remembers its
+    latest point, so a point's partner is in one of three bins.
     """
-    for scan in range(1, len(offsets) - 1):
-        start, stop = offsets[scan], offsets[scan + 1]
-        for attempt in range(3 if scan > 1 else 2):
-            earlier = scan - 2 if attempt == 2 else scan - 1
-            j, last = offsets[earlier], offsets[earlier + 1] - 1
-            if j > last:
+    per_da = 1 / tolerance
+    first_bin = np.cumsum(per_da) - per_da + SATURATION_REACH
+    size = int(first_bin[-1] + per_da[-1]) + SATURATION_REACH + 1
+    latest, owner = np.full(size, NONE, np.int32), np.empty(size, np.int32)
+    pending = np.empty((np.diff(offsets).max(), 3), np.int32)
+    count = 0
+    for scan in range(len(offsets) - 1):
+        start, stop, placed = offsets[scan], offsets[scan + 1], 0
+        previous, oldest = offsets[max(scan - 1, 0)], offsets[max(scan - 2, 0)]
+        for i in range(start, stop):
+            whole, y = int(mz[i]), intensity[i]
+            if whole >= len(tolerance):
+                break
+            reach = tolerance[whole]
+            # Of a centroid that was split or written twice, the taller part stands for the ion.
+            if i > start and mz[i] - mz[i - 1] < 0.7 * reach and intensity[i - 1] >= y:
                 continue
-            least = SATURATION_FLOORS * floor if attempt == 1 else 0.0
-            for i in range(start, stop):
-                if continues[i] or intensity[i] < least:
-                    continue
-                while j < last and mz[j + 1] + mz[j] < 2 * mz[i]:
-                    j += 1
-                gap = abs(mz[j] - mz[i])
-                reach = tolerance[min(int(mz[i]), len(tolerance) - 1)]
-                if attempt == 1:
-                    reach *= SATURATION_REACH if 0.2 < intensity[j] / intensity[i] < 5 else 0.0
-                if gap > reach or following[j] >= 0:
-                    continue
-                if i + 1 == stop or abs(mz[i + 1] - mz[j]) >= gap:
-                    following[j], continues[i] = i, True
+            if i + 1 < stop and mz[i + 1] - mz[i] < 0.7 * reach and intensity[i + 1] > y:
+                continue
+            own = int(first_bin[whole] + (mz[i] - whole) * per_da[whole])
+            best, trace = NONE, NONE
+            if max(latest[own - 1], latest[own], latest[own + 1]) >= oldest:
+                least = np.inf
+                for b in range(own - 1, own + 2):
+                    j = latest[b]
+                    if j >= oldest and following[j] == NONE and abs(mz[j] - mz[i]) <= reach:
+                        cost = abs(mz[j] - mz[i]) + reach * (j < previous)
+                        if cost < least:
+                            best, least = b, cost
+            if y >= SATURATION_FLOORS * floor and (best == NONE or latest[best] < previous):
+                for b in range(own - SATURATION_REACH, own + SATURATION_REACH + 1):
+                    j = latest[b]
+                    if j >= previous and following[j] == NONE and 0.2 < intensity[j] / y < 5:
+                        # A near-isobar that goes on by itself is no displaced point.
+                        near = first_at(mz, start, stop, mz[j] - reach)
+                        if near == stop or mz[near] > mz[j] + reach:
+                            best = b
+            if best != NONE and count < len(traces):
+                j, trace = latest[best], owner[best]
+                following[j] = i
+                if trace == NONE:
+                    trace, count = count, count + 1
+                    traces[trace, MZ], traces[trace, HEAD] = mz[j] * intensity[j], j
+                    traces[trace, TOP] = traces[trace, WEIGHT] = intensity[j]
+                    traces[trace, LONGEST] = traces[trace, POINTS] = traces[trace, STREAK] = 1
+                streak = traces[trace, STREAK] * (j >= previous) + 1
+                traces[trace, MZ] += mz[i] * y
+                traces[trace, TOP] = max(traces[trace, TOP], y)
+                traces[trace, LONGEST] = max(traces[trace, LONGEST], streak)
+                traces[trace, POINTS] += 1
+                traces[trace, WEIGHT] += y
+                traces[trace, STREAK] = streak
+            pending[placed, 0], pending[placed, 1], pending[placed, 2] = own, i, trace
+            placed += 1
+        for k in range(placed):
+            latest[pending[k, 0]], owner[pending[k, 0]] = pending[k, 1], pending[k, 2]
+    return count
 
 
 @kernel
-def follow(
+def find_landmarks(
     offsets: Ints,
     mz: Floats,
     intensity: Floats,
     rt: Floats,
     following: Ints,
-    continues: Flags,
     tolerance: Floats,
     weights: Floats,
     floor: float,
     traces: Floats,
     landmarks: Floats,
     repaired: Floats,
-) -> tuple[int, int]:
-    """Fill and count `traces` (m/z, height, streak, points), `landmarks` (m/z, rt, height, FWHM).
+) -> int:
+    """Fill and count `landmarks` (m/z, rt, height, FWHM), the clear peaks of the traces.
 
-    `repaired` gets the true m/z of saturated points.
+    `repaired` gets the true m/z of saturated points, and so do their traces.
     """
     scans = len(rt)
     y, s, point = np.zeros(scans), np.zeros(scans), np.zeros(scans, np.int64)
     peaks = np.zeros((scans, PEAK_FIELDS))
-    n_traces = n_landmarks = 0
-    for first in range(scans - MIN_STREAK + 1):
-        for head in range(offsets[first], offsets[first + 1]):
-            if continues[head] or following[head] < 0:
-                continue
-            low = max(first - PAD, 0)
-            for k in range(first - low):
-                y[k], point[k] = 0.0, -1
-            i, scan, streak, longest, points, top = head, first, 0, 0, 0, 0.0
-            while i >= 0:
-                if i >= offsets[scan + 1]:
-                    y[scan - low], point[scan - low], streak = 0.0, -1, 0
-                    scan += 1
-                y[scan - low], point[scan - low] = intensity[i], i
-                streak, points, scan = streak + 1, points + 1, scan + 1
-                longest, top = max(longest, streak), max(top, intensity[i])
-                i = following[i]
-            if longest < MIN_STREAK:
-                continue
-            n = min(scan + PAD, scans) - low
-            for k in range(scan - low, n):
-                y[k], point[k] = 0.0, -1
-            found = 0
-            if top >= LANDMARK_FLOORS * floor:
-                bridge(rt[low:], y, n, floor)
-                found = find_peaks(rt[low:], y, n, weights, floor, LANDMARK_DEPTH, s, peaks)
-            for peak in peaks[:found]:
+    count = 0
+    for trace in traces:
+        flat = trace[POINTS] > scans / 4 and trace[TOP] < 2.5 * trace[WEIGHT] / trace[POINTS]
+        if trace[TOP] < LANDMARK_FLOORS * floor or flat:
+            continue
+        i = int(trace[HEAD])
+        scan = np.searchsorted(offsets, i, side="right") - 1
+        low = max(scan - PAD, 0)
+        y[: scan - low], point[: scan - low] = 0.0, NONE
+        while i != NONE:
+            if i >= offsets[scan + 1]:
+                y[scan - low], point[scan - low] = 0.0, NONE
+                scan += 1
+            y[scan - low], point[scan - low] = intensity[i], i
+            i, scan = following[i], scan + 1
+        n = min(scan + PAD, scans) - low
+        y[scan - low : n], point[scan - low : n] = 0.0, NONE
+        bridge(rt[low:], y, n, floor)
+        for peak in peaks[: find_peaks(rt[low:], y, n, weights, floor, LANDMARK_DEPTH, s, peaks)]:
+            if peak[HEIGHT] >= SATURATION_FLOORS * floor:
+                _repair(mz, y, point, peak, tolerance, repaired)
+                trace[MZ] = _mean_mz(mz, repaired, y, point, index(0), n, 0.0, np.inf)
+            least = max(LANDMARK_FLOORS * floor, LANDMARK_SDS * peak[NOISE])
+            if peak[PROMINENCE] >= least and count < len(landmarks):
                 left, right = int(peak[LEFT_VALLEY]), int(peak[RIGHT_VALLEY]) + 1
-                if peak[HEIGHT] >= SATURATION_FLOORS * floor:
-                    _repair(mz, y, point, peak, tolerance, repaired)
-                if peak[PROMINENCE] >= LANDMARK_FLOORS * floor and n_landmarks < len(landmarks):
-                    row = landmarks[n_landmarks]
-                    row[0] = _mean_mz(mz, repaired, y, point, left, right, peak[HEIGHT] / 2, np.inf)
-                    row[1], row[2] = peak[TIME], peak[PROMINENCE]
-                    row[3] = peak[RIGHT_HALF] - peak[LEFT_HALF]
-                    n_landmarks += 1
-            row = traces[n_traces]
-            row[0] = _mean_mz(mz, repaired, y, point, index(0), n, 0.0, np.inf)
-            row[1], row[2], row[3] = top, longest, points
-            n_traces += 1
-    return n_traces, n_landmarks
+                row = landmarks[count]
+                row[0] = _mean_mz(mz, repaired, y, point, left, right, peak[HEIGHT] / 2, np.inf)
+                row[1], row[2] = peak[TIME], peak[PROMINENCE]
+                row[3] = peak[RIGHT_HALF] - peak[LEFT_HALF]
+                count += 1
+    return count
 
 
 @kernel

@@ -9,10 +9,10 @@ import polars as pl
 
 from isopair.lcms.tables import EVIDENCE
 from isopair.numerics.arrays import Flags, Floats
-from isopair.numerics.robust import Strongest, row_median
+from isopair.numerics.robust import Strongest, row_correlation, row_mean, row_median, row_sd
 from isopair.study.blocks import Measurements
 
-TOP = ("cor", "signal", "contrast", "shape", "surround", "points", "missed", "mz_scatter")
+TOP = ("cor", "signal", "contrast", "shape", "surround", "unrest", "points", "missed", "mz_scatter")
 COLUMNS = ("area", "height", "rt", "detected", *EVIDENCE)
 
 
@@ -30,6 +30,9 @@ def _summarise(cells: dict[str, Floats]) -> pl.DataFrame:
     # More runs give noise more chances to look good, so more of them must agree.
     count = int(np.clip(detected.shape[1] // 5, 3, 9))
     best = Strongest(np.where(detected, cells["height"], np.nan), count)
+    seen = {name: np.where(detected, cells[name], np.nan) for name in ("rt", "mz_error", "area")}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        pooled_contrast = 1 - row_mean(cells["around"]) / row_mean(cells["core"])
     return pl.DataFrame(
         {
             "height": best.median(cells["height"]),
@@ -37,6 +40,12 @@ def _summarise(cells: dict[str, Floats]) -> pl.DataFrame:
             "detected_share": detected.sum(axis=1) / np.maximum(measured, 1),
             "med_cor": row_median(cells["cor"]),
             "med_SNR": row_median(cells["snr"]),
+            "missed_scans": row_median(cells["missed"]),
+            "isotope_shape_cor": row_median(cells["isotope_cor"]),
+            "isotope_area_cor": row_correlation(seen["area"], cells["isotope_area"]),
+            "mz_sd_ppm": row_sd(seen["mz_error"]),
+            "rt_sd": row_sd(seen["rt"]),
+            "pooled_contrast": np.clip(pooled_contrast, -1, 1),
             **{f"top_{name}": best.median(cells[name]) for name in TOP},
         }
     )

@@ -22,6 +22,8 @@ STRONG_SDS, STRONG_CONTRAST = 10.0, 0.6
 RECURRENCE, QUORUM = 0.02, 0.3
 # Shape and m/z are taken from the runs in which a feature is strongest.
 STRONGEST = 9
+# Noise is counted over so many widths on either side, and may explain this share of the votes.
+CHANCE_WIDTHS, MOST_CROWDING = 10.0, 0.3
 
 
 def find_features(
@@ -37,13 +39,15 @@ def find_features(
             votes = apexes.filter(block).collect()
             if len(votes):
                 candidates = _candidates(consensus.filter(block), instrument, chosen)
-                found.append(_summarise(_vote(votes, candidates, runs, max_shift), runs, max_shift))
+                votes = votes.sort("mass", "rt", "run")
+                features = _summarise(_vote(votes, candidates, runs, max_shift), runs, max_shift)
+                found.append(_above_chance(features, votes, instrument))
         if found:
             features = pl.concat(found).join(
                 own.select("mass", "tolerance_ppm", centre="mz"), on="mass"
             )
             features = with_neighbours(drop_duplicates(features.sort("mz", "rt", "mass")))
-            parts.append(features.with_columns(polarity=polarity).drop("mass", "centre"))
+            parts.append(features.with_columns(polarity=polarity).drop("mass", "centre", "clear"))
     return PEAKS.concat(parts)
 
 
@@ -72,7 +76,7 @@ def _candidates(consensus: pl.LazyFrame, instrument: Instrument, chosen: Peaks) 
 
 def _vote(votes: pl.DataFrame, candidates: Floats, runs: int, max_shift: float) -> pl.DataFrame:
     prominence = pl.col("prominence")
-    votes = votes.sort("mass", "rt", "run").with_columns(
+    votes = votes.with_columns(
         width=pl.col("left_half") + pl.col("right_half"),
         strong=(prominence >= STRONG_SDS * pl.col("noise"))
         & (prominence >= STRONG_CONTRAST * pl.col("height")),
@@ -107,6 +111,7 @@ def _summarise(votes: pl.DataFrame, runs: int, max_shift: float) -> pl.DataFrame
             pl.col("mass").first(),
             pl.col(*shape, "prominence").head(STRONGEST).median(),
             pl.col("strong").any(),
+            clear=(pl.col("prominence") >= STRONG_SDS * pl.col("noise")).any(),
             rt=rt.median(),
             first=rt.quantile(0.02, "lower"),
             last=rt.quantile(0.98, "higher"),
@@ -125,8 +130,33 @@ def _summarise(votes: pl.DataFrame, runs: int, max_shift: float) -> pl.DataFrame
         "right_half",
         "prominence",
         "votes",
+        "clear",
         rt_start=rt - pl.col("left_reach"),
         rt_end=rt + pl.col("right_reach"),
         earliest=pl.min_horizontal(rt - stray, pl.col("first") - 0.25 * width),
         latest=pl.max_horizontal(rt + stray, pl.col("last") + 0.25 * width),
+    )
+
+
+def _above_chance(
+    features: pl.DataFrame, votes: pl.DataFrame, instrument: Instrument
+) -> pl.DataFrame:
+    """Drop what is only a chance cluster: noise has apexes as tall all around it."""
+    rt, mass = features["rt"].to_numpy(), features["mass"].to_numpy()
+    width = (features["left_half"] + features["right_half"]).to_numpy()
+    first, last = (
+        np.clip(rt + side * CHANCE_WIDTHS * width, instrument.rt_start, instrument.rt_end)
+        for side in (-1, 1)
+    )
+    times, scale = votes["rt"].to_numpy().astype(float), 4 * (instrument.rt_end + 1)
+    low, high = np.searchsorted(
+        votes["mass"].to_numpy() * scale + times, mass * scale + np.stack([first, last])
+    )
+    rivals, least = np.zeros(len(rt)), 0.5 * features["prominence"].to_numpy()
+    spans = np.stack([rt - width, rt + width], axis=1)
+    strength = votes["prominence"].to_numpy().astype(float)
+    voting.count_rivals(times, strength, low, high, spans, least, rivals)
+    expected = rivals * 2 * width / np.maximum(last - first - 2 * width, 2 * width)
+    return features.with_columns(crowding=expected / features["votes"].to_numpy()).filter(
+        (pl.col("crowding") <= MOST_CROWDING) | pl.col("clear")
     )

@@ -49,6 +49,7 @@ def judge_features(
         "rt",
         "rt_start",
         "rt_end",
+        "crowding",
         polarity=pl.when(pl.col("polarity") > 0).then(pl.lit("+")).otherwise(pl.lit("-")),
         width=width,
         relative_width=width / pl.col("polarity").replace_strict(typical, default=1.0),

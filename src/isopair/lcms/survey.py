@@ -29,6 +29,8 @@ LANDMARK_PARTS, LANDMARKS_PER_PART = 20, 60
 # Four SDs of the difference between two weak points.
 LINK_SDS = 4 * np.sqrt(2)
 MIN_LINK_PPM = 4.0
+# Bins get no finer below the first of these, and ions are not followed above the second.
+LOWEST_MZ, HIGHEST_MZ = 50.0, 20_000
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def survey_scans(ms1: Scans, run: int, checkpoint: str) -> Iterator[Survey]:
         interval = max(float(np.median(np.diff(scans.rt))), 1e-3)
         precision = measure_precision(scans, floor)
         traces, landmarks, repaired = _follow_ions(scans, precision, floor)
-        moved = np.flatnonzero(repaired)
+        moved = np.flatnonzero(repaired != 0)
         lane = {"run": run, "polarity": polarity}
         character = {
             "checkpoint": checkpoint,
@@ -97,38 +99,33 @@ def _frame(lane: dict[str, int], names: Sequence[str], columns: Floats) -> pl.Da
 
 
 def _follow_ions(scans: Scans, precision: Precision, floor: float) -> tuple[Floats, Floats, Floats]:
-    whole = np.arange(5000) + 0.5
+    whole = np.maximum(np.arange(min(int(scans.mz.max()) + 1, HIGHEST_MZ)) + 0.5, LOWEST_MZ)
     sd = precision_at(whole, precision.weak_ppm, precision.exponent)
     tolerance = np.minimum(whole * np.maximum(LINK_SDS * sd, MIN_LINK_PPM) * PPM, 0.45)
-    size = len(scans.mz)
-    following, continues = np.full(size, -1, np.int32), np.zeros(size, bool)
-    points = point_arrays(scans)
-    linking.link(*points, tolerance, floor, following, continues)
-    traces, landmarks = np.empty((2, size // linking.MIN_STREAK + 1, 4))
-    repaired = np.zeros(size)
+    size, points = len(scans.mz), point_arrays(scans)
+    following = np.full(size, linking.NONE, np.int32)
+    traces = np.empty((size // 2 + 1, linking.TRACE_FIELDS))
+    traces = traces[: linking.link(*points, tolerance, floor, following, traces)]
+    traces = traces[traces[:, linking.LONGEST] >= linking.MIN_STREAK]
+    traces[:, linking.MZ] /= traces[:, linking.WEIGHT]
+    landmarks, repaired = np.empty((size // linking.MIN_STREAK + 1, 4)), np.zeros(size)
     weights = gaussian_weights(SMOOTHING_SCANS)
-    n_traces, n_landmarks = linking.follow(
-        *points,
-        scans.rt,
-        following,
-        continues,
-        tolerance,
-        weights,
-        floor,
-        traces,
-        landmarks,
-        repaired,
+    found = linking.find_landmarks(
+        *points, scans.rt, following, tolerance, weights, floor, traces, landmarks, repaired
     )
-    landmarks = landmarks[:n_landmarks]
-    return traces[:n_traces], landmarks[np.isfinite(landmarks[:, 0])], repaired
+    landmarks = landmarks[:found]
+    return traces[:, :4], landmarks[np.isfinite(landmarks[:, 0])], repaired
 
 
 def _peak_width(landmarks: Floats, interval: float) -> float:
-    """The median FWHM of the taller landmarks, less what smoothing added."""
+    """The median FWHM of the larger landmarks, less what smoothing added."""
     if len(landmarks) == 0:
         return np.nan
-    heights, widths = landmarks[:, 2], landmarks[:, 3]
-    width = float(np.median(widths[heights >= np.quantile(heights, 0.7)]))
+    # One peak a mass, since an unsteady background breaks into many.
+    largest_first = landmarks[np.argsort(-landmarks[:, 2], kind="stable")]
+    first = np.unique(largest_first[:, 0].round(2), return_index=True)[1]
+    widths = largest_first[np.sort(first), 3]
+    width = float(np.median(widths[: max(int(0.3 * len(widths)), 5)]))
     added = FWHM_PER_SIGMA * SMOOTHING_SCANS * interval
     return float(np.sqrt(max(width**2 - added**2, interval**2)))
 

@@ -173,6 +173,9 @@ EVIDENCE = (
     "contrast",  # the share of the height that stands above the baseline
     "shape",  # correlation with the feature's usual shape
     "surround",  # the tallest ripple around the peak, as a share of it
+    "core",  # the mean intensity where the peak is above half height, detected or not
+    "around",  # the mean intensity of the five peak widths on either side
+    "unrest",  # how far the surroundings stray from the baseline, as a mean share of the peak
     "points",
     "missed",  # the share of scans without a point, where the peak is above half height
     "mz_error",  # ppm from the feature's m/z

@@ -25,6 +25,8 @@ from isopair.numerics.trace import (
 UNEXPLAINED = -1
 # Two groups of votes are one compound if no more than this share of the smaller is in both.
 MOST_SHARED = 0.1
+# A vote this small beside its run's other one, and beside its own group's best, is a ripple.
+TRACE_SHARE = 0.03
 
 
 @kernel
@@ -92,7 +94,18 @@ def label_votes(
                 needed = 1 if strong[vote] else quorum
                 if high - low >= needed:
                     _gather(run, rt, width, strength, low, high, rt[vote], needed, best, label)
-        _join_drifted(run, rt, width, by_strength[start:stop], start, stop, max_shift, best, label)
+        leaders = by_strength[start:stop]
+        _join_drifted(run, rt, width, strength, leaders, start, stop, max_shift, best, label)
+
+
+@kernel
+def count_rivals(
+    rt: Floats, strength: Floats, low: Ints, high: Ints, spans: Floats, least: Floats, out: Floats
+) -> None:
+    """For each feature, the votes in `low:high` of `least` strength that lie outside its span."""
+    for k in range(len(out)):
+        for vote in range(low[k], high[k]):
+            out[k] += strength[vote] >= least[k] and not spans[k, 0] <= rt[vote] <= spans[k, 1]
 
 
 @kernel
@@ -131,10 +144,16 @@ def _gather(
 
 
 @kernel
+def _is_trace(strength: float, beside: float, group_best: float) -> bool:
+    return strength < TRACE_SHARE * min(beside, group_best)
+
+
+@kernel
 def _join_drifted(
     run: Ints,
     rt: Floats,
     width: Floats,
+    strength: Floats,
     by_strength: Ints,
     start: int,
     stop: int,
@@ -157,18 +176,27 @@ def _join_drifted(
         for other in range(low, high):
             if label[other] != other or other == leader or abs(rt[other] - rt[leader]) > reach:
                 continue
-            members = shared = 0
+            members = shared = apart = 0
             for vote in range(low, high):
                 if label[vote] == other:
                     members += 1
-                    shared += seen[run[vote]] != UNEXPLAINED
-            if shared <= MOST_SHARED * min(size, members):
+                    own = seen[run[vote]]
+                    apart += own == UNEXPLAINED
+                    if own != UNEXPLAINED:
+                        shared += not (
+                            _is_trace(strength[vote], strength[own], strength[other])
+                            or _is_trace(strength[own], strength[vote], strength[leader])
+                        )
+            if shared <= MOST_SHARED * min(size, members) and (
+                members == apart or strength[other] > TRACE_SHARE * strength[leader]
+            ):
                 for vote in range(start, stop):
                     if label[vote] == other:
-                        taken = seen[run[vote]] != UNEXPLAINED or not low <= vote < high
-                        label[vote] = UNEXPLAINED if taken else leader
-                        if not taken:
-                            seen[run[vote]] = vote
-                size += members - shared
+                        own, label[vote] = seen[run[vote]], UNEXPLAINED
+                        if low <= vote < high and (own < 0 or strength[vote] > strength[own]):
+                            if own != UNEXPLAINED:
+                                label[own] = UNEXPLAINED
+                            seen[run[vote]], label[vote] = vote, leader
+                size += apart
         for vote in range(low, high):
             seen[run[vote]] = UNEXPLAINED

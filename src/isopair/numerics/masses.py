@@ -21,6 +21,8 @@ PIVOT_MZ = 300.0
 
 MIN_PAIRS = 6
 MIN_PAIRS_FOR_SLOPE = 30
+# More masses than this within so many ppm of one are not ions.
+CROWD, CROWD_PPM = 3, 50.0
 
 
 def spacing_in_da(spacing: str | float) -> float:
@@ -58,6 +60,7 @@ def measure_drift(
     query: Floats, reference: Floats, *, sd_ppm: float, search_ppm: float
 ) -> Drift | None:
     """The drift of `query` from the sorted `reference`; None when the evidence is thin."""
+    query, reference = _uncrowded(np.sort(query), search_ppm), _uncrowded(reference, search_ppm)
     same = _differences(query, reference, 0.0, search_ppm)
     isotopes = [_differences(query, reference, s * CARBON_SPACING, search_ppm) for s in (1, -1)]
     mz, ppm = np.concatenate([same, *isotopes], axis=1)
@@ -88,6 +91,12 @@ def pooled_reference(panel: Sequence[Floats], *, sd_ppm: float, search_ppm: floa
     return pooled[support >= min(2, len(locked) - 1)]
 
 
+def _uncrowded(mz: Floats, search_ppm: float) -> Floats:
+    """Without the bands of electronic noise, in which anything matches at any shift."""
+    reach = mz * min(search_ppm, CROWD_PPM) * PPM
+    return mz[np.searchsorted(mz, mz + reach) - np.searchsorted(mz, mz - reach) <= CROWD]
+
+
 def _differences(query: Floats, reference: Floats, spacing: float, search_ppm: float) -> Floats:
     reach = query * search_ppm * PPM
     i, j = pairs_within(reference, query - spacing - reach, query - spacing + reach)
@@ -99,7 +108,9 @@ def _refine(mz: Floats, ppm: Floats, mode: float, sd_ppm: float) -> Drift:
     fit, scale = np.array([mode, 0.0]), sd_ppm
     for _ in range(8):
         residuals = ppm - line @ fit
-        scale = max(robust_sd(residuals[abs(residuals) <= 5 * max(scale, sd_ppm)]), sd_ppm / 50)
+        scale = robust_sd(residuals[abs(residuals) <= 5 * max(scale, sd_ppm)])
+        # Unbounded, chance pairs would widen the scale until they all agreed.
+        scale = min(max(scale, sd_ppm / 50), 3 * sd_ppm)
         weights = bisquare(residuals, scale)
         fit = np.array([np.average(ppm, weights=weights), 0.0])
         if np.count_nonzero(weights) >= MIN_PAIRS_FOR_SLOPE:

@@ -45,7 +45,7 @@ def fit_warp(
             return None
         curve = _spline(times, shifts, trust, knots, width)
         residuals = shifts - np.interp(times, knots, curve)
-        scale = max(robust_sd(residuals[trust > 0]), 0.1 * width)
+        scale = min(max(robust_sd(residuals[trust > 0]), 0.1 * width), 0.7 * width)
     agreeing = abs(residuals) < 3 * scale
     chance = np.count_nonzero(~agreeing) * min(3 * scale / search, 1)
     if agreeing.sum() < max(MIN_LANDMARKS, chance + 3 * np.sqrt(chance)):

@@ -79,10 +79,10 @@ def _write_points(scans: Scans, path: Path) -> None:
     pq.write_table(
         pa.Table.from_arrays(arrays, schema=schema),
         path,
-        compression="zstd",
-        compression_level=1,
+        # Three stages read these points. Compression saves two fifths of the disk, at four times
+        # the cost of each read.
+        compression="none",
         use_dictionary=False,
-        use_byte_stream_split=True,
         write_statistics=False,
         row_group_size=1 << 26,
     )
