@@ -31,12 +31,14 @@ OWN, BEFORE, AFTER = 0, 3, 6
 FROM, TO, SPAN_FROM, SPAN_TO, LEFT, RIGHT = range(9, 15)
 MEASURE = ("area", "height", "rt", "detected", "rt_start", "rt_end", *EVIDENCE_NAMES)
 AREA, TOP, APEX_RT, DETECTED, BOUND_FROM, BOUND_TO, COR, SNR, SIGNAL, CONTRAST = range(10)
-SHAPE, SURROUND, CORE, AROUND, UNREST, POINTS, MISSED, MZ_ERROR, MZ_SCATTER = range(10, 19)
-ISOTOPE_COR, ISOTOPE_AREA = 19, 20
+SHAPE, SURROUND, EDGE, CORE, AROUND, UNREST, POINTS, MISSED, MZ_ERROR, MZ_SCATTER = range(10, 20)
+ISOTOPE_COR, ISOTOPE_AREA = 20, 21
 
 APEX_DEPTH = 0.05
 # The baseline is read over so many peak widths beside a cluster, and ripples over so many.
 FLANK_WIDTHS, SURROUND_WIDTHS = 1.5, 5.0
+# A background has points in over this share of scans. Those it lacks are this many floors.
+SPARSE, UNDER_FLOOR = 0.1, 0.7
 NONE = -1
 
 
@@ -88,6 +90,8 @@ def measure_lane(
         if not any_points or high == low:
             continue
         outside = feature[SPAN_FROM] + shift, feature[SPAN_TO] + shift
+        if subtract:
+            _uncensor(times, y, n, outside[0], outside[1], floor)
         base, slope = _baseline(times, y, n, outside[0], outside[1], width, row[APEX_RT])
         covered_from, covered_to = max(start, times[0]), min(end, times[n - 1])
         level = base + slope * (0.5 * (covered_from + covered_to) - row[APEX_RT])
@@ -137,6 +141,19 @@ def _match(peaks: Floats, count: int, feature: Floats) -> tuple[int, int, int]:
         if fit + fit_before + fit_after > best:
             best, chosen = fit + fit_before + fit_after, (before, own, after)
     return chosen
+
+
+@kernel
+def _uncensor(t: Floats, y: Floats, n: int, start: float, end: float, floor: float) -> None:
+    """Where a background hovers at the floor, its missing points are just under it, not zero."""
+    present = around = 0
+    for i in range(n):
+        if not start <= t[i] <= end:
+            present, around = present + (y[i] > 0), around + 1
+    if present > SPARSE * around:
+        fill = UNDER_FLOOR * floor * min(2 * present / around, 1.0)
+        for i in range(n):
+            y[i] = y[i] if y[i] > 0 else fill
 
 
 @kernel
@@ -235,6 +252,8 @@ def _score_peak(
             ripple = max(ripple, s[i] - lowest)
             # Capped, so that one tall isomer does not count as a restless baseline.
             unrest += min(abs(s[i] - base), 0.5 * rise)
+    # The end of the run is no bound of the peak.
+    row[EDGE] = max(s[low] * (low > 0), s[high - 1] * (high < n)) / top
     row[UNREST] = unrest / rise / (before + n - after)
     row[SIGNAL], row[CONTRAST], row[SURROUND] = rise / noise, rise / top, min(ripple / rise, 10.0)
     row[SHAPE], row[MISSED] = correlation(y[low:], template, high - low), missed / core

@@ -134,7 +134,7 @@ def find_landmarks(
         if trace[TOP] < LANDMARK_FLOORS * floor or flat:
             continue
         i = int(trace[HEAD])
-        scan = np.searchsorted(offsets, i, side="right") - 1
+        scan = int(np.searchsorted(offsets, i, side="right")) - 1
         low = max(scan - PAD, 0)
         y[: scan - low], point[: scan - low] = 0.0, NONE
         while i != NONE:

@@ -12,7 +12,18 @@ from isopair.numerics.arrays import Flags, Floats
 from isopair.numerics.robust import Strongest, row_correlation, row_mean, row_median, row_sd
 from isopair.study.blocks import Measurements
 
-TOP = ("cor", "signal", "contrast", "shape", "surround", "unrest", "points", "missed", "mz_scatter")
+TOP = (
+    "cor",
+    "signal",
+    "contrast",
+    "shape",
+    "surround",
+    "unrest",
+    "edge",
+    "points",
+    "missed",
+    "mz_scatter",
+)
 COLUMNS = ("area", "height", "rt", "detected", *EVIDENCE)
 
 

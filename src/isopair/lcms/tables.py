@@ -173,6 +173,7 @@ EVIDENCE = (
     "contrast",  # the share of the height that stands above the baseline
     "shape",  # correlation with the feature's usual shape
     "surround",  # the tallest ripple around the peak, as a share of it
+    "edge",  # the higher of its two bounds, as a share of its top
     "core",  # the mean intensity where the peak is above half height, detected or not
     "around",  # the mean intensity of the five peak widths on either side
     "unrest",  # how far the surroundings stray from the baseline, as a mean share of the peak
