@@ -1,0 +1,70 @@
+// What the quality score accepts and rejects, sampled evenly and not chosen for its looks.
+
+const GALLERY_SIZE = 16;
+const THUMB = { width: 140, height: 64 };
+const turns = { Good: 0, Rejected: 0 };
+
+function thumbnail(k) {
+  const traces = mainTraces(k);
+  const { width, height } = THUMB;
+  const [low, high] = extent(traces.flatMap((trace) => [trace.x[0], trace.x.at(-1)]));
+  const top = extent(traces.map((trace) => trace.top))[1] || 1;
+  const x = (value) => ((width * (value - low)) / (high - low || 1)).toFixed(1);
+  const y = (value) => (height - 1 - ((height - 3) * value) / top).toFixed(1);
+  const svg = shape("svg", { viewBox: `0 0 ${width} ${height}`, "aria-hidden": true });
+  const bounds = boundsOf(traces);
+  if (bounds) {
+    const d = `M${x(bounds[0])} 0H${x(bounds[1])}V${height}H${x(bounds[0])}Z`;
+    svg.append(shape("path", { d, fill: BLUE, opacity: 0.07 }));
+  }
+  for (const trace of traces) {
+    const points = trace.x.map((value, n) => `${x(value)},${y(trace.y[n])}`).join(" ");
+    const stroke = colourOf(trace.run);
+    svg.append(shape("polyline", { points, stroke, fill: "none", "stroke-width": 0.7, opacity: 0.8 }));
+  }
+  const quality = `${study.get("manual", k) ? "✎ " : ""}${fixed(2)(study.get("quality", k))}`;
+  const label = el("span", {}, study.get("feature_id", k), el("b", {}, quality));
+  return el("button", { title: describeFeature(k), onclick: () => openFeature(k) }, label, svg);
+}
+
+function galleryCard(kind) {
+  const ranked = study.all.filter((k) => study.isTraced(k) && Boolean(study.get("good", k)) === (kind === "Good"));
+  if (!ranked.length) return "";
+  ranked.sort(comparing((k) => study.get("quality", k), -1));
+  const count = Math.min(GALLERY_SIZE, ranked.length);
+  const offset = (0.5 + turns[kind] * GOLDEN) % 1;
+  const chosen = range(count).map((n) => ranked[Math.floor(((n + offset) * ranked.length) / count)]);
+  const others = ranked.length > count && link("Show others", () => {
+    turns[kind] += 1;
+    drawGallery();
+  });
+  return el("figure", { class: "card" },
+    el("div", { class: "head" }, el("h3", {}, `${kind} peaks`), others),
+    el("div", { class: "peaks" }, chosen.map(thumbnail)),
+    el("figcaption", {}, "Evenly spaced from the highest quality to the lowest. The band marks the bounds."));
+}
+
+function drawGallery() {
+  byId("gallery").replaceChildren(galleryCard("Good"), galleryCard("Rejected"));
+}
+
+function drawMap() {
+  byId("map").replaceChildren();
+  if (!study.all.length) return;
+  const timed = study.has("rt");
+  const x = timed ? { name: "rt", label: "Retention time (s)" } : { name: "mz", label: "m/z" };
+  const y = study.assay === "lcms" ? { name: "mz", label: "m/z" } : { name: "#area", label: "Mean area", log: true };
+  const points = [...study.all].sort(comparing((k) => study.get("good", k), 1)).map((k) => ({
+    x: study.get(x.name, k),
+    y: study.get(y.name, k),
+    colour: study.get("good", k) ? BLUE : "#f0b995",
+    tip: () => describeFeature(k),
+    click: () => openFeature(k),
+  }));
+  const key = [["rejected", "#f0b995"], ["good", BLUE]];
+  addFigure(byId("map"), { title: "Where they lie", key, caption: "Click one to open it." }, (width) => {
+    const plot = scatter(width, 320, points, x, y);
+    plot.dots(points);
+    return plot;
+  });
+}

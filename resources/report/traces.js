@@ -1,0 +1,105 @@
+// A feature's signal: its traces by group, its other ions, and its spectrum.
+
+const ION_COLOURS = [ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c99", "#8c6d31"];
+const INFUSION = study.assay === "ftms";
+const TRACE_AXIS = INFUSION ? "m/z" : "Retention time (s)";
+const LABELLED_PEAKS = 10;
+
+const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
+const mainTraces = (k) => study.tracesOf(k).filter((trace) => trace.label === null);
+
+// Each injection has its own bounds; these are the typical ones.
+function boundsOf(traces) {
+  const all = traces.map((trace) => trace.bounds).filter(Boolean);
+  return all.length ? [0, 1].map((side) => median(all.map((bounds) => bounds[side]))) : null;
+}
+
+function tracePlot(width, height, traces, { scaled, colour, tip }) {
+  const x = { label: TRACE_AXIS, values: traces.flatMap((trace) => [trace.x[0], trace.x.at(-1)]), pad: 0 };
+  const tops = scaled ? [1] : traces.map((trace) => trace.top);
+  const plot = new Plot(width, height, x, { label: scaled ? "Share of height" : "Intensity", values: tops, zero: true });
+  const bounds = boundsOf(traces);
+  if (bounds) plot.band(...bounds);
+  for (const trace of traces) {
+    const divisor = (scaled && trace.top) || 1;
+    const points = trace.x.map((x, n) => ({ x, y: trace.y[n] / divisor, tip: () => tip(trace) }));
+    plot.line(points, colour(trace), { opacity: 0.8, class: "trace" });
+  }
+  return plot;
+}
+
+function addTraces(parent, k) {
+  const traces = mainTraces(k);
+  if (!traces.length) {
+    const text = "This page holds no trace of this feature. isopair review shows it in any injection.";
+    return parent.append(el("p", { class: "caption wide" }, text));
+  }
+  const runs = traces.map((trace) => trace.run);
+  const peaks = study.valuesOf(k)?.filter((value) => value.detected);
+  const shown = new Set(runs.map((run) => study.runs[run].sample));
+  const missed = peaks?.length && !peaks.some((value) => shown.has(study.runs[value.run].sample));
+  const about = {
+    title: `${INFUSION ? "Signal" : "Chromatograms"} in ${runs.length} of ${whole(study.runs.length)} injections`,
+    caption: missed && `Its peak is only in other injections, such as ${study.runs[peaks[0].run].sample}.`,
+    controls: [choice("Height", ["As measured", "Same height"], view.scaled, setting("scaled", drawDetail))],
+    key: keyOf(runs),
+    kind: "wide",
+  };
+  const style = { scaled: view.scaled, colour: (t) => colourOf(t.run), tip: (t) => describeRun(t.run) };
+  addFigure(parent, about, (width) => tracePlot(width, 210, traces, style));
+}
+
+function addOtherIons(parent, k) {
+  const all = study.tracesOf(k);
+  const traces = all.filter((trace) => trace.run === all[0].run);
+  const labels = traces.map((trace) => trace.label).filter(known);
+  if (!labels.length) return;
+  const colour = ({ label }) => (label ? ION_COLOURS[labels.indexOf(label) % ION_COLOURS.length] : BLUE);
+  const tip = ({ label }) => label ?? "quantified";
+  const about = {
+    title: `Ions in ${study.runs[all[0].run].sample}`,
+    key: traces.map((trace) => [tip(trace), colour(trace)]),
+    kind: "",
+  };
+  addFigure(parent, about, (width) => tracePlot(width, 170, traces, { colour, tip }));
+}
+
+// `peaks` have an `x` and a `y`, and are drawn as shares of the tallest.
+function stickPlot(width, peaks, { thickness, margin, text }) {
+  const top = extent(peaks.map((peak) => peak.y))[1] || 1;
+  const points = peaks.map((peak) => ({ ...peak, y: (100 * peak.y) / top }));
+  for (const point of points) point.tip = () => `m/z ${mzText(point.x)}\n${rough(point.y)}%`;
+  const [low, high] = extent(points.map((point) => point.x));
+  const x = { label: "m/z", values: [low - margin, high + margin] };
+  const plot = new Plot(width, 170, x, { label: "% of tallest", values: [104], zero: true });
+  plot.sticks(points, thickness);
+  const tallest = [...points].sort((a, b) => b.y - a.y).slice(0, LABELLED_PEAKS);
+  plot.labels(tallest.map(({ x, y }) => ({ x, y, text: text(x, y) })));
+  return plot;
+}
+
+function addSpectrum(parent, k) {
+  const spectrum = study.spectrumOf(k);
+  if (!spectrum) return;
+  const scans = known(spectrum.scans) ? `, from ${whole(spectrum.scans)} scan${spectrum.scans > 1 ? "s" : ""}` : "";
+  const title = spectrum.level === 2 ? `MS2${scans}` : "Spectrum";
+  const style = { thickness: 1.3, margin: 3, text: mzText };
+  addFigure(parent, { title, kind: "" }, (width) => stickPlot(width, spectrum.peaks, style));
+}
+
+function sharing(name, k) {
+  const own = study.get(name, k);
+  return known(own) ? study.all.filter((other) => study.get(name, other) === own) : [];
+}
+
+function addIsotopes(parent, k) {
+  const peaks = sharing("monoisotopic_id", k).map((other) => ({
+    x: study.get("mz", other),
+    y: study.get("#area", other),
+    colour: other === k ? BLUE : GREY,
+    click: () => openFeature(other),
+  }));
+  if (peaks.length < 2) return;
+  const style = { thickness: 5, margin: 0.4, text: (x, y) => `${+y.toPrecision(y < 99.5 ? 2 : 3)}%` };
+  addFigure(parent, { title: "Isotopes, by mean area", kind: "" }, (width) => stickPlot(width, peaks, style));
+}

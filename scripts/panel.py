@@ -1,0 +1,15 @@
+from functools import partial
+from importlib import import_module
+
+from isopair.engine.job import current_job
+from isopair.report.groups import injection_table
+from isopair.report.panel import PANEL, read_panel
+from isopair.study.tables import FEATURES, PARSED, RUNS
+
+with current_job() as job:
+    samples = injection_table(
+        job.injections, PARSED.read(job.input.parsed), RUNS.read(job.input.runs)
+    )
+    read_traces = import_module(f"isopair.{job.settings.assay}.traces").read_traces
+    read = partial(read_traces, job.study, threads=job.threads)
+    PANEL.write(read_panel(read, FEATURES.read(job.input.features), samples), job.output.panel)

@@ -1,0 +1,186 @@
+"""The study as a whole: its counts, its tables, and the data of its plots."""
+
+from dataclasses import asdict
+from typing import Any
+
+import polars as pl
+
+from isopair.export.summary import FOUND
+from isopair.export.wide import of_use
+from isopair.report.chapter import Listing
+from isopair.report.groups import factor_names
+from isopair.report.pack import numbers
+from isopair.report.results import SIGNIFICANT_Q, Results
+from isopair.report.values import Values
+from isopair.study import findings
+from isopair.study.settings.load import keys
+
+TYPE_NAMES = {"sample": "sample", "qc": "QC", "blank": "blank", "standard": "standard"}
+MOST_FACTORS = 12
+# The CVs of so many features give their distribution to the width of a line.
+MOST_CVS = 5000
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{('es' if thing.endswith('h') else 's') * (count != 1)}"
+
+
+def design(samples: pl.DataFrame) -> str:
+    kinds = [(int((samples["type"] == kind).sum()), name) for kind, name in TYPE_NAMES.items()]
+    text = ", ".join(counted(count, name) for count, name in kinds if count)
+    batches = samples["batch"].drop_nulls().n_unique()
+    return f"{text}, in {counted(batches, 'batch')}" if batches > 1 else text
+
+
+def tiles(results: Results) -> list[tuple[str, str]]:
+    """The few numbers at the top of the page, each with its meaning."""
+    features = results.features
+    used = features.filter(of_use(features, results.assay))
+    counts = {FOUND[results.assay]: len(features), "good": features["good"].sum()}
+    counts["in table.tsv"] = len(used)
+    optional = {
+        "compounds": used["compound_id"].drop_nulls().n_unique() if "compound_id" in used else 0,
+        "named": features["name"].count() * (results.assay != "mrm"),
+        "changed in review": features["manual"].sum() if "manual" in features else 0,
+    }
+    shown = [(f"{n:,}", name) for name, n in (counts | {k: n for k, n in optional.items() if n}).items()]
+    if used["qc_cv"].count():
+        shown.append((f"{used.select(pl.median('qc_cv')).item():.0%}", "median raw CV in QCs"))
+    if len(results.stats):
+        differing = results.stats.filter(pl.col("q") < SIGNIFICANT_Q)["feature_id"].n_unique()
+        shown.append((f"{differing:,}", f"with q < {SIGNIFICANT_Q}"))
+    return shown
+
+
+def injections(results: Results, values: Values) -> tuple[Listing, Listing]:
+    """Those that need attention, and all."""
+    peaks = results.columns.select("sample", peaks=pl.Series(values.detected))
+    samples = results.samples.sort("position")
+    rows = samples.select(
+        pl.col("position").alias("No."),
+        Sample="sample",
+        Type="type",
+        Batch="batch",
+        Status="status",
+        Warnings="warnings",
+        Peaks=pl.col("sample").replace_strict(peaks["sample"], peaks["peaks"], default=None),
+        **{"Drift (ppm)": pl.col("drift_ppm").round(2)},
+        File=pl.col("file").str.extract(r"([^/\\]+)[/\\]*$"),
+    )
+    doubtful = rows.filter((pl.col("Status") != "ok") | pl.col("Warnings").is_not_null())
+    for name in factor_names(samples)[:MOST_FACTORS]:
+        rows = rows.with_columns(samples[name].alias(f"{name} " if name in rows else name))
+    return (
+        Listing(
+            "Injections that need attention",
+            "One whose status is not ok is kept out of every fit. One with a warning is used.",
+            _filled(doubtful),
+        ),
+        Listing(
+            "All injections",
+            "In run order. Peaks counts the features of table.tsv that were detected in the sample.",
+            _filled(rows),
+        ),
+    )
+
+
+def _filled(rows: pl.DataFrame) -> pl.DataFrame:
+    return pl.DataFrame([column for column in rows if column.count()])
+
+
+def measured(results: Results) -> Listing:
+    meanings = {key: declared.metadata.get("description") for key, declared, _ in keys()}
+
+    def origin(key: str) -> str:
+        section, _, name = key.partition(".")
+        return "measured" if results.settings.get(section, {}).get(name) is None else "set"
+
+    names = results.measured["setting"].to_list()
+    rows = results.measured.select(
+        Setting="setting",
+        Polarity="polarity",
+        Value=pl.col("value").round_sig_figs(3),
+        Origin=pl.Series([origin(key) for key in names], dtype=pl.String),
+        Meaning=pl.Series([(meanings.get(key) or "").replace("`", "") for key in names], dtype=pl.String),
+    )
+    caption = "Each comes from the data, unless it is set in config/config.yaml or with --set."
+    return Listing("Measured settings", caption, _filled(rows))
+
+
+def all_settings(results: Results) -> Listing:
+    flat = {
+        f"{section}.{name}".rstrip("."): value
+        for section, values in results.settings.items()
+        for name, value in (values.items() if isinstance(values, dict) else [("", values)])
+    }
+    texts = ["null" if v is None else str(v).lower() if isinstance(v, bool) else str(v) for v in flat.values()]
+    caption = "provenance.json has them too, with versions and the checksums of the files."
+    return Listing("All settings", caption, pl.DataFrame({"Setting": list(flat), "Value": texts}))
+
+
+def correction(results: Results) -> Listing:
+    rows = results.finding(findings.CORRECTION_SUMMARY).select(
+        pl.col("polarity").alias("Polarity"),
+        pl.col("method").alias("Drift fitted to"),
+        pl.col("applied").alias("Applied"),
+        pl.col("normalisation").alias("Normalisation"),
+        pl.col("qcs").alias("QCs"),
+        (100 * pl.col("cv_before")).round(1).alias("CV before (%)"),
+        (100 * pl.col("cv_after")).round(1).alias("CV after (%)"),
+        pl.col("gap_before").round(2).alias("Batch gap before (log2)"),
+        pl.col("gap_after").round(2).alias("Batch gap after (log2)"),
+    )
+    caption = "Medians over good features. Each QC is judged by a correction fitted without it."
+    return Listing("Correction", caption, _filled(rows))
+
+
+def terms(results: Results) -> Listing:
+    whole = results.finding(findings.PERMANOVA).filter("chosen")
+    rows = (
+        results.stats.group_by("term", maintain_order=True)
+        .agg(
+            pl.col("p").count().alias("Features tested"),
+            (pl.col("q") < SIGNIFICANT_Q).sum().alias(f"With q < {SIGNIFICANT_Q}"),
+            (100 * pl.col("r2").median()).round(1).alias("Median variance explained (%)"),
+        )
+        .join(whole.select("term", "r2", "p"), on="term", how="left", maintain_order="left")
+        .with_columns(pl.col("r2", "p").round_sig_figs(2))
+        .rename({"term": "Term", "r2": "PERMANOVA R²", "p": "PERMANOVA p"})
+    )
+    caption = "A linear model for each feature, and PERMANOVA for all together."
+    return Listing("What differs", caption, _filled(rows))
+
+
+def logged(results: Results) -> bool:
+    return results.settings.get("stats", {}).get("transform") != "none"
+
+
+def plotted(results: Results, values: Values) -> dict[str, Any]:
+    """What the page's scripts draw of the whole study. Injections are in the order of `run`."""
+    samples, features = results.samples, results.features
+    used = features.filter(of_use(features, results.assay)).select("feature_id", "qc_cv")
+    cvs = used.join(
+        results.finding(findings.CORRECTION), on="feature_id", how="left", maintain_order="left"
+    ).gather_every(len(used) // MOST_CVS + 1)
+    after = pl.when("applied").then("cv_after").otherwise("cv_before")
+    points = results.finding(findings.ORDINATION).filter("chosen")
+    runs = results.columns.select("sample", "run")
+    tables = {
+        "runs": samples.select("sample", "type", "batch", "position", "status"),
+        "levels": results.finding(findings.CORRECTION_RUNS),
+        "ordination": points.join(runs, on="sample", maintain_order="left").drop("sample"),
+        "sweep": results.finding(findings.PERMANOVA),
+    }
+    finite = pl.col(pl.Float64).replace([float("inf"), -float("inf")], None).round_sig_figs(5)
+    return {
+        "assay": results.assay,
+        "effect": "Effect (log2)" if logged(results) else "Effect",
+        "significant": SIGNIFICANT_Q,
+        "groupings": [asdict(grouping) for grouping in results.groupings],
+        "columns": results.columns["run"].to_list(),
+        "detected": values.detected.astype(float),
+        "total_area": values.total_area,
+        "cv_before": numbers(cvs["cv_before"].fill_null(cvs["qc_cv"])),
+        "cv_after": numbers(cvs.select(after).to_series() if cvs["applied"].any() else cvs["qc_cv"].clear()),
+        **{name: table.with_columns(finite).to_dicts() for name, table in tables.items()},
+    }

@@ -1,0 +1,134 @@
+"""The traces that the report shows: those of a few injections that stand for the whole study."""
+
+from collections.abc import Callable, Sequence
+from itertools import zip_longest
+
+import numpy as np
+import polars as pl
+
+from isopair.numerics.arrays import Ints
+from isopair.report.groups import groupings
+from isopair.study.table import Table
+from isopair.study.tables import TRACES, as_lists
+
+# A trace is kept as its points, on a grid that spans all traces of its feature (`low` to `high`).
+# `place` counts grid steps, as do `start` and `end`; `level` is the square root of the share of
+# `top`, so that a baseline keeps its detail. `rank` is 0 for a feature's tallest injection, and
+# then follows the panel, so that the first few ranks still cover every group.
+PANEL = Table(
+    "panel",
+    1,
+    {
+        "feature": pl.UInt32,
+        "run": pl.UInt32,
+        "rank": pl.UInt8,
+        "label": pl.String,
+        "low": pl.Float64,
+        "high": pl.Float64,
+        "start": pl.UInt16,
+        "end": pl.UInt16,
+        "top": pl.Float32,
+        "place": pl.List(pl.UInt16),
+        "level": pl.List(pl.UInt8),
+    },
+)
+PLACES, LEVELS = 1023, 255
+# More curves than this cannot be told apart in one plot, and each costs the reading of a file.
+PANEL_SIZE = 16
+MOST_FEATURES = 15_000
+MOST_CONTROLS = 2
+# So many rejected features come before all others, so that any study can show what it turned down.
+REJECTED_EXAMPLES = 240
+
+Reader = Callable[[Sequence[int], Sequence[int]], pl.DataFrame]
+
+
+def choose_runs(samples: pl.DataFrame, size: int = PANEL_SIZE) -> list[int]:
+    """Each group and polarity in turn gives an injection, from all along the run order."""
+    usable = samples.with_columns(pl.Series("code", groupings(samples)[0].codes))
+    sound = usable.filter(status="ok").sort("position")
+    turns, spare = [], []
+    for _, rows in sound.group_by("code", "polarities", maintain_order=True):
+        runs = rows["run"].gather(_halving(len(rows))).to_list()
+        most = len(runs) if rows["type"][0] == "sample" else MOST_CONTROLS
+        turns.append(runs[:most])
+        spare += runs[most:]
+    chosen = [run for turn in zip_longest(*turns) for run in turn if run is not None]
+    return [*chosen, *spare][:size]
+
+
+def _halving(count: int) -> Ints:
+    """All indices, ordered so that the first few are spread evenly (van der Corput)."""
+    bits = max(count - 1, 1).bit_length()
+    reversed_bits = np.array([int(f"{k:0{bits}b}"[::-1], 2) for k in range(2**bits)])
+    return np.array(list(dict.fromkeys((reversed_bits * count >> bits).tolist())))
+
+
+def by_interest(features: pl.DataFrame) -> Ints:
+    """Rows in the order in which they earn a place in the page."""
+    table = features.with_row_index("row")
+    rejected = table.filter(~pl.col("good")).sort("quality", "row")["row"]
+    examples = rejected.gather_every(len(rejected) // REJECTED_EXAMPLES + 1)
+
+    def holds(name: str, test: pl.Expr) -> pl.Expr:
+        return (test if name in features.columns else pl.col("row").is_null()).fill_null(False)
+
+    keys = [
+        holds("manual", pl.col("manual")) | pl.col("row").is_in(examples.implode()),
+        holds("name", pl.col("name").is_not_null()),
+        pl.col("good"),
+        ~holds("isotope", pl.col("isotope") > 0),
+        ~holds("in_blank", pl.col("in_blank")),
+        pl.col("quality"),
+    ]
+    ranked = table.sort(keys, descending=True, nulls_last=True, maintain_order=True)
+    return ranked["row"].to_numpy().astype(np.int64)
+
+
+def read_panel(read: Reader, features: pl.DataFrame, samples: pl.DataFrame) -> pl.DataFrame:
+    wanted, runs = np.sort(by_interest(features)[:MOST_FEATURES]), choose_runs(samples)
+    traces = read(wanted.tolist(), runs) if len(wanted) and runs else TRACES.empty()
+    return compact(traces, runs)
+
+
+def compact(traces: pl.DataFrame, runs: Sequence[int]) -> pl.DataFrame:
+    traces = traces.filter(pl.col("x").list.len() > 0)
+    if traces.is_empty():
+        return PANEL.empty()
+    traces = traces.with_columns(
+        low=pl.col("x").list.first().min().over("feature"),
+        high=pl.col("x").list.last().max().over("feature"),
+        top=pl.col("intensity").list.max().fill_null(0).clip(0),
+        turn=pl.col("run").replace_strict(runs, range(len(runs))),
+    ).with_columns(scale=PLACES / (pl.col("high") - pl.col("low")).clip(np.finfo(np.float32).eps))
+    height = pl.when(pl.col("label").is_null()).then("top").max().over("feature", "run")
+    tallest = pl.col("turn").sort_by("height", "turn", nulls_last=True, descending=[True, False])
+    turn = pl.when(pl.col("turn") == tallest.first().over("feature")).then(-1).otherwise("turn")
+    bounds = ((pl.col("start", "end") - pl.col("low")) * pl.col("scale")).round().clip(0, PLACES)
+    described = traces.drop("x", "intensity").with_columns(height=height)
+    return PANEL.conform(
+        described.with_columns(turn=turn).with_columns(
+            bounds.fill_nan(None).fill_null(0),
+            *_on_grid(traces),
+            rank=pl.col("turn").rank("dense").over("feature") - 1,
+        )
+    )
+
+
+def _on_grid(traces: pl.DataFrame) -> list[pl.Series]:
+    sizes = traces["x"].list.len().to_numpy().astype(np.int64)
+
+    def per_point(name: str) -> np.ndarray:
+        return np.repeat(traces[name].to_numpy(), sizes)
+
+    x, y = (traces[name].explode().to_numpy() for name in ("x", "intensity"))
+    place = ((x - per_point("low")) * per_point("scale") + 0.5).astype(np.uint16)
+    share = np.fmax(y, 0) / np.fmax(per_point("top"), np.finfo(np.float32).tiny)
+    level = (LEVELS * np.sqrt(share) + 0.5).astype(np.uint8)
+    if sizes.max() > PLACES:
+        # Points that share a place are kept as their tallest.
+        opens = np.r_[True, place[1:] != place[:-1]]
+        opens[firsts := sizes.cumsum() - sizes] = True
+        sizes = np.add.reduceat(opens.astype(np.int64), firsts)
+        place, level = place[opens], np.maximum.reduceat(level, np.flatnonzero(opens))
+    return [as_lists(place, sizes).alias("place"), as_lists(level, sizes).alias("level")]
