@@ -17,6 +17,9 @@ plan = plan_run(config, workflow.resource_settings.cores)
 settings, stage = plan.settings, plan.stage
 
 
+report: "workflow/report/workflow.rst"
+
+
 wildcard_constraints:
     chunk=r"\d+",
 

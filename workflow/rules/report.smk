@@ -1,3 +1,6 @@
+from pathlib import Path
+
+
 rule panel:
     """Read the traces that the report shows, from a few injections that stand for all."""
     input:

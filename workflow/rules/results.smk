@@ -60,6 +60,7 @@ NOTES = [ASSAY.notes, rules.correct.output.notes, rules.stats.output.notes]
 
 
 include: "exports.smk"
+include: "report.smk"
 
 
 rule provenance:

@@ -61,9 +61,8 @@ def explore(results: Results, values: Values, budget: Budget) -> Explorer:
     add("traces", "Traces", lambda n: _traces(traces, n), traced, traced and total)
     spectra = _ranked(results.spectra, order[:listed])
     add("spectra", "Spectra", lambda n: _spectra(spectra, n), len(spectra), len(results.spectra))
-    if (shown := traces["run"].n_unique()) and traces.group_by("feature").agg(
-        pl.col("run").n_unique()
-    )["run"].mean() < len(results.samples):
+    shown = traces["run"].n_unique()
+    if traced and (shown < len(results.samples) or len(traces) < len(results.panel)):
         left_out.append(
             f"Traces from {shown} of {len(results.samples):,} injections, spread over the groups "
             "and the run order; for some features, from fewer."

@@ -99,7 +99,9 @@ def _annotation(results: Results) -> Iterator[str]:
         )
     naming = results.settings.get("identify", {})
     sources = ["a list of masses and retention times"] * bool(naming.get("compounds"))
-    sources += ["a spectral library, by entropy similarity (Li et al.)"] * bool(naming.get("library"))
+    sources += ["a spectral library, by entropy similarity (Li et al.)"] * bool(
+        naming.get("library")
+    )
     if sources:
         yield f"Names were taken from {_listed(sources)}."
 
@@ -117,7 +119,9 @@ def _correction(results: Results) -> Iterator[str]:
 def _statistics(results: Results) -> Iterator[str]:
     settings = results.settings.get("stats", {})
     if len(results.stats):
-        formula = settings.get("formula") or " + ".join(results.stats["term"].unique(maintain_order=True))
+        formula = settings.get("formula") or " + ".join(
+            results.stats["term"].unique(maintain_order=True)
+        )
         scale = "log2 areas" if logged(results) else "areas"
         yield (
             f"A linear model (~ {formula.lstrip('~ ')}) was fitted to each feature's {scale}, and "

@@ -43,7 +43,9 @@ def tiles(results: Results) -> list[tuple[str, str]]:
         "named": features["name"].count() * (results.assay != "mrm"),
         "changed in review": features["manual"].sum() if "manual" in features else 0,
     }
-    shown = [(f"{n:,}", name) for name, n in (counts | {k: n for k, n in optional.items() if n}).items()]
+    shown = [
+        (f"{n:,}", name) for name, n in (counts | {k: n for k, n in optional.items() if n}).items()
+    ]
     if used["qc_cv"].count():
         shown.append((f"{used.select(pl.median('qc_cv')).item():.0%}", "median raw CV in QCs"))
     if len(results.stats):
@@ -78,7 +80,7 @@ def injections(results: Results, values: Values) -> tuple[Listing, Listing]:
         ),
         Listing(
             "All injections",
-            "In run order. Peaks counts the features of table.tsv that were detected in the sample.",
+            "In run order. Peaks counts the features of table.tsv that have a peak in the sample.",
             _filled(rows),
         ),
     )
@@ -101,7 +103,9 @@ def measured(results: Results) -> Listing:
         Polarity="polarity",
         Value=pl.col("value").round_sig_figs(3),
         Origin=pl.Series([origin(key) for key in names], dtype=pl.String),
-        Meaning=pl.Series([(meanings.get(key) or "").replace("`", "") for key in names], dtype=pl.String),
+        Meaning=pl.Series(
+            [(meanings.get(key) or "").replace("`", "") for key in names], dtype=pl.String
+        ),
     )
     caption = "Each comes from the data, unless it is set in config/config.yaml or with --set."
     return Listing("Measured settings", caption, _filled(rows))
@@ -113,7 +117,10 @@ def all_settings(results: Results) -> Listing:
         for section, values in results.settings.items()
         for name, value in (values.items() if isinstance(values, dict) else [("", values)])
     }
-    texts = ["null" if v is None else str(v).lower() if isinstance(v, bool) else str(v) for v in flat.values()]
+    texts = [
+        "null" if v is None else str(v).lower() if isinstance(v, bool) else str(v)
+        for v in flat.values()
+    ]
     caption = "provenance.json has them too, with versions and the checksums of the files."
     return Listing("All settings", caption, pl.DataFrame({"Setting": list(flat), "Value": texts}))
 
@@ -181,6 +188,8 @@ def plotted(results: Results, values: Values) -> dict[str, Any]:
         "detected": values.detected.astype(float),
         "total_area": values.total_area,
         "cv_before": numbers(cvs["cv_before"].fill_null(cvs["qc_cv"])),
-        "cv_after": numbers(cvs.select(after).to_series() if cvs["applied"].any() else cvs["qc_cv"].clear()),
+        "cv_after": numbers(
+            cvs.select(after).to_series() if cvs["applied"].any() else cvs["qc_cv"].clear()
+        ),
         **{name: table.with_columns(finite).to_dicts() for name, table in tables.items()},
     }

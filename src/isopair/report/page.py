@@ -20,7 +20,7 @@ from isopair.study.files import resource
 ASSAY_NAMES = {"lcms": "LC-MS", "gcms": "GC-MS", "mrm": "MRM", "ftms": "FT-MS"}
 SCRIPTS = ("dom", "data", "plot", "list", "traces", "detail", "gallery", "study", "main")
 # The stages whose notes stand beside their plots. Those of any other are at the top.
-SECTION_OF = {"correct": "signal", "stats": "statistics", "ordinate": "statistics"}
+SECTION_OF = {"correct": "signal", "stats": "statistics"}
 
 
 def render(results: Results, drawn: Drawn, budget: Budget | None = None) -> str:
@@ -60,7 +60,9 @@ def render(results: Results, drawn: Drawn, budget: Budget | None = None) -> str:
 
 def _verdict(results: Results) -> dict[str, Any]:
     features, samples, notes = results.features, results.samples, results.notes
-    notes = notes.with_columns(section=pl.col("stage").replace_strict(SECTION_OF, default="summary"))
+    notes = notes.with_columns(
+        section=pl.col("stage").replace_strict(SECTION_OF, default="summary")
+    )
     return {
         "name": results.study.resolve().name,
         "version": __version__,

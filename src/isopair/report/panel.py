@@ -33,6 +33,7 @@ PANEL = Table(
     },
 )
 PLACES, LEVELS = 1023, 255
+LEAST_SPAN = 1e-9
 # More curves than this cannot be told apart in one plot, and each costs the reading of a file.
 PANEL_SIZE = 16
 MOST_FEATURES = 15_000
@@ -100,7 +101,7 @@ def compact(traces: pl.DataFrame, runs: Sequence[int]) -> pl.DataFrame:
         high=pl.col("x").list.last().max().over("feature"),
         top=pl.col("intensity").list.max().fill_null(0).clip(0),
         turn=pl.col("run").replace_strict(runs, range(len(runs))),
-    ).with_columns(scale=PLACES / (pl.col("high") - pl.col("low")).clip(np.finfo(np.float32).eps))
+    ).with_columns(scale=PLACES / (pl.col("high") - pl.col("low")).clip(LEAST_SPAN))
     height = pl.when(pl.col("label").is_null()).then("top").max().over("feature", "run")
     tallest = pl.col("turn").sort_by("height", "turn", nulls_last=True, descending=[True, False])
     turn = pl.when(pl.col("turn") == tallest.first().over("feature")).then(-1).otherwise("turn")

@@ -58,7 +58,9 @@ class Drawn:
     def read(cls, path: AnyPath) -> "Drawn":
         content = json.loads(Path(path).read_bytes())
         if (content.pop("format"), content.pop("version")) != (FORMAT, VERSION):
-            raise InputError(path, "another version of isopair wrote it", "Delete it and run again.")
+            raise InputError(
+                path, "another version of isopair wrote it", "Delete it and run again."
+            )
         kinds = {"pictures": Picture, "grids": Grid, "quality": Picture}
         parts = {name: [kind(**one) for one in content[name]] for name, kind in kinds.items()}
         return cls(**content | parts)
@@ -73,7 +75,9 @@ def picture(chart: Chart) -> Picture:
     wide = bool(chart.figure.get_figwidth() > WIDE_IN)
     # XML has no way to hold a control character.
     text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", svg.getvalue())
-    return Picture(chart.name, chart.title, chart.caption, wide, text.replace(FONTS, "font-family: "))
+    return Picture(
+        chart.name, chart.title, chart.caption, wide, text.replace(FONTS, "font-family: ")
+    )
 
 
 def grid(listing: Listing) -> Grid:

@@ -16,9 +16,7 @@ import pybase64
 
 from isopair.readers.run import Chromatogram, Run, Scans
 from isopair.study.files import AnyPath, atomic
-
-SIMULATOR = "isopair simulator"
-"""The instrument model of every file written here, by which a study is known to be simulated."""
+from isopair.study.tables import SIMULATOR
 
 Unit = tuple[str, str]
 Element = tuple[str, str]

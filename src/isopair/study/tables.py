@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from isopair.study.table import Table
 
 CHECKPOINTS = "work/parse/runs"
+# The instrument that simulated files name, by which a study is known to be simulated.
+SIMULATOR = "isopair simulator"
 
 PARSED = Table(
     "parsed",

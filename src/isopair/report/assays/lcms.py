@@ -110,7 +110,7 @@ def funnel(source: Source) -> Chart:
     steps = dict(masses.iter_rows()) | {
         "Peaks at all masses": len(features),
         "Good peaks": len(good),
-        "Good and monoisotopic": (good["isotope"].fill_null(0) == 0).sum(),
+        "Good and monoisotopic": len(good.filter(isotope=0)),
         "... with an isotope partner": len(good.filter("credentialed", isotope=0)),
     }
     figure, (axes,) = plots.canvas()
@@ -180,7 +180,9 @@ def _mass_example(
     def gathered(name: str) -> Floats:
         return np.concatenate([ion[name][kept] for ion, kept in zip(ions, tall, strict=True)])
 
-    for axes, name, title in zip(panels, ("ppm", "corrected_ppm"), ("Before", "After"), strict=True):
+    for axes, name, title in zip(
+        panels, ("ppm", "corrected_ppm"), ("Before", "After"), strict=True
+    ):
         plots.dots(axes, gathered("aligned_rt"), gathered(name), colour or GOOD, alpha=0.8)
         axes.set(xlabel="Retention time (s)", title=title)
         axes.locator_params(nbins=4)
