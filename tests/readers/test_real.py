@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import warnings
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from isopair.readers import assemble
 from isopair.readers.describe import describe
 from isopair.readers.find import raw_files
 from isopair.readers.read import read_run
+from isopair.readers.stream import chunks
 from readers.builders import assert_same, read
 
 # MS1 scans, MS2 scans, chromatograms, polarities and whether profile; or the cause of refusal.
@@ -157,7 +159,7 @@ def assert_agrees_with_pyteomics(path, vocabulary):
     theirs = {}
     for spectrum in spectra:
         time = spectrum["scanList"]["scan"][0].get("scan start time")
-        if time is not None and "m/z array" in spectrum:
+        if time is not None:
             key = spectrum.get("ms level"), round(in_seconds(time, time.unit_info), 6)
             theirs.setdefault(key, []).append(spectrum)
     left_out = sum(count for reason, count in run.skipped.items() if "traces" not in reason)
@@ -165,11 +167,12 @@ def assert_agrees_with_pyteomics(path, vocabulary):
     for level, scans in ((1, run.ms1), (2, run.ms2)):
         for scan, rt in enumerate(scans.rt.tolist()):
             spectrum = theirs[level, round(rt, 6)].pop(0)
-            order = np.argsort(spectrum["m/z array"], kind="stable")
-            order = order[spectrum["m/z array"][order] > 0]
-            order = order[(spectrum["intensity array"][order] > 0) | scans.profile[scan]]
-            assert np.allclose(scans.points(scan)[0], spectrum["m/z array"][order], 1e-12, 0)
-            assert np.allclose(scans.points(scan)[1], spectrum["intensity array"][order], 1e-7, 0)
+            mz, height = (spectrum.get(f"{x} array", np.empty(0)) for x in ("m/z", "intensity"))
+            order = np.argsort(mz, kind="stable")
+            order = order[(mz[order] > 0) & ((height[order] > 0) | scans.profile[scan])]
+            # pyteomics rounds decoded numpress to the type that the array claims.
+            assert np.array_equal(scans.points(scan)[0].astype(mz.dtype), mz[order])
+            assert np.array_equal(scans.points(scan)[1], height[order].astype(np.float32))
             sign = ("positive scan" in spectrum) - ("negative scan" in spectrum)
             assert scans.polarity[scan] == sign
             if level == 2:
@@ -187,11 +190,28 @@ def vocabulary(offline_psims):
     return offline_psims.load_psims()
 
 
-@pytest.mark.parametrize(
-    "name", [n for n, facts in EXPECTED.items() if ".mzML" in n and not isinstance(facts, str)]
-)
-def test_pyteomics_reads_the_same(formats, vocabulary, name):
-    if "numpress" in name:
-        pytest.importorskip("pynumpress", reason="pyteomics needs it for numpress")
+# pyteomics cannot read numpress without a further package, or at all if zlib is a second term.
+NUMPRESS = ["formats/numpress_plus_zlib.mzML", "lcms/polarity-switching/raw/pol_switch_a.mzML.gz"]
+READ_BY_BOTH = [
+    *(f"formats/{name}" for name, facts in EXPECTED.items() if isinstance(facts, tuple)),
+    "ftms/flow_injection_sliver.mzML.gz",
+    "ftms/orbitrap_4_profile_scans.mzML.gz",
+    "gcms/coelution/three_standards.mzML",
+    "lcms/dda/raw/171103_PMA_TK_QC_04-4to5min.mzML.gz",
+    "lcms/plasma-qtof/raw/NZ_20200227_025.mzML.gz",
+    "mrm/platelet/raw/platelet_qc.mzML.gz",
+]
+
+
+@pytest.mark.parametrize("name", [n for n in READ_BY_BOTH if ".mzML" in n and n not in NUMPRESS])
+def test_pyteomics_reads_the_same(real_data, vocabulary, name):
     with warnings.catch_warnings(action="ignore"):
-        assert_agrees_with_pyteomics(formats / name, vocabulary)
+        assert_agrees_with_pyteomics(real_data / name, vocabulary)
+
+
+@pytest.mark.parametrize("name", NUMPRESS)
+def test_numpress_gives_the_base_peaks_that_the_file_states(real_data, name):
+    stated = re.findall(rb'"base peak m/z" value="(.*?)"', b"".join(chunks(real_data / name)))
+    scans = read_run(real_data / name).ms1
+    found = [mz[height.argmax()] for mz, height in map(scans.points, range(len(scans)))]
+    np.testing.assert_allclose(found, np.array(stated, float), rtol=3e-7)

@@ -183,10 +183,13 @@ def _rearranged(scans: Scans, order: Ints) -> Scans:
     if is_forward and len(order) == len(scans):
         return scans
     offsets = np.concatenate(([0], scans.sizes[order].cumsum()))
-    for values in (scans.mz, scans.intensity):
-        source = values if is_forward else values.copy()
+    # Sorting needs a copy to read from, so it takes four bytes of each point at a time.
+    lanes = [scans.mz] if is_forward else scans.mz.view(np.uint32).reshape(-1, 2).T
+    for lane in (*lanes, scans.intensity):
+        source = lane if is_forward else lane.copy()
         for scan, start, end in zip(order, offsets, offsets[1:], strict=False):
-            values[start:end] = source[scans.offsets[scan] : scans.offsets[scan + 1]]
+            lane[start:end] = source[scans.offsets[scan] : scans.offsets[scan + 1]]
+        del source
     return Scans.build(
         offsets,
         scans.mz[: offsets[-1]],

@@ -82,4 +82,4 @@ def _as_refusal(error: BaseException) -> Unreadable:
         return Unreadable(
             f"the file cannot be read ({error.strerror})", "Check its permissions and its disk."
         )
-    return damaged(error)
+    return damaged(f"it holds a value that makes no sense ({str(error)[:120]})")
