@@ -2,7 +2,7 @@
 
 const FACTS = [
   ["mz", "m/z", mzText],
-  ["polarity", "polarity", String],
+  ["polarity", "mode", (sign) => ({ "+": "positive", "-": "negative" })[sign] ?? sign],
   ["rt", "RT", (rt) => `${rt.toFixed(1)} s`],
   ["quality", "quality", fixed(2)],
   ["adduct", "ion", String],
@@ -11,7 +11,7 @@ const FACTS = [
   ["charge", "charge", String],
   ["carbons", "carbons", (count) => `about ${count}`],
   ["qc_cv", "QC CV", percent],
-  ["blank_ratio", "over blanks", (ratio) => (Number.isFinite(ratio) ? `${rough(ratio)}×` : "absent there")],
+  ["blank_ratio", "blanks", (ratio) => (Number.isFinite(ratio) ? `samples hold ${rough(ratio)}× as much` : "absent")],
   ["confidence", "confidence level", String],
   ["evidence", "evidence", String],
 ];
@@ -132,10 +132,11 @@ function drawDetail() {
   if (known(study.get("name", k))) pairs.unshift(["id", study.get("feature_id", k)]);
   const plots = el("div", { class: "cards" });
   const head = el("div", { class: "head" }, el("h3", {}, titleOf(k)), badges(k));
-  const { scrollTop } = byId("detail");
+  // Measuring a half-built page must not shorten it, or it would scroll.
+  byId("detail").style.minHeight = `${byId("detail").offsetHeight}px`;
   byId("detail").replaceChildren(head, factList(pairs), plots, everyColumn(k));
   for (const add of [addTraces, addValues, addIsotopes, addOtherIons, addSpectrum, addTests, addCompound]) {
     add(plots, k);
   }
-  byId("detail").scrollTop = scrollTop;
+  byId("detail").style.minHeight = "";
 }

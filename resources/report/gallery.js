@@ -27,14 +27,20 @@ function thumbnail(k) {
   return el("button", { title: describeFeature(k), onclick: () => openFeature(k) }, label, svg);
 }
 
+// Steps are even over all features, since those with traces may lean towards the better ones.
+function evenly(ranked, offset) {
+  const places = range(ranked.length).filter((place) => study.isTraced(ranked[place]));
+  const next = (n) => places.find((place) => place >= ((n + offset) * ranked.length) / GALLERY_SIZE - 1);
+  const chosen = places.length > GALLERY_SIZE ? new Set(range(GALLERY_SIZE).map(next)) : places;
+  return [...chosen].filter(known).map((place) => ranked[place]);
+}
+
 function galleryCard(kind) {
-  const ranked = study.all.filter((k) => study.isTraced(k) && Boolean(study.get("good", k)) === (kind === "Good"));
-  if (!ranked.length) return "";
+  const ranked = study.all.filter((k) => Boolean(study.get("good", k)) === (kind === "Good"));
   ranked.sort(comparing((k) => study.get("quality", k), -1));
-  const count = Math.min(GALLERY_SIZE, ranked.length);
-  const offset = (0.5 + turns[kind] * GOLDEN) % 1;
-  const chosen = range(count).map((n) => ranked[Math.floor(((n + offset) * ranked.length) / count)]);
-  const others = ranked.length > count && link("Show others", () => {
+  const chosen = evenly(ranked, (0.5 + turns[kind] * GOLDEN) % 1);
+  if (!chosen.length) return "";
+  const others = ranked.length > GALLERY_SIZE && link("Show others", () => {
     turns[kind] += 1;
     drawGallery();
   });

@@ -15,6 +15,14 @@ function evenTicks(low, high, count, least = 0) {
   return range(Math.floor(high / step) - first + 1).map((n) => +((first + n) * step).toPrecision(12));
 }
 
+// Between two powers of ten.
+function logTicks(low, high, count) {
+  if (high - low < 0.8) return evenTicks(10 ** low, 10 ** high, count);
+  if (high - low > 2) return evenTicks(low, high, count, 1).map((power) => +`1e${power}`);
+  const near = range(4).flatMap((n) => [1, 2, 5].map((digit) => +`${digit}e${Math.floor(low) + n}`));
+  return near.filter((tick) => tick >= 10 ** low && tick <= 10 ** high);
+}
+
 function tickText(value, top) {
   const plain = value === 0 || (top < 1e5 && top >= 1e-3);
   return plain ? String(value) : value.toExponential().replace("+", "");
@@ -35,9 +43,7 @@ function scale({ values = [], log, zero, names, integer, pad = 0.04 }, from, to)
     const cut = (name) => (name.length > fits ? `${name.slice(0, fits - 1)}…` : name);
     return { at, ticks: names.map((name, n) => [n, cut(name)]) };
   }
-  let ticks = evenTicks(low, high, count, integer || log ? 1 : 0);
-  if (log && ticks.length > 1) ticks = ticks.map((power) => +`1e${power}`);
-  else if (log) ticks = evenTicks(10 ** low, 10 ** high, count);
+  const ticks = log ? logTicks(low, high, count) : evenTicks(low, high, count, integer ? 1 : 0);
   const top = extent(ticks.map(Math.abs))[1];
   return { at, ticks: ticks.map((tick) => [tick, tickText(tick, top)]) };
 }

@@ -61,7 +61,7 @@ function addVolcano(parent) {
   addFigure(parent, about, (width) => {
     const plot = scatter(width, HEIGHT, points, x, { label: "−log10 p", zero: true });
     plot.rule({ x: 0 });
-    plot.dots(points);
+    for (const grey of [true, false]) plot.dots(points.filter((point) => (point.colour === GREY) === grey));
     return plot;
   });
 }
@@ -132,7 +132,7 @@ function addPrecision(parent) {
   if (!curves.length) return;
   const about = {
     title: "Precision in the QCs",
-    caption: `The features of table.tsv.${curves.length > 1 ? " Each QC is corrected by a fit that left it out." : ""}`,
+    caption: `The features of table.tsv, over all batches together.${curves.length > 1 ? " Each QC is corrected by a fit that left it out." : ""}`,
     key: curves.map(([name, cvs, colour]) => [`${name} (median ${percent(median(cvs))})`, colour]),
   };
   addFigure(parent, about, (width) => {

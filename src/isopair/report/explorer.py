@@ -20,7 +20,7 @@ from isopair.report.values import Values
 MOST_TERMS, MOST_PEAKS = 8, 60
 EXACT = r"^(.*_)?(mz|mass|rt|rt_start|rt_end)$"
 # What a point of a trace takes in the page, and the injections kept when room is short.
-BYTES_PER_POINT = 1.5
+BYTES_PER_POINT = 1.1
 FEWEST_RANKS = 5
 
 

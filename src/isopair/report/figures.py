@@ -33,9 +33,11 @@ def _quality_charts(source: Source, panel: pl.LazyFrame) -> Iterator[Chart]:
     features = source.features.with_row_index("feature")
     if features["quality"].count():
         yield distribution(features, source.settings.quality.threshold)
-    traced = panel.select(pl.col("feature").unique()).collect()
+    traced = panel.select(pl.col("feature").unique()).collect().to_series()
     if len(traced):
-        yield gallery(features.join(traced, on="feature"), panel)
+        yield gallery(
+            features.with_columns(traced=pl.col("feature").is_in(traced.implode())), panel
+        )
 
 
 def distribution(features: pl.DataFrame, threshold: float) -> Chart:
@@ -57,12 +59,20 @@ def distribution(features: pl.DataFrame, threshold: float) -> Chart:
     return Chart("quality", "Quality of all features", caption, figure)
 
 
+def _evenly(features: pl.DataFrame, count: int) -> pl.DataFrame:
+    """The traced features next to even steps down the ranking of all, which they may not mirror."""
+    ranked = features.sort("quality", "feature", descending=True, nulls_last=True)
+    places = ranked["traced"].arg_true().to_numpy().astype(np.int64)
+    if len(places) > count:
+        places = np.unique(places[np.searchsorted(places, spread_over(places[-1] + 1, count))])
+    return ranked[places]
+
+
 def gallery(features: pl.DataFrame, panel: pl.LazyFrame) -> Chart:
     """All cells share one pair of axes, which draws in a tenth of the time of a pair for each."""
     cells, row = [], 0
     for good in (True, False):
-        ranked = features.filter(good=good).sort("quality", "feature", descending=True)
-        chosen = ranked[spread_over(len(ranked), GALLERY_COLUMNS * GALLERY_ROWS)]
+        chosen = _evenly(features.filter(good=good), GALLERY_COLUMNS * GALLERY_ROWS)
         for k, feature in enumerate(chosen.iter_rows(named=True)):
             cells.append((k % GALLERY_COLUMNS, -(row + k // GALLERY_COLUMNS), feature))
         row += -(-len(chosen) // GALLERY_COLUMNS)

@@ -16,6 +16,7 @@ from isopair.study import findings
 from isopair.study.settings.load import keys
 
 TYPE_NAMES = {"sample": "sample", "qc": "QC", "blank": "blank", "standard": "standard"}
+POLARITY = pl.col("polarity").replace({"+": "positive", "-": "negative"})
 MOST_FACTORS = 12
 # The CVs of so many features give their distribution to the width of a line.
 MOST_CVS = 5000
@@ -47,7 +48,9 @@ def tiles(results: Results) -> list[tuple[str, str]]:
         (f"{n:,}", name) for name, n in (counts | {k: n for k, n in optional.items() if n}).items()
     ]
     if used["qc_cv"].count():
-        shown.append((f"{used.select(pl.median('qc_cv')).item():.0%}", "median raw CV in QCs"))
+        shown.append(
+            (f"{used.select(pl.median('qc_cv')).item():.0%}", "median raw QC CV, within batches")
+        )
     if len(results.stats):
         differing = results.stats.filter(pl.col("q") < SIGNIFICANT_Q)["feature_id"].n_unique()
         shown.append((f"{differing:,}", f"with q < {SIGNIFICANT_Q}"))
@@ -95,19 +98,19 @@ def measured(results: Results) -> Listing:
 
     def origin(key: str) -> str:
         section, _, name = key.partition(".")
-        return "measured" if results.settings.get(section, {}).get(name) is None else "set"
+        return "automatic" if results.settings.get(section, {}).get(name) is None else "set"
 
     names = results.measured["setting"].to_list()
     rows = results.measured.select(
         Setting="setting",
-        Polarity="polarity",
+        Polarity=POLARITY,
         Value=pl.col("value").round_sig_figs(3),
         Origin=pl.Series([origin(key) for key in names], dtype=pl.String),
         Meaning=pl.Series(
             [(meanings.get(key) or "").replace("`", "") for key in names], dtype=pl.String
         ),
     )
-    caption = "Each comes from the data, unless it is set in config/config.yaml or with --set."
+    caption = "The value that each took. Any can be set, in config/config.yaml or with --set."
     return Listing("Measured settings", caption, _filled(rows))
 
 
@@ -127,7 +130,7 @@ def all_settings(results: Results) -> Listing:
 
 def correction(results: Results) -> Listing:
     rows = results.finding(findings.CORRECTION_SUMMARY).select(
-        pl.col("polarity").alias("Polarity"),
+        POLARITY.alias("Polarity"),
         pl.col("method").alias("Drift fitted to"),
         pl.col("applied").alias("Applied"),
         pl.col("normalisation").alias("Normalisation"),

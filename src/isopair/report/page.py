@@ -20,7 +20,7 @@ from isopair.study.files import resource
 ASSAY_NAMES = {"lcms": "LC-MS", "gcms": "GC-MS", "mrm": "MRM", "ftms": "FT-MS"}
 SCRIPTS = ("dom", "data", "plot", "list", "traces", "detail", "gallery", "study", "main")
 # The stages whose notes stand beside their plots. Those of any other are at the top.
-SECTION_OF = {"correct": "signal", "stats": "statistics"}
+SECTION_OF = {"correct": "signal", "stats": "statistics", "exports": "methods"}
 
 
 def render(results: Results, drawn: Drawn, budget: Budget | None = None) -> str:

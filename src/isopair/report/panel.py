@@ -34,8 +34,9 @@ PANEL = Table(
 )
 PLACES, LEVELS = 1023, 255
 LEAST_SPAN = 1e-9
-# More curves than this cannot be told apart in one plot, and each costs the reading of a file.
-PANEL_SIZE = 16
+# About what the page has room for. The panel shrinks to fit, and then the list of features does.
+MOST_POINTS = 6_000_000
+MOST_RUNS, FEWEST_RUNS = 20, 12
 MOST_FEATURES = 15_000
 MOST_CONTROLS = 2
 # So many rejected features come before all others, so that any study can show what it turned down.
@@ -44,7 +45,7 @@ REJECTED_EXAMPLES = 240
 Reader = Callable[[Sequence[int], Sequence[int]], pl.DataFrame]
 
 
-def choose_runs(samples: pl.DataFrame, size: int = PANEL_SIZE) -> list[int]:
+def choose_runs(samples: pl.DataFrame, size: int = MOST_RUNS) -> list[int]:
     """Each group and polarity in turn gives an injection, from all along the run order."""
     usable = samples.with_columns(pl.Series("code", groupings(samples)[0].codes))
     sound = usable.filter(status="ok").sort("position")
@@ -86,10 +87,21 @@ def by_interest(features: pl.DataFrame) -> Ints:
     return ranked["row"].to_numpy().astype(np.int64)
 
 
-def read_panel(read: Reader, features: pl.DataFrame, samples: pl.DataFrame) -> pl.DataFrame:
-    wanted, runs = np.sort(by_interest(features)[:MOST_FEATURES]), choose_runs(samples)
-    traces = read(wanted.tolist(), runs) if len(wanted) and runs else TRACES.empty()
-    return compact(traces, runs)
+def read_panel(
+    read: Reader, features: pl.DataFrame, samples: pl.DataFrame, most_points: int = MOST_POINTS
+) -> pl.DataFrame:
+    """The first injection tells how long traces are, and so how many more there is room for."""
+    wanted, runs = by_interest(features)[:MOST_FEATURES], choose_runs(samples)
+    if not (len(wanted) and runs):
+        return PANEL.empty()
+    first = read(sorted(wanted.tolist()), runs[:1])
+    sizes = first["x"].list.len().fill_null(0).to_numpy()
+    points = np.bincount(first["feature"].to_numpy(), sizes, len(features))[wanted].cumsum()
+    runs = runs[: max(int(most_points / max(points[-1], 1)), FEWEST_RUNS)]
+    kept = sorted(wanted[: np.searchsorted(points, most_points / len(runs)) + 1].tolist())
+    others = [read(kept, runs[1:])] if runs[1:] else []
+    both = [first.filter(pl.col("feature").is_in(kept)), *others]
+    return compact(pl.concat([part.select(list(TRACES.columns)) for part in both]), runs)
 
 
 def compact(traces: pl.DataFrame, runs: Sequence[int]) -> pl.DataFrame:

@@ -107,15 +107,19 @@ def shifts(lanes: pl.DataFrame, key: dict[str, str]) -> Chart:
 def funnel(source: Source) -> Chart:
     masses, features = FUNNEL.read(source.study / "work/credential/funnel.parquet"), source.features
     good = features.filter("good")
-    steps = dict(masses.iter_rows()) | {
-        "Peaks at all masses": len(features),
-        "Good peaks": len(good),
-        "Good and monoisotopic": len(good.filter(isotope=0)),
-        "... with an isotope partner": len(good.filter("credentialed", isotope=0)),
+    peaks = {
+        "Peaks at those masses": len(features),
+        "Good": len(good),
+        "Monoisotopic": len(good.filter(isotope=0)),
+        "Credentialed by an isotope": len(good.filter("credentialed", isotope=0)),
     }
-    figure, (axes,) = plots.canvas()
-    plots.bars(axes, list(steps), list(steps.values()))
-    caption = "From the merged spectrum to features. One mass can hold several peaks."
+    figure, (left, right) = plots.canvas(2, wide=True, height=1.7)
+    plots.bars(left, masses["step"].to_list(), masses["count"].to_list())
+    plots.bars(right, list(peaks), list(peaks.values()))
+    caption = (
+        "From the merged spectrum to masses, and from the peaks at those masses to features. A "
+        "weak ion's partner is often too faint to see, so unpaired masses are kept."
+    )
     return Chart("credential_funnel", "The credentialing funnel", caption, figure)
 
 
