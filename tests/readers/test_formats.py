@@ -119,10 +119,11 @@ def test_text_as_people_save_it(tmp_path, quoted, rewrite):
     assert_holds(read(tmp_path, rewrite(make.iaa(SCANS, quoted))), AS_TEXT)
 
 
-def test_a_bad_line_of_text_is_named(tmp_path):
+@pytest.mark.parametrize("intensity", ["lots", "791 709", "791,709"])
+def test_a_bad_line_of_text_is_named(tmp_path, intensity):
     lines = make.iaa(SCANS).splitlines(True)
-    lines[40] = b"101.5\tlots\t1.0\tPositive\tMs\n"
-    with pytest.raises(InputError, match=r"line 41, '101\.5.*lots"):
+    lines[40] = f"101.5\t{intensity}\t1.0\tPositive\tMs\n".encode()
+    with pytest.raises(InputError, match=f"line 41, '101.5.*{intensity}"):
         read(tmp_path, b"".join(lines))
 
 

@@ -16,6 +16,7 @@ from isopair.readers.assemble import Assembler, Spectrum
 from isopair.readers.faults import Unreadable, damaged, over_limit, truncated
 
 HEADER = re.compile(r'"?Mass"?\s+"?Intensity"?\s', re.I)
+DECIMAL_POINT = re.compile(rb"\d\.\d")
 FIELDS = [("mz", "f8"), ("intensity", "f4"), ("minutes", "f8"), ("polarity", "S9"), ("level", "S5")]
 FILE_FIELD = ("file", "S160")
 POLARITIES = {b"positive": 1, b"negative": -1}
@@ -75,15 +76,16 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[tuple[list[str], bool]]:
 
 
 def _split(text: bytes) -> list[str]:
-    # No form separates its fields by commas, so a comma is a decimal one.
-    return [line.rstrip().decode("latin-1") for line in text.replace(b",", b".").splitlines()]
+    # No form separates its fields by commas, so without decimal points they are decimal commas.
+    if not DECIMAL_POINT.search(text):
+        text = text.replace(b",", b".")
+    return [line.rstrip().decode("latin-1") for line in text.splitlines()]
 
 
 def _parse(lines: list[str], fields: list[tuple[str, str]]) -> tuple[NDArray[Any], set[bytes]]:
-    # Columns count from the right, because R may put row names on the left.
-    rows = np.loadtxt(
-        lines, fields, comments=None, quotechar='"', usecols=range(-len(fields), 0), ndmin=1
-    )
+    # R may put row names to the left of the file's name, so those columns count from the right.
+    columns = range(-len(fields), 0) if FILE_FIELD in fields else None
+    rows = np.loadtxt(lines, fields, comments=None, quotechar='"', usecols=columns, ndmin=1)
     points = np.empty(len(rows), POINT)
     for name, _ in FIELDS[:3]:
         points[name] = rows[name]
