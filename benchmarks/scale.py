@@ -1,6 +1,7 @@
 """How isopair's time, memory and accuracy change with the number and size of files."""
 
 import argparse
+import sys
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -10,14 +11,14 @@ import polars as pl
 
 from benchmarks import accuracy, tools
 from benchmarks.inputs import FULL_SIZE, REPORTING_SEEDS, Dataset, shrunk, simulated, with_runs
-from benchmarks.measure import machine, measure
+from benchmarks.measure import Cost, machine, measure
 from benchmarks.output import Row, cache, markdown, progress, publish
 from benchmarks.speed import warm_up
 from isopair.readers.run import Run, Scans
 from isopair.simulate.lcms import DESIGNS, Simulation
 from isopair.simulate.mzml import write_mzml
 from isopair.simulate.score import score
-from isopair.study.files import atomic, remove
+from isopair.study.files import atomic, remove, workflow_root
 
 PARTS = ("growth", "large-file", "dry-run")
 PROJECTED_FILES = 10_000
@@ -72,12 +73,23 @@ def projection(stages: list[pl.DataFrame], counts: list[int], files: float) -> l
     return [*table.to_dicts(), table.sum().to_dicts()[0] | {"Stage": "all"}]
 
 
+def _init(data: Dataset) -> tuple[Path, Path, Cost]:
+    """A new study, its log, and the cost of setting it up."""
+    study = tools.study_folder(data)
+    remove(study)
+    log = Path(f"{study}.log")
+    return study, log, measure([*tools.ISOPAIR, "init", study, "--raw", data.folder / "raw"], log)
+
+
 def large_file(megabytes: int, cores: int) -> list[str]:
     data = Dataset("orbitrap", cache() / "inputs" / f"large-{megabytes}")
     if not data.folder.is_dir():
         with atomic(data.folder) as scratch:
             _write_large(scratch / "raw/large.mzML", megabytes)
-    cost = tools.run_isopair(data, tools.study_folder(data), cores, "--until", "parse")
+    study, log, _ = _init(data)
+    # `isopair run` counts a run that stops early as failed.
+    command = [sys.executable, "-m", "snakemake", "-s", workflow_root() / "Snakefile", "-d", study]
+    cost = measure([*command, "--cores", cores, "--until", "roster"], log, cores=cores)
     row = {"File, MB": data.files[0].stat().st_size / 1e6, "Parsed in, s": cost.wall_s}
     return [markdown([row | {"Largest process, MB": cost.peak_mb, "Target": "under 2,000"}])]
 
@@ -103,10 +115,7 @@ def dry_run(samples: int, cores: int) -> list[str]:
     if not raw.is_dir():
         with atomic(raw) as scratch:
             _write_many(scratch, samples)
-    study = tools.study_folder(Dataset("orbitrap", raw.parent))
-    remove(study)
-    log = Path(f"{study}.log")
-    init = measure([*tools.ISOPAIR, "init", study, "--raw", raw], log, cores=cores)
+    study, log, init = _init(Dataset("orbitrap", raw.parent))
     plan = measure([*tools.ISOPAIR, "run", study, "-n", "--cores", cores], log, cores=cores)
     row = {"Samples": samples, "init, s": init.wall_s, "Dry run, s": plan.wall_s}
     return [markdown([row | {"Largest process, MB": plan.peak_mb, "Target": "under 30 s"}])]

@@ -48,11 +48,11 @@ def study_folder(data: Dataset) -> Path:
     return cache() / "studies" / digest(str(PEERS)) / data.folder.name
 
 
-def run_isopair(data: Dataset, study: Path, cores: int, *more: str) -> Cost:
+def run_isopair(data: Dataset, study: Path, cores: int) -> Cost:
     progress(f"Running isopair in {study}")
     remove(study)
     sheet = ["--samples", data.sheet] if data.sheet.exists() else []
-    command = [*ISOPAIR, "run", study, "--raw", data.folder / "raw", *sheet, *more]
+    command = [*ISOPAIR, "run", study, "--raw", data.folder / "raw", *sheet]
     return measure([*command, "--cores", cores], Path(f"{study}.log"), cores=cores)
 
 
