@@ -17,11 +17,17 @@ NOISE_REACH = 200.0
 LOOSE_SD, LEAST_HIGH_SD = 0.55, 0.35
 PEERS, HIGH_Z, HIGH_MARGIN = 50, 3.1, 1.5
 # A crowd has this many loose centroids in a scan within reach, and is far denser than is usual.
-CROWD_REACH, CROWD_PER_SCAN, LEAST_CROWD, CROWD_CONTRAST = 40.0, 1.2, 8, 5.0
+CROWD_REACH, CROWD_PER_SCAN, LEAST_CROWD, CROWD_CONTRAST = 40.0, 2.5, 20, 5.0
 # An ion shows through a crowd if it is this much taller than nine in ten of its neighbours.
-STANDS_OUT = 3.0
+STANDS_OUT, STEADY_STANDS_OUT, NEIGHBOURS = 3.0, 1.7, 30
 # Noise thins out tenfold with each third of a floor, from about two floors up.
 NOISE_TOP, DECADES_PER_FLOOR, MOST_SURPRISE = 2.0, 3.0, 30.0
+FLICKER_SIGNAL, FLICKER_PRESENCE = 3.0, 1 / 3
+
+
+def flickers(signal: Floats, presence: Floats) -> Flags:
+    """Peaks far above the floor that most scans lack, as no ion of a steady infusion is."""
+    return (signal > FLICKER_SIGNAL) & (presence < FLICKER_PRESENCE)
 
 
 def _within(places: Floats, centres: Floats, reach: float) -> Ints:
@@ -75,12 +81,15 @@ class Crowds:
         started = np.searchsorted(self.positions[self.first] - CROWD_REACH / 2, centres)
         return started > np.searchsorted(self.positions[self.last] + CROWD_REACH / 2, centres)
 
-    def drowns(self, centres: Floats, heights: Floats) -> Flags:
+    def drowns(self, centres: Floats, heights: Floats, steady: Flags) -> Flags:
         """Peaks that lie in a crowd and do not stand out of it."""
         drowned = self.covers(centres)
-        for peak in np.flatnonzero(drowned):
-            a, b = np.searchsorted(self.positions, centres[peak] + np.array([-1, 1]) * CROWD_REACH)
-            drowned[peak] = b > a and heights[peak] < STANDS_OUT * np.quantile(
-                self.heights[a:b], 0.9
-            )
+        if drowned.any():
+            # Its own centroids lie within reach, so the neighbours start beyond.
+            edges = np.searchsorted(self.positions, centres[drowned, None] + [-2.0, 2.0])
+            steps = np.arange(NEIGHBOURS)
+            rows = np.hstack([edges[:, :1] - 1 - steps, edges[:, 1:] + steps])
+            level = np.quantile(self.heights[rows.clip(0, len(self.heights) - 1)], 0.9, axis=1)
+            margin = np.where(steady, STEADY_STANDS_OUT, STANDS_OUT)
+            drowned[drowned] = (heights / margin)[drowned] < level
         return drowned

@@ -13,7 +13,7 @@ from isopair.ftms.peaks import find_peaks
 from isopair.ftms.plug import ion_current
 from isopair.ftms.survey import Ledger, Unusable, choose_scans, survey
 from isopair.ftms.tables import FITS, REGIONS, SCAN_FACTORS, SCAN_PEAKS, SEGMENTS, STRAYS
-from isopair.ftms.windows import Window, find_windows, owners
+from isopair.ftms.windows import Window, find_windows, segment_at
 from isopair.readers.run import Scans
 from isopair.readers.store import read_scans
 from isopair.study.parallel import each
@@ -27,7 +27,6 @@ OUTPUTS = {
     "strays": STRAYS,
     "regions": REGIONS,
 }
-SOUND_SCANS = 3
 
 Tables = dict[str, pl.DataFrame]
 
@@ -111,16 +110,6 @@ def _segment(scans: Scans, window: Window, chosen: Infusion, published: bool) ->
         }
     )
     return tables
-
-
-def segment_at(mz: np.ndarray, segments: pl.DataFrame) -> np.ndarray:
-    """Which of one injection's `segments` of one polarity speaks for each m/z; -1 for none."""
-    segments = segments.filter(pl.col("used") > 0)
-    if segments.is_empty():
-        return np.full(len(mz), -1)
-    low, high, used = (segments[name].to_numpy() for name in ("low", "high", "used"))
-    numbers = np.append(segments["segment"].to_numpy().astype(np.int64), -1)
-    return numbers[owners(mz, low, high, used >= SOUND_SCANS)]
 
 
 def _stitch(table: pl.DataFrame, mz: str, segments: pl.DataFrame) -> pl.DataFrame:

@@ -117,6 +117,8 @@ def study_notes(
         (True, form == "other profile", "the points are not spaced as an Orbitrap or FT-ICR "
          f"spaces them, so {skipped}"),
         (False, pl.col("floored"), "the profile kept its noise, which was measured and cut off"),
+        (True, pl.col("rejoined") > 0, "many peaks are split in two, as an overfilled or poorly "
+         "tuned analyser splits them; the halves were joined"),
         (False, pl.col("plug"), "the sample passes as a plug, and only its scans were used"),
         (False, pl.len().over("run", "polarity") > 1, "each scan window was characterised by "
          "itself, and each m/z taken from the window in which it lies most centrally"),

@@ -8,7 +8,8 @@ lobe. It is a rule, and not fitted to labels.
 import numpy as np
 import polars as pl
 
-from isopair.ftms.relations import mark_isotopes, mark_side_lobes
+from isopair.ftms.lobes import mark_side_lobes
+from isopair.ftms.pairs import mark_isotopes
 from isopair.numerics.arrays import Flags, Floats
 from isopair.numerics.masses import PPM
 from isopair.readers.run import POLARITY_SIGN
@@ -44,20 +45,16 @@ def judge_features(
     seen = _summarise(measurements, sound)
     column = {name: seen[name].fill_null(0).to_numpy() for name in seen.columns}
     recurs = _recurrence(consensus, column["surprise"], column["detected_runs"], int(sound.sum()))
-    lobes = np.zeros(len(seen), bool)
+    seen_well = (recurs > ARTEFACT) & (column["artefact"] < 0.5)
+    marked = mark_isotopes(consensus, measurements, sound, seen_well, spacing)
+    root, paired = marked["monoisotopic"].to_numpy(), marked["credentialed"].to_numpy()
     if published:
+        lobes = np.zeros(len(seen), bool)
         quality = (column["detected_runs"] > 0) * (1 - column["high_fsd"])
     else:
+        lobes = mark_side_lobes(consensus, column["height"], column["signal"], root)
         quality = recurs * (SELDOM + (1 - SELDOM) * column["presence"])
-        quality *= np.where(column["artefact"] >= 0.5, ARTEFACT, 1)
-        lobes = mark_side_lobes(consensus, column["height"], column["signal"])
-    plausible = (quality > ARTEFACT) & (column["detected_runs"] > 0)
-    marked = mark_isotopes(consensus, measurements, sound, plausible, spacing)
-    root, paired = marked["monoisotopic"].to_numpy(), marked["credentialed"].to_numpy()
-    # Fine structure also lies low beside the 13C peak, but has a real ion as its origin.
-    lobes &= lobes[root]
-    if not published:
-        quality *= np.where(lobes, ARTEFACT, 1)
+        quality *= np.where(lobes | (column["artefact"] >= 0.5), ARTEFACT, 1)
         quality *= np.where((column["high_fsd"] > 0.5) & ~paired, WANDERING, 1)
     ids = feature_ids(len(consensus))
     table = consensus.select(

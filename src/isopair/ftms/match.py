@@ -9,8 +9,7 @@ import numpy as np
 import polars as pl
 
 from isopair.ftms.lock import in_study_frame, study_scale
-from isopair.ftms.peaks import Groups
-from isopair.ftms.regions import NONE, REACH_TILES, renumber, split_at_valleys
+from isopair.ftms.regions import NONE, REACH_TILES, Groups, renumber, split_at_valleys
 from isopair.ftms.scale import SDS_PER_TILE, Scale
 from isopair.ftms.tables import CONSENSUS, KEY
 from isopair.numerics.arrays import Floats

@@ -7,9 +7,9 @@ so that a weak ion gets a small area and not a gap.
 import numpy as np
 import polars as pl
 
-from isopair.ftms.characterise import segment_at
 from isopair.ftms.lock import in_study_frame
 from isopair.ftms.scale import nearest
+from isopair.ftms.windows import segment_at
 from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.masses import PPM
 from isopair.study.tables import MEASUREMENTS

@@ -9,6 +9,7 @@ from isopair.ftms import artefacts, regions
 from isopair.ftms.centroids import AREA_PER_WIDTH, Centroids, fit_parabolas
 from isopair.ftms.frequency import beyond_whiskers
 from isopair.ftms.normalise import Factors, follows_order, scan_factors
+from isopair.ftms.regions import Groups
 from isopair.ftms.survey import Ledger, Survey
 from isopair.numerics.arrays import Flags, Floats, Ints
 from isopair.numerics.masses import PPM
@@ -27,35 +28,6 @@ class Peaks:
     regions: pl.DataFrame
     factors: Floats
     shifts: Floats
-
-
-@dataclass(frozen=True)
-class Groups:
-    """Sums over the centroids of each peak."""
-
-    labels: Ints
-    count: int
-
-    def sum(self, values: Floats) -> Floats:
-        return np.bincount(self.labels, values, self.count).astype(np.float64)
-
-    @property
-    def sizes(self) -> Ints:
-        return np.bincount(self.labels, minlength=self.count)
-
-    def mean(self, values: Floats, weights: Floats | None = None) -> Floats:
-        if weights is None:
-            return self.sum(values) / self.sizes
-        return self.sum(values * weights) / self.sum(weights)
-
-    def sd(self, values: Floats) -> Floats:
-        squares = self.sum((values - self.mean(values)[self.labels]) ** 2)
-        return np.sqrt(squares / np.where(self.sizes > 1, self.sizes - 1, np.nan))
-
-    def matrix(self, values: Floats, columns: Ints, width: int) -> Floats:
-        matrix = np.full((self.count, width), np.nan)
-        matrix[self.labels, columns] = values
-        return matrix
 
 
 def find_peaks(
@@ -78,6 +50,9 @@ def find_peaks(
     if published and ledger.facts["form"] == "profile":
         table = _pooled_fit(scans, seen.found.take(member), groups, gain, table)
     table, crowds = _judge(seen, labels, table, gain, published)
+    if not (published or ledger.facts.get("plug")):
+        flicker = artefacts.flickers(table["signal"].to_numpy(), table["presence"].to_numpy())
+        table = table.with_columns(pl.col("artefact") | pl.Series(flicker))
     real = (table["surprise"] >= (0 if published else LEAST_SURPRISE)).to_numpy()
     stray = seen.found.take(~np.append(real, False)[labels])
     strays = pl.DataFrame({"mz": stray.mz, "height": stray.height / gain.sum()})
@@ -179,9 +154,9 @@ def _judge(
         high_fsd = artefact = beyond_whiskers(sd, both_sides=False)
     else:
         high_fsd = artefacts.high_sd(sd, signal, scans, ~crowds.covers(centre))
-        artefact = crowds.drowns(centre, height)
+        artefact = crowds.drowns(centre, height, steady & (scans >= 0.8 * len(gain)))
     flags = {
-        "surprise": artefacts.surprise(centre, scans, signal, position, span),
+        "surprise": artefacts.surprise(centre, scans, signal * scans / len(gain), position, span),
         "high_fsd": high_fsd,
         "artefact": artefact,
     }

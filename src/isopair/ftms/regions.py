@@ -4,6 +4,8 @@ Positions are in tiles. Noise falls anywhere and ions fall in the same place in 
 counting tells them apart whatever their height.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from isopair.numerics.arrays import Flags, Floats, Ints
@@ -96,3 +98,32 @@ def renumber(labels: Ints, least: int) -> tuple[Ints, int]:
     enough = np.bincount(labels + 1, minlength=1) >= least
     enough[0] = False
     return np.where(enough, np.cumsum(enough) - 1, NONE)[labels + 1], int(enough.sum())
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Sums over the centroids of each peak."""
+
+    labels: Ints
+    count: int
+
+    def sum(self, values: Floats) -> Floats:
+        return np.bincount(self.labels, values, self.count).astype(np.float64)
+
+    @property
+    def sizes(self) -> Ints:
+        return np.bincount(self.labels, minlength=self.count)
+
+    def mean(self, values: Floats, weights: Floats | None = None) -> Floats:
+        if weights is None:
+            return self.sum(values) / self.sizes
+        return self.sum(values * weights) / self.sum(weights)
+
+    def sd(self, values: Floats) -> Floats:
+        squares = self.sum((values - self.mean(values)[self.labels]) ** 2)
+        return np.sqrt(squares / np.where(self.sizes > 1, self.sizes - 1, np.nan))
+
+    def matrix(self, values: Floats, columns: Ints, width: int) -> Floats:
+        matrix = np.full((self.count, width), np.nan)
+        matrix[self.labels, columns] = values
+        return matrix

@@ -8,8 +8,10 @@ import polars as pl
 
 from isopair.ftms import frequency, plug
 from isopair.ftms.centroids import Centroids, find_centroids, scan_floors
+from isopair.ftms.precision import centroid_tile, peak_width, scan_shifts
 from isopair.ftms.regions import Density, needed_scans
-from isopair.ftms.scale import TILES_PER_WIDTH, Scale, centroid_tile, peak_width, scan_shifts
+from isopair.ftms.scale import TILES_PER_WIDTH, Scale
+from isopair.ftms.twins import join_twins
 from isopair.numerics.arrays import Flags, Floats, Ints
 from isopair.numerics.masses import PIVOT_MZ, PPM
 from isopair.numerics.robust import spread_over
@@ -140,6 +142,9 @@ def survey(scans: Scans, ledger: Ledger, chosen: Infusion, published: bool) -> S
     found = find_centroids(scans, ledger.used, published=published)
     if not len(found):
         raise Unusable("no signal: its scans hold no peak")
+    if not published:
+        whole = join_twins(found)
+        ledger.facts["rejoined"], found = len(found) - len(whole), whole
     floors = scan_floors(found, count)
     shifts = np.zeros(count) if published else scan_shifts(found, count)
     recorded, found = found.mz, replace(found, mz=found.mz / (1 + PPM * shifts[found.scan]))

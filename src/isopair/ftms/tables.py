@@ -36,13 +36,14 @@ SEGMENTS = Table(
         "tile_ppm": pl.Float64,  # at m/z 300
         "width_ppm": pl.Float64,  # at half height, at m/z 300
         "exponent": pl.Float64,  # both grow with this power of m/z
+        "rejoined": pl.Int64,  # peaks that the instrument had split in two
         "centroids": pl.Int64,
         "dense_centroids": pl.Int64,
     },
     optional=frozenset(
         {"problem", "fix", "form", "plug", "floored", "analyser", "spacing", "fit_r2", "floor"}
         | {"density_cutoff", "min_scans", "normalisers", "tile_ppm", "width_ppm", "exponent"}
-        | {"centroids", "dense_centroids"}
+        | {"rejoined", "centroids", "dense_centroids"}
     ),
 )
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.ftms.characterise import segment_at
 from isopair.ftms.tables import CONSENSUS, KEY, LOCKS, SCAN_FACTORS, SEGMENTS
+from isopair.ftms.windows import segment_at
 from isopair.numerics.arrays import Floats
 from isopair.numerics.masses import PPM, observed_mz
 from isopair.readers.run import Scans

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from isopair.numerics.arrays import Flags, Floats, Ints
 from isopair.readers.run import Scans
@@ -13,6 +14,7 @@ SAME_WINDOW = 0.75
 SEAM_DEFECT = 0.7
 # Some converters give a scan's first and last peak as its limits.
 AT_LIMIT_MZ = 0.01
+SOUND_SCANS = 3
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,7 @@ def _limits(scans: Scans) -> tuple[Floats, Floats, Flags]:
     )
 
 
-def owners(mz: Floats, low: Floats, high: Floats, sound: Flags) -> Ints:
+def _owners(mz: Floats, low: Floats, high: Floats, sound: Flags) -> Ints:
     """For each m/z, the window in which it lies most centrally, since signal falls at the edges.
 
     A window that is not `sound` owns only what no sound one covers. -1 is outside all of them.
@@ -69,3 +71,13 @@ def owners(mz: Floats, low: Floats, high: Floats, sound: Flags) -> Ints:
     inside = (mz[:, None] >= low - AT_LIMIT_MZ) & (mz[:, None] <= high + AT_LIMIT_MZ)
     merit = np.where(inside, margin + 2 * sound, -np.inf)
     return np.where(inside.any(axis=1), merit.argmax(axis=1), -1)
+
+
+def segment_at(mz: Floats, segments: pl.DataFrame) -> Ints:
+    """Which of one injection's `segments` of one polarity speaks for each m/z; -1 for none."""
+    segments = segments.filter(pl.col("used") > 0)
+    if segments.is_empty():
+        return np.full(len(mz), -1)
+    low, high, used = (segments[name].to_numpy() for name in ("low", "high", "used"))
+    numbers = np.append(segments["segment"].to_numpy().astype(np.int64), -1)
+    return numbers[_owners(mz, low, high, used >= SOUND_SCANS)]

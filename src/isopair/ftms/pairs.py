@@ -1,4 +1,4 @@
-"""Peaks that another explains: isotopologues, and the side lobes of a tall peak."""
+"""Isotope-pair credentialing for infusions, where all ions arrive together."""
 
 import numpy as np
 import polars as pl
@@ -24,10 +24,6 @@ STEPS = {
 KINDS = {name: (step, step, ratio) for name, (step, ratio) in STEPS.items()}
 # Unresolved neighbours pull a peak by a share of its width.
 PAIR_WIDTHS, LEAST_PAIR_PPM = 0.4, 1.0
-# Side lobes stay under this share of their peak, over the square of their distance in widths.
-LOBE_ENVELOPE, MOST_LOBE, LOBE_WIDTHS = 0.6, 0.25, 40.0
-# An instrument rings if this share of its tallest peaks have a lobe.
-RINGING_PEAKS, RINGING_SHARE, RINGING_SIGNAL = 20, 0.5, 100.0
 
 
 def mark_isotopes(
@@ -40,7 +36,7 @@ def mark_isotopes(
     """As in LC-MS, a pair needs the right step and a steady, plausible ratio across injections."""
     mz = consensus["mz"].to_numpy()
     tolerance = np.maximum(PAIR_WIDTHS * consensus["width_ppm"].to_numpy(), LEAST_PAIR_PPM)
-    light, heavy = _candidates(_one_axis(consensus), mz * tolerance * PPM, spacing)
+    light, heavy = _candidates(one_axis(consensus), mz * tolerance * PPM, spacing)
     light, heavy = (side[real[light] & real[heavy]] for side in (light, heavy))
     ratio, spread, together = _amounts(measurements, sound, light, heavy)
     pairs = pl.DataFrame(
@@ -56,17 +52,21 @@ def mark_isotopes(
             "offset": np.zeros(len(light)),
         }
     )
-    return isotopes.mark_isotopes(len(mz), pairs.drop_nans(), spacing, KINDS)
+    pairs = pairs.drop_nans()
+    # The 13C pair shows the charge, by which the steps of the other isotopes are divided.
+    charge = isotopes.mark_isotopes(len(mz), pairs, spacing, KINDS)["charge"].gather(pairs["light"])
+    per_charge = pairs.with_columns(pl.col("step") * charge).filter(charge > 1)
+    return isotopes.mark_isotopes(len(mz), pl.concat([pairs, per_charge]), spacing, KINDS)
 
 
-def _one_axis(consensus: pl.DataFrame) -> Floats:
+def one_axis(consensus: pl.DataFrame) -> Floats:
     """m/z, offset so that both polarities rise along one axis."""
     return (consensus["mz"] + 1e5 * (consensus["polarity"] < 0)).to_numpy()
 
 
 def _candidates(axis: Floats, reach: Floats, spacing: str | float) -> tuple[Ints, Ints]:
     steps = {s / z for s in (CARBON_SPACING, spacing_in_da(spacing)) for z in (1, 2, 3)}
-    steps |= {step for step, _ in STEPS.values()}
+    steps |= {step / z for step, _ in STEPS.values() for z in (1, 2)}
     reach = reach + 0.0003
     found = [np.stack(pairs_within(axis, axis + s - reach, axis + s + reach)) for s in steps]
     light, heavy = np.unique(np.concatenate(found, axis=1), axis=1)
@@ -87,21 +87,3 @@ def _amounts(measurements: Measurements, sound: Flags, light: Ints, heavy: Ints)
             a, b = height[light[rows] - block.start], height[heavy[rows] - block.start]
             values[:, rows] = isotopes.compare_amounts(a, b, Strongest(a * b, STRONGEST))
     return values
-
-
-def mark_side_lobes(consensus: pl.DataFrame, height: Floats, signal: Floats) -> Flags:
-    """Peaks under the skirt of a far taller one, if the tallest peaks show that there are lobes.
-
-    Most Orbitrap firmware removes them, and there a small neighbour is an ion.
-    """
-    axis = _one_axis(consensus)
-    width = (consensus["mz"] * consensus["width_ppm"]).to_numpy() * PPM
-    tall, low = pairs_within(axis, axis - LOBE_WIDTHS * width, axis + LOBE_WIDTHS * width)
-    distance = np.maximum(abs(axis[low] - axis[tall]) / width[tall], 1)
-    under = height[low] < np.minimum(LOBE_ENVELOPE / distance**2, MOST_LOBE) * height[tall]
-    tallest = np.argsort(-signal, kind="stable")[:RINGING_PEAKS]
-    tallest = tallest[signal[tallest] >= RINGING_SIGNAL]
-    lobes = np.zeros(len(axis), bool)
-    if len(tallest) and np.isin(tallest, tall[under]).mean() >= RINGING_SHARE:
-        lobes[low[under]] = True
-    return lobes
