@@ -46,7 +46,7 @@ def judge_features(
     column = {name: seen[name].fill_null(0).to_numpy() for name in seen.columns}
     recurs = _recurrence(consensus, column["surprise"], column["detected_runs"], int(sound.sum()))
     seen_well = (recurs > ARTEFACT) & (column["artefact"] < 0.5)
-    marked = mark_isotopes(consensus, measurements, sound, seen_well, spacing)
+    marked = mark_isotopes(consensus, measurements, sound, column["signal"] * seen_well, spacing)
     root, paired = marked["monoisotopic"].to_numpy(), marked["credentialed"].to_numpy()
     if published:
         lobes = np.zeros(len(seen), bool)

@@ -24,20 +24,26 @@ STEPS = {
 KINDS = {name: (step, step, ratio) for name, (step, ratio) in STEPS.items()}
 # Unresolved neighbours pull a peak by a share of its width.
 PAIR_WIDTHS, LEAST_PAIR_PPM = 0.4, 1.0
+# Both ions come through one spray at one time, so only counting noise moves their ratio.
+LEAST_SPREAD, SPREAD_AT_FLOOR = 0.12, 1.0
 
 
 def mark_isotopes(
     consensus: pl.DataFrame,
     measurements: Measurements,
     sound: Flags,
-    real: Flags,
+    signal: Floats,
     spacing: str | float,
 ) -> pl.DataFrame:
-    """As in LC-MS, a pair needs the right step and a steady, plausible ratio across injections."""
+    """As in LC-MS, a pair needs the right step and a steady, plausible ratio across injections.
+
+    `signal` is each peak's height in floors, and 0 for those that take no part.
+    """
     mz = consensus["mz"].to_numpy()
     tolerance = np.maximum(PAIR_WIDTHS * consensus["width_ppm"].to_numpy(), LEAST_PAIR_PPM)
     light, heavy = _candidates(one_axis(consensus), mz * tolerance * PPM, spacing)
-    light, heavy = (side[real[light] & real[heavy]] for side in (light, heavy))
+    weaker = np.minimum(signal[light], signal[heavy])
+    light, heavy, weaker = (values[weaker > 0] for values in (light, heavy, weaker))
     ratio, spread, together = _amounts(measurements, sound, light, heavy)
     pairs = pl.DataFrame(
         {
@@ -52,7 +58,7 @@ def mark_isotopes(
             "offset": np.zeros(len(light)),
         }
     )
-    pairs = pairs.drop_nans()
+    pairs = pairs.filter(spread <= LEAST_SPREAD + SPREAD_AT_FLOOR / weaker).drop_nans()
     # The 13C pair shows the charge, by which the steps of the other isotopes are divided.
     charge = isotopes.mark_isotopes(len(mz), pairs, spacing, KINDS)["charge"].gather(pairs["light"])
     per_charge = pairs.with_columns(pl.col("step") * charge).filter(charge > 1)
