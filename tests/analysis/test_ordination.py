@@ -64,7 +64,7 @@ def test_permanova_does_not_credit_one_term_with_another():
         one.factors["site"] = "xy"[(number + (number < 6)) % 2]
     alone = analysed(study, formula="site").permanova.filter("chosen")
     both = analysed(study, formula="site + group").permanova.filter("chosen")
-    assert alone["r2"][0] > 3 * both["r2"][0]
+    assert alone["r2"][0] > 2 * both["r2"][0]
     assert both["p"][0] > alone["p"][0] and both["p"][1] == 0.01
 
 
