@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import polars as pl
 
-from isopair.export.tables import area_blocks, samples_table
+from isopair.export.tables import samples_table
 from isopair.lcms import tables
 from isopair.lcms.align import align_lanes
 from isopair.lcms.credential import credential
@@ -24,7 +24,7 @@ from isopair.readers.parse import Recipe, parse_files
 from isopair.study.blocks import Measurements
 from isopair.study.injection import run_order, runs_of_type
 from isopair.study.settings.load import resolve
-from isopair.study.tables import AREAS, MEASUREMENTS
+from isopair.study.tables import MEASUREMENTS
 
 
 def run_lcms(injections, study, **config):
@@ -60,6 +60,10 @@ def run_lcms(injections, study, **config):
         threshold=settings.quality.threshold,
     )
     samples = samples_table(injections, parsed, describe_runs(frame, lanes, parsed))
-    areas = AREAS.concat(area_blocks(measurements, features["feature_id"], samples, []))
+    areas = (
+        MEASUREMENTS.read(measured)
+        .join(samples.select("run", "sample"), on="run", maintain_order="left")
+        .with_columns(pl.lit(features["feature_id"]).gather(pl.col("feature")))
+    )
     notes = pl.DataFrame(study_notes(frame, masses, parsed))["text"].to_list()
     return SimpleNamespace(**made, features=features, areas=areas, samples=samples, notes=notes)

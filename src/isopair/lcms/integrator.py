@@ -146,12 +146,17 @@ def _match(peaks: Floats, count: int, feature: Floats) -> tuple[int, int, int]:
 @kernel
 def _uncensor(t: Floats, y: Floats, n: int, start: float, end: float, floor: float) -> None:
     """Where a background hovers at the floor, its missing points are just under it, not zero."""
-    present = around = 0
-    for i in range(n):
-        if not start <= t[i] <= end:
-            present, around = present + (y[i] > 0), around + 1
-    if present > SPARSE * around:
-        fill = UNDER_FLOOR * floor * min(2 * present / around, 1.0)
+    # The lesser side counts, since a tail or a neighbour lies on one side only.
+    before, after = first_at(t, index(0), n, start), first_at(t, index(0), n, end)
+    present = 1.0 if before > 0 or after < n else 0.0
+    for first, stop in ((0, before), (after, n)):
+        count = 0
+        for i in range(first, stop):
+            count += y[i] > 0
+        if stop > first:
+            present = min(present, count / (stop - first))
+    if present > SPARSE:
+        fill = UNDER_FLOOR * floor * min(2 * present, 1.0)
         for i in range(n):
             y[i] = y[i] if y[i] > 0 else fill
 

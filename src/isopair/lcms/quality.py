@@ -18,10 +18,21 @@ PURPOSE = "LC-MS peak quality"
 
 def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
     """The feature table's numbers, and the bounded forms of them that suit a linear model."""
+    weak = 1 - pl.col("top_signal").clip(3, 60).log() / np.log(60)
     return (
         features.select(pl.selectors.numeric(), pl.selectors.boolean())
         .cast(pl.Float64)
         .with_columns(
+            weak=weak,
+            weak_and_rare=weak * (8 / pl.col("detected_runs").clip(1, 8)).log(),
+            weak_and_absent=weak * (1 - pl.col("detected_share")),
+            weak_and_scattered=weak * (pl.col("rt_sd") / pl.col("width")).clip(0, 0.6),
+            log_unrest=pl.col("top_unrest").clip(0.03, 0.5).log(),
+            log_around=(1 - pl.col("pooled_contrast")).clip(0.05, 1.5).log(),
+            high_edge=pl.col("top_edge").clip(0.3, 1),
+            crowded=pl.col("crowding").clip(0, 1),
+            time_scatter=(pl.col("rt_sd") / pl.col("width")).clip(0, 0.6),
+            isotope_shape=pl.col("isotope_shape_cor").fill_null(0).fill_nan(0).clip(0, 1),
             log_signal=pl.col("top_signal").clip(1, 100).log(),
             log_misfit=(1 - pl.col("top_shape")).clip(0.02, 1).log(),
             log_surround=pl.col("top_surround").clip(0.1, 2).log(),
