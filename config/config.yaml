@@ -100,6 +100,8 @@ ftms:
 quality:
   # The least `quality` of a `good` feature.
   threshold: 0.5
+  # An LC-MS quality model from `isopair train`, in place of the default.
+  model: null
 
 # Flagging what the blanks hold too.
 blanks:

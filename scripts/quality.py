@@ -2,7 +2,7 @@ import numpy as np
 
 from isopair.engine.job import current_job
 from isopair.lcms.instrument import by_polarity
-from isopair.lcms.quality import judge_features
+from isopair.lcms.quality import judge_features, load_model
 from isopair.lcms.tables import INSTRUMENT, LANES, PEAKS
 from isopair.study.blocks import Measurements
 from isopair.study.tables import FEATURES
@@ -17,5 +17,6 @@ with current_job() as job:
         by_polarity(INSTRUMENT.read(job.input.instrument)),
         spacing=job.settings.credential.spacing,
         threshold=job.settings.quality.threshold,
+        model=load_model(job.settings.quality.model),
     )
     FEATURES.write(features, job.output.features)

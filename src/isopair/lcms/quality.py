@@ -10,38 +10,48 @@ from isopair.numerics import isotopes
 from isopair.numerics.arrays import Flags, Floats
 from isopair.numerics.models import Model
 from isopair.study.blocks import Measurements
-from isopair.study.files import resource
+from isopair.study.files import AnyPath, resource
 from isopair.study.tables import FEATURES, feature_ids
 
 PURPOSE = "LC-MS peak quality"
+DEFAULT_INPUTS = (
+    *("log_misfit", "log_around", "log_support", "time_scatter", "high_edge", "crowded"),
+    *("top_contrast", "top_missed", "credentialed", "isotope_shape", "too_narrow", "too_wide"),
+)
+CLEAR_SDS = 20.0
 
 
 def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
     """The feature table's numbers, and the bounded forms of them that suit a linear model."""
-    weak = 1 - pl.col("top_signal").clip(3, 60).log() / np.log(60)
+    # A tall peak needs no other run to vouch for it, and may wander in time.
+    tallness = (pl.col("top_signal") / CLEAR_SDS).clip(1)
+    log_width = pl.col("relative_width").log()
     return (
         features.select(pl.selectors.numeric(), pl.selectors.boolean())
         .cast(pl.Float64)
+        .fill_nan(None)
         .with_columns(
-            weak=weak,
-            weak_and_rare=weak * (8 / pl.col("detected_runs").clip(1, 8)).log(),
-            weak_and_absent=weak * (1 - pl.col("detected_share")),
-            weak_and_scattered=weak * (pl.col("rt_sd") / pl.col("width")).clip(0, 0.6),
-            log_unrest=pl.col("top_unrest").clip(0.03, 0.5).log(),
+            log_misfit=(1 - pl.col("top_shape")).clip(0.02, 1).log(),
             log_around=(1 - pl.col("pooled_contrast")).clip(0.05, 1.5).log(),
+            log_support=(pl.col("detected_runs") * tallness).clip(1, 8).log(),
+            time_scatter=(pl.col("rt_sd") / pl.col("width")).clip(0, 0.6) / tallness,
             high_edge=pl.col("top_edge").clip(0.3, 1),
             crowded=pl.col("crowding").clip(0, 1),
-            time_scatter=(pl.col("rt_sd") / pl.col("width")).clip(0, 0.6),
-            isotope_shape=pl.col("isotope_shape_cor").fill_null(0).fill_nan(0).clip(0, 1),
-            log_signal=pl.col("top_signal").clip(1, 100).log(),
-            log_misfit=(1 - pl.col("top_shape")).clip(0.02, 1).log(),
-            log_surround=pl.col("top_surround").clip(0.1, 2).log(),
-            log_points=pl.col("top_points").clip(3, 12).log(),
-            log_runs=pl.col("detected_runs").clip(1, 8).log(),
-            too_narrow=(-pl.col("relative_width").log() - 0.4).clip(0, 2),
-            too_wide=(pl.col("relative_width").log() - 1).clip(0, 2),
+            isotope_shape=pl.col("isotope_shape_cor").fill_null(0).clip(0, 1),
+            too_narrow=(-log_width - 0.4).clip(0, 2),
+            too_wide=(log_width - 1).clip(0, 3),
         )
     )
+
+
+def predict_quality(features: pl.DataFrame, model: Model) -> Floats:
+    """A feature that no run detects, or that only echoes a taller ion, is no peak by any model."""
+    possible = ~features["satellite"] & (features["detected_runs"] > 0)
+    return model.predict(model_inputs(features).to_dict()) * possible.to_numpy()
+
+
+def load_model(path: AnyPath | None = None) -> Model:
+    return Model.load(path or resource("models/quality.json"), PURPOSE)
 
 
 def judge_features(
@@ -52,6 +62,7 @@ def judge_features(
     *,
     spacing: str | float,
     threshold: float,
+    model: Model | None = None,
 ) -> pl.DataFrame:
     typical = {polarity: own.peak_width_s for polarity, own in instruments.items()}
     width = pl.col("left_half") + pl.col("right_half")
@@ -67,24 +78,20 @@ def judge_features(
     )
     features = features.hstack(_relations(peaks, measurements, sound, instruments, spacing))
     features = features.hstack(summarise_evidence(measurements, sound))
-    inputs = model_inputs(features)
+    published = load_model(resource("models/quality_published.json"))
     ids = feature_ids(len(peaks))
-    quality = _predict(resource("models/quality.json"), inputs)
+    quality = predict_quality(features, model or load_model())
     return FEATURES.conform(
         features.with_columns(
             feature_id=ids,
             quality=quality,
             good=quality >= threshold,
-            likelihood=_predict(resource("models/quality_published.json"), inputs),
+            likelihood=published.predict(features.to_dict()),
             monoisotopic=ids.gather(features["monoisotopic"]),
             adduct=pl.lit(None, pl.String),
             compound_id=pl.lit(None, pl.String),
         ).rename({"monoisotopic": "monoisotopic_id"})
     )
-
-
-def _predict(path: object, inputs: pl.DataFrame) -> Floats:
-    return Model.load(str(path), PURPOSE).predict(inputs.to_dict())
 
 
 def _relations(

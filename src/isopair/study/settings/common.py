@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from isopair.study.settings.base import Section, setting
+from isopair.study.settings.base import Section, file_setting, setting
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ class Quality(Section):
     """Telling real peaks from noise."""
 
     threshold: float = setting(0.5, "The least `quality` of a `good` feature.", ge=0, le=1)
+    model: str | None = file_setting(
+        "An LC-MS quality model from `isopair train`, in place of the default."
+    )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,140 @@
+"""The default quality model on labels that it was not fitted to. `--refit` rebuilds it."""
+
+import argparse
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks import tools
+from benchmarks.inputs import Dataset, simulated
+from benchmarks.output import Row, markdown, publish
+from benchmarks.real import DATA
+from isopair.lcms.quality import DEFAULT_INPUTS, PURPOSE, model_inputs, predict_quality
+from isopair.numerics.arrays import Flags, Floats
+from isopair.numerics.fitting import fit_logistic
+from isopair.numerics.models import Model
+from isopair.simulate.lcms import DESIGNS
+from isopair.simulate.score import match
+from isopair.study.files import resource
+from isopair.study.sheet import read_sheet, write_sheet
+
+LABELS = Path(__file__).with_name("model_labelled_peaks.tsv")
+SQUALLMS = DATA.parent / "quality/squallms"
+# Each design is fitted whole, and cut to so many runs, since small studies have less evidence.
+FEW_RUNS = {"orbitrap": 1, "hilic": 3, "tof": 1}
+# Simulated features are many and easy, so they are thinned to about three for each real one.
+SIMULATED_SHARE = 0.07
+FITTED_TO = (
+    "Simulated Orbitrap, HILIC and TOF studies (seed 0), and model-labelled features of public "
+    "data: MTBLS404 (Roux et al.), MTBLS1919 (Riquelme et al.), MSV000089249, and the "
+    "polarity-switching runs of mzmine's tests."
+)
+BINS = (0.1, 0.5, 0.9)
+
+
+def features_of(data: Dataset, *more: str) -> pl.DataFrame:
+    study = tools.study_folder(data).with_suffix(".quality")
+    tools.run_isopair(data, study, 2, *more)
+    return pl.read_parquet(study / "results/features.parquet")
+
+
+def with_labels(features: pl.DataFrame, labels: pl.DataFrame) -> pl.DataFrame:
+    pairs = features.join(labels.filter(pl.col("label") != "Ambiguous"), on="polarity")
+    ppm = (pl.col("mz") / pl.col("mz_right") - 1).abs() * 1e6
+    same = pairs.filter(ppm < 3, (pl.col("rt") - pl.col("rt_right")).abs() < pl.col("width") / 4)
+    return same.select(*features.columns, real=pl.col("label") == "Good")
+
+
+def with_truth(features: pl.DataFrame, truth: Path) -> pl.DataFrame:
+    status = match(features.with_columns(good=True), truth)["status"]
+    labelled = features.with_columns(real=status == "found").filter(~pl.col("satellite"))
+    return labelled.sample(fraction=SIMULATED_SHARE, seed=0)
+
+
+def simulated_examples() -> Iterator[pl.DataFrame]:
+    for kind, runs in FEW_RUNS.items():
+        data = simulated(kind, DESIGNS[kind], 0)
+        yield with_truth(features_of(data), data.folder / "truth")
+        few = tools.study_folder(data).with_suffix(".tsv")
+        write_sheet([one for one in read_sheet(data.sheet) if one.type != "blank"][:runs], few)
+        yield with_truth(features_of(data, "--samples", str(few)), data.folder / "truth")
+
+
+def fit(examples: list[pl.DataFrame]) -> Model:
+    table = pl.concat([model_inputs(part).select(*DEFAULT_INPUTS, "real") for part in examples])
+    model = fit_logistic(table.to_dict(), DEFAULT_INPUTS, table["real"].to_numpy() > 0, PURPOSE)
+    return dataclasses.replace(model, fitted_to=FITTED_TO)
+
+
+def expert_labels(features: pl.DataFrame) -> tuple[Flags, Floats, Floats]:
+    """For each labelled box: the label, our best quality inside it, and the published model's."""
+    points = pl.read_csv(SQUALLMS / "traces.tsv.gz", separator="\t")
+    boxes = (
+        pl.read_csv(SQUALLMS / "features.tsv", separator="\t", null_values="NA")
+        .filter(pl.col("label").is_in(["Good", "Bad"]))
+        .join(
+            points.group_by("feature").agg(
+                mass=pl.col("mz").median(), first=pl.col("rt_s").min(), last=pl.col("rt_s").max()
+            ),
+            on="feature",
+            maintain_order="left",
+        )
+    )
+    ours = [
+        features.filter(
+            (pl.col("mz") / mass - 1).abs() < 5e-6, pl.col("rt").is_between(first, last)
+        )["quality"].max()
+        or 0.0
+        for mass, first, last in boxes.select("mass", "first", "last").iter_rows()
+    ]
+    published = Model.load(resource("models/quality_published.json"), PURPOSE)
+    return (boxes["label"] == "Good").to_numpy(), np.array(ours), published.predict(boxes.to_dict())
+
+
+def scores(labels: str, model: str, real: Flags, quality: Floats) -> Row:
+    called = quality >= 0.5
+    bins = np.digitize(quality, BINS)
+    names = [f"{low} to {high}" for low, high in zip((0, *BINS), (*BINS, 1), strict=True)]
+    return {
+        "Labels": labels,
+        "Model": model,
+        "False discoveries": f"{(called & ~real).sum()} of {called.sum()}",
+        "Good found": f"{(called & real).sum()} of {real.sum()}",
+    } | {
+        f"Good at {name}": f"{real[bins == k].sum()} of {(bins == k).sum()}"
+        for k, name in enumerate(names)
+    }
+
+
+def report(real: list[pl.DataFrame], made: list[pl.DataFrame], squallms: pl.DataFrame) -> list[Row]:
+    good, ours, published = expert_labels(squallms)
+    held_out = [
+        predict_quality(part, fit([other for other in real if other is not part] + made))
+        for part in real
+    ]
+    truth, likelihood = (np.concatenate([part[n] for part in real]) for n in ("real", "likelihood"))
+    return [
+        scores("W. Kumler's", "default", good, ours),
+        scores("W. Kumler's", "published", good, published),
+        scores("model-labelled", "default, study left out", truth, np.concatenate(held_out)),
+        scores("model-labelled", "published", truth, likelihood),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--refit", action="store_true", help="rewrite the default model first")
+    refit = parser.parse_args().refit
+    studies = pl.read_csv(LABELS, separator="\t").group_by("study", maintain_order=True)
+    real = [with_labels(features_of(Dataset(n, DATA / n)), labels) for (n,), labels in studies]
+    made = list(simulated_examples())
+    if refit:
+        fit(real + made).save(resource("models/quality.json"))
+    publish("quality", markdown(report(real, made, features_of(Dataset("squallms", SQUALLMS)))))
+
+
+if __name__ == "__main__":
+    main()
