@@ -1,0 +1,1 @@
+"""Re-analyses of the papers that isopair builds on: `python -m reanalyses.NAME [--raw DIR] OUT`."""
