@@ -1,0 +1,1 @@
+"""The scan-centric paper: RSD by processing step, and isotope ratios against averaged scans."""
