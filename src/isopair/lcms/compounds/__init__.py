@@ -1,0 +1,1 @@
+"""From ions to compounds: grouping, MS2 spectra and names."""
