@@ -103,6 +103,37 @@ quality:
   # An LC-MS quality model from `isopair train`, in place of the default.
   model: null
 
+# Grouping the adducts, multimers and in-source losses of each compound.
+compounds:
+  # Your table of ions (`adduct`, `weight`), in place of resources/adducts.tsv.
+  adducts: null
+  # How likely two ions must be to come from one compound.
+  min_probability: 0.5
+
+# The consensus MS2 spectrum of each feature.
+fragments:
+  # How many of a feature's best scans are averaged.
+  max_scans: 10
+  # A fragment must be in this share of the scans, weighted by intensity.
+  min_share: 0.5
+
+# Naming features from your list of compounds and from a spectral library.
+names:
+  # Your list of compounds: `name`, `mz` or `formula`, and perhaps `rt_min` and `ion`.
+  known: null
+  # A library of MS2 spectra, as MSP or MGF.
+  library: null
+  # How far an m/z may be from the listed one. Null: 10, or more if the data need it.
+  tolerance_ppm: null
+  # How far a time may be from the listed one. Null: 3 peak widths, at least 10.
+  tolerance_s: null
+  # The same for fragments. Null: twice the precursor's, at least 0.01.
+  fragment_tolerance_da: null
+  # The least entropy similarity of a match.
+  min_similarity: 0.7
+  # The library was measured with this method, so its times must agree too.
+  library_times: false
+
 # Flagging what the blanks hold too.
 blanks:
   # A feature is `in_blank` unless the samples hold this many times more.

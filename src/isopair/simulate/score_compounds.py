@@ -46,11 +46,11 @@ def score_compounds(features: pl.DataFrame, truth_folder: AnyPath) -> CompoundSc
     both = _pairs(ions, "compound_id", "true_compound_id")
     named = ions.drop_nulls("adduct")
     return CompoundScore(
-        isotopologues=_share((found["isotope"] == found["true_isotope"]).sum(), len(found)),
+        isotopologues=_share(len(found.filter(isotope=pl.col("true_isotope"))), len(found)),
         carbons=_share(len(strong.filter(counted)), len(strong)),
         complete=_share(both, _pairs(ions, "true_compound_id")),
         pure=_share(both, _pairs(ions, "compound_id")),
-        adducts=_share((named["adduct"] == named["true_adduct"]).sum(), len(named)),
+        adducts=_share(len(named.filter(adduct=pl.col("true_adduct"))), len(named)),
     )
 
 

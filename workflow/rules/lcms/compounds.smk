@@ -67,7 +67,11 @@ rule names:
         features=rules.compounds.output.features,
         spectra=rules.fragments.output.spectra,
         instrument=rules.instrument.output.instrument,
-        notes=[rules.diagnose.output.notes, rules.compounds.output.notes, rules.fragments.output.notes],
+        notes=[
+            rules.diagnose.output.notes,
+            rules.compounds.output.notes,
+            rules.fragments.output.notes,
+        ],
     output:
         features="work/names/features.parquet",
         notes="work/names/notes.parquet",

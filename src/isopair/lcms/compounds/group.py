@@ -67,9 +67,11 @@ def group_features(
         links = score_links(ions, witnesses, adducts, read_profiles(ions, measurements, columns))
         links = links.filter(pl.col("odds") > math.log(min_probability / (1 - min_probability)))
         members = list(_choose(links.filter(~pl.col("decoy")), adducts))
-        distinct = links.select(
-            pl.min_horizontal("i", "j"), "decoy", k=pl.max_horizontal("i", "j")
-        ).unique()["decoy"]
+        distinct = (
+            links.select(pl.min_horizontal("i", "j"), "decoy", k=pl.max_horizontal("i", "j"))
+            .unique()["decoy"]
+            .to_numpy()
+        )
         if members:
             chance = min(distinct.sum() / DECOY_SPAN / (~distinct).sum(), 1.0)
     return Grouping(_annotate(features, root, _describe(ions, members, adducts)), chance)
@@ -78,7 +80,7 @@ def group_features(
 def _ions(
     features: pl.DataFrame, peaks: pl.DataFrame, root: np.ndarray
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The ions that are `free` to be linked, with their 13C partners, and the rows of such pairs."""
+    """The ions that are `free` to be linked and their 13C partners, and the rows of such pairs."""
     step = (pl.col("mz") - pl.col("mz").gather("root")) * pl.col("charge")
     ions = (
         features.with_columns(peaks["tolerance_ppm"], root=root)

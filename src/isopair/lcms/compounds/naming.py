@@ -154,7 +154,7 @@ def _share_out(listed: Sequence[Match]) -> dict[int, Match]:
 
 
 def _row(match: Match) -> tuple[int, str | None]:
-    return match.line, match.adduct and match.adduct.name
+    return match.line, match.adduct.name if match.adduct else None
 
 
 def _decide(

@@ -68,7 +68,8 @@ def _targets(table: UserTable, row: Row) -> Iterator[Target]:
     """A neutral molecule without an ion stands for the usual ion of each polarity."""
     name, polarity = " ".join(table.text(row, "name").split()), _polarity(table, row)
     ion, formula, inchikey = (
-        None if is_missing(row[column]) else row[column] for column in ("ion", "formula", "inchikey")
+        None if is_missing(row[column]) else row[column]
+        for column in ("ion", "formula", "inchikey")
     )
     adduct = parse_adduct(ion, polarity) if ion else None
     mz, time = table.number(row, "mz"), table.number(row, "rt")

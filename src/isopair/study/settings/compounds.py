@@ -37,7 +37,9 @@ class Names(LcmsSection):
     )
     library: str | None = file_setting("A library of MS2 spectra, as MSP or MGF.")
     tolerance_ppm: float | None = setting(
-        None, "How far an m/z may be from the listed one. Null: 10, or more if the data need it.", gt=0
+        None,
+        "How far an m/z may be from the listed one. Null: 10, or more if the data need it.",
+        gt=0,
     )
     tolerance_s: float | None = setting(
         None, "How far a time may be from the listed one. Null: 3 peak widths, at least 10.", gt=0

@@ -5,6 +5,7 @@ from typing import Literal
 
 from isopair.study.settings import analysis, common, lcms
 from isopair.study.settings.base import Section, setting
+from isopair.study.settings.compounds import Compounds, Fragments, Names
 from isopair.study.settings.ftms import Correspondence, Ftms, Infusion
 
 
@@ -32,6 +33,9 @@ class Settings(Section):
     correspondence: Correspondence = field(default_factory=Correspondence)
     ftms: Ftms = field(default_factory=Ftms)
     quality: common.Quality = field(default_factory=common.Quality)
+    compounds: Compounds = field(default_factory=Compounds)
+    fragments: Fragments = field(default_factory=Fragments)
+    names: Names = field(default_factory=Names)
     blanks: common.Blanks = field(default_factory=common.Blanks)
     correct: analysis.Correct = field(default_factory=analysis.Correct)
     stats: analysis.Stats = field(default_factory=analysis.Stats)
