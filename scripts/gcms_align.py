@@ -1,0 +1,16 @@
+from isopair.engine.job import current_job
+from isopair.gcms.align import align, stored_runs
+from isopair.gcms.ions import read_instrument
+from isopair.gcms.tables import ANALYTES, COVERAGE, MEMBERS, WARPS
+
+with current_job() as job:
+    alignment = align(
+        stored_runs(job.input.components),
+        COVERAGE.read(job.input.coverage),
+        read_instrument(job.input.instrument),
+        job.settings.analytes,
+        published=job.settings.method == "published",
+    )
+    WARPS.write(alignment.warps, job.output.warps)
+    ANALYTES.write(alignment.analytes, job.output.analytes)
+    MEMBERS.write(alignment.members, job.output.members)

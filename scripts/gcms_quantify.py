@@ -1,0 +1,18 @@
+from isopair.engine.job import current_job
+from isopair.gcms.ions import read_instrument
+from isopair.gcms.quantify import quantify_runs
+from isopair.gcms.tables import ANALYTES, COMPONENTS, MEMBERS, WARPS
+from isopair.study.tables import MEASUREMENTS, PARSED
+
+with current_job() as job:
+    members = MEMBERS.read(job.input.members)
+    measurements = quantify_runs(
+        PARSED.read(job.input.parsed),
+        job.study,
+        read_instrument(job.input.instrument),
+        ANALYTES.read(job.input.analytes),
+        COMPONENTS.read(job.input.components).join(members, on=["run", "component"]),
+        WARPS.read(job.input.warps),
+        job.threads,
+    )
+    MEASUREMENTS.write(measurements, job.output.measurements)

@@ -1,0 +1,83 @@
+"""Elution profiles, and what it takes to fit them to ion traces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from isopair.numerics.arrays import Floats, Ints
+from isopair.numerics.noise import Noise
+
+# No ion follows its model exactly: it strays by these shares of its level and of its top.
+LEVEL_MISFIT, TOP_MISFIT = 0.04, 0.005
+# An ion enters a spectrum when it exceeds so many standard errors.
+MIN_T = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    first: int
+    profile: Floats
+    """From scan `first` on, with a height of 1."""
+    blur: float = 0.0
+    """The share of its squared length that is noise."""
+    support: float = 0.0
+    """The summed weight of its ions."""
+    row: int = 0
+    """The chromatogram that shows it best."""
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.profile)
+
+    def within(self, first: int, stop: int) -> Floats:
+        out = np.zeros(stop - first)
+        low, high = max(first, self.first), min(stop, self.stop)
+        if high > low:
+            out[low - first : high - first] = self.profile[low - self.first : high - self.first]
+        return out
+
+    def crossings(self, level: float) -> tuple[float, float]:
+        """Where the profile first rises through a level, and last falls through it."""
+        y = np.concatenate(([0.0], self.profile, [0.0]))
+        above = np.flatnonzero(y >= level)
+        a, b = above[0], above[-1]
+        rise, fall = (y[a] - level) / (y[a] - y[a - 1]), (y[b] - level) / (y[b] - y[b + 1])
+        return float(self.first - 1 + a - rise), float(self.first - 1 + b + fall)
+
+    @cached_property
+    def apex(self) -> float:
+        return sum(self.crossings(0.7)) / 2
+
+    @cached_property
+    def width(self) -> float:
+        left, right = self.crossings(0.5)
+        return right - left
+
+
+class Neighbours:
+    """Finds the models that reach into a range of scans."""
+
+    def __init__(self, models: Sequence[Model]) -> None:
+        self.first = np.array([model.first for model in models])
+        self.stop = np.array([model.stop for model in models])
+
+    def within(self, first: int, stop: int) -> Ints:
+        return np.flatnonzero((self.first < stop) & (self.stop > first))
+
+
+def ramps(count: int) -> Floats:
+    """Any straight baseline that is not negative is a sum of these two."""
+    rising = np.arange(count) / max(count - 1, 1)
+    return np.stack([rising, 1 - rising])
+
+
+def weights_of(traces: Floats, noise: Noise) -> Floats:
+    """Inverse variances. Neighbouring points set the level, or low points would count for more."""
+    level = traces.copy()
+    level[:, 1:-1] = np.maximum((traces[:, :-2] + traces[:, 2:]) / 4 + traces[:, 1:-1] / 2, 0)
+    top = traces.max(axis=1, keepdims=True)
+    return 1 / (noise.variance(level) + (LEVEL_MISFIT * level) ** 2 + (TOP_MISFIT * top) ** 2)
+
+

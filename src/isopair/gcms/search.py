@@ -1,0 +1,169 @@
+"""Library search, on the scale of 0 to 1000.
+
+The score is the squared cosine of spectra weighted by mass (Stein and Scott, "Optimization and
+testing of mass spectral library search algorithms"), over the masses that both could hold.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from isopair.gcms.spectra import MASSES, MOST_UNSEEN, directions, grid_of, nominal, on_grid
+from isopair.gcms.tables import MATCHES
+from isopair.numerics.arrays import Flags, Floats, Ints
+from isopair.numerics.robust import robust_sd
+from isopair.readers.library import Entry
+from isopair.study.settings.gcms import Gcms
+
+BLOCK, CANDIDATES = 4000, 40
+# An entry that starts later than this share of its library does has no low ions; it was not cut.
+START_QUANTILE = 0.75
+# At most this share of an entry is excused as too weak to have been seen.
+MOST_EXCUSED = 0.2
+MIN_SHARED_IONS = 4
+# Matches this good and this far ahead measure how well the indices agree.
+SURE_SCORE, SURE_LEAD, MIN_SURE = 800.0, 30.0, 5
+TOLERANCE_SDS, MIN_TOLERANCE, USUAL_TOLERANCE, MAX_TOLERANCE = 3.0, 10.0, 25.0, 100.0
+# The score lost for each further tolerance of index error, and the most that can be lost.
+INDEX_COST, MOST_INDEX_COST = 100.0, 400.0
+# An entry with no index must not beat one whose index agrees, on a spectrum that is no better.
+NO_INDEX_COST = 20.0
+# A feature whose best entry is taken may have its next, if that is no more than this behind.
+SECOND_CHOICE = 40.0
+
+
+@dataclass(frozen=True)
+class Search:
+    matches: pl.DataFrame
+    index_tolerance: float | None
+    """None if indices played no part."""
+    index_conflict: bool
+    """Whether the library's indices are on another scale than the ladder's."""
+
+
+def search(
+    analytes: pl.DataFrame,
+    indices: Floats,
+    eligible: Flags,
+    library: Sequence[Entry],
+    recorded: Flags,
+    settings: Gcms,
+) -> Search:
+    """Match each analyte. `recorded` marks the whole masses that the study acquired."""
+    library = [entry for entry in library if len(entry.mz)]
+    if not library or analytes.is_empty():
+        return Search(MATCHES.empty(), None, False)
+    starts, ends = nominal(np.array([entry.mz[[0, -1]] for entry in library])).T
+    starts = np.minimum(starts, min(int(np.quantile(starts, START_QUANTILE)), MASSES - 1))
+    # Only if many entries stop at one mass is that the end of a scan, and not of a molecule.
+    if np.count_nonzero(ends >= ends.max() - 2) >= max(5, 0.02 * len(ends)):
+        recorded = recorded & (np.arange(MASSES) <= ends.max())
+    grid = grid_of(analytes) * recorded
+    entries = _candidates(grid, library, starts, recorded)
+    spectral = np.array(
+        [
+            _scores(own, limit, _grid(library, chosen) * recorded, starts[chosen])
+            for own, limit, chosen in zip(grid, analytes["limit"], entries, strict=True)
+        ]
+    )
+    known = np.array([entry.retention_index or np.nan for entry in library])
+    errors = indices[:, None] - known[entries]
+    tolerance, conflict = _index_tolerance(spectral, errors, known, settings.index_tolerance)
+    scores = np.maximum(spectral - _index_cost(errors, tolerance), 0) if tolerance else spectral
+    named = _assign(scores * eligible[:, None], entries, library, settings.min_score)
+    rows = []
+    for k in np.flatnonzero(scores.max(axis=1) > 0):
+        order = np.argsort(-scores[k], kind="stable")
+        best = named.get(int(k), order[0])
+        entry = library[entries[k, best]]
+        other = next((c for c in order if library[entries[k, c]].name != entry.name), None)
+        facts = (entry.name, entry.identifier, entry.formula, entry.inchikey)
+        merit = (round(scores[k, best]), round(spectral[k, best]), errors[k, best], k in named)
+        rival = (None, None) if other is None else (library[entries[k, other]].name, round(scores[k, other]))
+        spectrum = (starts[entries[k, best]], entry.mz.tolist(), entry.intensity.tolist())
+        rows.append((k, *facts, *merit, *rival, *spectrum))
+    matches = pl.DataFrame(rows, dict(MATCHES.columns), orient="row")
+    return Search(MATCHES.conform(matches), tolerance, conflict)
+
+
+def _grid(library: Sequence[Entry], chosen: Ints) -> Floats:
+    return on_grid([library[k].mz for k in chosen], [library[k].intensity for k in chosen])
+
+
+def _candidates(grid: Floats, library: Sequence[Entry], starts: Ints, recorded: Flags) -> Ints:
+    """The entries with the highest cosine for each spectrum, a block of the library at a time."""
+    own = directions(grid)
+    length_from = np.sqrt(np.cumsum(own[:, ::-1] ** 2, axis=1)[:, ::-1]) + 1e-12
+    best, cosines = np.empty((len(own), 0), np.int64), np.empty((len(own), 0), np.float32)
+    for first in range(0, len(library), BLOCK):
+        block = np.arange(first, min(first + BLOCK, len(library)))
+        found = own @ directions(_grid(library, block) * recorded).T / length_from[:, starts[block]]
+        cosines = np.hstack([cosines, found])
+        best = np.hstack([best, np.broadcast_to(block, found.shape)])
+        if best.shape[1] > CANDIDATES:
+            top = np.argpartition(-cosines, CANDIDATES, axis=1)[:, :CANDIDATES]
+            best, cosines = np.take_along_axis(best, top, 1), np.take_along_axis(cosines, top, 1)
+    return np.sort(best, axis=1)
+
+
+def _scores(own: Floats, limit: float, entries: Floats, starts: Ints) -> Floats:
+    """An entry's ions do not count against a spectrum that was too weak to show them."""
+    shared = own * (np.arange(MASSES) >= starts[:, None])
+    a, b = directions(shared), directions(entries)
+    scale = (shared * (entries > 0)).sum(1) / np.maximum((entries * (shared > 0)).sum(1), 1e-30)
+    unseen = (shared == 0) & (entries * scale[:, None] < min(2 * limit, MOST_UNSEEN) * own.max())
+    excused = np.minimum((b * b * unseen).sum(axis=1), MOST_EXCUSED)
+    # A compound of three ions, such as a gas, is matched by its three.
+    enough = np.clip(np.count_nonzero(entries, axis=1), 2, MIN_SHARED_IONS)
+    scores = 1000 * (a * b).sum(axis=1) ** 2 / (1 - excused)
+    return np.minimum(scores, 1000) * np.minimum(np.count_nonzero(a * b, axis=1) / enough, 1) ** 2
+
+
+def _index_tolerance(
+    spectral: Floats, errors: Floats, known: Floats, given: float | None
+) -> tuple[float | None, bool]:
+    """From the matches that the spectra alone make sure. Also, whether the scales conflict."""
+    if np.isnan(errors).all():
+        return None, False
+    if given:
+        return given, False
+    ranked = np.sort(np.pad(spectral, ((0, 0), (1, 0))), axis=1)
+    sure = (ranked[:, -1] >= SURE_SCORE) & (ranked[:, -1] - ranked[:, -2] >= SURE_LEAD)
+    found = errors[np.arange(len(errors)), spectral.argmax(axis=1)][sure]
+    found = found[~np.isnan(found)]
+    # Some FAME scales run to a million, where the alkanes' runs to a few thousand.
+    unit = max(float(np.nanmedian(known)) / 1800, 1) if np.nanmedian(known) > 10_000 else 1
+    if len(found) < MIN_SURE:
+        conflict = np.nanmedian(abs(errors)) > 20_000 and np.nanmin(abs(errors)) > 20_000
+        return (None, True) if conflict else (USUAL_TOLERANCE * unit, False)
+    near = found[abs(found) <= MAX_TOLERANCE * unit]
+    if len(near) < 0.4 * len(found):
+        return None, True
+    return float(np.clip(TOLERANCE_SDS * robust_sd(near) / unit, MIN_TOLERANCE, MAX_TOLERANCE) * unit), False
+
+
+def _index_cost(errors: Floats, tolerance: float) -> Floats:
+    far = abs(errors) / tolerance
+    # A slight cost within the tolerance decides between isomers with one spectrum.
+    cost = np.minimum(10 * np.minimum(far, 1) + INDEX_COST * np.maximum(far - 1, 0), MOST_INDEX_COST)
+    has_index = ~np.isnan(errors).all(axis=1, keepdims=True)
+    return np.where(np.isnan(cost), NO_INDEX_COST * has_index, cost)
+
+
+def _assign(
+    scores: Floats, entries: Ints, library: Sequence[Entry], min_score: float
+) -> dict[int, int]:
+    """The candidate that names each feature. A compound elutes once, so it names only its best."""
+    fit = (scores >= max(min_score, 1)) & (scores >= scores.max(1, keepdims=True) - SECOND_CHOICE)
+    features, places = np.nonzero(fit)
+    named: dict[int, int] = {}
+    taken = set()
+    for k in np.argsort(-scores[fit], kind="stable"):
+        entry = library[entries[features[k], places[k]]]
+        compound = (entry.name.casefold(), entry.retention_index)
+        if features[k] not in named and compound not in taken:
+            named[int(features[k])] = int(places[k])
+            taken.add(compound)
+    return named
