@@ -63,6 +63,43 @@ quantify:
   # Take the background beside a peak off its area.
   subtract_baseline: true
 
+# Finding the components of each GC-MS run.
+deconvolve:
+  # Whether masses are rounded to whole numbers.
+  unit_mass: null
+  # Half the m/z range of a chromatogram at high resolution.
+  mass_tolerance_da: null
+  # Typical peak width at half height.
+  peak_width_s: null
+  # The least signal-to-noise ratio of an ion's peak.
+  min_snr: 5.0
+  # The fewest ions in a component's spectrum.
+  min_ions: 3
+
+# Matching GC-MS components across runs.
+analytes:
+  # The largest drift of a whole run that is looked for; 0 turns warping off.
+  search_s: null
+  # How far one compound may stray from its run's warp.
+  max_shift_s: null
+  # The least cosine between the spectra of one compound in two runs.
+  min_similarity: 0.7
+
+# Naming GC-MS components.
+gcms:
+  # A library of EI spectra, in MSP or MGF format.
+  library: null
+  # A match below this score gets no name.
+  min_score: 700.0
+  # A table of alkanes or FAMEs for retention indices: `carbons` or `index`, and `minutes`.
+  ladder: null
+  # The sample that is a ladder. Null: one with alkane, FAME or ladder in its name.
+  ladder_sample: null
+  # Carbons of that sample's first rung, if it shows no molecular ions.
+  ladder_first_carbon: null
+  # How far a retention index may be from the library's at no cost.
+  index_tolerance: null
+
 # Characterising peaks across the scans of one direct injection.
 infusion:
   # Scans before this time are left out. Giving either time turns plug search off.

@@ -58,7 +58,9 @@ def align(
     warps = fit_warps(runs(), reference, coverage, instrument.peak_width_s, settings)
     clock, max_shift = clocks(warps), warps["max_shift_s"][0]
     catalogue, parts = _Catalogue(max_shift, settings.min_similarity), []
-    for run in chain([reference] * bool(len(reference)), (r for r in runs() if r["run"][0] != best)):
+    for run in chain(
+        [reference] * bool(len(reference)), (r for r in runs() if r["run"][0] != best)
+    ):
         run = run.with_columns(rt=clock[run["run"][0]].aligned(run["rt"].to_numpy()))
         facts = run.select("run", "component", "rt", "snr", height=pl.col("intensity").list.sum())
         parts.append(facts.with_columns(analyte=catalogue.enter(run)))
@@ -130,7 +132,9 @@ def _gather(
     """A file given twice is no further evidence, so its copies are left out of every statistic."""
     distinct = members.sort("run").unique(["analyte", "snr", "height"], keep="first")
     distinct = distinct.sort("analyte", "snr", "height", descending=[False, True, True])
-    chosen = distinct.group_by("analyte", maintain_order=True).head(1 if published else MOST_MEMBERS)
+    chosen = distinct.group_by("analyte", maintain_order=True).head(
+        1 if published else MOST_MEMBERS
+    )
     keys = chosen.select("analyte", "run", "component", "rt").partition_by("run", as_dict=True)
     details = pl.concat(
         run.drop("rt").join(keys[(run["run"][0],)], on=["run", "component"])

@@ -41,7 +41,7 @@ class Evidence:
     mz: Floats
     intensity: Floats
     error: Floats
-    """Where a run lacks an ion, the error of its weakest ones."""
+    """Where a run lacks an ion, an estimate."""
     purity: Floats
 
     @classmethod
@@ -55,9 +55,12 @@ class Evidence:
         apart = np.diff(mz[order], prepend=mz.min()) > instrument.mass_tolerance_da
         column[order] = np.cumsum(apart)
         heights, errors, purities = np.zeros((3, len(sightings), column.max() + 1))
-        errors += np.array([one.error.min() for one in sightings])[:, None]
         np.add.at(heights, (row, column), intensity)
         errors[row, column], purities[row, column] = error, purity
+        weakest = np.array([one.error.min() for one in sightings])[:, None]
+        # An ion is lost where a neighbour or the baseline hides it, as they nearly do elsewhere.
+        hidden = (errors * (1 - purities)).max(axis=0)
+        errors = np.where(heights > 0, errors, np.maximum(weakest, hidden))
         masses = np.bincount(column, mz * intensity) / np.bincount(column, intensity)
         return cls(sightings, np.round(masses, 6), heights, errors, purities)
 

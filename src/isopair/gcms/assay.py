@@ -66,7 +66,8 @@ def analyse(runs: Sequence[Scans], settings: Settings | None = None) -> Result:
     members = components.join(alignment.members, on=["run", "component"])
     targets, clock = Targets(alignment.analytes), clocks(alignment.warps)
     measurements = MEASUREMENTS.concat(
-        targets.measure(run, own, members.filter(run=run), clock[run]) for run, own in enumerate(ions)
+        targets.measure(run, own, members.filter(run=run), clock[run])
+        for run, own in enumerate(ions)
     )
     return Result(
         settings, instrument, components, coverage, alignment, measurements.sort("feature", "run")

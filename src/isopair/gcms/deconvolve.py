@@ -12,7 +12,6 @@ from isopair.gcms.models import find_models, ion_peaks
 from isopair.gcms.profile import MIN_T, Model, Neighbours, ramps, weights_of
 from isopair.gcms.spectra import directions, on_grid
 from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.noise import Noise
 from isopair.numerics.nonnegative import fit_nonnegative
 from isopair.study.settings.gcms import Deconvolve
 
@@ -61,10 +60,9 @@ def _decompose(ions: Ions, models: Sequence[Model], published: bool) -> Iterator
         rows = ions.traces.present(first, stop, 2)
         traces = ions.block(rows, first, stop)
         shapes = np.concatenate([profiles, ramps(stop - first)])
+        weights = weights_of(traces, ions.noise)
         if published:
-            weights = np.broadcast_to(1 / ions.noise.variance(traces.mean(1))[:, None], traces.shape)
-        else:
-            weights = weights_of(traces, ions.noise)
+            weights[:] = 1 / ions.noise.variance(traces.mean(axis=1, keepdims=True))
         least = np.append(np.full(len(near), MIN_T), [0, 0])
         fit = fit_nonnegative(traces, shapes, weights, least)
         for k in np.flatnonzero((near >= own.start) & (near < own.stop)):
@@ -79,7 +77,7 @@ def _decompose(ions: Ions, models: Sequence[Model], published: bool) -> Iterator
 
 def _stands_alone(component: Component, min_ions: int) -> bool:
     own = (component.shares >= OWN_SHARE) & (component.heights >= OWN_T * component.errors)
-    return len(component.rows) >= min_ions and np.count_nonzero(own) >= 2
+    return len(component.rows) >= min_ions and int(own.sum()) >= 2
 
 
 def _joined(ions: Ions, components: Sequence[Component]) -> list[Model]:

@@ -25,7 +25,8 @@ def describe_runs(
         "too few compounds in common with the others to align it": (pl.col("landmarks") == 0)
         & (pl.col("search_s") > 0)
         & (pl.col("components") > 0),
-        "it has far fewer components than the others": pl.col("components") < FEW_COMPONENTS * usual,
+        "it has far fewer components than the others": pl.col("components")
+        < FEW_COMPONENTS * usual,
     }
     texts = [pl.when(doubt & pl.col("plain")).then(pl.lit(text)) for text, doubt in doubts.items()]
     empty = (pl.col("scans") < MIN_SCANS) | pl.col("mz_low").is_null()
@@ -85,7 +86,10 @@ def _on_ladder(ladder: pl.DataFrame, sample: str | None) -> Iterator[tuple[bool,
         yield False, f"Retention indices rest on {len(ladder)} rungs {source}, {span}."
     elif sample:
         fix = "Set gcms.ladder_first_carbon or gcms.ladder."
-        yield True, f"{sample} shows no ladder that could be numbered, so there are no indices. {fix}"
+        yield (
+            True,
+            f"{sample} shows no ladder that could be numbered, so there are no indices. {fix}",
+        )
 
 
 def _on_library(
@@ -98,10 +102,15 @@ def _on_library(
     yield False, f"The library has {len(library):,} entries, {without:,} with no retention index."
     if empty := sum(not len(entry.mz) for entry in library):
         yield True, f"{empty:,} of the library's entries have no peaks, and were left out."
-    if 2 * sum(entry.precursor_mz is not None and bool(entry.adduct) for entry in library) > len(library):
+    if 2 * sum(entry.precursor_mz is not None and bool(entry.adduct) for entry in library) > len(
+        library
+    ):
         yield True, "Most of the library's entries have a precursor and adduct: is it one of MS/MS?"
     if found.search.index_conflict:
         cause = "the library's retention indices are on another scale than the ladder's"
         yield True, f"Names rest on spectra alone, because {cause} (alkanes, FAMEs, or the column)."
     elif not has_ladder:
-        yield False, "There is no ladder, so names rest on spectra alone and isomers may be swapped."
+        yield (
+            False,
+            "There is no ladder, so names rest on spectra alone and isomers may be swapped.",
+        )

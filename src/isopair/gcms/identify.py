@@ -39,8 +39,10 @@ class Identification:
 
 
 def quality(analytes: pl.DataFrame) -> Floats:
-    """A rule of thumb, from 0 to 1: a real compound is clear of noise, has many ions, and recurs."""
-    evidence = analytes["snr"].to_numpy() * np.minimum(analytes["runs"].to_numpy(), ENOUGH_RUNS) ** 0.25
+    """A rule of thumb: a real compound is clear of the noise, has many ions, and recurs."""
+    evidence = (
+        analytes["snr"].to_numpy() * np.minimum(analytes["runs"].to_numpy(), ENOUGH_RUNS) ** 0.25
+    )
     ions = analytes["mz"].list.len().to_numpy()
     return 1 / (1 + (HALF_SNR / evidence) ** 3) / (1 + (HALF_IONS / ions) ** 4)
 
@@ -59,7 +61,9 @@ def identify(
     indices, (before, after) = retention_indices(rt, ladder), bounds(analytes)
     found = search(analytes, indices, scores >= threshold, library, _recorded(coverage), settings)
     named = [pl.when("named").then(name).alias(name) for name in ("formula", "inchikey")]
-    matches = found.matches.select("feature", *FROM_MATCH, *named, name=pl.when("named").then("match"))
+    matches = found.matches.select(
+        "feature", *FROM_MATCH, *named, name=pl.when("named").then("match")
+    )
     features = (
         analytes.select(
             "rt",
@@ -88,7 +92,9 @@ def identify(
         intensity=pl.col("intensity") / pl.col("intensity").list.max() * BASE_PEAK,
         scans="runs",
     )
-    return Identification(FEATURES.conform(features.drop("feature")), SPECTRA.conform(spectra), found)
+    return Identification(
+        FEATURES.conform(features.drop("feature")), SPECTRA.conform(spectra), found
+    )
 
 
 def _recorded(coverage: pl.DataFrame) -> Flags:
@@ -99,7 +105,8 @@ def _recorded(coverage: pl.DataFrame) -> Flags:
     masses = np.arange(MASSES)
     cut = covered["unrecorded"].explode().drop_nulls().to_numpy()
     mostly_cut = 2 * np.bincount(cut, minlength=MASSES)[:MASSES] > len(covered)
-    return (masses >= covered["mz_low"].median()) & (masses <= covered["mz_high"].max()) & ~mostly_cut
+    low, high = covered.select("mz_low", "mz_high").to_numpy().T
+    return (masses >= np.median(low)) & (masses <= high.max()) & ~mostly_cut
 
 
 def study_ladder(
@@ -122,7 +129,9 @@ def study_ladder(
     ]
     if wanted and not runs:
         cause = f"no readable sample is called {wanted!r}"
-        raise InputError("gcms.ladder_sample", cause, "Give a name from the sheet's `sample` column.")
+        raise InputError(
+            "gcms.ladder_sample", cause, "Give a name from the sheet's `sample` column."
+        )
     best, sample = LADDER.empty(), None
     for run in runs:
         own = components.filter(run=run).collect()

@@ -91,7 +91,10 @@ def _widths(ions: Ions, peaks: Peaks) -> Floats:
     slot = pl.Series(peaks.apex // np.median(peaks.width))
     slots = pl.DataFrame({"slot": slot, "width": peaks.width}).group_by("slot")
     table = slots.agg(pl.col("width").median(), pl.len())
-    return table.filter(pl.col("len") >= min(3, table["len"].to_numpy().max()))["width"].to_numpy() * ions.interval
+    return (
+        table.filter(pl.col("len") >= min(3, table["len"].to_numpy().max()))["width"].to_numpy()
+        * ions.interval
+    )
 
 
 def _skew(found: Sequence[tuple[Ions, Peaks]]) -> float:

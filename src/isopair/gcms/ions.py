@@ -109,7 +109,7 @@ def read_ions(scans: Scans, instrument: Instrument) -> Ions:
     scan = np.repeat(group, scans.sizes)
     mz, intensity = scans.mz, scans.intensity
     if merged > 1:
-        intensity = intensity / sizes[scan].astype(np.float32)
+        intensity = (intensity / sizes[scan]).astype(np.float32)
     if instrument.unit_mass:
         mz = np.rint(mz * (1 - instrument.mass_slope) - instrument.mass_offset)
         whole = np.flatnonzero(np.bincount(np.maximum(mz, 0).astype(np.int64)))
@@ -131,5 +131,3 @@ def checkpoints(parsed: pl.DataFrame, study: Path) -> dict[int, Path]:
 
 def read_instrument(path: Path | str) -> Instrument:
     return Instrument(**INSTRUMENT.read(path).row(0, named=True))
-
-

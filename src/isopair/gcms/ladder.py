@@ -1,4 +1,4 @@
-"""Retention indices (van den Dool and Kratz) from a ladder of alkanes or fatty acid methyl esters."""
+"""Retention indices (van den Dool and Kratz) from a ladder of alkanes or FAMEs."""
 
 import re
 from itertools import pairwise
@@ -142,7 +142,7 @@ def _filled(rt: Floats, carbons: Ints) -> Ints:
     carbons = carbons.copy()
     if np.count_nonzero(carbons) == 1:
         carbons[1] = carbons[0] + 1
-    for k in sorted(np.flatnonzero(carbons == 0), key=lambda k: _distance(k, carbons)):
+    for k in sorted(np.flatnonzero(carbons == 0).tolist(), key=lambda k: _distance(k, carbons)):
         known = np.flatnonzero(carbons)
         if len(known) < 2:
             break

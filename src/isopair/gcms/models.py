@@ -5,15 +5,14 @@ every model that is a sum of its neighbours, which is what a shared ion such as 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
 from isopair.gcms.clusters import by_shape, dbscan, split_at_gaps
 from isopair.gcms.ions import Ions
 from isopair.gcms.profile import Model, Neighbours
-from isopair.numerics.arrays import Floats, Ints
+from isopair.numerics.arrays import Floats
 from isopair.numerics.nonnegative import fit_nonnegative
 from isopair.numerics.trace import FWHM_PER_SIGMA
 from isopair.numerics.wavelet import Peaks, published_scales, wavelet_peaks

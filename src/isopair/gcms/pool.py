@@ -20,7 +20,7 @@ from isopair.numerics.nonnegative import fit_nonnegative
 
 # Analytes are near when their apexes are within so many widths, and together within this share.
 NEAR_WIDTHS, TOGETHER_WIDTHS = 1.2, 0.35
-COPY_COSINE = 0.8
+COPY_COSINE, PARTIAL_COST = 0.8, 0.05
 # Runs in common, as a share of the rarer analyte's, up to which two are taken never to meet.
 SELDOM = 0.25
 # A copy that does meet its original is dropped if it is this much rarer.
@@ -29,7 +29,7 @@ BLEND_COSINE = 0.93
 # Splitting needs so many runs, and so many clear ions for each part.
 MIN_RUNS, MIN_OWN_IONS = 4, 4
 MAX_BLUR, PATTERN_ANGLE, MIN_ANGLE = 0.03, 0.1, 0.25
-MIN_PART = 0.04
+MIN_PART, MIN_PURITY = 0.04, 0.7
 # Saturation and the loss of weak ions change a spectrum too, but in step with its amount.
 MAX_TREND = 0.9
 
@@ -72,7 +72,12 @@ def _without_copies(
     for k in near.weakest_first:
         if not len(others := near.of(k)):
             continue
-        cosine = likeness(found[k].grid, np.array([found[other].grid for other in others]))
+        grids = np.array([found[other].grid for other in others])
+        cosine = likeness(found[k].grid, grids)
+        if found[k].split:
+            # A neighbour that some runs missed leaves in them only the ions that it alone has.
+            within = likeness(found[k].grid, grids * (found[k].grid > 0))
+            cosine = np.maximum(cosine, within - PARTIAL_COST)
         for other in others[np.argsort(-cosine)][: np.count_nonzero(cosine >= COPY_COSINE)]:
             one, two = found[k], found[other]
             if one.split and one.evidence is two.evidence:
@@ -119,7 +124,8 @@ def _together(analytes: Sequence[Analyte]) -> Iterator[list[Analyte]]:
     for k in sorted(range(len(analytes)), key=lambda k: -analytes[k].runs):
         if free[k]:
             free[k], group = False, [analytes[k]]
-            for other in np.flatnonzero(free & (abs(rt - rt[k]) <= TOGETHER_WIDTHS * group[0].width)):
+            close = abs(rt - rt[k]) <= TOGETHER_WIDTHS * group[0].width
+            for other in np.flatnonzero(free & close).tolist():
                 if all(_met(analytes[other], member) <= SELDOM for member in group):
                     group.append(analytes[other])
                     free[other] = False
@@ -135,7 +141,10 @@ def _split(group: list[Analyte], instrument: Instrument) -> list[Analyte]:
     # Each run counts by its quality, whatever its amount.
     scale = np.sqrt(evidence.weights) / totals
     ions, errors = evidence.intensity.T * scale, evidence.error.T * scale
-    patterns = _patterns(ions, errors)
+    # An ion that a resolved neighbour dominates varies with that neighbour's leavings.
+    shown = evidence.intensity > 0
+    own = (evidence.purity * shown).sum(axis=0) >= MIN_PURITY * shown.sum(axis=0)
+    patterns = _patterns(ions[own], errors[own])
     if len(patterns) < 2 or _follows_amount(patterns / scale, totals):
         return group
     spectra = fit_nonnegative(ions, patterns, errors**-2.0, np.full(len(patterns), 3.0)).amounts.T
@@ -167,4 +176,4 @@ def _patterns(ions: Floats, errors: Floats) -> Floats:
 def _follows_amount(amounts: Floats, totals: Floats) -> bool:
     """Whether every part's share merely tracks the total, with no part varying by itself."""
     ranks = np.argsort(np.argsort(np.vstack([totals, amounts]), axis=1), axis=1)
-    return bool((np.corrcoef(ranks)[0, 1:] >= MAX_TREND).all())
+    return bool((np.asarray(np.corrcoef(ranks))[0, 1:] >= MAX_TREND).all())

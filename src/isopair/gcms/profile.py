@@ -79,5 +79,3 @@ def weights_of(traces: Floats, noise: Noise) -> Floats:
     level[:, 1:-1] = np.maximum((traces[:, :-2] + traces[:, 2:]) / 4 + traces[:, 1:-1] / 2, 0)
     top = traces.max(axis=1, keepdims=True)
     return 1 / (noise.variance(level) + (LEVEL_MISFIT * level) ** 2 + (TOP_MISFIT * top) ** 2)
-
-

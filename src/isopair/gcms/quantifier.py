@@ -7,7 +7,7 @@ import polars as pl
 
 from isopair.gcms.analyte import Analyte
 from isopair.gcms.profile import MIN_T
-from isopair.gcms.spectra import MASSES, nominal
+from isopair.gcms.spectra import MASSES, interference, nominal
 from isopair.gcms.tables import ANALYTES
 from isopair.numerics.arrays import Floats
 
@@ -24,12 +24,9 @@ def tabulate_analytes(analytes: Sequence[Analyte]) -> pl.DataFrame:
     rt, width, runs = np.array([(a.rt, a.width, a.runs) for a in analytes]).T
     # An ion such as m/z 73 is likely to be in a neighbour that was never seen.
     common = runs @ (grids > PROMINENT * grids.max(axis=1, keepdims=True)) / (runs.sum() + 10)
+    purities = grids / np.maximum(grids + interference(grids, rt, width, runs), 1e-30)
     rows = []
-    for k, analyte in enumerate(analytes):
-        apart = (rt - rt[k]) / (width + width[k])
-        near = np.flatnonzero((abs(apart) < 2) & (np.arange(len(rt)) != k))
-        overlap = np.exp(-2 * apart[near] ** 2) * np.minimum(runs[near] / runs[k], 1)
-        purity = grids[k] / np.maximum(grids[k] + overlap @ grids[near], 1e-30)
+    for analyte, purity in zip(analytes, purities, strict=True):
         used = analyte.spectrum > 0
         whole = np.minimum(nominal(analyte.evidence.mz), MASSES - 1)
         merit = _merit(analyte) - IMPURITY_COST * (1 - purity[whole]) - COMMON_COST * common[whole]

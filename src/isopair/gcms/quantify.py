@@ -70,7 +70,10 @@ class Targets:
         found = own["feature"].to_numpy()
         apex, before, after = clock.observed(self.rt), self.before.copy(), self.after.copy()
         apex[found] = own["rt"].to_numpy()
-        for reach, half, name in ((before, self.left, "left_half"), (after, self.right, "right_half")):
+        for reach, half, name in (
+            (before, self.left, "left_half"),
+            (after, self.right, "right_half"),
+        ):
             reach[found] *= np.maximum(own[name].to_numpy() / half[found] / BROADER, 1)
         profiles = zip(own["first"], arrays(own["profile"]), strict=True)
         seen = {k: Model(first, y) for k, (first, y) in zip(found, profiles, strict=True)}
@@ -81,7 +84,9 @@ class Targets:
             first, stop = np.searchsorted(ions.rt, [start - margin / 3, end + margin / 3])
             first, stop = max(first - 2, 0), min(stop + 2, len(ions.rt))
             near = neighbours.within(first, stop)
-            holds = self.grids[near, self.whole[k]] >= MIN_INTERFERENCE * self.grids[k, self.whole[k]]
+            holds = (
+                self.grids[near, self.whole[k]] >= MIN_INTERFERENCE * self.grids[k, self.whole[k]]
+            )
             apart = abs(apex[near] - apex[k]) >= MIN_APART * (self.left[k] + self.right[k])
             shapes = [models[other].within(first, stop) for other in (k, *near[holds & apart])]
             trace = ion_trace(ions, self.mz[k], first, stop, shapes[0])

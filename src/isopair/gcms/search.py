@@ -10,7 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from isopair.gcms.spectra import MASSES, MOST_UNSEEN, directions, grid_of, nominal, on_grid
+from isopair.gcms.spectra import (
+    MASSES,
+    MOST_UNSEEN,
+    directions,
+    grid_of,
+    interference,
+    nominal,
+    on_grid,
+)
 from isopair.gcms.tables import MATCHES
 from isopair.numerics.arrays import Flags, Floats, Ints
 from isopair.numerics.robust import robust_sd
@@ -20,8 +28,10 @@ from isopair.study.settings.gcms import Gcms
 BLOCK, CANDIDATES = 4000, 40
 # An entry that starts later than this share of its library does has no low ions; it was not cut.
 START_QUANTILE = 0.75
-# At most this share of an entry is excused as too weak to have been seen.
-MOST_EXCUSED = 0.2
+# Deconvolution can leave or take this share of a neighbour's ion.
+LEAK = 0.08
+# At most this share of a score can be owed to excuses.
+MOST_EXCUSED = 0.25
 MIN_SHARED_IONS = 4
 # Matches this good and this far ahead measure how well the indices agree.
 SURE_SCORE, SURE_LEAD, MIN_SURE = 800.0, 30.0, 5
@@ -62,10 +72,14 @@ def search(
         recorded = recorded & (np.arange(MASSES) <= ends.max())
     grid = grid_of(analytes) * recorded
     entries = _candidates(grid, library, starts, recorded)
+    width = pl.col("left_half") + pl.col("right_half")
+    doubts = LEAK * interference(grid, *analytes.select("rt", width, "runs").to_numpy().T)
     spectral = np.array(
         [
-            _scores(own, limit, _grid(library, chosen) * recorded, starts[chosen])
-            for own, limit, chosen in zip(grid, analytes["limit"], entries, strict=True)
+            _scores(own, doubt, limit, _grid(library, chosen) * recorded, starts[chosen])
+            for own, doubt, limit, chosen in zip(
+                grid, doubts, analytes["limit"], entries, strict=True
+            )
         ]
     )
     known = np.array([entry.retention_index or np.nan for entry in library])
@@ -81,7 +95,11 @@ def search(
         other = next((c for c in order if library[entries[k, c]].name != entry.name), None)
         facts = (entry.name, entry.identifier, entry.formula, entry.inchikey)
         merit = (round(scores[k, best]), round(spectral[k, best]), errors[k, best], k in named)
-        rival = (None, None) if other is None else (library[entries[k, other]].name, round(scores[k, other]))
+        rival = (
+            (None, None)
+            if other is None
+            else (library[entries[k, other]].name, round(scores[k, other]))
+        )
         spectrum = (starts[entries[k, best]], entry.mz.tolist(), entry.intensity.tolist())
         rows.append((k, *facts, *merit, *rival, *spectrum))
     matches = pl.DataFrame(rows, dict(MATCHES.columns), orient="row")
@@ -108,17 +126,19 @@ def _candidates(grid: Floats, library: Sequence[Entry], starts: Ints, recorded: 
     return np.sort(best, axis=1)
 
 
-def _scores(own: Floats, limit: float, entries: Floats, starts: Ints) -> Floats:
-    """An entry's ions do not count against a spectrum that was too weak to show them."""
+def _scores(own: Floats, doubt: Floats, limit: float, entries: Floats, starts: Ints) -> Floats:
+    """An ion is excused if it was too weak to be seen, or as far as a neighbour puts it in doubt."""
     shared = own * (np.arange(MASSES) >= starts[:, None])
-    a, b = directions(shared), directions(entries)
-    scale = (shared * (entries > 0)).sum(1) / np.maximum((entries * (shared > 0)).sum(1), 1e-30)
-    unseen = (shared == 0) & (entries * scale[:, None] < min(2 * limit, MOST_UNSEEN) * own.max())
-    excused = np.minimum((b * b * unseen).sum(axis=1), MOST_EXCUSED)
+    clear = (shared > 2 * doubt) & (entries > 0)
+    scale = np.sqrt(shared * clear).sum(1) / np.maximum(np.sqrt(entries * clear).sum(1), 1e-30)
+    expected, listed = entries * scale[:, None] ** 2, directions(entries)
+    unseen = (shared == 0) * min(2 * limit, MOST_UNSEEN) * own.max()
+    excused = np.where(abs(expected - shared) <= np.maximum(doubt, unseen), expected, shared)
+    plain, lenient = ((directions(one) * listed).sum(axis=1) ** 2 for one in (shared, excused))
     # A compound of three ions, such as a gas, is matched by its three.
     enough = np.clip(np.count_nonzero(entries, axis=1), 2, MIN_SHARED_IONS)
-    scores = 1000 * (a * b).sum(axis=1) ** 2 / (1 - excused)
-    return np.minimum(scores, 1000) * np.minimum(np.count_nonzero(a * b, axis=1) / enough, 1) ** 2
+    sparse = np.minimum(np.count_nonzero(shared * entries, axis=1) / enough, 1) ** 2
+    return 1000 * np.clip(lenient, plain, plain / (1 - MOST_EXCUSED)) * sparse
 
 
 def _index_tolerance(
@@ -141,13 +161,17 @@ def _index_tolerance(
     near = found[abs(found) <= MAX_TOLERANCE * unit]
     if len(near) < 0.4 * len(found):
         return None, True
-    return float(np.clip(TOLERANCE_SDS * robust_sd(near) / unit, MIN_TOLERANCE, MAX_TOLERANCE) * unit), False
+    return float(
+        np.clip(TOLERANCE_SDS * robust_sd(near) / unit, MIN_TOLERANCE, MAX_TOLERANCE) * unit
+    ), False
 
 
 def _index_cost(errors: Floats, tolerance: float) -> Floats:
     far = abs(errors) / tolerance
     # A slight cost within the tolerance decides between isomers with one spectrum.
-    cost = np.minimum(10 * np.minimum(far, 1) + INDEX_COST * np.maximum(far - 1, 0), MOST_INDEX_COST)
+    cost = np.minimum(
+        10 * np.minimum(far, 1) + INDEX_COST * np.maximum(far - 1, 0), MOST_INDEX_COST
+    )
     has_index = ~np.isnan(errors).all(axis=1, keepdims=True)
     return np.where(np.isnan(cost), NO_INDEX_COST * has_index, cost)
 

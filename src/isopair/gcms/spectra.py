@@ -52,6 +52,17 @@ def arrays(lists: pl.Series) -> list[Floats]:
     return np.split(lists.explode().drop_nulls().to_numpy(), ends[:-1]) if len(ends) else []
 
 
+def interference(grids: Floats, rt: Floats, width: Floats, runs: Floats) -> Floats:
+    """What each analyte's neighbours usually put under its peak, on the grid."""
+    under = np.zeros_like(grids)
+    for k in range(len(rt)):
+        apart = (rt - rt[k]) / (width + width[k])
+        near = np.flatnonzero((abs(apart) < 2) & (np.arange(len(rt)) != k))
+        overlap = np.exp(-2 * apart[near] ** 2) * np.minimum(runs[near] / runs[k], 1)
+        under[k] = overlap @ grids[near]
+    return under
+
+
 def likeness(a: Floats, b: Floats) -> Floats:
     """The cosine of each pair of rows, less the ions that the weaker of the two could not show."""
     a, b = (grid / np.maximum(grid.max(axis=-1, keepdims=True), 1e-30) for grid in (a, b))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isopair.numerics.arrays import Floats
+from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.jit import index, kernel
 
 # A shape is left out once the others hold all but this share of it.
@@ -58,7 +58,7 @@ def _fit(
 
 
 @kernel
-def _solve(table: Floats, scale: Floats, state: Floats, least: Floats, points: int) -> float:
+def _solve(table: Floats, scale: Floats, state: Ints, least: Floats, points: int) -> float:
     """Pivot shapes in (`state` 1) and out (0, or -1 for good). Returns the reduced chi-square."""
     k, misfit, used = len(scale), 1.0, 0
     for _ in range(12 * k):
@@ -73,8 +73,9 @@ def _solve(table: Floats, scale: Floats, state: Floats, least: Floats, points: i
                 elif t < lowest * least[a]:
                     weakest, lowest = a, t / least[a]
             elif state[a] == 0 and table[a, k] > 0 and table[a, a] > COLLINEAR * scale[a]:
-                if table[a, k] ** 2 / table[a, a] > most_gain:
-                    entering, most_gain = a, table[a, k] ** 2 / table[a, a]
+                gain = table[a, k] ** 2 / table[a, a]
+                if gain > most_gain:
+                    entering, most_gain = a, gain
         pivot = negative if negative >= 0 else entering if entering >= 0 else weakest
         if pivot < 0:
             break

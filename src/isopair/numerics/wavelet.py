@@ -59,7 +59,11 @@ def published_scales(sigma: float) -> Floats:
 
 
 def wavelet_peaks(
-    traces: Chromatograms, scales: Floats, noise: Noise, min_snr: float, min_length: int = MIN_LENGTH
+    traces: Chromatograms,
+    scales: Floats,
+    noise: Noise,
+    min_snr: float,
+    min_length: int = MIN_LENGTH,
 ) -> Peaks:
     """The peaks of every chromatogram, by chromatogram. `scales` rise."""
     pad = int(np.ceil(REACH * scales[-1]))
@@ -159,7 +163,9 @@ def ridgelines(coefficients: Floats, scales: Floats, start: int, stop: int, leas
         for j in maxima[:n]:
             if hidden[j] == s:
                 continue
-            for k in range(j - int(HALF_SUPPORT * scales[s]), j + int(HALF_SUPPORT * scales[s]) + 1):
+            for k in range(
+                j - int(HALF_SUPPORT * scales[s]), j + int(HALF_SUPPORT * scales[s]) + 1
+            ):
                 hidden[k] = s
             ridge = -1
             for step in range(2 * int(max(scales[s], 1.0)) + 1):
@@ -215,11 +221,12 @@ def _peaks_of(
             continue
         reach = min(int(6 * scales[best]) + 4, margin - 1)
         peak = found[count]
-        if _describe(y, index(ridge[fine]), scales[fine], reach, limits, smoothed, peak):
-            if peak[8] >= min_snr and not taken[int(peak[1] + 0.5)]:
-                for j in range(int(peak[2]) + 1, int(peak[3])):
-                    taken[j] = 1
-                count += 1
+        if not _describe(y, index(ridge[fine]), scales[fine], reach, limits, smoothed, peak):
+            continue
+        if peak[8] >= min_snr and not taken[int(peak[1] + 0.5)]:
+            for j in range(int(peak[2]) + 1, int(peak[3])):
+                taken[j] = 1
+            count += 1
     return count
 
 
@@ -249,7 +256,9 @@ def _describe(
         foot = min(s[valley] + max(FOOT * (s[top] - lower), ripple), crown)
         end = max(abs(_crossing(s, top, valley, foot) - apex), 2.2 * half)
         end = min(end, MAX_HALF_WIDTHS * half)
-        peak[2 + side] = min(np.ceil(apex + end), right) if side else max(np.floor(apex - end), left)
+        peak[2 + side] = (
+            min(np.ceil(apex + end), right) if side else max(np.floor(apex - end), left)
+        )
         peak[4 + side] = half
     first, last = int(peak[2]), int(peak[3])
     base = min(s[first], s[last])

@@ -41,7 +41,7 @@ def record(design: Design, peaks: list[Peak], rng: Generator) -> Scans:
     whole = np.arange(low, high + 1)
     lag = design.skew * design.interval_s * (0.5 - (whole - low) / (high - low))
     formulas = FORMULAS if design.high_resolution else 1
-    signal = np.zeros((design.scans, len(whole), formulas), np.float32)
+    signal: Floats = np.zeros((design.scans, len(whole), formulas), np.float32)
     oven = np.linspace(0, 1, design.scans) ** 5
     bleed = design.noise * (BLEED_START + (BLEED_END - BLEED_START) * oven)
     signal[:, :, formulas // 2] = bleed[:, None] * spectra.bleed()[whole]
@@ -50,8 +50,12 @@ def record(design: Design, peaks: list[Peak], rng: Generator) -> Scans:
         first, stop = np.searchsorted(rt, reach)
         ions = np.flatnonzero(peak.spectrum[whole])
         shape = elution(rt[first:stop, None] + lag[ions] - peak.rt, peak.sigma, peak.tail)
-        formula = np.rint((peak.defects[whole[ions]] - whole[ions] * 0.00048) / 0.0364).astype(int) + 1
-        signal[first:stop, ions, formula % formulas] += peak.height * peak.spectrum[whole[ions]] * shape
+        formula = (
+            np.rint((peak.defects[whole[ions]] - whole[ions] * 0.00048) / 0.0364).astype(int) + 1
+        )
+        signal[first:stop, ions, formula % formulas] += (
+            peak.height * peak.spectrum[whole[ions]] * shape
+        )
     signal = signal.reshape(design.scans, -1)
     spread = np.sqrt(design.noise**2 + design.gain * signal + (FLICKER * signal) ** 2)
     signal += spread * rng.standard_normal(signal.shape, np.float32)

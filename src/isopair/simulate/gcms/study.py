@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from isopair.numerics.arrays import Floats
+from isopair.numerics.arrays import Floats, Ints
 from isopair.readers.library import Entry, write_msp
 from isopair.readers.run import Run
 from isopair.simulate.gcms import spectra
@@ -37,6 +37,7 @@ class Simulation:
         self.design, self.seed = design, seed
         rng, count = self._rng(0), design.compounds
         rt, shape_of = _times(design, rng)
+        low, high = design.heights
         self.compounds = pl.DataFrame(
             {
                 "name": [f"Compound {k + 1:03d}" for k in range(count)],
@@ -44,7 +45,7 @@ class Simulation:
                 "index": self._index(rt),
                 "sigma": design.sigma_s * rng.lognormal(0, 0.08, count)[shape_of],
                 "tailing": design.tailing * rng.lognormal(0, 0.3, count)[shape_of],
-                "height": np.exp(rng.uniform(*np.log(design.heights), count)),
+                "height": low * (high / low) ** rng.random(count),
                 "hidden": np.bincount(shape_of, minlength=count)[shape_of] > 1,
                 "listed": rng.random(count) >= design.unlisted_share,
             }
@@ -90,10 +91,12 @@ class Simulation:
         indices = np.append(self.compounds["index"], rng.uniform(1000, 3000, len(decoys)))
         listed = np.append(self.compounds["listed"], np.ones(len(decoys), bool))
         entries = []
-        for k in rng.permutation(np.flatnonzero(listed)):
+        for k in rng.permutation(np.flatnonzero(listed)).tolist():
             spectrum = spectra.as_listed([*self.spectra, *decoys][k], rng)
             mz, index = np.flatnonzero(spectrum), indices[k] + rng.normal(0, INDEX_SD)
-            entries.append(Entry(names[k], mz.astype(float), spectrum[mz], retention_index=index))
+            entries.append(
+                Entry(names[k], mz.astype(float), spectrum[mz].astype(float), retention_index=index)
+            )
         return entries
 
     def _amounts(self, rng: Generator) -> Floats:
@@ -116,21 +119,31 @@ class Simulation:
         """The run in row `index` of `samples`."""
         design, rng = self.design, self._rng(1, index)
         rt, sigma, tailing, height = self.compounds.select("rt", "sigma", "tailing", "height")
-        times = rt.to_numpy() + rng.normal(0, JITTER_SIGMAS * design.sigma_s, len(rt))[self._shape_of]
+        times = (
+            rt.to_numpy() + rng.normal(0, JITTER_SIGMAS * design.sigma_s, len(rt))[self._shape_of]
+        )
         broadening = rng.lognormal(0, WIDTH_CV, len(rt))[self._shape_of]
         heights = height.to_numpy() * self.amounts[index] * rng.lognormal(0, RESPONSE_CV, len(rt))
         sigmas = sigma.to_numpy() * broadening
-        columns = (sigmas, sigmas * tailing.to_numpy(), heights / broadening, self.spectra, self._defects)
+        columns = (
+            sigmas,
+            sigmas * tailing.to_numpy(),
+            heights / broadening,
+            self.spectra,
+            self._defects,
+        )
         is_ladder = self.samples["type"][index] == "standard"
         peaks = list(map(Peak, times if is_ladder else self._drifted(times, rng), *columns))
         if is_ladder:
             defects, width = spectra.mass_defects(rng), design.sigma_s
             peaks = [
                 Peak(time, width, 0.2 * width, design.heights[1] / 4, spectra.alkane(n), defects)
-                for time, n in zip(self.ladder["rt"], CARBONS, strict=True)
+                for time, n in zip(self.ladder["rt"], CARBONS.tolist(), strict=True)
             ]
         acquired = FIRST_INJECTION + timedelta(seconds=index * (design.end_s + 300))
-        return Run(record(design, peaks, rng), format="mzML", instrument=SIMULATOR, acquired=acquired)
+        return Run(
+            record(design, peaks, rng), format="mzML", instrument=SIMULATOR, acquired=acquired
+        )
 
     def _drifted(self, rt: Floats, rng: Generator) -> Floats:
         place = (rt - self.design.start_s) / (self.design.end_s - self.design.start_s)
@@ -138,7 +151,7 @@ class Simulation:
         return rt + offset + slope * (2 * place - 1) + bend * np.sin(2 * np.pi * place)
 
 
-def _times(design: Design, rng: Generator) -> tuple[Floats, Any]:
+def _times(design: Design, rng: Generator) -> tuple[Floats, Ints]:
     """Each compound's time, and the compound whose shape it has: itself, unless it is hidden."""
     count, close = design.compounds, round(design.close_share * design.compounds)
     followers = 1 + rng.permutation(count - 1)[: close + design.hidden_pairs]
@@ -156,7 +169,8 @@ def _times(design: Design, rng: Generator) -> tuple[Floats, Any]:
 def _samples(design: Design, rng: Generator) -> pl.DataFrame:
     groups = ["control", "treated"]
     rows: list[tuple[str, str, str | None]] = [
-        (f"{groups[k % 2]}_{k // 2 + 1:02d}", "sample", groups[k % 2]) for k in range(design.samples)
+        (f"{groups[k % 2]}_{k // 2 + 1:02d}", "sample", groups[k % 2])
+        for k in range(design.samples)
     ]
     rows = [rows[k] for k in rng.permutation(len(rows))]
     for k, at in enumerate(np.linspace(len(rows), 0, design.qcs).round().astype(int)):
@@ -184,7 +198,9 @@ def simulate(design: Design, folder: AnyPath, seed: int = 0) -> Simulation:
     amounts = pl.DataFrame(simulation.amounts, simulation.samples["sample"].to_list(), orient="col")
     tables = {
         "samples.tsv": simulation.samples,
-        "ladder.tsv": simulation.ladder.select(carbons=pl.Series(CARBONS), minutes=pl.col("rt") / 60),
+        "ladder.tsv": simulation.ladder.select(
+            carbons=pl.Series(CARBONS), minutes=pl.col("rt") / 60
+        ),
         "truth/compounds.tsv": simulation.compounds,
         "truth/amounts.tsv": simulation.compounds.select("name").hstack(amounts),
     }

@@ -7,6 +7,7 @@ from isopair.study.settings import analysis, common, lcms
 from isopair.study.settings.base import Section, setting
 from isopair.study.settings.compounds import Compounds, Fragments, Names
 from isopair.study.settings.ftms import Correspondence, Ftms, Infusion
+from isopair.study.settings.gcms import Analytes, Deconvolve, Gcms
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ class Settings(Section):
     align: lcms.Align = field(default_factory=lcms.Align)
     peaks: lcms.Peaks = field(default_factory=lcms.Peaks)
     quantify: lcms.Quantify = field(default_factory=lcms.Quantify)
+    deconvolve: Deconvolve = field(default_factory=Deconvolve)
+    analytes: Analytes = field(default_factory=Analytes)
+    gcms: Gcms = field(default_factory=Gcms)
     infusion: Infusion = field(default_factory=Infusion)
     correspondence: Correspondence = field(default_factory=Correspondence)
     ftms: Ftms = field(default_factory=Ftms)
