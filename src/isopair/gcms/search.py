@@ -127,7 +127,7 @@ def _candidates(grid: Floats, library: Sequence[Entry], starts: Ints, recorded: 
 
 
 def _scores(own: Floats, doubt: Floats, limit: float, entries: Floats, starts: Ints) -> Floats:
-    """An ion is excused if it was too weak to be seen, or as far as a neighbour puts it in doubt."""
+    """Excuses ions that were too weak to be seen, or that a neighbour puts in doubt."""
     shared = own * (np.arange(MASSES) >= starts[:, None])
     clear = (shared > 2 * doubt) & (entries > 0)
     scale = np.sqrt(shared * clear).sum(1) / np.maximum(np.sqrt(entries * clear).sum(1), 1e-30)

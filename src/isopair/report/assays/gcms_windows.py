@@ -30,8 +30,9 @@ def window_charts(
     numbers = members.filter(run=run).group_by("component").agg(pl.col("feature").sort() + 1)
     components = stored.components(run).join(numbers, on="component", how="left").sort("component")
     windows, ions = components.partition_by("window"), stored.ions(run)
+    sample = samples["sample"][run]
     caption = (
-        f"The strongest ions (grey) and the model peaks of each window in {samples['sample'][run]}, "
+        f"The strongest ions (grey) and the model peaks of each window in {sample}, "
         "with times in seconds and heights as square roots. A model is drawn at the height of its "
         "base peak, and carries its feature's number; two numbers were split by comparing runs."
     )
