@@ -71,7 +71,10 @@ def _supervise(report: Path, cores: int, command: list[str]) -> int:
         # Workers of a fork server outlive their parent's wait; adopt them, so that they count.
         ctypes.CDLL(None).prctl(SET_CHILD_SUBREAPER, 1, 0, 0, 0)
         if cores:
-            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+            # The same cores throughout one benchmark, but not the same for all that run at once.
+            allowed = sorted(os.sched_getaffinity(0))
+            first = os.getppid() % max(1, len(allowed) // cores) * cores
+            os.sched_setaffinity(0, allowed[first : first + cores])
     start = time.perf_counter()
     status = subprocess.call(command)
     wall_s = time.perf_counter() - start

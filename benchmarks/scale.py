@@ -142,7 +142,7 @@ def main() -> None:
     args = parser.parse_args()
     if args.files[0] >= args.files[1]:
         parser.error("--files takes the smaller number first")
-    where = f"{args.cores} cores. Machine: {machine()}."
+    where = f"Cores: {args.cores}. Machine: {machine()}."
     if not args.no_warm_up:
         warm_up(["isopair"], args.cores)
     if "growth" in args.parts:
