@@ -5,6 +5,7 @@ const FACTS = [
   ["polarity", "mode", (sign) => ({ "+": "positive", "-": "negative" })[sign] ?? sign],
   ["rt", "RT", (rt) => `${rt.toFixed(1)} s`],
   ["quality", "quality", fixed(2)],
+  ["#area", "mean area", rough],
   ["adduct", "ion", String],
   ["formula", "formula", String],
   ["neutral_mass", "neutral mass", fixed(4)],
@@ -79,6 +80,7 @@ function addValues(parent, k) {
     const text = "Its areas did not fit in this page. They are in areas.parquet.";
     return parent.append(el("p", { class: "caption wide" }, text));
   }
+  if (values.length < 2) return;
   const points = areaPoints(values);
   const reviewed = points.filter((point) => point.manual);
   const kinds = values.some((value) => known(value.corrected)) ? ["Raw", "Corrected"] : [];

@@ -143,6 +143,7 @@ function startList() {
   byId("list").addEventListener("keydown", stepList);
   byId("list").addEventListener("scroll", drawRows);
   addEventListener("hashchange", followAddress);
+  if (!study.has("rt")) byId("search").placeholder = "Name, id, m/z or 150-200";
   drawHeadings();
   filterList();
   showFirst();

@@ -2,7 +2,7 @@
 
 const [INK, MUTED, FAINT, GREY] = ["#1f2933", "#6b7683", "#d9dee4", "#b4bcc5"];
 const [BLUE, ORANGE] = ["#0072b2", "#d55e00"];
-const MARGIN = { left: 56, right: 12, top: 12, bottom: 36 };
+const MARGIN = { left: 60, right: 12, top: 12, bottom: 36 };
 const HOVER_PX = 14;
 const MOST_KEYS = 16;
 const CHARACTER_PX = 6.5;

@@ -37,9 +37,9 @@ function chooseTerm(term) {
 }
 
 function addVolcano(parent) {
+  if (!study.terms.length) return;
   const get = (name, k) => study.get(`#${name}${view.term}`, k);
   const tested = study.all.filter((k) => known(get("p", k)) && known(get("effect", k)));
-  if (!study.terms.length) return;
   const found = (k) => get("q", k) < study.significant;
   const points = tested.map((k) => ({
     x: get("effect", k),
@@ -102,7 +102,7 @@ function drawFindings() {
 }
 
 function addRunOrder(parent, title, caption, points, y) {
-  if (!points.length) return;
+  if (points.length < 2) return;
   const key = keyOf(points.map((point) => point.run));
   addFigure(parent, { title, caption, key }, (width) => runOrderPlot(width, 240, points, y));
 }

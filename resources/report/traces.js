@@ -38,8 +38,9 @@ function addTraces(parent, k) {
   const peaks = study.valuesOf(k)?.filter((value) => value.detected);
   const shown = new Set(runs.map((run) => study.runs[run].sample));
   const missed = peaks?.length && !peaks.some((value) => shown.has(study.runs[value.run].sample));
+  const share = study.runs.length > 1 ? ` in ${runs.length} of ${whole(study.runs.length)} injections` : "";
   const about = {
-    title: `${INFUSION ? "Signal" : "Chromatograms"} in ${runs.length} of ${whole(study.runs.length)} injections`,
+    title: `${INFUSION ? "Signal" : "Chromatograms"}${share}`,
     caption: missed && `Its peak is only in other injections, such as ${study.runs[peaks[0].run].sample}.`,
     controls: [choice("Height", ["As measured", "Same height"], view.scaled, setting("scaled", drawDetail))],
     key: keyOf(runs),

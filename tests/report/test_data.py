@@ -133,3 +133,10 @@ def test_the_budgets_leave_room_under_25_mb():
 def test_a_small_study_leaves_nothing_out(tmp_path):
     results = Study(tmp_path, feature_table(9), sheet(8)).results()
     assert explore(results, read_values(results), Budget()).left_out == []
+
+
+def test_significant_features_come_before_better_peaks(tmp_path):
+    features = feature_table(30).with_columns(quality=pl.row_index() / 30, good=True)
+    study = Study(tmp_path, features, sheet(8))
+    study.add_statistics(["group"])
+    assert study.results().order[:3].tolist() == [2, 0, 29]

@@ -73,7 +73,7 @@ def full(tmp_path_factory):
     )
     study = Study(tmp_path_factory.mktemp("full"), features, samples, instrument=tables.SIMULATOR)
     study.add_statistics(["group", MARKUP])
-    study.note("correct", f"Nothing was corrected, for want of {MARKUP}.")
+    study.note("correct", f"Nothing was corrected by `correct.drift`, for want of {MARKUP}.")
     spectrum = {"feature": [0], "level": [2], "mz": [[55.0542, 81.07]], "intensity": [[5.0, 20.0]]}
     study.write(tables.SPECTRA, spectrum | {"scans": [3]}, "results/spectra.parquet")
     reviewed = study.areas().with_columns(manual=pl.row_index() == 2)
@@ -101,7 +101,7 @@ def test_the_top_gives_the_verdict_and_says_that_it_is_simulated(show, full):
     assert "This study is simulated" in page.inner_text("#simulated")
     assert "1 thing to check. 300 features in 8 injections; 200 good" in page.inner_text(".verdict")
     assert page.inner_text("#warnings") == f"{MARKUP}: its masses are far off."
-    assert f"for want of {MARKUP}" in page.inner_text("#signal")
+    assert f"by correct.drift, for want of {MARKUP}" in page.inner_text("#signal")
     assert "instrument.peak_width_s\tpositive\t4.25\tautomatic" in page.inner_text("#processing")
     assert page.evaluate("[...document.images].map(i => i.naturalWidth > 0)") == [True]
 

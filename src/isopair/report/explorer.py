@@ -13,7 +13,6 @@ import polars as pl
 from isopair.export.wide import of_use
 from isopair.numerics.arrays import Ints
 from isopair.report.pack import EXACT_BITS, ROUGH_BITS, fit, numbers, size_codes
-from isopair.report.panel import by_interest
 from isopair.report.results import Results
 from isopair.report.values import Values
 
@@ -26,9 +25,9 @@ FEWEST_RANKS = 5
 
 @dataclass(frozen=True)
 class Budget:
-    features: int = 4_500_000
-    values: int = 8_000_000
-    traces: int = 7_000_000
+    features: int = 3_500_000
+    values: int = 9_500_000
+    traces: int = 6_500_000
     spectra: int = 1_500_000
 
 
@@ -40,7 +39,7 @@ class Explorer:
 
 def explore(results: Results, values: Values, budget: Budget) -> Explorer:
     """Every block names its features by their `rows` in the feature table."""
-    order, total = by_interest(results.features), len(results.features)
+    order, total = results.order, len(results.features)
     table = _feature_table(results, values)
     terms = results.stats["term"].unique(maintain_order=True).to_list()
     blocks, left_out = {}, []

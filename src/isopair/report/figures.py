@@ -53,8 +53,7 @@ def distribution(features: pl.DataFrame, threshold: float) -> Chart:
     axes.set(xlabel="Quality", ylabel="Features", xlim=(0, 1))
     plots.legend(axes, shown)
     caption = (
-        f"The dashed line is the threshold, {threshold:g}. The fewer features lie near it, the "
-        "less the table depends on it."
+        f"The dashed line is the threshold, {threshold:g}. The fewer near it, the less it matters."
     )
     return Chart("quality", "Quality of all features", caption, figure)
 

@@ -129,7 +129,8 @@ def all_settings(results: Results) -> Listing:
 
 
 def correction(results: Results) -> Listing:
-    rows = results.finding(findings.CORRECTION_SUMMARY).select(
+    summary = results.finding(findings.CORRECTION_SUMMARY)
+    rows = summary.filter(pl.col("applied") | pl.col("cv_before").is_not_null()).select(
         POLARITY.alias("Polarity"),
         pl.col("method").alias("Drift fitted to"),
         pl.col("applied").alias("Applied"),

@@ -1,10 +1,12 @@
 """report.html: one file that needs no network. Text and saved figures show without its scripts."""
 
 import base64
+import re
 from typing import Any
 
 import polars as pl
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from isopair import __version__
 from isopair.export import summary
@@ -33,6 +35,7 @@ def render(results: Results, drawn: Drawn, budget: Budget | None = None) -> str:
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
+    environment.filters["keyed"] = _keyed
     values = read_values(results)
     explorer = explore(results, values, budget or Budget())
     attention, injections = overview.injections(results, values)
@@ -56,6 +59,11 @@ def render(results: Results, drawn: Drawn, budget: Budget | None = None) -> str:
         style=(folder / "page.css").read_text(encoding="utf-8"),
         script="\n".join((folder / f"{name}.js").read_text(encoding="utf-8") for name in SCRIPTS),
     )
+
+
+def _keyed(text: str) -> Markup:
+    """Notes put the names of settings and columns between backticks."""
+    return Markup(re.sub(r"`([\w.]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _verdict(results: Results) -> dict[str, Any]:

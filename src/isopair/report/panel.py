@@ -36,7 +36,7 @@ PLACES, LEVELS = 1023, 255
 LEAST_SPAN = 1e-9
 # About what the page has room for. The panel shrinks to fit, and then the list of features does.
 MOST_POINTS = 6_000_000
-MOST_RUNS, FEWEST_RUNS = 20, 12
+MOST_RUNS, FEWEST_RUNS = 24, 12
 MOST_FEATURES = 15_000
 MOST_CONTROLS = 2
 # So many rejected features come before all others, so that any study can show what it turned down.
@@ -66,8 +66,8 @@ def _halving(count: int) -> Ints:
     return np.array(list(dict.fromkeys((reversed_bits * count >> bits).tolist())))
 
 
-def by_interest(features: pl.DataFrame) -> Ints:
-    """Rows in the order in which they earn a place in the page."""
+def by_interest(features: pl.DataFrame, first: Sequence[str] = ()) -> Ints:
+    """Rows in the order in which they earn a place in the page. `first` holds feature ids."""
     table = features.with_row_index("row")
     rejected = table.filter(~pl.col("good")).sort("quality", "row")["row"]
     examples = rejected.gather_every(len(rejected) // REJECTED_EXAMPLES + 1)
@@ -77,11 +77,13 @@ def by_interest(features: pl.DataFrame) -> Ints:
 
     keys = [
         holds("manual", pl.col("manual")) | pl.col("row").is_in(examples.implode()),
+        pl.col("feature_id").is_in(list(first)),
         holds("name", pl.col("name").is_not_null()),
         pl.col("good"),
         ~holds("isotope", pl.col("isotope") > 0),
         ~holds("in_blank", pl.col("in_blank")),
-        pl.col("quality"),
+        pl.col("quality").round(1),
+        pl.col("height" if "height" in features else "quality"),
     ]
     ranked = table.sort(keys, descending=True, nulls_last=True, maintain_order=True)
     return ranked["row"].to_numpy().astype(np.int64)

@@ -9,7 +9,9 @@ from typing import Any
 import polars as pl
 
 from isopair.export.tables import measured_samples
+from isopair.numerics.arrays import Ints
 from isopair.report.groups import Grouping, groupings, placed
+from isopair.report.panel import by_interest
 from isopair.study import findings
 from isopair.study.files import AnyPath
 from isopair.study.table import Table
@@ -24,6 +26,7 @@ FINDINGS = {
     findings.PERMANOVA.name: findings.PERMANOVA_PATH,
 }
 SIGNIFICANT_Q = 0.05
+FAVOURED_FINDINGS = 1000
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,13 @@ class Results:
     @cached_property
     def stats(self) -> pl.DataFrame:
         return self.finding(findings.STATS)
+
+    @cached_property
+    def order(self) -> Ints:
+        """The rows of the features, those first that a reader is likeliest to open."""
+        found = self.stats.filter(pl.col("q") < SIGNIFICANT_Q).sort("p", "feature_id")
+        ids = found["feature_id"].unique(maintain_order=True).head(FAVOURED_FINDINGS)
+        return by_interest(self.features, ids.to_list())
 
     @property
     def simulated(self) -> int:

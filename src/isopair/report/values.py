@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from isopair.export.wide import of_use
 from isopair.numerics.arrays import Floats, Ints
 from isopair.report.pack import size_codes
-from isopair.report.panel import by_interest
 from isopair.report.results import Results
 from isopair.study.blocks import blocks
 
 # No budget of the page holds more areas than this.
-MOST_CELLS = 4_000_000
+MOST_CELLS = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Values:
 
 def read_values(results: Results) -> Values:
     features, width = results.features, len(results.columns)
-    rows = by_interest(features)[: MOST_CELLS // max(width, 1)]
+    rows = results.order[: MOST_CELLS // max(width, 1)]
     slots = np.full(len(features), -1)
     slots[rows] = np.arange(len(rows))
     shape = len(rows), width
