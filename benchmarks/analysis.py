@@ -21,6 +21,8 @@ from isopair.study.tables import AREAS, MEASUREMENTS, PARSED, RUNS, SAMPLES, fea
 FORMULA = "group * sex"
 RUNS_PER_BATCH, QC_EVERY = 48, 6
 PEER_FEATURES = 100
+# As Snakemake runs a job of one thread.
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 def _injections(count: int) -> list[Injection]:
@@ -107,7 +109,7 @@ def _rows(shape: str, folder: Path) -> Iterator[Row]:
         if stage == "stats":
             _write_tables(folder, size, width)
         command = [sys.executable, "-m", "benchmarks.analysis", "--stage", stage, folder, shape]
-        cost = measure(command, folder / "log")
+        cost = measure(command, folder / "log", env=ONE_THREAD)
         row = {"Size": shape, "Job": stage, "Wall s": cost.wall_s, "CPU s": cost.cpu_s}
         yield row | {"MB": cost.peak_mb}
     yield {"Size": shape, "Job": "statsmodels", "CPU s": _peer_seconds(size, width)}

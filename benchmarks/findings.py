@@ -1,6 +1,8 @@
 """Blank flags, correction and tests against simulated truth, and the urine study's QCs."""
 
 import argparse
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 
@@ -8,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks import tools
-from benchmarks.inputs import REPORTING_SEEDS, Dataset, simulated
+from benchmarks.inputs import REPORTING_SEEDS, Dataset, shrunk, simulated
 from benchmarks.output import markdown, publish
 from benchmarks.real import DATA
 from isopair import open_study
@@ -63,14 +65,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
     parser.add_argument("--seeds", nargs="+", type=int, default=REPORTING_SEEDS)
+    parser.add_argument("--runs", nargs="+", type=int, default=[24, 48])
+    parser.add_argument("--size", type=float, default=1.0, help="of each file, beside the design's")
     parser.add_argument("--data", type=Path, default=DATA, help="the folder of the real studies")
     parser.add_argument("--cores", type=int, default=2)
     args = parser.parse_args()
     rows = []
-    for name in args.studies:
-        inputs = [simulated(name, DESIGNS[name], seed) for seed in args.seeds]
+    for runs, name in product(args.runs, args.studies):
+        design = replace(shrunk(DESIGNS[name], args.size), runs=runs)
+        inputs = [simulated(name, design, seed) for seed in args.seeds]
         scores = pl.DataFrame([judge(_run(data, args.cores), data.truth) for data in inputs])
-        rows.append({"Study": name, **scores.mean().row(0, named=True)})
+        rows.append({"Study": name, "Runs": runs, **scores.mean().row(0, named=True)})
     blocks = [markdown(rows), f"Means over seeds {', '.join(map(str, args.seeds))}."]
     if (urine := Dataset("urine-orbitrap", args.data.resolve() / "urine-orbitrap")).files:
         summary = CORRECTION_SUMMARY.read(_run(urine, args.cores) / CORRECTION_SUMMARY_PATH)

@@ -8,6 +8,7 @@ import polars as pl
 
 from isopair.analysis.factors import (
     CONFOUNDED,
+    MOST_GROUPS,
     SEQUENCE,
     Columns,
     Factor,
@@ -121,9 +122,11 @@ def _check_references(references: Sequence[str], factors: Sequence[Factor], note
 def _warn_of_confounding(columns: Columns, modelled: Sequence[Factor], notes: Notes) -> None:
     batch = read_factor("batch", columns["batch"])
     compared = groupings({name: cells for name, cells in columns.items() if name not in SEQUENCE})
-    # A subject or a cage lies within one batch without harm.
     for factor in (*compared, *modelled):
-        if factor.name in SEQUENCE or len(factor.levels) > max(len(batch.values) / 3, 2):
+        # A subject or a cage lies within one batch without harm.
+        is_unit = len(factor.levels) > min(max(len(batch.values) / 3, 2), MOST_GROUPS)
+        is_group = factor.name.casefold() == "group" and len(factor.levels) <= MOST_GROUPS
+        if factor.name in SEQUENCE or (is_unit and not is_group):
             continue
         if (share := overlap(factor, batch)) == 1:
             notes.warn(

@@ -24,6 +24,8 @@ CONTROL = re.compile(
 NO_LEVEL = frozenset({"", "na", "n/a", "#n/a", "nan", "null"})
 # Batches that explain this much of a factor, beyond chance, cost its test a third of its samples.
 CONFOUNDED = 1 / 3
+# A factor with more levels names subjects, not groups.
+MOST_GROUPS = 100
 
 
 @dataclass(frozen=True)
@@ -103,9 +105,8 @@ def groupings(columns: Columns) -> list[Factor]:
     """What a study compares: its `group`, or else every category that has replicates."""
     group = find_column("group", columns)
     factors = [read_factor(name, columns[name]) for name in ([group] if group else columns)]
-    return [
-        f for f in factors if len(f.levels) > 1 and (group or 2 * len(f.levels) <= f.known.sum())
-    ]
+    replicates = 1 if group else 2
+    return [f for f in factors if 1 < len(f.levels) <= min(f.known.sum() / replicates, MOST_GROUPS)]
 
 
 def overlap(factor: Factor, batch: Factor) -> float:

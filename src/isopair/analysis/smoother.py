@@ -93,9 +93,10 @@ def _steps(anchors: Ints, targets: Ints) -> Piece:
 
 
 def _curve(anchors: Ints, times: Floats, runs: Ints, run_times: Floats) -> Piece:
-    """A line plus a Matérn process, held level beyond the first and the last anchor."""
-    span = (times.min(), times.max())
-    own, other = (np.interp(t, span, (-1, 1)) for t in (times, run_times))
+    """A line plus a Matérn process, followed for one interval beyond the anchors, then held."""
+    own, other = (2 * (t - times.min()) / np.ptp(times) - 1 for t in (times, run_times))
+    reach = 1 + 2 / (len(times) - 1)
+    other = np.clip(other, -reach, reach)
 
     def covariance(places: Floats) -> Floats:
         distance = DECAY * np.abs(places[:, None] - own)

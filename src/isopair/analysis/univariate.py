@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from isopair.analysis.factors import MOST_GROUPS
 from isopair.analysis.groups import Groups, ranks
 from isopair.analysis.linear import Model, benjamini_hochberg
 from isopair.numerics.arrays import Flags, Floats, Ints
 from isopair.study.findings import PAIRWISE, STATS
 
-# A factor with more levels names subjects, not groups.
-MOST_LEVELS = 30
 SIGNIFICANT = 0.05
 
 Results = dict[str, Floats]
@@ -23,7 +22,7 @@ class Tests:
         self.groups = {
             name: Groups(model.factors[name])
             for name, term in zip(model.names, model.formula.terms, strict=True)
-            if len(term) == 1 and 1 < len(model.factors[name].levels) <= MOST_LEVELS
+            if len(term) == 1 and 1 < len(model.factors[name].levels) <= MOST_GROUPS
         }
         self.linear: Results = {}
         self.overall: dict[str, Results] = {name: {} for name in model.names}
