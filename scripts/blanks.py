@@ -6,5 +6,6 @@ from isopair.study.tables import FEATURES, FLAGS, RUNS
 with current_job() as job:
     injections, features = job.injections, FEATURES.read(job.input.features)
     measurements = Measurements(job.input.measurements, len(features), len(injections))
-    flags = flag_features(measurements, injections, RUNS.read(job.input.runs), job.settings.blanks)
+    runs, settings = RUNS.read(job.input.runs), job.settings
+    flags = flag_features(measurements, injections, runs, settings.blanks, settings.assay)
     FLAGS.write(flags, job.output.flags)

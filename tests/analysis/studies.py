@@ -92,7 +92,8 @@ def _run(study, folder, correct, stats):
     columns = {"polarity": ["+"] * size, "mz": [1.0] * size, "quality": [1.0] * size}
     features = pl.DataFrame({"feature_id": feature_ids(size), **columns, **study.features})
     features = FEATURES.conform(features.with_columns(good=pl.col("quality") >= 0.5))
-    features = features.with_columns(flag_features(measurements, study.injections, runs, Blanks()))
+    flags = flag_features(measurements, study.injections, runs, Blanks(), study.assay)
+    features = features.with_columns(flags)
     order = Sequenced.of(study.injections, runs, [None] * width)
     correction = Correction(measurements, features, order, correct, study.assay)
     corrected = CORRECTED.concat(correction.blocks())

@@ -31,6 +31,18 @@ def test_blank_flags_match_the_truth():
     assert flagged[:60].mean() >= 0.98
 
 
+def test_rejected_values_count_in_no_cv_and_no_fit():
+    study = replace(draw(runs=48, features=30), assay="mrm", detected=np.ones((30, 48), bool))
+    rejected = study.runs("qc")[2]
+    study.detected[:, rejected] = False
+    before = run(study)
+    study.area[:, rejected] *= 1.5
+    after = run(study)
+    assert after.features["qc_cv"].equals(before.features["qc_cv"])
+    np.testing.assert_array_equal(after.corrected, before.corrected)
+    assert np.isnan(after.corrected[:, rejected]).all()
+
+
 def test_qcs_hidden_from_the_correction_gain_what_it_claims():
     study = draw(runs=96, qc_share=1 / 3)
     hidden = study.runs("qc")[1::2]

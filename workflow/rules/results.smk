@@ -15,7 +15,7 @@ rule blanks:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage("blanks", "blanks", columns=("type", "batch")),
+        **stage("blanks", "assay", "blanks", columns=("type", "batch")),
     script:
         "../../scripts/blanks.py"
 

@@ -16,7 +16,11 @@ MIN_QCS = 3
 
 
 def flag_features(
-    measurements: Measurements, injections: Sequence[Injection], runs: pl.DataFrame, chosen: Blanks
+    measurements: Measurements,
+    injections: Sequence[Injection],
+    runs: pl.DataFrame,
+    chosen: Blanks,
+    assay: str,
 ) -> pl.DataFrame:
     kind = np.array([injection.type for injection in injections])
     kind[~np.isin(np.arange(len(kind)), runs.filter(status="ok")["run"].to_numpy())] = ""
@@ -28,14 +32,16 @@ def flag_features(
     )
     parts = []
     for block in measurements.blocks():
-        (area,) = measurements.matrices(block, "area")
+        area, detected = measurements.matrices(block, "area", "detected")
+        # In MRM, what is not `detected` was rejected; it still shows how much a blank holds.
+        accepted = np.where(detected == 1, area, np.nan) if assay == "mrm" else area
         blank = row_mean(area[:, kind == "blank"])
         level = sample_level(area[:, samples]) if samples.any() else np.zeros(len(area))
         with np.errstate(divide="ignore", invalid="ignore"):
             flags = {
                 "in_blank": (blank > 0) & (level < chosen.min_ratio * blank),
                 "blank_ratio": level / blank,
-                "qc_cv": pooled_cv(area[:, kind == "qc"], batch[kind == "qc"]),
+                "qc_cv": pooled_cv(accepted[:, kind == "qc"], batch[kind == "qc"]),
             }
         parts.append(pl.DataFrame(flags))
     return FLAGS.concat(parts)

@@ -113,10 +113,8 @@ class Results:
 
     @cached_property
     def is_corrected(self) -> bool:
-        return (
-            self.areas.select(pl.col("area_corrected").count()).collect(engine="streaming").item()
-            > 0
-        )
+        differs = (pl.col("area_corrected") != pl.col("area")).any()
+        return self.areas.select(differs).collect(engine="streaming").item()
 
     @property
     def column(self) -> str:
