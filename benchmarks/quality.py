@@ -1,12 +1,12 @@
 """The default quality model on labels that it was not fitted to. `--refit` rebuilds it."""
 
 import argparse
-import dataclasses
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+from sklearn.linear_model import LogisticRegression
 
 from benchmarks import tools
 from benchmarks.inputs import Dataset, simulated
@@ -14,7 +14,6 @@ from benchmarks.output import Row, markdown, publish
 from benchmarks.real import DATA
 from isopair.lcms.quality import DEFAULT_INPUTS, PURPOSE, model_inputs, predict_quality
 from isopair.numerics.arrays import Flags, Floats
-from isopair.numerics.fitting import fit_logistic
 from isopair.numerics.models import Model
 from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.score import match
@@ -25,8 +24,8 @@ LABELS = Path(__file__).with_name("model_labelled_peaks.tsv")
 SQUALLMS = DATA.parent / "quality/squallms"
 # Each design is fitted whole, and cut to so many runs, since small studies have less evidence.
 FEW_RUNS = {"orbitrap": 1, "hilic": 3, "tof": 1}
-# Simulated features are many and easy, so they are thinned to about three for each real one.
-SIMULATED_SHARE = 0.07
+# Simulated features are many and easy, so together they weigh about four times the real ones.
+SIMULATED_WEIGHT = 0.07
 FITTED_TO = (
     "Simulated Orbitrap, HILIC and TOF studies (seed 0), and model-labelled features of public "
     "data: MTBLS404 (Roux et al.), MTBLS1919 (Riquelme et al.), MSV000089249, and the "
@@ -45,13 +44,13 @@ def with_labels(features: pl.DataFrame, labels: pl.DataFrame) -> pl.DataFrame:
     pairs = features.join(labels.filter(pl.col("label") != "Ambiguous"), on="polarity")
     ppm = (pl.col("mz") / pl.col("mz_right") - 1).abs() * 1e6
     same = pairs.filter(ppm < 3, (pl.col("rt") - pl.col("rt_right")).abs() < pl.col("width") / 4)
-    return same.select(*features.columns, real=pl.col("label") == "Good")
+    return same.select(*features.columns, real=pl.col("label") == "Good", weight=1.0)
 
 
 def with_truth(features: pl.DataFrame, truth: Path) -> pl.DataFrame:
     status = match(features.with_columns(good=True), truth)["status"]
-    labelled = features.with_columns(real=status == "found").filter(~pl.col("satellite"))
-    return labelled.sample(fraction=SIMULATED_SHARE, seed=0)
+    labelled = features.with_columns(real=status == "found", weight=SIMULATED_WEIGHT)
+    return labelled.filter(~pl.col("satellite"))
 
 
 def simulated_examples() -> Iterator[pl.DataFrame]:
@@ -64,9 +63,15 @@ def simulated_examples() -> Iterator[pl.DataFrame]:
 
 
 def fit(examples: list[pl.DataFrame]) -> Model:
-    table = pl.concat([model_inputs(part).select(*DEFAULT_INPUTS, "real") for part in examples])
-    model = fit_logistic(table.to_dict(), DEFAULT_INPUTS, table["real"].to_numpy() > 0, PURPOSE)
-    return dataclasses.replace(model, fitted_to=FITTED_TO)
+    columns = (*DEFAULT_INPUTS, "real", "weight")
+    table = pl.concat([model_inputs(part).select(columns) for part in examples])
+    x = table.select(DEFAULT_INPUTS)
+    fill = list(x.median().row(0))
+    x = x.select(pl.col(name).fill_null(pl.col(name).median()) for name in DEFAULT_INPUTS)
+    # The inputs share a scale. Standardised, a rare one such as `too_wide` would escape the ridge.
+    fitted = LogisticRegression(max_iter=2000).fit(x.to_numpy(), table["real"], table["weight"])
+    intercept, weights = round(fitted.intercept_[0], 3), fitted.coef_[0].round(3).tolist()
+    return Model(PURPOSE, list(DEFAULT_INPUTS), fill, FITTED_TO, float(intercept), weights)
 
 
 def expert_labels(features: pl.DataFrame) -> tuple[Flags, Floats, Floats]:
