@@ -100,7 +100,7 @@ def measure_lane(
         for i in range(low, high):
             row[TOP] = max(row[TOP], y[i] - (base if subtract else 0.0))
         _score_points(times, y, found_mz, low, high, centre, a, b, c, row)
-        _score_levels(times, y, n, feature, shift, row)
+        _score_levels(times, y, n, feature, shift, floor, row)
         if own == NONE:
             continue
         row[DETECTED] = 1.0
@@ -211,16 +211,18 @@ def _score_points(
 
 
 @kernel
-def _score_levels(t: Floats, y: Floats, n: int, feature: Floats, shift: float, row: Floats) -> None:
-    core = around = 0.0
-    n_core = n_around = 0
+def _score_levels(
+    t: Floats, y: Floats, n: int, feature: Floats, shift: float, floor: float, row: Floats
+) -> None:
+    first = first_at(t, index(0), n, feature[OWN] + shift - feature[LEFT])
+    stop = first_at(t, first, n, feature[OWN] + shift + feature[RIGHT])
+    row[CORE] = y[first:stop].sum() / (stop - first)
+    # Capped, so that a taller isomer does not hide the peak.
+    cap, around, count = max(row[CORE], 2 * floor), 0.0, 0
     for i in range(n):
-        time = t[i] - shift
-        if -feature[LEFT] <= time - feature[OWN] <= feature[RIGHT]:
-            core, n_core = core + y[i], n_core + 1
-        elif not feature[SPAN_FROM] <= time <= feature[SPAN_TO]:
-            around, n_around = around + y[i], n_around + 1
-    row[CORE], row[AROUND] = core / n_core, around / n_around
+        if not feature[SPAN_FROM] <= t[i] - shift <= feature[SPAN_TO]:
+            around, count = around + min(y[i], cap), count + 1
+    row[AROUND] = around / count
 
 
 @kernel
