@@ -3,6 +3,7 @@
 import numpy as np
 
 from isopair.lcms.tables import EVIDENCE as EVIDENCE_NAMES
+from isopair.numerics.area import baseline, peak_area, uncensor
 from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.extract import extract
 from isopair.numerics.jit import index, kernel
@@ -35,10 +36,8 @@ SHAPE, SURROUND, EDGE, CORE, AROUND, UNREST, POINTS, MISSED, MZ_ERROR, MZ_SCATTE
 ISOTOPE_COR, ISOTOPE_AREA = 20, 21
 
 APEX_DEPTH = 0.05
-# The baseline is read over so many peak widths beside a cluster, and ripples over so many.
-FLANK_WIDTHS, SURROUND_WIDTHS = 1.5, 5.0
-# A background has points in over this share of scans. Those it lacks are this many floors.
-SPARSE, UNDER_FLOOR = 0.1, 0.7
+# Ripples are sought over so many peak widths beside a cluster.
+SURROUND_WIDTHS = 5.0
 NONE = -1
 
 
@@ -91,12 +90,12 @@ def measure_lane(
             continue
         outside = feature[SPAN_FROM] + shift, feature[SPAN_TO] + shift
         if subtract:
-            _uncensor(times, y, n, outside[0], outside[1], floor)
-        base, slope = _baseline(times, y, n, outside[0], outside[1], width, row[APEX_RT])
-        covered_from, covered_to = max(start, times[0]), min(end, times[n - 1])
-        level = base + slope * (0.5 * (covered_from + covered_to) - row[APEX_RT])
-        under = level * (covered_to - covered_from)
-        row[AREA] = max(integrate(times, y, n, start, end) - (under if subtract else 0.0), 0.0)
+            uncensor(times, y, n, outside[0], outside[1], floor)
+        base, slope = baseline(times, y, n, outside[0], outside[1], width, row[APEX_RT])
+        noise = noise_at(base, roughness(y, n, floor), floor)
+        line = (base, slope) if subtract else (0.0, 0.0)
+        shape = row[APEX_RT], feature[LEFT], feature[RIGHT]
+        row[AREA] = peak_area(times, y, n, (start, end), shape, line, noise, buffers[3:])
         for i in range(low, high):
             row[TOP] = max(row[TOP], y[i] - (base if subtract else 0.0))
         _score_points(times, y, found_mz, low, high, centre, a, b, c, row)
@@ -104,7 +103,6 @@ def measure_lane(
         if own == NONE:
             continue
         row[DETECTED] = 1.0
-        noise = noise_at(base, roughness(y, n, floor), floor)
         _score_peak(times, y, s, found_mz, n, low, high, feature, outside, base, noise, a, row)
         extract(offsets, mz, intensity, heavy_cursors, first + low, high - low, heavy, reach, a, b)
         bridge(times[low:], a, high - low, floor)
@@ -141,46 +139,6 @@ def _match(peaks: Floats, count: int, feature: Floats) -> tuple[int, int, int]:
         if fit + fit_before + fit_after > best:
             best, chosen = fit + fit_before + fit_after, (before, own, after)
     return chosen
-
-
-@kernel
-def _uncensor(t: Floats, y: Floats, n: int, start: float, end: float, floor: float) -> None:
-    """Where a background hovers at the floor, its missing points are just under it, not zero."""
-    # The lesser side counts, since a tail or a neighbour lies on one side only.
-    before, after = first_at(t, index(0), n, start), first_at(t, index(0), n, end)
-    present = 1.0 if before > 0 or after < n else 0.0
-    for first, stop in ((0, before), (after, n)):
-        count = 0
-        for i in range(first, stop):
-            count += y[i] > 0
-        if stop > first:
-            present = min(present, count / (stop - first))
-    if present > SPARSE:
-        fill = UNDER_FLOOR * floor * min(2 * present, 1.0)
-        for i in range(n):
-            y[i] = y[i] if y[i] > 0 else fill
-
-
-@kernel
-def _baseline(
-    t: Floats, y: Floats, n: int, start: float, end: float, width: float, at: float
-) -> tuple[float, float]:
-    """The level at time `at` and the slope of the line through the flanks of a cluster."""
-    flank = FLANK_WIDTHS * width
-    left = right = 0.0
-    n_left = n_right = 0
-    for i in range(n):
-        if start - flank <= t[i] < start:
-            left, n_left = left + y[i], n_left + 1
-        elif end < t[i] <= end + flank:
-            right, n_right = right + y[i], n_right + 1
-    if n_left == 0 or n_right == 0:
-        return (left + right) / max(n_left + n_right, 1), 0.0
-    left, right = left / n_left, right / n_right
-    # A flank much above the other is a tail or another peak, not background.
-    left, right = min(left, 2 * right), min(right, 2 * left)
-    slope = (right - left) / (end - start + flank)
-    return left + slope * (at - start + 0.5 * flank), slope
 
 
 @kernel
