@@ -9,6 +9,7 @@ from isopair.lcms.pairs import co_eluting, pair_evidence
 from isopair.numerics import isotopes
 from isopair.numerics.arrays import Flags, Floats
 from isopair.numerics.models import Model
+from isopair.numerics.robust import pairs_within
 from isopair.study.blocks import Measurements
 from isopair.study.files import AnyPath, resource
 from isopair.study.tables import FEATURES, feature_ids
@@ -19,6 +20,8 @@ DEFAULT_INPUTS = (
     *("top_missed", "credentialed", "isotope_shape", "too_narrow", "too_wide"),
 )
 CLEAR_SDS = 20.0
+# A side lobe misses over this share of its scans, and is under that share of its origin.
+PATCHY, LOBE_RATIO = 0.1, 0.005
 
 
 def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
@@ -77,6 +80,7 @@ def judge_features(
     )
     features = features.hstack(_relations(peaks, measurements, sound, instruments, spacing))
     features = features.hstack(summarise_evidence(measurements, sound))
+    features = features.with_columns(pl.col("satellite") | _erratic_lobes(features))
     published = load_model(resource("models/quality_published.json"))
     ids = feature_ids(len(peaks))
     quality = predict_quality(features, model or load_model())
@@ -91,6 +95,21 @@ def judge_features(
             compound_id=pl.lit(None, pl.String),
         ).rename({"monoisotopic": "monoisotopic_id"})
     )
+
+
+def _erratic_lobes(features: pl.DataFrame) -> pl.Series:
+    """Beside the tallest ions, side lobes come and go between scans, in no steady ratio."""
+    mz = (features["mz"] + 1e5 * (features["polarity"] == "+")).to_numpy()
+    height, rt, start, end = (
+        features[n].to_numpy() for n in ("height", "rt", "rt_start", "rt_end")
+    )
+    patchy = np.flatnonzero(features["top_missed"].to_numpy() > PATCHY)
+    reach = isotopes.SATELLITE_DA
+    at, tall = pairs_within(mz, mz[patchy] - reach, mz[patchy] + reach)
+    own, lobe = patchy[at], np.zeros(len(mz), bool)
+    under = (start[tall] <= rt[own]) & (rt[own] <= end[tall])
+    lobe[own[under & (height[own] < LOBE_RATIO * height[tall])]] = True
+    return pl.Series(lobe)
 
 
 def _relations(

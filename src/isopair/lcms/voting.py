@@ -27,6 +27,7 @@ UNEXPLAINED = -1
 MOST_SHARED = 0.1
 # A vote this small beside its run's other one, and beside its own group's best, is a ripple.
 TRACE_SHARE = 0.03
+LIKE_SHARE = 0.5
 
 
 @kernel
@@ -168,13 +169,17 @@ def _join_drifted(
         reach = max(3 * width[leader], 2 * max_shift)
         low = first_at(rt, start, stop, rt[leader] - 2 * reach)
         high = first_at(rt, start, stop, rt[leader] + 2 * reach)
-        size = 0
+        size, logs = 0, 0.0
         for vote in range(low, high):
             if label[vote] == leader:
                 seen[run[vote]] = vote
-                size += 1
+                size, logs = size + 1, logs + np.log(strength[vote])
+        usual = np.exp(logs / size)
         for other in range(low, high):
             if label[other] != other or other == leader or abs(rt[other] - rt[leader]) > reach:
+                continue
+            # Runs that lack the compound have only noise, which must not lure their bounds away.
+            if strength[other] < LIKE_SHARE * usual and abs(rt[other] - rt[leader]) > reach / 3:
                 continue
             members = shared = apart = 0
             for vote in range(low, high):
