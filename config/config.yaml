@@ -133,6 +133,41 @@ ftms:
   # The isotope that credentials a peak, or a labelling shift in Da.
   spacing: 13C
 
+# Finding each target's peak.
+mrm:
+  # The transition list. Without one, each chromatogram in the files is a target.
+  transitions: null
+  # The unit of listed times whose heading gives none.
+  rt_unit: null
+  # How far, in m/z, a chromatogram's masses may be from the listed ones.
+  mz_tolerance: 0.5
+  # Typical peak width at half height, which sets the smoothing.
+  peak_width_s: null
+  # How far from its listed time a peak is sought.
+  search_s: null
+  # Peaks that are scored for each target in each run.
+  candidates: 5
+  # What ranks the candidates: a random forest, or the mean of their scores.
+  picker: forest
+  # A trained picker, in place of the one supplied.
+  pick_model: null
+
+# Deciding which MRM peaks are reported.
+accept:
+  # A trained model, in place of the one supplied.
+  model: null
+  # The least `confidence` of a reported peak.
+  threshold: 0.5
+  # Draw every chromatogram with its bounds and verdict.
+  pdf: true
+
+# Turning MRM areas into concentrations.
+calibration:
+  # The sheet's column that gives the concentration of each standard.
+  column: concentration
+  # The weights of the fitted line.
+  weighting: 1/x2
+
 # Telling real peaks from noise.
 quality:
   # The least `quality` of a `good` feature.

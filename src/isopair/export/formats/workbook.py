@@ -11,7 +11,12 @@ from isopair.export.formats.xlsx import MOST_ROWS, Block, Sheet, write_sheets
 from isopair.export.wide import DECIMALS, DESCRIBING
 
 FORMAT_VERSION = 1
-MRM_SHEETS = {"height": "Heights", "ratio": "Ratios", "concentration": "Concentrations"}
+MRM_SHEETS = {
+    "height": "Heights",
+    "ratio": "Ratios",
+    "height_ratio": "Height ratios",
+    "concentration": "Concentrations",
+}
 
 
 def write_workbook(results: Results, path: Path) -> list[str]:

@@ -8,6 +8,7 @@ from isopair.study.settings.base import Section, setting
 from isopair.study.settings.compounds import Compounds, Fragments, Names
 from isopair.study.settings.ftms import Correspondence, Ftms, Infusion
 from isopair.study.settings.gcms import Analytes, Deconvolve, Gcms
+from isopair.study.settings.mrm import Accept, Calibration, Mrm
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,9 @@ class Settings(Section):
     infusion: Infusion = field(default_factory=Infusion)
     correspondence: Correspondence = field(default_factory=Correspondence)
     ftms: Ftms = field(default_factory=Ftms)
+    mrm: Mrm = field(default_factory=Mrm)
+    accept: Accept = field(default_factory=Accept)
+    calibration: Calibration = field(default_factory=Calibration)
     quality: common.Quality = field(default_factory=common.Quality)
     compounds: Compounds = field(default_factory=Compounds)
     fragments: Fragments = field(default_factory=Fragments)

@@ -172,8 +172,9 @@ def _column_names(path: AnyPath, header: Header, lines: list[Line]) -> dict[int,
 
 
 def _differ_in_unit(heading: str, other: str) -> bool:
-    """Keys drop signs, yet 'RT' and 'RT %' are two columns."""
-    return heading.count("%") != other.count("%") or heading.count("#") != other.count("#")
+    """Keys drop signs, yet 'RT', 'RT %' and 'RT_' are three columns."""
+    signs = any(heading.count(sign) != other.count(sign) for sign in "%#")
+    return signs or heading.endswith("_") != other.endswith("_")
 
 
 def unused(name: str, taken: set[str], joint: str = " ") -> str:

@@ -1,0 +1,1 @@
+"""The re-analysis of automRm."""

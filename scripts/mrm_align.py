@@ -1,0 +1,17 @@
+from isopair.engine.job import current_job
+from isopair.mrm.align import align_runs, choose_reference
+from isopair.mrm.matching import usable_runs
+from isopair.mrm.signals import open_panel
+from isopair.mrm.tables import CANDIDATES, SHIFTS
+from isopair.study.tables import PARSED
+
+with current_job() as job:
+    candidates = CANDIDATES.scan(list(job.input.candidates))
+    reference = choose_reference(candidates, usable_runs(PARSED.read(job.input.parsed)))
+    shifts = align_runs(
+        open_panel(job.study, job.input.transitions, job.input.parsed),
+        usable_runs(PARSED.read(job.input.chunk)),
+        reference,
+        candidates.filter(run=reference).collect(),
+    )
+    SHIFTS.write(shifts, job.output.shifts)

@@ -1,0 +1,60 @@
+"""The workbooks of an MRM study: its peaks, curves and transitions, and a review template."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from isopair.export.formats.xlsx import MOST_ROWS, Sheet, write_sheets
+from isopair.mrm.review import INSTRUCTIONS, file_names, template
+from isopair.readers.run import POLARITY_SIGN
+from isopair.study.files import AnyPath
+from isopair.study.injection import Injection
+
+FIRST = ("name", "sample", "file", "detected", "reason")
+
+
+def named_peaks(
+    measurements: pl.DataFrame, features: pl.DataFrame, injections: Sequence[Injection]
+) -> pl.DataFrame:
+    """The measurements with the `name` of their feature, and their `sample`, `type` and `file`."""
+    sheet = pl.DataFrame(
+        [(i.sample, i.type, i.file) for i in injections], ["sample", "type", "file"], orient="row"
+    )
+    sheet = sheet.with_columns(file=file_names(sheet["file"]))
+    names = features["name"].gather(measurements["feature"])
+    return measurements.with_columns(names, *sheet[measurements["run"]])
+
+
+def write_peaks(
+    peaks: pl.DataFrame,
+    features: pl.DataFrame,
+    curves: pl.DataFrame,
+    coverage: pl.DataFrame,
+    path: AnyPath,
+) -> None:
+    listed = peaks.select(*FIRST, pl.exclude(*FIRST, "feature", "run", "type"))
+    sheets = _split("Peaks", listed.select(c for c in listed if c.count()))
+    if len(curves):
+        named = curves.select(features["name"].gather(curves["feature"]), pl.exclude("feature"))
+        known = peaks.drop_nulls("nominal").select(
+            *("name", "sample", "type", "nominal", "concentration", "accuracy", "reason")
+        )
+        sheets += [Sheet.of("Curves", named), *_split("Accuracy", known)]
+    transitions = coverage.select(
+        *("name", "role", "precursor_mz", "product_mz", "collision_energy", "ratio"),
+        polarity=pl.col("polarity").replace_strict(POLARITY_SIGN, default=None),
+        rt_s="rt",
+        runs_recorded="runs",
+    )
+    write_sheets([*sheets, Sheet.of("Transitions", transitions)], path)
+
+
+def write_template(peaks: pl.DataFrame, path: AnyPath) -> None:
+    help_sheet = Sheet.of("How to", pl.DataFrame({"How to review": INSTRUCTIONS}))
+    write_sheets([Sheet.of("Review", template(peaks).head(MOST_ROWS - 1)), help_sheet], path)
+
+
+def _split(name: str, rows: pl.DataFrame) -> list[Sheet]:
+    """As many worksheets as the rows need."""
+    parts = list(rows.iter_slices(MOST_ROWS - 1)) or [rows]
+    return [Sheet.of(f"{name} {k}" if k > 1 else name, part) for k, part in enumerate(parts, 1)]

@@ -1,0 +1,211 @@
+"""The PDFs of an MRM study: every chromatogram with its bounds and verdict, and the fitted shifts.
+
+A page holds dozens of panels. They are drawn straight onto the figure, as a few collections, since
+a pair of axes for each would take fifty times as long.
+"""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import polars as pl
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+
+from isopair.mrm.traces import read_traces
+from isopair.numerics.arrays import Floats
+from isopair.report.colours import FAINT, GOOD, INK, MUTED, PALETTE, REJECTED
+from isopair.study.blocks import blocks
+from isopair.study.files import AnyPath, atomic
+
+PAGE_IN = (11.69, 8.27)
+COLUMNS, ROWS = 6, 7
+PER_PAGE = COLUMNS * ROWS
+# The share of a panel's cell that its plot takes: left, bottom, width, height.
+PLOT = np.array([0.03, 0.15, 0.92, 0.56])
+LONGEST_NAME = 38
+POINTS_PER_PEAK = 50
+CHANNELS = {"qualifier": PALETTE[2], "standard": PALETTE[3], "analyte": PALETTE[3]}
+KEY = (
+    "Black: quantifier. Green: qualifiers, to the same scale. Pink: the standard or its analyte, "
+    "to its own. Shaded: the area, blue if reported. Times are minutes."
+)
+SHIFT_KEY = (
+    "Seconds later than the reference run, against time in minutes. Grey: cross-correlation. "
+    "Line: the fit. Blue: the shifts used for reported peaks."
+)
+
+
+@dataclass
+class Panel:
+    title: str
+    note: str = ""
+    colour: str = INK
+    lines: list[tuple[Floats, Floats, str]] = field(default_factory=list)
+    dots: list[tuple[Floats, Floats, str]] = field(default_factory=list)
+    shade: tuple[Floats, Floats] | None = None
+    limits: tuple[float, float, float, float] = (0, 1, 0, 1)
+    """Left, right, bottom and top."""
+
+
+def write_chromatograms(study: Path, peaks: pl.DataFrame, path: AnyPath, threads: int = 1) -> None:
+    """`peaks` are the measurements, by feature, with their `name` and `sample`."""
+    runs, features = peaks["run"].unique().to_list(), peaks["feature"].n_unique()
+
+    def panels() -> Iterator[tuple[str, list[Panel]]]:
+        for block in blocks(features, len(runs) * POINTS_PER_PEAK):
+            traces = defaultdict(list)
+            table = read_traces(study, block, runs, threads)
+            keys = table.select("feature", "run", "label").iter_rows()
+            for (feature, run, label), x, y in zip(
+                keys, table["x"], table["intensity"], strict=True
+            ):
+                traces[feature, run].append((label, x.to_numpy(), y.to_numpy()))
+            for feature in block:
+                rows = peaks.filter(feature=feature).to_dicts()
+                yield rows[0]["name"], [_peak_panel(r, traces[feature, r["run"]]) for r in rows]
+
+    _write(_paged(panels(), share=len(runs) <= PER_PAGE // 2), KEY, path)
+
+
+def _peak_panel(peak: dict[str, Any], traces: list[tuple[str | None, Floats, Floats]]) -> Panel:
+    colour = GOOD if peak["detected"] else REJECTED
+    panel = Panel(peak["sample"], peak["reason"] or f"area {peak['area']:.3g}", colour)
+    if not traces or traces[0][0] is not None:
+        return panel
+    (_, x, y), start, end = traces[0], peak["rt_start"], peak["rt_end"]
+    inside = np.concatenate(([start], x[(x > start) & (x < end)], [end]))
+    outline = np.interp(inside, x, y)
+    # A much taller neighbour is cut off, so that the peak itself can be judged.
+    top = max(min(y.max(), 4 * outline.max()) or y.max(), 1e-9)
+    for label, t, other in reversed(traces[1:]):
+        role = (label or "").split()[0]
+        scale = 1 if role == "qualifier" else top / max(other.max(), 1e-9)
+        panel.lines.append((t / 60, other * scale, CHANNELS[role]))
+    panel.lines.append((x / 60, y, INK))
+    panel.shade = np.r_[start, inside, end] / 60, np.r_[peak["baseline"], outline, peak["baseline"]]
+    panel.note += f"; height {peak['height']:.2g}" * peak["detected"]
+    panel.limits = x[0] / 60, x[-1] / 60, 0, top
+    return panel
+
+
+def write_shifts(shifts: pl.DataFrame, peaks: pl.DataFrame, path: AnyPath) -> None:
+    used = peaks.select("feature", "run", "sample", used=pl.when("detected").then("shift"))
+    table = shifts.join(used, on=["feature", "run"]).sort("run", "at")
+    sizes = np.abs(table["fitted"].to_numpy()), np.abs(table["used"].fill_null(0).to_numpy())
+    reach = float(max(1.3 * sizes[0].max(), 1.2 * np.quantile(sizes[1], 0.99), 1))
+    panels = []
+    for (run,), own in table.group_by("run", maintain_order=True):
+        note = (
+            "the reference"
+            if run == own["reference"][0]
+            else f"axis from {-reach:.0f} to {reach:.0f} s"
+        )
+        panel, at = Panel(own["sample"][0], note, MUTED), own["at"].to_numpy() / 60
+        if np.isfinite(at).any():
+            panel.lines = [(at, 0 * at, FAINT), (at, own["fitted"].to_numpy(), REJECTED)]
+            panel.dots = [
+                (at, own["measured"].to_numpy(), "#9aa3ad"),
+                (at, own["used"].to_numpy(), GOOD),
+            ]
+            panel.limits = np.nanmin(at) - 0.1, np.nanmax(at) + 0.1, -reach, reach
+        panels.append(panel)
+    _write(_paged([("Retention time shifts", panels)], share=False), SHIFT_KEY, path)
+
+
+def _paged(
+    groups: Iterable[tuple[str, list[Panel]]], *, share: bool
+) -> Iterator[tuple[str, list[Panel]]]:
+    """Pages and their headings. Small groups `share` a page, and their panels carry their name."""
+    page: list[Panel] = []
+    for heading, panels in groups:
+        if not share:
+            yield from (
+                (heading, panels[k : k + PER_PAGE]) for k in range(0, len(panels), PER_PAGE)
+            )
+            continue
+        if len(page) + len(panels) > PER_PAGE:
+            yield "Chromatograms", page
+            page = []
+        for panel in panels:
+            panel.title = (
+                f"{_short(heading, 22)}: {_short(panel.title, max(36 - len(heading), 14))}"
+            )
+        page += panels
+    if page:
+        yield "Chromatograms", page
+
+
+def _short(text: str, most: int) -> str:
+    """Names in a batch differ most at their ends."""
+    return text if len(text) <= most else f"{text[: most // 3]}…{text[most // 3 - most + 1 :]}"
+
+
+def _write(pages: Iterable[tuple[str, list[Panel]]], key: str, path: AnyPath) -> None:
+    style: Any = {"text.parse_math": False, "pdf.fonttype": 42, "text.hinting": "none"}
+    with (
+        atomic(path) as scratch,
+        mpl.rc_context(style),
+        warnings.catch_warnings(),
+        PdfPages(scratch, metadata={"CreationDate": None}) as book,
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        for heading, panels in pages:
+            book.savefig(_page(heading, key, panels))
+
+
+def _page(heading: str, key: str, panels: Sequence[Panel]) -> Figure:
+    figure = Figure(PAGE_IN)
+    figure.text(0.025, 0.962, heading, size=11, weight="bold", color=INK)
+    figure.text(0.025, 0.943, key, size=7, color=MUTED)
+    cell = np.array([0.96 / COLUMNS, 0.915 / ROWS])
+
+    def write(at: Floats, text: str, **style: Any) -> None:
+        figure.text(at[0], at[1], text, **style)
+
+    lines, shades, dots = defaultdict(list), defaultdict(list), defaultdict(list)
+    for k, panel in enumerate(panels):
+        corner = np.array([0.02, 0.935]) + cell * [k % COLUMNS, -1 - k // COLUMNS]
+        origin, size = corner + cell * PLOT[:2], cell * PLOT[2:]
+        write(origin + cell * [0, 0.72], _short(panel.title, LONGEST_NAME), size=6, color=INK)
+        write(origin + cell * [0, 0.61], panel.note, size=6, color=panel.colour)
+        for x, y, colour in panel.lines:
+            lines[colour].append(origin + size * _unit(panel, x, y))
+        for x, y, colour in panel.dots:
+            dots[colour].append(origin + size * _unit(panel, x, y))
+        if panel.shade:
+            shades[panel.colour].append(origin + size * _unit(panel, *panel.shade))
+        if panel.lines:
+            for tick in _ticks(*panel.limits[:2]):
+                foot = origin + size * _unit(panel, np.array([tick]), np.array([-np.inf]))[0]
+                lines[MUTED].append([foot, foot - cell * [0, 0.025]])
+                write(foot - cell * [0.03, 0.11], f"{tick:g}", size=5, color=MUTED)
+    place = figure.transFigure
+    for colour, outlines in shades.items():
+        figure.add_artist(
+            PolyCollection(outlines, color=colour, alpha=0.3, lw=0.5, transform=place)
+        )
+    for colour in sorted(lines, key=INK.__eq__):
+        figure.add_artist(LineCollection(lines[colour], color=colour, lw=0.45, transform=place))
+    for colour, points in dots.items():
+        style: Any = {"ls": "", "marker": ".", "ms": 2.5, "mew": 0, "transform": place}
+        figure.add_artist(mpl.lines.Line2D(*np.concatenate(points).T, color=colour, **style))
+    return figure
+
+
+def _unit(panel: Panel, x: Floats, y: Floats) -> Floats:
+    left, right, bottom, top = panel.limits
+    scaled = (x - left) / max(right - left, 1e-9), (y - bottom) / (top - bottom)
+    return np.clip(np.column_stack(scaled), 0, 1)
+
+
+def _ticks(low: float, high: float) -> Floats:
+    """Two or three round values."""
+    step = next((s for s in (0.1, 0.2, 0.5, 1, 2, 5, 10) if high - low < 3 * s), 20)
+    return (np.arange(np.ceil(low / step), high / step) * step).round(1)

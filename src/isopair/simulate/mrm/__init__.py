@@ -1,0 +1,6 @@
+"""Seeded MRM batches with known truth. docs/mrm-models.md describes them."""
+
+from isopair.simulate.mrm.batch import Batch, demo, simulate
+from isopair.simulate.mrm.design import DESIGNS, Design
+
+__all__ = ["DESIGNS", "Batch", "Design", "demo", "simulate"]

@@ -1,0 +1,205 @@
+"""A whole simulated batch: its list, its runs, in memory or as mzML, and its truth."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.random import Generator
+
+from isopair.numerics.arrays import Floats
+from isopair.readers.run import POLARITY_SIGN, Chromatogram, Run, Scans
+from isopair.simulate.mrm.compounds import SHAPE_X, Compound, Elution, draw_compound
+from isopair.simulate.mrm.design import DESIGNS, Design
+from isopair.simulate.mzml import SIMULATOR, write_mzml
+from isopair.study.files import AnyPath, write_text
+
+FIRST_INJECTION = datetime(2024, 1, 8, 9, tzinfo=UTC)
+COUNTS_PER_ION = 25.0
+# Injection volume and ion suppression, which a labelled standard shares with its analyte.
+RESPONSE_SD = 0.08
+RATIO_SD, WIDTH_SD = 0.05, 0.08
+CHANGED_SHARE, CHANGE = 0.25, 3.0
+DEMO_SEED = 11
+TRUTH = ("name", "run", "rt", "fwhm", "area", "signal_to_noise", "amount", "recorded")
+
+
+@dataclass(frozen=True)
+class _Peak:
+    rt: float
+    fwhm: float
+    shape: Floats
+    heights: Floats
+
+
+class Batch:
+    """A batch drawn from a design. Runs are rendered on demand, each the same every time."""
+
+    def __init__(self, design: Design, seed: int = 0) -> None:
+        self.design, self.seed = design, seed
+        self.compounds = [draw_compound(design, k, self._rng(0, k)) for k in range(design.targets)]
+        self.samples = _sheet(design, self._rng(1))
+
+    def _rng(self, *stream: int) -> Generator:
+        return np.random.default_rng([self.seed, *stream])
+
+    @cached_property
+    def transitions(self) -> pl.DataFrame:
+        """The list, as a user would write it."""
+        rows = []
+        for c in self.compounds:
+            roles = ["quantifier", *["qualifier"] * len(c.listed_ratios), "standard"]
+            ratios = [None, *c.listed_ratios.round(4).tolist(), None]
+            sign, minutes = POLARITY_SIGN[c.polarity], round(c.listed_rt / 60, 3)
+            rows += [
+                (c.name, *masses, sign, role, minutes, ratio)
+                for masses, role, ratio in zip(c.masses, roles, ratios, strict=False)
+            ]
+        columns = ["name", "precursor_mz", "product_mz", "polarity", "role", "rt_min", "ratio"]
+        table = pl.DataFrame(rows, columns, orient="row", infer_schema_length=None)
+        known = {"rt_min": self.design.listed_times, "ratio": self.design.listed_ratios}
+        return table.drop(name for name, listed in known.items() if not listed)
+
+    def render(self, run: int) -> tuple[list[Chromatogram], pl.DataFrame]:
+        """A run's chromatograms, and the truth of each analyte and standard in it."""
+        design, rng = self.design, self._rng(2, run)
+        drift = design.drift_s * rng.normal(0, [0.2, 0.3, 1])
+        sample = self.samples.row(run, named=True)
+        traces, truth = [], []
+        for number, compound in enumerate(self.compounds):
+            amount = _amount(design, compound, number, sample, rng)
+            peaks = _elute(design, compound, amount, sample["type"], drift, rng)
+            t = _times(design, compound, rng)
+            traces += _record(design, compound, peaks, t, rng)
+            named = [(compound.name, 0)] + [(f"{compound.name} (standard)", -1)] * (
+                compound.standard is not None
+            )
+            for (name, channel), peak in zip(named, peaks, strict=False):
+                height, noise = peak.heights[channel], compound.noise[channel]
+                noise = np.hypot(noise, compound.waves[channel] * compound.background[channel])
+                area = COUNTS_PER_ION * height * peak.fwhm * np.trapezoid(peak.shape, SHAPE_X)
+                inside = bool(t[0] + peak.fwhm / 2 < peak.rt < t[-1] - peak.fwhm / 2)
+                truth.append((name, run, peak.rt, peak.fwhm, area, height / noise, amount, inside))
+        return traces, pl.DataFrame(truth, TRUTH, orient="row")
+
+    def write(self, folder: AnyPath) -> None:
+        """`raw/*.mzML`, `samples.tsv`, `transitions.tsv` and `truth.tsv`."""
+        truths = []
+        for run, (file, order) in enumerate(self.samples.select("file", "order").iter_rows()):
+            traces, truth = self.render(run)
+            acquired = FIRST_INJECTION + timedelta(seconds=order * (self.design.duration_s + 120))
+            whole = Run(Scans.empty(), Scans.empty(), tuple(traces), "mzML", SIMULATOR, acquired)
+            write_mzml(whole, Path(folder, file))
+            truths.append(truth.with_columns(sample=pl.lit(self.samples["sample"][run])))
+        tables = {"samples": self.samples, "transitions": self.transitions}
+        for name, table in (tables | {"truth": pl.concat(truths)}).items():
+            write_text(Path(folder, f"{name}.tsv"), table.write_csv(separator="\t"))
+
+
+def _sheet(design: Design, rng: Generator) -> pl.DataFrame:
+    """Sorted by file name, so that a row's number is its `run` in a study."""
+    rows: list[tuple[Any, ...]] = [
+        (f"blank_{k + 1}", "blank", None, None) for k in range(design.blanks)
+    ]
+    rows += [(f"cal_{k + 1:02d}", "standard", None, float(c)) for k, c in enumerate(design.levels)]
+    rows += [(f"qc_{k + 1:02d}", "qc", None, None) for k in range(design.qcs)]
+    groups = ("control", "treated")
+    rows += [(f"s_{k + 1:04d}", "sample", groups[k % 2], None) for k in range(design.samples)]
+    schema = {"sample": str, "type": str, "group": str, "concentration": float}
+    sheet = pl.DataFrame(rows, schema, orient="row").with_columns(
+        file="raw/" + pl.col("sample") + ".mzML", order=rng.permutation(len(rows)) + 1
+    )
+    columns = ["sample", "file", "type", "order", "group"] + ["concentration"] * bool(design.levels)
+    return sheet.select(columns)
+
+
+def _amount(
+    design: Design, compound: Compound, number: int, sample: dict[str, Any], rng: Generator
+) -> float:
+    occurrence = compound.analyte.occurrence
+    if sample["type"] != "sample":
+        return float(
+            {"blank": 0, "qc": occurrence > 0}.get(sample["type"], sample.get("concentration")) or 0
+        )
+    changed = sample["group"] == "treated" and number * CHANGED_SHARE % 1 == 0
+    amount = rng.lognormal(0, design.biological_sd) * (CHANGE if changed else 1)
+    return float(amount * (rng.random() < occurrence))
+
+
+def _elute(
+    design: Design, compound: Compound, amount: float, kind: str, drift: Floats, rng: Generator
+) -> list[_Peak]:
+    """The analyte, its standard if it has one, and then the rest."""
+    wander = compound.analyte.jitter * np.clip(rng.normal(), -3, 3)
+    response, broadening = rng.lognormal(0, [RESPONSE_SD, WIDTH_SD])
+
+    def peak(source: Elution, scale: float, stray: float) -> _Peak:
+        shift = np.polynomial.polynomial.polyval(source.rt / design.duration_s, drift)
+        heights = source.heights * scale * response / broadening
+        heights[1:] *= rng.lognormal(0, RATIO_SD, len(heights) - 1) if source.heights[0] else 1
+        return _Peak(source.rt + shift + stray, source.fwhm * broadening, source.shape, heights)
+
+    peaks = [peak(compound.analyte, amount, wander)]
+    if standard := compound.standard:
+        spiked = standard.occurrence * (kind != "blank" or rng.random() < 0.5)
+        peaks.append(peak(standard, spiked, wander))
+    for other in compound.others:
+        there = rng.random() < other.occurrence * (1 if kind in ("sample", "qc") else 0.3)
+        stray = other.follows * wander + other.jitter * rng.normal()
+        peaks.append(peak(other, there * rng.lognormal(0, design.biological_sd), stray))
+    return peaks
+
+
+def _times(design: Design, compound: Compound, rng: Generator) -> Floats:
+    start, end = 0.0, design.duration_s
+    if design.window_s:
+        start = max(compound.listed_rt - design.window_s / 2, 0)
+        end = compound.listed_rt + design.window_s / 2
+    step = design.fwhm_s / design.points_per_width
+    return np.arange(start + step * rng.random(), end, step)
+
+
+def _record(
+    design: Design, compound: Compound, peaks: list[_Peak], t: Floats, rng: Generator
+) -> list[Chromatogram]:
+    ions = np.zeros((len(compound.masses), len(t)))
+    for peak in peaks:
+        ions += np.outer(peak.heights, np.interp((t - peak.rt) / peak.fwhm, SHAPE_X, peak.shape))
+    ions *= rng.lognormal(0, design.ripple, ions.shape)
+    for row, level, depth in zip(ions, compound.background, compound.waves, strict=True):
+        knots = np.arange(t[0], t[-1] + 3 * design.fwhm_s, rng.uniform(0.8, 3) * design.fwhm_s)
+        row += level * np.exp(np.interp(t, knots, rng.normal(0, depth, len(knots))))
+    if design.additive_noise:
+        ions = np.maximum(rng.normal(ions, compound.noise[:, None]), 0)
+    else:
+        ions = rng.poisson(ions).astype(float)
+    for row, noise in zip(ions, compound.noise, strict=True):
+        row[rng.integers(len(t))] += noise * rng.uniform(5, 40) * (rng.random() < design.spikes)
+        if design.smoothed:
+            row[1:-1] = np.convolve(row, [0.25, 0.5, 0.25], "valid")
+    return [
+        Chromatogram(
+            f"SRM SIC Q1={q1} Q3={q3}",
+            t.astype(float),
+            (COUNTS_PER_ION * row).astype(np.float32),
+            q1,
+            q3,
+            compound.polarity,
+        )
+        for (q1, q3), row in zip(compound.masses, ions, strict=True)
+    ]
+
+
+def simulate(design: Design, folder: AnyPath, seed: int = 0) -> Batch:
+    batch = Batch(design, seed)
+    batch.write(folder)
+    return batch
+
+
+def demo(folder: AnyPath) -> dict[str, Any]:
+    """Simulate the demo batch, and return the settings that it needs."""
+    simulate(DESIGNS["demo"], folder, DEMO_SEED)
+    return {"mrm": {"transitions": str(Path(folder, "transitions.tsv").absolute())}}

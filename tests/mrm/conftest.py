@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from isopair.mrm.accept import accept_peaks
+from isopair.mrm.batch import process
+from isopair.mrm.forests import accept_model
+from isopair.mrm.signals import by_feature
+from isopair.mrm.transitions import read_transitions
+from isopair.readers.run import Chromatogram
+from isopair.study.settings.mrm import Accept, Mrm
+
+
+@pytest.fixture
+def listed(tmp_path):
+    """Read a transition list from its text."""
+
+    def read(text):
+        (path := tmp_path / "list.csv").write_text(text, encoding="utf-8")
+        return read_transitions(path)
+
+    return read
+
+
+@pytest.fixture
+def trace():
+    """A counted chromatogram with Gaussian peaks, given as {time: height}."""
+    rng = np.random.default_rng(5)
+
+    def make(q1, q3, peaks=(), window=(0, 300), sign=1, energy=np.nan, step=0.8, sigma=2.5):
+        t = np.arange(*window, step, dtype=float)
+        ions = 20 + sum(h * np.exp(-0.5 * ((t - rt) / sigma) ** 2) for rt, h in dict(peaks).items())
+        y = rng.poisson(ions, len(t)).astype(np.float32)
+        return Chromatogram(f"{q1},{q3}", t, y, q1, q3, sign, energy)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def verdicts():
+    """The default assay on runs in memory: every feature's name and verdict in every run."""
+    model = accept_model(Accept())
+
+    def run(transitions, runs, *, published=False, **settings):
+        numbers = list(range(len(runs)))
+        found = process(
+            transitions, runs.__getitem__, numbers, Mrm(**settings), published=published
+        )
+        names = by_feature(found.transitions)["name"]
+        table = accept_peaks(found.scored.lazy(), len(names), numbers, model, Accept().threshold)
+        return table.with_columns(names.gather(table["feature"]))
+
+    return run
