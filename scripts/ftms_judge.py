@@ -1,13 +1,12 @@
 import numpy as np
 
 from isopair.engine.job import current_job
-from isopair.ftms.abundance import check_abundances, name_features
+from isopair.ftms.abundance import check_abundances, name_features, write_abundances
 from isopair.ftms.formulas import read_ions
 from isopair.ftms.judge import judge_features
 from isopair.ftms.tables import ABUNDANCES, CONSENSUS
 from isopair.study.blocks import Measurements
 from isopair.study.tables import FEATURES, RUNS
-from isopair.study.usertable import write_table
 
 with current_job() as job:
     chosen, runs = job.settings.ftms, len(job.injections)
@@ -27,4 +26,4 @@ with current_job() as job:
     FEATURES.write(name_features(features, abundances), job.output.features)
     ABUNDANCES.write(abundances, job.output.abundances)
     for path in job.output.table:
-        write_table(path, abundances.columns, abundances.iter_rows())
+        write_abundances(abundances, path)

@@ -18,8 +18,8 @@ with current_job() as job:
     locks = lock_masses(peaks, segments, blanks, order, chosen.search_ppm)
     consensus = match_peaks(peaks, segments, locks, chosen.tolerance_ppm)
     normalised = job.settings.infusion.normalisation != "none"
-    tables.SEGMENTS.write(segments, job.output.segments)
-    tables.SCAN_FACTORS.write(scans.collect(), job.output.scans)
+    for name, table in tables.GATHERED.items():
+        table.write_blocks(map(table.read, job.input[name]), job.output[name])
     tables.LOCKS.write(locks, job.output.locks)
     tables.CONSENSUS.write(consensus, job.output.consensus)
     RUNS.write(

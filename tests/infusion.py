@@ -11,6 +11,7 @@ from isopair.ftms.judge import judge_features
 from isopair.ftms.lock import lock_masses
 from isopair.ftms.match import match_peaks
 from isopair.ftms.measure import measure_runs
+from isopair.readers.run import PER_SCAN, Scans
 from isopair.simulate.ftms import Design, Simulation
 from isopair.simulate.ftms.score import score
 from isopair.study.blocks import Measurements
@@ -59,3 +60,16 @@ def run_simulation(simulation, folder, change=lambda scans: scans, **options):
     s.areas = s.areas.with_columns(simulation.samples["sample"].gather(s.areas["run"]))
     s.score = score(s.features, s.areas, simulation)
     return s
+
+
+def one_run(seed=100, **changes):
+    return small(seed, **changes).run(0).ms1
+
+
+def concatenate(first, second):
+    """The scans of `second` after those of `first`."""
+    both = {name: np.append(getattr(first, name), getattr(second, name)) for name in PER_SCAN}
+    both["rt"][len(first) :] += first.rt[-1]
+    offsets = np.append(first.offsets, first.offsets[-1] + second.offsets[1:])
+    points = np.append(first.mz, second.mz), np.append(first.intensity, second.intensity)
+    return Scans.build(offsets, *points, **both)

@@ -30,10 +30,14 @@ rule ftms_match:
         parsed=rules.roster.output.parsed,
         segments=expand(rules.ftms_characterise.output.segments, chunk=plan.chunks),
         scans=expand(rules.ftms_characterise.output.scans, chunk=plan.chunks),
+        fits=expand(rules.ftms_characterise.output.fits, chunk=plan.chunks),
+        regions=expand(rules.ftms_characterise.output.regions, chunk=plan.chunks),
         peaks=expand(rules.ftms_characterise.output.peaks, chunk=plan.chunks),
     output:
         segments="work/ftms/segments.parquet",
         scans="work/ftms/scans.parquet",
+        fits="work/ftms/fits.parquet",
+        regions="work/ftms/regions.parquet",
         locks="work/ftms/locks.parquet",
         consensus="work/ftms/consensus.parquet",
         runs="work/ftms/runs.parquet",
@@ -111,7 +115,6 @@ ASSAY = Assay(
     notes=rules.ftms_match.output.notes,
     checkpoints=[
         *rules.ftms_match.output,
-        *expand(rules.ftms_characterise.output, chunk=plan.chunks),
         rules.ftms_judge.output.abundances,
     ],
     results=rules.ftms_judge.output.table,

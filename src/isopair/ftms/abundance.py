@@ -15,6 +15,8 @@ from isopair.numerics.arrays import Flags, Floats
 from isopair.numerics.masses import PPM
 from isopair.readers.run import POLARITY_SIGN
 from isopair.study.blocks import Measurements
+from isopair.study.files import AnyPath
+from isopair.study.usertable import write_table
 
 # Isotopologues closer than this many widths give one peak.
 MERGED_WIDTHS = 0.9
@@ -109,6 +111,15 @@ def resolved(mz: Floats, ratio: Floats, width: float) -> list[tuple[int, float, 
             peaks.append((line, float(np.average(mz[near], weights=share)), float(share.sum())))
             left &= ~near
     return peaks
+
+
+def write_abundances(abundances: pl.DataFrame, path: AnyPath) -> None:
+    digits = {"mz_expected": 6, "mz": 6, "error_ppm": 2, "log_error": 4, "presence": 2}
+    shown = abundances.with_columns(
+        pl.col("ratio_expected", "ratio").round_sig_figs(4),
+        *(pl.col(name).round(decimals) for name, decimals in digits.items()),
+    )
+    write_table(path, shown.columns, shown.iter_rows())
 
 
 def name_features(features: pl.DataFrame, abundances: pl.DataFrame) -> pl.DataFrame:

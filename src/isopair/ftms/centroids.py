@@ -11,6 +11,9 @@ from isopair.numerics.robust import SD_PER_MAD
 from isopair.readers.run import Scans
 
 AREA_PER_WIDTH = 1.0645  # of a Gaussian of unit height
+# Only the top of a line is Gaussian, and firmware cuts more off the foot of a weak peak than of a
+# tall one. Steep weights keep that out of their ratio.
+WEIGHT_POWER = 4
 # Firmware that cuts off noise leaves a third or more of the points at zero, or leaves gaps.
 LEAST_GAPS = 0.02
 NOISE_BLOCK, NOISE_SDS = 2048, 3.0
@@ -48,8 +51,9 @@ def find_centroids(scans: Scans, members: Ints, *, published: bool) -> Centroids
         mz, intensity = scans.points(scan)
         if scans.profile[scan]:
             first, stop = _bumps(mz, intensity, published)
-            # Noise is additive, so the variance of a logarithm falls with the square of the height.
-            centre, height, width = fit_parabolas(mz, intensity, first, stop, 2 - published)
+            centre, height, width = fit_parabolas(
+                mz, intensity, first, stop, 1 if published else WEIGHT_POWER
+            )
         else:
             first = np.arange(len(mz))
             centre, height, width, stop = mz, intensity, np.full(len(mz), np.nan), first + 1

@@ -12,21 +12,14 @@ from isopair.ftms.centroids import cut_noise, keeps_its_noise
 from isopair.ftms.peaks import find_peaks
 from isopair.ftms.plug import ion_current
 from isopair.ftms.survey import Ledger, Unusable, choose_scans, survey
-from isopair.ftms.tables import FITS, REGIONS, SCAN_FACTORS, SCAN_PEAKS, SEGMENTS, STRAYS
+from isopair.ftms.tables import GATHERED, SCAN_PEAKS, STRAYS
 from isopair.ftms.windows import Window, find_windows, segment_at
 from isopair.readers.run import Scans
 from isopair.readers.store import read_scans
 from isopair.study.parallel import each
 from isopair.study.settings.ftms import Infusion
 
-OUTPUTS = {
-    "segments": SEGMENTS,
-    "scans": SCAN_FACTORS,
-    "fits": FITS,
-    "peaks": SCAN_PEAKS,
-    "strays": STRAYS,
-    "regions": REGIONS,
-}
+OUTPUTS = GATHERED | {"peaks": SCAN_PEAKS, "strays": STRAYS}
 
 Tables = dict[str, pl.DataFrame]
 

@@ -54,7 +54,7 @@ class Law:
     spacing: float
     """The modal step in frequency."""
     precise: bool
-    """False where m/z was stored in 32 bits, which buries the step in rounding."""
+    """False where m/z was rounded or stored in 32 bits, which buries the step."""
 
     @property
     def analyser(self) -> str | None:
@@ -91,7 +91,8 @@ def find_law(steps: Steps) -> Law | None:
     if len(steps.mz) < FEWEST_POINTS:
         return None
     mode = float(np.median(steps.step))
-    if np.mean(abs(steps.step - mode) < NEAR_MODE * abs(mode)) > 0.3:
+    # Rounded m/z values often step evenly, which gives a sharp mode of -1.
+    if mode > -0.9 and np.mean(abs(steps.step - mode) < NEAR_MODE * abs(mode)) > 0.3:
         return Law(mode, mode, precise=True)
     order = np.argsort(steps.mz)
     light, heavy = order[: len(order) // 3 + 1], order[-len(order) // 3 :]

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from isopair.numerics.arrays import Flags, Floats, Ints
 from isopair.readers.run import Scans
 
-FEWEST_SCANS = 8
+FEWEST_SCANS, DIP_SCANS = 8, 1
 # The plug ends where the current has fallen to this share of its rise.
 EDGE = 1 / 3
 # A rise beyond this is no wandering spray. A smaller one needs a changed spectrum as well.
@@ -44,8 +44,11 @@ def find_plug(scans: Scans, members: Ints, tic: Floats) -> Flags | None:
 
 
 def _around_top(smooth: Floats, level: float) -> Flags:
-    """From the first to the last of the stretches above `level` that rival the tallest."""
-    above = smooth >= level
+    """The largest stretch above `level`, and any that rival it."""
+    padded = np.pad(smooth >= level, 2 * DIP_SCANS)
+    # Salts at the front of a plug suppress the spray for a scan or two.
+    widened = sliding_window_view(padded, 2 * DIP_SCANS + 1).any(axis=1)
+    above = sliding_window_view(widened, 2 * DIP_SCANS + 1).all(axis=1)
     stretch = np.cumsum(~above)
     excess = np.bincount(stretch, np.where(above, smooth, 0))
     # A spray that stalls for a while cuts an infusion in two, and both parts count.

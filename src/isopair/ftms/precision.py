@@ -10,9 +10,13 @@ from isopair.numerics.robust import core_sd, robust_sd, spread_over
 
 LANDMARKS, FEWEST_LANDMARKS, WIDEST_SHIFT_PPM = 100, 5, 15.0
 COMPARED_SCANS, FEWEST_PAIRS, MASS_BANDS = 60, 100, 4
+FURTHEST_PARTNER_PPM, LEAST_PARTNERED = 100.0, 0.25
 CLOSEST_SHARE, CLOSEST_WIDTHS, MOST_WIDENING = 0.005, 1.5, 3.0
 # For centroids that give no measure of their own: a resolution of about 100,000.
-USUAL_TILE_PPM, LEAST_TILE_PPM = 3.0, 0.05
+USUAL_TILE = Scale(3.0, 0.5)
+LEAST_TILE_PPM = 0.05
+# On a grid, few masses are distinct, and the smallest steps between them are alike.
+ON_GRID, GRID_SHARE, EVEN_STEPS = 0.7, 0.2, 0.02
 
 
 def peak_width(found: Centroids, exponent: float) -> Scale:
@@ -42,23 +46,49 @@ def scan_shifts(found: Centroids, scans: int) -> Floats:
 
 def centroid_tile(found: Centroids, floors: Floats) -> Scale:
     """A tile for scans without a grid, from how weak peaks scatter between adjacent scans."""
-    mz, ppm = _adjacent_differences(found, floors)
-    if len(mz) < FEWEST_PAIRS // 5:
-        return Scale(USUAL_TILE_PPM, 0.5)
-    order = np.argsort(mz)
-    bands = np.array_split(order, int(np.clip(len(mz) // FEWEST_PAIRS, 1, MASS_BANDS)))
+    scatter = _scatter_law(*_adjacent_differences(found, floors))
+    exponent = scatter.exponent if scatter else USUAL_TILE.exponent
+    # Very precise centroids say little of the width, but no two in a scan lie closer than it.
+    closest = _small_gap(found.mz, exponent, CLOSEST_SHARE) / (CLOSEST_WIDTHS * TILES_PER_WIDTH)
+    if scatter:
+        tile = np.clip(closest, scatter.ppm, MOST_WIDENING * scatter.ppm)
+    else:
+        tile = min(USUAL_TILE.ppm, 2 * closest)
+    return Scale(max(float(tile), _grid_step(found.mz, exponent)), exponent)
+
+
+def _grid_step(mz: Floats, exponent: float) -> float:
+    """The step of masses that were stored rounded, and so seem not to scatter; else 0."""
+    distinct = np.unique(mz)
+    if not FEWEST_PAIRS < len(distinct) < ON_GRID * len(mz):
+        return 0.0
+    gaps = np.diff(distinct) / distinct[1:] / PPM / Scale(1, exponent).at(distinct[1:])
+    small = gaps[gaps <= np.quantile(gaps, GRID_SHARE)]
+    even = np.median(abs(np.diff(np.log(small)))) < EVEN_STEPS
+    return float(small.max()) if even else 0.0
+
+
+def _small_gap(mz: Floats, exponent: float, quantile: float) -> float:
+    """A low quantile of the rising steps in `mz`, in ppm at m/z 300. Infinite if they are few."""
+    gaps = np.diff(mz) / mz[1:] / PPM / Scale(1, exponent).at(mz[1:])
+    return (
+        float(np.quantile(gaps[gaps > 0], quantile)) if (gaps > 0).sum() > FEWEST_PAIRS else np.inf
+    )
+
+
+def _scatter_law(mz: Floats, ppm: Floats) -> Scale | None:
+    near = abs(ppm) < FURTHEST_PARTNER_PPM
+    mz, ppm = mz[near], ppm[near]
+    # Where few have a partner, as in a file of noise, those that do have it by chance.
+    if len(mz) < max(FEWEST_PAIRS / 5, LEAST_PARTNERED * len(near)):
+        return None
+    bands = np.array_split(np.argsort(mz), int(np.clip(len(mz) // FEWEST_PAIRS, 1, MASS_BANDS)))
     centres = np.log([np.median(mz[band]) / PIVOT_MZ for band in bands])
     tiles = np.log([max(SDS_PER_TILE * _scatter(ppm[band]), LEAST_TILE_PPM) for band in bands])
-    exponent = 0.5
+    exponent = USUAL_TILE.exponent
     if np.ptp(centres) > np.log(1.5):
         exponent = float(np.clip(np.polyfit(centres, tiles, 1)[0], 0, 1))
-    tile = float(np.exp(np.mean(tiles - exponent * centres)))
-    # Very precise centroids say little of the width, but no two in a scan lie closer than it.
-    gaps = (
-        np.diff(found.mz) / found.mz[1:] / PPM / Scale(TILES_PER_WIDTH, exponent).at(found.mz[1:])
-    )
-    closest = np.quantile(gaps[gaps > 0], CLOSEST_SHARE) / CLOSEST_WIDTHS if (gaps > 0).any() else 0
-    return Scale(float(np.clip(closest, tile, MOST_WIDENING * tile)), exponent)
+    return Scale(float(np.exp(np.mean(tiles - exponent * centres))), exponent)
 
 
 def _adjacent_differences(found: Centroids, floors: Floats) -> tuple[Floats, Floats]:
@@ -71,7 +101,7 @@ def _adjacent_differences(found: Centroids, floors: Floats) -> tuple[Floats, Flo
             signal = np.sqrt(heights[scan] * heights[scan + 1][partner]) / floors[scan]
             ppm = (other[partner] / own - 1) / PPM
             # Scatter falls with height, so taller pairs are scaled to one and a half floors.
-            weak = np.flatnonzero((signal > 1.5) & (signal < 6) & (abs(ppm) < 100))
+            weak = np.flatnonzero((signal > 1.5) & (signal < 6))
             # One for each nominal mass, or a crowded region would outvote all the ions.
             weak = weak[np.unique(own[weak].round(), return_index=True)[1]]
             parts.append(np.stack([own, ppm * np.sqrt(signal / 1.5)])[:, weak])

@@ -102,6 +102,9 @@ REGIONS = Table(
     {**_KEY, "low": pl.Float64, "high": pl.Float64, "density": pl.Float64, "height": pl.Float64},
 )
 
+# What the report and the traces read, gathered from the chunks.
+GATHERED = {"segments": SEGMENTS, "scans": SCAN_FACTORS, "fits": FITS, "regions": REGIONS}
+
 LOCKS = Table(
     "ftms_locks",
     1,

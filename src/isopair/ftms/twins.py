@@ -19,7 +19,7 @@ WIDEST = Scale(25.0, 0.5)
 LIKE_HEIGHT = 3.0
 TALL_QUANTILE, MOST_JUDGED = 0.8, 500
 # The share of tall centroids that are twins, of those that close up, and their nominal masses.
-LEAST_TWINS, LEAST_CLOSING, FEWEST_MASSES = 0.05, 0.3, 8
+LEAST_TWINS, LEAST_CLOSING, FEWEST_MASSES = 0.05, 0.15, 8
 GAP_SLACK = 1.6
 
 
@@ -42,11 +42,14 @@ def join_twins(found: Centroids) -> Centroids:
 
 
 def _closes(found: Centroids, left: Ints) -> Ints:
-    """Those pairs in whose middle third another scan has a peak of like height."""
+    """Those pairs that another scan has as one peak of like height, midway and alone."""
     order = np.argsort(found.mz)
-    low, high = found.mz[left], found.mz[left + 1]
-    pair, other = pairs_within(found.mz[order], (2 * low + high) / 3, (low + 2 * high) / 3)
-    return np.unique(pair[found.height[order[other]] * LIKE_HEIGHT**2 > found.height[left[pair]]])
+    middle, gap = (found.mz[left] + found.mz[left + 1]) / 2, found.mz[left + 1] - found.mz[left]
+    pair, other = pairs_within(found.mz[order], middle - gap / 4, middle + gap / 4)
+    other = order[other]
+    steps = abs(np.diff(found.mz, prepend=0, append=0))
+    alone = np.minimum(steps[other], steps[other + 1]) > 2 * gap[pair]
+    return np.unique(pair[alone & (found.height[other] * LIKE_HEIGHT > found.height[left[pair]])])
 
 
 def _joined(found: Centroids, left: Ints) -> Centroids:

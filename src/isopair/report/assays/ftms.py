@@ -1,11 +1,9 @@
 """The report's chapter on direct injection: what was done to the scans, and what it gained."""
 
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 from matplotlib.axis import Axis
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import EngFormatter, NullFormatter
 
 from isopair.ftms.tables import ABUNDANCES, FITS, KEY, LOCKS, REGIONS, SCAN_FACTORS, SEGMENTS
 from isopair.ftms.traces import WORK
@@ -15,7 +13,6 @@ from isopair.report import plots
 from isopair.report.assays.ftms_text import REFERENCES, methods, steps
 from isopair.report.chapter import Chapter, Chart, Listing, Source
 from isopair.report.colours import FAINT, GOOD, INK, MUTED, PALETTE, REJECTED
-from isopair.study.table import Table
 
 MOST_CURVES, MOST_DOTS, MOST_ROWS, MOST_SHADED = 60, 20_000, 300, 200
 
@@ -25,7 +22,7 @@ def chapter(source: Source) -> Chapter:
     segments = SEGMENTS.read(work / "segments.parquet")
     shown = segments[spread_over(len(segments), MOST_CURVES)]
     scans = SCAN_FACTORS.scan(work / "scans.parquet").join(shown.lazy().select(KEY), on=KEY)
-    regions = _merged(_of_chunks(REGIONS, work, "regions", source).join(segments, on=KEY))
+    regions = _merged(REGIONS.read(work / "regions.parquet").join(segments, on=KEY))
     abundances = ABUNDANCES.read(work / "abundances.parquet")
     parts = [
         Listing(
@@ -33,7 +30,7 @@ def chapter(source: Source) -> Chapter:
             "What was applied, and what could not be.",
             steps(segments, source.settings),
         ),
-        _frequency(_of_chunks(FITS, work, "fits", source).join(shown, on=KEY)),
+        _frequency(FITS.scan(work / "fits.parquet").join(shown.lazy(), on=KEY).collect()),
         _scans(scans.collect().sort(*KEY, "rt")),
         _rsd(source),
         _drift(source, LOCKS.read(work / "locks.parquet")),
@@ -47,21 +44,12 @@ def chapter(source: Source) -> Chapter:
     return Chapter("Scans", kept, methods(segments, source.settings), REFERENCES)
 
 
-def _of_chunks(table: Table, work: Path, name: str, source: Source) -> pl.DataFrame:
-    """The rows of all chunks. A study that had more chunks before leaves their files behind."""
-    parts, seen = [], set[int]()
-    for path in sorted(work.glob(f"[0-9]*/{name}.parquet")):
-        parts.append(table.read(path))
-        seen.update(SEGMENTS.read(path.with_name("segments.parquet"))["run"])
-        if len(seen) >= source.samples["status"].str.starts_with("unreadable").not_().sum():
-            break
-    return table.concat(parts)
-
-
 def _plain_ticks(axis: Axis) -> None:
     """For a logarithmic axis, whose usual labels are mathematics."""
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(NullFormatter())
+    low, high = axis.get_view_interval()
+    labels = EngFormatter(sep="") if high > 1e3 else "{x:g}"
+    axis.set_major_formatter(labels)
+    axis.set_minor_formatter(labels if high < 6 * low else NullFormatter())
 
 
 def _frequency(fits: pl.DataFrame) -> Chart | None:
@@ -165,7 +153,7 @@ def _flags(features: pl.DataFrame, regions: pl.DataFrame) -> Chart | None:
         return None
     figure, (axes,) = plots.canvas(wide=True, height=3.3)
     kinds = {
-        "in a crowded region": (pl.col("artefact"), REJECTED),
+        "crowded or flickering": (pl.col("artefact"), REJECTED),
         "side lobe": (pl.col("side_lobe"), PALETTE[3]),
         "high frequency SD": (pl.col("high_fsd"), PALETTE[4]),
         "good": (pl.col("good"), GOOD),
