@@ -11,6 +11,9 @@ from isopair.study.blocks import Measurements, blocks
 STRONGEST = 7
 # Pairs are first sought among features whose apexes are within this share of a peak width.
 NEAR_WIDTHS = 0.5
+# A partner near the floor loses points, so its ratio is unsteady. Where the apexes are within this
+# share of a width, they vouch for the pair, and its spread may be this much higher.
+COINCIDENT, LEEWAY = 0.125, 0.3
 QUERIES = 5000
 
 
@@ -55,6 +58,7 @@ def pair_evidence(
     values[2] /= np.maximum(width[light], width[heavy])
     return pl.DataFrame(
         {
+            "leeway": np.where(values[2] <= COINCIDENT, LEEWAY, 0.0),
             "light": light,
             "heavy": heavy,
             "mz": mz[light],

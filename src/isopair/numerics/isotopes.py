@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Flags, Floats
+from isopair.numerics.arrays import Flags, Floats, Ints
 from isopair.numerics.masses import CARBON_SPACING, ISOTOPE_SPACING, PPM, spacing_in_da
 from isopair.numerics.robust import SD_PER_MAD, Strongest, row_median
 
@@ -22,36 +22,39 @@ OTHERS = {
     "15N": (ISOTOPE_SPACING["15N"], ISOTOPE_SPACING["15N"], 0.05),
     "34S": (ISOTOPE_SPACING["34S"], ISOTOPE_SPACING["34S"], 0.2),
     "2H": (ISOTOPE_SPACING["2H"], ISOTOPE_SPACING["2H"], 0.02),
-    "37Cl, 41K, 81Br": (1.99705, 1.99812, 2.2),
+    "37Cl, 41K, 81Br": (1.99705, 1.99812, 3.3),
+    "29Si": (0.99957, 0.99957, 0.5),
     "M+1 blend": (0.9970, 1.0034, 0.1),
-    "M+2 blend": (1.9958, 2.0067, 0.12),
+    "M+2 blend": (1.9958, 2.0067, 0.13),
 }
+# However wide the window, a step this far off is none of those: two hydrogens are 2.0157.
+OTHERS_SLACK_DA = 0.006
+CHARGES = (3, 2, 1)
+STEEPER, LOW_RATIO = 1.5, 0.15
+# The usual share of an unresolved M+1 peak that is not 13C, which is also about its SD.
+OTHERS_SHARE, MOST_OTHERS_SHARE = 0.05, 0.25
+STEP_SD_TOLERANCES = 0.08
 # A labelled compound and its partner come in any ratio within this factor.
 LABEL_RATIO = 30.0
 # Side lobes of a Fourier transform and the ringing of a detector lie this close, and this low.
 SATELLITE_DA, SATELLITE_RATIO = 0.3, 0.03
 
 _RATIO, _STEP = pl.col("ratio"), pl.col("step")
-_ONE_COMPOUND = (
-    (pl.col("offset") <= MOST_OFFSET)
-    & (pl.col("spread") <= MOST_SPREAD)
-    & (pl.col("together") >= LEAST_TOGETHER)
-)
 
 
 def reach_da(spacing: str | float) -> float:
     return max(spacing_in_da(spacing), 2) + 0.1
 
 
-def _spaced(low: float, high: float) -> pl.Expr:
+def _spaced(low: float, high: float, most: float = 1.0) -> pl.Expr:
     # A feature's m/z is a mean, so it is much better than its window.
-    slack = 0.6 * pl.col("mz") * pl.col("tolerance_ppm") * PPM + 0.0002
+    slack = (0.6 * pl.col("mz") * pl.col("tolerance_ppm") * PPM + 0.0002).clip(0, most)
     return _STEP.is_between(low - slack, high + slack)
 
 
 def worth_comparing(step: np.ndarray, spacing: str | float) -> Flags:
     """Whether a mass difference could be an isotope's or a satellite's, at any tolerance."""
-    centres = [spacing_in_da(spacing) / z for z in (1, 2, 3)] + [1 / 3, 1 / 2, 1, 2]
+    centres = [spacing_in_da(spacing) / z for z in (1, 2, 3)] + [1 / 3, 1 / 2, 2 / 3, 1, 2]
     return (step < SATELLITE_DA) | (abs(step[:, None] - centres) < 0.04).any(axis=1)
 
 
@@ -66,9 +69,9 @@ def compare_amounts(light: Floats, heavy: Floats, best: Strongest) -> tuple[Floa
 
 
 def _links(pairs: pl.DataFrame, spacing: str | float, others: Kinds) -> pl.DataFrame:
-    """The one lighter feature that best explains each heavier one."""
+    """Every way in which a lighter feature explains a heavier one, the best first."""
     kinds = []
-    for charge in (3, 2, 1):
+    for charge in CHARGES:
         most = CARBON_RATIO * charge * pl.col("mz") / 12
         # An ion's higher isotopologues follow in ever smaller ratios.
         plausible = _RATIO.is_between(most * (0.03 if charge == 1 else 0.15), 1.3 * most + 0.02)
@@ -76,41 +79,78 @@ def _links(pairs: pl.DataFrame, spacing: str | float, others: Kinds) -> pl.DataF
         kinds.append(("13C", charge, 1, _spaced(step, step) & plausible))
     if not isinstance(spacing, str):
         plausible = _RATIO.is_between(1 / LABEL_RATIO, LABEL_RATIO)
-        for charge in (1, 2, 3):
+        for charge in reversed(CHARGES):
             found = _spaced(spacing / charge, spacing / charge) & plausible
             kinds.append(("label", charge, max(round(spacing), 1), found))
-    for name, (low, high, most_ratio) in others.items():
-        kinds.append((name, 1, round(low), _spaced(low, high) & (most_ratio >= _RATIO)))
-    pairs = pairs.filter(_ONE_COMPOUND)
+    for charge in CHARGES:
+        for name, (low, high, highest) in others.items():
+            # Two 13C atoms join a blend that spans their mass, as the square of the ion's size.
+            twice = (CARBON_RATIO * charge * pl.col("mz") / 14) ** 2 / 2
+            most = highest + twice * (low < 2 * CARBON_SPACING < high + 0.001)
+            found = _spaced(low / charge, high / charge, OTHERS_SLACK_DA) & (most >= _RATIO)
+            kinds.append((name, charge, round(low), found))
+    steady = pairs.filter(
+        pl.col("offset") <= MOST_OFFSET,
+        pl.col("spread") <= MOST_SPREAD + (pl.col("leeway") if "leeway" in pairs else 0),
+        pl.col("together") >= LEAST_TOGETHER,
+    ).lazy()
     links = pl.concat(
-        pairs.filter(found).with_columns(kind=pl.lit(name), charge=charge, rank=rank, order=order)
+        steady.filter(found).with_columns(kind=pl.lit(name), charge=charge, rank=rank, order=order)
         for order, (name, charge, rank, found) in enumerate(kinds)
     )
-    return links.sort("heavy", "order", "offset", "light")
+    return links.sort("heavy", "order", "offset", "light").collect()
+
+
+def _families(count: int, links: pl.DataFrame) -> tuple[Ints, Ints, pl.DataFrame]:
+    """Each feature's root and rank, and the link that gave it them.
+
+    Features are taken in rising mass. The first partner of a root fixes the charge of its family.
+    """
+    root, rank, tallest = list(range(count)), [0] * count, [0.0] * count
+    charges: dict[int, int] = {}
+    used = np.zeros(len(links), bool)
+    rows = links.select("light", "heavy", "kind", "charge", "rank", "ratio").iter_rows()
+    for row, (light, heavy, kind, charge, steps, ratio) in enumerate(rows):
+        first, proves = root[light], kind in ("13C", "label")
+        family = charges.get(first, charge if proves else 1)
+        # A doubly charged dimer can lie under its monomer, whose partner is then its second.
+        fits = charge == family or (proves and charge == 1)
+        # No step further up a pattern is much steeper than those from its root.
+        tame = light == first or kind == "label" or ratio <= STEEPER * tallest[first] + LOW_RATIO
+        if root[heavy] == heavy and fits and tame:
+            root[heavy], rank[heavy] = first, rank[light] + steps * family // charge
+            charges[first], used[row] = family, True
+            tallest[light] = max(tallest[light], ratio)
+    return np.array(root, np.int64), np.array(rank, np.int64), links.filter(used)
+
+
+def _carbons() -> pl.Expr:
+    """Where 15N is not resolved from 13C it adds to the partner, and shortens the step to it."""
+    gap = (CARBON_SPACING - ISOTOPE_SPACING["15N"]) / pl.col("charge")
+    seen = (CARBON_SPACING / pl.col("charge") - _STEP) / gap
+    doubt = STEP_SD_TOLERANCES * pl.col("mz") * pl.col("tolerance_ppm") * PPM / gap
+    trust = 1 / (1 + (doubt / OTHERS_SHARE) ** 2)
+    share = (trust * seen + (1 - trust) * OTHERS_SHARE).clip(0, MOST_OTHERS_SHARE)
+    return (_RATIO * (1 - share) / CARBON_RATIO).round().clip(1)
 
 
 def mark_isotopes(
     count: int, pairs: pl.DataFrame, spacing: str | float, others: Kinds = OTHERS
 ) -> pl.DataFrame:
-    """Each feature's `isotope`, `credentialed`, `carbons`, `charge` and `monoisotopic` row."""
+    """Each feature's `isotope`, `credentialed`, `carbons`, `charge` and `monoisotopic` row.
+
+    Features rise in m/z. A pair's `leeway`, if given, adds to the spread that it may have.
+    """
     every = _links(pairs, spacing, others)
-    links = every.unique("heavy", keep="first", maintain_order=True)
-    root, isotope = np.arange(count), np.zeros(count, np.int64)
-    light, heavy = links["light"].to_numpy(), links["heavy"].to_numpy()
-    root[heavy], isotope[heavy] = light, links["rank"].to_numpy()
-    while (root[root] != root).any():
-        root, isotope = root[root], isotope + isotope[root]
+    root, isotope, links = _families(count, every)
     # Of several partners, the tallest is the 13C one.
-    first = (
-        links.filter(kind="13C")
-        .sort("light", "charge", "ratio", descending=[False, True, True])
-        .unique("light", keep="first")
-    )
+    first = links.filter(kind="13C").sort("charge", "ratio", "heavy").unique("light", keep="last")
     carbons, charge = np.full((2, count), np.nan)
-    carbons[first["light"]] = np.maximum((first["ratio"].to_numpy() / CARBON_RATIO).round(), 1)
+    carbons[first["light"]] = first.select(_carbons()).to_series().to_numpy()
     charge[first["light"]] = first["charge"].to_numpy()
     credentialed = np.zeros(count, bool)
     witnesses = every.filter(kind=spacing if isinstance(spacing, str) else "label")
+    witnesses = witnesses.filter(root[witnesses["light"]] == root[witnesses["heavy"]])
     credentialed[witnesses["light"]] = credentialed[witnesses["heavy"]] = True
     return pl.DataFrame(
         {

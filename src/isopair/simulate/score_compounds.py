@@ -38,7 +38,7 @@ def score_compounds(features: pl.DataFrame, truth_folder: AnyPath) -> CompoundSc
     ions = found.filter(true_isotope=0)
     strong = ions.filter(pl.col("true_max_floors") >= STRONG_FLOORS)
     slack = pl.max_horizontal(1, 0.1 * pl.col("true_carbons"))
-    counted = ((pl.col("carbons") - pl.col("true_carbons")).abs() <= slack).fill_null(False)
+    counted = (pl.col("carbons").fill_null(0) - pl.col("true_carbons")).abs() <= slack
     # Salt clusters have no one molecule, and no adduct table describes them.
     ions = ions.filter(pl.col("true_kind") != "salt").with_columns(
         pl.coalesce("compound_id", "feature_id")
