@@ -180,7 +180,7 @@ compounds:
   # Your table of ions (`adduct`, `weight`), in place of resources/adducts.tsv.
   adducts: null
   # How likely two ions must be to come from one compound.
-  min_probability: 0.5
+  min_probability: 0.7
 
 # The consensus MS2 spectrum of each feature.
 fragments:
@@ -199,7 +199,7 @@ names:
   tolerance_ppm: null
   # How far a time may be from the listed one. Null: 3 peak widths, at least 10.
   tolerance_s: null
-  # The same for fragments. Null: twice the precursor's, at least 0.01.
+  # The same for fragments. Null: 0.01, or more if the data need it.
   fragment_tolerance_da: null
   # The least entropy similarity of a match.
   min_similarity: 0.7

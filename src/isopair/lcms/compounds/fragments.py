@@ -30,8 +30,10 @@ ISOLATION_DA = 0.6
 # Scans far weaker or less pure than a feature's best would only blur it.
 LEAST_MERIT = 0.05
 MOST_PEAKS = 200
-# Fragments of one mass scatter by twice the survey's window, and by at least this.
-FRAGMENT_DA = 0.003
+# A fragment of one scan alone needs this many times the share of one that recurs.
+LONE = 1.5
+# Peaks are one fragment within twice the survey's window, or so many SDs, between these limits.
+FRAGMENT_SDS, LEAST_DA, WIDEST_DA = 5.0, 0.003, 0.35
 # Data-independent methods come back to each of their windows at least this often.
 WINDOW_VISITS = 20
 
@@ -150,7 +152,8 @@ def merge_scans(
     should not vote them out.
     """
     mz, intensity = pl.col("mz"), pl.col("intensity")
-    gap = (2 * mz * pl.col("tolerance_ppm") * PPM).clip(FRAGMENT_DA, 0.5)
+    least = _fragment_tolerance(points)
+    gap = (2 * mz * pl.col("tolerance_ppm") * PPM).clip(least, WIDEST_DA)
     starts = (mz.diff() > gap) | (pl.col("feature").diff() != 0)
     lines = (
         points.with_columns(peaks["tolerance_ppm"].gather(points["feature"]))
@@ -176,7 +179,7 @@ def merge_scans(
         .filter(pl.col("share") >= min_share)
     )
     # Of two like scans, either is half the vote, yet what only one holds is mostly noise.
-    lone = (pl.col("seen") == 1) & (pl.col("scans") > 1) & (pl.col("share") < 1.5 * min_share)
+    lone = (pl.col("seen") == 1) & (pl.col("share") < min(LONE * min_share, 1))
     spectra = (
         lines.filter(~lone)
         .group_by("feature", maintain_order=True)
@@ -186,4 +189,14 @@ def merge_scans(
         purity=(pl.col("purity") * pl.col("merit")).sum() / pl.col("merit").sum()
     )
     spectra = spectra.join(purity, on="feature", maintain_order="left")
-    return SPECTRA.conform(spectra.with_columns(level=2))
+    return SPECTRA.conform(spectra.with_columns(level=2, tolerance_da=least))
+
+
+def _fragment_tolerance(points: pl.DataFrame) -> float:
+    """From the scatter of base peaks, since an ion trap may take the MS2 of an accurate survey."""
+    tops = points.sort("feature", "run", "scan", "intensity", "mz").unique(
+        ["run", "scan"], keep="last", maintain_order=True
+    )
+    steps = tops.select(pl.col("mz").diff().abs().over("feature")).to_series().to_numpy()
+    steps = steps[steps < 2 * WIDEST_DA]
+    return float(np.clip(FRAGMENT_SDS * np.median(steps) if len(steps) else 0, LEAST_DA, WIDEST_DA))

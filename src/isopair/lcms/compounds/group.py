@@ -11,24 +11,33 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
 from isopair.lcms.compounds.adducts import Adduct
 from isopair.lcms.compounds.links import DECOY_SPAN, score_links
 from isopair.lcms.compounds.profiles import read_profiles
+from isopair.numerics.arrays import Ints
 from isopair.study.blocks import Measurements
 
 # Windows this wide are those of unit resolution, where any difference fits some adduct.
 WIDEST_DA = 0.25
+# The step to a 13C partner, which unresolved isotopes shorten; 15N and 2H lie outside.
+CARBON_STEP = (1.0005, 1.005)
 # How much the table's weights count when several readings explain the same ions.
-TABLE_SAY = 0.5
+ANCHOR_SAY, MEMBER_SAY = 2.0, 0.5
+# However rare its adduct, a further ion makes a reading better.
+LEAST_GAIN = 0.1
 
 
 class Link(NamedTuple):
     odds: float
+    """Their logarithm."""
     ion: int
     adduct: int
+
+
+Member = tuple[int, Link]
+"""An anchor, and an ion of its compound. The anchor itself carries its best link's odds."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +70,7 @@ def group_features(
     """Fill `compound_id`, `adduct`, `neutral_mass`, `representative` and `link_probability`."""
     root = features["monoisotopic_id"].str.slice(1).cast(pl.Int64).to_numpy() - 1
     ions, witnesses = _ions(features, peaks, root)
-    members: list[tuple[int, int, int, float | None]] = []
+    members: list[Member] = []
     chance = None
     if ions["free"].any():
         links = score_links(ions, witnesses, adducts, read_profiles(ions, measurements, columns))
@@ -78,7 +87,7 @@ def group_features(
 
 
 def _ions(
-    features: pl.DataFrame, peaks: pl.DataFrame, root: np.ndarray
+    features: pl.DataFrame, peaks: pl.DataFrame, root: Ints
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The ions that are `free` to be linked and their 13C partners, and the rows of such pairs."""
     step = (pl.col("mz") - pl.col("mz").gather("root")) * pl.col("charge")
@@ -87,7 +96,7 @@ def _ions(
         .with_row_index("feature")
         .with_columns(
             free=pl.col("isotope") == 0,
-            partner=(pl.col("isotope") == 1) & step.is_between(1.0005, 1.005),
+            partner=(pl.col("isotope") == 1) & step.is_between(*CARBON_STEP),
             signal=pl.col("top_signal").fill_null(1).clip(1),
             height=pl.col("height").fill_null(0).clip(1e-6),
             positive=pl.col("polarity") == "+",
@@ -107,28 +116,25 @@ def _ions(
     return ions, witnesses.select("i", "j")
 
 
-def _choose(
-    links: pl.DataFrame, adducts: Sequence[Adduct]
-) -> Iterator[tuple[int, int, int, float | None]]:
-    """Each grouped ion, its anchor, its adduct and the log odds of its link."""
+def _choose(links: pl.DataFrame, adducts: Sequence[Adduct]) -> Iterator[Member]:
     proposals: dict[tuple[int, int], list[Link]] = {}
     for i, a, *link in links.select("i", "a", "odds", "j", "b").sort(pl.all()).reverse().rows():
         proposals.setdefault((i, a), []).append(Link(*link))
-    prior = [TABLE_SAY * math.log(adduct.weight) for adduct in adducts]
+    prior = [math.log(adduct.weight) for adduct in adducts]
     taken: set[int] = set()
     queue = [(-math.inf, key) for key in sorted(proposals)]
     while queue:
         _, (anchor, adduct) = heapq.heappop(queue)
         if anchor in taken or not (own := _available(proposals[anchor, adduct], taken)):
             continue
-        merit = 4 * prior[adduct] + sum(max(link.odds + prior[link.adduct], 0.1) for link in own)
+        gains = (max(link.odds + MEMBER_SAY * prior[link.adduct], LEAST_GAIN) for link in own)
+        merit = ANCHOR_SAY * prior[adduct] + sum(gains)
         # A proposal only loses merit as others take its ions, so it is judged again when it is due.
         if queue and -merit > queue[0][0]:
             heapq.heappush(queue, (-merit, (anchor, adduct)))
             continue
         taken.update([anchor, *(link.ion for link in own)])
-        yield anchor, anchor, adduct, own[0].odds
-        yield from ((link.ion, anchor, link.adduct, link.odds) for link in own)
+        yield from ((anchor, link) for link in (Link(own[0].odds, anchor, adduct), *own))
 
 
 def _available(links: list[Link], taken: set[int]) -> list[Link]:
@@ -141,15 +147,11 @@ def _available(links: list[Link], taken: set[int]) -> list[Link]:
     return kept
 
 
-def _describe(
-    ions: pl.DataFrame,
-    members: list[tuple[int, int, int, float | None]],
-    adducts: Sequence[Adduct],
-) -> pl.DataFrame:
+def _describe(ions: pl.DataFrame, members: list[Member], adducts: Sequence[Adduct]) -> pl.DataFrame:
     mz, feature = ions["mz"].to_list(), ions["feature"].to_list()
     rows = [
         (feature[ion], feature[anchor], adducts[k].name, adducts[k].neutral(mz[ion]), odds, ion)
-        for ion, anchor, k, odds in members
+        for anchor, (odds, ion, k) in members
     ]
     charges = {adduct.name: abs(adduct.charge) for adduct in adducts}
     schema = {
@@ -161,7 +163,7 @@ def _describe(
         "ion": pl.Int64,
     }
     table = pl.DataFrame(rows, schema=schema, orient="row")
-    # The anchor's mass is the surest, but for a far taller member's.
+    # A taller ion has the surer mass.
     weight = pl.col("height").sqrt()
     return table.with_columns(ions["height"].gather(table["ion"])).select(
         "root",
@@ -173,7 +175,7 @@ def _describe(
     )
 
 
-def _annotate(features: pl.DataFrame, root: np.ndarray, members: pl.DataFrame) -> pl.DataFrame:
+def _annotate(features: pl.DataFrame, root: Ints, members: pl.DataFrame) -> pl.DataFrame:
     """Isotopologues follow their monoisotopic ion, and an ion without links is its own compound."""
     real = (pl.col("good") & ~pl.col("satellite")).any().over("root")
     table = (

@@ -30,7 +30,10 @@ ADDUCT_SD = {"mass": 0.08, "offset": 0.03, "shape": 0.1}
 WITNESSES_PER_BIN = 25
 # The table's weights count for as much as this many anchors, of which this share show adducts.
 PRIOR_ANCHORS, PRIOR_SHARE = 100, 0.25
+# Of unrelated ions' log width ratios and Fisher's z, until decoys show them.
 SHAPE_SD, CORRELATION_SD = 0.35, 0.4
+# A rarer adduct is seldom far taller than its anchor: the odds fall with this power of the ratio.
+HEIGHT_POWER = 0.7
 
 
 def score_links(
@@ -53,17 +56,18 @@ def score_links(
     decoy = pairs["decoy"].to_numpy()
     mass, offset, shape = (pairs[name].to_numpy() for name in USUAL_SD)
     offset = np.where(decoy, (offset + NEAR) % (2 * NEAR) - NEAR, offset)
-    # Unrelated formulas too often differ by exactly an adduct, so a perfect mass says little.
+    # Half of chance pairs are taken to be unrelated formulas with exactly the right difference.
     exact = _density(mass, sd["mass"])
+    by_chance = (exact + 0.5) / 2
     unlike = np.hypot(_shrunk_sd(shape[decoy], SHAPE_SD), sd["shape"] / 2)
     heights = ions["height"].to_numpy()
     taller = heights[pairs["j"].to_numpy()] / heights[pairs["i"].to_numpy()]
     evidence = (
-        exact / (0.5 * exact + 0.25)
+        exact / by_chance
         * _density(offset, sd["offset"])
         * _density(shape, sd["shape"]) / _density(shape, np.maximum(unlike, sd["shape"]))
         * _correlation_ratio(pairs, profiles, decoy)
-        * 2 / (1 + taller**0.7)
+        * 2 / (1 + taller**HEIGHT_POWER)
     )  # fmt: skip
     odds = evidence * _prior_odds(pairs, ions, adducts, evidence)
     return pairs.select("i", "j", "a", "b", "decoy").with_columns(odds=np.log(odds + 1e-300))

@@ -20,7 +20,7 @@ from isopair.study.usertable import key
 # What is left of the precursor and its isotopes tells no isomer from another.
 PRECURSOR_MARGIN_DA = 1.6
 # Libraries round their precursors more often than lists do.
-LIBRARY_DA = 0.005
+LIBRARY_DA, FRAGMENT_DA = 0.005, 0.01
 # Between peaks that are as near a listed time, the taller is the likelier.
 COST_PER_DECADE = 0.25
 
@@ -41,6 +41,11 @@ class Match:
     """Lower is better, among the matches of one source."""
     similarity: float | None = None
     fragments: int | None = None
+
+    @property
+    def row(self) -> tuple[int, str]:
+        """A row of the list can stand for an ion of each polarity."""
+        return self.line, self.adduct.name if self.adduct else ""
 
     def same_compound(self, other: "Match") -> bool:
         if self.inchikey and other.inchikey:
@@ -97,7 +102,7 @@ def match_library(
     import ms_entropy
 
     ions = ions.join(
-        spectra.select("feature", lines="mz", levels="intensity"),
+        spectra.select("feature", "tolerance_da", lines="mz", levels="intensity"),
         on="feature",
         maintain_order="left",
     )
@@ -105,7 +110,9 @@ def match_library(
     found = []
     for index, ion in _near(ions, mz, [entry.polarity for entry in entries], LIBRARY_DA):
         entry = entries[index]
-        reach = chosen.fragment_tolerance_da or max(0.01, 2 * ion["reach_da"])
+        reach = chosen.fragment_tolerance_da or max(
+            FRAGMENT_DA, min(2 * ion["reach_da"], 0.5), ion["tolerance_da"]
+        )
         ours, theirs = (
             ms_entropy.clean_spectrum(
                 np.column_stack(peaks).astype(np.float32),

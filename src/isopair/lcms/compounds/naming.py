@@ -1,9 +1,10 @@
 """Each feature's name, with its evidence and its level of confidence.
 
 The levels follow the Metabolomics Standards Initiative (Sumner et al.). 1: mass, time and spectrum
-agree. 2: mass with time or with spectrum. 3: mass alone, or a rival fits as well. 4: unknown.
+agree. 2: mass with time or with spectrum. 3: mass alone, or the name is in doubt. 4: unknown.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -53,12 +54,11 @@ def name_features(
     by_feature: dict[int, list[Match]] = {}
     for match in sorted(listed + spectral, key=_order):
         by_feature.setdefault(match.feature, []).append(match)
-    held = _share_out(listed)
-    free = [match for match in listed if match.feature not in held]
+    shares = Shares(listed)
     rows = [
         row
         for feature, own in by_feature.items()
-        if (row := _decide(own, held, free, features.row(feature, named=True)))
+        if (row := _decide(own, shares, features.row(feature, named=True)))
     ]
     naming.features = _fill(features, NAMED.conform(pl.DataFrame(rows, dict(NAMED.columns))))
     ids, ordered = features["feature_id"], [m for own in by_feature.values() for m in own]
@@ -142,77 +142,81 @@ def _from_library(
     return matches
 
 
-def _share_out(listed: Sequence[Match]) -> dict[int, Match]:
-    """The row that each feature takes. A row with a time names one feature of a polarity."""
-    held: dict[int, Match] = {}
-    used = set()
-    for match in sorted(listed, key=_order):
-        if match.feature not in held and _row(match) not in used:
-            held[match.feature] = match
-            used |= set() if match.seconds is None else {_row(match)}
-    return held
+class Shares:
+    """The row of the list that each feature takes. A row with a time names one feature."""
+
+    def __init__(self, listed: Sequence[Match]) -> None:
+        self.held: dict[int, Match] = {}
+        self.used: set[tuple[int, str]] = set()
+        self.runner_up: dict[tuple[int, str], float] = {}
+        ordered = sorted(listed, key=_order)
+        for match in ordered:
+            if match.feature not in self.held and match.row not in self.used:
+                self.held[match.feature] = match
+                self.used.update([] if match.seconds is None else [match.row])
+        for match in ordered:
+            if match.feature not in self.held:
+                self.runner_up.setdefault(match.row, match.cost)
+
+    def has_twin(self, match: Match) -> bool:
+        """Whether a peak that stays unnamed fits the row about as well."""
+        return self.runner_up.get(match.row, math.inf) < match.cost + DOUBT["list"]
+
+    def rivals(self, best: Match, own: list[Match]) -> list[Match]:
+        """Other compounds that fit a feature about as well, and have no peak elsewhere."""
+        return [
+            match
+            for match in own
+            if match.source == best.source
+            and match.cost < best.cost + DOUBT[best.source]
+            and (match.source == "library" or match.row not in self.used)
+            and (best.seconds is None or match.seconds is not None)
+            and not best.same_compound(match)
+        ]
 
 
-def _row(match: Match) -> tuple[int, str | None]:
-    return match.line, match.adduct.name if match.adduct else None
-
-
-def _decide(
-    own: list[Match], held: dict[int, Match], free: list[Match], feature: dict
-) -> dict | None:
-    """`own` are a feature's matches, best first, and `free` those of features without a row."""
-    row = held.get(own[0].feature)
+def _decide(own: list[Match], shares: Shares, feature: dict) -> dict | None:
+    """A feature's row of `NAMED`, from its matches with the best first."""
+    row = shares.held.get(own[0].feature)
     spectra = [match for match in own if match.source == "library"]
     agreeing = next((match for match in spectra if row and row.same_compound(match)), None)
     timed = row is not None and row.seconds is not None
-    best = row if timed or agreeing or not spectra else spectra[0]
+    best = row if timed or not spectra else spectra[0]
     if best is None:
         return None
-    spectrum = agreeing or (best if best.source == "library" else None)
-    seconds = best.seconds if timed or not spectrum else spectrum.seconds
-    elsewhere = {_row(match) for match in held.values() if match.seconds is not None} if row else ()
-    rivals = [
-        match
-        for match in own
-        if match.source == best.source
-        and match.cost < best.cost + DOUBT[best.source]
-        and (match.source == "library" or _row(match) not in elsewhere)
-        and not (timed and match.seconds is None)
-        and not best.same_compound(match)
-    ]
-    limit = best.cost + DOUBT["list"]
-    twin = timed and any(_row(match) == _row(best) and match.cost < limit for match in free)
+    spectrum = agreeing if timed else next(iter(spectra), None)
+    rivals, twin = shares.rivals(best, own), timed and shares.has_twin(best)
     telling = spectrum is not None and (spectrum.fragments or 0) >= LEAST_FRAGMENTS
-    doubted = (bool(rivals) or twin) and not (telling and agreeing and timed)
-    words = _evidence(best, spectrum, seconds, rivals)
+    doubted = bool(rivals) or twin
+    level = 3 - (best.seconds is not None) - telling
+    words = _evidence(best, spectrum, rivals)
     words += ["another peak fits as well"] if twin else []
     words += [f"its spectrum is like {spectra[0].name}"] if spectra and not spectrum else []
     adduct = best.adduct or (spectrum and spectrum.adduct)
     grouped = parse_adduct(feature["adduct"] or "")
     if adduct and grouped and adduct.identity != grouped.identity:
+        doubted = True
         words.append(f"named as {adduct.name}, but grouped as {grouped.name}")
     return {
         "feature": best.feature,
         "name": best.name,
         "formula": best.formula or (spectrum and spectrum.formula),
         "inchikey": best.inchikey or (spectrum and spectrum.inchikey),
-        "confidence": 3 if doubted else 3 - (seconds is not None) - telling,
+        "confidence": 3 if doubted and level > 1 else level,
         "name_evidence": "; ".join(words),
         "name_ppm": best.ppm,
-        "name_rt_error": seconds,
+        "name_rt_error": best.seconds,
         "name_similarity": spectrum and spectrum.similarity,
         "named_adduct": adduct and adduct.name,
         "named_mass": adduct and adduct.neutral(feature["mz"]),
     }
 
 
-def _evidence(
-    best: Match, spectrum: Match | None, seconds: float | None, rivals: list[Match]
-) -> list[str]:
+def _evidence(best: Match, spectrum: Match | None, rivals: list[Match]) -> list[str]:
     place = "list row" if best.source == "list" else "library line"
     words = [f"{place} {best.line}: m/z {best.ppm:+.1f} ppm"]
-    if seconds is not None:
-        words.append(f"time {seconds:+.1f} s")
+    if best.seconds is not None:
+        words.append(f"time {best.seconds:+.1f} s")
     if spectrum:
         words.append(f"MS2 similarity {spectrum.similarity:.2f} on {spectrum.fragments} fragments")
     if rivals:

@@ -7,21 +7,18 @@ from dataclasses import dataclass
 from isopair.errors import InputError
 from isopair.lcms.compounds.adducts import Adduct, formula_mass, parse_adduct
 from isopair.study.files import AnyPath
-from isopair.study.usertable import Row, UserTable, is_missing, key, read_table
+from isopair.study.usertable import Row, UserTable, is_missing, read_table
 
 SECONDS_IN = {"minutes": 60.0, "seconds": 1.0}
-UNITS = {"minutes": ("min", "mins", "minutes"), "seconds": ("s", "sec", "secs", "seconds")}
+UNITS = ("", "min", "mins", "minutes", "s", "sec", "secs", "seconds")
+# A bare s is a unit only when it is set apart: "times" is none.
+STATED = {"minutes": r"min(ute)?s?\W*$", "seconds": r"(sec(ond)?s?|[\W_]s)\W*$"}
 TIMES = ("rt", "retention time", "ret time", "expected rt", "time", "tr", "row retention time")
 COLUMNS = {
     "name": ("compound name", "compound", "metabolite name", "metabolite", "analyte", "identity"),
     "mz": ("precursor mz", "row mz", "mzmed", "mass to charge", "expected mz", "exact mz"),
     "rt": (
-        *(
-            f"{time}{joint}{unit}"
-            for time in TIMES
-            for joint in ("", "in")
-            for unit in ("", *UNITS["minutes"], *UNITS["seconds"])
-        ),
+        *(f"{time}{joint}{unit}" for time in TIMES for joint in ("", "in") for unit in UNITS),
         "minutes",
         "seconds",
     ),
@@ -59,8 +56,8 @@ def read_targets(path: AnyPath) -> TargetList:
     table = read_table(path, COLUMNS, ["name", ("mz", "formula", "neutral_mass")])
     if not table.rows:
         raise InputError(path, "it lists no compounds", "Add a row for each.")
-    heading = key(table.headings.get("rt", ""))
-    unit = next((unit for unit, words in UNITS.items() if heading.endswith(words)), None)
+    heading = table.headings.get("rt", "").casefold()
+    unit = next((unit for unit, stated in STATED.items() if re.search(stated, heading)), None)
     return TargetList(path, [one for row in table.rows for one in _targets(table, row)], unit)
 
 
