@@ -9,6 +9,9 @@ import polars as pl
 from isopair.export.tables import samples_table
 from isopair.lcms import tables
 from isopair.lcms.align import align_lanes
+from isopair.lcms.compounds.adducts import read_adducts
+from isopair.lcms.compounds.group import group_features
+from isopair.lcms.compounds.profiles import sample_columns
 from isopair.lcms.credential import credential
 from isopair.lcms.diagnose import describe_runs, study_notes
 from isopair.lcms.instrument import by_polarity, judge_lanes, measure_instrument
@@ -67,3 +70,17 @@ def run_lcms(injections, study, **config):
     )
     notes = pl.DataFrame(study_notes(frame, masses, parsed))["text"].to_list()
     return SimpleNamespace(**made, features=features, areas=areas, samples=samples, notes=notes)
+
+
+def group_lcms(result, study, measured=None):
+    """The compounds of a result of `run_lcms`."""
+    study, samples = Path(study), result.samples.sort("run")["sample"].to_list()
+    measured = measured or [study / "work/quantify/0000.parquet"]
+    return group_features(
+        result.features,
+        tables.PEAKS.read(study / "work/peaks/peaks.parquet"),
+        Measurements(measured, len(result.features), len(samples)),
+        sample_columns(samples, result.lanes),
+        read_adducts(),
+        resolve({}).compounds.min_probability,
+    )
