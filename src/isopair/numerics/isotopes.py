@@ -33,6 +33,8 @@ CHARGES = (3, 2, 1)
 STEEPER, LOW_RATIO = 1.5, 0.15
 # The usual share of an unresolved M+1 peak that is not 13C, which is also about its SD.
 OTHERS_SHARE, MOST_OTHERS_SHARE = 0.05, 0.25
+# Unresolved 15N draws the partner of an ion rich in nitrogen this far down.
+PULL_DA = 0.001
 STEP_SD_TOLERANCES = 0.08
 # A labelled compound and its partner come in any ratio within this factor.
 LABEL_RATIO = 30.0
@@ -71,12 +73,15 @@ def compare_amounts(light: Floats, heavy: Floats, best: Strongest) -> tuple[Floa
 def _links(pairs: pl.DataFrame, spacing: str | float, others: Kinds) -> pl.DataFrame:
     """Every way in which a lighter feature explains a heavier one, the best first."""
     kinds = []
+    blends = any(low < CARBON_SPACING < high for low, high, _ in others.values())
     for charge in CHARGES:
         most = CARBON_RATIO * charge * pl.col("mz") / 12
         # An ion's higher isotopologues follow in ever smaller ratios.
         plausible = _RATIO.is_between(most * (0.03 if charge == 1 else 0.15), 1.3 * most + 0.02)
         step = CARBON_SPACING / charge
-        kinds.append(("13C", charge, 1, _spaced(step, step) & plausible))
+        kinds.append(
+            ("13C", charge, 1, _spaced(step - blends * PULL_DA / charge, step) & plausible)
+        )
     if not isinstance(spacing, str):
         plausible = _RATIO.is_between(1 / LABEL_RATIO, LABEL_RATIO)
         for charge in reversed(CHARGES):

@@ -39,7 +39,7 @@ ABBREVIATIONS = {
     **dict.fromkeys(["OAc", "Ac"], "C2H3O2"),
 }
 ATOMS = re.compile(r"(?:\[(\d+)([A-Z][a-z]?)\]|([A-Z][a-z]?))(\d*)")
-ION = re.compile(r"(\d*)M((?:[+-]\d*[A-Z][A-Za-z\d]*)*)\]?(?:(\d*)(\++|-+)|([+-])(\d))?")
+ION = re.compile(r"(\d*)M((?:[+-]\d*[A-Z][A-Za-z\d]*)*)(?:\]?(\d*)(\++|-+)|\]([+-])(\d)|\])?")
 TERM = re.compile(r"([+-])(\d*)([A-Za-z\d]+)")
 DASHES = str.maketrans(dict.fromkeys("−–—‐", "-"))
 # Where the charge is left off, these make an anion.

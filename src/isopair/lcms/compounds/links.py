@@ -20,6 +20,8 @@ from isopair.numerics.robust import pairs_within, robust_sd
 ANCHOR_WEIGHT = 0.2
 # In peak widths: pairs this near may be linked, and those in this span are decoys.
 NEAR, DECOYS = 0.5, (1.5, 5.5)
+# Clear apexes this far apart are two compounds, whatever else they share.
+APART = 0.35
 DECOY_SPAN = 2 * (DECOYS[1] - DECOYS[0])
 # The two polarities are calibrated apart, so their masses may differ by this much more.
 POLARITY_PPM = 6.0
@@ -64,7 +66,7 @@ def score_links(
     taller = heights[pairs["j"].to_numpy()] / heights[pairs["i"].to_numpy()]
     evidence = (
         exact / by_chance
-        * _density(offset, sd["offset"])
+        * _density(offset, sd["offset"]) * (abs(offset) <= np.maximum(APART, 3 * sd["offset"]))
         * _density(shape, sd["shape"]) / _density(shape, np.maximum(unlike, sd["shape"]))
         * _correlation_ratio(pairs, profiles, decoy)
         * 2 / (1 + taller**HEIGHT_POWER)
