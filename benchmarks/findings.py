@@ -1,8 +1,9 @@
 """Blank flags, correction and tests against simulated truth, and the urine study's QCs."""
 
 import argparse
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 from pathlib import Path
 from statistics import fmean
 
@@ -11,13 +12,18 @@ import polars as pl
 
 from benchmarks import tools
 from benchmarks.inputs import REPORTING_SEEDS, Dataset, shrunk, simulated
-from benchmarks.output import markdown, publish
+from benchmarks.output import Row, markdown, publish
 from benchmarks.real import DATA
 from isopair import open_study
+from isopair.analysis.correct import Correction
+from isopair.analysis.sequence import Sequenced
 from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.lcms.truth import read_truth
 from isopair.simulate.score import compare_areas, match
+from isopair.study.blocks import Measurements
 from isopair.study.findings import CORRECTION_SUMMARY, CORRECTION_SUMMARY_PATH
+from isopair.study.injection import Injection
+from isopair.study.settings.analysis import Correct
 
 STUDIES = ("orbitrap", "hilic", "tof")
 NOMINAL = 0.05
@@ -55,6 +61,38 @@ def _error(matches: pl.DataFrame, areas: pl.DataFrame, column: str, truth: Path)
     return float(np.nanmedian(scatter["reported"].to_numpy()))
 
 
+def hidden_pairs(folder: Path) -> Iterator[Row]:
+    """Hide one QC of each of two batches from the correction, and compare them with each other."""
+    study = open_study(folder)
+    features, samples = study.features, study.samples
+    paths = sorted(folder.glob("work/quantify/*.parquet"))
+    measurements = Measurements(paths, len(features), len(samples))
+    raw, detected = measurements.matrices(range(len(features)), "area", "detected")
+    qcs = samples.filter(type="qc").sort("order")
+    telling = (features["good"] & ~features["in_blank"]).to_numpy()
+    telling = telling & ((detected == 1) & (raw > 0))[:, qcs["run"]].all(axis=1)
+    sheet = samples.select("sample", "file", "type", "batch", "order").rows()
+    first, second = (rows["run"].to_list() for rows in qcs.partition_by("batch"))
+
+    def ratio(area: np.ndarray, a: int, b: int) -> float:
+        return float(np.median(np.abs(np.log2(area[telling, a] / area[telling, b]))))
+
+    for pair in zip(first, second, strict=True):
+        injections = [Injection(*row) for row in sheet]
+        for run in pair:
+            injections[run] = replace(injections[run], type="standard")
+        sequence = Sequenced.of(injections, samples, samples["acquired"].to_list())
+        correction = Correction(measurements, features, sequence, Correct(), "lcms")
+        corrected = pl.concat(correction.blocks()).to_numpy().reshape(raw.shape)
+        yield {
+            "QCs": " and ".join(sheet[run][0] for run in pair),
+            "Raw": ratio(raw, *pair),
+            "Corrected": ratio(corrected, *pair),
+        }
+    within = [ratio(raw, *pair) for batch in (first, second) for pair in combinations(batch, 2)]
+    yield {"QCs": "two of one batch", "Raw": fmean(within)}
+
+
 def _run(data: Dataset, cores: int) -> Path:
     folder = tools.study_folder(data)
     tools.run_isopair(data, folder, cores)
@@ -78,8 +116,10 @@ def main() -> None:
         rows.append({"Study": name, "Runs": runs, **scores.mean().row(0, named=True)})
     blocks = [markdown(rows), f"Means over seeds {', '.join(map(str, args.seeds))}."]
     if (urine := Dataset("urine-orbitrap", args.data.resolve() / "urine-orbitrap")).files:
-        summary = CORRECTION_SUMMARY.read(_run(urine, args.cores) / CORRECTION_SUMMARY_PATH)
+        folder = _run(urine, args.cores)
+        summary = CORRECTION_SUMMARY.read(folder / CORRECTION_SUMMARY_PATH)
         blocks.append(markdown([{"Study": urine.kind, **row} for row in summary.to_dicts()]))
+        blocks.append(markdown(list(hidden_pairs(folder))))
     publish("findings", *blocks)
 
 

@@ -88,6 +88,7 @@ class Correction:
         self.assay, self.notes = assay, Notes()
         self.telling = (features["good"] & ~features["in_blank"].fill_null(False)).to_numpy()
         self.normalisation = normalise.chosen_normalisation(chosen, assay)
+        self.by_default = chosen.normalise == "auto" and self.normalisation == "median"
         self.evidence: list[pl.DataFrame] = []
         signs = features["polarity"].unique().sort().to_list()
         self.polarities = [self._decide(sign, sequence, named=len(signs) > 1) for sign in signs]
@@ -168,7 +169,7 @@ class Correction:
         before, after = (median(cv(logarithm(x[:, qcs]))) for x in (area, area / divisors))
         if after > HARMLESS * before:
             harm = f"Dividing by {by} raises the median QC CV from {before:.1%} to {after:.1%}"
-            if self.chosen.normalise == "auto" and self.normalisation == "median":
+            if self.by_default:
                 self.notes.say(f"{polarity.prefix}{harm}, so it was not done.")
                 return
             self.notes.warn(f"{polarity.prefix}{harm}.")
@@ -195,7 +196,8 @@ class Correction:
             return normalise.by_features(area, polarity.sequence, self.normalisation)
         else:
             why = f"fewer than {normalise.MIN_FEATURES} good features are in most samples"
-        self.notes.warn(f"{polarity.prefix}Areas were not normalised, because {why}.")
+        tell = self.notes.say if self.by_default else self.notes.warn
+        tell(f"{polarity.prefix}Areas were not normalised, because {why}.")
         return None
 
     def _drop_failed_qcs(self, polarity: Polarity, logs: Floats) -> None:

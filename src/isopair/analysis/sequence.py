@@ -78,7 +78,7 @@ class Sequenced:
         """Why the QCs cannot carry a correction."""
         qcs = self.runs("qc")
         if len(qcs) < MIN_QCS:
-            return f"it takes {MIN_QCS} QCs and the study has {len(qcs) or 'none'}"
+            return f"there are fewer than {MIN_QCS} QCs"
         if len(self.uncovered()) > (1 - COVERED) * len(self.runs("sample")):
             return f"too many batches have fewer than {MIN_QCS_IN_BATCH} QCs"
         if np.ptp(self.batch[qcs]) == 0 and not np.ptp(self.time[qcs]) > 0:
