@@ -117,7 +117,7 @@ def _rows(shape: str, folder: Path) -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    sizes = ["8000x96", "20000x1000", "2000x10000"]
+    sizes = ["8000x96", "20000x1000", "500x10000"]
     parser.add_argument("--sizes", nargs="+", default=sizes, metavar="FEATURESxINJECTIONS")
     parser.add_argument("--stage", nargs=3, help=argparse.SUPPRESS)
     options = parser.parse_args()
