@@ -31,7 +31,7 @@ VARIANTS = {
     ),
 }
 # About 30,000 points a scan.
-TIMED = Design(per_group=0, qcs=1, blanks=0, compounds=260, noise_peaks=1000, scans=100)
+TIMED = Design(per_group=0, qcs=1, blanks=0, compounds=260, noise_peaks=1180, scans=100)
 # Averaging needs a threshold, in floors. One noise peak in 36 scans stays below this one.
 THRESHOLD = 0.1
 READ = (

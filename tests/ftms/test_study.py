@@ -207,3 +207,18 @@ def test_masses_without_any_scatter_are_no_grid(tmp_path):
     study = run_study([scans], tmp_path)
     np.testing.assert_allclose(study.features.filter("good")["mz"], mz, rtol=1e-9)
     assert study.segments["tile_ppm"][0] < 1
+
+
+def test_a_profile_without_its_zeros_gives_the_same_peaks():
+    scans = one_run(scans=8)
+    kept = np.flatnonzero(scans.intensity > 0)
+    offsets = np.searchsorted(kept, scans.offsets)
+    bare = replace(scans, offsets=offsets, mz=scans.mz[kept], intensity=scans.intensity[kept])
+    assert_frame_equal(*(characterise(one, Infusion())["peaks"] for one in (scans, bare)))
+
+
+def test_a_burst_of_the_spray_is_no_plug():
+    scans = one_run(scans=30, failed_scans=0, spray_sd=0.05)
+    burst = np.repeat(np.where(np.arange(30) < 4, 5, 1), scans.sizes).astype(np.float32)
+    found = characterise(replace(scans, intensity=scans.intensity * burst), Infusion())
+    assert found["segments"]["used"][0] == 30

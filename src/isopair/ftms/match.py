@@ -10,12 +10,14 @@ import polars as pl
 
 from isopair.ftms.lock import in_study_frame, study_scale
 from isopair.ftms.regions import NONE, REACH_TILES, Groups, renumber, split_at_valleys
-from isopair.ftms.scale import SDS_PER_TILE, Scale
+from isopair.ftms.scale import SDS_PER_TILE, Scale, nearest
 from isopair.ftms.tables import CONSENSUS, KEY
 from isopair.numerics.arrays import Floats
 
 # Beyond this many floors a peak's m/z gains nothing from its height.
 FULL_SIGNAL = 10.0
+# An injection's peak counts for the nearest feature up to this many tolerances away.
+SLACK = 1.25
 
 
 def match_peaks(
@@ -58,5 +60,9 @@ def _modes(peaks: pl.DataFrame, tile: Scale) -> Floats:
             break
         member = left[labels != NONE]
         found.append(Groups(labels[labels != NONE], count).mean(mz[member], weight[member]))
-        left = left[labels == NONE]
+        modes, left = tile.position(found[-1]), left[labels == NONE]
+        # A straggler that its mode will claim when it is measured must not split the feature.
+        left = left[
+            abs(modes[nearest(modes, position[left])] - position[left]) > SLACK * REACH_TILES
+        ]
     return np.sort(np.concatenate(found))

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from isopair.ftms.lock import in_study_frame
+from isopair.ftms.match import SLACK
 from isopair.ftms.scale import nearest
 from isopair.ftms.windows import segment_at
 from isopair.numerics.arrays import Floats, Ints
@@ -27,8 +28,6 @@ AREA_COLUMNS = (
     "scan_correlated",
 )
 EVIDENCE = ("presence", "signal", "surprise")
-# A feature's centre moves a little between finding and measuring.
-SLACK = 1.25
 
 
 def measure_runs(

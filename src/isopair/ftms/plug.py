@@ -10,7 +10,7 @@ FEWEST_SCANS, DIP_SCANS = 8, 1
 # The plug ends where the current has fallen to this share of its rise.
 EDGE = 1 / 3
 # A rise beyond this is no wandering spray. A smaller one needs a changed spectrum as well.
-PLAIN_RISE, LEAST_RISE, LEAST_CHANGE = 4.0, 1.5, 0.2
+PLAIN_RISE, LEAST_RISE, LEAST_CHANGE = 8.0, 1.5, 0.2
 COMPARED_SCANS = 20
 # A scan has failed if its current is this many times below its neighbours'.
 FAILED_DROP = 4.0
