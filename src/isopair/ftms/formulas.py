@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from math import comb
 
+from isopair.errors import InputError
 from isopair.study.files import AnyPath
 from isopair.study.usertable import read_table
 
@@ -112,6 +113,10 @@ def form_ion(molecule: Atoms, adduct: str) -> tuple[Atoms, int]:
 def read_ions(path: AnyPath) -> list[Ion]:
     """A row without an adduct gives the usual ones."""
     table, ions = read_table(path, COLUMNS, ["formula"]), []
+    if not table.rows:
+        raise InputError(
+            path, "it lists no formula", "Add a row for each, or unset `ftms.formulas`."
+        )
     for row in table.rows:
         formula = table.text(row, "formula")
         try:
@@ -128,5 +133,7 @@ def read_ions(path: AnyPath) -> list[Ion]:
                 fix = "Write it as [M+H]+, [2M+Na]+ or [M-2H]2-, or leave it empty."
                 raise table.error(row, f"the adduct {adduct!r} is unusable: {error}", fix) from None
             if min(atoms.values()) >= 0 and +atoms:
-                ions.append(Ion(row["name"] or formula, formula, adduct, +atoms, charge))
+                ions.append(
+                    Ion(" ".join(row["name"].split()) or formula, formula, adduct, +atoms, charge)
+                )
     return ions

@@ -37,7 +37,7 @@ def chapter(source: Source) -> Chapter:
         _flags(source.features, regions),
         _regions(regions),
         _abundances(abundances),
-        _ions(abundances),
+        _ions(abundances) if source.settings.ftms.formulas else None,
         _injections(source, segments),
     ]
     kept = [part for part in parts if part is not None]
@@ -221,7 +221,7 @@ def _abundances(abundances: pl.DataFrame) -> Chart | None:
     return Chart("natural_abundance", "Isotopologues against natural abundance", caption, figure)
 
 
-def _ions(abundances: pl.DataFrame) -> Listing | None:
+def _ions(abundances: pl.DataFrame) -> Listing:
     heavy = pl.col("isotopologue") != ""
     rows = abundances.group_by(
         Name="name", Formula="formula", Adduct="adduct", maintain_order=True
@@ -237,7 +237,9 @@ def _ions(abundances: pl.DataFrame) -> Listing | None:
     caption = (
         "The ions of the given formulas that were found. A match of mass is no identification."
     )
-    return Listing("Formulas", caption, rows.head(MOST_ROWS)) if len(rows) else None
+    if rows.is_empty():
+        caption = "No good peak lies within `ftms.formula_ppm` of an ion of the given formulas."
+    return Listing("Formulas", caption, rows.head(MOST_ROWS))
 
 
 def _injections(source: Source, segments: pl.DataFrame) -> Listing:
