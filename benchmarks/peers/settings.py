@@ -34,7 +34,12 @@ TUNING = {
 
 # Where trials showed a peer to do better away from the values above.
 ADJUSTED: dict[tuple[str, str], dict[str, Any]] = {
-    ("pyOpenMS", "tof"): {"openms_snr": 5, "openms_floors": 4.5, "link_ppm": 32},
+    ("pyOpenMS", "tof"): {
+        "openms_snr": 5,
+        "openms_floors": 4.5,
+        "link_ppm": 32,
+        "openms_min_runs": 8,
+    },
     ("pyOpenMS", "urine-orbitrap"): {"fwhm_s": 2.5},
     ("pyOpenMS", "plasma-qtof"): {"fwhm_s": 8, "floor": 25},
     ("asari", "hilic"): {"ppm": 8},
