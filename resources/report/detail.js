@@ -14,7 +14,7 @@ const FACTS = [
   ["qc_cv", "QC CV", percent],
   ["blank_ratio", "blanks", (ratio) => (Number.isFinite(ratio) ? `samples hold ${rough(ratio)}× as much` : "absent")],
   ["confidence", "confidence level", String],
-  ["evidence", "evidence", String],
+  ["name_evidence", "named by", String],
 ];
 const MOST_RELATIVES = 30;
 // Successive multiples of the golden ratio scatter points evenly, and the same way each time.

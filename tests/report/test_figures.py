@@ -72,10 +72,12 @@ def test_the_methods_name_and_cite_only_what_was_done(tmp_path):
     assert "Of 9 features, 6 were good" in text
     assert "linear model" not in text
     assert len(works) == 1
+    study.settings = resolve({"names": {"known": "ours.tsv", "library": "ours.msp"}})
     study.add_statistics(["group"])
     text, works = methods(study.results(), NO_FIGURES)
     assert "A linear model (~ group)" in text
-    assert [work.split()[0] for work in works] == ["Mölder", "Benjamini", "Anderson."]
+    assert [work.split()[0] for work in works] == ["Mölder", "Li,", "Benjamini", "Anderson."]
+    assert "from a list of masses and retention times and a spectral library" in text
 
 
 def lcms_source(folder, runs, kind=None):

@@ -97,8 +97,8 @@ def _annotation(results: Results) -> Iterator[str]:
             "Adducts, multimers and in-source fragments were grouped into compounds by their mass "
             "differences, peak shapes and correlation across samples."
         )
-    naming = results.settings.get("identify", {})
-    sources = ["a list of masses and retention times"] * bool(naming.get("compounds"))
+    naming = results.settings.get("names", {})
+    sources = ["a list of masses and retention times"] * bool(naming.get("known"))
     sources += ["a spectral library, by entropy similarity (Li et al.)"] * bool(
         naming.get("library")
     )
