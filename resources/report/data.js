@@ -119,7 +119,8 @@ const colourOf = (run) => grouping().colours[grouping().codes[run]];
 const groupOf = (run) => grouping().labels[grouping().codes[run]];
 const describeRun = (run) => `${study.runs[run].sample} (${groupOf(run)})`;
 const titleOf = (k) => study.get("name", k) ?? study.get("feature_id", k);
-const mzText = fixed(study.assay === "lcms" ? 4 : study.assay === "ftms" ? 5 : 1);
+// GC and MRM masses are often nominal, and then get no run of zeros.
+const mzText = { lcms: fixed(4), ftms: fixed(5) }[study.assay] ?? ((mz) => fixed(4)(mz).replace(/\.?0+$/, ""));
 
 function describeFeature(k) {
   const rt = study.get("rt", k);

@@ -4,6 +4,7 @@ const FACTS = [
   ["mz", "m/z", mzText],
   ["polarity", "mode", (sign) => ({ "+": "positive", "-": "negative" })[sign] ?? sign],
   ["rt", "RT", (rt) => `${rt.toFixed(1)} s`],
+  ["retention_index", "retention index", fixed(0)],
   ["quality", "quality", fixed(2)],
   ["#area", "mean area", rough],
   ["adduct", "ion", String],
@@ -13,6 +14,7 @@ const FACTS = [
   ["carbons", "carbons", (count) => `about ${count}`],
   ["qc_cv", "QC CV", percent],
   ["blank_ratio", "blanks", (ratio) => (Number.isFinite(ratio) ? `samples hold ${rough(ratio)}× as much` : "absent")],
+  ["score", "match score", rough],
   ["confidence", "confidence level", String],
   ["name_evidence", "named by", String],
 ];
@@ -110,7 +112,7 @@ function addTests(parent, k) {
   const rows = study.terms.flatMap((term, t) => {
     const get = (name) => study.get(`#${name}${t}`, k);
     if (!known(get("p"))) return [];
-    return [[term, get("contrast") ?? "", fixed(2)(get("effect")), rough(get("p")), rough(get("q")), percent(get("r2"))]];
+    return [[term, get("contrast") ?? "", fixed(2)(get("effect")), chance(get("p")), chance(get("q")), percent(get("r2"))]];
   });
   addTable(parent, "Tests", ["Term", "Contrast", "Effect", "p", "q", "Variance"], rows, 2);
 }

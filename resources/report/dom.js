@@ -49,6 +49,8 @@ function rough(value) {
   return plain ? String(+value.toPrecision(3)) : value.toExponential(1).replace("+", "");
 }
 
+const chance = (p) => (!known(p) ? "" : p >= 1e-3 ? p.toFixed(3) : rough(p));
+
 // Unknown values come last in either direction.
 function comparing(get, sign) {
   return (a, b) => {

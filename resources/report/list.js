@@ -22,17 +22,24 @@ const list = { rows: [], subset: 0, sortedBy: "#area", sign: -1, body: el("div",
 const texts = Object.entries(study.features).filter(([name, v]) => name[0] !== "#" && Array.isArray(v));
 const haystack = study.all.map((k) => texts.map(([, column]) => column[k]).join("\n").toLowerCase());
 
+// Short of room, the list does without these, the last first.
+const SPARE_COLUMNS = ["adduct", "qc_cv"];
+const MOST_COLUMNS = 7;
+
 function listColumns() {
-  return [
+  const present = [
     { name: "feature_id", heading: "Id", width: "62px", text: String },
     { name: "name", heading: "Name", width: "minmax(80px, 3fr)", text: (name) => name ?? "" },
+    { name: "adduct", heading: "Ion", width: "minmax(70px, 2fr)", text: (ion) => ion ?? "" },
     { name: "mz", heading: "m/z", width: "minmax(78px, 1fr)", number: mzText },
     { name: "rt", heading: "RT (s)", width: "minmax(48px, 1fr)", number: fixed(1) },
     { name: "#area", heading: "Area", width: "minmax(44px, 1fr)", number: rough },
     { name: "quality", heading: "Quality", width: "minmax(54px, 1fr)", number: fixed(2) },
-    { name: "qc_cv", heading: "QC CV", width: "minmax(50px, 1fr)", number: percent, spare: true },
-    { name: `#q${view.term}`, heading: "q", width: "minmax(54px, 1fr)", number: rough },
-  ].filter(({ name, spare }) => study.has(name) && !(spare && study.has("name") && study.terms.length));
+    { name: "qc_cv", heading: "QC CV", width: "minmax(50px, 1fr)", number: percent },
+    { name: `#q${view.term}`, heading: "q", width: "minmax(54px, 1fr)", number: chance },
+  ].filter(({ name }) => study.has(name));
+  const dropped = SPARE_COLUMNS.filter(study.has).reverse().slice(0, Math.max(present.length - MOST_COLUMNS, 0));
+  return present.filter(({ name }) => !dropped.includes(name));
 }
 
 // A number finds masses that it could be a rounding of, or that lie within a few ppm of it.

@@ -116,15 +116,16 @@ class Plot {
     }
   }
 
-  // Labels above their points, the tallest first, leaving out any that would collide.
+  // Labels above their points, the tallest first, leaving out any that would cross another or its stick.
   labels(points) {
     const taken = [];
     for (const { x, y, text } of this.place(points).sort((a, b) => a.y - b.y)) {
       const half = (text.length * CHARACTER_PX) / 2;
       const centre = Math.min(Math.max(x, this.box.left + half), this.box.right - half);
-      if (taken.some((t) => Math.abs(t.centre - centre) < t.half + half && y - t.y < 14)) continue;
-      taken.push({ centre, half, y });
-      this.text(centre, y - 4, text, { "font-size": 10 });
+      const hits = (t) => Math.abs(t.x - centre) < half || (Math.abs(t.x - centre) < t.half + half && y - t.y < 14);
+      const free = !taken.some(hits);
+      taken.push({ x, y, half: free ? half : 0 });
+      if (free) this.text(centre, y - 4, text, { "font-size": 10 });
     }
   }
 

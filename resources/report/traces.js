@@ -85,7 +85,7 @@ function addSpectrum(parent, k) {
   const scans = known(spectrum.scans) ? `, from ${whole(spectrum.scans)} scan${spectrum.scans > 1 ? "s" : ""}` : "";
   const title = spectrum.level === 2 ? `MS2${scans}` : "Spectrum";
   const style = { thickness: 1.3, margin: 3, text: mzText };
-  addFigure(parent, { title, kind: "" }, (width) => stickPlot(width, spectrum.peaks, style));
+  addFigure(parent, { title, kind: "wide" }, (width) => stickPlot(width, spectrum.peaks, style));
 }
 
 function sharing(name, k) {
