@@ -1,11 +1,11 @@
 // What the quality score accepts and rejects, sampled evenly and not chosen for its looks.
 
 const GALLERY_SIZE = 16;
-const THUMB = { width: 140, height: 64 };
+const THUMB = { width: 140, height: 64, traces: 8 };
 const turns = { Good: 0, Rejected: 0 };
 
 function thumbnail(k) {
-  const traces = mainTraces(k);
+  const traces = mainTraces(k).slice(0, THUMB.traces);
   const { width, height } = THUMB;
   const [low, high] = extent(traces.flatMap((trace) => [trace.x[0], trace.x.at(-1)]));
   const top = extent(traces.map((trace) => trace.top))[1] || 1;

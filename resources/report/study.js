@@ -117,7 +117,7 @@ function addLevels(parent) {
   const y = { label: "Level", log: true, values: rows.flatMap((row) => [row.level_before, row.level_after]) };
   const captions = {
     before: "Each injection's median ratio to the study's typical areas, in each polarity.",
-    after: "Drift and steps between batches should be gone, and the QCs level.",
+    after: "Look at the samples for drift and steps: what the correction was fitted to is level by design.",
   };
   for (const [when, caption] of Object.entries(captions)) {
     const points = rows.map((row) => ({ run: row.run, y: row[`level_${when}`] ?? NaN }));

@@ -126,8 +126,11 @@ def test_each_part_keeps_to_its_budget_and_says_what_it_left_out(tmp_path):
     assert rows["traces"] <= rows["features"] >= rows["values"]
 
 
-def test_the_budgets_leave_room_under_25_mb():
-    assert sum(vars(Budget()).values()) <= 21_000_000
+def test_the_page_of_a_thousand_noisy_samples_is_under_25_mb(tmp_path):
+    page = Study(tmp_path, feature_table(6000), sheet(1000), noise=1.0).page()
+    unspent = Budget.features + Budget.spectra
+    assert 10e6 < page.stat().st_size < 25e6 - unspent
+    assert "Traces from 24 of 1,000 injections" in page.read_text(encoding="utf-8")
 
 
 def test_a_small_study_leaves_nothing_out(tmp_path):

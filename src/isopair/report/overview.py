@@ -173,7 +173,8 @@ def plotted(results: Results, values: Values) -> dict[str, Any]:
     cvs = used.join(
         results.finding(findings.CORRECTION), on="feature_id", how="left", maintain_order="left"
     ).gather_every(len(used) // MOST_CVS + 1)
-    after = pl.when("applied").then("cv_after").otherwise("cv_before")
+    # Also where the correction was withheld: choosing by the same QCs would flatter it.
+    after = pl.coalesce("cv_after", "cv_before")
     points = results.finding(findings.ORDINATION).filter("chosen")
     runs = results.columns.select("sample", "run")
     tables = {

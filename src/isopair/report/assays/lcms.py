@@ -41,7 +41,7 @@ METHODS = {
 }
 # Each example injection costs the reading of a file.
 EXAMPLE_RUNS = 8
-CANDIDATES = 40
+CANDIDATES, COMMON = 40, 0.75
 MOST_WARPS, MOST_BATCH_LABELS = 200, 6
 # The example ion's points are looked for within this many SDs of the mass precision.
 WINDOW_SDS = 4
@@ -127,9 +127,9 @@ def _examples(
     source: Source, frame: Frame, lanes: pl.DataFrame, key: dict[str, str]
 ) -> Iterator[Chart]:
     """Of the strong, common features: the cleanest for mass, and the most shifted for time."""
-    strong = source.features.filter("good").sort(
-        pl.col("detected_share").round(1), "height", descending=True, nulls_last=True
-    )
+    share = pl.col("detected_share").fill_null(0)
+    common = source.features.filter("good").filter(share >= COMMON * share.max())
+    strong = common.sort("height", descending=True, nulls_last=True)
     if strong.is_empty():
         return
     strong = strong.filter(polarity=strong["polarity"][0]).head(CANDIDATES)
