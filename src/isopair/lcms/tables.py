@@ -158,6 +158,7 @@ PEAKS = Table(
         **dict.fromkeys(["after_rt", "after_earliest", "after_latest"], pl.Float64),
         # The bounds of the cluster of touching peaks, beyond which the baseline is read.
         **dict.fromkeys(["span_start", "span_end"], pl.Float64),
+        "crowding": pl.Float64,
     },
     optional=frozenset(
         f"{side}_{name}" for side in ("before", "after") for name in ("rt", "earliest", "latest")
