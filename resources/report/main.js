@@ -28,6 +28,7 @@ function redrawOnResize() {
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 byId("loading").hidden = true;
 byId("explorer").hidden = false;
+byId("finder").hidden = !study.all.length;
 startColouring();
 startList();
 drawAll();
