@@ -23,7 +23,9 @@ function tracePlot(width, height, traces, { scaled, colour, tip }) {
   for (const trace of traces) {
     const divisor = (scaled && trace.top) || 1;
     const points = trace.x.map((x, n) => ({ x, y: trace.y[n] / divisor, tip: () => tip(trace) }));
-    plot.line(points, colour(trace), { opacity: 0.8, class: "trace" });
+    const [start, end] = trace.bounds ?? [-Infinity, Infinity];
+    plot.line(points, colour(trace), { opacity: 0.45, "stroke-width": 1, class: "trace" });
+    plot.line(points.filter(({ x }) => x >= start && x <= end), colour(trace), { opacity: 0.8, "stroke-width": 1.5 });
   }
   return plot;
 }
