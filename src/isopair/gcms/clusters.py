@@ -9,7 +9,7 @@ from isopair.numerics.arrays import Floats, Ints
 NOISE_MARGIN = 1.5
 
 
-def dbscan(times: Floats, radius: Floats, min_points: int) -> list[Ints]:
+def dbscan(times: Floats, radius: Floats, min_points: int | Ints) -> list[Ints]:
     """Clusters of the sorted `times`, each point with a radius of its own. Strays are left out."""
     near = np.searchsorted(times, times + radius, "right") - np.searchsorted(times, times - radius)
     cores = np.flatnonzero(near >= min_points)

@@ -19,8 +19,12 @@ from isopair.study.settings.gcms import Deconvolve
 WINDOW_MODELS, WINDOW_SIGMAS = 6, 10.0
 # A compound needs two ions that are this clear, and of which it holds this share at its apex.
 OWN_T, OWN_SHARE = 4.0, 0.4
+# A profile that is still this high where the run ends is bleed or solvent, and no peak.
+MOST_AT_EDGE = 0.7
 # Overlapping components this alike are pieces of one overloaded peak, unless a valley parts them.
 SAME_COSINE, MIN_VALLEY = 0.9, 0.2
+# Saturation distorts a spectrum, so less will do for a peak inside one so many times wider.
+NESTED_COSINE, NESTED_WIDTHS = 0.7, 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +47,7 @@ def deconvolve(ions: Ions, settings: Deconvolve, *, published: bool = False) -> 
     models = find_models(ions, peaks, settings.min_ions, published=published)
     components = list(_decompose(ions, models, published))
     if not published:
-        sound = [c for c in components if _stands_alone(c, settings.min_ions)]
+        sound = [c for c in components if _stands_alone(c, settings.min_ions, ions)]
         components = list(_decompose(ions, _joined(ions, sound), published))
     return [c for c in components if len(c.rows) >= settings.min_ions]
 
@@ -75,28 +79,50 @@ def _decompose(ions: Ions, models: Sequence[Model], published: bool) -> Iterator
             )
 
 
-def _stands_alone(component: Component, min_ions: int) -> bool:
+def _stands_alone(component: Component, min_ions: int, ions: Ions) -> bool:
+    model, scans = component.model, len(ions.rt)
+    if not ions.sigma <= model.apex <= scans - 1 - ions.sigma:
+        return False
+    if max(model.within(0, 1)[0], model.within(scans - 1, scans)[0]) > MOST_AT_EDGE:
+        return False
     own = (component.shares >= OWN_SHARE) & (component.heights >= OWN_T * component.errors)
     return len(component.rows) >= min_ions and int(own.sum()) >= 2
 
 
 def _joined(ions: Ions, components: Sequence[Component]) -> list[Model]:
-    """The models, with the pieces of each overloaded peak summed."""
-    if not components:
-        return []
+    """The models, with the pieces of each overloaded peak added to the tallest."""
     masses = [ions.traces.mz[c.rows] for c in components]
     spectra = directions(on_grid(masses, [c.heights for c in components]))
-    models, height = [components[0].model], components[0].heights.sum()
-    for (before, after), component in zip(pairwise(spectra), components[1:], strict=True):
-        last, model, added = models[-1], component.model, component.heights.sum()
-        if before @ after >= SAME_COSINE and model.first < last.stop:
-            first, stop = min(last.first, model.first), max(last.stop, model.stop)
-            total = height * last.within(first, stop) + added * model.within(first, stop)
-            between = total[round(last.apex) - first : round(model.apex) - first + 1]
-            if len(between) < 3 or between.min() > (1 - MIN_VALLEY) * between[[0, -1]].min():
-                taller, height = last if height > added else model, total.max()
-                models[-1] = replace(taller, first=first, profile=total / height)
-                continue
-        models.append(model)
-        height = added
-    return sorted(models, key=lambda model: model.apex)
+    models, heights = [c.model for c in components], np.array([c.heights.sum() for c in components])
+    neighbours, kept = Neighbours(models), np.ones(len(models), bool)
+    for k in np.argsort(-heights, kind="stable"):
+        while kept[k]:
+            near = neighbours.within(models[k].first, models[k].stop)
+            near = near[kept[near] & (near != k)]
+            cosines = spectra[near] @ spectra[k]
+            sums = (
+                (other, _sum(models[k], heights[k], models[other], heights[other], cosine))
+                for other, cosine in zip(near, cosines, strict=True)
+                if cosine >= NESTED_COSINE
+            )
+            if not (found := next(((other, total) for other, total in sums if total), None)):
+                break
+            kept[found[0]], (models[k], heights[k]) = False, found[1]
+    return sorted((models[k] for k in np.flatnonzero(kept)), key=lambda model: model.apex)
+
+
+def _sum(
+    one: Model, height: float, other: Model, added: float, cosine: float
+) -> tuple[Model, float] | None:
+    """Two models as one, and its height; None if they are two compounds."""
+    narrow, wide = sorted((one, other), key=lambda model: model.width)
+    left, right = wide.crossings(0.5)
+    nested = left < narrow.apex < right and wide.width > NESTED_WIDTHS * narrow.width
+    if cosine < SAME_COSINE and not nested:
+        return None
+    first, stop = min(one.first, other.first), max(one.stop, other.stop)
+    total = height * one.within(first, stop) + added * other.within(first, stop)
+    low, high = sorted(round(model.apex) - first for model in (one, other))
+    if total[low : high + 1].min() <= (1 - MIN_VALLEY) * min(total[low], total[high]):
+        return None
+    return replace(one, first=first, profile=total / total.max()), float(total.max())

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import polars as pl
 
 from isopair.gcms.identify import Identification
-from isopair.gcms.ions import MIN_SCANS, Instrument
+from isopair.gcms.ions import MASS_STEP, MIN_SCANS, Instrument
 from isopair.readers.library import Entry
 from isopair.study.injection import Injection
 from isopair.study.tables import MEASURED, NOTES, RUNS
@@ -75,6 +76,13 @@ def _on_data(
         yield True, "No group of ions rises and falls together: the files hold only noise."
     elif (SPARSE_SCANS * coverage["interval_s"] > instrument.peak_width_s).all():
         yield True, "Peaks are fewer than three scans wide, so close compounds may stay together."
+    # Hydrogen alone puts an alkane 0.11% above its whole number.
+    errors = np.array(instrument.mass_errors[:-2])
+    masses = MASS_STEP * np.arange(len(errors))
+    if (abs(errors) > 0.5 + 0.0011 * masses).any():
+        k = abs(errors).argmax()
+        off = f"The mass scale is off by {errors[k]:+.1f} at m/z {masses[k]:.0f}"
+        yield True, f"{off}. That was corrected, but the instrument needs calibrating."
     if split := found.features["split_by_pooling"].sum():
         yield False, f"{split} co-eluting components were told apart by comparing the runs."
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.gcms.ions import MIN_SCANS, Instrument, Ions, read_ions, scan_interval
+from isopair.gcms.ions import MASS_STEP, MIN_SCANS, Instrument, Ions, read_ions, scan_interval
 from isopair.numerics.arrays import Floats
 from isopair.numerics.robust import pairs_within, robust_sd, spread_over
 from isopair.numerics.wavelet import Peaks, wavelet_peaks
@@ -20,6 +20,8 @@ PROBED_SCANS = 150
 # Ions that wander by more than this from scan to scan have no use for their decimals.
 UNIT_SCATTER_DA = 0.015
 TOLERANCE_SDS, MIN_TOLERANCE_DA = 5.0, 0.001
+# The decimals near a mass are followed if so many ions agree on them this well.
+MIN_MASS_POINTS, MIN_COHERENCE, TREND_KNOTS = 8, 0.4, 5
 STRONG_SNR = 15.0
 WIDTH_SCALES = np.geomspace(0.8, 16, 10)
 USUAL_SCANS_PER_WIDTH = 5.0
@@ -51,12 +53,32 @@ def _mass_axis(runs: Sequence[Scans], settings: Deconvolve) -> Instrument:
     if not (unit if settings.unit_mass is None else settings.unit_mass):
         measured = max(TOLERANCE_SDS * np.sqrt(2) * scatter, MIN_TOLERANCE_DA)
         return Instrument(False, settings.mass_tolerance_da or min(float(measured), 0.5))
-    # The line through the mass defects that puts most signal near whole numbers.
-    slopes = np.arange(-6, 21) * 0.0001
-    sample = spread_over(len(mz), 5000)
-    turns = np.exp(2j * np.pi * mz[sample] * (1 - slopes[:, None])) @ np.sqrt(intensity[sample])
-    best = int(np.argmax(abs(turns) * (1 - 10 * abs(slopes))))
-    return Instrument(True, 0.5, float(np.angle(turns[best]) / (2 * np.pi)), float(slopes[best]))
+    return Instrument(True, 0.5, _mass_errors(mz, np.sqrt(intensity)))
+
+
+def _mass_errors(mz: Floats, weights: Floats) -> list[float]:
+    """Follows the decimals up from the light ions, since a poor calibration can err by over 1."""
+    errors: list[float] = []
+    known: list[tuple[float, float]] = []
+    for knot in np.arange(0, mz.max(initial=0) + 2 * MASS_STEP, MASS_STEP):
+        near = abs(mz - knot) <= MASS_STEP
+        slope, expected = _trend(known, knot)
+        left = mz[near] - expected - slope * (mz[near] - knot)
+        turn = weights[near] @ np.exp(2j * np.pi * left)
+        if near.sum() >= MIN_MASS_POINTS and abs(turn) > MIN_COHERENCE * weights[near].sum():
+            expected += float(np.angle(turn)) / (2 * np.pi)
+            known.append((knot, expected))
+        errors.append(expected)
+    return errors
+
+
+def _trend(known: Sequence[tuple[float, float]], mz: float) -> tuple[float, float]:
+    """The slope of the last errors, and the error that it leads to."""
+    if not known:
+        return 0.0, 0.0
+    masses, errors = np.array(known[-TREND_KNOTS:]).T
+    slope = float(np.polyfit(masses, errors, 1)[0]) if len(masses) == TREND_KNOTS else 0.0
+    return slope, float(errors.mean() + slope * (mz - masses.mean()))
 
 
 def _mass_steps(scans: Scans) -> Floats:

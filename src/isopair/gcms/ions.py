@@ -1,5 +1,6 @@
 """One run as ion chromatograms, in the form that deconvolution and integration read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +19,7 @@ from isopair.readers.run import Scans
 SCANS_PER_WIDTH = 6
 MIN_SIGMA = 0.7
 MIN_SCANS = 5
+MASS_STEP = 25.0
 # At high resolution, the weakest points join chromatograms but do not found them.
 START_QUANTILE = 0.5
 
@@ -28,9 +30,8 @@ class Instrument:
 
     unit_mass: bool
     mass_tolerance_da: float
-    mass_offset: float = 0.0
-    """With `mass_slope` per Da: how far a unit-mass instrument reads above whole numbers."""
-    mass_slope: float = 0.0
+    mass_errors: Sequence[float] = (0.0,)
+    """How far a unit-mass instrument reads above whole numbers, at m/z 0 and each `MASS_STEP` on."""
     peak_width_s: float = 0.0
     skew_s: float = 0.0
     """How much later, per Da, a scanning instrument reads a heavier ion within a scan."""
@@ -111,7 +112,8 @@ def read_ions(scans: Scans, instrument: Instrument) -> Ions:
     if merged > 1:
         intensity = (intensity / sizes[scan]).astype(np.float32)
     if instrument.unit_mass:
-        mz = np.rint(mz * (1 - instrument.mass_slope) - instrument.mass_offset)
+        errors = instrument.mass_errors
+        mz = np.rint(mz - np.interp(mz, MASS_STEP * np.arange(len(errors)), errors))
         whole = np.flatnonzero(np.bincount(np.maximum(mz, 0).astype(np.int64)))
         low, high = whole - 0.5, whole + 0.5
     else:

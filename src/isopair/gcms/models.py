@@ -12,7 +12,7 @@ import numpy as np
 from isopair.gcms.clusters import by_shape, dbscan, split_at_gaps
 from isopair.gcms.ions import Ions
 from isopair.gcms.profile import Model, Neighbours
-from isopair.numerics.arrays import Floats
+from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.nonnegative import fit_nonnegative
 from isopair.numerics.trace import FWHM_PER_SIGMA
 from isopair.numerics.wavelet import Peaks, published_scales, wavelet_peaks
@@ -22,14 +22,17 @@ SCALE_RANGE, SCALE_COUNT, MIN_RIDGE = (0.6, 8.0), 12, 4
 # The radius of DBSCAN, in sigmas of the peak.
 APEX_RADIUS = 0.4
 MOST_PEAKS = 400
+# An ion this clear makes a model by itself.
+LONE_SNR = 10.0
 # Two Gaussians a third of a sigma apart differ by 0.23 radians.
 SHAPE_ANGLE, PUBLISHED_ANGLE = 0.2, 0.35
 # What a model must hold that its neighbours cannot supply, as a share of its length.
-MIN_NOVELTY = 0.14
+MIN_NOVELTY, NARROWER = 0.14, 0.8
 # Nearer than so many widths at half height, two apexes are one compound's.
 MIN_SEPARATION = 0.22
 # No single ion outweighs the others in a mean, since the tallest is often saturated.
 MOST_SNR = 60.0
+TAIL_HALF_WIDTHS = 3.0
 
 
 def ion_peaks(ions: Ions, min_snr: float, *, published: bool) -> Peaks:
@@ -46,15 +49,16 @@ def ion_peaks(ions: Ions, min_snr: float, *, published: bool) -> Peaks:
 
 def find_models(ions: Ions, peaks: Peaks, min_ions: int, *, published: bool) -> list[Model]:
     """By apex."""
-    choose = _sharpest if published else _averages
+    if published:
+        found = [m for group in _apex_groups(peaks, min_ions) for m in _sharpest(ions, group, min_ions)]
+        return sorted(found, key=lambda model: model.apex)
     # Weak ions have no peak of their own, yet they turn up when the traces are decomposed.
-    least = min_ions if published else 2
-    models = [m for group in _apex_groups(peaks, least) for m in choose(ions, group, least)]
-    models.sort(key=lambda model: model.apex)
-    return models if published else _distinct(models)
+    groups = _apex_groups(peaks, np.where(peaks.snr >= LONE_SNR, 1, 2))
+    found = sorted((m for group in groups for m in _averages(ions, group)), key=lambda m: m.apex)
+    return [_completed(model, len(ions.rt)) for model in _distinct(found)]
 
 
-def _apex_groups(peaks: Peaks, least: int) -> Iterator[Peaks]:
+def _apex_groups(peaks: Peaks, least: int | Ints) -> Iterator[Peaks]:
     radius = np.maximum(APEX_RADIUS * peaks.width / FWHM_PER_SIGMA, 0.4)
     for members in dbscan(peaks.apex, radius, least):
         for piece in split_at_gaps(peaks.apex[members], MOST_PEAKS):
@@ -77,13 +81,14 @@ def _model(first: int, profile: Floats, blur: float, support: float, row: int) -
     return Model(first + int(used[0]), trimmed, float(blur), float(support), int(row))
 
 
-def _averages(ions: Ions, peaks: Peaks, least: int) -> Iterator[Model]:
+def _averages(ions: Ions, peaks: Peaks) -> Iterator[Model]:
     first, profiles, blur = _profiles(ions, peaks)
     unit = profiles / np.maximum(np.linalg.norm(profiles, axis=1), 1e-300)[:, None]
     weights = 1 / (blur + MOST_SNR**-2)
     for members in by_shape(profiles, blur, SHAPE_ANGLE):
         weight = weights[members]
-        if len(members) >= least and (mean := weight @ unit[members]).any():
+        enough = len(members) > 1 or peaks.snr[members[0]] >= LONE_SNR
+        if enough and (mean := weight @ unit[members]).any():
             left = weight**2 @ blur[members] / weight.sum() ** 2
             best = members[peaks.snr[members].argmax()]
             yield _model(first, mean, left, np.sqrt(weight).sum(), peaks.row[best])
@@ -106,12 +111,20 @@ def _sharpest(ions: Ions, peaks: Peaks, least: int) -> Iterator[Model]:
 def _distinct(models: list[Model]) -> list[Model]:
     neighbours, kept = Neighbours(models), np.ones(len(models), bool)
     weakest_first = np.argsort([model.support for model in models], kind="stable")
-    for redundant in (_is_sum, _has_twin):
-        for k in weakest_first[kept[weakest_first]]:
+    widest_first = np.argsort([-model.width for model in models], kind="stable")
+    # A doublet goes first, or it would stand in for each of its halves.
+    passes = ((_is_doublet, widest_first), (_is_sum, weakest_first), (_has_twin, weakest_first))
+    for redundant, order in passes:
+        for k in order[kept[order]]:
             near = neighbours.within(models[k].first, models[k].stop)
             others = [models[other] for other in near[kept[near]] if other != k]
             kept[k] = not (others and redundant(models[k], others))
     return [model for model, keep in zip(models, kept, strict=True) if keep]
+
+
+def _is_doublet(model: Model, others: Sequence[Model]) -> bool:
+    narrower = [other for other in others if other.width < NARROWER * model.width]
+    return len(narrower) > 1 and _is_sum(model, narrower)
 
 
 def _is_sum(model: Model, others: Sequence[Model]) -> bool:
@@ -128,3 +141,15 @@ def _has_twin(model: Model, others: Sequence[Model]) -> bool:
         and 0.5 < other.width / model.width < 2
         for other in others
     )
+
+
+def _completed(model: Model, scans: int) -> Model:
+    """A profile that a neighbour cut off at a valley goes on as a Gaussian would."""
+    tails = []
+    for end, half in zip(model.profile[[0, -1]], model.crossings(0.5), strict=True):
+        half = max(abs(half - model.apex), 0.5)
+        steps = np.sqrt(-np.log2(np.clip(end, 1e-9, 0.5))) + np.arange(1, 3 * half + 1) / half
+        tails.append(0.5 ** steps[steps < TAIL_HALF_WIDTHS] ** 2)
+    before, after = tails[0][: model.first][::-1], tails[1][: scans - model.stop]
+    profile = np.concatenate([before, model.profile, after])
+    return replace(model, first=model.first - len(before), profile=profile)

@@ -14,7 +14,7 @@ import numpy as np
 from isopair.gcms.analyte import Analyte, Evidence
 from isopair.gcms.clusters import by_shape
 from isopair.gcms.ions import Instrument
-from isopair.gcms.spectra import MASSES, directions, likeness, unit_rows
+from isopair.gcms.spectra import MASSES, directions, likeness, on_grid, unit_rows
 from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.nonnegative import fit_nonnegative
 
@@ -25,13 +25,13 @@ COPY_COSINE, PARTIAL_COST = 0.8, 0.05
 SELDOM = 0.25
 # A copy that does meet its original is dropped if it is this much rarer.
 RARE = 0.34
-BLEND_COSINE = 0.93
+BLEND_COSINE, PURE_COSINE = 0.93, 0.97
 # Splitting needs so many runs, and so many clear ions for each part.
 MIN_RUNS, MIN_OWN_IONS = 4, 4
-MAX_BLUR, PATTERN_ANGLE, MIN_ANGLE = 0.03, 0.1, 0.25
-MIN_PART, MIN_PURITY = 0.04, 0.7
+MAX_BLUR, PATTERN_ANGLE, MIN_ANGLE = 0.01, 0.1, 0.25
+MIN_PART, MIN_ION, MIN_PURITY = 0.04, 0.005, 0.7
 # Saturation and the loss of weak ions change a spectrum too, but in step with its amount.
-MAX_TREND = 0.9
+MAX_CORRELATION = 0.8
 
 
 def pool(analytes: Sequence[Analyte], max_shift: float, instrument: Instrument) -> list[Analyte]:
@@ -74,10 +74,10 @@ def _without_copies(
             continue
         grids = np.array([found[other].grid for other in others])
         cosine = likeness(found[k].grid, grids)
-        if found[k].split:
-            # A neighbour that some runs missed leaves in them only the ions that it alone has.
-            within = likeness(found[k].grid, grids * (found[k].grid > 0))
-            cosine = np.maximum(cosine, within - PARTIAL_COST)
+        # A part or a stray of a neighbour holds only some of that neighbour's ions.
+        rare = found[k].runs <= RARE * np.array([found[other].runs for other in others])
+        within = likeness(found[k].grid, grids * (found[k].grid > 0)) - PARTIAL_COST
+        cosine = np.where(rare | found[k].split, np.maximum(cosine, within), cosine)
         for other in others[np.argsort(-cosine)][: np.count_nonzero(cosine >= COPY_COSINE)]:
             one, two = found[k], found[other]
             if one.split and one.evidence is two.evidence:
@@ -111,7 +111,8 @@ def _without_blends(analytes: Sequence[Analyte], max_shift: float) -> list[Analy
         amounts = fit_nonnegative(own[None], grids, weights[None]).amounts[0]
         shares = amounts * (grids @ by_mass) / (own @ by_mass)
         parts = [analytes[other] for other in others[shares >= MIN_PART]]
-        if len(parts) >= 2 and _met(analytes[k], *parts) <= SELDOM:
+        rare = all(analytes[k].runs <= RARE * part.runs for part in parts)
+        if len(parts) >= 2 and (rare or _met(analytes[k], *parts) <= SELDOM):
             best_alone = (directions(grids) @ directions(own)).max()
             cosine = directions(amounts @ grids) @ directions(own)
             near.kept[k] = cosine < BLEND_COSINE or 1 - cosine > 0.5 * (1 - best_alone)
@@ -144,11 +145,17 @@ def _split(group: list[Analyte], instrument: Instrument) -> list[Analyte]:
     # An ion that a resolved neighbour dominates varies with that neighbour's leavings.
     shown = evidence.intensity > 0
     own = (evidence.purity * shown).sum(axis=0) >= MIN_PURITY * shown.sum(axis=0)
+    # Faint ions come and go with the threshold.
+    own &= ions.max(axis=1) >= MIN_ION * ions.max()
     patterns = _patterns(ions[own], errors[own])
-    if len(patterns) < 2 or _follows_amount(patterns / scale, totals):
+    if len(patterns) < 2 or _rise_together(patterns / scale):
         return group
     spectra = fit_nonnegative(ions, patterns, errors**-2.0, np.full(len(patterns), 3.0)).amounts.T
     if (spectra.sum(axis=1) < MIN_PART * spectra.sum()).any():
+        return group
+    known = directions(np.array([analyte.grid for analyte in group]))
+    parts = directions(on_grid([evidence.mz] * len(spectra), list(spectra)))
+    if len(parts) == len(known) and ((parts @ known.T).max(axis=1) >= PURE_COSINE).all():
         return group
     usual = (patterns / scale).mean(axis=1)
     return [replace(whole, spectrum=s * u, split=True) for s, u in zip(spectra, usual, strict=True)]
@@ -173,7 +180,8 @@ def _patterns(ions: Floats, errors: Floats) -> Floats:
     return patterns[kept] if 2 * kept.sum() <= ions.shape[1] else patterns[:0]
 
 
-def _follows_amount(amounts: Floats, totals: Floats) -> bool:
-    """Whether every part's share merely tracks the total, with no part varying by itself."""
-    ranks = np.argsort(np.argsort(np.vstack([totals, amounts]), axis=1), axis=1)
-    return bool((np.asarray(np.corrcoef(ranks))[0, 1:] >= MAX_TREND).all())
+def _rise_together(amounts: Floats) -> bool:
+    """Whether any two parts only rise and fall with each other."""
+    logs = np.log(amounts + 0.02 * amounts.max(axis=1, keepdims=True))
+    unit = unit_rows(logs - logs.mean(axis=1, keepdims=True))
+    return bool(np.triu(unit @ unit.T, 1).max() >= MAX_CORRELATION)

@@ -11,8 +11,8 @@ from isopair.gcms.spectra import MASSES, interference, nominal
 from isopair.gcms.tables import ANALYTES
 from isopair.numerics.arrays import Floats
 
-# What each fault costs, in natural logarithms of signal: a tenth of impurity, a factor of seven.
-IMPURITY_COST, UNSTEADY_COST, COMMON_COST = 20.0, 8.0, 1.5
+# What each fault costs, in natural logarithms of signal. The first tenth of impurity costs most.
+IMPURITY_COST, UNSTEADY_COST, COMMON_COST, FAINT_COST = 20.0, 8.0, 1.5, 10.0
 # An ion is prominent in a spectrum above this share of the base peak.
 PROMINENT = 0.1
 
@@ -29,7 +29,9 @@ def tabulate_analytes(analytes: Sequence[Analyte]) -> pl.DataFrame:
     for analyte, purity in zip(analytes, purities, strict=True):
         used = analyte.spectrum > 0
         whole = np.minimum(nominal(analyte.evidence.mz), MASSES - 1)
-        merit = _merit(analyte) - IMPURITY_COST * (1 - purity[whole]) - COMMON_COST * common[whole]
+        impurity = 1 - purity[whole]
+        merit = _merit(analyte) - COMMON_COST * common[whole]
+        merit -= IMPURITY_COST * (np.minimum(impurity, 0.1) + 0.2 * impurity)
         ion = np.where(used, merit, -np.inf).argmax()
         rows.append(
             analyte.shape
@@ -57,7 +59,8 @@ def _merit(analyte: Analyte) -> Floats:
     strays = np.minimum(abs(evidence.intensity / expected - 1), 1)
     clipped = ((evidence.purity == 0) & (evidence.intensity > 0)).any(axis=0)
     unsteady = np.sqrt(evidence.weights @ strays**2) + clipped
-    return 0.5 * np.log(spectrum) + np.log(np.maximum(clarity, 1e-30)) - UNSTEADY_COST * unsteady
+    clear = np.log(np.maximum(clarity, 1e-30)) - FAINT_COST / np.maximum(clarity, 1)
+    return 0.5 * np.log(spectrum) + clear - UNSTEADY_COST * unsteady
 
 
 def _limit(analyte: Analyte) -> float:

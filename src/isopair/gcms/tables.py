@@ -14,8 +14,7 @@ INSTRUMENT = Table(
     {
         "unit_mass": pl.Boolean,
         "mass_tolerance_da": pl.Float64,
-        "mass_offset": pl.Float64,
-        "mass_slope": pl.Float64,
+        "mass_errors": FLOATS,
         "peak_width_s": pl.Float64,
         "skew_s": pl.Float64,
         "polarity": pl.Int8,

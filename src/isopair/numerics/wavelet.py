@@ -268,7 +268,9 @@ def _describe(
     # A matched filter gathers the signal of about three quarters of the width at half height.
     gathered = np.sqrt(max(0.75 * (peak[4] + peak[5]), 1.0))
     peak[1], peak[6], peak[7] = apex, s[top] - base, base
-    peak[8] = gathered * (s[top] - 0.5 * (s[first] + s[last])) / noise
+    # A ripple on a steep baseline stands above the mean of its ends, but hardly above the higher.
+    rise = min(s[top] - 0.5 * (s[first] + s[last]), 4 * (s[top] - max(s[first], s[last])))
+    peak[8] = gathered * rise / noise
     return True
 
 
