@@ -10,6 +10,7 @@ from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.score import Score, score
 
 STUDIES = ("orbitrap", "hilic", "tof")
+TOOLS = (*tools.TOOLS, *tools.VARIANTS)
 TARGETS = {"Recall": "≥ 0.99", "Precision": "≥ 0.98", "Areas": "≥ 0.985", "Split": "≤ 0.3%"}
 
 
@@ -27,13 +28,13 @@ def summary(scores: list[Score]) -> Row:
 def _score(tool: str, study: str, seed: int, cores: int) -> Score:
     data = simulated(study, DESIGNS[study], seed)
     found = tools.result(tool, data, cores)
-    return score(found.features, found.areas, data.truth, rescale=tool != "isopair")
+    return score(found.features, found.areas, data.truth, rescale=not tool.startswith("isopair"))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
-    parser.add_argument("--tools", nargs="+", choices=tools.TOOLS, default=tools.TOOLS)
+    parser.add_argument("--tools", nargs="+", choices=TOOLS, default=TOOLS)
     parser.add_argument(
         "--seeds", nargs="+", type=int, default=REPORTING_SEEDS, help="use 0 to 9 for tuning"
     )

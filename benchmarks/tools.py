@@ -23,6 +23,7 @@ from isopair.study.files import atomic, remove
 PEERS = Path(__file__).parent / "peers"
 REQUIREMENTS = PEERS / "requirements.txt"
 TOOLS = ("isopair", *SETTINGS)
+VARIANTS = {"isopair-adap": ("--set", "peaks.detector=adap")}
 ISOPAIR = (sys.executable, "-c", "import sys, isopair.cli.main as m; sys.exit(m.main())")
 
 
@@ -36,10 +37,10 @@ class Result:
 
 def result(tool: str, data: Dataset, cores: int) -> Result:
     """isopair always runs afresh. A peer runs once for the same files, settings and version."""
-    if tool != "isopair":
+    if tool in SETTINGS:
         return peer_result(tool, data, cores, settings_for(tool, data.kind))
-    study = study_folder(data)
-    run_isopair(data, study, cores)
+    study = Path(f"{study_folder(data)}{tool.removeprefix('isopair')}")
+    run_isopair(data, study, cores, *VARIANTS.get(tool, ()))
     return read_isopair(study)
 
 
@@ -48,11 +49,11 @@ def study_folder(data: Dataset) -> Path:
     return cache() / "studies" / digest(str(PEERS)) / data.folder.name
 
 
-def run_isopair(data: Dataset, study: Path, cores: int) -> Cost:
+def run_isopair(data: Dataset, study: Path, cores: int, *options: str) -> Cost:
     progress(f"Running isopair in {study}")
     remove(study)
     sheet = ["--samples", data.sheet] if data.sheet.exists() else []
-    command = [*ISOPAIR, "run", study, "--raw", data.folder / "raw", *sheet]
+    command = [*ISOPAIR, "run", study, "--raw", data.folder / "raw", *sheet, *options]
     return measure([*command, "--cores", cores], Path(f"{study}.log"), cores=cores)
 
 

@@ -55,6 +55,10 @@ align:
 
 # Finding peaks on the pooled study.
 peaks:
+  # What picks each run's own peaks; `adap` uses wavelet ridgelines.
+  detector: default
+  # Half the m/z range of an ADAP chromatogram.
+  adap_tolerance_da: null
   # Two peaks need a valley this deep, as a share of the lower one.
   min_valley: 0.1
 

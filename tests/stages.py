@@ -8,6 +8,7 @@ import polars as pl
 
 from isopair.export.tables import samples_table
 from isopair.lcms import tables
+from isopair.lcms.adap import adap_runs
 from isopair.lcms.align import align_lanes
 from isopair.lcms.compounds.adducts import read_adducts
 from isopair.lcms.compounds.group import group_features
@@ -49,6 +50,8 @@ def run_lcms(injections, study, **config):
         getattr(tables, name.upper()).write(table, study / FRAME[name])
     frame = study_frame(study)
     consensus, apexes = pool_runs(frame, runs, masses, 1)
+    if settings.peaks.detector == "adap":
+        apexes = adap_runs(frame, runs, masses, settings.peaks.adap_tolerance_da, 1)
     peaks = find_features(frame, masses, consensus.lazy(), apexes.lazy(), settings.peaks)
     tables.PEAKS.write(peaks, study / "work/peaks/peaks.parquet")
     measured = study / "work/quantify/0000.parquet"

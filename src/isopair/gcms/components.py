@@ -18,8 +18,6 @@ from isopair.study.settings.gcms import Deconvolve
 from isopair.study.tables import as_lists
 
 FOOT = 0.01
-# A detector is taken to clip if so many points lie this close to the tallest.
-CLIPPED_POINTS, CLIPPED_SHARE = 6, 0.99
 # Masses that are never recorded, between two that nearly always are, were cut out.
 ALWAYS, WIDEST_CUT = 0.9, 4
 LANDMARK_SNR = 30.0
@@ -51,7 +49,7 @@ def tabulate(run: int, ions: Ions, found: Sequence[Component]) -> tuple[pl.DataF
         return COMPONENTS.empty(), coverage
     marks = [(c.model.apex, *c.model.crossings(0.5), c.model.crossings(FOOT)[1]) for c in found]
     apex, left, right, foot = ions.seconds(np.array(marks)).T
-    ceiling, least = _ceiling(ions), 0.25 * ions.interval
+    ceiling, least = ions.ceiling, 0.25 * ions.interval
     table = pl.DataFrame(
         {
             "run": np.full(len(found), run),
@@ -76,13 +74,6 @@ def tabulate(run: int, ions: Ions, found: Sequence[Component]) -> tuple[pl.DataF
 
 def _lists(arrays: Sequence[Floats]) -> pl.Series:
     return as_lists(np.concatenate(arrays), np.array([len(array) for array in arrays]))
-
-
-def _ceiling(ions: Ions) -> float:
-    """The height from which an ion may be clipped."""
-    intensity = ions.traces.intensity
-    top = CLIPPED_SHARE * float(intensity.max())
-    return 0.85 * top if np.count_nonzero(intensity >= top) >= CLIPPED_POINTS else np.inf
 
 
 def _coverage(run: int, ions: Ions, found: Sequence[Component]) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from isopair.study.settings.gcms import Deconvolve
 
 # A window holds at most so many models, whose apexes span at most so many sigmas.
 WINDOW_MODELS, WINDOW_SIGMAS = 6, 10.0
+CHANCE_T = 3.2
 # A compound needs two ions that are this clear, and of which it holds this share at its apex.
 OWN_T, OWN_SHARE = 4.0, 0.4
 # A profile that is still this high where the run ends is bleed or solvent, and no peak.
@@ -64,7 +64,8 @@ def _decompose(ions: Ions, models: Sequence[Model], published: bool) -> Iterator
         rows = ions.traces.present(first, stop, 2)
         traces = ions.block(rows, first, stop)
         shapes = np.concatenate([profiles, ramps(stop - first)])
-        weights = weights_of(traces, ions.noise)
+        # A clipped ion is fitted on its flanks.
+        weights = weights_of(traces, ions.noise) * np.where(traces < ions.ceiling, 1, 1e-4)
         if published:
             weights[:] = 1 / ions.noise.variance(traces.mean(axis=1, keepdims=True))
         least = np.append(np.full(len(near), MIN_T), [0, 0])
@@ -73,7 +74,8 @@ def _decompose(ions: Ions, models: Sequence[Model], published: bool) -> Iterator
             used = np.flatnonzero(fit.amounts[:, k])
             heights, errors = fit.amounts[used, k], fit.errors[used, k]
             total = fit.amounts[used, : len(near)] @ profiles[:, profiles[k].argmax()]
-            snr = float(np.linalg.norm(heights / errors))
+            # Each ion first pays for having been picked out of many.
+            snr = float(np.sqrt(1 + np.maximum((heights / errors) ** 2 - CHANCE_T**2, 0).sum()))
             yield Component(
                 models[near[k]], window, rows[used], heights, errors, heights / total, snr
             )

@@ -24,7 +24,7 @@ from isopair.study.tables import FEATURES, SPECTRA, feature_ids
 
 LADDER_NAME = re.compile(r"alkane|ladder|(?<![a-z])fames?(?![a-z])", re.IGNORECASE)
 # Quality is one half at this signal-to-noise ratio, or at this many ions, were all else perfect.
-HALF_SNR, HALF_IONS = 12.0, 3.0
+HALF_SNR, HALF_IONS = 11.0, 3.0
 # Recurring in more runs than this adds no further evidence.
 ENOUGH_RUNS = 4
 BASE_PEAK = 999

@@ -9,7 +9,7 @@ import polars as pl
 
 from isopair.gcms.ions import MASS_STEP, MIN_SCANS, Instrument, Ions, read_ions, scan_interval
 from isopair.numerics.arrays import Floats
-from isopair.numerics.robust import pairs_within, robust_sd, spread_over
+from isopair.numerics.robust import pairs_within, robust_sd
 from isopair.numerics.wavelet import Peaks, wavelet_peaks
 from isopair.readers.run import Scans
 from isopair.readers.store import read_scans

@@ -22,6 +22,8 @@ MIN_SCANS = 5
 MASS_STEP = 25.0
 # At high resolution, the weakest points join chromatograms but do not found them.
 START_QUANTILE = 0.5
+# A detector is taken to clip if so many points lie this close to the tallest.
+CLIPPED_POINTS, CLIPPED_SHARE, SUSPECT_SHARE = 8, 0.99, 0.85
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,14 @@ class Ions:
     @cached_property
     def noise(self) -> Noise:
         return measure_noise(self.traces)
+
+    @cached_property
+    def ceiling(self) -> float:
+        """The intensity from which a point may be clipped."""
+        intensity = self.traces.intensity
+        top = float(intensity.max(initial=0))
+        clips = np.count_nonzero(intensity >= CLIPPED_SHARE * top) >= CLIPPED_POINTS
+        return SUSPECT_SHARE * top if clips else np.inf
 
     @cached_property
     def lag(self) -> Floats:

@@ -50,8 +50,11 @@ def ion_peaks(ions: Ions, min_snr: float, *, published: bool) -> Peaks:
 def find_models(ions: Ions, peaks: Peaks, min_ions: int, *, published: bool) -> list[Model]:
     """By apex."""
     if published:
-        found = [m for group in _apex_groups(peaks, min_ions) for m in _sharpest(ions, group, min_ions)]
+        found = [
+            m for group in _apex_groups(peaks, min_ions) for m in _sharpest(ions, group, min_ions)
+        ]
         return sorted(found, key=lambda model: model.apex)
+    peaks = peaks[peaks.height + peaks.base < ions.ceiling]
     # Weak ions have no peak of their own, yet they turn up when the traces are decomposed.
     groups = _apex_groups(peaks, np.where(peaks.snr >= LONE_SNR, 1, 2))
     found = sorted((m for group in groups for m in _averages(ions, group)), key=lambda m: m.apex)

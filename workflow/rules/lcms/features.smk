@@ -55,13 +55,39 @@ rule pool:
         "../../../scripts/pool.py"
 
 
+rule adap:
+    """List each injection's own peaks as ADAP finds them."""
+    input:
+        **FRAME,
+        parsed=rules.parse.output.parsed,
+        masses=rules.credential.output.masses,
+    output:
+        apexes="work/adap/{chunk}.parquet",
+    log:
+        "logs/adap/{chunk}.log",
+    benchmark:
+        "logs/benchmarks/adap/{chunk}.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    threads: plan.threads
+    resources:
+        **plan.resources(file_copies=8),
+    params:
+        **stage("adap", "peaks"),
+    script:
+        "../../../scripts/adap.py"
+
+
+PICKER = rules.adap if settings.peaks.detector == "adap" else rules.pool
+
+
 rule peaks:
     """Find the features once, on the pooled study."""
     input:
         **FRAME,
         masses=rules.credential.output.masses,
         consensus=expand(rules.pool.output.consensus, chunk=plan.chunks),
-        apexes=expand(rules.pool.output.apexes, chunk=plan.chunks),
+        apexes=expand(PICKER.output.apexes, chunk=plan.chunks),
     output:
         peaks="work/peaks/peaks.parquet",
     log:

@@ -66,6 +66,12 @@ class Align(LcmsSection):
 class Peaks(LcmsSection):
     """Finding peaks on the pooled study."""
 
+    detector: Literal["default", "adap"] = setting(
+        "default", "What picks each run's own peaks; `adap` uses wavelet ridgelines."
+    )
+    adap_tolerance_da: float | None = setting(
+        None, "Half the m/z range of an ADAP chromatogram.", ge=0.0001, le=1
+    )
     min_valley: float = setting(
         0.1, "Two peaks need a valley this deep, as a share of the lower one.", gt=0, lt=1
     )
