@@ -94,7 +94,7 @@ gcms:
   # A library of EI spectra, in MSP or MGF format.
   library: null
   # A match below this score gets no name.
-  min_score: 700.0
+  min_score: 750.0
   # A table of alkanes or FAMEs for retention indices: `carbons` or `index`, and `minutes`.
   ladder: null
   # The sample that is a ladder. Null: one with alkane, FAME or ladder in its name.

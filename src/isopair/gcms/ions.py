@@ -33,7 +33,7 @@ class Instrument:
     unit_mass: bool
     mass_tolerance_da: float
     mass_errors: Sequence[float] = (0.0,)
-    """How far a unit-mass instrument reads above whole numbers, at m/z 0 and each `MASS_STEP` on."""
+    """How far a unit-mass instrument reads above whole numbers, at every `MASS_STEP` from 0."""
     peak_width_s: float = 0.0
     skew_s: float = 0.0
     """How much later, per Da, a scanning instrument reads a heavier ion within a scan."""

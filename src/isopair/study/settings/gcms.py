@@ -14,7 +14,7 @@ class Gcms(GcmsSection):
     """Naming GC-MS components."""
 
     library: str | None = file_setting("A library of EI spectra, in MSP or MGF format.")
-    min_score: float = setting(700.0, "A match below this score gets no name.", ge=0, le=1000)
+    min_score: float = setting(750.0, "A match below this score gets no name.", ge=0, le=1000)
     ladder: str | None = file_setting(
         "A table of alkanes or FAMEs for retention indices: `carbons` or `index`, and `minutes`."
     )
