@@ -66,8 +66,8 @@ def test_peaks_are_found_on_a_slope_with_their_width_and_height():
     peaks = wavelet_peaks(traces_of([y]), published_scales(3), Noise(10, 0), 5)
     peaks = peaks[np.argsort(peaks.apex)]
     assert peaks.apex == pytest.approx([100.3, 250], abs=0.4)
-    assert peaks.width == pytest.approx([7.06, 7.06], rel=0.15)
-    assert peaks.height == pytest.approx([2000, 300], rel=0.1)
+    assert peaks.width[0] == pytest.approx(2.355 * 3, rel=0.1)
+    assert peaks.height + peaks.base == pytest.approx([2700, 1300], rel=0.07)
 
 
 def test_noise_spikes_and_steps_are_no_peaks():

@@ -12,9 +12,11 @@ from isopair.gcms.tables import ANALYTES
 from isopair.numerics.arrays import Floats
 
 # What each fault costs, in natural logarithms of signal. The first tenth of impurity costs most.
-IMPURITY_COST, UNSTEADY_COST, COMMON_COST, FAINT_COST = 20.0, 8.0, 1.5, 10.0
+IMPURITY_COST, UNSTEADY_COST, COMMON_COST, FAINT_COST = 20.0, 8.0, 2.0, 10.0
 # An ion is prominent in a spectrum above this share of the base peak.
 PROMINENT = 0.1
+# Air, water, silyl groups and column bleed.
+BACKGROUND = [18, 28, 32, 40, 44, 73, 74, 75, 147, 148, 149, 207, 208, 281]
 
 
 def tabulate_analytes(analytes: Sequence[Analyte]) -> pl.DataFrame:
@@ -24,6 +26,7 @@ def tabulate_analytes(analytes: Sequence[Analyte]) -> pl.DataFrame:
     rt, width, runs = np.array([(a.rt, a.width, a.runs) for a in analytes]).T
     # An ion such as m/z 73 is likely to be in a neighbour that was never seen.
     common = runs @ (grids > PROMINENT * grids.max(axis=1, keepdims=True)) / (runs.sum() + 10)
+    common[BACKGROUND] = 1
     purities = grids / np.maximum(grids + interference(grids, rt, width, runs), 1e-30)
     rows = []
     for analyte, purity in zip(analytes, purities, strict=True):

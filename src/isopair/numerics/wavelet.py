@@ -23,6 +23,9 @@ REACH = 4.0
 CLEAR = 15.0
 # A peak ends at this share of its height, or so many half-widths from its apex.
 FOOT, MAX_HALF_WIDTHS = 0.004, 7.0
+SHALLOW, PLATEAU_RIPPLES = 0.35, 7.0
+# Beyond the run, a trace stays at the mean of so many of its last points.
+EDGE_POINTS = 4
 FIELDS = 9
 
 
@@ -115,9 +118,11 @@ def _detect(
                     y[j] = 0
                 for j in range(begin, i + 1):
                     y[scan[j] - origin] = intensity[j]
-                for j in range(2 * pad):
-                    y[j] = y[2 * pad] if scan[begin] == 0 else 0
-                    y[n - 1 - j] = y[n - 1 - 2 * pad] if scan[i] == scans - 1 else 0
+                for j in range(2 * pad, 2 * pad + EDGE_POINTS):
+                    y[0] += y[j] / EDGE_POINTS * (scan[begin] == 0)
+                    y[n - 1] += y[n - 1 - j] / EDGE_POINTS * (scan[i] == scans - 1)
+                for j in range(1, 2 * pad):
+                    y[j], y[n - 1 - j] = y[0], y[n - 1]
                 transform(y, scales, wavelets, work)
                 added = _peaks_of(y, scales, work, 2 * pad, limits, found[count:])
                 for k in range(count, count + added):
@@ -246,7 +251,11 @@ def _describe(
     left = _valley(s, top, low, floor * damping, gain * damping**2)
     right = _valley(s, top, high, floor * damping, gain * damping**2)
     lower, higher = min(s[left], s[right]), max(s[left], s[right])
-    if s[top] - higher < 2.5 * damping * np.sqrt(floor * floor + gain * s[top]):
+    # The edge of a plateau, as of column bleed, falls back by no more than its ripples do.
+    shallow = s[top] - higher < SHALLOW * (s[top] - lower)
+    ripples = (PLATEAU_RIPPLES if shallow else 2.5) * damping
+    scatter = min(_scatter(y, top - 30, top - 5), _scatter(y, top + 5, top + 30)) * shallow
+    if s[top] - higher < ripples * max(np.sqrt(floor * floor + gain * s[top]), scatter):
         return False
     crown = s[top] - 0.3 * (s[top] - higher)
     apex = 0.5 * (_crossing(s, top, left, crown) + _crossing(s, top, right, crown))
