@@ -30,6 +30,7 @@ onstart:
 
 include: "workflow/rules/parse.smk"
 include: f"workflow/rules/{settings.assay}.smk"
+include: "workflow/rules/review.smk"
 include: "workflow/rules/results.smk"
 
 

@@ -1,5 +1,5 @@
 from isopair.engine.job import current_job
-from isopair.export.tables import area_blocks, measured_samples, samples_table
+from isopair.export.tables import area_blocks, marked, measured_samples, samples_table
 from isopair.export.wide import write_wide
 from isopair.study.blocks import Measurements
 from isopair.study.findings import CORRECTED
@@ -7,6 +7,7 @@ from isopair.study.tables import AREAS, FEATURES, FLAGS, PARSED, RUNS, SAMPLES, 
 
 with current_job() as job:
     features = FEATURES.read(job.input.features).with_columns(FLAGS.read(job.input.flags))
+    features = marked(features)
     ids = features["feature_id"]
     samples = samples_table(
         job.injections, PARSED.read(job.input.parsed), RUNS.read(job.input.runs)

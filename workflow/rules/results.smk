@@ -56,7 +56,7 @@ rule write_tables:
 
 
 RESULTS = [*rules.write_tables.output, *ANALYSES, *ASSAY.results]
-NOTES = [ASSAY.notes, rules.correct.output.notes, rules.stats.output.notes]
+NOTES = [ASSAY.notes, *REVIEW_NOTES, rules.correct.output.notes, rules.stats.output.notes]
 
 
 include: "exports.smk"
@@ -83,6 +83,6 @@ rule provenance:
     resources:
         **plan.resources(),
     params:
-        **stage("provenance", *plan.recorded, columns=ALL_COLUMNS),
+        **stage("provenance", *plan.recorded, columns=ALL_COLUMNS, files=DECISIONS),
     script:
         "../../scripts/provenance.py"

@@ -10,6 +10,7 @@ from isopair import __version__
 from isopair.errors import InputError
 
 ASSAYS = ("lcms", "gcms", "mrm", "ftms")
+MODELS = ("logistic", "two-metric", "full", "regularised", "forest")
 # These hand the arguments that they do not know to Snakemake.
 PASS_ON = ("run", "demo")
 INTERRUPTED = 130
@@ -50,6 +51,15 @@ def parser() -> argparse.ArgumentParser:
     inspect = command("inspect", "Say what a raw file holds.")
     inspect.add_argument("file", metavar="FILE", type=Path)
     inspect.add_argument("--json", action="store_true", help="print JSON")
+    review = command("review", "Look at peaks in a browser, label them and correct their bounds.")
+    train = command("train", "Fit the quality model, or the MRM forests, to a review.")
+    for one in (review, train):
+        one.add_argument("study", metavar="STUDY", type=Path, help="a finished study's folder")
+    review.add_argument("--port", metavar="N", type=int, help="default: 8765, or a free one")
+    review.add_argument("--no-browser", action="store_true", help="only print the address")
+    train.add_argument("--labels", metavar="SHEET", type=Path, help="in place of the review's")
+    train.add_argument("--model", choices=MODELS, help="the kind to save (default: logistic)")
+    train.add_argument("--use", action="store_true", help="name the model in the study's config")
     return top
 
 

@@ -10,6 +10,7 @@ from isopair.study.injection import Injection
 from isopair.study.tables import SAMPLES
 
 AVERAGED = ("area", "height", "rt")
+FLAGS = ("detected", "manual")
 CORRECTED = "area_corrected"
 
 
@@ -43,6 +44,11 @@ def measured_samples(samples: pl.DataFrame) -> pl.Series:
     return readable["sample"].unique(maintain_order=True)
 
 
+def marked(table: pl.DataFrame) -> pl.DataFrame:
+    """With `manual`, which is false throughout a study that has no decisions."""
+    return table if "manual" in table else table.with_columns(manual=False)
+
+
 def area_blocks(
     measurements: Measurements,
     corrected: pl.LazyFrame,
@@ -55,8 +61,9 @@ def area_blocks(
     places = samples.join(names.to_frame().with_row_index("column"), on="sample").select(
         "run", "column", ok=pl.col("status") == "ok"
     )
+    flags = [name for name in FLAGS if name in measurements.table.collect_schema()]
     for block in list(measurements.blocks()) or [range(0)]:
-        rows = measurements.rows(block, *AVERAGED, "detected", *further)
+        rows = marked(measurements.rows(block, *AVERAGED, *flags, *further))
         runs = measurements.runs
         dense = corrected.slice(block.start * runs, len(block) * runs).collect()[CORRECTED]
         rows = rows.with_columns(dense.gather((rows["feature"] - block.start) * runs + rows["run"]))
@@ -67,12 +74,12 @@ def area_blocks(
         source = np.full(len(block) * len(names), np.nan)
         source[rows["cell"].to_numpy()] = np.arange(len(rows))
         filled = rows.select(
-            pl.col(*AVERAGED, CORRECTED, "detected", *further).gather(
+            pl.col(*AVERAGED, CORRECTED, *FLAGS, *further).gather(
                 pl.Series(source, nan_to_null=True).cast(pl.UInt32)
             )
         )
         yield filled.with_columns(
-            pl.col("detected").fill_null(False),
+            pl.col(FLAGS).fill_null(False),
             feature_id=ids.gather(np.repeat(np.array(block, np.int64), len(names))),
             sample=names.gather(np.tile(np.arange(len(names)), len(block))),
         )
@@ -87,7 +94,7 @@ def _merge_injections(rows: pl.DataFrame, further: Sequence[str]) -> pl.DataFram
         .group_by("cell")
         .agg(
             pl.col(*AVERAGED, CORRECTED).mean(),
-            pl.col("detected").any(),
+            pl.col(FLAGS).any(),
             *(pl.col(name).first() for name in further),
         )
     )

@@ -23,6 +23,12 @@ def of_use(features: pl.DataFrame, assay: str) -> pl.Series:
     return keep & (features["isotope"].fill_null(0) == 0) if "isotope" in features else keep
 
 
+def describing(features: pl.DataFrame) -> list[str]:
+    """The columns before the samples. `manual` is among them once a review has changed anything."""
+    reviewed = "manual" in features and features["manual"].any()
+    return [name for name in DESCRIBING if name in features.columns] + ["manual"] * reviewed
+
+
 def wide_blocks(
     features: pl.DataFrame, areas: pl.LazyFrame, samples: int, assay: str, column: str = "area"
 ) -> Iterator[tuple[pl.DataFrame, Floats]]:
@@ -44,7 +50,7 @@ def write_wide(
     path: AnyPath,
     column: str = "area",
 ) -> None:
-    described = [name for name in DESCRIBING if name in features.columns]
+    described = describing(features)
     header = io.StringIO()
     csv.writer(header, delimiter="\t", lineterminator="\n").writerow([*described, *samples])
     rounded = [pl.col(name).round(decimals) for name, decimals in DECIMALS.items()]

@@ -8,7 +8,7 @@ from isopair import __version__
 from isopair.export.formats.results import NotExported, Results
 from isopair.export.formats.text import flat
 from isopair.export.formats.xlsx import MOST_ROWS, Block, Sheet, write_sheets
-from isopair.export.wide import DECIMALS, DESCRIBING
+from isopair.export.wide import DECIMALS, describing
 
 FORMAT_VERSION = 1
 MRM_SHEETS = {
@@ -54,7 +54,7 @@ def _value_sheets(results: Results) -> list[Sheet]:
 
 
 def _value_sheet(results: Results, column: str, title: str) -> Sheet:
-    described = [name for name in DESCRIBING if name in results.features.columns]
+    described = describing(results.features)
     rounded = [pl.col(name).round(decimals) for name, decimals in DECIMALS.items()]
     blocks = (
         Block(rows.select(described).with_columns(rounded), matrix)

@@ -1,0 +1,24 @@
+"""Taking areas again between drawn bounds, each assay with its own integrator."""
+
+from importlib import import_module
+from pathlib import Path
+
+import polars as pl
+
+from isopair.analysis.decisions.apply import KEY, REMEASURED
+from isopair.study.settings.model import Settings
+
+# An infusion's peaks have a height and no bounds to integrate between.
+CHROMATOGRAPHIC = ("lcms", "gcms", "mrm")
+
+
+def take_again(
+    study: Path, bounds: pl.DataFrame, settings: Settings, threads: int = 1
+) -> pl.DataFrame:
+    """`REMEASURED` rows for those of `apply.new_bounds`."""
+    if settings.assay not in CHROMATOGRAPHIC or bounds.is_empty():
+        return REMEASURED.empty()
+    remeasure = import_module(f"isopair.{settings.assay}.remeasure").remeasure
+    drawn = bounds.select(*KEY, "alone", rt_start="start", rt_end="end")
+    parts = remeasure(study, bounds.drop("alone"), settings, threads)
+    return REMEASURED.concat(part.join(drawn, on=KEY) for part in parts).sort(KEY)

@@ -1,0 +1,159 @@
+"""Finding the feature and the injections that a decision is about, after settings have changed.
+
+A decision that lands on the wrong feature does more harm than one that is reported as unmatched,
+so the tolerances are tight.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import PureWindowsPath
+
+import numpy as np
+import polars as pl
+
+from isopair.analysis.decisions.tables import Decision
+from isopair.numerics.arrays import Floats
+from isopair.numerics.masses import PPM
+
+# Where a study's own mass scatter is not known, or is smaller.
+LEAST_PPM = {"lcms": 5.0, "ftms": 1.0}
+MASS_SDS = 3.0
+# Quantifiers and transitions are told apart at unit resolution.
+NOMINAL_DA = 0.3
+# Of the time between a feature's bounds: about half its width at half height.
+TIME_SHARE = 0.2
+# The review keeps the workflow's own value of these under `<name>_automatic`.
+OVERRIDDEN = ("good", "name", "rt_start", "rt_end")
+
+Place = tuple[int, int | None]
+"""A feature, and a run or None for all."""
+
+
+def automatic(features: pl.DataFrame) -> pl.DataFrame:
+    """The features as they were before any decision was applied."""
+    kept = {f"{name}_automatic": name for name in OVERRIDDEN if f"{name}_automatic" in features}
+    restored = features.with_columns(**{name: pl.col(old) for old, name in kept.items()})
+    return restored.drop(*kept, "label", "manual", strict=False)
+
+
+@dataclass
+class Placed:
+    decisions: dict[Place, Decision] = field(default_factory=dict)
+    unmatched: list[tuple[Decision, str]] = field(default_factory=list)
+    """With the reason."""
+
+
+class Matcher:
+    def __init__(
+        self, features: pl.DataFrame, assay: str, samples: Sequence[str], files: Sequence[str]
+    ) -> None:
+        """`samples` and `files` are by run."""
+        self.features, self.assay, self.samples = features, assay, list(samples)
+        self._mz, self._rt, start, end, self._product = (
+            features.get_column(name, default=pl.repeat(None, len(features), eager=True))
+            .cast(pl.Float64)
+            .to_numpy()
+            for name in ("mz", "rt", "rt_start", "rt_end", "product_mz")
+        )
+        self._polarity = features["polarity"].fill_null("").to_numpy()
+        self._mz_reach, self._rt_reach = _mass_reach(features, assay), TIME_SHARE * (end - start)
+        self._ids = {name: row for row, name in enumerate(features["feature_id"])}
+        self._targets = {name: row for row, name in enumerate(features["name"]) if assay == "mrm"}
+        self._found: dict[tuple[object, ...], tuple[int, float] | None] = {}
+        names = [_file_name(file) for file in files]
+        self._by_name, self._by_sample, self._by_path = map(_runs_by, (names, samples, files))
+        self._files = [
+            name if len(self._by_name[name]) == 1 else file
+            for name, file in zip(names, files, strict=True)
+        ]
+
+    def key(self, feature: int, run: int | None) -> Decision:
+        """An empty decision that finds this place again."""
+        row, targeted = self.features.row(feature, named=True), self.assay == "mrm"
+        return Decision(
+            polarity=row["polarity"] or "",
+            mz=round(row["mz"], 5),
+            rt=row["rt"] and round(row["rt"], 2),
+            target=row["name"] if targeted else "",
+            product_mz=row["product_mz"] if targeted else None,
+            sample="" if run is None else self.samples[run],
+            file="" if run is None else self._files[run],
+        )
+
+    def places(self, decision: Decision) -> list[Place]:
+        found = self._feature(decision)
+        return [(found[0], run) for run in self._runs(decision)] if found else []
+
+    def place(self, decisions: Sequence[Decision]) -> Placed:
+        """Where rows vie for a place, the nearest in m/z and time wins, and then the last."""
+        placed, distances = Placed(), dict[Place, float]()
+        for decision in decisions:
+            if (found := self._feature(decision)) is None:
+                placed.unmatched.append((decision, "matches no feature"))
+                continue
+            if not (places := self.places(decision)):
+                placed.unmatched.append((decision, "matches no injection"))
+            for place in places:
+                loser, winner = placed.decisions.get(place), decision
+                if loser and distances[place] < found[1]:
+                    loser, winner = winner, loser
+                else:
+                    distances[place] = found[1]
+                placed.decisions[place] = winner
+                if loser and loser != winner:
+                    placed.unmatched.append((loser, f"gives way to row {winner.line}"))
+        return placed
+
+    def _runs(self, decision: Decision) -> Sequence[int | None]:
+        if not (decision.sample or decision.file):
+            return [None]
+        # The file comes first, since spreadsheets turn sample names into numbers and dates.
+        of_sample = self._by_sample.get(decision.sample, [])
+        if not decision.file:
+            return of_sample
+        runs = self._by_path.get(decision.file) or self._by_name.get(_file_name(decision.file), [])
+        return runs if len(runs) == 1 else [run for run in runs if run in of_sample]
+
+    def _feature(self, one: Decision) -> tuple[int, float] | None:
+        if one.target in self._targets:
+            return self._targets[one.target], 0.0
+        if one.mz is None:
+            return (self._ids[one.feature_id], 0.0) if one.feature_id in self._ids else None
+        if (asked := (one.polarity, one.mz, one.rt, one.product_mz)) not in self._found:
+            self._found[asked] = self._nearest(one, one.mz)
+        return self._found[asked]
+
+    def _nearest(self, one: Decision, mz: float) -> tuple[int, float] | None:
+        rows = np.flatnonzero(abs(self._mz - mz) <= self._mz_reach)
+        if one.polarity:
+            rows = rows[self._polarity[rows] == one.polarity]
+        if one.product_mz is not None:
+            rows = rows[abs(self._product[rows] - one.product_mz) <= NOMINAL_DA]
+        distance = abs(self._mz[rows] - mz) / self._mz_reach[rows]
+        if one.rt is not None and self.assay != "ftms":
+            late = abs(self._rt[rows] - one.rt) / np.maximum(self._rt_reach[rows], 0.01)
+            rows, distance = rows[late <= 1], np.hypot(distance, late)[late <= 1]
+        elif self.assay != "ftms" and len(rows) > 1:
+            return None
+        return (int(rows[distance.argmin()]), float(distance.min())) if len(rows) else None
+
+
+def _mass_reach(features: pl.DataFrame, assay: str) -> Floats:
+    if assay not in LEAST_PPM:
+        return np.full(len(features), NOMINAL_DA)
+    scatter = features["mz_sd_ppm"].drop_nulls().to_numpy() if "mz_sd_ppm" in features else []
+    ppm = max(LEAST_PPM[assay], MASS_SDS * float(np.median(scatter)) if len(scatter) else 0.0)
+    return features["mz"].to_numpy() * ppm * PPM
+
+
+def _file_name(path: str) -> str:
+    """With either kind of slash."""
+    return PureWindowsPath(path).name
+
+
+def _runs_by(values: Sequence[str]) -> dict[str, list[int]]:
+    runs = defaultdict(list)
+    for run, value in enumerate(values):
+        runs[value].append(run)
+    return dict(runs)
