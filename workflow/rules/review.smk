@@ -67,5 +67,7 @@ rule review:
 REVIEW_NOTES = [rules.review.output.notes] if DECISIONS else []
 if DECISIONS:
     ASSAY = replace(
-        ASSAY, features=rules.review.output.features, measurements=[rules.review.output.measurements]
+        ASSAY,
+        features=rules.review.output.features,
+        measurements=[rules.review.output.measurements],
     )

@@ -17,7 +17,7 @@ from isopair.study.settings.model import Settings
 def remeasure(
     study: Path, bounds: pl.DataFrame, settings: Settings, threads: int = 1
 ) -> list[pl.DataFrame]:
-    """`area`, `height` and `rt` for rows of `feature`, `run`, `start`, `end` and the former `rt`."""
+    """`area`, `height` and `rt` for rows of `feature`, `run`, `start`, `end` and the old `rt`."""
     frame = study_frame(study)
     peaks = PEAKS.read(study / "work/peaks/peaks.parquet").with_row_index("feature")
     shift, start, end = pl.col("apex") - pl.col("rt"), pl.col("start"), pl.col("end")

@@ -71,7 +71,9 @@ class Decision:
     def __str__(self) -> str:
         place = f"m/z {self.mz}" + (f" at {self.rt} s" if self.rt is not None else "")
         where = self.sample or self.file
-        return (self.target or (place if self.mz else self.feature_id)) + f" in {where}" * bool(where)
+        return (self.target or (place if self.mz else self.feature_id)) + f" in {where}" * bool(
+            where
+        )
 
 
 def read_decisions(study: Path, table: str) -> list[Decision]:

@@ -1,0 +1,53 @@
+// Talking to the server, and holding the features that were fetched ahead.
+
+const OFFLINE = "The server does not answer. Start `isopair review` again; what was saved is safe.";
+const MOST_HELD = 24;
+const held = new Map();
+
+// The study as last loaded: `edition`, `assay`, and columns of `features` and `runs`.
+export const study = {};
+
+export async function ask(path, body) {
+  const headers = { "Content-Type": "application/json" };
+  const options = body === undefined ? {} : { method: "POST", headers, body: JSON.stringify(body) };
+  const response = await fetch(`api/${path}?edition=${study.edition}`, options).catch(() => {
+    throw new Error(OFFLINE);
+  });
+  const json = response.headers.get("Content-Type") === "application/json";
+  if (!response.ok) throw new Error(json ? (await response.json()).error : response.statusText);
+  return json ? response.json() : response.arrayBuffer();
+}
+
+export async function loadStudy() {
+  Object.assign(study, await ask("study"));
+  held.clear();
+}
+
+// See `isopair.review.cache.encode`. Times move to the study's clock, by each run's `shift`.
+function decode(buffer, shifts) {
+  const length = new DataView(buffer).getUint32(0, true);
+  const header = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
+  const numbers = new Float32Array(buffer, 4 + length);
+  const half = numbers.length / 2;
+  let at = 0;
+  const traces = header.size.map((size, k) => {
+    const run = header.run[k];
+    const shift = shifts?.[run] ?? 0;
+    const moved = (time) => (time == null ? null : time - shift);
+    const x = Float64Array.from(numbers.subarray(at, at + size)).map((value) => value + header.origin - shift);
+    const y = numbers.subarray(half + at, half + (at += size));
+    return { run, label: header.label[k], x, y, shift, start: moved(header.start[k]), end: moved(header.end[k]) };
+  });
+  return { traces, main: traces.filter((trace) => !trace.label), complete: header.complete };
+}
+
+export function loadFeature(row) {
+  if (!held.has(row)) {
+    const parts = Promise.all([ask(`features/${row}`), ask(`features/${row}/traces`)]);
+    const loading = parts.then(([detail, buffer]) => ({ row, ...detail, ...decode(buffer, detail.values.shift) }));
+    loading.then((feature) => feature.complete || held.delete(row), () => held.delete(row));
+    held.set(row, loading);
+    if (held.size > MOST_HELD) held.delete(held.keys().next().value);
+  }
+  return held.get(row);
+}

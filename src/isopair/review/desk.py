@@ -1,0 +1,97 @@
+"""What the server holds: the latest results, their decisions and traces, and any running task."""
+
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+
+from isopair.analysis.decisions.apply import new_bounds
+from isopair.analysis.decisions.bounds import take_again
+from isopair.errors import InputError
+from isopair.review.cache import TraceCache
+from isopair.review.edition import Edition, columns
+from isopair.review.explain import Explainer
+from isopair.review.ledger import Conflict, Ledger
+from isopair.review.tasks import Task
+from isopair.study.tables import CHECKPOINTS, SPECTRA
+
+MOST_PEAKS = 150
+
+
+@dataclass(frozen=True)
+class Opened:
+    edition: Edition
+    ledger: Ledger
+    traces: TraceCache
+    explainer: Explainer
+
+    @classmethod
+    def of(cls, study: Path) -> Self:
+        edition = Edition(study)
+        if not (edition.path / CHECKPOINTS).is_dir():
+            cause = "its work/ folder, which holds the scans, is gone"
+            raise InputError(study, cause, "Run the study again.")
+        return cls(edition, Ledger(edition), TraceCache(edition), Explainer(edition))
+
+    def detail(self, feature: int) -> dict[str, Any]:
+        edition, values = self.edition, self.edition.values(feature)
+        row = edition.features[feature].select(~pl.selectors.nested())
+        spectra = SPECTRA.scan(edition.path / "results/spectra.parquet").filter(feature=feature)
+        peaks = spectra.select("mz", "intensity").explode("mz", "intensity").drop_nulls()
+        return {
+            "scores": [(k, v) for k, (v,) in columns(row).items() if v is not None],
+            "reason": self.explainer.sentence(feature, values),
+            "values": columns(values),
+            "spectrum": columns(
+                peaks.sort("intensity", descending=True).head(MOST_PEAKS).collect()
+            ),
+        }
+
+    def preview(self, feature: int, run: int, start: float, end: float) -> float | None:
+        """The area that the next run will give one injection between these bounds of its own."""
+        values = self.edition.values(feature)[run].select("area", "rt")
+        place = {"feature": pl.lit(feature, pl.UInt32), "run": pl.lit(run, pl.UInt32)}
+        drawn = pl.select(**place, start=start, end=end)
+        bounds = new_bounds(values.with_columns(**place).lazy(), drawn)
+        areas = take_again(self.edition.path, bounds, self.edition.settings)["area"]
+        return areas[0] if len(areas) else None
+
+
+class Desk:
+    def __init__(self, study: Path) -> None:
+        self._opened = Opened.of(study)
+        self.study = self._opened.edition.path
+        self.task: Task | None = None
+        self._lock = threading.Lock()
+
+    @property
+    def opened(self) -> Opened:
+        """The last complete results. Those of a later run take their place once it ends."""
+        with self._lock:
+            if self._opened.edition.superseded:
+                self._opened.traces.want([])
+                with suppress(InputError):
+                    self._opened = Opened.of(self.study)
+            return self._opened
+
+    def start(self, command: str, options: Sequence[str] = ()) -> None:
+        with self._lock:
+            if self.task and self.task.running:
+                raise Conflict(f"`isopair {self.task.command}` is still running.")
+            if command == "run":
+                self._opened.traces.want([])
+            self.task = Task(command, self.study, options)
+
+    def status(self) -> dict[str, Any]:
+        # The task is read first, so that a finished run comes with its results.
+        task, opened = self.task and self.task.describe(), self.opened
+        return {
+            "edition": opened.edition.name,
+            "revision": opened.ledger.revision,
+            "pending": opened.ledger.pending,
+            "task": task,
+        }

@@ -1,0 +1,127 @@
+"""One finished run of a study, as the review sees it: the workflow's own verdicts and values."""
+
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from isopair.analysis.decisions.bounds import CHROMATOGRAPHIC
+from isopair.analysis.decisions.match import Matcher, automatic
+from isopair.api import Study
+from isopair.engine.fingerprint import content, digest
+from isopair.errors import InputError
+from isopair.export.tables import measured_samples
+from isopair.report.groups import groupings, placed
+from isopair.review.training.kinds import MODEL_FILES
+from isopair.study.files import stamp
+from isopair.study.settings.load import resolve
+from isopair.study.tables import AREAS, MEASUREMENTS
+
+PROVENANCE = "results/provenance.json"
+LISTED = (
+    *("feature_id", "polarity", "mz", "rt", "name", "quality", "good", "in_blank", "isotope"),
+    "height",
+)
+BY_RUN = ("area", "height", "rt", "detected", "manual", "rt_start", "rt_end")
+OF_MRM = ("detected", "confidence", "reason", "shift", "signal_to_noise", "qualifier_ratio")
+# No trace or bound depends on these sections, so cached traces outlive a change to them.
+AFTER_TRACES = ("quality", "blanks", "correct", "stats", "exports", "accept", "calibration")
+
+
+class Edition:
+    def __init__(self, path: Path) -> None:
+        study = Study(path)
+        self.path, self.assay, self.provenance = study.path, study.assay, study.provenance
+        self.stamp = stamp(self.path / PROVENANCE)
+        self.settings = resolve(self.provenance["settings"], self.path / PROVENANCE)
+        self.features, self.samples = automatic(study.features), placed(study.samples)
+        names, files = (self.samples[column].to_list() for column in ("sample", "file"))
+        self.matcher = Matcher(self.features, self.assay, names, files)
+        self._checkpoints = self._checkpoint_stamps()
+
+    @property
+    def name(self) -> str:
+        """Changes with every run, which may number the features differently."""
+        return digest([self.stamp])
+
+    @property
+    def superseded(self) -> bool:
+        return stamp(self.path / PROVENANCE) not in (None, self.stamp)
+
+    def _checkpoint_stamps(self) -> dict[Path, Any]:
+        return {path: stamp(path) for path in self.path.glob("work/*/*.parquet")}
+
+    @cached_property
+    def traces_key(self) -> str:
+        """Changes with anything that could change a trace."""
+        settings = {k: v for k, v in self.provenance["settings"].items() if k not in AFTER_TRACES}
+        places = self.features.select("mz", "rt", "rt_start", "rt_end").write_csv()
+        inputs = [(one["sha256"], one["type"]) for one in self.provenance["inputs"]]
+        code = content(Path(str(import_module(f"isopair.{self.assay}.traces").__file__)))
+        return digest([settings, places, inputs, code])
+
+    def read_traces(self, features: list[int], runs: list[int], threads: int = 1) -> pl.DataFrame:
+        module = import_module(f"isopair.{self.assay}.traces")
+        try:
+            return module.read_traces(self.path, features, runs, threads)
+        finally:
+            if self._checkpoint_stamps() != self._checkpoints:
+                cause = "a run is rewriting its checkpoints, or stopped while it did"
+                raise InputError(self.path, cause, "The traces return once a run completes.")
+
+    @cached_property
+    def _verdicts(self) -> pl.LazyFrame:
+        from isopair.mrm.tables import VERDICTS_PATH
+
+        return MEASUREMENTS.scan(self.path / VERDICTS_PATH)
+
+    def values(self, feature: int) -> pl.DataFrame:
+        """A row for each run: its sample's values in the results, and MRM's own verdict."""
+        count = len(measured_samples(self.samples))
+        areas = AREAS.scan(self.path / "results/areas.parquet").slice(feature * count, count)
+        areas = areas.collect().filter(feature_id=self.features["feature_id"][feature])
+        table = self.samples.select("run", "sample").join(
+            areas.select("sample", *(name for name in BY_RUN if name in areas)),
+            on="sample",
+            how="left",
+            maintain_order="left",
+        )
+        if self.assay == "mrm":
+            own = self._verdicts.filter(feature=feature).select("run", *OF_MRM).collect()
+            table = table.drop("detected").join(own, on="run", how="left", maintain_order="left")
+        return table.drop("run", "sample")
+
+    @property
+    def peak_threshold(self) -> float | None:
+        return self.provenance["settings"].get("accept", {}).get("threshold")
+
+    def doubt(self) -> pl.Series:
+        """How far each feature is from the threshold; for MRM, how far its nearest peak is."""
+        if self.assay != "mrm":
+            return (self.features["quality"] - self.settings.quality.threshold).abs()
+        margin = (pl.col("confidence") - self.peak_threshold).abs()
+        nearest = self._verdicts.group_by("feature").agg(margin.min()).sort("feature")
+        return nearest.collect()["confidence"].fill_null(1)
+
+    def overview(self) -> dict[str, Any]:
+        listed = self.features.select(name for name in LISTED if name in self.features)
+        return {
+            "edition": self.name,
+            "study": self.path.name,
+            "assay": self.assay,
+            "has_bounds": self.assay in CHROMATOGRAPHIC,
+            "trainable": self.assay in MODEL_FILES,
+            "peak_threshold": self.peak_threshold,
+            "features": columns(listed.with_columns(margin=self.doubt())),
+            "runs": columns(self.samples.select("sample", "file", "type", "status", "position")),
+            "groupings": [vars(grouping) for grouping in groupings(self.samples)],
+        }
+
+
+def columns(table: pl.DataFrame) -> dict[str, list[Any]]:
+    """As JSON can hold it: no infinities, and no more digits than anyone reads."""
+    numbers = pl.selectors.float()
+    finite = pl.when(numbers.is_finite()).then(numbers.cast(pl.Float64).round_sig_figs(9))
+    return table.with_columns(finite).to_dict(as_series=False)
