@@ -30,7 +30,14 @@ onstart:
 
 include: "workflow/rules/parse.smk"
 include: f"workflow/rules/{settings.assay}.smk"
-include: "workflow/rules/review.smk"
+
+
+# MRM has included it already, before its calibration.
+if settings.assay != "mrm":
+
+    include: "workflow/rules/review.smk"
+
+
 include: "workflow/rules/results.smk"
 
 

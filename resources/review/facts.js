@@ -13,7 +13,7 @@ const column = (name) => study.features[name]?.[view.feature.row];
 
 function written(name, value) {
   if (typeof value === "boolean") return value ? "yes" : "no";
-  if (typeof value === "string" || Number.isInteger(value)) return String(value);
+  if (typeof value === "string" || (Number.isInteger(value) && value < 1e4)) return String(value);
   return /(^|_)(mz|mass)$/.test(name) ? fixed(value, 4) : /^rt_(start|end)$/.test(name) ? fixed(value, 1) : rough(value);
 }
 

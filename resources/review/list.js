@@ -27,7 +27,7 @@ const FILTERS = {
   Overruled: (k) => labelOf(k) === (column("good")[k] ? "Bad" : "Good"),
 };
 const ORDERS = {
-  "Least certain first": ["margin", 1],
+  "Least certain": ["margin", 1],
   "Best first": ["quality", -1],
   "Worst first": ["quality", 1],
   "Tallest first": ["height", -1],

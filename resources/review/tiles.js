@@ -52,7 +52,7 @@ function tile({ run }) {
       ariaPressed: run === view.run,
       onclick: () => choose(run === view.run ? null : run),
     },
-    el("span", {}, el("span", {}, name), el("span", { className: "quiet" }, reviewed ? "" : score, (reviewed || study.assay === "mrm") && verdict)),
+    el("span", {}, el("span", {}, el("bdi", {}, name)), el("span", { className: "quiet" }, reviewed ? "" : score, (reviewed || study.assay === "mrm") && verdict)),
     el("div", {}, el("canvas")),
   );
 }

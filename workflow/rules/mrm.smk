@@ -3,7 +3,7 @@ include: "mrm/verdicts.smk"
 
 
 ASSAY = Assay(
-    features=rules.mrm_accept.output.features,
+    features=ASSAY.features,
     measurements=[rules.mrm_calibrate.output.measurements],
     runs=rules.mrm_calibrate.output.runs,
     measured=rules.mrm_transitions.output.measured,

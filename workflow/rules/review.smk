@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
+from isopair.analysis.decisions.tables import BOUNDS, CHROMATOGRAPHIC, LABELS, read_decisions
 from isopair.engine.start import stopping_on_mistakes
 
 # The tables that hold any decision. A mistake in one stops a run at its start.
@@ -32,7 +32,7 @@ rule remeasure:
             "assay",
             "quantify",
             columns=("sample", "file"),
-            modules=[f"{settings.assay}.remeasure"],
+            modules=[f"{settings.assay}.remeasure"] if settings.assay in CHROMATOGRAPHIC else [],
             files=[BOUNDS],
         ),
     script:

@@ -1,6 +1,6 @@
 """Measuring every analyte in every run, on its own ion, whether or not that run deconvolved it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -63,7 +63,15 @@ class Targets:
         self.grids = grid_of(analytes)
         self.whole = np.minimum(nominal(self.mz), MASSES - 1)
 
-    def measure(self, run: int, ions: Ions, own: pl.DataFrame, clock: Clock) -> pl.DataFrame:
+    def measure(
+        self,
+        run: int,
+        ions: Ions,
+        own: pl.DataFrame,
+        clock: Clock,
+        drawn: Mapping[int, Floats] | None = None,
+    ) -> pl.DataFrame:
+        """Every analyte; or only those `drawn` in review, each with its apex, start and end."""
         values = np.full((len(self.rt), len(COLUMNS)), np.nan)
         if len(ions.rt) < MIN_SCANS:
             return _table(run, values, [])
@@ -77,9 +85,16 @@ class Targets:
             reach[found] *= np.maximum(own[name].to_numpy() / half[found] / BROADER, 1)
         profiles = zip(own["first"], arrays(own["profile"]), strict=True)
         seen = {k: Model(first, y) for k, (first, y) in zip(found, profiles, strict=True)}
+        wanted = np.flatnonzero((apex >= ions.rt[0]) & (apex <= ions.rt[-1]))
+        for k, times in (drawn or {}).items():
+            new, start, end = clock.observed(times)
+            if not start <= apex[k] <= end:
+                apex[k] = new
+                seen.pop(k, None)
+            before[k], after[k] = apex[k] - start, end - apex[k]
         models = [seen.get(k) or self._template(k, ions, apex[k]) for k in range(len(apex))]
         neighbours = Neighbours(models)
-        for k in np.flatnonzero((apex >= ions.rt[0]) & (apex <= ions.rt[-1])):
+        for k in drawn or wanted:
             start, end, margin = apex[k] - before[k], apex[k] + after[k], before[k] + after[k]
             first, stop = np.searchsorted(ions.rt, [start - margin / 3, end + margin / 3])
             first, stop = max(first - 2, 0), min(stop + 2, len(ions.rt))

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from isopair.errors import InputError
 from isopair.lcms.instrument import Instrument
 from isopair.lcms.metrics import summarise_evidence
 from isopair.lcms.pairs import co_eluting, pair_evidence
@@ -19,6 +20,8 @@ DEFAULT_INPUTS = (
     *("log_misfit", "log_around", "log_support", "time_scatter", "high_edge"),
     *("top_missed", "credentialed", "isotope_shape", "too_narrow", "too_wide"),
 )
+# Columns of the blanks stage, which only a trained model may use.
+FROM_BLANKS = ("qc_cv", "blank_ratio")
 CLEAR_SDS = 20.0
 # A side lobe misses over this share of its scans, and is under that share of its origin.
 PATCHY, LOBE_RATIO = 0.1, 0.005
@@ -29,8 +32,10 @@ def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
     # A tall peak needs no other run to vouch for it, and may wander in time.
     tallness = (pl.col("top_signal") / CLEAR_SDS).clip(1)
     log_width = pl.col("relative_width").log()
+    unknown = {name: pl.lit(None, pl.Float64) for name in FROM_BLANKS if name not in features}
     return (
-        features.select(pl.selectors.numeric(), pl.selectors.boolean())
+        features.with_columns(**unknown)
+        .select(pl.selectors.numeric(), pl.selectors.boolean())
         .cast(pl.Float64)
         .fill_nan(None)
         .with_columns(
@@ -42,6 +47,10 @@ def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
             isotope_shape=pl.col("isotope_shape_cor").fill_null(0).clip(0, 1),
             too_narrow=(-log_width - 0.4).clip(0, 2),
             too_wide=(log_width - 1).clip(0, 3),
+            log_height=pl.col("height").clip(1).log10(),
+            log_isotope_shape=(1 - pl.col("isotope_shape_cor")).clip(1e-4).log10(),
+            log_isotope_area=(1 - pl.col("isotope_area_cor")).clip(1e-4).log10(),
+            log_blank_ratio=pl.col("blank_ratio").clip(1e-2, 1e3).log10(),
         )
     )
 
@@ -49,7 +58,11 @@ def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
 def predict_quality(features: pl.DataFrame, model: Model) -> Floats:
     """A feature that no run detects, or that only echoes a taller ion, is no peak by any model."""
     possible = ~features["satellite"] & (features["detected_runs"] > 0)
-    return model.predict(model_inputs(features).to_dict()) * possible.to_numpy()
+    inputs = model_inputs(features)
+    if unknown := sorted(set(model.inputs).difference(inputs.columns)):
+        cause = f"it needs metrics that this isopair does not compute: {', '.join(unknown)}"
+        raise InputError("the quality model", cause, "Train it again.")
+    return model.predict(inputs.to_dict()) * possible.to_numpy()
 
 
 def load_model(path: AnyPath | None = None) -> Model:
@@ -65,6 +78,7 @@ def judge_features(
     spacing: str | float,
     threshold: float,
     model: Model | None = None,
+    flags: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     typical = {polarity: own.peak_width_s for polarity, own in instruments.items()}
     width = pl.col("left_half") + pl.col("right_half")
@@ -83,7 +97,8 @@ def judge_features(
     features = features.with_columns(pl.col("satellite") | _erratic_lobes(features))
     published = load_model(resource("models/quality_published.json"))
     ids = feature_ids(len(peaks))
-    quality = predict_quality(features, model or load_model())
+    known = features if flags is None else features.hstack(flags.select(FROM_BLANKS))
+    quality = predict_quality(known, model or load_model())
     return FEATURES.conform(
         features.with_columns(
             feature_id=ids,

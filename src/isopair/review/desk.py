@@ -9,8 +9,9 @@ from typing import Any, Self
 
 import polars as pl
 
-from isopair.analysis.decisions.apply import new_bounds
+from isopair.analysis.decisions.apply import KEY, as_table, new_bounds
 from isopair.analysis.decisions.bounds import take_again
+from isopair.analysis.decisions.tables import Decision
 from isopair.errors import InputError
 from isopair.review.cache import TraceCache
 from isopair.review.edition import Edition, columns
@@ -54,9 +55,8 @@ class Opened:
     def preview(self, feature: int, run: int, start: float, end: float) -> float | None:
         """The area that the next run will give one injection between these bounds of its own."""
         values = self.edition.values(feature)[run].select("area", "rt")
-        place = {"feature": pl.lit(feature, pl.UInt32), "run": pl.lit(run, pl.UInt32)}
-        drawn = pl.select(**place, start=start, end=end)
-        bounds = new_bounds(values.with_columns(**place).lazy(), drawn)
+        drawn = as_table({(feature, run): Decision(start=start, end=end)})
+        bounds = new_bounds(values.hstack(drawn.select(KEY)).lazy(), drawn)
         areas = take_again(self.edition.path, bounds, self.edition.settings)["area"]
         return areas[0] if len(areas) else None
 

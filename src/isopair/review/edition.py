@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from isopair.analysis.decisions.bounds import CHROMATOGRAPHIC
 from isopair.analysis.decisions.match import Matcher, automatic
+from isopair.analysis.decisions.tables import CHROMATOGRAPHIC
 from isopair.api import Study
 from isopair.engine.fingerprint import content, digest
 from isopair.errors import InputError
@@ -80,8 +80,8 @@ class Edition:
     def values(self, feature: int) -> pl.DataFrame:
         """A row for each run: its sample's values in the results, and MRM's own verdict."""
         count = len(measured_samples(self.samples))
-        areas = AREAS.scan(self.path / "results/areas.parquet").slice(feature * count, count)
-        areas = areas.collect().filter(feature_id=self.features["feature_id"][feature])
+        rows = AREAS.scan(self.path / "results/areas.parquet").slice(feature * count, count)
+        areas = rows.collect().filter(feature_id=self.features["feature_id"][feature])
         table = self.samples.select("run", "sample").join(
             areas.select("sample", *(name for name in BY_RUN if name in areas)),
             on="sample",

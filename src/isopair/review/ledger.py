@@ -152,7 +152,7 @@ class Ledger:
                 raise Conflict("That was changed elsewhere, and is now shown as it stands.")
             others = old.others if old else {}
             key = self.matcher.key(*place)
-            new[place] = edit.after and replace(key, **vars(edit.after), others=others)
+            new[place] = replace(key, **vars(edit.after), others=others) if edit.after else None
         rows: list[Decision] = []
         for row in self._rows(table):
             places = self.matcher.places(row)

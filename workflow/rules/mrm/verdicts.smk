@@ -23,12 +23,26 @@ rule mrm_accept:
         "../../../scripts/mrm_accept.py"
 
 
+# The review comes here, so that ratios, curves and concentrations follow it.
+ASSAY = Assay(
+    features=rules.mrm_accept.output.features,
+    measurements=[rules.mrm_accept.output.verdicts],
+    runs="",
+    measured="",
+    notes="",
+    checkpoints=[rules.mrm_transitions.output.transitions, *rules.mrm_prototype.output],
+)
+
+
+include: "../review.smk"
+
+
 rule mrm_calibrate:
     """Add ratios and concentrations, and say what needs attention."""
     input:
         transitions=rules.mrm_transitions.output.transitions,
         notes=rules.mrm_transitions.output.notes,
-        verdicts=rules.mrm_accept.output.verdicts,
+        verdicts=ASSAY.measurements[0],
         missing=rules.mrm_accept.output.missing,
     output:
         measurements="work/mrm/measurements.parquet",
@@ -53,7 +67,7 @@ rule mrm_workbooks:
     """List every peak, curve and transition, and write the template for a review."""
     input:
         transitions=rules.mrm_transitions.output.transitions,
-        features=rules.mrm_accept.output.features,
+        features=ASSAY.features,
         missing=rules.mrm_accept.output.missing,
         measurements=rules.mrm_calibrate.output.measurements,
         curves=rules.mrm_calibrate.output.curves,
@@ -79,8 +93,8 @@ rule mrm_pdf:
     input:
         transitions=rules.mrm_transitions.output.transitions,
         parsed=rules.roster.output.parsed,
-        features=rules.mrm_accept.output.features,
-        verdicts=rules.mrm_accept.output.verdicts,
+        features=ASSAY.features,
+        verdicts=ASSAY.measurements[0],
         shifts=rules.mrm_prototype.output.shifts,
     output:
         chromatograms="results/mrm/chromatograms.pdf",

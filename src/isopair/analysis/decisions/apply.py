@@ -13,12 +13,14 @@ from isopair.study.table import Table
 KEY = ["feature", "run"]
 REJECTED = "rejected in review"
 MEASURED = ("area", "height", "rt", "rt_start", "rt_end")
-# `alone` marks bounds that were drawn for this injection, and not for the whole feature.
+# `alone` marks bounds that were drawn for this injection, and not for the whole feature. An assay
+# may add any other column of its measurements that new bounds change.
 REMEASURED = Table(
     "remeasured",
     1,
     {"feature": pl.UInt32, "run": pl.UInt32, "alone": pl.Boolean}
     | dict.fromkeys(MEASURED, pl.Float64),
+    extensible=True,
 )
 VALUES = {"label": pl.String, "name": pl.String, "start": pl.Float64, "end": pl.Float64}
 
@@ -79,7 +81,8 @@ class Review:
             yield cells
 
     def _decide(self, cells: pl.DataFrame) -> pl.DataFrame:
-        new = self.remeasured.select(*KEY, "alone", pl.col(MEASURED).name.prefix("new_"))
+        measured = self.remeasured.drop(*KEY, "alone").columns
+        new = self.remeasured.rename({name: f"new_{name}" for name in measured})
         table = _beside(cells, self.labels, "label")
         table = table.join(new, on=KEY, how="left", maintain_order="left")
         # Drawing one injection's bounds says that it has a peak there. A bad target has none.
@@ -92,17 +95,17 @@ class Review:
             .then(False)
             .otherwise("detected")
         )
-        flipped = detected != pl.col("detected")
+        flipped, again = detected != pl.col("detected"), pl.col("new_area").is_not_null()
         changes = {
-            name: pl.coalesce(f"new_{name}", name).cast(cells[name].dtype)
-            for name in MEASURED
+            name: pl.when(again).then(f"new_{name}").otherwise(name).cast(cells[name].dtype)
+            for name in measured
             if name in cells
         }
         if "reason" in cells:
             reason = pl.when(~detected).then(pl.lit(REJECTED))
             changes["reason"] = pl.when(flipped).then(reason).otherwise("reason")
-        manual = flipped | pl.col("new_area").is_not_null()
-        table = table.with_columns(**changes, detected=detected, manual=manual.fill_null(False))
+        manual = (flipped | again).fill_null(False)
+        table = table.with_columns(**changes, detected=detected, manual=manual)
         return table.select(*cells.columns, "manual")
 
     def features(self, features: pl.DataFrame) -> pl.DataFrame:

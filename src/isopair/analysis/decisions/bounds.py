@@ -6,10 +6,8 @@ from pathlib import Path
 import polars as pl
 
 from isopair.analysis.decisions.apply import KEY, REMEASURED
+from isopair.analysis.decisions.tables import CHROMATOGRAPHIC
 from isopair.study.settings.model import Settings
-
-# An infusion's peaks have a height and no bounds to integrate between.
-CHROMATOGRAPHIC = ("lcms", "gcms", "mrm")
 
 
 def take_again(

@@ -142,8 +142,8 @@ class Matcher:
 def _mass_reach(features: pl.DataFrame, assay: str) -> Floats:
     if assay not in LEAST_PPM:
         return np.full(len(features), NOMINAL_DA)
-    scatter = features["mz_sd_ppm"].drop_nulls().to_numpy() if "mz_sd_ppm" in features else []
-    ppm = max(LEAST_PPM[assay], MASS_SDS * float(np.median(scatter)) if len(scatter) else 0.0)
+    scatter = features.select(pl.median("mz_sd_ppm")).item() if "mz_sd_ppm" in features else None
+    ppm = max(LEAST_PPM[assay], MASS_SDS * (scatter or 0.0))
     return features["mz"].to_numpy() * ppm * PPM
 
 
