@@ -15,7 +15,7 @@ with current_job() as job:
     measurements, flags = Measurements(job.input.measurements, len(peaks), runs), None
     if job.settings.quality.model:
         # Its QC CV and blank ratio, which no setting changes, as the blanks stage will find them.
-        flags = flag_features(measurements, job.injections, lanes, Blanks())
+        flags = flag_features(measurements, job.injections, lanes, Blanks(), "lcms")
     features = judge_features(
         peaks,
         measurements,

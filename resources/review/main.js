@@ -67,6 +67,9 @@ function label(word) {
   if (study.assay === "mrm" && word === "Good" && labelOf(row) !== "Bad") {
     edits.push(...tracesOnPage().map(({ run }) => relabel(row, run, { label: hasPeak(run) ? "Good" : "Bad" })));
   }
+  if (study.assay === "mrm" && word === "Bad") {
+    edits.push(...view.feature.main.filter(({ run }) => labelOf(row, run) === "Good").map(({ run }) => relabel(row, run, { label: "" })));
+  }
   if (next != null) show(next);
   decide(...edits);
 }

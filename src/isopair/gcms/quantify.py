@@ -94,7 +94,7 @@ class Targets:
             before[k], after[k] = apex[k] - start, end - apex[k]
         models = [seen.get(k) or self._template(k, ions, apex[k]) for k in range(len(apex))]
         neighbours = Neighbours(models)
-        for k in drawn or wanted:
+        for k in drawn or wanted.tolist():
             start, end, margin = apex[k] - before[k], apex[k] + after[k], before[k] + after[k]
             first, stop = np.searchsorted(ions.rt, [start - margin / 3, end + margin / 3])
             first, stop = max(first - 2, 0), min(stop + 2, len(ions.rt))

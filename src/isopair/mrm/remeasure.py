@@ -44,7 +44,7 @@ def remeasure(
             )
             row = score_peaks(target, signal, peak[None], np.array(ratios, float))[0]
             scored.append((target, row))
-            values.append(measure(trace, peak[0], start, end, fwhm, signal.levels[0, GRAIN]))
+            values.append(measure(trace, peak, fwhm, signal.levels[0, GRAIN]))
         if not scored:
             return None
         table = as_table(panel, run, scored)

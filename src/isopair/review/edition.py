@@ -93,15 +93,11 @@ class Edition:
             table = table.drop("detected").join(own, on="run", how="left", maintain_order="left")
         return table.drop("run", "sample")
 
-    @property
-    def peak_threshold(self) -> float | None:
-        return self.provenance["settings"].get("accept", {}).get("threshold")
-
     def doubt(self) -> pl.Series:
         """How far each feature is from the threshold; for MRM, how far its nearest peak is."""
         if self.assay != "mrm":
             return (self.features["quality"] - self.settings.quality.threshold).abs()
-        margin = (pl.col("confidence") - self.peak_threshold).abs()
+        margin = (pl.col("confidence") - self.settings.accept.threshold).abs()
         nearest = self._verdicts.group_by("feature").agg(margin.min()).sort("feature")
         return nearest.collect()["confidence"].fill_null(1)
 
@@ -113,7 +109,7 @@ class Edition:
             "assay": self.assay,
             "has_bounds": self.assay in CHROMATOGRAPHIC,
             "trainable": self.assay in MODEL_FILES,
-            "peak_threshold": self.peak_threshold,
+            "peak_threshold": self.settings.accept.threshold,
             "features": columns(listed.with_columns(margin=self.doubt())),
             "runs": columns(self.samples.select("sample", "file", "type", "status", "position")),
             "groupings": [vars(grouping) for grouping in groupings(self.samples)],

@@ -145,7 +145,12 @@ rule quality:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage("quality", "quality", "credential", columns=("type", "batch") if settings.quality.model else ("type",)),
+        **stage(
+            "quality",
+            "quality",
+            "credential",
+            columns=("type", "batch") if settings.quality.model else ("type",),
+        ),
     script:
         "../../../scripts/quality.py"
 

@@ -63,7 +63,7 @@ def train_forests(edition: Edition, sheet: Path | None, progress: Progress) -> O
         return training.accept_examples(scored, review.labels)
 
     progress(0.5, "cross-validating the verdicts")
-    examples, threshold = peaks(picker), edition.peak_threshold
+    examples, threshold = peaks(picker), edition.settings.accept.threshold
     model, probability = _cross_validated(examples, ACCEPT, source, fitted_to)
     default = predict(accept_model(Accept()), peaks(default_picker))
     said = {"default": default >= threshold, NAME: probability >= threshold}
