@@ -46,7 +46,7 @@ def test_formulas():
 
 def test_a_users_table_is_ordered_by_weight_without_repeats(tmp_path):
     path = tmp_path / "ions.csv"
-    path.write_text("Adduct;Weight\nM+Na;0,4\n[M+H]+;1\n[M+Na]1+;0,2\nM+K;0\nM+Li;\n")
+    path.write_text("Adduct;Weight\nM+Na;0,4\n[M+H]+;\n[M+Na]1+;0,2\nM+K;0\nM+Li;\n")
     found = [(adduct.name, adduct.weight) for adduct in read_adducts(path)]
     assert found == [("[M+H]+", 1), ("[M+Na]+", 0.4), ("[M+Li]+", 0.1)]
 

@@ -63,7 +63,7 @@ def test_without_a_list_good_features_are_unknown(name):
     "known",
     [
         "name\tion\tmz\trt_min\nTrp\t[(M+H)]+\t205.0970\t2.05\n",
-        "Compound;m/z;RT (s);Adduct\nTrp;205,0970;123;M+H\n",
+        "Compound;m/z;RT (s);Adduct\nTrp;205,0970;123;M+H\nTotal;132,1019;60;\n",
         "Metabolite,Formula,Retention time [min],Ion mode\nTrp,C11H12N2O2,2.05,Positive\n",
         "name,exact mass,rt,polarity\nTrp,204.0898,2.05,+\n",
         "name,formula,rt,adduct\nTrp,C11H12N2O2,123,[M+H]+\n",

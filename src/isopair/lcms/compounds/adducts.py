@@ -122,17 +122,19 @@ def parse_adduct(text: str, polarity: str | None = None) -> Adduct | None:
 def read_adducts(path: AnyPath | None = None) -> list[Adduct]:
     """The user's table or the built-in one, the commonest ion first."""
     table = read_table(path or resource("adducts.tsv"), COLUMNS, ["adduct"])
+    usual = {adduct.identity: adduct.weight for adduct in read_adducts()} if path else {}
     adducts: dict[tuple[int, int, float], Adduct] = {}
     for row in table.rows:
         if (adduct := parse_adduct(table.text(row, "adduct"))) is None:
             cause = f"{row['adduct']!r} is not an ion"
             raise table.error(row, cause, "Write it like [M+Na]+, [2M-H]- or [M+2H-H2O]2+.")
         weight = table.number(row, "weight")
-        if weight is not None and not 0 <= weight <= 1:
+        weight = usual.get(adduct.identity, DEFAULT_WEIGHT) if weight is None else weight
+        if not 0 <= weight <= 1:
             cause = f"the weight {row['weight']} is not between 0 and 1"
             raise table.error(row, cause, "Give the usual ion 1, and rarer ones less.")
-        if weight != 0:
-            adducts.setdefault(adduct.identity, replace(adduct, weight=weight or DEFAULT_WEIGHT))
+        if weight:
+            adducts.setdefault(adduct.identity, replace(adduct, weight=weight))
     if not adducts:
         raise InputError(table.source, "it lists no ions", "Add a row for each, such as [M+H]+.")
     return sorted(adducts.values(), key=lambda adduct: (-adduct.weight, adduct.identity))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from isopair.errors import InputError
 from isopair.lcms.compounds.adducts import Adduct, formula_mass, parse_adduct
 from isopair.study.files import AnyPath
-from isopair.study.usertable import Row, UserTable, is_missing, read_table
+from isopair.study.usertable import Row, UserTable, is_missing, key, read_table
 
 SECONDS_IN = {"minutes": 60.0, "seconds": 1.0}
 UNITS = ("", "min", "mins", "minutes", "s", "sec", "secs", "seconds")
@@ -28,6 +28,8 @@ COLUMNS = {
     "neutral_mass": ("monoisotopic mass", "exact mass"),
     "inchikey": (),
 }
+# A spreadsheet's last row, which is no compound.
+SUMS = ("total", "grandtotal", "sum")
 USUAL_IONS = {"+": "[M+H]+", "-": "[M-H]-"}
 
 
@@ -54,11 +56,12 @@ class TargetList:
 
 def read_targets(path: AnyPath) -> TargetList:
     table = read_table(path, COLUMNS, ["name", ("mz", "formula", "neutral_mass")])
-    if not table.rows:
+    rows = [row for row in table.rows if key(row["name"]) not in SUMS]
+    if not rows:
         raise InputError(path, "it lists no compounds", "Add a row for each.")
     heading = table.headings.get("rt", "").casefold()
     unit = next((unit for unit, stated in STATED.items() if re.search(stated, heading)), None)
-    return TargetList(path, [one for row in table.rows for one in _targets(table, row)], unit)
+    return TargetList(path, [one for row in rows for one in _targets(table, row)], unit)
 
 
 def _targets(table: UserTable, row: Row) -> Iterator[Target]:
