@@ -1,6 +1,6 @@
 """Each feature's name, with its evidence and its level of confidence.
 
-The levels follow the Metabolomics Standards Initiative (Sumner et al.). 1: mass, time and spectrum
+The levels use the scale of the Metabolomics Standards Initiative. 1: mass, time and spectrum
 agree. 2: mass with time or with spectrum. 3: mass alone, or the name is in doubt. 4: unknown.
 """
 
