@@ -32,8 +32,8 @@ OWN, BEFORE, AFTER = 0, 3, 6
 FROM, TO, SPAN_FROM, SPAN_TO, LEFT, RIGHT = range(9, 15)
 MEASURE = ("area", "height", "rt", "detected", "rt_start", "rt_end", *EVIDENCE_NAMES)
 AREA, TOP, APEX_RT, DETECTED, BOUND_FROM, BOUND_TO, COR, SNR, SIGNAL, CONTRAST = range(10)
-SHAPE, SURROUND, EDGE, CORE, AROUND, UNREST, POINTS, MISSED, MZ_ERROR, MZ_SCATTER = range(10, 20)
-ISOTOPE_COR, ISOTOPE_AREA = 20, 21
+SHAPE, SURROUND, EDGE, CORE, AROUND, POINTS, MISSED, MZ_ERROR, MZ_SCATTER = range(10, 19)
+ISOTOPE_COR, ISOTOPE_AREA = 19, 20
 
 APEX_DEPTH = 0.05
 # Ripples are sought over so many peak widths beside a cluster.
@@ -208,17 +208,14 @@ def _score_peak(
         if abs(x) <= 1:
             top, core, missed = max(top, s[i]), core + 1, missed + (mz[i] == 0)
     # A tail only falls away from the cluster, so each rise on the way out is a ripple.
-    rise, ripple, unrest = max(top - base, 0.0), 0.0, 0.0
+    rise, ripple = max(top - base, 0.0), 0.0
     before, after = first_at(t, index(0), n, outside[0]), first_at(t, index(0), n, outside[1])
     for first, stop, step in ((after, n, 1), (before - 1, -1, -1)):
         lowest = np.inf
         for i in range(first, stop, step):
             lowest = min(lowest, s[i])
             ripple = max(ripple, s[i] - lowest)
-            # Capped, so that one tall isomer does not count as a restless baseline.
-            unrest += min(abs(s[i] - base), 0.5 * rise)
     # The end of the run is no bound of the peak.
     row[EDGE] = max(s[low] * (low > 0), s[high - 1] * (high < n)) / top
-    row[UNREST] = unrest / rise / (before + n - after)
     row[SIGNAL], row[CONTRAST], row[SURROUND] = rise / noise, rise / top, min(ripple / rise, 10.0)
     row[SHAPE], row[MISSED] = correlation(y[low:], template, high - low), missed / core

@@ -18,7 +18,6 @@ TOP = (
     "contrast",
     "shape",
     "surround",
-    "unrest",
     "edge",
     "points",
     "missed",

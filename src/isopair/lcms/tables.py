@@ -177,7 +177,6 @@ EVIDENCE = (
     "edge",  # the higher of its two bounds, as a share of its top
     "core",  # the mean intensity where the peak is above half height, detected or not
     "around",  # the mean intensity of the five peak widths on either side
-    "unrest",  # how far the surroundings stray from the baseline, as a mean share of the peak
     "points",
     "missed",  # the share of scans without a point, where the peak is above half height
     "mz_error",  # ppm from the feature's m/z
