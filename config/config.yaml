@@ -21,6 +21,11 @@ parse:
   # The polarity of scans whose file does not say.
   polarity: +
 
+# Measuring new batches on the features of an earlier study.
+reference:
+  # The folder of the finished study whose features to keep.
+  study: null
+
 # The instrument's character. Later bins and windows derive from it.
 instrument:
   # Scan-to-scan mass scatter (one SD) of weak ions.

@@ -41,10 +41,10 @@ def run_lcms(injections, study, **config):
     lanes = judge_lanes(survey.lanes, runs_of_type(injections, "blank"), order)
     instrument = measure_instrument(lanes, settings.instrument)
     instruments = by_polarity(instrument)
-    drift = lock_masses(survey.traces.lazy(), lanes, instruments, settings.isolock)
+    drift, _ = lock_masses(survey.traces.lazy(), lanes, instruments, settings.isolock)
     spectrum = merge_traces(survey.traces.lazy(), lanes, drift, instruments)
     masses, _ = credential(spectrum, drift, instruments, settings.credential)
-    warps = align_lanes(survey.landmarks.lazy(), lanes, drift, instruments, settings.align)
+    warps, _ = align_lanes(survey.landmarks.lazy(), lanes, drift, instruments, settings.align)
     made = {"instrument": instrument, "lanes": lanes, "drift": drift, "warps": warps}
     for name, table in (made | {"repairs": survey.repairs}).items():
         getattr(tables, name.upper()).write(table, study / FRAME[name])

@@ -1,6 +1,12 @@
+# Several rules can make these two, so they are named by path and not by rule.
+PEAKS = "work/peaks/peaks.parquet"
+JUDGED = "work/quality/features.parquet"
+
+
 include: "lcms/masses.smk"
 include: "lcms/features.smk"
 include: "lcms/compounds.smk"
+include: "lcms/reference.smk"
 
 
 ASSAY = Assay(
@@ -9,8 +15,8 @@ ASSAY = Assay(
     runs=rules.diagnose.output.runs,
     measured=rules.diagnose.output.measured,
     notes=rules.names.output.notes,
-    checkpoints=[*FRAME.values(), *rules.credential.output, *rules.peaks.output],
-    results=[rules.names.output.candidates],
+    checkpoints=[*FRAME.values(), *rules.credential.output, PEAKS],
+    results=[rules.frame.output.frame, rules.names.output.candidates],
     spectra=[rules.fragments.output.spectra],
     area_columns=["rt_start", "rt_end"],
 )

@@ -157,6 +157,10 @@ def check_named_files(settings: Settings, folder: Path) -> None:
     for key, declared, value in keys(settings):
         if names_file(declared.metadata) and value and not (folder / value).exists():
             raise InputError(value, f"`{key}` names this file, which is missing", "Correct it.")
+    reference = settings.reference.study
+    if reference and (folder / reference).resolve() == folder.resolve():
+        fix = "Give the new batches a study folder of their own."
+        raise InputError(reference, "a study cannot be its own reference", fix)
 
 
 def _constant(value: Any) -> Callable[[Any], Any]:

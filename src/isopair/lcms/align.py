@@ -10,8 +10,8 @@ import polars as pl
 
 from isopair.lcms.instrument import Instrument
 from isopair.lcms.isolock import in_study_frame
-from isopair.lcms.panel import centre_and_fill, choose_panel, per_run, trusted
-from isopair.lcms.tables import WARPS
+from isopair.lcms.panel import choose_panel, fill_from_neighbours, per_run, study_median, trusted
+from isopair.lcms.tables import TIME_ANCHORS, WARPS
 from isopair.numerics.arrays import Floats
 from isopair.numerics.masses import PPM
 from isopair.numerics.robust import pairs_within, robust_sd
@@ -33,6 +33,8 @@ class Aligner:
 
     def fit(self, own: pl.DataFrame, reference: pl.DataFrame) -> Warp | None:
         """The warp of one lane's landmarks onto `reference`, which is sorted by m/z."""
+        if self.search == 0:
+            return None
         mz, rt, height = (own[name].to_numpy() for name in ("mz", "rt", "height"))
         reach = mz * self.tolerance_ppm * PPM
         i, j = pairs_within(reference["mz"].to_numpy(), mz - reach, mz + reach)
@@ -71,50 +73,66 @@ def align_lanes(
     drift: pl.DataFrame,
     instruments: dict[int, Instrument],
     chosen: Align,
-) -> pl.DataFrame:
+    anchors: pl.DataFrame | None = None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The warps, and the anchors that they lead to: the study's own unless given."""
     landmarks = in_study_frame(landmarks, drift)
-    return WARPS.concat(
-        _align_polarity(landmarks, lanes.filter(polarity=polarity), instrument, chosen)
+    parts = [
+        _align_polarity(landmarks, lanes.filter(polarity=polarity), instrument, chosen, anchors)
         for polarity, instrument in instruments.items()
-    )
+    ]
+    return WARPS.concat(part[0] for part in parts), TIME_ANCHORS.concat(part[1] for part in parts)
 
 
-def _align_polarity(
-    landmarks: pl.LazyFrame, lanes: pl.DataFrame, instrument: Instrument, chosen: Align
-) -> pl.DataFrame:
+def _aligner(instrument: Instrument, chosen: Align) -> Aligner:
     width, span = instrument.peak_width_s, max(instrument.rt_end - instrument.rt_start, 1.0)
     count = int(np.clip(span / (WIDTHS_PER_KNOT * width), 4, MOST_KNOTS))
     knots = instrument.rt_start + np.linspace(0, span, count)
     search = max(0.12 * span, 10 * width) if chosen.search_s is None else chosen.search_s
-    aligner = Aligner(knots, width, search, max(4 * instrument.strong_precision_ppm, 5.0))
-    warps: list[Warp | None] = [None] * len(lanes)
-    if search > 0:
-        panel = per_run(landmarks, instrument.polarity, choose_panel(lanes))
-        reference = aligner.pool([own for _, own in panel])
-        runs = per_run(landmarks, instrument.polarity, lanes["run"].to_list())
-        warps = [aligner.fit(own, reference) for _, own in runs]
+    return Aligner(knots, width, search, max(4 * instrument.strong_precision_ppm, 5.0))
+
+
+def _align_polarity(
+    landmarks: pl.LazyFrame,
+    lanes: pl.DataFrame,
+    instrument: Instrument,
+    chosen: Align,
+    given: pl.DataFrame | None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    aligner, polarity = _aligner(instrument, chosen), instrument.polarity
+    knots, width = aligner.knots, aligner.width
+    if given is None:
+        anchors = aligner.pool(
+            [own for _, own in per_run(landmarks, polarity, choose_panel(lanes))]
+        )
+    else:
+        anchors = given.filter(polarity=polarity)
+    runs = per_run(landmarks, polarity, lanes["run"].to_list())
+    warps = [aligner.fit(own, anchors) for _, own in runs]
     residual = np.array([robust_sd(warp.residuals) if warp else np.nan for warp in warps])
     typical = residual[trusted(lanes) & ~np.isnan(residual)]
     usual = float(np.median(typical)) if len(typical) else 0.0
     # A curve through chance matches, as in a blank, fits far worse than the others.
-    loose = residual > max(LOOSE_FIT * usual, 0.5 * width)
-    warps = [None if bad else warp for warp, bad in zip(warps, loose, strict=True)]
-    # Curves are compared at equal reference times, then put back on each lane's own clock.
-    curves = np.full((len(lanes), count), np.nan)
+    known = residual <= max(LOOSE_FIT * usual, 0.5 * width)
+    # Curves are compared at equal anchor times, then put back on each lane's own clock.
+    curves, matched = np.full((len(lanes), len(knots)), np.nan), np.zeros(len(lanes), int)
     for row, warp in enumerate(warps):
-        if warp:
+        if warp and known[row]:
             curves[row] = np.interp(knots, knots - warp.shifts, warp.shifts)
-    centred = centre_and_fill(curves, lanes)
-    known = ~np.isnan(curves[:, 0])
-    median = (curves - centred)[known][0] if known.any() else np.zeros(count)
-    shifts = [monotone(knots, np.interp(knots, knots + median + c, c)) for c in centred]
+            matched[row] = warp.landmarks
+    median = study_median(curves, lanes) if given is None else np.zeros(len(knots))
+    filled = fill_from_neighbours(curves, lanes)
     max_shift = max(MIN_SHIFT_WIDTHS * width, SHIFT_SDS * usual)
-    return lanes.select("run", "polarity").with_columns(
+    table = lanes.select("run", "polarity").with_columns(
         knots=pl.Series([knots] * len(lanes)),
-        shifts=pl.Series(shifts),
-        matched=pl.Series([warp.landmarks if warp else 0 for warp in warps]),
+        shifts=pl.Series(
+            [monotone(knots, np.interp(knots, knots + c, c - median)) for c in filled]
+        ),
+        matched=matched,
         residual_s=np.where(known, residual, np.nan),
-        borrowed=~known & (search > 0),
-        search_s=search,
+        borrowed=~known & (aligner.search > 0),
+        search_s=aligner.search,
         max_shift_s=max_shift if chosen.max_shift_s is None else chosen.max_shift_s,
     )
+    rt = anchors["rt"].to_numpy()
+    return table, anchors.with_columns(polarity=polarity, rt=rt + np.interp(rt, knots, median))

@@ -1,57 +1,95 @@
 """isoLock (Hubbard et al.): each lane's mass drift, against the pooled masses of the study."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
 from isopair.lcms.instrument import Instrument
-from isopair.lcms.panel import centre_and_fill, choose_panel, per_run
-from isopair.lcms.tables import DRIFT
+from isopair.lcms.panel import choose_panel, fill_from_neighbours, per_run, study_median
+from isopair.lcms.tables import DRIFT, MASS_ANCHORS
 from isopair.numerics.arrays import Floats
-from isopair.numerics.masses import Drift, collapse, correct_mz, measure_drift, pooled_reference
+from isopair.numerics.masses import (
+    Drift,
+    collapse,
+    correct_mz,
+    measure_drift,
+    observed_mz,
+)
 from isopair.study.settings.lcms import Isolock
 
-STRONGEST_TRACES = 1500
+# Traces rank by height times length, up to this many scans, since noise is tall but brief.
+STRONGEST_TRACES, LONG_STREAK = 1500, 20
 # Calibration can be tens of ppm off whatever the precision.
 MIN_SEARCH_PPM = 50.0
 # Even the best instruments move single ions this much from run to run.
 MIN_SD_PPM = 0.5
 
 
+@dataclass(frozen=True)
+class Locker:
+    sd_ppm: float
+    search_ppm: float
+
+    def masses(self, traces: pl.DataFrame) -> Floats:
+        size = traces["height"] * traces["streak"].clip(upper_bound=LONG_STREAK)
+        strongest = np.argsort(-size.to_numpy(), kind="stable")[:STRONGEST_TRACES]
+        return collapse(traces["mz"].to_numpy()[strongest], 2 * self.sd_ppm)[0]
+
+    def fit(self, masses: Floats, anchors: Floats) -> Drift | None:
+        if self.search_ppm == 0:
+            return None
+        return measure_drift(masses, anchors, sd_ppm=self.sd_ppm, search_ppm=self.search_ppm)
+
+    def pool(self, panel: list[Floats]) -> Floats:
+        """The masses that recur in the panel, on the scale of its first lane."""
+        locked = [
+            correct_mz(own, drift.shift_ppm, drift.slope_ppm)
+            for own in panel
+            if (drift := self.fit(own, panel[0]))
+        ]
+        pooled, support = collapse(np.concatenate(locked or panel[:1]), 1.5 * self.sd_ppm)
+        return pooled[support >= min(2, len(locked) - 1)]
+
+
 def lock_masses(
-    traces: pl.LazyFrame, lanes: pl.DataFrame, instruments: dict[int, Instrument], chosen: Isolock
-) -> pl.DataFrame:
-    return DRIFT.concat(
-        _lock_polarity(traces, lanes.filter(polarity=polarity), instrument, chosen)
+    traces: pl.LazyFrame,
+    lanes: pl.DataFrame,
+    instruments: dict[int, Instrument],
+    chosen: Isolock,
+    anchors: pl.DataFrame | None = None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The drift, and the anchors that it is measured from: the study's own unless given."""
+    parts = [
+        _lock_polarity(traces, lanes.filter(polarity=polarity), instrument, chosen, anchors)
         for polarity, instrument in instruments.items()
-    )
+    ]
+    return DRIFT.concat(part[0] for part in parts), MASS_ANCHORS.concat(part[1] for part in parts)
 
 
 def _lock_polarity(
-    traces: pl.LazyFrame, lanes: pl.DataFrame, instrument: Instrument, chosen: Isolock
-) -> pl.DataFrame:
-    sd = max(instrument.strong_precision_ppm, MIN_SD_PPM)
+    traces: pl.LazyFrame,
+    lanes: pl.DataFrame,
+    instrument: Instrument,
+    chosen: Isolock,
+    given: pl.DataFrame | None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    polarity, sd = instrument.polarity, max(instrument.strong_precision_ppm, MIN_SD_PPM)
     search = chosen.search_ppm
     if search is None:
         search = 0.0 if instrument.unit_resolution else max(MIN_SEARCH_PPM, 15 * sd)
-    traces = traces.filter(pl.col("streak") >= instrument.min_scans)
-
-    def masses(rows: pl.DataFrame) -> Floats:
-        size = rows["height"] * rows["streak"].clip(upper_bound=20)
-        strongest = np.argsort(-size.to_numpy(), kind="stable")[:STRONGEST_TRACES]
-        return collapse(rows["mz"].to_numpy()[strongest], 2 * sd)[0]
-
-    def measure(query: Floats, reference: Floats) -> Drift | None:
-        return measure_drift(query, reference, sd_ppm=sd, search_ppm=search)
-
-    drifts: list[Drift | None] = [None] * len(lanes)
-    if search > 0:
-        panel = [masses(r) for _, r in per_run(traces, instrument.polarity, choose_panel(lanes))]
-        reference = pooled_reference(panel, sd_ppm=sd, search_ppm=search)
-        runs = per_run(traces, instrument.polarity, lanes["run"].to_list())
-        drifts = [measure(masses(rows), reference) for _, rows in runs]
+    locker, traces = Locker(sd, search), traces.filter(pl.col("streak") >= instrument.min_scans)
+    if given is None:
+        panel = per_run(traces, polarity, choose_panel(lanes))
+        anchors = locker.pool([locker.masses(rows) for _, rows in panel])
+    else:
+        anchors = given.filter(polarity=polarity)["mz"].to_numpy()
+    runs = per_run(traces, polarity, lanes["run"].to_list())
+    drifts = [locker.fit(locker.masses(rows), anchors) for _, rows in runs]
     fits = np.array([(d.shift_ppm, d.slope_ppm) if d else (np.nan, np.nan) for d in drifts])
-    shift, slope = centre_and_fill(fits, lanes).T
-    return lanes.select("run", "polarity").with_columns(
+    centre = study_median(fits, lanes) if given is None else np.zeros(2)
+    shift, slope = (fill_from_neighbours(fits, lanes) - centre).T
+    drift = lanes.select("run", "polarity").with_columns(
         shift_ppm=shift,
         slope_ppm=slope,
         pairs=pl.Series([d.pairs if d else 0 for d in drifts]),
@@ -59,6 +97,8 @@ def _lock_polarity(
         borrowed=pl.Series([search > 0 and d is None for d in drifts]),
         search_ppm=search,
     )
+    centred = {"polarity": np.full(len(anchors), polarity), "mz": observed_mz(anchors, *centre)}
+    return drift, pl.DataFrame(centred)
 
 
 def in_study_frame(table: pl.LazyFrame, drift: pl.DataFrame) -> pl.LazyFrame:

@@ -38,13 +38,19 @@ def per_run(
         yield from ((run, parts.get((run,), rows.clear())) for run in batch)
 
 
-def centre_and_fill(values: Floats, lanes: pl.DataFrame) -> Floats:
-    """Rows of `values` less their study median. NaN rows are interpolated along the run order."""
+def study_median(values: Floats, lanes: pl.DataFrame) -> Floats:
+    """The median of the trusted lanes' rows, which is where the study frame lies."""
+    used = ~np.isnan(values.sum(axis=1)) & trusted(lanes)
+    return np.median(values[used], axis=0) if used.any() else np.zeros(values.shape[1])
+
+
+def fill_from_neighbours(values: Floats, lanes: pl.DataFrame) -> Floats:
+    """NaN rows are interpolated along the run order."""
     known = ~np.isnan(values.sum(axis=1))
-    anchors = known & trusted(lanes)
-    if not anchors.any():
+    used = known & trusted(lanes)
+    if not used.any():
         return np.zeros_like(values)
     position = lanes["position"].to_numpy()
-    order = np.flatnonzero(anchors)[np.argsort(position[anchors])]
+    order = np.flatnonzero(used)[np.argsort(position[used])]
     filled = np.stack([np.interp(position, position[order], v[order]) for v in values.T], axis=1)
-    return np.where(known[:, None], values, filled) - np.median(values[anchors], axis=0)
+    return np.where(known[:, None], values, filled)

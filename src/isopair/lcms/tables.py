@@ -77,6 +77,14 @@ DRIFT = Table(
     },
 )
 
+# The masses and peaks that lanes are fitted to, in the study frame and sorted by m/z.
+MASS_ANCHORS = Table("mass_anchors", 1, {"polarity": pl.Int8, "mz": pl.Float64})
+TIME_ANCHORS = Table(
+    "time_anchors",
+    1,
+    {"polarity": pl.Int8, "mz": pl.Float64, "rt": pl.Float64, "height": pl.Float32},
+)
+
 # The occupied bins of a histogram of corrected m/z. Chunks add up.
 MERGED_SPECTRUM = Table(
     "merged_spectrum",

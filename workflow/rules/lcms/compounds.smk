@@ -15,8 +15,8 @@ with stopping_on_mistakes():
 rule compounds:
     """Group the ions of each compound."""
     input:
-        features=rules.quality.output.features,
-        peaks=rules.peaks.output.peaks,
+        features=JUDGED,
+        peaks=PEAKS,
         lanes=rules.instrument.output.lanes,
         measurements=expand(rules.quantify.output.measurements, chunk=plan.chunks),
     output:
@@ -41,7 +41,7 @@ rule fragments:
     input:
         **FRAME,
         parsed=rules.roster.output.parsed,
-        peaks=rules.peaks.output.peaks,
+        peaks=PEAKS,
         measurements=expand(rules.quantify.output.measurements, chunk=plan.chunks),
     output:
         spectra="work/fragments/spectra.parquet",

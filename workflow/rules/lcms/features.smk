@@ -5,8 +5,10 @@ rule align:
         lanes=rules.instrument.output.lanes,
         drift=rules.isolock.output.drift,
         landmarks=expand(rules.survey.output.landmarks, chunk=plan.chunks),
+        parsed=rules.roster.output.parsed,
     output:
         warps="work/align/warps.parquet",
+        anchors="work/align/anchors.parquet",
     log:
         "logs/align.log",
     benchmark:
@@ -16,7 +18,7 @@ rule align:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage("align", "align"),
+        **stage("align", "align", "reference"),
     script:
         "../../../scripts/align.py"
 
@@ -89,7 +91,7 @@ rule peaks:
         consensus=expand(rules.pool.output.consensus, chunk=plan.chunks),
         apexes=expand(PICKER.output.apexes, chunk=plan.chunks),
     output:
-        peaks="work/peaks/peaks.parquet",
+        peaks=PEAKS,
     log:
         "logs/peaks.log",
     benchmark:
@@ -109,7 +111,7 @@ rule quantify:
     input:
         **FRAME,
         parsed=rules.parse.output.parsed,
-        peaks=rules.peaks.output.peaks,
+        peaks=PEAKS,
     output:
         measurements="work/quantify/{chunk}.parquet",
     log:
@@ -132,10 +134,10 @@ rule quality:
     input:
         instrument=rules.instrument.output.instrument,
         lanes=rules.instrument.output.lanes,
-        peaks=rules.peaks.output.peaks,
+        peaks=PEAKS,
         measurements=expand(rules.quantify.output.measurements, chunk=plan.chunks),
     output:
-        features="work/quality/features.parquet",
+        features=JUDGED,
     log:
         "logs/quality.log",
     benchmark:

@@ -41,7 +41,7 @@ rule instrument:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage("instrument", "instrument", columns=("type", "batch", "order")),
+        **stage("instrument", "instrument", "reference", columns=("type", "batch", "order")),
     script:
         "../../../scripts/instrument.py"
 
@@ -52,8 +52,10 @@ rule isolock:
         instrument=rules.instrument.output.instrument,
         lanes=rules.instrument.output.lanes,
         traces=expand(rules.survey.output.traces, chunk=plan.chunks),
+        parsed=rules.roster.output.parsed,
     output:
         drift="work/isolock/drift.parquet",
+        anchors="work/isolock/anchors.parquet",
     log:
         "logs/isolock.log",
     benchmark:
@@ -63,7 +65,7 @@ rule isolock:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage("isolock", "isolock"),
+        **stage("isolock", "isolock", "reference"),
     script:
         "../../../scripts/isolock.py"
 

@@ -5,11 +5,18 @@ from typing import Annotated, Literal
 
 from annotated_types import Interval
 
-from isopair.study.settings.base import Section, setting
+from isopair.study.settings.base import Section, file_setting, setting
 
 
 class LcmsSection(Section):
     assays = ("lcms",)
+
+
+@dataclass(frozen=True)
+class Reference(LcmsSection):
+    """Measuring new batches on the features of an earlier study."""
+
+    study: str | None = file_setting("The folder of the finished study whose features to keep.")
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ class Settings(Section):
     samples: str = setting("config/samples.tsv", "The sample sheet.")
     execution: common.Execution = field(default_factory=common.Execution)
     parse: common.Parse = field(default_factory=common.Parse)
+    reference: lcms.Reference = field(default_factory=lcms.Reference)
     instrument: lcms.Instrument = field(default_factory=lcms.Instrument)
     isolock: lcms.Isolock = field(default_factory=lcms.Isolock)
     credential: lcms.Credential = field(default_factory=lcms.Credential)
