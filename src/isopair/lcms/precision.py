@@ -17,6 +17,8 @@ SAMPLED_POINTS = 40_000
 BEST_PPM = 0.2
 # Used when a file holds nothing that recurs.
 FALLBACK_PPM = 3.0
+# Partners sought this far from their true mass show how many are found by chance.
+DECOY_DA = 0.41
 
 
 @dataclass(frozen=True)
@@ -29,14 +31,20 @@ class Precision:
 def measure_precision(scans: Scans, floor: float) -> Precision:
     wanted = int(np.ceil(SAMPLED_POINTS / scans.sizes.mean()))
     chosen = spread_over(len(scans) - 1, wanted)
-    pairs = np.empty((int(scans.sizes[chosen].sum()), 3))
-    mz, level, ppm = pairs[: _adjacent_pairs(*point_arrays(scans), chosen, pairs)].T
+    pairs = np.empty((2, int(scans.sizes[chosen].sum()), 3))
+    (mz, level, ppm), (_, decoy_level, decoy_ppm) = (
+        out[: _adjacent_pairs(*point_arrays(scans), chosen, offset, out)].T
+        for offset, out in zip((0.0, DECOY_DA), pairs, strict=True)
+    )
     if len(mz) < 20:
         return Precision(FALLBACK_PPM, 0.0, FALLBACK_PPM)
     # The strongest points are seldom noise, so they give the scale whatever the instrument.
-    strong = level >= min(np.quantile(level, 0.97), 30 * floor)
-    grid = _grid_ppm(mz)
+    least = min(np.quantile(level, 0.97), 30 * floor)
+    strong, grid = level >= least, _grid_ppm(mz)
     scale = max(float(np.quantile(abs(ppm[strong]), 0.6)), grid / 2, BEST_PPM)
+    by_chance = np.count_nonzero((decoy_level >= least) & (abs(decoy_ppm) <= scale))
+    if by_chance > 0.4 * np.count_nonzero(abs(ppm[strong]) <= scale):
+        return Precision(FALLBACK_PPM, 0.0, FALLBACK_PPM)
     strong_sd = np.nan_to_num(core_sd(ppm[strong], 8 * scale), nan=scale)
     weak = (level >= 1.5 * floor) & (level <= max(6 * floor, np.quantile(level, 0.2)))
     weak_sd = np.fmax(core_sd(ppm[weak], 12 * scale), strong_sd)
@@ -76,7 +84,9 @@ def _trend(mz: Floats, ppm: Floats, window: float) -> tuple[float, float]:
 
 
 @kernel
-def _adjacent_pairs(offsets: Ints, mz: Floats, intensity: Floats, scans: Ints, out: Floats) -> int:
+def _adjacent_pairs(
+    offsets: Ints, mz: Floats, intensity: Floats, scans: Ints, offset: float, out: Floats
+) -> int:
     """Rows of m/z, intensity and ppm to the nearest point of like height in the next scan."""
     count = 0
     for scan in scans:
@@ -84,11 +94,12 @@ def _adjacent_pairs(offsets: Ints, mz: Floats, intensity: Floats, scans: Ints, o
         if high == low:
             continue
         for i in range(offsets[scan], low):
-            j = min(first_at(mz, low, high, mz[i]), high - 1)
-            if j > low and mz[i] - mz[j - 1] < abs(mz[j] - mz[i]):
+            sought = mz[i] + offset
+            j = min(first_at(mz, low, high, sought), high - 1)
+            if j > low and sought - mz[j - 1] < abs(mz[j] - sought):
                 j -= 1
-            if abs(mz[j] - mz[i]) < 0.45 and 1 / 3 < intensity[j] / intensity[i] < 3:
+            if abs(mz[j] - sought) < 0.45 and 1 / 3 < intensity[j] / intensity[i] < 3:
                 out[count, 0], out[count, 1] = mz[i], min(intensity[i], intensity[j])
-                out[count, 2] = (mz[j] / mz[i] - 1) / PPM
+                out[count, 2] = (mz[j] / sought - 1) / PPM
                 count += 1
     return count

@@ -100,8 +100,9 @@ def _explain(error: Any) -> tuple[str, str]:
         if isinstance(error["input"], Mapping) and error["input"]:
             key += f".{next(iter(error['input']))}"
         same_name = [k for k in known if k.rpartition(".")[2] == key.rpartition(".")[2]]
-        close = get_close_matches(key, same_name, 1, 0) or get_close_matches(key, known, 1)
-        fix = f"Did you mean `{close[0]}`?" if close else "docs/settings.md lists the settings."
+        close = same_name or get_close_matches(key, known, 1)
+        meant = " or ".join(f"`{name}`" for name in close)
+        fix = f"Did you mean {meant}?" if close else "docs/settings.md lists the settings."
         return f"unknown setting `{key}`", fix
     if error["type"] == "dataclass_type":
         example = next((k for k in known if k.startswith(f"{key}.")), key)

@@ -1,0 +1,214 @@
+"""Inputs that break other tools, through all the LC-MS stages."""
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from isopair.readers.run import Run, Scans
+from isopair.simulate.lcms import DESIGNS, Simulation
+from isopair.simulate.mzml import write_mzml
+from isopair.study.injection import Injection
+from readers import builders
+from stages import run_lcms
+
+TIMES = np.arange(0, 120, 0.5)
+SIGMA = 2.5
+IONS = [(150 + 23.7 * k, 15 + 3.7 * ((7 * k) % 25), 2e5 * (1 + k % 5)) for k in range(25)]
+SMALL = replace(DESIGNS["demo"], runs=8, compounds=60, duration_s=150.0, ms2_per_cycle=0)
+
+
+def record(ions=IONS, times=TIMES, seed=0, polarity=1, sigma=SIGMA, noise=20, ppm=1.0):
+    """Gaussian peaks (m/z, apex, height) among random points, over a floor of 1000."""
+    rng = np.random.default_rng(seed)
+    mass, apex, height = np.array(ions, float).reshape(-1, 3).T
+    y = height * np.exp(-0.5 * ((times[:, None] - apex) / sigma) ** 2)
+    y = np.hstack([y * rng.normal(1, 0.02, y.shape), rng.uniform(1e3, 2e3, (len(times), noise))])
+    mz = mass * (1 + rng.normal(0, ppm * 1e-6, (len(times), len(mass))))
+    mz = np.hstack([mz, rng.uniform(100, 800, (len(times), noise))])
+    return assemble(times, [(m[i > 1e3], i[i > 1e3]) for m, i in zip(mz, y, strict=True)], polarity)
+
+
+def assemble(times, points, polarity=1):
+    ordered = [(mz[np.argsort(mz)], y[np.argsort(mz)]) for mz, y in points]
+    offsets = np.cumsum([0, *(len(mz) for mz, _ in ordered)])
+    return Scans.build(
+        offsets, *map(np.concatenate, zip(*ordered, strict=True)), times, polarity=polarity
+    )
+
+
+def write_scans(scans, file):
+    write_mzml(Run(scans), file)
+
+
+def points_of(scans):
+    return [scans.points(k) for k in range(len(scans))]
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    numbers = count()
+
+    def run(runs, types=None, write=write_scans, **config):
+        folder = tmp_path_factory.mktemp(f"study{next(numbers)}")
+        injections = []
+        for k, scans in enumerate(runs):
+            write(scans, file := folder / f"{k:02d}.mzML")
+            injections.append(Injection(f"{k:02d}", str(file), types[k] if types else "sample"))
+        return run_lcms(injections, folder, **config)
+
+    return run
+
+
+def good_areas(found, polarity="+"):
+    good = found.features.filter("good", polarity=polarity)
+    areas = found.areas.join(good, on="feature_id", how="semi", maintain_order="left")
+    return areas["area"].drop_nulls().to_numpy().reshape(len(good), -1)
+
+
+def assert_true_areas(found, sigma=SIGMA, tolerance=0.05):
+    good = found.features.filter("good")
+    assert good["mz"].to_numpy() == pytest.approx([ion[0] for ion in IONS], rel=2e-6)
+    true = np.array([ion[2] for ion in IONS]) * sigma * np.sqrt(2 * np.pi)
+    assert good_areas(found) / true[:, None] == pytest.approx(1, abs=tolerance)
+
+
+def test_a_single_file(study):
+    assert_true_areas(study([record()]))
+
+
+def test_most_scans_empty(study):
+    def emptied(seed):
+        scans, rng = record(times=np.arange(0, 120, 0.2), seed=seed), np.random.default_rng(seed)
+        points = [p if rng.random() > 0.7 else (p[0][:0], p[1][:0]) for p in points_of(scans)]
+        return assemble(scans.rt, points)
+
+    # By chance, some peaks lose the scans of their whole top.
+    assert_true_areas(study([emptied(seed) for seed in range(3)]), tolerance=0.2)
+
+
+@pytest.mark.parametrize("steps", [[2.0], [0.3, 0.3, 1.6, 0.4, 2.0]])
+def test_areas_do_not_depend_on_the_scan_rate(study, steps):
+    times = np.cumsum(np.resize(steps, int(125 / np.mean(steps))))
+    assert_true_areas(study([record(times=times + seed / 3, seed=seed) for seed in range(3)]))
+
+
+def test_switching_polarity_equals_split_files(study):
+    pairs = [(record(seed=k), record(IONS[::2], TIMES + 0.25, 9 + k, -1)) for k in range(2)]
+    mixed = [
+        assemble(
+            np.stack([a.rt, b.rt], 1).ravel(),
+            [p for both in zip(points_of(a), points_of(b), strict=True) for p in both],
+            np.resize([1, -1], 2 * len(a)),
+        )
+        for a, b in pairs
+    ]
+    together, apart = study(mixed), study([scans for pair in pairs for scans in pair])
+    assert together.features.select("polarity", "mz", "rt").equals(
+        apart.features.select("polarity", "mz", "rt")
+    )
+    for polarity in "+-":
+        assert np.array_equal(good_areas(together, polarity), good_areas(apart, polarity))
+
+
+def test_a_saturated_peak_with_a_wandering_mass_is_one_feature(study):
+    def saturated(seed):
+        scans, rng = record(seed=seed, ppm=4), np.random.default_rng(seed)
+        tail = np.where(TIMES > 60, np.exp(-(TIMES - 60) / 4), np.exp(-((TIMES - 60) ** 2) / 8))
+        y = 3e6 * np.tanh(5 * tail) * rng.normal(1, 0.02, len(TIMES))
+        mz = 444.2 * (1 + 1e-6 * (rng.normal(0, 4, len(y)) + 50 * (y / 3e6) ** 4))
+        return assemble(
+            TIMES,
+            [
+                (np.append(m, mz[k]), np.append(i, y[k])) if y[k] > 1e3 else (m, i)
+                for k, (m, i) in enumerate(points_of(scans))
+            ],
+        )
+
+    found = study([saturated(seed) for seed in range(3)])
+    (feature,) = found.features.filter("good", (pl.col("mz") - 444.2).abs() < 0.1).to_dicts()
+    assert feature["mz"] == pytest.approx(444.2, rel=1e-5)
+    assert feature["height"] > 2.8e6
+
+
+def test_noise_alone_gives_no_good_feature_and_says_why(study):
+    found = study([record([], noise=200)])
+    assert not found.features["good"].any()
+    assert any("only noise" in note for note in found.notes)
+
+
+def test_only_blanks(study):
+    assert_true_areas(study([record(), record(seed=1)], ["blank", "blank"]))
+
+
+def test_unit_resolution_runs_without_credentialing(study):
+    found = study([record(seed=seed, ppm=200, noise=3) for seed in range(2)])
+    assert found.features["good"].sum() == len(IONS)
+    assert not found.features["credentialed"].any()
+    assert any("unit mass resolution" in note for note in found.notes)
+
+
+def test_failed_injections_are_flagged_and_change_nothing(study):
+    sound = [record(seed=seed) for seed in range(5)]
+    failed = [record([], seed=7), record(polarity=-1), record(times=np.arange(0, 400, 0.5))]
+    found = study(sound + failed)
+    status = found.samples["status"].str.split(":").list.first().to_list()
+    assert status[:5] == ["ok"] * 5
+    assert status[5::2] == ["no signal", "another method"]
+    assert status[6].startswith("another polarity")
+    assert found.features.select("mz", "rt").equals(study(sound).features.select("mz", "rt"))
+
+
+def test_a_compound_that_drifts_over_batches_is_one_feature(study):
+    def run(k):
+        batch = k // 3
+        ions = [(m, t + 2 * batch, h) for m, t, h in IONS] + [(333.3, 50 + 9 * batch, 5e5)]
+        return record([(m * (1 + 8e-6 * batch), t, h) for m, t, h in ions], seed=k)
+
+    found = study([run(k) for k in range(9)])
+    (wanderer,) = found.features.filter("good", (pl.col("mz") - 333.3).abs() < 0.05)["feature_id"]
+    areas = found.areas.filter(feature_id=wanderer)["area"].to_numpy()
+    assert areas == pytest.approx(5e5 * SIGMA * np.sqrt(2 * np.pi), rel=0.05)
+
+
+def test_a_rare_compound_and_a_small_neighbour_are_found(study):
+    beside = [(400.1, 60, 5e6), (400.1, 73, 5e4)]
+    runs = [record(IONS + beside + [(500.2, 40, 3e4)] * (k == 0), seed=k) for k in range(12)]
+    good = study(runs).features.filter("good")
+    assert good.filter((pl.col("mz") - 400.1).abs() < 0.01)["rt"].sort().to_list() == pytest.approx(
+        [60, 73], abs=0.7
+    )
+    assert good.filter((pl.col("mz") - 500.2).abs() < 0.01)["detected_runs"].to_list() == [1]
+
+
+def test_drift_is_recovered(study):
+    simulation = Simulation(SMALL, 4)
+    found = study([run.ms1 for _, run in simulation.runs()], simulation.samples["type"].to_list())
+    error = (found.samples["drift_ppm"] - simulation.samples["drift_ppm"]).to_numpy()
+    assert abs(error - np.median(error)).max() < 0.2
+
+
+@settings(max_examples=4)
+@given(seed=st.integers(0, 99), power=st.integers(-8, 8), minutes=st.booleans(), zlib=st.booleans())
+def test_rewriting_a_study_leaves_its_features(study, seed, power, minutes, zlib):
+    rng = np.random.default_rng(seed)
+
+    def rewrite(scans, file):
+        spectra = []
+        for k in rng.permutation(len(scans)):
+            padded = np.hstack([scans.points(k), [rng.uniform(100, 800, 5), np.zeros(5)]])
+            mz, y = rng.permutation(padded, axis=1)
+            spectra.append(builders.Scan(rt=scans.rt[k], mz=mz, intensity=y * 2.0**power))
+        encoding = builders.ZLIB if zlib else builders.plain()
+        unit = ("UO:0000031", 60) if minutes else ("UO:0000010", 1)
+        file.write_bytes(builders.mzml(spectra, encoding, encoding, unit))
+
+    runs = [record(seed=seed + k) for k in range(2)]
+    clean, other = study(runs), study(runs, write=rewrite)
+    for name in ("mz", "rt", "quality"):
+        assert other.features[name].to_numpy() == pytest.approx(clean.features[name].to_numpy())
+    assert good_areas(other) == pytest.approx(good_areas(clean) * 2.0**power, rel=1e-5)
