@@ -37,7 +37,7 @@ def made(tmp_path_factory):
         rows.append(replace(one, sample=sample, file=file.name))
         true_name[sample] = one.sample
     write_sheet(rows, folder / "samples.tsv")
-    study = folder / "study {1}"
+    study = folder / "my study"
     shown = isopair("run", study, "--raw", folder / "raw", "--samples", folder / "samples.tsv")
     return SimpleNamespace(folder=folder, study=study, shown=shown, true_name=true_name)
 
@@ -121,7 +121,8 @@ def test_a_killed_run_in_other_chunks_and_order_resumes_to_the_same_tables(made,
     assert "another run" in isopair("run", study, ok=False)
     os.killpg(process.pid, signal.SIGKILL)
     process.wait()
-    assert not (study / "results/provenance.json").exists()
+    with pytest.raises(InputError, match="no complete results"):
+        open_study(study)
     isopair("run", study, "--cores", "1")
     for name in (*TABLES, "stats"):
         assert_frame_equal(table(study, name), table(made.study, name), check_exact=True)
@@ -159,8 +160,7 @@ def test_added_files_alone_are_parsed_and_bad_ones_are_named_together(made, copy
     (raw / "good.mzML").write_bytes(whole)
     shown = isopair("run", copy, "--raw", raw, ok=False)
     assert all(word in shown for word in ("cut.mzML", "empty.mzML", "parse.skip_bad_files=true"))
-    with pytest.raises(InputError, match="no complete results"):
-        open_study(copy)
+    assert len(open_study(copy).samples) == DESIGN.runs
     assert "cut" in isopair("run", copy, "--set", "parse.skip_bad_files=true")
     status = dict(table(copy, "samples").select("sample", "status").rows())
     assert status["cut"].startswith("unreadable")
