@@ -1,3 +1,5 @@
+import polars as pl
+
 from isopair.engine.job import current_job
 from isopair.mrm.align import align_runs, choose_reference
 from isopair.mrm.matching import usable_runs
@@ -8,10 +10,12 @@ from isopair.study.tables import PARSED
 with current_job() as job:
     candidates = CANDIDATES.scan(list(job.input.candidates))
     reference = choose_reference(candidates, usable_runs(PARSED.read(job.input.parsed)))
+    runs = usable_runs(PARSED.read(job.input.chunk))
     shifts = align_runs(
         open_panel(job.study, job.input.transitions, job.input.parsed),
-        usable_runs(PARSED.read(job.input.chunk)),
+        runs,
         reference,
-        candidates.filter(run=reference).collect(),
+        candidates.filter(pl.col("run").is_in([*runs, reference])).collect(),
+        published=job.settings.method == "published",
     )
     SHIFTS.write(shifts, job.output.shifts)

@@ -5,16 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from isopair.mrm.candidates import loose_tolerance
 from isopair.mrm.peaks import BACKGROUND, GRAIN
 from isopair.mrm.signals import Panel, Signal, Target
 from isopair.mrm.tables import SHIFTS
-from isopair.numerics.arrays import Floats
+from isopair.numerics.arrays import Flags, Floats
 from isopair.numerics.robust import bisquare, robust_sd
 from isopair.study.parallel import each
 
 # Targets that it takes to fit a constant, a line and a quadratic without following an outlier.
-POINTS_FOR_DEGREE = (4, 7, 12)
+POINTS_FOR_DEGREE = (4, 6, 10)
 MIN_CORRELATION = 0.4
+# A shift is confirmed if picks of at least this score, in the run and the reference, differ by it.
+MIN_PICK_SCORE = 0.25
+# A fit is no use if the shifts scatter about it by more than this share of the loose tolerance.
+MOST_SCATTER = 0.8
 # Only what stands so many SDs above the background is correlated.
 CLEARANCE = 1.5
 # The second search reaches so many SDs of the fit's residuals, and at least one peak width.
@@ -89,14 +94,39 @@ def _correlate(
     return first + np.arange(len(total)) * target.step, total / max(len(channels), 1)
 
 
+def _picks(candidates: pl.DataFrame, run: int, features: int) -> tuple[Floats, Floats]:
+    """The time and score of each feature's best candidate in a run."""
+    best = candidates.filter(run=run).sort("pick_score", "rt").unique("feature", keep="last")
+    picks = np.full((2, features), np.nan)
+    picks[:, best["feature"].to_numpy()] = best.select("rt", "pick_score").to_numpy().T
+    return picks[0], picks[1]
+
+
+def _fit_run(
+    at: Floats, measured: Floats, weight: Floats, confirmed: Flags, width: float
+) -> tuple[Floats, float]:
+    """From the confirmed shifts if they suffice; zero if none agree, as in a blank."""
+    for weights in (weight * confirmed, weight):
+        fitted, scatter = fit_trend(at, measured, weights, width / 10)
+        if scatter <= MOST_SCATTER * loose_tolerance(width):
+            return fitted, scatter
+    return np.zeros(len(at)), np.nan
+
+
 def align_runs(
-    panel: Panel, runs: Sequence[int], reference: int, picks: pl.DataFrame
+    panel: Panel,
+    runs: Sequence[int],
+    reference: int,
+    candidates: pl.DataFrame,
+    *,
+    published: bool = False,
 ) -> pl.DataFrame:
-    """The `SHIFTS` of these runs. `picks` are the candidates of the reference."""
+    """The `SHIFTS` of these runs. `candidates` are theirs and the reference's."""
     known = {t.feature: (s.t[0], _pattern(s)) for t, s in panel.signals(panel.found(reference))}
-    picked = dict(picks.sort("pick_score", "rt").select("feature", "rt").iter_rows())
     targets = panel.targets
-    at = np.array([picked.get(t.feature, np.nan) if np.isnan(t.rt) else t.rt for t in targets])
+    their_time, their_score = _picks(candidates, reference, len(targets))
+    listed = np.array([target.rt for target in targets])
+    at = np.where(np.isnan(listed), their_time, listed)
     # A standard's traces are its analyte's too, and should not vote twice.
     votes = np.array([not (t.labelled and t.partner is not None) for t in targets])
     width = float(np.median([t.width for t in targets]))
@@ -111,13 +141,18 @@ def align_runs(
         for k, curve in curves.items():
             measured[k], height[k] = best_lag(*curve, 0.0, targets[k].search)
         measured[height < MIN_CORRELATION] = np.nan
-        fitted, scatter = fit_trend(at, measured, votes * height**2, width / 10)
+        time, score = _picks(candidates, run, len(targets))
+        confirmed = (np.abs(time - their_time - measured) <= width) & (not published)
+        confirmed &= np.minimum(score, their_score) >= MIN_PICK_SCORE
+        fitted, scatter = _fit_run(at, measured, votes * height**2, confirmed, width)
         refined, height = fitted.copy(), np.zeros(len(targets))
         for k, curve in curves.items():
             reach = targets[k].search if np.isnan(scatter) else max(REFINE_SDS * scatter, width)
             refined[k], height[k] = best_lag(*curve, fitted[k], reach)
         columns = {"at": at, "measured": measured, "fitted": fitted, "refined": refined}
         table = pl.DataFrame(columns | {"correlation": height}).with_row_index("feature")
-        return table.with_columns(run=pl.lit(run), reference=pl.lit(reference))
+        return table.with_columns(
+            run=pl.lit(run), reference=pl.lit(reference), has_fit=bool(np.isfinite(scatter))
+        )
 
     return SHIFTS.concat(each(of_run, runs, 1)).sort("feature", "run")

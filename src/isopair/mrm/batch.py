@@ -43,7 +43,7 @@ def process(
     panel = Panel(transitions, load)
     candidates, _ = find_candidates(panel, runs, picker, count, published=published)
     reference = choose_reference(candidates.lazy(), runs)
-    shifts = align_runs(panel, runs, reference, candidates.filter(run=reference))
+    shifts = align_runs(panel, runs, reference, candidates, published=published)
     prototypes, places = find_prototypes(
         panel, candidates.lazy(), shifts, picker, count, published=published
     )

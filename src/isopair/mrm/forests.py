@@ -15,6 +15,8 @@ from isopair.study.settings.mrm import Accept, Mrm
 
 PICK, ACCEPT = "MRM peak picking", "MRM peak reporting"
 PERCENTILES = {f"pick_p{share}": share / 100 for share in (0, 25, 50, 75, 100)}
+# The mean score is stretched, keeping its order, to read like a forest's vote.
+DOUBTFUL_MEAN, MEAN_PER_LOGIT = 0.75, 0.04
 PICK_INPUTS = (*SCORES, *CONTEXT)
 ACCEPT_INPUTS = (*PICK_INPUTS, *POOLED_SCORES, "pick_score", *PERCENTILES)
 
@@ -36,7 +38,8 @@ class Picker:
         """The peaks with their `pick_score`."""
         if self.model is None:
             mean = pl.mean_horizontal(pl.col(SCORES).fill_nan(None))
-            return peaks.with_columns(pick_score=mean.cast(pl.Float32))
+            odds = ((mean - DOUBTFUL_MEAN) / MEAN_PER_LOGIT).exp()
+            return peaks.with_columns(pick_score=(odds / (1 + odds)).cast(pl.Float32))
         return peaks.with_columns(pick_score=predict(self.model, peaks).astype(np.float32))
 
 

@@ -1,7 +1,8 @@
 """Which chromatogram of a run records which transition."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +11,13 @@ import polars as pl
 from isopair.mrm.tables import TRANSITIONS
 from isopair.numerics.robust import pairs_within
 from isopair.readers.run import POLARITY_SIGN, Chromatogram
+from isopair.readers.srm import PAUSE_CYCLES, PAUSE_SECONDS
 from isopair.readers.store import read_chromatograms
 
 Loader = Callable[[int], Sequence[Chromatogram]]
 """The chromatograms of a `run`."""
 
-MIN_POINTS = 3
+MIN_POINTS = 5
 # Masses and energies that differ by less were set to the same value, and rounded differently.
 SAME_MZ, SAME_ENERGY = 0.02, 0.26
 # A listed time may miss its scheduled window by this share of the window's length.
@@ -50,7 +52,7 @@ class Matcher:
         chromatogram that fits another's masses and energy better.
         """
         found: list[Chromatogram | None] = [None] * len(self.listed)
-        traces = sorted((c for c in traces if _usable(c)), key=lambda c: c.precursor_mz)
+        traces = sorted(_windows(traces), key=lambda c: c.precursor_mz)
         if not traces:
             return found
         row, column, misfit, off_centre = self._pairs(np.array([_describe(c) for c in traces]))
@@ -81,8 +83,22 @@ class Matcher:
         return row[fits], column[fits], misfit[fits], off_centre[fits]
 
 
-def _usable(trace: Chromatogram) -> bool:
-    return len(trace.rt) >= MIN_POINTS and trace.precursor_mz > 0 and trace.rt[-1] > trace.rt[0]
+def _windows(traces: Iterable[Chromatogram]) -> Iterator[Chromatogram]:
+    """The usable chromatograms. One that holds several scheduled windows is cut between them."""
+    for trace in traces:
+        pieces, steps = [trace], np.diff(trace.rt)
+        if steps.max(initial=0) > PAUSE_SECONDS:
+            pause = max(PAUSE_SECONDS, PAUSE_CYCLES * np.median(steps))
+            cuts = np.flatnonzero(steps > pause) + 1
+            both = zip(np.split(trace.rt, cuts), np.split(trace.intensity, cuts), strict=True)
+            pieces = [replace(trace, rt=rt, intensity=y) for rt, y in both]
+        for piece in pieces:
+            if (
+                len(piece.rt) >= MIN_POINTS
+                and piece.precursor_mz > 0
+                and piece.rt[-1] > piece.rt[0]
+            ):
+                yield piece
 
 
 def _describe(trace: Chromatogram) -> tuple[float, ...]:
@@ -101,7 +117,7 @@ def transitions_of(runs: Iterable[Sequence[Chromatogram]]) -> pl.DataFrame:
     windows: dict[tuple[float, float, float, float], list[tuple[float, float]]] = {}
     for traces in runs:
         seen: set[tuple[tuple[float, ...], int]] = set()
-        for q1, q3, sign, energy, start, end in map(_describe, filter(_usable, traces)):
+        for q1, q3, sign, energy, start, end in map(_describe, _windows(traces)):
             ion = round(q1, 3), round(q3, 3), sign, 0.0 if np.isnan(energy) else round(energy, 1)
             known = windows.setdefault(ion, [])
             at = _same_window(known, start, end, {k for other, k in seen if other == ion})

@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from isopair.mrm.candidates import as_table, best_peaks
-from isopair.mrm.consensus import CONFIDENT, PLAUSIBLE, Spread, place_targets
+from isopair.mrm.consensus import CONFIDENT, PLAUSIBLE, Spread, place_targets, timeliness
 from isopair.mrm.forests import Picker
+from isopair.mrm.matching import MIN_POINTS
 from isopair.mrm.scores import closeness, score_peaks
 from isopair.mrm.signals import Panel, Signal, Target, resample, signal_of
 from isopair.mrm.tables import PROTOTYPES
@@ -73,7 +74,7 @@ def _mean(
 ) -> Signal | None:
     spans = spans / np.where(seen > 0, seen, np.nan)
     inside = (t >= spans[0, 0] - 1e-6) & (t <= spans[0, 1] + 1e-6)
-    if inside.sum() < 5:
+    if inside.sum() < MIN_POINTS:
         return None
     return Signal.of(t[inside], np.ascontiguousarray(y[:, inside] / weight), spans, target.weights)
 
@@ -96,7 +97,7 @@ def pick_prototypes(
         scored.append((panel.targets[k], score_peaks(panel.targets[k], signal, peaks)[0]))
     table = as_table(panel, 0, scored)
     feature, rt = table["feature"].to_numpy(), table["rt"].to_numpy()
-    timely = closeness(rt - spread.expected[feature], spread.tolerance)
+    timely = timeliness(table, spread.expected[feature], spread.tolerance)
     voted = np.nan_to_num(closeness(rt - centres[feature], table["fwhm"].to_numpy()), nan=1.0)
     table = picker.score(table.with_columns(shifted_time=timely))
     merit = (table["pick_score"].to_numpy() + LEAST_WEIGHT) * (voted + PLAUSIBLE)

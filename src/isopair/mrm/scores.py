@@ -17,6 +17,8 @@ SHAPE_AT, QUALIFIER_AT, PARTNER_AT, FURTHER_AT = (
 )
 # The signal-to-noise ratio that scores one half.
 FAIR_SIGNAL = 10.0
+# How much an ion ratio varies for other reasons than noise.
+RATIO_SD = 0.15
 TINY = 1e-30
 
 
@@ -176,10 +178,11 @@ def _slope(x: Floats, y: Floats, first: int, last: int) -> float:
 
 
 @kernel
-def _agreement(ratio: float, expected: float, error: float) -> float:
-    """The smaller over the larger, after the noise has explained what it can."""
+def _agreement(ratio: float, expected: float, error: float) -> tuple[float, float]:
+    """The smaller over the larger, after the noise has explained what it can; and its weight."""
     larger = max(ratio, expected) + TINY
-    return min((min(ratio, expected) + error) / larger, 1.0)
+    agreement = min((min(ratio, expected) + error) / larger, 1.0)
+    return agreement, 1 / (RATIO_SD**2 + min(error / larger, 10.0) ** 2)
 
 
 @kernel
@@ -199,8 +202,7 @@ def _qualifiers(
     """The best qualifier speaks for the shape, and all of them for the ratio."""
     start, apex, end = body
     scores, points = row[QUALIFIER_AT:], row[3] / (t[1] - t[0])
-    listed = usual = 0.0
-    listed_count = usual_count = 0
+    listed = usual = listed_weight = usual_weight = 0.0
     for q in range(len(ratios)):
         c = q + 1
         if not spans[c, 0] <= t[apex] <= spans[c, 1]:
@@ -220,13 +222,14 @@ def _qualifiers(
         if q == 0:
             row[FURTHER_AT], row[FURTHER_AT + 1] = ratio, min(error, 1e6)
         if expected[0, q] > 0:
-            agreement = _agreement(ratio, expected[0, q], error)
-            listed, listed_count = listed + agreement, listed_count + 1
-            scores[5] = listed / listed_count
-            scores[6] = agreement if listed_count == 1 else min(scores[6], agreement)
-        if expected[1, q] > 0:
-            usual, usual_count = usual + _agreement(ratio, expected[1, q], error), usual_count + 1
-            row[FURTHER_AT + 2] = usual / usual_count
+            agreement, weight = _agreement(ratio, expected[0, q], error)
+            listed, listed_weight = listed + weight * agreement, listed_weight + weight
+            scores[5] = listed / listed_weight
+            scores[6] = scores[6] if scores[6] < agreement else agreement
+        if expected[1, q] >= 0:
+            agreement, weight = _agreement(ratio, expected[1, q], error)
+            usual, usual_weight = usual + weight * agreement, usual_weight + weight
+            row[FURTHER_AT + 2] = usual / usual_weight
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from isopair.mrm.matching import Loader, Matcher, loader
+from isopair.mrm.matching import MIN_POINTS, Loader, Matcher, loader
 from isopair.mrm.peaks import condition
 from isopair.mrm.tables import TRANSITIONS
 from isopair.numerics.arrays import Floats
@@ -17,7 +17,6 @@ from isopair.readers.run import Chromatogram
 from isopair.study.files import AnyPath
 from isopair.study.tables import PARSED
 
-MIN_POINTS = 5
 # A finer grid costs time and shows nothing more of a peak.
 MOST_POINTS_PER_WIDTH = 30
 # A standard that is listed within so many peak widths of its analyte elutes with it.

@@ -11,7 +11,7 @@ from isopair.mrm.candidates import all_peaks, loose_tolerance
 from isopair.mrm.matching import Loader, Matcher, transitions_of
 from isopair.mrm.peaks import BACKGROUND, FWHM, GRAIN, HEIGHT, TIME
 from isopair.mrm.scores import closeness, score_peaks
-from isopair.mrm.signals import MIN_POINTS, Found, Panel, Signal
+from isopair.mrm.signals import Found, Panel, Signal
 from isopair.mrm.transitions import TransitionList
 from isopair.numerics.arrays import Floats
 from isopair.numerics.robust import spread_over
@@ -53,7 +53,7 @@ def settle(
     if listed is None:
         transitions = transitions_of(surveyed.get(run) or load(run) for run in runs)
         if transitions.is_empty():
-            cause = "none of their chromatograms has a precursor m/z and three points"
+            cause = "none of their chromatograms has a precursor m/z and five points"
             raise InputError("the raw files", cause, "Convert them again with msconvert.")
         notes.append((False, "No transition list was given, so each chromatogram is a target."))
     else:
@@ -67,8 +67,6 @@ def settle(
 
 def _landmark(trace: Chromatogram) -> tuple[float, float] | None:
     n = len(trace.rt)
-    if n < MIN_POINTS:
-        return None
     t = np.linspace(trace.rt[0], trace.rt[-1], n)
     y = np.interp(t, trace.rt, trace.intensity)[None]
     sigma = SURVEY_SIGMA_POINTS

@@ -81,6 +81,7 @@ SHIFTS = Table(
         "at": pl.Float64,  # the feature's time in the reference run
         "measured": pl.Float64,
         "fitted": pl.Float64,
+        "has_fit": pl.Boolean,  # if not, too few shifts agreed, and `fitted` is 0
         "refined": pl.Float64,
         "correlation": pl.Float64,  # at the refined shift
     },

@@ -28,7 +28,13 @@ HELD_OUT = 0.2
 MIN_EXAMPLES = 5
 # Scores run from 0 to 1, so a tree can tell this from any real value.
 NOT_APPLICABLE = -1.0
-FOREST = {"n_estimators": 60, "max_leaf_nodes": 300, "min_samples_leaf": 2, "max_features": 0.3}
+FOREST = {
+    "n_estimators": 60,
+    "criterion": "entropy",
+    "max_leaf_nodes": 300,
+    "min_samples_leaf": 2,
+    "max_features": 0.3,
+}
 KEY = ["feature", "run"]
 
 

@@ -83,16 +83,24 @@ def _peak_panel(peak: dict[str, Any], traces: list[tuple[str | None, Floats, Flo
     inside = np.concatenate(([start], x[(x > start) & (x < end)], [end]))
     outline = np.interp(inside, x, y)
     # A much taller neighbour is cut off, so that the peak itself can be judged.
-    top = max(min(y.max(), 4 * outline.max()) or y.max(), 1e-9)
+    qualifiers = [
+        np.interp(inside, t, q).max() for name, t, q in traces if _role(name) == "qualifier"
+    ]
+    top = 1.05 * max(min(y.max(), 4 * outline.max()) or y.max(), *qualifiers, 1e-9)
     for label, t, other in reversed(traces[1:]):
-        role = (label or "").split()[0]
+        role = _role(label)
         scale = 1 if role == "qualifier" else top / max(other.max(), 1e-9)
         panel.lines.append((t / 60, other * scale, CHANNELS[role]))
+    panel.lines += [(np.full(2, bound / 60), np.array([0, top]), colour) for bound in (start, end)]
     panel.lines.append((x / 60, y, INK))
     panel.shade = np.r_[start, inside, end] / 60, np.r_[peak["baseline"], outline, peak["baseline"]]
     panel.note += f"; height {peak['height']:.2g}" * peak["detected"]
     panel.limits = x[0] / 60, x[-1] / 60, 0, top
     return panel
+
+
+def _role(label: str | None) -> str:
+    return (label or "").partition(" ")[0]
 
 
 def write_shifts(shifts: pl.DataFrame, peaks: pl.DataFrame, path: AnyPath) -> None:
@@ -206,6 +214,6 @@ def _unit(panel: Panel, x: Floats, y: Floats) -> Floats:
 
 
 def _ticks(low: float, high: float) -> Floats:
-    """Two or three round values."""
-    step = next((s for s in (0.1, 0.2, 0.5, 1, 2, 5, 10) if high - low < 3 * s), 20)
+    """Two to four round values."""
+    step = next((s for s in (0.1, 0.2, 0.5, 1, 2, 5, 10) if high - low < 4 * s), 20)
     return (np.arange(np.ceil(low / step), high / step) * step).round(1)

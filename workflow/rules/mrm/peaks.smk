@@ -68,7 +68,7 @@ rule mrm_align:
     resources:
         **plan.resources(file_copies=3, mb_per_run=0.2),
     params:
-        **stage("mrm_align"),
+        **stage("mrm_align", "method"),
     script:
         "../../../scripts/mrm_align.py"
 

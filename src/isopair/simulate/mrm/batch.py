@@ -1,6 +1,6 @@
 """A whole simulated batch: its list, its runs, in memory or as mzML, and its truth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 from numpy.random import Generator
+from scipy.ndimage import uniform_filter1d
 
 from isopair.numerics.arrays import Floats
 from isopair.readers.run import POLARITY_SIGN, Chromatogram, Run, Scans
-from isopair.simulate.mrm.compounds import SHAPE_X, Compound, Elution, draw_compound
+from isopair.simulate.mrm.compounds import SHAPE_X, Compound, Elution, draw_compound, wrong_ratios
 from isopair.simulate.mrm.design import DESIGNS, Design
 from isopair.simulate.mzml import SIMULATOR, write_mzml
 from isopair.study.files import AnyPath, write_text
@@ -79,7 +80,8 @@ class Batch:
             )
             for (name, channel), peak in zip(named, peaks, strict=False):
                 height, noise = peak.heights[channel], compound.noise[channel]
-                noise = np.hypot(noise, compound.waves[channel] * compound.background[channel])
+                unsteady = np.hypot(compound.waves[channel], design.ripple)
+                noise = np.hypot(noise, unsteady * compound.background[channel])
                 area = COUNTS_PER_ION * height * peak.fwhm * np.trapezoid(peak.shape, SHAPE_X)
                 inside = bool(t[0] + peak.fwhm / 2 < peak.rt < t[-1] - peak.fwhm / 2)
                 truth.append((name, run, peak.rt, peak.fwhm, area, height / noise, amount, inside))
@@ -142,10 +144,18 @@ def _elute(
         heights[1:] *= rng.lognormal(0, RATIO_SD, len(heights) - 1) if source.heights[0] else 1
         return _Peak(source.rt + shift + stray, source.fwhm * broadening, source.shape, heights)
 
-    peaks = [peak(compound.analyte, amount, wander)]
+    analyte = compound.analyte
+    peaks = [peak(analyte, amount, wander)]
     if standard := compound.standard:
         spiked = standard.occurrence * (kind != "blank" or rng.random() < 0.5)
         peaks.append(peak(standard, spiked, wander))
+    qualifiers = len(compound.listed_ratios)
+    telling = qualifiers and (design.listed_ratios or (analyte.occurrence and design.samples > 5))
+    if telling and not amount and rng.random() < design.impostors:
+        heights = analyte.heights.copy()
+        heights[1 : 1 + qualifiers] *= wrong_ratios(qualifiers, rng)
+        stray = wander + analyte.fwhm * rng.normal(0, 0.5)
+        peaks.append(peak(replace(analyte, heights=heights), rng.lognormal(0, 1), stray))
     for other in compound.others:
         there = rng.random() < other.occurrence * (1 if kind in ("sample", "qc") else 0.3)
         stray = other.follows * wander + other.jitter * rng.normal()
@@ -168,18 +178,17 @@ def _record(
     ions = np.zeros((len(compound.masses), len(t)))
     for peak in peaks:
         ions += np.outer(peak.heights, np.interp((t - peak.rt) / peak.fwhm, SHAPE_X, peak.shape))
-    ions *= rng.lognormal(0, design.ripple, ions.shape)
     for row, level, depth in zip(ions, compound.background, compound.waves, strict=True):
         knots = np.arange(t[0], t[-1] + 3 * design.fwhm_s, rng.uniform(0.8, 3) * design.fwhm_s)
         row += level * np.exp(np.interp(t, knots, rng.normal(0, depth, len(knots))))
+    ions *= rng.lognormal(0, design.ripple, ions.shape)
     if design.additive_noise:
         ions = np.maximum(rng.normal(ions, compound.noise[:, None]), 0)
     else:
         ions = rng.poisson(ions).astype(float)
     for row, noise in zip(ions, compound.noise, strict=True):
         row[rng.integers(len(t))] += noise * rng.uniform(5, 40) * (rng.random() < design.spikes)
-        if design.smoothed:
-            row[1:-1] = np.convolve(row, [0.25, 0.5, 0.25], "valid")
+        row[:] = uniform_filter1d(row, design.smoothed, mode="nearest").clip(0)
     return [
         Chromatogram(
             f"SRM SIC Q1={q1} Q3={q3}",

@@ -1,6 +1,6 @@
 """The targets of a simulated batch, and what else shows in their transitions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -56,17 +56,18 @@ def _between(rng: Generator, low: float, high: float, size: int | None = None) -
 
 
 def _shape(design: Design, rng: Generator) -> Floats:
-    """An exponentially modified Gaussian of height 1; a misshapen one has a second hump."""
+    """An exponentially modified Gaussian of height 1; a misshapen one has a hump, or fronts."""
     step = SHAPE_X[1] - SHAPE_X[0]
     bell = np.exp(-0.5 * (SHAPE_X * FWHM_PER_SIGMA) ** 2)
     if rng.random() < design.misshapen:
         bell += rng.uniform(0.3, 1) * np.roll(bell, int(rng.uniform(0.5, 1.0) / step))
+    side = -1 if rng.random() < design.misshapen / 2 else 1
     tau = design.tailing * rng.lognormal(0, 0.5) / FWHM_PER_SIGMA
     lag = np.arange(len(SHAPE_X) // 2) * step
     tail = np.exp(-lag / tau) + 0.03 * design.tailing * rng.random() * np.exp(-lag / (6 * tau))
     y = np.convolve(bell, tail)[: len(SHAPE_X)]
     width = step * np.count_nonzero(y > y.max() / 2)
-    return np.interp(SHAPE_X * width + SHAPE_X[y.argmax()], SHAPE_X, y / y.max(), 0, 0)
+    return np.interp(side * SHAPE_X * width + SHAPE_X[y.argmax()], SHAPE_X, y / y.max(), 0, 0)
 
 
 def draw_compound(design: Design, number: int, rng: Generator) -> Compound:
@@ -80,7 +81,6 @@ def draw_compound(design: Design, number: int, rng: Generator) -> Compound:
     noise = np.sqrt(np.maximum(background, 1))
     ratios = _between(rng, 0.12, 1.1, qualifiers)
     ratios[rng.random(qualifiers) < design.dead_qualifiers] *= 0.01
-    wrong = np.where(rng.random(qualifiers) < design.wrong_ratios, 0.8, design.ratio_error)
     height = _between(rng, *design.signal_to_noise) * noise[0]
     analyte = Elution(
         rt=rng.uniform(0.15, 0.88) * design.duration_s,
@@ -90,12 +90,16 @@ def draw_compound(design: Design, number: int, rng: Generator) -> Compound:
         jitter=design.jitter_s * (3 if rng.random() < 0.1 else 1),
         occurrence=0 if rng.random() < design.never_present else 1 - design.absent,
     )
+    error = design.list_error_s * np.clip(rng.standard_t(5), -4, 4)
+    if design.stale_times and (labelled or (qualifiers and design.listed_ratios)):
+        stale = (design.fwhm_s + design.list_error_s) * rng.uniform(1.5, 3.5) * rng.choice([-1, 1])
+        error += stale * (rng.random() < design.stale_times)
     return Compound(
         f"Compound {number + 1}",
         masses,
         1 if number % 3 else -1,
-        analyte.rt + design.list_offset_s + design.list_error_s * np.clip(rng.standard_t(5), -4, 4),
-        ratios * rng.lognormal(0, wrong),
+        analyte.rt + design.list_offset_s + error,
+        ratios * rng.lognormal(0, design.ratio_error, qualifiers),
         background,
         np.where(rng.random(channels) < design.wavy, _between(rng, 0.05, 0.35, channels), 0),
         analyte,
@@ -113,6 +117,12 @@ def _standard(design: Design, analyte: Elution, noise: Floats, rng: Generator) -
     return Elution(analyte.rt - early, analyte.fwhm, analyte.shape, heights, 0, present, 1)
 
 
+def wrong_ratios(qualifiers: int, rng: Generator) -> Floats:
+    """Factors by which another compound's qualifiers differ. Some compounds give none."""
+    factors = _between(rng, *WRONG_BY, qualifiers) ** rng.choice([-1, -1, 1], qualifiers)
+    return factors * (rng.random() > 0.15)
+
+
 def _neighbours(
     design: Design, analyte: Elution, qualifiers: int, noise: Floats, rng: Generator
 ) -> list[Elution]:
@@ -127,9 +137,8 @@ def _neighbours(
     others, low = [], design.interference_widths[0]
     for chance in (design.interferences, design.interferences / 4):
         if rng.random() < chance:
-            heights = analyte.heights * _between(rng, 1.3, 8)
-            factor = _between(rng, *WRONG_BY, qualifiers) ** rng.choice([-1, -1, 1], qualifiers)
-            heights[1 : 1 + qualifiers] *= factor * (rng.random() > 0.15)
+            heights = analyte.heights * _between(rng, *design.interference_heights)
+            heights[1 : 1 + qualifiers] *= wrong_ratios(qualifiers, rng)
             others.append(beside(heights, design.interference_widths, rng.choice([0.7, 1, 1])))
     if rng.random() < design.isomers:
         heights = analyte.heights * _between(rng, 0.2, 10)
@@ -141,4 +150,8 @@ def _neighbours(
         channel = rng.integers(len(noise))
         heights[channel] = noise[channel] * _between(rng, 3, 60 + 2000 * design.isomers)
         others.append(beside(heights, (low + 1, 25), 0.5))
-    return others
+    if design.listed_times or (design.listed_ratios and qualifiers):
+        return others
+    # With no time and no ratio to go by, whoever wrote the list means the dominant peak.
+    cap = 0.15 * analyte.heights[0] * (analyte.occurrence > 0)
+    return [replace(o, heights=o.heights * cap / max(o.heights.max(), cap, 1e-9)) for o in others]

@@ -17,12 +17,14 @@ from isopair.simulate.mrm.trial import Trial
 from isopair.study.files import AnyPath
 
 SEEDS = range(10)
-DESIGNS_PER_SEED = 24
+DESIGNS_PER_SEED = 30
 # The picker is fitted to fewer, since each peak brings up to five candidates.
-PICKER_DESIGNS_PER_SEED = 12
+PICKER_DESIGNS_PER_SEED = 20
 FITTED_TO = "simulated batches of random designs, seeds 0 to 9; no real data"
 # Each tree sees this share of the examples, which is faster and no worse.
 SUBSAMPLE = 0.4
+# Reporting a wrong peak does more harm than leaving out a right one.
+COSTS = {False: 1.5, True: 1.0}
 
 
 def _trials(designs: range) -> Iterator[Trial]:
@@ -60,7 +62,9 @@ def reporting_examples(picker: Model) -> pl.DataFrame:
 
 def write_default_models(pick: AnyPath, accept: AnyPath) -> None:
     picker = fit_picker()
-    reporter = fit_model(reporting_examples(picker), ACCEPT, max_samples=SUBSAMPLE)
+    reporter = fit_model(
+        reporting_examples(picker), ACCEPT, max_samples=SUBSAMPLE, class_weight=COSTS
+    )
     picker.save(pick)
     replace(reporter, fitted_to=FITTED_TO).save(accept)
 
