@@ -10,6 +10,8 @@ from isopair.simulate.ftms.design import POINTS_PER_WIDTH
 from isopair.simulate.ftms.study import Simulation
 
 STRONG_FLOORS = 5.0
+# Peaks of these heights are missing from some scans.
+WEAK_FLOORS = (0.5, 2.0)
 # A peak is an ion's if it lies within this share of a peak width.
 MATCH_WIDTHS = 0.4
 
@@ -26,7 +28,7 @@ class Score:
     ratio_error: float
     """Of isotopologue to monoisotopic height in single injections, where both are strong."""
     weak_ratio_error: float
-    """The same for isotopologues of one to five floors. Errors are medians of absolute values."""
+    """The same for isotopologues near the floor. Errors are medians of absolute values."""
 
 
 def match(peaks: pl.DataFrame, simulation: Simulation) -> pl.DataFrame:
@@ -81,7 +83,7 @@ def score(features: pl.DataFrame, areas: pl.DataFrame, simulation: Simulation) -
     strong = strong.join(found.select("ion", "error_ppm"), on="ion", how="left")
     heights = areas.join(found.select("feature_id", "ion"), on="feature_id")
     errors = ratio_errors(heights.select("ion", "sample", "height"), simulation)
-    weak = pl.col("floors").is_between(1, STRONG_FLOORS, closed="left")
+    weak = pl.col("floors").is_between(*WEAK_FLOORS)
     return Score(
         len(found),
         _mean(strong.filter("resolved")["error_ppm"].is_not_null()),
