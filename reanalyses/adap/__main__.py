@@ -63,7 +63,7 @@ def show_identified(page: common.Page, study: isopair.Study, amounts: pl.DataFra
     rows = [("isopair, here", *ours), *((f"{n} (reported)", 196, *v) for n, v in REPORTED.items())]
     table = pl.DataFrame(rows, ["software", "to find", "identified", "score", "R2"], orient="row")
     caption = (
-        "A compound counts once in each run that holds it, if it has the right name and is detected "
+        "A compound counts once in each run that holds it, if it is rightly named and detected "
         "there. Score and R2 are means over compounds. The reported rows are for the paper's "
         "standard mixture."
     )

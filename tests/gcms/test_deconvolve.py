@@ -6,6 +6,7 @@ import pytest
 from isopair.gcms.assay import analyse
 from isopair.gcms.clusters import dbscan
 from isopair.gcms.instrument import measure_instrument
+from isopair.gcms.profile import Model, single
 from isopair.readers.run import Scans
 from isopair.study.settings.gcms import Deconvolve
 from isopair.study.settings.model import Settings
@@ -82,3 +83,8 @@ def test_scattered_empty_scans_are_skipped():
 def test_a_run_with_nothing_in_it_gives_nothing_and_spoils_nothing(changes):
     assert names(mixture(**changes)) == []
     assert names(mixture(**changes), mixture(*CLOSE)) == ["0", "1", "2"]
+
+
+def test_a_model_ends_at_the_valley_before_a_second_hump():
+    model = single(Model(10, np.array([0.1, 0.5, 1, 0.5, 0.1, 0.3, 0.1])))
+    assert (model.first, model.profile.tolist()) == (10, [0.1, 0.5, 1, 0.5, 0.1])

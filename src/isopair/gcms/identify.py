@@ -25,6 +25,8 @@ from isopair.study.tables import FEATURES, SPECTRA, feature_ids
 LADDER_NAME = re.compile(r"alkane|ladder|(?<![a-z])fames?(?![a-z])", re.IGNORECASE)
 # Quality is one half at this signal-to-noise ratio, or at this many ions, were all else perfect.
 HALF_SNR, HALF_IONS = 11.0, 3.0
+# And at this many times the usual width of so many components nearby.
+HALF_BREADTH, NEARBY = 4.5, 15
 # Recurring in more runs than this adds no further evidence.
 ENOUGH_RUNS = 4
 BASE_PEAK = 999
@@ -39,12 +41,15 @@ class Identification:
 
 
 def quality(analytes: pl.DataFrame) -> Floats:
-    """A rule of thumb: a real compound is clear of the noise, has many ions, and recurs."""
+    """A rule of thumb: a real compound is clear of noise, has many ions, recurs and is no hump."""
     evidence = (
         analytes["snr"].to_numpy() * np.minimum(analytes["runs"].to_numpy(), ENOUGH_RUNS) ** 0.25
     )
     ions = analytes["mz"].list.len().to_numpy()
-    return 1 / (1 + (HALF_SNR / evidence) ** 3) / (1 + (HALF_IONS / ions) ** 4)
+    width = analytes["left_half"] + analytes["right_half"]
+    breadth = (width / width.rolling_median(NEARBY, min_samples=1, center=True)).to_numpy()
+    faults = ((HALF_SNR / evidence) ** 3, (HALF_IONS / ions) ** 4, (breadth / HALF_BREADTH) ** 6)
+    return 1 / np.prod(np.add(1, faults), axis=0)
 
 
 def identify(

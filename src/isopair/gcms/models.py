@@ -11,10 +11,10 @@ import numpy as np
 
 from isopair.gcms.clusters import by_shape, dbscan, split_at_gaps
 from isopair.gcms.ions import Ions
-from isopair.gcms.profile import Model, Neighbours
+from isopair.gcms.profile import Model, Neighbours, completed, single, smoothed
 from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.nonnegative import fit_nonnegative
-from isopair.numerics.trace import FWHM_PER_SIGMA, gaussian_weights
+from isopair.numerics.trace import FWHM_PER_SIGMA
 from isopair.numerics.wavelet import Peaks, published_scales, wavelet_peaks
 
 # Twelve scales reach peaks several times wider than usual, and a ridge of four parts close ones.
@@ -32,9 +32,6 @@ MIN_NOVELTY, NARROWER = 0.14, 0.8
 MIN_SEPARATION = 0.22
 # No single ion outweighs the others in a mean, since the tallest is often saturated.
 MOST_SNR = 60.0
-TAIL_HALF_WIDTHS = 3.0
-# A profile with this share of noise is smoothed, over this share of its width.
-RAGGED, SMOOTHING = 0.015, 0.12
 
 
 def ion_peaks(ions: Ions, min_snr: float, *, published: bool) -> Peaks:
@@ -60,7 +57,10 @@ def find_models(ions: Ions, peaks: Peaks, min_ions: int, *, published: bool) -> 
     # Weak ions have no peak of their own, yet they turn up when the traces are decomposed.
     groups = _apex_groups(peaks, np.where(peaks.snr >= LONE_SNR, 1, 2))
     found = sorted((m for group in groups for m in _averages(ions, group)), key=lambda m: m.apex)
-    return [_completed(_smoothed(model), ions) for model in _distinct(found)]
+    tidied = (
+        completed(single(smoothed(model)), ions.sigma, len(ions.rt)) for model in _distinct(found)
+    )
+    return sorted(tidied, key=lambda model: model.apex)
 
 
 def _apex_groups(peaks: Peaks, least: int | Ints) -> Iterator[Peaks]:
@@ -146,24 +146,3 @@ def _has_twin(model: Model, others: Sequence[Model]) -> bool:
         and 0.5 < other.width / model.width < 2
         for other in others
     )
-
-
-def _smoothed(model: Model) -> Model:
-    """A ragged profile would fit the noise of its own ions."""
-    if model.blur < RAGGED:
-        return model
-    weights = gaussian_weights(SMOOTHING * model.width)
-    profile = np.convolve(np.pad(model.profile, len(weights) // 2, "edge"), weights, "valid")
-    return replace(model, profile=profile / profile.max())
-
-
-def _completed(model: Model, ions: Ions) -> Model:
-    """A profile that a neighbour cut off at a valley goes on as a Gaussian would."""
-    tails = []
-    for end, half in zip(model.profile[[0, -1]], model.crossings(0.5), strict=True):
-        half = float(np.clip(abs(half - model.apex), 0.5, FWHM_PER_SIGMA * ions.sigma))
-        steps = np.sqrt(-np.log2(np.clip(end, 1e-9, 0.5))) + np.arange(1, 3 * half + 1) / half
-        tails.append(0.5 ** steps[steps < TAIL_HALF_WIDTHS] ** 2)
-    before, after = tails[0][: model.first][::-1], tails[1][: len(ions.rt) - model.stop]
-    profile = np.concatenate([before, model.profile, after])
-    return replace(model, first=model.first - len(before), profile=profile)

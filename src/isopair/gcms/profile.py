@@ -1,18 +1,24 @@
 """Elution profiles, and what it takes to fit them to ion traces."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.noise import Noise
+from isopair.numerics.trace import FWHM_PER_SIGMA, gaussian_weights
 
 # No ion follows its model exactly: it strays by these shares of its level and of its top.
 LEVEL_MISFIT, TOP_MISFIT = 0.04, 0.005
 # An ion enters a spectrum when it exceeds so many standard errors.
 MIN_T = 2.5
+# A profile with this share of noise is smoothed, over this share of its width.
+RAGGED, SMOOTHING = 0.015, 0.12
+# A second hump rises from its valley by this factor, and by this share of the apex.
+HUMP_FACTOR, HUMP_SHARE = 1.4, 0.02
+TAIL_HALF_WIDTHS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +60,37 @@ class Model:
     def width(self) -> float:
         left, right = self.crossings(0.5)
         return right - left
+
+
+def smoothed(model: Model) -> Model:
+    """A ragged profile would fit the noise of its own ions."""
+    if model.blur < RAGGED:
+        return model
+    weights = gaussian_weights(SMOOTHING * model.width)
+    profile = np.convolve(np.pad(model.profile, len(weights) // 2, "edge"), weights, "valid")
+    return replace(model, profile=profile / profile.max())
+
+
+def single(model: Model) -> Model:
+    """A compound elutes once, so its profile ends at the valley before any second hump."""
+    top, reaches = int(model.profile.argmax()), []
+    for side in (model.profile[top::-1], model.profile[top:]):
+        humps = np.flatnonzero(side > HUMP_FACTOR * np.minimum.accumulate(side) + HUMP_SHARE)
+        reaches.append(int(side[: humps[0]].argmin()) if len(humps) else len(side) - 1)
+    profile = model.profile[top - reaches[0] : top + reaches[1] + 1]
+    return replace(model, first=model.first + top - reaches[0], profile=profile)
+
+
+def completed(model: Model, sigma: float, scans: int) -> Model:
+    """A profile that was cut off at a valley goes on as a Gaussian would."""
+    tails = []
+    for end, half in zip(model.profile[[0, -1]], model.crossings(0.5), strict=True):
+        half = float(np.clip(abs(half - model.apex), 0.5, FWHM_PER_SIGMA * sigma))
+        steps = np.sqrt(-np.log2(np.clip(end, 1e-9, 0.5))) + np.arange(1, 3 * half + 1) / half
+        tails.append(0.5 ** steps[steps < TAIL_HALF_WIDTHS] ** 2)
+    before, after = tails[0][: model.first][::-1], tails[1][: scans - model.stop]
+    profile = np.concatenate([before, model.profile, after])
+    return replace(model, first=model.first - len(before), profile=profile)
 
 
 class Neighbours:
