@@ -145,7 +145,7 @@ def main() -> None:
     parser.add_argument("--cores", type=int, default=1)
     given, blocks = parser.parse_args(), []
     if "accuracy" in given.only:
-        studies = [("demo design", Design(), seed) for seed in SEEDS]
+        studies = [("Orbitrap profile", Design(), seed) for seed in SEEDS]
         studies += [(name, design, SEEDS[0]) for name, design in VARIANTS.items()]
         rows = [accuracy(*study, given.cores) for study in studies]
         blocks += ["Simulated studies, through the workflow:", markdown(rows)]

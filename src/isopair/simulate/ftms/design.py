@@ -19,6 +19,8 @@ class Design:
     per_group: int = 4
     """Samples in each of two groups."""
     qcs: int = 3
+    qc_sd: float = 0.0
+    """Of the logarithm of the amount that each QC injection delivers."""
     blanks: int = 1
     compounds: int = 150
     changed: float = 0.2

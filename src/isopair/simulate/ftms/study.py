@@ -152,7 +152,7 @@ def _draw_samples(design: Design, rng: Generator) -> pl.DataFrame:
         order=np.arange(1, len(rows) + 1),
         # No method can see an error that all injections share, so the median one has none.
         drift_ppm=drift - np.median(drift[kind != "blank"] if (kind != "blank").any() else drift),
-        dilution=rng.lognormal(0, DILUTION_SD * (kind == "sample")),
+        dilution=rng.lognormal(0, DILUTION_SD * (kind == "sample") + design.qc_sd * (kind == "qc")),
     )
 
 
@@ -167,5 +167,5 @@ def simulate(design: Design, folder: AnyPath, seed: int = 0) -> Simulation:
 
 def demo(folder: AnyPath) -> dict[str, Any]:
     """Simulate the demo study, and return the settings that it needs."""
-    simulate(Design(), folder, DEMO_SEED)
+    simulate(Design(qc_sd=0.15), folder, DEMO_SEED)
     return {"ftms": {"formulas": str(Path(folder, "formulas.tsv").absolute())}}
