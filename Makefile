@@ -17,7 +17,7 @@ lint: $(READY)
 	$(RUN) ruff format --check .
 	$(RUN) mypy
 	$(RUN) snakefmt --check Snakefile workflow
-	$(RUN) snakemake --lint
+	for assay in lcms gcms mrm ftms; do $(RUN) snakemake --lint --config assay=$$assay || exit 1; done
 
 # Needs a Slurm that `sbatch` reaches; see docs/cluster.md.
 test-slurm: $(READY)
@@ -34,6 +34,7 @@ pins: $(READY)
 	$(RUN) pip install -q uv
 	$(RUN) uv pip compile -q pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate -o envs/pins.txt
+	$(RUN) python envs/conda.py
 
 $(READY): pyproject.toml envs/pins.txt
 	@test -n "$(PYTHON)" || { echo "isopair needs Python 3.11 or later. Name it with PYTHON=..."; exit 1; }

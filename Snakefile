@@ -13,7 +13,14 @@ if os.path.isdir(library := os.path.join(workflow.current_basedir.get_path_or_ur
 from isopair.engine.plan import ALL_COLUMNS, Assay
 from isopair.engine.start import claim, plan_run
 
-plan = plan_run(config, workflow.resource_settings.cores)
+# As a module, the study lies under the `prefix:`, and an importer's own default target stands.
+IS_MODULE = not workflow.modifier.is_main_snakefile()
+LEADS = workflow.default_target is None
+plan = plan_run(
+    config,
+    workflow.resource_settings.cores,
+    prefix=workflow.modifier.path_modifier.replace_prefix("") if IS_MODULE else None,
+)
 settings, stage = plan.settings, plan.stage
 
 
@@ -42,7 +49,7 @@ include: "workflow/rules/results.smk"
 
 
 rule all:
-    default_target: True
+    default_target: LEADS
     input:
         RESULTS,
         ASSAY.checkpoints,

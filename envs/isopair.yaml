@@ -1,5 +1,5 @@
-# Every rule runs in this environment. It holds the pinned libraries; the Snakefile adds the
-# checkout's own code. To get the `isopair` command too, run `pip install --no-deps .` in it.
+# Made from pins.txt by `make pins`. Every rule runs in this environment under `--sdm conda`.
+# It holds the libraries; isopair's own code comes from where Snakemake was started.
 name: isopair
 channels:
   - conda-forge
@@ -8,4 +8,120 @@ dependencies:
   - python=3.11
   - pip
   - pip:
-      - -r pins.txt
+      - annotated-types==0.8.0
+      - argparse-dataclass==2.0.0
+      - ast-serialize==0.13.1
+      - attrs==26.1.0
+      - black==26.12.0
+      - blinker==1.9.0
+      - certifi==2026.10.19.post1
+      - charset-normalizer==3.5.3
+      - click==8.5.1
+      - cloudpickle==3.1.3
+      - colorama==0.4.6 ; sys_platform == 'win32'
+      - conda-inject==1.3.2
+      - configargparse==1.10.2
+      - connection-pool==0.0.3
+      - contourpy==1.3.3
+      - cycler==0.12.1
+      - deflate==0.9.0
+      - docutils==0.22.4
+      - dpath==2.2.0
+      - et-xmlfile==2.0.0
+      - execnet==2.1.2
+      - fastjsonschema==2.22.3
+      - filelock==4.7.0
+      - flask==3.1.3
+      - fonttools==4.69.1
+      - formulaic==1.2.2
+      - gitdb==4.0.12
+      - gitpython==3.2.1
+      - greenlet==3.5.6
+      - h5py==3.16.0
+      - hdf5plugin==7.1.0
+      - humanfriendly==10.1
+      - idna==3.22
+      - immutables==0.21
+      - iniconfig==2.3.1
+      - interface-meta==2.0.1
+      - isal==1.9.1
+      - itsdangerous==2.2.0
+      - jinja2==3.1.6
+      - joblib==1.6.0
+      - jsonschema==4.26.0
+      - jsonschema-specifications==2025.9.1
+      - jupyter-core==5.9.1
+      - kiwisolver==1.5.1
+      - librt==0.17.0 ; platform_python_implementation != 'PyPy'
+      - llvmlite==0.50.0
+      - lxml==6.2.1
+      - markupsafe==3.0.4
+      - matplotlib==3.11.2
+      - ms-entropy==1.5.3
+      - mypy-extensions==1.2.0
+      - narwhals==2.31.0
+      - nbformat==5.11.1
+      - numba==0.68.1
+      - numpy==2.4.6
+      - opentfraw==3.1.0
+      - packaging==25.0
+      - pandas==3.1.2
+      - pathspec==1.1.1
+      - patsy==1.0.3
+      - pillow==13.0.0
+      - platformdirs==4.16.0
+      - pluggy==1.7.0
+      - polars==2.2.0
+      - polars-runtime-32==2.2.0
+      - psutil==7.2.2
+      - pulp==3.3.2
+      - pyarrow==26.0.1
+      - pybase64==1.5.3
+      - pydantic==2.14.4
+      - pydantic-core==2.50.5
+      - pygments==2.21.0
+      - pyparsing==3.3.4
+      - pyreadline3==3.5.6 ; sys_platform == 'win32'
+      - pyteomics==5.0.2
+      - python-calamine==0.11.0
+      - python-dateutil==4.0.0
+      - pytokens==0.4.1
+      - pyyaml==6.0.5
+      - referencing==0.37.0
+      - requests==2.34.2
+      - rpds-py==2026.9.1
+      - scikit-learn==1.9.1
+      - scipy==1.17.1
+      - shfmt-py==4.2.0
+      - six==1.17.0
+      - smart-open==7.7.1
+      - smmap==5.0.3
+      - snakemake==9.27.2
+      - snakemake-executor-plugin-slurm==2.8.0
+      - snakemake-executor-plugin-slurm-jobstep==0.6.1
+      - snakemake-interface-common==1.23.0
+      - snakemake-interface-executor-plugins==9.4.0
+      - snakemake-interface-logger-plugins==2.1.0
+      - snakemake-interface-report-plugins==1.3.0
+      - snakemake-interface-scheduler-plugins==2.0.2
+      - snakemake-interface-storage-plugins==4.4.1
+      - sortedcontainers==2.4.0
+      - sqlalchemy==2.0.59
+      - sqlmodel==0.0.37
+      - statsmodels==0.15.0
+      - tabulate==0.10.0
+      - tenacity==9.2.1
+      - threadpoolctl==3.8.0
+      - throttler==1.2.3
+      - tomlkit==0.15.3
+      - traitlets==5.16.1
+      - trove-classifiers==2026.9.21.13
+      - typing-extensions==4.16.0
+      - typing-inspection==0.4.5
+      - tzdata==2026.6
+      - urllib3==2.8.1
+      - waitress==3.0.2
+      - werkzeug==3.1.9
+      - wrapt==2.5.2
+      - yte==1.9.4
+      - zstandard==0.26.0

@@ -1,11 +1,9 @@
-from pathlib import Path
-
 from isopair.engine.job import current_job
 from isopair.lcms.reference import Reference
 from isopair.lcms.tables import PEAKS
 from isopair.study.tables import FEATURES
 
 with current_job() as job:
-    reference = Reference(Path(str(job.settings.reference.study)))
+    reference = Reference(job.study / str(job.settings.reference.study))
     PEAKS.write(reference.read("peaks"), job.output.peaks)
     FEATURES.write(reference.read("features"), job.output.features)

@@ -6,7 +6,7 @@ from isopair.lcms.tables import DRIFT, INSTRUMENT, LANDMARKS, LANES, TIME_ANCHOR
 from isopair.study.tables import PARSED
 
 with current_job() as job:
-    reference = named_reference(job.settings.reference.study)
+    reference = named_reference(job.study, job.settings.reference.study)
     warps, anchors = align_lanes(
         LANDMARKS.scan(job.input.landmarks),
         LANES.read(job.input.lanes),

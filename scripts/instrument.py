@@ -9,7 +9,7 @@ with current_job() as job:
     injections, chosen = job.injections, job.settings.instrument
     order = run_order(injections, PARSED.read(job.input.parsed)["acquired"].to_list())
     lanes = judge_lanes(SURVEYS.read(job.input.surveys), runs_of_type(injections, "blank"), order)
-    if reference := named_reference(job.settings.reference.study):
+    if reference := named_reference(job.study, job.settings.reference.study):
         instrument, lanes = reference.adopt(lanes)
     else:
         instrument = measure_instrument(lanes, chosen)

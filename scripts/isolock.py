@@ -6,7 +6,7 @@ from isopair.lcms.tables import DRIFT, INSTRUMENT, ION_TRACES, LANES, MASS_ANCHO
 from isopair.study.tables import PARSED
 
 with current_job() as job:
-    reference = named_reference(job.settings.reference.study)
+    reference = named_reference(job.study, job.settings.reference.study)
     drift, anchors = lock_masses(
         ION_TRACES.scan(job.input.traces),
         LANES.read(job.input.lanes),

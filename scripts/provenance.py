@@ -1,6 +1,7 @@
 from isopair.engine.job import current_job
-from isopair.export.provenance import table_checksums, write_provenance
+from isopair.export.provenance import carried_files, result_tables, write_provenance
 from isopair.export.summary import findings, warnings
+from isopair.study.settings.load import resolve
 from isopair.study.tables import FEATURES, MEASURED, NOTES, PARSED, SAMPLES
 
 with current_job() as job:
@@ -13,7 +14,8 @@ with current_job() as job:
         parsed=PARSED.read(job.input.parsed),
         measured=MEASURED.read(job.input.measured),
         files=job.params.files,
-        tables=table_checksums(job.input.results),
+        carried=carried_files(job.study, job.params.files, resolve(job.params.settings)),
+        tables=result_tables(job.input.results, job.study / "results"),
         summary={
             "findings": findings(features, samples, assay),
             "warnings": warnings(features, samples, notes, assay),

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from isopair.errors import InputError
+from isopair.export.provenance import VERSION
 from isopair.study.files import AnyPath
 from isopair.study.findings import STATS
 from isopair.study.tables import AREAS, CHECKPOINTS, FEATURES, SAMPLES, SPECTRA
@@ -29,6 +30,8 @@ class Study:
         except (OSError, ValueError):
             fix = "Name a study folder, and finish it with `isopair run STUDY`."
             raise InputError(path, "it holds no complete results", fix) from None
+        if self.provenance.get("version", VERSION) > VERSION:
+            raise InputError(path, "a newer isopair wrote it", "Upgrade isopair.")
 
     def __repr__(self) -> str:
         return f"<isopair {self.assay} study at {self.path}>"

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from isopair.engine.start import stopping_on_mistakes
 
 # A mistyped column should stop a run at its start, not at its end.
@@ -67,5 +69,7 @@ rule stats:
 
 
 ANALYSES = [
-    path for path in (*rules.correct.output, *rules.stats.output) if path.startswith("results/")
+    path
+    for path in (*rules.correct.output, *rules.stats.output)
+    if Path(path).is_relative_to(plan.folder / "results")
 ]

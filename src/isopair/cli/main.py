@@ -12,7 +12,7 @@ from isopair.errors import InputError
 ASSAYS = ("lcms", "gcms", "mrm", "ftms")
 MODELS = ("logistic", "two-metric", "full", "regularised", "forest")
 # These hand the arguments that they do not know to Snakemake.
-PASS_ON = ("run", "demo")
+PASS_ON = ("run", "demo", "repeat")
 INTERRUPTED = 130
 
 
@@ -60,6 +60,12 @@ def parser() -> argparse.ArgumentParser:
     train.add_argument("--labels", metavar="SHEET", type=Path, help="in place of the review's")
     train.add_argument("--model", choices=MODELS, help="the kind to save (default: logistic)")
     train.add_argument("--use", action="store_true", help="name the model in the study's config")
+    verify = command("verify", "Check files, versions and results against provenance.json.")
+    repeat = command("repeat", "Make a study again from its provenance.json, and compare.")
+    for one, name in ((verify, "STUDY"), (repeat, "PROVENANCE")):
+        one.add_argument("source", metavar=name, type=Path, help="a study, or its provenance.json")
+        one.add_argument("--raw", metavar="DIR", type=Path, help="where the files have moved to")
+    repeat.add_argument("study", metavar="NEW_STUDY", type=Path, help="the folder to make")
     return top
 
 

@@ -10,8 +10,7 @@ from typing import Any
 from isopair.engine import fingerprint
 from isopair.errors import InputError
 from isopair.study.files import stamp, workflow_root
-from isopair.study.settings.base import names_file
-from isopair.study.settings.load import keys, resolve
+from isopair.study.settings.load import named_files, resolve
 from isopair.study.settings.model import Settings
 from isopair.study.sheet import read_sheet
 
@@ -103,9 +102,9 @@ class Plan:
         """
         values = {name: getattr(self.settings, name) for name in sections}
         named = [
-            value
-            for key, declared, value in keys(self.settings)
-            if key.partition(".")[0] in sections and names_file(declared.metadata) and value
+            file
+            for key, file in named_files(self.settings).items()
+            if key.partition(".")[0] in sections
         ]
         roots = [
             workflow_root() / "scripts" / f"{script}.py",
@@ -154,8 +153,8 @@ class Plan:
 
 
 def check_named_files(settings: Settings, folder: Path) -> None:
-    for key, declared, value in keys(settings):
-        if names_file(declared.metadata) and value and not (folder / value).exists():
+    for key, value in named_files(settings).items():
+        if not (folder / value).exists():
             raise InputError(value, f"`{key}` names this file, which is missing", "Correct it.")
     reference = settings.reference.study
     if reference and (folder / reference).resolve() == folder.resolve():

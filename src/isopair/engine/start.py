@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from isopair.engine.job import ERRORS, report_mistake
 from isopair.engine.plan import Plan
 from isopair.errors import InputError
 from isopair.study.files import remove
-from isopair.study.settings.load import CONFIG, overlay, read_config
+from isopair.study.settings.load import CONFIG, named_files, nested, overlay, read_config, resolve
 
 LOCK = Path("logs/run.lock")
 
@@ -27,13 +28,39 @@ def stopping_on_mistakes() -> Iterator[None]:
         sys.exit(1)
 
 
-def plan_run(config: Mapping[str, Any], cores: int | None) -> Plan:
-    """The plan for the working directory. `config` is what Snakemake was given on top."""
+def plan_run(config: Mapping[str, Any], cores: int | None, prefix: str | None = None) -> Plan:
+    """The plan of a study. `config` is what Snakemake was given on top of the study's own.
+
+    The study is the working directory, or the `prefix` of a module. Where a module has an empty
+    one, config/config.yaml belongs to the importing workflow.
+    """
+    folder = Path(prefix or "")
+    imported_here = prefix is not None and folder.resolve() == Path.cwd().resolve()
     with stopping_on_mistakes():
-        saved = read_config(CONFIG) if CONFIG.is_file() else {}
-        plan = Plan(overlay(saved, config), cores=cores or os.cpu_count() or 1)
+        path = folder / CONFIG
+        saved = read_config(path) if path.is_file() and not imported_here else {}
+        config = overlay(saved, config)
+        if prefix:
+            config = _with_importers_files(config, folder)
+        plan = Plan(config, folder, cores or os.cpu_count() or 1)
+        if prefix:
+            plan.injections = [replace(i, file=_found(i.file, folder)) for i in plan.injections]
         plan.check_files()
     return plan
+
+
+def _with_importers_files(config: dict[str, Any], folder: Path) -> dict[str, Any]:
+    settings = resolve(config, "the module's config")
+    config = overlay(config, {"samples": _found(settings.samples, folder)})
+    for key, file in named_files(settings).items():
+        config = overlay(config, nested(key, _found(file, folder)))
+    return config
+
+
+def _found(file: str, folder: Path) -> str:
+    """A relative path that the study lacks is one of the importing workflow's."""
+    path = Path(file)
+    return str(path.absolute()) if path.exists() and not (folder / path).exists() else file
 
 
 def claim() -> FileLock:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from base64 import b64encode
 from collections.abc import Iterable, Mapping
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -11,7 +12,10 @@ from typing import Any
 import polars as pl
 
 from isopair import __version__
-from isopair.study.files import AnyPath, write_text
+from isopair.export.values import values_checksum
+from isopair.study.files import PACKAGE, AnyPath, workflow_root, write_text
+from isopair.study.settings.load import named_files
+from isopair.study.settings.model import Settings
 
 FORMAT, VERSION = "isopair.provenance", 1
 # The packages whose arithmetic or decoding can reach a result.
@@ -19,6 +23,9 @@ PACKAGES = (
     *("snakemake", "numpy", "numba", "scipy", "polars", "pyarrow", "pandas", "statsmodels"),
     *("scikit-learn", "pyteomics", "opentfraw", "ms-entropy", "matplotlib"),
 )
+# Spectral libraries are often licensed, and provenance.json gets published.
+NOT_CARRIED = ("names.library", "gcms.library")
+MOST_BYTES = 2_000_000
 
 
 def versions() -> dict[str, str]:
@@ -36,9 +43,44 @@ def checksum(path: AnyPath) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def table_checksums(paths: Iterable[AnyPath]) -> dict[str, str]:
-    tables = sorted(path for path in map(Path, paths) if path.suffix in (".parquet", ".tsv"))
-    return {path.name: checksum(path) for path in tables}
+def code_checksum() -> str:
+    """Tells apart two states of the code that share a version number."""
+    root = workflow_root()
+    sources = [
+        *(path for path in PACKAGE.rglob("*.py") if not path.is_relative_to(PACKAGE / "bundle")),
+        *root.glob("scripts/*.py"),
+        *root.glob("resources/*.tsv"),
+        *root.glob("resources/models/*.json"),
+    ]
+    return hashlib.sha256("".join(sorted(map(checksum, sources))).encode()).hexdigest()
+
+
+def result_tables(paths: Iterable[AnyPath], results: Path) -> dict[str, Path]:
+    """The tables among a run's outputs, by their path under results/."""
+    return {
+        path.relative_to(results).as_posix(): path
+        for path in sorted(map(Path, paths))
+        if path.suffix in (".parquet", ".tsv") and path.is_relative_to(results)
+    }
+
+
+def carried_files(study: Path, files: Mapping[str, str], settings: Settings) -> dict[str, Any]:
+    """The contents of review decisions, and of small lists and models."""
+    keys = {file: key for key, file in named_files(settings).items()}
+    carried: dict[str, Any] = {}
+    for name, sha256 in files.items():
+        path, key = study / name, keys.get(name)
+        if not path.is_file() or (key and (key in NOT_CARRIED or path.stat().st_size > MOST_BYTES)):
+            continue
+        data = path.read_bytes()
+        if hashlib.sha256(data).hexdigest() != sha256:
+            # It was edited during the run, so this is not what made the results.
+            continue
+        try:
+            carried[name] = {"text": data.decode()}
+        except UnicodeDecodeError:
+            carried[name] = {"base64": b64encode(data).decode()}
+    return carried
 
 
 def write_provenance(
@@ -49,7 +91,8 @@ def write_provenance(
     parsed: pl.DataFrame,
     measured: pl.DataFrame,
     files: Mapping[str, str],
-    tables: Mapping[str, str],
+    carried: Mapping[str, Any],
+    tables: Mapping[str, Path],
     summary: Mapping[str, list[str]],
 ) -> None:
     """`files` are the checksums of what the study reads beside its raw files."""
@@ -62,8 +105,14 @@ def write_provenance(
         "settings": settings,
         "measured": measured.to_dicts(),
         "versions": versions(),
+        "code": code_checksum(),
         "inputs": [row | file for row, file in zip(rows, raw, strict=True)],
         "files": files,
-        "tables": tables,
+        "tables": {name: checksum(table) for name, table in tables.items()},
+        "values": {
+            name: values_checksum(table) if table.suffix == ".parquet" else checksum(table)
+            for name, table in tables.items()
+        },
+        "carried": carried,
     }
     write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")

@@ -69,5 +69,5 @@ class Reference:
         return PARTS[name].concat([earlier, new]).sort("polarity", "run")
 
 
-def named_reference(study: str | None) -> Reference | None:
-    return Reference(Path(study)) if study else None
+def named_reference(study: Path, name: str | None) -> Reference | None:
+    return Reference(study / name) if name else None

@@ -8,8 +8,8 @@ import shlex
 from pathlib import Path
 
 from isopair.readers.faults import Unreadable, damaged
-from isopair.readers.find import stem
 from isopair.readers.sniff import as_text, vendor_of
+from isopair.study.filenames import stem
 
 OPTIONS = '--mzML --zlib --filter "peakPicking vendor msLevel=1-"'
 MOBILITY_OPTIONS = '--mzML --zlib --combineIonMobilitySpectra --filter "scanSumming sumMs1=1"'

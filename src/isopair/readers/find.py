@@ -7,16 +7,15 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from isopair.readers.sniff import InflateError, as_text, format_of, head, vendor_of
+from isopair.study.filenames import (
+    COMPRESSION_SUFFIXES,
+    GENERIC_SUFFIXES,
+    RAW_SUFFIXES,
+    stem,
+    without,
+)
 
-# Vendors' own files are listed although few can be read, so that each gets conversion advice.
-RAW_SUFFIXES = {
-    *(".mzml", ".mzxml", ".mzmlb", ".mzdata", ".mz5", ".cdf", ".netcdf", ".nc", ".raw"),
-    *(".d", ".wiff", ".wiff2", ".lcd", ".qgd"),
-}
-COMPRESSION_SUFFIXES = {".gz", ".gzip", ".bz2", ".xz", ".zst", ".zip"}
 FOLDER_SUFFIXES = {".d", ".raw"}
-# Raw files share these with sheets and notes, so only the content can tell.
-GENERIC_SUFFIXES = {".txt", ".tsv", ".xml", ".rawoutput"}
 HEADER_SIZES = (1 << 14, 1 << 20)
 START_STAMP = re.compile(r"""\sstartTimeStamp\s*=\s*["']([^"']*)""")
 ANDI_STAMP = re.compile(rb"experiment_date_time_stamp.{10}(\d{14})\s?([+-]\d{4})?", re.S)
@@ -47,7 +46,7 @@ def _walk(path: Path, above: frozenset[Path]) -> Iterator[Path]:
 
 
 def _is_raw(path: Path) -> bool:
-    suffix = Path(_without(path.name, COMPRESSION_SUFFIXES)).suffix.lower()
+    suffix = Path(without(path.name, COMPRESSION_SUFFIXES)).suffix.lower()
     if suffix in RAW_SUFFIXES:
         return True
     # Anything else after a raw extension marks a sidecar, a backup or a partial download.
@@ -57,20 +56,6 @@ def _is_raw(path: Path) -> bool:
         return path.is_file() and format_of(head(path)) not in (None, "HDF5")
     except UNREADABLE:
         return False
-
-
-def stem(path: Path | str) -> str:
-    """A file's name less its raw-file and compression extensions."""
-    name = _without(Path(path).name, COMPRESSION_SUFFIXES)
-    bare = _without(name, GENERIC_SUFFIXES)
-    if bare != name:
-        return _without(bare, {".rawoutput", ".mzdata", ".mzml", ".raw"})
-    return _without(name, RAW_SUFFIXES)
-
-
-def _without(name: str, suffixes: set[str]) -> str:
-    base, dot, suffix = name.rpartition(".")
-    return base if base and (dot + suffix).lower() in suffixes else name
 
 
 def acquired(path: Path) -> datetime | None:

@@ -53,7 +53,7 @@ def parse_files(
 
 
 def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
-    path = Path(file)
+    path = study / file
     if (found := stamp(path)) is None:
         raise InputError(file, "the file does not exist", "Correct its row in the sample sheet.")
     key = hashlib.sha256(repr((file, found, recipe)).encode()).hexdigest()[:20]

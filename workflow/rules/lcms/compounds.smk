@@ -5,11 +5,11 @@ with stopping_on_mistakes():
     if settings.compounds.adducts:
         from isopair.lcms.compounds.adducts import read_adducts
 
-        read_adducts(settings.compounds.adducts)
+        read_adducts(plan.folder / settings.compounds.adducts)
     if settings.names.known:
         from isopair.lcms.compounds.targets import read_targets
 
-        read_targets(settings.names.known)
+        read_targets(plan.folder / settings.names.known)
 
 
 rule compounds:

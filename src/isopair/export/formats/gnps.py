@@ -10,7 +10,7 @@ import polars as pl
 from isopair.export.formats.mgf import block, stored_peaks
 from isopair.export.formats.results import Results
 from isopair.export.formats.text import number_rows, one_line, plain_rows, safe_names, write_rows
-from isopair.readers.find import stem
+from isopair.study.filenames import stem
 from isopair.study.usertable.table import unused
 
 SECONDS_PER_MINUTE = 60

@@ -36,6 +36,15 @@ def keys(settings: Any = None, prefix: str = "") -> Iterator[tuple[str, Field[An
             yield prefix + declared.name, declared, value
 
 
+def named_files(settings: Settings) -> dict[str, str]:
+    """The files that the settings name, by dotted key."""
+    return {
+        key: value
+        for key, declared, value in keys(settings)
+        if names_file(declared.metadata) and value
+    }
+
+
 def read_config(path: Path) -> dict[str, Any]:
     try:
         config = yaml.safe_load(read_text(path))
@@ -63,10 +72,15 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
             value = None
         elif key in files:
             value = str(Path(text).expanduser().absolute())
-        section, dot, name = key.partition(".")
-        config = overlay(config, {section: {name: value} if dot else value})
+        config = overlay(config, nested(key, value))
     resolve(config, "--set")
     return config
+
+
+def nested(key: str, value: Any) -> dict[str, Any]:
+    """The config that sets one dotted key."""
+    section, dot, name = key.partition(".")
+    return {section: {name: value} if dot else value}
 
 
 def overlay(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,9 +6,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from isopair.readers.find import stem
+from isopair.study.filenames import as_spreadsheet_number, stem
 from isopair.study.injection import Injection
-from isopair.study.sheet.locate import as_spreadsheet_number
 from isopair.study.usertable import Row, UserTable
 
 log = logging.getLogger(__name__)

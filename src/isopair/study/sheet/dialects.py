@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from isopair.errors import InputError
-from isopair.readers.find import stem
+from isopair.study.filenames import stem
 from isopair.study.sheet.columns import COLUMNS, keys_of
 from isopair.study.usertable import Row, UserTable, key, read_table
 

@@ -8,8 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median
 
-from isopair.readers.find import stem
-from isopair.study.sheet.locate import extensions
+from isopair.study.filenames import extensions, stem
 from isopair.study.sheet.vocabulary import guess_type, marked_type
 from isopair.study.usertable.table import unused
 

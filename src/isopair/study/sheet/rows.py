@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from isopair.errors import InputError
-from isopair.readers.find import stem
+from isopair.study.filenames import stem
 from isopair.study.files import AnyPath
 from isopair.study.injection import TYPES, Injection
 from isopair.study.sheet.checks import check_rows, with_names_restored

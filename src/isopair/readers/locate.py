@@ -1,12 +1,11 @@
 """Which raw file a row means, and which files are one run in two formats."""
 
-import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
 
-from isopair.readers.find import acquired, stem
+from isopair.readers.find import acquired
+from isopair.study.filenames import as_spreadsheet_number, extensions, fold, stem
 
 # Best first. Formats that are not listed need converting.
 READABLE = ("mzml", "mzmlb", "mzxml", "cdf", "netcdf", "nc", "raw", "rawoutput", "txt", "tsv", "")
@@ -14,21 +13,6 @@ READABLE = ("mzml", "mzmlb", "mzxml", "cdf", "netcdf", "nc", "raw", "rawoutput",
 ZONE_STEP_S = 900
 WIDEST_ZONE_S = 26 * 3600
 CLOCK_SLACK_S = 2
-NUMBER = re.compile(r"\d{1,15}(?:[.,]\d{1,15})?(?:e\+?\d{1,2})?", re.I | re.ASCII)
-
-
-def fold(name: str) -> str:
-    """Windows ignores case, and macOS stores accents apart from their letters."""
-    return unicodedata.normalize("NFKC", name).casefold()
-
-
-def as_spreadsheet_number(name: str) -> float | None:
-    """The number that a spreadsheet makes of a name such as 001 or 1e5."""
-    return float(name.replace(",", ".")) if NUMBER.fullmatch(name) else None
-
-
-def extensions(file: Path) -> str:
-    return file.name[len(stem(file)) + 1 :].lower()
 
 
 def _preference(file: Path) -> tuple[int, int, Path]:

@@ -1,0 +1,143 @@
+"""A provenance.json read back, and how the files of today differ from it."""
+
+import json
+import os
+from base64 import b64decode
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from isopair.errors import InputError
+from isopair.export.provenance import FORMAT, VERSION, checksum, code_checksum, versions
+from isopair.study.filenames import fold
+from isopair.study.injection import Injection
+from isopair.study.settings.load import resolve
+
+PROVENANCE = Path("results/provenance.json")
+PARTS = ("settings", "versions", "code", "inputs", "files", "tables", "values", "carried")
+MISSING, CHANGED = "is missing", "has changed"
+
+
+@dataclass(frozen=True)
+class Found:
+    """A recorded file: where it is now, or else what is wrong with it."""
+
+    name: str
+    path: Path
+    problem: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path} {self.problem}"
+
+
+class Record:
+    def __init__(self, source: Path, moved_to: Path | None = None) -> None:
+        """`source` is a study or its provenance.json. Files are first sought under `moved_to`."""
+        self.path = (source / PROVENANCE if source.is_dir() else source).absolute()
+        self.content = _read(self.path)
+        self.settings = resolve(self.content["settings"], self.path)
+        self.in_study = self.path.parts[-2:] == PROVENANCE.parts
+        self.study = self.path.parents[1] if self.in_study else self.path.parent
+        if moved_to and not moved_to.is_dir():
+            raise InputError(moved_to, "there is no such folder", "Give --raw the files' folder.")
+        self.moved_to = moved_to
+
+    @property
+    def injections(self) -> list[Injection]:
+        names = [declared.name for declared in fields(Injection)]
+        return [Injection(**{name: row[name] for name in names}) for row in self.content["inputs"]]
+
+    def raw_files(self) -> list[Found]:
+        """One for each injection."""
+        return [self.find(row["file"], row["sha256"]) for row in self.content["inputs"]]
+
+    def find(self, name: str, sha256: str | None) -> Found:
+        """A file that could not be read has no checksum, and is taken as it is."""
+        recorded = self.study / name
+        moved = sorted(
+            self._moved.get(fold(recorded.name), []), key=lambda path: -_likeness(path, recorded)
+        )
+        present = [path for path in (*moved, recorded) if path.exists()]
+        if sha256 is None:
+            return Found(name, present[0] if present else recorded)
+        # An altered copy under --raw is not excused by a sound one in the old place.
+        for path in moved or present:
+            if _checksum(path) == sha256:
+                return Found(name, path)
+        return Found(name, present[0], CHANGED) if present else Found(name, recorded, MISSING)
+
+    def carried(self, name: str) -> bytes | None:
+        """The contents of a file, if provenance.json holds them."""
+        if (held := self.content["carried"].get(name)) is None:
+            return None
+        return held["text"].encode() if "text" in held else b64decode(held["base64"])
+
+    def tables(self) -> list[Found]:
+        return [
+            Found(name, path, None if found == sha256 else CHANGED if found else MISSING)
+            for name, sha256 in self.content["tables"].items()
+            for path in [self.path.parent / name]
+            for found in [_checksum(path)]
+        ]
+
+    def other_versions(self) -> list[str]:
+        now, then = versions(), self.content["versions"]
+        found = [
+            f"{name} is {now.get(name, 'not installed')}, and was {version}"
+            for name, version in then.items()
+            if now.get(name) != version
+        ]
+        if now["isopair"] == then["isopair"] and code_checksum() != self.content["code"]:
+            found.append(f"isopair is still {now['isopair']}, but its code has changed")
+        return found
+
+    def other_values(self, other: "Record") -> list[str]:
+        """The tables that hold other values in the other study, or that only one study has."""
+        ours, theirs = self.content["values"], other.content["values"]
+        return [name for name in {**ours, **theirs} if ours.get(name) != theirs.get(name)]
+
+    @cached_property
+    def _moved(self) -> Mapping[str, list[Path]]:
+        by_name = defaultdict(list)
+        walk = os.walk(self.moved_to.absolute(), followlinks=True) if self.moved_to else ()
+        seen = set()
+        for folder, folders, files in walk:
+            if (real := Path(folder).resolve()) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            for name in sorted(folders + files):
+                by_name[fold(name)].append(Path(folder, name))
+        return by_name
+
+
+def _read(path: Path) -> dict[str, Any]:
+    fix = "Name a finished study, or the provenance.json in its results."
+    try:
+        content = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        raise InputError(path, "there is no such file", fix) from None
+    except ValueError:
+        raise InputError(path, "it is not JSON, or is cut short", fix) from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(path, "it is no provenance of isopair's", fix)
+    if content.get("version", VERSION) > VERSION:
+        raise InputError(path, "a newer isopair wrote it", "Upgrade isopair.")
+    if absent := [part for part in PARTS if part not in content]:
+        raise InputError(path, f"it lacks `{absent[0]}`", "Run its study again.")
+    return content
+
+
+def _checksum(path: Path) -> str | None:
+    """A reference study stands for its provenance."""
+    path = path / PROVENANCE if path.is_dir() else path
+    return checksum(path) if path.is_file() else None
+
+
+def _likeness(a: Path, b: Path) -> int:
+    """How many folders two paths share, counted from their ends."""
+    same = [x == y for x, y in zip(a.parts[::-1], b.parts[::-1], strict=False)]
+    return [*same, False].index(False)

@@ -1,0 +1,42 @@
+"""A checksum of what a Parquet table holds, whichever library laid it out and however."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+ROWS_AT_ONCE = 1 << 20
+# Where the raw files lie is no result.
+PLACES = {"samples.parquet": "file"}
+
+
+def values_checksum(path: Path) -> str:
+    table = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    names = [name for name in table.collect_schema() if name != PLACES.get(path.name)]
+    streams: dict[tuple[str, int], Any] = defaultdict(hashlib.sha256)
+    for start in range(0, table.select(pl.len()).collect().item(), ROWS_AT_ONCE):
+        block = table.slice(start, ROWS_AT_ONCE).collect()
+        for name in names:
+            for part, data in enumerate(_parts(block[name])):
+                streams[name, part].update(data)
+    digests = [stream.hexdigest() for stream in streams.values()]
+    return hashlib.sha256("\0".join([*names, *digests]).encode()).hexdigest()
+
+
+def _parts(column: pl.Series) -> Iterator[bytes]:
+    """The column as runs of bytes, each of which continues from one block of rows to the next."""
+    yield column.is_null().to_numpy().tobytes()
+    column = column.drop_nulls()
+    if isinstance(column.dtype, pl.List):
+        lengths = column.list.len()
+        yield lengths.cast(pl.Int64).to_numpy().tobytes()
+        yield from _parts(column.filter(lengths > 0).explode())
+    elif column.dtype.is_numeric() or column.dtype == pl.Boolean:
+        yield column.to_numpy().tobytes()
+    else:
+        text = column.cast(pl.String)
+        yield text.str.len_bytes().cast(pl.Int64).to_numpy().tobytes()
+        yield text.str.join("").item().encode()
