@@ -7,9 +7,9 @@ from isopair.export import values
 TABLE = {"x": [1.0, None, 3.0], "name": ["ab", "c", None], "mz": [[1.0, 2.0], [], [3.0]]}
 
 
-def checksum(folder, name="table.parquet", options=None, **columns):
-    pl.DataFrame(TABLE | columns).write_parquet(folder / name, **(options or {}))
-    return values.values_checksum(folder / name)
+def checksum(folder, saved_as="table.parquet", options=None, **columns):
+    pl.DataFrame(TABLE | columns).write_parquet(folder / saved_as, **(options or {}))
+    return values.values_checksum(folder / saved_as)
 
 
 def test_layout_does_not_count(tmp_path, monkeypatch):

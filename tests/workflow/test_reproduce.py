@@ -2,10 +2,11 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -15,7 +16,6 @@ from commands import ROOT, isopair, table
 from isopair.analysis.decisions.tables import LABELS, Decision, write_decisions
 from isopair.cli import repeat
 from isopair.cli.main import main
-from isopair.study.sheet import read_sheet, write_sheet
 from tiny import tiny_study
 
 IMPORTER = """
@@ -49,7 +49,7 @@ use rule * from {assay} as {assay}_*
 def snakemake(folder, *words):
     """With no PYTHONPATH, since the Snakefile has to find its own library."""
     env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
-    env["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), env["PATH"]])  # noqa: PTH120
+    env["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), env["PATH"]])
     command = [sys.executable, "-m", "snakemake", "--cores", "1", "--scheduler", "greedy", *words]
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -105,9 +105,8 @@ def test_a_module_keeps_to_its_prefix_and_its_config(made):
     assert features.filter("manual")["good"].to_list() == [False]
 
 
-def test_every_assay_is_a_module_with_or_without_a_prefix(made, tmp_path):
-    rows = [replace(one, file=str(made / one.file)) for one in read_sheet(made / "samples.tsv")]
-    write_sheet(rows, tmp_path / "samples.tsv")
+def test_every_assay_is_a_module_with_or_without_a_prefix(tmp_path):
+    tiny_study(tmp_path)
     (tmp_path / "config").mkdir()
     (tmp_path / "config/config.yaml").write_text("genome: hg38\n")
     prefixes = {"lcms": "", "gcms": "gc/", "mrm": "a/logs/", "ftms": f"{tmp_path}/ft/"}
@@ -120,11 +119,11 @@ def test_every_assay_is_a_module_with_or_without_a_prefix(made, tmp_path):
     (tmp_path / "Snakefile").write_text("".join(modules))
     shown = snakemake(tmp_path, "-n", *(f"{assay}_all" for assay in prefixes))
     for assay, prefix in prefixes.items():
-        for block in shown.split("\n\n"):
-            if f"rule {assay}_" in block:
-                lines = [line.strip().partition(": ") for line in block.splitlines()]
-                paths = [p for k, _, v in lines if k in ("input", "output") for p in v.split(", ")]
-                assert all(p.startswith((f"{prefix}work/", f"{prefix}results/")) for p in paths)
+        jobs = re.findall(rf"rule {assay}_\w+:\n((?:    (?:in|out)put: .*\n)+)", shown)
+        paths = ", ".join(re.findall(r"put: (.*)", "".join(jobs))).split(", ")
+        folders = {path.removeprefix(prefix).split("/")[0] for path in paths}
+        assert folders == {"work", "results"}
+        assert all(path.startswith(prefix) for path in paths)
         assert f"output: {prefix}results/provenance.json" in shown
 
 
