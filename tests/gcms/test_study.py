@@ -58,6 +58,13 @@ def test_a_shifted_run_is_aligned_and_an_absent_compound_is_measured():
     assert last["area"][2] < 0.01 * last["area"][0]
 
 
+def test_exact_masses_that_drift_between_runs_stay_one_ion():
+    runs = [mixture((0, 30, 1e5), seed=k, high_resolution=True) for k in range(4)]
+    result = analyse([replace(run, mz=run.mz * (1 + 4e-6 * k)) for k, run in enumerate(runs)])
+    assert result.features(LIBRARY)["score"].item() > 980
+    assert result.areas[0] == pytest.approx(np.full(4, result.areas[0, 0]), rel=0.05)
+
+
 def test_every_file_given_twice_gives_the_same_identifications(hidden):
     once, twice = (analyse(runs).features(LIBRARY) for runs in (hidden, hidden + hidden))
     columns = ("name", "mz", "score", "good", "ions")

@@ -52,7 +52,7 @@ class Evidence:
         )
         row = np.repeat(np.arange(len(sightings)), [len(one.mz) for one in sightings])
         order, column = np.argsort(mz, kind="stable"), np.empty(len(mz), np.int64)
-        apart = np.diff(mz[order], prepend=mz.min()) > instrument.mass_tolerance_da
+        apart = np.diff(mz[order], prepend=mz.min()) > instrument.drift_da(mz[order])
         column[order] = np.cumsum(apart)
         heights, errors, purities = np.zeros((3, len(sightings), column.max() + 1))
         np.add.at(heights, (row, column), intensity)
@@ -88,8 +88,9 @@ class Evidence:
         # An ion that a run lacks says little if it would have been lost in that run's noise.
         weights = self.weights[:, None] * np.where((values > 0) | (middle < errors), 1, 0.3)
         mean = (weights * np.clip(values, middle - slack, middle + slack)).sum(0) / weights.sum(0)
-        if len(values) >= RUNS_TO_RECUR:
-            mean *= (np.count_nonzero(values, axis=0) > 1) | (middle > 0)
+        recurs = (np.count_nonzero(values, axis=0) > 1) | (middle > 0)
+        if len(values) >= RUNS_TO_RECUR and (mean * recurs).any():
+            mean *= recurs
         return mean * np.median(amounts)
 
 

@@ -132,6 +132,9 @@ def study_ladder(
         for run, one in enumerate(injections)
         if run in clock and (one.sample == wanted if wanted else LADDER_NAME.search(one.sample))
     ]
+    # In a study of FAMEs, every sample may be called so.
+    if not wanted and 2 * len(runs) > len(injections):
+        runs = [run for run in runs if injections[run].type == "standard"]
     if wanted and not runs:
         cause = f"no readable sample is called {wanted!r}"
         raise InputError(

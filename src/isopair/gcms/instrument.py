@@ -19,7 +19,7 @@ PANEL = 3
 PROBED_SCANS = 150
 # Ions that wander by more than this from scan to scan have no use for their decimals.
 UNIT_SCATTER_DA = 0.015
-TOLERANCE_SDS, MIN_TOLERANCE_DA = 5.0, 0.001
+TOLERANCE_SDS, MIN_TOLERANCE_DA = 5.0, 0.002
 # The decimals near a mass are followed if so many ions agree on them this well.
 MIN_MASS_POINTS, MIN_COHERENCE, TREND_KNOTS = 8, 0.4, 5
 STRONG_SNR = 15.0

@@ -11,6 +11,7 @@ import polars as pl
 from isopair.gcms.tables import INSTRUMENT
 from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.chromatograms import Chromatograms, build_chromatograms, mass_ranges
+from isopair.numerics.masses import PPM
 from isopair.numerics.noise import Noise, measure_noise
 from isopair.numerics.trace import FWHM_PER_SIGMA
 from isopair.readers.run import Scans
@@ -20,6 +21,7 @@ SCANS_PER_WIDTH = 6
 MIN_SIGMA = 0.7
 MIN_SCANS = 5
 MASS_STEP = 25.0
+DRIFT_TOLERANCES, DRIFT_PPM = 1.5, 15.0
 # At high resolution, the weakest points join chromatograms but do not found them.
 START_QUANTILE = 0.5
 # A detector is taken to clip if so many points lie this close to the tallest.
@@ -42,6 +44,11 @@ class Instrument:
     @property
     def sigma_s(self) -> float:
         return self.peak_width_s / FWHM_PER_SIGMA
+
+    def drift_da(self, mz: Floats | float) -> Floats:
+        """How far one ion's mass may differ between runs."""
+        exact = np.maximum(DRIFT_TOLERANCES * self.mass_tolerance_da, DRIFT_PPM * PPM * mz)
+        return np.where(self.unit_mass, 0.5, exact)
 
 
 @dataclass(frozen=True)

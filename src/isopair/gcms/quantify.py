@@ -24,8 +24,6 @@ BROADER = 1.3
 MIN_INTERFERENCE, MIN_APART = 0.005, 0.25
 # Standard errors that make a peak `detected`, with and without a component of its own.
 MEMBER_T, LONE_T = 2.0, 6.0
-# Between runs, a mass may drift by so many tolerances.
-DRIFT_TOLERANCES = 2.0
 COLUMNS = ("area", "height", "rt", "clarity", "rt_start", "rt_end")
 
 
@@ -119,8 +117,7 @@ class Targets:
 
 def ion_trace(ions: Ions, mz: float, first: int, stop: int, profile: Floats) -> Floats:
     """Of the chromatograms that could be this ion, the one that has most under the profile."""
-    instrument = ions.instrument
-    reach = instrument.mass_tolerance_da * (1 if instrument.unit_mass else DRIFT_TOLERANCES)
+    reach = ions.instrument.drift_da(mz)
     rows = np.arange(*np.searchsorted(ions.traces.mz, [mz - reach, mz + reach]))
     if not len(rows):
         return np.zeros(stop - first)

@@ -36,6 +36,9 @@ MIN_SHARED_IONS = 4
 # Matches this good and this far ahead measure how well the indices agree.
 SURE_SCORE, SURE_LEAD, MIN_SURE = 800.0, 30.0, 5
 TOLERANCE_SDS, MIN_TOLERANCE, USUAL_TOLERANCE, MAX_TOLERANCE = 3.0, 10.0, 25.0, 100.0
+MIN_AGREEING = 0.4
+# Fiehn's FAME scale runs to a million, and tolerances are stretched to it.
+USUAL_INDEX, LARGEST_ALKANE_INDEX, OTHER_SCALE_ERROR = 1800.0, 10_000.0, 50_000.0
 # The score lost for each further tolerance of index error, and the most that can be lost.
 INDEX_COST, MOST_INDEX_COST = 100.0, 400.0
 # An entry with no index must not beat one whose index agrees, on a spectrum that is no better.
@@ -153,16 +156,16 @@ def _index_tolerance(
     sure = (ranked[:, -1] >= SURE_SCORE) & (ranked[:, -1] - ranked[:, -2] >= SURE_LEAD)
     found = errors[np.arange(len(errors)), spectral.argmax(axis=1)][sure]
     found = found[~np.isnan(found)]
-    # Some FAME scales run to a million, where the alkanes' runs to a few thousand.
-    unit = max(float(np.nanmedian(known)) / 1800, 1) if np.nanmedian(known) > 10_000 else 1
+    middle = float(np.nanmedian(known))
+    unit = middle / USUAL_INDEX if middle > LARGEST_ALKANE_INDEX else 1.0
     if len(found) < MIN_SURE:
-        conflict = np.nanmedian(abs(errors)) > 20_000 and np.nanmin(abs(errors)) > 20_000
+        conflict = np.nanmin(abs(errors)) > OTHER_SCALE_ERROR
         return (None, True) if conflict else (USUAL_TOLERANCE * unit, False)
-    near = found[abs(found) <= MAX_TOLERANCE * unit]
-    if len(near) < 0.4 * len(found):
+    near = found[abs(found) <= MAX_TOLERANCE * unit] / unit
+    if len(near) < MIN_AGREEING * len(found):
         return None, True
-    return float(
-        np.clip(TOLERANCE_SDS * robust_sd(near) / unit, MIN_TOLERANCE, MAX_TOLERANCE) * unit
+    return unit * float(
+        np.clip(TOLERANCE_SDS * robust_sd(near), MIN_TOLERANCE, MAX_TOLERANCE)
     ), False
 
 
