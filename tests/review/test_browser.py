@@ -1,6 +1,7 @@
 """The review as a person does it, in Chromium."""
 
 import csv
+import re
 import shutil
 from urllib.parse import urlsplit
 
@@ -109,7 +110,9 @@ def test_label_drag_train_and_rerun(study, tab):
         expect(page.locator("#task")).to_have_attribute("data-state", "done", timeout=PATIENCE_MS)
         expect(page.locator("#task-output")).to_contain_text("6 Good and 6 Bad features")
         page.click("#use")
-        expect(page.locator("#task-progress")).to_contain_text("review", timeout=PATIENCE_MS)
+        expect(page.locator("#rerun")).to_have_text(
+            re.compile("Running, [1-9]"), timeout=PATIENCE_MS
+        )
         expect(page.locator("#task-output")).to_contain_text("Done in", timeout=PATIENCE_MS)
         expect(page.locator("#rerun")).not_to_have_class("urged")
         expect(page.locator("#tally")).to_contain_text("6 good · 6 bad")

@@ -1,0 +1,1 @@
+"""Kumler, Hazelton and Ingalls: peak quality from two metrics."""
