@@ -26,12 +26,14 @@ TIMED_LABEL = """async () => {
   const main = document.getElementById("feature");
   const [before, start] = [main.dataset.row, performance.now()];
   const changed = new Promise((done) => {
-    new MutationObserver(() => main.dataset.row !== before && done()).observe(main, { attributes: true });
+    const observer = new MutationObserver(() => main.dataset.row !== before && done());
+    observer.observe(main, { attributes: true });
   });
   document.body.dispatchEvent(new KeyboardEvent("keydown", { key: "b", bubbles: true }));
   await changed;
   await new Promise((done) => requestAnimationFrame(() => setTimeout(done)));
-  return [performance.now() - start, document.getElementById("scope").textContent.startsWith("All")];
+  const complete = document.getElementById("scope").textContent.startsWith("All");
+  return [performance.now() - start, complete];
 }"""
 
 
@@ -66,12 +68,15 @@ def time_page(page: Page, address: str, labels: int, pause_s: float) -> list[Row
     rows = [row("first feature, a few injections", [1000 * (time.perf_counter() - started)])]
     page.wait_for_selector("#scope:has-text('All')")
     rows.append(row("first feature, all injections", [1000 * (time.perf_counter() - started)]))
-    timed = []
+    timed, spent, chromium = [], [], page.context.browser.new_browser_cdp_session()
     for _ in range(labels):
+        processes = chromium.send("SystemInfo.getProcessInfo")["processInfo"]
+        spent.append(1000 * sum(process["cpuTime"] for process in processes))
         page.wait_for_timeout(1000 * pause_s)
         timed.append(page.evaluate(TIMED_LABEL))
     whole = f"next feature ({sum(complete for _, complete in timed)} with all injections)"
-    return [*rows, row(whole, [milliseconds for milliseconds, _ in timed])]
+    rows.append(row(whole, [milliseconds for milliseconds, _ in timed]))
+    return [*rows, row("CPU of all Chromium's processes, for a label", np.diff(spent).tolist())]
 
 
 def main() -> None:

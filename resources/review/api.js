@@ -7,6 +7,10 @@ const held = new Map();
 // The study as last loaded: `edition`, `assay`, and columns of `features` and `runs`.
 export const study = {};
 
+// Masses that were recorded or listed at unit resolution need no decimals to spare.
+export const nominal = () => study.assay === "mrm" || study.features.mz.slice(0, 50).every(Number.isInteger);
+export const mzText = (mz) => (nominal() ? String(+mz.toFixed(1)) : mz.toFixed(4));
+
 export async function ask(path, body) {
   const headers = { "Content-Type": "application/json" };
   const options = body === undefined ? {} : { method: "POST", headers, body: JSON.stringify(body) };

@@ -1,6 +1,6 @@
 // The words and numbers around the plot: verdict, reason, scores, areas and spectrum.
 
-import { ask, study } from "./api.js";
+import { ask, mzText, study } from "./api.js";
 import { Chart, INK } from "./canvas.js";
 import { decided, labelOf } from "./decisions.js";
 import { byId, el, fixed, rough } from "./dom.js";
@@ -20,9 +20,9 @@ function written(name, value) {
 function drawHeading() {
   const { row, reason } = view.feature;
   const said = decided("labels", row);
-  const place = [`m/z ${fixed(column("mz"), 4)} ${column("polarity") === "-" ? "−" : column("polarity") ?? ""}`];
+  const place = [`m/z ${mzText(column("mz"))} ${column("polarity") === "-" ? "−" : column("polarity") ?? ""}`];
   if (column("rt") != null) place.push(`${fixed(column("rt"), 1)} s`);
-  byId("title").textContent = [said?.name || column("name") || column("feature_id"), ...place].join(" · ");
+  byId("title").textContent = byId("title").title = [said?.name || column("name") || column("feature_id"), ...place].join(" · ");
   const badges = [
     column("good") ? ["found good", "Good"] : ["found bad", "Bad"],
     column("isotope") && [`M+${column("isotope")}`, ""],

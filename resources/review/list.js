@@ -1,6 +1,6 @@
 // The queue of features: search, filter and order. Only the rows in view are elements.
 
-import { study } from "./api.js";
+import { mzText, nominal, study } from "./api.js";
 import { everything, labelOf } from "./decisions.js";
 import { byId, el, fixed, menu, range } from "./dom.js";
 
@@ -47,6 +47,7 @@ export function setUpList(onChoose, onChange) {
   menu("filter", Object.keys(FILTERS), onChange);
   menu("order", Object.keys(ORDERS).filter((name) => present(ORDERS[name][0])), onChange);
   byId("time-heading").textContent = present("rt") ? "RT, s" : "";
+  document.body.classList.toggle("nominal", nominal());
   byId("search").oninput = onChange;
   byId("list").onscroll = drawList;
 }
@@ -85,7 +86,7 @@ function row(k) {
     "div",
     { className: "row", role: "option", ariaSelected: k === queue.current, onclick: () => choose(k) },
     el("span", { title: name ?? "" }, name ?? id),
-    el("span", {}, fixed(mz, 4)),
+    el("span", {}, mzText(mz)),
     el("span", {}, fixed(rt, 0)),
     el("span", { className: good ? "" : "quiet" }, fixed(quality, 2)),
     el("span", { className: label, title: label }, MARKS[label]),

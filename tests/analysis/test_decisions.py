@@ -162,7 +162,7 @@ def measurements(tmp_path):
 def test_an_injections_bounds_come_before_its_features(measurements):
     drawn = {(1, None): Decision(start=90, end=95), (1, 1): Decision(start=1, end=2)}
     bounds = new_bounds(measurements.table, as_table(drawn))
-    assert bounds["run", "start", "end"].rows() == [(0, 90, 95), (1, 1, 2), (2, 92, 97)]
+    assert bounds["run", "start", "end"].rows() == [(0, 89, 94), (1, 1, 2), (2, 91, 96)]
 
 
 def test_only_what_changes_is_manual(measurements):

@@ -1,4 +1,3 @@
-
 import polars as pl
 
 import isopair

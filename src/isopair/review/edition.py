@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from isopair.analysis.decisions.apply import SHIFT
 from isopair.analysis.decisions.match import Matcher, automatic
 from isopair.analysis.decisions.tables import CHROMATOGRAPHIC
 from isopair.api import Study
@@ -25,7 +26,7 @@ LISTED = (
     "height",
 )
 BY_RUN = ("area", "height", "rt", "detected", "manual", "rt_start", "rt_end")
-OF_MRM = ("detected", "confidence", "reason", "shift", "signal_to_noise", "qualifier_ratio")
+OF_MRM = ("detected", "confidence", "reason", "signal_to_noise", "qualifier_ratio")
 # No trace or bound depends on these sections, so cached traces outlive a change to them.
 AFTER_TRACES = ("quality", "blanks", "correct", "stats", "exports", "accept", "calibration")
 
@@ -89,7 +90,7 @@ class Edition:
             maintain_order="left",
         )
         if self.assay == "mrm":
-            own = self._verdicts.filter(feature=feature).select("run", *OF_MRM).collect()
+            own = self._verdicts.filter(feature=feature).select("run", *OF_MRM, SHIFT).collect()
             table = table.drop("detected").join(own, on="run", how="left", maintain_order="left")
         return table.drop("run", "sample")
 

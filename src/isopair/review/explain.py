@@ -88,4 +88,6 @@ def _evidence(row: dict[str, Any], values: pl.DataFrame, assay: str) -> str:
     sentence = f"{seen} of {measured} injections have a peak of their own"
     if assay == "ftms" and None not in (row["presence"], row["signal"]):
         sentence += f", in {row['presence']:.0%} of scans and at {row['signal']:.3g}× the noise"
+    if assay == "gcms" and row.get("snr") is not None:
+        sentence += f", with {row['ions']} ions that elute together at {row['snr']:.3g}× the noise"
     return f"{sentence}."

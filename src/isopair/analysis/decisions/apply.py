@@ -23,6 +23,8 @@ REMEASURED = Table(
     extensible=True,
 )
 VALUES = {"label": pl.String, "name": pl.String, "start": pl.Float64, "end": pl.Float64}
+# How much later a run's peak comes than the feature's median one, where runs keep their own clocks.
+SHIFT = (pl.col("shift") - pl.col("shift").median().over("feature")).fill_null(0)
 
 Reader = Callable[[Sequence[int], Sequence[int]], pl.DataFrame]
 
@@ -48,11 +50,11 @@ def _beside(cells: pl.DataFrame, decided: pl.DataFrame, *columns: str) -> pl.Dat
 def new_bounds(measurements: pl.LazyFrame, bounds: pl.DataFrame) -> pl.DataFrame:
     """The measurements to take again, with their `start` and `end` on the clock of their trace.
 
-    Where an assay keeps each run's own clock, a feature's bounds move by the run's `shift`.
+    A feature's bounds move by each run's `SHIFT`, so `measurements` must hold every run.
     """
     wanted = pl.col("feature").is_in(bounds["feature"].unique().to_list())
     cells = measurements.filter(wanted, pl.col("area").is_not_null()).collect()
-    shift = pl.col("shift").fill_null(0) if "shift" in cells else pl.lit(0.0)
+    shift = SHIFT if "shift" in cells else pl.lit(0.0)
     moved = {side: pl.coalesce(side, pl.col(f"all_{side}") + shift) for side in ("start", "end")}
     table = _beside(cells, bounds, "start", "end")
     table = table.select(*KEY, "rt", alone=pl.col("start").is_not_null(), **moved)
