@@ -25,5 +25,6 @@ with current_job() as job:
         threshold=job.settings.quality.threshold,
         model=load_model(job.settings.quality.model),
         flags=flags,
+        by_likelihood=job.settings.method == "published" and not job.settings.quality.model,
     )
     FEATURES.write(features, job.output.features)

@@ -79,6 +79,7 @@ def judge_features(
     threshold: float,
     model: Model | None = None,
     flags: pl.DataFrame | None = None,
+    by_likelihood: bool = False,
 ) -> pl.DataFrame:
     typical = {polarity: own.peak_width_s for polarity, own in instruments.items()}
     width = pl.col("left_half") + pl.col("right_half")
@@ -98,13 +99,14 @@ def judge_features(
     published = load_model(resource("models/quality_published.json"))
     ids = feature_ids(len(peaks))
     known = features if flags is None else features.hstack(flags.select(FROM_BLANKS))
-    quality = predict_quality(known, model or load_model())
+    likelihood = published.predict(features.to_dict())
+    quality = likelihood if by_likelihood else predict_quality(known, model or load_model())
     return FEATURES.conform(
         features.with_columns(
             feature_id=ids,
             quality=quality,
             good=quality >= threshold,
-            likelihood=published.predict(features.to_dict()),
+            likelihood=likelihood,
             monoisotopic=ids.gather(features["monoisotopic"]),
             adduct=pl.lit(None, pl.String),
             compound_id=pl.lit(None, pl.String),

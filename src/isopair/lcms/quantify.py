@@ -4,7 +4,7 @@ A run's own apex, if it stands clear of the noise within the times that the feat
 the bounds with it. That is anovAlign's tested shift for each feature and sample.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
@@ -21,9 +21,14 @@ from isopair.study.tables import MEASUREMENTS
 
 
 def quantify_runs(
-    frame: Frame, runs: Sequence[int], peaks: pl.DataFrame, chosen: Quantify, threads: int
+    frame: Frame,
+    runs: Sequence[int],
+    peaks: pl.DataFrame,
+    chosen: Quantify,
+    threads: int,
+    measurer: Callable[..., Floats] | None = None,
 ) -> pl.DataFrame:
-    """The measurements of these runs, sorted by feature."""
+    """The measurements of these runs, sorted by feature. `measurer` stands in for `measure`."""
     polarity = peaks["polarity"].to_numpy()
     values = np.full((len(MEASURE), len(peaks), len(runs)), np.nan, np.float32)
 
@@ -32,7 +37,7 @@ def quantify_runs(
         for lane in frame.load(run):
             if (own := polarity == lane.polarity).any():
                 instrument = frame.instruments[lane.polarity]
-                measured[own] = measure(lane, peaks.filter(own), instrument, chosen)
+                measured[own] = (measurer or measure)(lane, peaks.filter(own), instrument, chosen)
         return measured
 
     for column, measured in enumerate(each(measure_run, runs, threads)):

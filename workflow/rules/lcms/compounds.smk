@@ -18,7 +18,7 @@ rule compounds:
         features=JUDGED,
         peaks=PEAKS,
         lanes=rules.instrument.output.lanes,
-        measurements=expand(rules.quantify.output.measurements, chunk=plan.chunks),
+        measurements=expand(MEASURED, chunk=plan.chunks),
     output:
         features="work/compounds/features.parquet",
         notes="work/compounds/notes.parquet",
@@ -42,7 +42,7 @@ rule fragments:
         **FRAME,
         parsed=rules.roster.output.parsed,
         peaks=PEAKS,
-        measurements=expand(rules.quantify.output.measurements, chunk=plan.chunks),
+        measurements=expand(MEASURED, chunk=plan.chunks),
     output:
         spectra="work/fragments/spectra.parquet",
         notes="work/fragments/notes.parquet",

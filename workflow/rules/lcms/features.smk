@@ -7,8 +7,8 @@ rule align:
         landmarks=expand(rules.survey.output.landmarks, chunk=plan.chunks),
         parsed=rules.roster.output.parsed,
     output:
-        warps="work/align/warps.parquet",
-        anchors="work/align/anchors.parquet",
+        warps=WARPS,
+        anchors=TIME_ANCHORS,
     log:
         "logs/align.log",
     benchmark:
@@ -28,8 +28,8 @@ FRAME = {
     "instrument": rules.instrument.output.instrument,
     "lanes": rules.instrument.output.lanes,
     "repairs": rules.instrument.output.repairs,
-    "drift": rules.isolock.output.drift,
-    "warps": rules.align.output.warps,
+    "drift": DRIFT,
+    "warps": WARPS,
 }
 
 
@@ -38,7 +38,7 @@ rule pool:
     input:
         **FRAME,
         parsed=rules.parse.output.parsed,
-        masses=rules.credential.output.masses,
+        masses=MASSES,
     output:
         consensus="work/pool/{chunk}/consensus.parquet",
         apexes="work/pool/{chunk}/apexes.parquet",
@@ -62,7 +62,7 @@ rule adap:
     input:
         **FRAME,
         parsed=rules.parse.output.parsed,
-        masses=rules.credential.output.masses,
+        masses=MASSES,
     output:
         apexes="work/adap/{chunk}.parquet",
     log:
@@ -87,7 +87,7 @@ rule peaks:
     """Find the features once, on the pooled study."""
     input:
         **FRAME,
-        masses=rules.credential.output.masses,
+        masses=MASSES,
         consensus=expand(rules.pool.output.consensus, chunk=plan.chunks),
         apexes=expand(PICKER.output.apexes, chunk=plan.chunks),
     output:
@@ -113,7 +113,7 @@ rule quantify:
         parsed=rules.parse.output.parsed,
         peaks=PEAKS,
     output:
-        measurements="work/quantify/{chunk}.parquet",
+        measurements=MEASURED,
     log:
         "logs/quantify/{chunk}.log",
     benchmark:
@@ -135,7 +135,7 @@ rule quality:
         instrument=rules.instrument.output.instrument,
         lanes=rules.instrument.output.lanes,
         peaks=PEAKS,
-        measurements=expand(rules.quantify.output.measurements, chunk=plan.chunks),
+        measurements=expand(MEASURED, chunk=plan.chunks),
     output:
         features=JUDGED,
     log:
@@ -151,6 +151,7 @@ rule quality:
             "quality",
             "quality",
             "credential",
+            "method",
             columns=("type", "batch") if settings.quality.model else ("type",),
         ),
     script:
@@ -162,7 +163,7 @@ rule diagnose:
     input:
         **FRAME,
         parsed=rules.roster.output.parsed,
-        masses=rules.credential.output.masses,
+        masses=MASSES,
     output:
         runs="work/diagnose/runs.parquet",
         measured="work/diagnose/measured.parquet",

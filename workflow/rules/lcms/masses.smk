@@ -54,8 +54,8 @@ rule isolock:
         traces=expand(rules.survey.output.traces, chunk=plan.chunks),
         parsed=rules.roster.output.parsed,
     output:
-        drift="work/isolock/drift.parquet",
-        anchors="work/isolock/anchors.parquet",
+        drift=DRIFT,
+        anchors=MASS_ANCHORS,
     log:
         "logs/isolock.log",
     benchmark:
@@ -78,7 +78,7 @@ rule merge:
         drift=rules.isolock.output.drift,
         traces=expand(rules.survey.output.traces, chunk=plan.chunks),
     output:
-        spectrum="work/merge/spectrum.parquet",
+        spectrum=SPECTRUM,
     log:
         "logs/merge.log",
     benchmark:
@@ -100,8 +100,8 @@ rule credential:
         drift=rules.isolock.output.drift,
         spectrum=rules.merge.output.spectrum,
     output:
-        masses="work/credential/masses.parquet",
-        funnel="work/credential/funnel.parquet",
+        masses=MASSES,
+        funnel=FUNNEL,
     log:
         "logs/credential.log",
     benchmark:

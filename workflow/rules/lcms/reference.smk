@@ -2,10 +2,10 @@ rule frame:
     """Keep what a later study needs to take this one as its reference."""
     input:
         instrument=rules.instrument.output.instrument,
-        mass_anchors=rules.isolock.output.anchors,
-        time_anchors=rules.align.output.anchors,
-        drift=rules.isolock.output.drift,
-        warps=rules.align.output.warps,
+        mass_anchors=MASS_ANCHORS,
+        time_anchors=TIME_ANCHORS,
+        drift=DRIFT,
+        warps=WARPS,
         peaks=PEAKS,
         features=JUDGED,
         parsed=rules.roster.output.parsed,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from isopair.study.settings import analysis, common, lcms
+from isopair.study.settings import analysis, common, lcms, published
 from isopair.study.settings.base import Section, setting
 from isopair.study.settings.compounds import Compounds, Fragments, Names
 from isopair.study.settings.ftms import Correspondence, Ftms, Infusion
@@ -32,6 +32,13 @@ class Settings(Section):
     align: lcms.Align = field(default_factory=lcms.Align)
     peaks: lcms.Peaks = field(default_factory=lcms.Peaks)
     quantify: lcms.Quantify = field(default_factory=lcms.Quantify)
+    published_isolock: published.PublishedIsolock = field(
+        default_factory=published.PublishedIsolock
+    )
+    published_credential: published.PublishedCredential = field(
+        default_factory=published.PublishedCredential
+    )
+    published_align: published.PublishedAlign = field(default_factory=published.PublishedAlign)
     deconvolve: Deconvolve = field(default_factory=Deconvolve)
     analytes: Analytes = field(default_factory=Analytes)
     gcms: Gcms = field(default_factory=Gcms)

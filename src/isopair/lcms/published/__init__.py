@@ -1,0 +1,1 @@
+"""`method: published`: isoLock, autoCredential and anovAlign as Hubbard et al. state them."""
