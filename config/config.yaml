@@ -72,6 +72,47 @@ quantify:
   # Take the background beside a peak off its area.
   subtract_baseline: true
 
+# isoLock under `method: published`.
+published_isolock:
+  # The distance within an isopair, for autoCredential too.
+  spacing_da: 1.00336
+  # The largest drift that is tried.
+  search_ppm: 20.0
+  # The step between the drifts that are tried.
+  step_ppm: 1.0
+  # The share of each file's points, tallest first, that is paired.
+  top_share: 0.05
+  # Masses are rounded to this many decimals to be paired.
+  decimals: 4
+
+# autoCredential under `method: published`.
+published_credential:
+  # The width of the bins that are denoised.
+  bin_da: 0.0001
+  # A bin must hold more signals than this share of random bins.
+  noise_quantile: 0.5
+  # Paired masses this close become one.
+  collapse_ppm: 1.0
+  # Half the width of a mass's slice.
+  slice_ppm: 5.0
+
+# anovAlign under `method: published`.
+published_align:
+  # The percentage of a slice's points, tallest first, that is kept.
+  denoise_percentile: 95.0
+  # The scans in a window.
+  window_scans: 5
+  # Neighbouring windows join above this correlation.
+  min_correlation: 0.5
+  # A region needs over this many times the intensity per scan outside it.
+  min_signal_ratio: 2.0
+  # The injection with this rank by signal is a region's reference.
+  reference_rank: 3
+  # The groups by intensity that shift separately.
+  intensity_groups: 3
+  # A shift is applied if its p-value is below this.
+  alpha: 0.05
+
 # Finding the components of each GC-MS run.
 deconvolve:
   # Whether masses are rounded to whole numbers.

@@ -9,4 +9,5 @@ with current_job() as job:
     parsed = PARSED.read(job.input.parsed)
     RUNS.write(describe_runs(frame, LANES.read(job.input.lanes), parsed), job.output.runs)
     MEASURED.write(measured_settings(frame, masses), job.output.measured)
-    NOTES.write(study_notes(frame, masses, parsed), job.output.notes)
+    published = job.settings.method == "published"
+    NOTES.write(study_notes(frame, masses, parsed, published), job.output.notes)

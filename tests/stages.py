@@ -72,7 +72,7 @@ def run_lcms(injections, study, **config):
         .join(samples.select("run", "sample"), on="run", maintain_order="left")
         .with_columns(pl.lit(features["feature_id"]).gather(pl.col("feature")))
     )
-    notes = pl.DataFrame(study_notes(frame, masses, parsed))["text"].to_list()
+    notes = pl.DataFrame(study_notes(frame, masses, parsed, published))["text"].to_list()
     return SimpleNamespace(**made, features=features, areas=areas, samples=samples, notes=notes)
 
 

@@ -77,12 +77,24 @@ def measured_settings(frame: Frame, masses: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(rows, dict(MEASURED.columns), orient="row")
 
 
-def study_notes(frame: Frame, masses: pl.DataFrame, parsed: pl.DataFrame) -> pl.DataFrame:
+def study_notes(
+    frame: Frame, masses: pl.DataFrame, parsed: pl.DataFrame, published: bool = False
+) -> pl.DataFrame:
     instruments = frame.instruments.values()
     notes = {
-        "No mass recurs in consecutive scans: the files hold only noise.": masses.is_empty(),
+        "No mass recurs in consecutive scans: the files hold only noise.": masses.is_empty()
+        and not published,
+        "No isopair stands above the noise, and the published method keeps no other mass. Try "
+        "`method: default`.": masses.is_empty() and published,
+        "The published method's bins and slices are too narrow for this instrument's mass scatter, "
+        "so it loses ions. Try `method: default`.": published
+        and any(
+            own.precision_ppm > masses["tolerance_ppm"].to_numpy().max(initial=0) > 0
+            for own in instruments
+        ),
         "The data has unit mass resolution, so drift correction and credentialing are off, and "
-        "isotopologues are not marked.": any(own.unit_resolution for own in instruments),
+        "isotopologues are not marked.": not published
+        and any(own.unit_resolution for own in instruments),
         "Peaks are fewer than three scans wide, so their areas are rough.": any(
             own.peak_width_s < SPARSE_POINTS * own.scan_interval_s for own in instruments
         )

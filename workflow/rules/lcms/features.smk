@@ -177,6 +177,6 @@ rule diagnose:
     resources:
         **plan.resources(),
     params:
-        **stage("diagnose"),
+        **stage("diagnose", "method"),
     script:
         "../../../scripts/diagnose.py"

@@ -6,15 +6,33 @@ import numpy as np
 import polars as pl
 
 from isopair.lcms.instrument import Instrument
-from isopair.lcms.integrator import MEASURE
-from isopair.lcms.lanes import Frame, Lane
+from isopair.lcms.integrator import APEX_DEPTH, MEASURE
+from isopair.lcms.lanes import Frame, Lane, point_arrays
 from isopair.lcms.quantify import measure, quantify_runs
-from isopair.numerics.arrays import Floats
+from isopair.numerics.arrays import Floats, Ints
+from isopair.numerics.extract import extract
+from isopair.numerics.jit import index, kernel
+from isopair.numerics.masses import PPM
+from isopair.numerics.shape import beta_fit
+from isopair.numerics.trace import (
+    END,
+    HEIGHT,
+    PEAK_FIELDS,
+    START,
+    TIME,
+    bridge,
+    find_peaks,
+    first_at,
+    weights_for,
+)
 from isopair.study.settings.lcms import Quantify
 
 TIMES = ("rt", "rt_start", "rt_end", "earliest", "latest", "span_start", "span_end")
 # What is read between the published bounds. The rest describes the injection's own apex.
-BOUNDED = [MEASURE.index(n) for n in ("area", "height", "rt_start", "rt_end", "cor", "snr")]
+BOUNDED = [MEASURE.index(n) for n in ("area", "height", "rt_start", "rt_end")]
+SCORES = [MEASURE.index(name) for name in ("cor", "snr")]
+# An injection's own peak may reach this many typical widths past the bounds.
+MARGIN_WIDTHS = 5.0
 
 
 def quantify_shifted(
@@ -37,7 +55,58 @@ def quantify_shifted(
         pinned = moved.with_columns(earliest="rt_end", latest="rt_start")
         values = measure(lane, moved, instrument, chosen)
         values[:, BOUNDED] = measure(lane, pinned, instrument, chosen)[:, BOUNDED]
+        values[:, SCORES] = shape_scores(lane, moved, instrument)
         return values
 
     numbered = peaks.with_row_index("feature")
     return quantify_runs(frame, runs, numbered, chosen, threads, measure_shifted)
+
+
+def shape_scores(lane: Lane, peaks: pl.DataFrame, instrument: Instrument) -> Floats:
+    """`cor` and `SNR` of Kumler et al., who read them in the box of each file's own peak.
+
+    That is the tallest peak whose apex lies within the bounds. A file without one has no scores.
+    """
+    mz, width = peaks["mz"].to_numpy(), instrument.peak_width_s
+    reach = mz * peaks["tolerance_ppm"].to_numpy() * PPM
+    boxes = np.stack([lane.observed(mz), reach, peaks["rt_start"], peaks["rt_end"]], axis=1)
+    weights, out = weights_for(width, lane.scan_interval_s), np.full((len(mz), 2), np.nan)
+    points, margin = point_arrays(lane.scans), MARGIN_WIDTHS * width
+    _score_boxes(*points, lane.aligned_rt, boxes, margin, weights, lane.floor, out)
+    return out
+
+
+@kernel
+def _score_boxes(
+    offsets: Ints,
+    mz: Floats,
+    intensity: Floats,
+    t: Floats,
+    boxes: Floats,
+    margin: float,
+    weights: Floats,
+    floor: float,
+    out: Floats,
+) -> None:
+    buffers, peaks = np.zeros((4, len(t))), np.zeros((len(t), PEAK_FIELDS))
+    y, found_mz, kept, scratch = buffers[0], buffers[1], buffers[2], buffers[3]
+    cursors = offsets[:-1].copy()
+    for k in range(len(boxes)):
+        centre, reach, start, end = boxes[k]
+        first = first_at(t, index(0), len(t), start - margin)
+        n, times = first_at(t, first, len(t), end + margin) - first, t[first:]
+        if n < 2 or not extract(
+            offsets, mz, intensity, cursors, first, n, centre, reach, y, found_mz
+        ):
+            continue
+        bridge(times, y, n, floor)
+        low, high, tallest = np.inf, -np.inf, 0.0
+        for p in range(find_peaks(times, y, n, weights, floor, APEX_DEPTH, scratch, peaks)):
+            if start <= peaks[p, TIME] <= end and peaks[p, HEIGHT] > tallest:
+                low, high, tallest = peaks[p, START], peaks[p, END], peaks[p, HEIGHT]
+        count = 0
+        for i in range(n):
+            if found_mz[i] > 0 and low <= times[i] <= high:
+                kept[count], y[count] = times[i], y[i]
+                count += 1
+        out[k, 0], out[k, 1] = beta_fit(kept, y, count, scratch)

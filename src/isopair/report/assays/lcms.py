@@ -60,7 +60,9 @@ def chapter(source: Source) -> Chapter:
     if len(lanes):
         lanes, key = _coloured(lanes, source.samples)
         examples = list(_examples(source, frame, lanes, key))
-        charts = [drift(lanes), *examples[:1], shifts(lanes, key), *examples[1:], *charts]
+        # The published method warps no injection.
+        times = [] if source.settings.method == "published" else [shifts(lanes, key), *examples[1:]]
+        charts = [drift(lanes), *examples[:1], *times, *charts]
     return Chapter("Processing", charts, METHODS[source.settings.method], [HUBBARD, KUMLER])
 
 
@@ -116,10 +118,9 @@ def funnel(source: Source) -> Chart:
     figure, (left, right) = plots.canvas(2, wide=True, height=1.7)
     plots.bars(left, masses["step"].to_list(), masses["count"].to_list())
     plots.bars(right, list(peaks), list(peaks.values()))
-    caption = (
-        "From the merged spectrum to masses, and from the peaks at those masses to features. A "
-        "weak ion's partner is often too faint to see, so unpaired masses are kept."
-    )
+    caption = "From the merged spectrum to masses, and from the peaks at those masses to features."
+    if source.settings.method != "published":
+        caption += " A weak ion's partner is often too faint to see, so unpaired masses are kept."
     return Chart("credential_funnel", "The credentialing funnel", caption, figure)
 
 
