@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -20,7 +21,7 @@ from isopair.study.settings.published import PublishedAlign
 BLOCK_POINTS = 3_000_000
 # Masses and peaks that a later study may be fitted to.
 MOST_ANCHORS = 1500
-FOUND = {
+FOUND: dict[str, Any] = {
     "mass": pl.UInt32,
     **dict.fromkeys(["rt", "rt_start", "rt_end", "left_half", "right_half", "signal"], pl.Float64),
     "run": pl.List(pl.UInt32),
