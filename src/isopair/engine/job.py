@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
 
+from isopair.engine.tuning import tune_process
 from isopair.errors import InputError
 from isopair.study.files import write_text
 from isopair.study.injection import Injection
@@ -20,6 +21,9 @@ ERRORS = Path("logs/errors")
 # Written last, these two say that the results are complete and belong together.
 SEALS = ("report.html", "provenance.json")
 PREFIX = "isopair: "
+
+# Scripts import this module before the heavy ones.
+tune_process()
 
 
 @dataclass(frozen=True)
