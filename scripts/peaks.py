@@ -10,5 +10,6 @@ with current_job() as job:
         CONSENSUS.scan(job.input.consensus),
         APEXES.scan(job.input.apexes),
         job.settings.peaks,
+        job.threads,
     )
     PEAKS.write(peaks, job.output.peaks)

@@ -7,3 +7,29 @@ cores: 2
 retries: 2
 latency-wait: 30
 slurm-init-seconds-before-status-checks: 5
+# Short stages that follow each other wait in the queue once.
+groups:
+  parse: read
+  survey: read
+  roster: calibrate
+  instrument: calibrate
+  isolock: calibrate
+  merge: calibrate
+  credential: calibrate
+  align: calibrate
+  diagnose: calibrate
+  quality: judge
+  frame: judge
+  compounds: judge
+  fragments: judge
+  names: judge
+  review: finish
+  blanks: finish
+  correct: finish
+  stats: finish
+  write_tables: finish
+  exports: finish
+  panel: finish
+  figures: finish
+  write_report: finish
+  provenance: finish

@@ -3,7 +3,7 @@
 import numpy as np
 
 from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.jit import index, kernel
+from isopair.numerics.jit import index, kernel, unsigned
 from isopair.numerics.trace import (
     APEX,
     HEIGHT,
@@ -30,7 +30,10 @@ PAD = 3
 # The columns of a trace while it grows. The first four are what is kept of it.
 MZ, TOP, LONGEST, POINTS, WEIGHT, STREAK, HEAD = range(7)
 TRACE_FIELDS = 7
+BIN, POINT, TRACE = range(3)
 NONE = -1
+# A trace this long that never doubles its mean is background.
+FLAT_POINTS = 40
 
 
 @kernel
@@ -46,65 +49,113 @@ def link(
     """Point each centroid to the same ion's in the next scan or the one after, and count traces.
 
     `tolerance` is in Da, by whole m/z. Masses are binned at that width, and each bin remembers its
-    latest point, so a point's partner is in one of three bins.
+    latest point and its trace, so a point's partner is in one of three bins.
     """
-    per_da = 1 / tolerance
+    per_da, saturated = 1 / tolerance, SATURATION_FLOORS * floor
     first_bin = np.cumsum(per_da) - per_da + SATURATION_REACH
     size = int(first_bin[-1] + per_da[-1]) + SATURATION_REACH + 1
-    latest, owner = np.full(size, NONE, np.int32), np.empty(size, np.int32)
-    pending = np.empty((np.diff(offsets).max(), 3), np.int32)
+    bins = np.full((size, 2), NONE, np.int32)
+    placed, near = (
+        np.empty((np.diff(offsets).max(), 3), np.int32),
+        np.empty(np.diff(offsets).max() + 1, np.int32),
+    )
     count = 0
     for scan in range(len(offsets) - 1):
-        start, stop, placed = offsets[scan], offsets[scan + 1], 0
+        start, stop = offsets[scan], offsets[scan + 1]
         previous, oldest = offsets[max(scan - 1, 0)], offsets[max(scan - 2, 0)]
-        for i in range(start, stop):
-            whole, y = int(mz[i]), intensity[i]
-            if whole >= len(tolerance):
-                break
-            reach = tolerance[whole]
-            # Of a centroid that was split or written twice, the taller part stands for the ion.
-            if i > start and mz[i] - mz[i - 1] < 0.7 * reach and intensity[i - 1] >= y:
+        n_placed = _place(mz, intensity, start, stop, tolerance, per_da, first_bin, placed)
+        # Half of all points have no partner. Sifting them out apart spares a branch for each.
+        n_near = 0
+        for k in range(n_placed):
+            own, tall = unsigned(placed[k, BIN] - 1), intensity[placed[k, POINT]] >= saturated
+            newest = max(bins[own, 0], bins[own + unsigned(1), 0], bins[own + unsigned(2), 0])
+            near[n_near] = k
+            n_near += (newest >= oldest) | tall
+        for k in near[:n_near]:
+            own, i = placed[k, BIN], placed[k, POINT]
+            reach, y = tolerance[int(mz[i])], intensity[i]
+            best = own - (bins[own - 1, 0] > bins[own, 0])
+            best += (own + 1 - best) * (bins[own + 1, 0] > bins[best, 0])
+            j = bins[best, 0]
+            if j < previous or following[j] != NONE or abs(mz[j] - mz[i]) > 0.5 * reach:
+                best = _nearest(mz, following, bins, own, mz[i], reach, previous, oldest)
+                if y >= saturated and (best == NONE or bins[best, 0] < previous):
+                    for b in range(own - SATURATION_REACH, own + SATURATION_REACH + 1):
+                        j = bins[b, 0]
+                        if j >= previous and following[j] == NONE and 0.2 < intensity[j] / y < 5:
+                            # A near-isobar that goes on by itself is no displaced point.
+                            rival = first_at(mz, start, stop, mz[j] - reach)
+                            best = b if rival == stop or mz[rival] > mz[j] + reach else best
+            if best == NONE:
                 continue
-            if i + 1 < stop and mz[i + 1] - mz[i] < 0.7 * reach and intensity[i + 1] > y:
-                continue
-            own = int(first_bin[whole] + (mz[i] - whole) * per_da[whole])
-            best, trace = NONE, NONE
-            if max(latest[own - 1], latest[own], latest[own + 1]) >= oldest:
-                least = np.inf
-                for b in range(own - 1, own + 2):
-                    j = latest[b]
-                    if j >= oldest and following[j] == NONE and abs(mz[j] - mz[i]) <= reach:
-                        cost = abs(mz[j] - mz[i]) + reach * (j < previous)
-                        if cost < least:
-                            best, least = b, cost
-            if y >= SATURATION_FLOORS * floor and (best == NONE or latest[best] < previous):
-                for b in range(own - SATURATION_REACH, own + SATURATION_REACH + 1):
-                    j = latest[b]
-                    if j >= previous and following[j] == NONE and 0.2 < intensity[j] / y < 5:
-                        # A near-isobar that goes on by itself is no displaced point.
-                        near = first_at(mz, start, stop, mz[j] - reach)
-                        if near == stop or mz[near] > mz[j] + reach:
-                            best = b
-            if best != NONE and count < len(traces):
-                j, trace = latest[best], owner[best]
-                following[j] = i
-                if trace == NONE:
-                    trace, count = count, count + 1
-                    traces[trace, MZ], traces[trace, HEAD] = mz[j] * intensity[j], j
-                    traces[trace, TOP] = traces[trace, WEIGHT] = intensity[j]
-                    traces[trace, LONGEST] = traces[trace, POINTS] = traces[trace, STREAK] = 1
-                streak = traces[trace, STREAK] * (j >= previous) + 1
-                traces[trace, MZ] += mz[i] * y
-                traces[trace, TOP] = max(traces[trace, TOP], y)
-                traces[trace, LONGEST] = max(traces[trace, LONGEST], streak)
-                traces[trace, POINTS] += 1
-                traces[trace, WEIGHT] += y
-                traces[trace, STREAK] = streak
-            pending[placed, 0], pending[placed, 1], pending[placed, 2] = own, i, trace
-            placed += 1
-        for k in range(placed):
-            latest[pending[k, 0]], owner[pending[k, 0]] = pending[k, 1], pending[k, 2]
+            j, trace = bins[best, 0], bins[best, 1]
+            if trace == NONE:
+                trace, count = count, count + 1
+                traces[trace, MZ], traces[trace, HEAD] = mz[j] * intensity[j], j
+                traces[trace, TOP] = traces[trace, WEIGHT] = intensity[j]
+                traces[trace, LONGEST] = traces[trace, POINTS] = traces[trace, STREAK] = 1
+            following[j], placed[k, TRACE], row = i, trace, unsigned(trace)
+            traces[row, STREAK] = traces[row, STREAK] * (j >= previous) + 1
+            traces[row, LONGEST] = max(traces[row, LONGEST], traces[row, STREAK])
+            traces[row, TOP] = max(traces[row, TOP], y)
+            traces[row, MZ] += mz[i] * y
+            traces[row, POINTS] += 1
+            traces[row, WEIGHT] += y
+        for k in range(n_placed):
+            own = unsigned(placed[k, BIN])
+            bins[own, 0], bins[own, 1] = placed[k, POINT], placed[k, TRACE]
     return count
+
+
+@kernel
+def _place(
+    mz: Floats,
+    intensity: Floats,
+    start: int,
+    stop: int,
+    tolerance: Floats,
+    per_da: Floats,
+    first_bin: Floats,
+    placed: Ints,
+) -> int:
+    """Fill and count a row for each point of a scan, with its bin."""
+    count = 0
+    for i in range(start, stop):
+        if mz[i] >= len(tolerance):
+            break
+        whole = unsigned(mz[i])
+        # Of a centroid that was split or written twice, the taller part stands for the ion.
+        close = 0.7 * tolerance[whole]
+        if i > start and mz[i] - mz[i - 1] < close and intensity[i - 1] >= intensity[i]:
+            continue
+        if i + 1 < stop and mz[i + 1] - mz[i] < close and intensity[i + 1] > intensity[i]:
+            continue
+        placed[count, BIN] = int(first_bin[whole] + (mz[i] - whole) * per_da[whole])
+        placed[count, POINT], placed[count, TRACE] = i, NONE
+        count += 1
+    return count
+
+
+@kernel
+def _nearest(
+    mz: Floats,
+    following: Ints,
+    bins: Ints,
+    own: int,
+    mass: float,
+    reach: float,
+    previous: int,
+    oldest: int,
+) -> int:
+    """The bin of the nearest free point within `reach`, from the previous scan if there is one."""
+    best, least = NONE, np.inf
+    for b in range(own - 1, own + 2):
+        j = bins[b, 0]
+        if j >= oldest and following[j] == NONE and abs(mz[j] - mass) <= reach:
+            cost = abs(mz[j] - mass) + reach * (j < previous)
+            if cost < least:
+                best, least = b, cost
+    return best
 
 
 @kernel
@@ -130,7 +181,8 @@ def find_landmarks(
     peaks = np.zeros((scans, PEAK_FIELDS))
     count = 0
     for trace in traces:
-        flat = trace[POINTS] > scans / 4 and trace[TOP] < 2.5 * trace[WEIGHT] / trace[POINTS]
+        long = scans / 4 if trace[TOP] >= SATURATION_FLOORS * floor else FLAT_POINTS
+        flat = trace[POINTS] > long and trace[TOP] < 2 * trace[WEIGHT] / trace[POINTS]
         if trace[TOP] < LANDMARK_FLOORS * floor or flat:
             continue
         i = int(trace[HEAD])

@@ -1,6 +1,7 @@
 """Finding the features once, on the pooled study, a block of masses at a time."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -13,9 +14,10 @@ from isopair.lcms.pool import time_grid
 from isopair.lcms.tables import PEAKS, TILE
 from isopair.numerics.arrays import Floats
 from isopair.numerics.trace import weights_for
+from isopair.study.parallel import each
 from isopair.study.settings.lcms import Peaks
 
-BLOCK_ROWS = 600_000
+BLOCK_ROWS = 500_000
 # One apex makes a feature if it is so many SDs high, and this share of it is clear of its valleys.
 STRONG_SDS, STRONG_CONTRAST = 10.0, 0.6
 # Weaker apexes must recur in this share of the runs; in that share if the consensus lacks them.
@@ -27,21 +29,29 @@ CHANCE_WIDTHS, MOST_CROWDING = 10.0, 0.3
 
 
 def find_features(
-    frame: Frame, masses: pl.DataFrame, consensus: pl.LazyFrame, apexes: pl.LazyFrame, chosen: Peaks
+    frame: Frame,
+    masses: pl.DataFrame,
+    consensus: pl.LazyFrame,
+    apexes: pl.LazyFrame,
+    chosen: Peaks,
+    threads: int = 1,
 ) -> pl.DataFrame:
+    def in_block(polarity: int, runs: int, block: pl.Expr) -> pl.DataFrame | None:
+        votes = apexes.filter(block).collect()
+        if votes.is_empty():
+            return None
+        instrument, max_shift = frame.instruments[polarity], frame.max_shift_s(polarity)
+        candidates = _candidates(consensus.filter(block), instrument, chosen)
+        votes = votes.sort("mass", "rt", "run")
+        features = _summarise(_vote(votes, candidates, runs, max_shift), runs, max_shift)
+        return _above_chance(features, votes, instrument)
+
     parts = []
-    for polarity, instrument in frame.instruments.items():
+    for polarity in frame.instruments:
         own = masses.filter(polarity=polarity)
         runs = len(frame.table.filter(polarity=polarity, status="ok"))
-        max_shift = frame.max_shift_s(polarity)
-        found = []
-        for block in _blocks(own, runs):
-            votes = apexes.filter(block).collect()
-            if len(votes):
-                candidates = _candidates(consensus.filter(block), instrument, chosen)
-                votes = votes.sort("mass", "rt", "run")
-                features = _summarise(_vote(votes, candidates, runs, max_shift), runs, max_shift)
-                found.append(_above_chance(features, votes, instrument))
+        blocks = each(partial(in_block, polarity, runs), list(_blocks(own, runs)), threads)
+        found = [block for block in blocks if block is not None]
         if found:
             features = pl.concat(found).join(
                 own.select("mass", "tolerance_ppm", centre="mz"), on="mass"

@@ -122,9 +122,11 @@ def _slice(lane: Lane, low: Floats, high: Floats) -> tuple[Floats, Ints]:
     """The points of each window in turn, and where each window's rows end."""
     steps = (high * slicing.LOOKUP_PER_DA).astype(np.int64)
     lookup = np.concatenate(([0], np.bincount(steps).cumsum())).astype(np.int32)
-    arguments = (*point_arrays(lane.scans), np.append(low, np.inf), high, lookup)
-    counts = np.zeros(len(low), np.int64)
-    slicing.slice_points(*arguments, counts, np.empty((0, 3), np.float32))
-    ends, points = counts.cumsum() - counts, np.empty((counts.sum(), 3), np.float32)
-    slicing.slice_points(*arguments, ends, points)
+    offsets, mz, intensity = point_arrays(lane.scans)
+    edges = [np.append(edge, [np.inf, np.inf]) for edge in (low, high)]
+    hits, stops = np.empty((len(mz) + 64, 2), np.int32), np.empty(len(lane.scans), np.int64)
+    while not slicing.find_windows(offsets, mz, edges[0], edges[1], lookup, hits, stops):
+        hits = np.empty((2 * len(hits), 2), np.int32)
+    ends, points = np.zeros(len(low), np.int64), np.empty((stops[-1], 3), np.float32)
+    slicing.sort_hits(hits, stops, mz, intensity, low, ends, points)
     return points, ends

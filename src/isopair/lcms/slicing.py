@@ -4,7 +4,7 @@ import numpy as np
 
 from isopair.lcms.tables import TILE
 from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.jit import index, kernel
+from isopair.numerics.jit import index, kernel, unsigned
 from isopair.numerics.trace import (
     END,
     HEIGHT,
@@ -21,6 +21,8 @@ from isopair.numerics.trace import (
 )
 
 LOOKUP_PER_DA = 128.0
+# Masses lie most of a half-window apart, so no more windows than this overlap.
+MOST_WINDOWS = 4
 # A stretch of signal ends where more than this many scans in a row have no point.
 MOST_MISSED = 3
 PAD = 3
@@ -30,30 +32,48 @@ APEX_FIELDS = 10
 
 
 @kernel
-def slice_points(
-    offsets: Ints,
-    mz: Floats,
-    intensity: Floats,
-    low: Floats,
-    high: Floats,
-    lookup: Ints,
-    ends: Ints,
-    out: Floats,
-) -> None:
-    """Sort the points into the mass windows, as rows of scan, intensity and m/z above `low`.
+def find_windows(
+    offsets: Ints, mz: Floats, low: Floats, high: Floats, lookup: Ints, hits: Ints, stops: Ints
+) -> bool:
+    """List each point with each window that holds it; false if `hits` is too short.
 
-    `ends` holds each window's next free row. With an empty `out`, rows are only counted.
+    `stops` gets the row at which each scan's hits end. The last two windows lie at infinity.
     """
+    count, one = unsigned(0), unsigned(1)
     for scan in range(len(offsets) - 1):
-        for i in range(offsets[scan], offsets[scan + 1]):
-            k = lookup[min(int(mz[i] * LOOKUP_PER_DA), len(lookup) - 1)]
-            while low[k] <= mz[i]:
-                if mz[i] <= high[k]:
-                    if len(out):
-                        row = ends[k]
-                        out[row, 0], out[row, 1], out[row, 2] = scan, intensity[i], mz[i] - low[k]
-                    ends[k] += 1
-                k += 1
+        for i in range(unsigned(offsets[scan]), unsigned(offsets[scan + 1])):
+            if count + MOST_WINDOWS > len(hits):
+                return False
+            mass = mz[i]
+            k = unsigned(lookup[unsigned(min(mass * LOOKUP_PER_DA, len(lookup) - 1))])
+            # Whether a point is in a window is a coin toss, so this adds where it would branch.
+            k += unsigned(high[k] < mass)
+            while high[k] < mass:
+                k += one
+            for _ in range(MOST_WINDOWS):
+                hits[count, 0], hits[count, 1] = i, k
+                count += unsigned(low[k] <= mass)
+                k += one
+                if low[k] > mass:
+                    break
+        stops[scan] = count
+    return True
+
+
+@kernel
+def sort_hits(
+    hits: Ints, stops: Ints, mz: Floats, intensity: Floats, low: Floats, ends: Ints, out: Floats
+) -> None:
+    """Fill rows of scan, intensity and m/z above `low`, window by window, and each one's end."""
+    for hit in range(unsigned(stops[-1])):
+        ends[unsigned(hits[hit, 1])] += 1
+    ends[:] = np.cumsum(ends) - ends
+    for scan in range(len(stops)):
+        for hit in range(unsigned(stops[scan - 1] if scan else 0), unsigned(stops[scan])):
+            i, k = unsigned(hits[hit, 0]), unsigned(hits[hit, 1])
+            row = unsigned(ends[k])
+            out[row, 0], out[row, 1], out[row, 2] = scan, intensity[i], mz[i] - low[k]
+            ends[k] += 1
 
 
 @kernel

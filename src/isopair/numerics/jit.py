@@ -37,6 +37,8 @@ _CACHE = _cache_folder()
 
 # Numba compiles a kernel again for each constant that another passes it, unless it is wrapped so.
 index: Callable[[int], Any] = np.int64
+# An index of this type is not checked for counting from the end.
+unsigned: Callable[[Any], Any] = np.uint64
 
 
 def kernel(function: Function) -> Function:

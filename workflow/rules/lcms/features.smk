@@ -98,6 +98,7 @@ rule peaks:
         "logs/benchmarks/peaks.tsv"
     conda:
         "../../../envs/isopair.yaml"
+    threads: 2
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
