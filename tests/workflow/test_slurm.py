@@ -5,9 +5,9 @@ import shlex
 from dataclasses import replace
 
 import pytest
-from commands import TABLES, isopair, table
 from polars.testing import assert_frame_equal
 
+from commands import TABLES, isopair, table
 from isopair.simulate.lcms import DESIGNS, simulate
 
 
