@@ -1,5 +1,11 @@
 # Account, partition and the other settings of a site: see docs/cluster.md.
+__use_yte__: true
+__definitions__:
+  - from subprocess import getstatusoutput
+
 executor: slurm
+# Where Slurm keeps no accounts, `sacct` fails, and the plugin would wait on it for ever.
+slurm-status-command: ?"squeue" if getstatusoutput("sacct --noheader --starttime now")[0] else "sacct"
 jobs: 200
 # The most that one job asks for.
 cores: 2
