@@ -10,6 +10,7 @@ import time
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -81,10 +82,9 @@ def test_open_study_gives_the_trace_behind_an_area(made):
     study = open_study(made.study)
     tallest = study.areas.filter(sample="NA").top_k(1, by="height").row(0, named=True)
     trace = study.chromatograms(tallest["feature_id"], ["NA"])
-    inside = trace.filter(pl.col("rt").is_between("start", "end"))
-    assert inside["intensity"].sum() * DESIGN.scan_interval_s == pytest.approx(
-        tallest["area"], rel=0.05
-    )
+    inside = trace.filter(pl.col("rt").is_between("start", "end"), pl.col("intensity") > 0)
+    area = np.trapezoid(inside["intensity"].to_numpy(), inside["rt"].to_numpy())
+    assert area == pytest.approx(tallest["area"], rel=0.05)
     with pytest.raises(InputError, match="Did you mean 'F000001'"):
         study.spectrum("F000001 ")
 
