@@ -23,6 +23,8 @@ PANEL_FEATURES = 1500
 PANEL_CELLS = 3_000_000
 # A normalisation that raises the QCs' CV by less than this factor has only added its own noise.
 HARMLESS = 1.05
+# QCs share one dilution, so normalising only adds to their CV. The samples are worth this much.
+SLIGHT_CV = 0.02
 # A correction must lower the median CV by more than chance does.
 HELPFUL = 0.98
 SIGNS = {"+": "Positive", "-": "Negative"}
@@ -167,7 +169,7 @@ class Correction:
         by = NORMALISED.get(self.normalisation, f"the sheet's {self.chosen.column!r}")
         qcs = sequence.runs("qc")
         before, after = (median(cv(logarithm(x[:, qcs]))) for x in (area, area / divisors))
-        if after > HARMLESS * before:
+        if after > max(HARMLESS * before, before + SLIGHT_CV):
             harm = f"Dividing by {by} raises the median QC CV from {before:.1%} to {after:.1%}"
             if self.by_default:
                 self.notes.say(f"{polarity.prefix}{harm}, so it was not done.")
