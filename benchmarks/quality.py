@@ -9,7 +9,7 @@ import polars as pl
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks import tools
-from benchmarks.inputs import Dataset, simulated
+from benchmarks.inputs import FULL_SIZE, Dataset, shrunk, simulated, with_runs
 from benchmarks.output import Row, markdown, publish
 from benchmarks.real import DATA
 from isopair.lcms.quality import DEFAULT_INPUTS, PURPOSE, model_inputs, predict_quality
@@ -24,6 +24,8 @@ LABELS = Path(__file__).with_name("model_labelled_peaks.tsv")
 SQUALLMS = DATA.parent / "quality/squallms"
 # Each design is fitted whole, and cut to so many runs, since small studies have less evidence.
 FEW_RUNS = {"orbitrap": 1, "hilic": 3, "tof": 1}
+# On a short gradient, the slopes of background ions come near to looking like peaks.
+SHORT_GRADIENT = with_runs(shrunk(FULL_SIZE, 0.1), 48)
 # Simulated features are many and easy, so together they weigh about four times the real ones.
 SIMULATED_WEIGHT = 0.07
 FITTED_TO = (
@@ -60,6 +62,8 @@ def simulated_examples() -> Iterator[pl.DataFrame]:
         few = tools.study_folder(data).with_suffix(".tsv")
         write_sheet([one for one in read_sheet(data.sheet) if one.type != "blank"][:runs], few)
         yield with_truth(features_of(data, "--samples", str(few)), data.folder / "truth")
+    data = simulated("orbitrap", SHORT_GRADIENT, 0)
+    yield with_truth(features_of(data), data.folder / "truth")
 
 
 def fit(examples: list[pl.DataFrame]) -> Model:

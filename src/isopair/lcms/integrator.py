@@ -215,7 +215,6 @@ def _score_peak(
         for i in range(first, stop, step):
             lowest = min(lowest, s[i])
             ripple = max(ripple, s[i] - lowest)
-    # The end of the run is no bound of the peak.
-    row[EDGE] = max(s[low] * (low > 0), s[high - 1] * (high < n)) / top
+    row[EDGE] = max(s[low], s[high - 1]) / top
     row[SIGNAL], row[CONTRAST], row[SURROUND] = rise / noise, rise / top, min(ripple / rise, 10.0)
     row[SHAPE], row[MISSED] = correlation(y[low:], template, high - low), missed / core

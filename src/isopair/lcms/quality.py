@@ -17,8 +17,8 @@ from isopair.study.tables import FEATURES, feature_ids
 
 PURPOSE = "LC-MS peak quality"
 DEFAULT_INPUTS = (
-    *("log_misfit", "log_around", "log_support", "time_scatter", "high_edge"),
-    *("top_missed", "credentialed", "isotope_shape", "too_narrow", "too_wide"),
+    *("log_misfit", "log_around", "log_support", "time_scatter", "high_edge", "slope"),
+    *("top_missed", "crowded", "credentialed", "isotope_shape", "too_narrow", "too_wide"),
 )
 # Columns of the blanks stage, which only a trained model may use.
 FROM_BLANKS = ("qc_cv", "blank_ratio")
@@ -44,6 +44,9 @@ def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
             log_support=(pl.col("detected_runs") * tallness).clip(1, 8).log(),
             time_scatter=(pl.col("rt_sd") / pl.col("width")).clip(0, 0.6) / tallness,
             high_edge=pl.col("top_edge").clip(0.3, 1),
+            # A narrow peak may be cut off by a neighbour; a wide one that does not fall is a slope.
+            slope=(pl.col("top_edge").clip(0.3, 1) - 0.3) * log_width.clip(0, 2),
+            crowded=pl.col("crowding").clip(1, 20).log(),
             isotope_shape=pl.col("isotope_shape_cor").fill_null(0).clip(0, 1),
             too_narrow=(-log_width - 0.4).clip(0, 2),
             too_wide=(log_width - 1).clip(0, 3),

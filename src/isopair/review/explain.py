@@ -18,6 +18,7 @@ FAULTS = {
     "log_support": "few injections that show it",
     "time_scatter": "an apex that wanders between injections",
     "high_edge": "bounds that lie high on its flanks",
+    "slope": "the look of a slope in the background",
     "crowded": "other peaks close by at this mass",
     "top_contrast": "its height against the baseline",
     "top_missed": "missed scans",
