@@ -8,7 +8,7 @@ min_version("9.20")
 # A checkout runs its own library, installed or not.
 if os.path.isdir(library := os.path.join(workflow.current_basedir.get_path_or_uri(True), "src")):
     sys.path.insert(0, library)
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [library, os.getenv("PYTHONPATH")]))
+    os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [library, os.getenv("PYTHONPATH")])))
 
 from isopair.engine.plan import ALL_COLUMNS, Assay
 from isopair.engine.start import claim, plan_run

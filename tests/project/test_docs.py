@@ -16,6 +16,7 @@ PATTERNS = ("*.md", "docs/*.md", "config/*.md", "reanalyses/**/*.md")
 PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))
 FENCED = re.compile(r"^```.*?^```", re.M | re.S)
 SNAKEMAKES = re.compile(r"--(keep-going|sdm|forcerun|forceall|until|default-resources|set-\w+)")
+PLACEHOLDERS = {"N": "1", "KIND": "logistic", "ASSAY": "lcms"}
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -46,7 +47,7 @@ def commands(text):
 
 
 def fault(words, in_full):
-    words = ["1" if word == "N" else word.strip("[]") for word in words]
+    words = [PLACEHOLDERS.get(bare := word.strip("[]"), bare) for word in words]
     # Prose names a command without its arguments.
     for added in [[]] if in_full else [[], ["X"], ["X", "X"], ["X", "--raw", "X"], ["--raw", "X"]]:
         try:

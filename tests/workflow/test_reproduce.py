@@ -16,6 +16,10 @@ from commands import ROOT, isopair, table
 from isopair.analysis.decisions.tables import LABELS, Decision, write_decisions
 from isopair.cli import repeat
 from isopair.cli.main import main
+from isopair.engine.plan import Plan
+from isopair.export.provenance import checksum
+from isopair.export.record import Record
+from isopair.study.settings.load import read_config
 from tiny import tiny_study
 
 IMPORTER = """
@@ -208,3 +212,26 @@ def test_verify_names_each_difference(copy, tmp_path, capsys):
 def test_another_file_is_refused(tmp_path, capsys, text, cause):
     (tmp_path / "p.json").write_text(text)
     assert cause in said(capsys, 1, "verify", tmp_path / "p.json")
+
+
+def test_a_repeat_finds_the_files_that_are_not_carried(tmp_path, capsys):
+    """The demo's own raw files need no finding, since the workflow simulates them."""
+    study = shutil.copytree(ROOT / "tests/data/study-0.1.0", tmp_path / "study")
+    earlier = shutil.copytree(study, tmp_path / "moved/earlier")
+    (library := tmp_path / "moved/ms2.msp").write_text("Name: x\n")
+
+    def change(content):
+        content["settings"]["names"]["library"] = "/gone/ms2.msp"
+        content["settings"]["reference"]["study"] = "/gone/earlier"
+        content["files"]["/gone/ms2.msp"] = checksum(library)
+        content["files"]["/gone/earlier"] = checksum(earlier / "results/provenance.json")
+        for one in content["inputs"]:
+            one["file"] = f"work/simulate/{one['file']}"
+
+    edit(study, change)
+    assert "ms2.msp is missing" in said(capsys, 1, "repeat", study, tmp_path / "new")
+    repeat.rebuild(Record(study, tmp_path / "moved"), tmp_path / "new")
+    plan = Plan(read_config(tmp_path / "new/config/config.yaml"), tmp_path / "new")
+    assert plan.simulated
+    assert plan.settings.names.library == str(library)
+    assert plan.settings.reference.study == str(earlier)
