@@ -76,7 +76,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help="any of: accuracy, cost, real")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--data", type=Path, default=DATA, help="the folder of the public data")
+    parser.add_argument(
+        "--data", type=Path, default=DATA.parent, help="the folder of the public data"
+    )
     options = parser.parse_args()
     parts = options.parts or ["accuracy", "cost", "real"]
     blocks = []

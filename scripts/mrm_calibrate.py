@@ -16,5 +16,5 @@ with current_job() as job:
     ]
     MEASUREMENTS.write(measurements, job.output.measurements)
     CURVES.write(curves, job.output.curves)
-    RUNS.write(describe_runs(verdicts, missing, injections), job.output.runs)
+    RUNS.write(describe_runs(verdicts, injections), job.output.runs)
     NOTES.write(NOTES.concat(notes), job.output.notes)

@@ -21,14 +21,14 @@ def measured_settings(transitions: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame({"setting": ["mrm.peak_width_s", "mrm.search_s"], "value": values})
 
 
-def describe_runs(
-    verdicts: pl.DataFrame, missing: pl.DataFrame, injections: Sequence[Injection]
-) -> pl.DataFrame:
+def describe_runs(verdicts: pl.DataFrame, injections: Sequence[Injection]) -> pl.DataFrame:
     """`RUNS`. What every run lacks is a fault of the list, and is not held against any."""
     runs = verdicts.group_by("run").agg(
         reported=pl.col("detected").sum(), measured=pl.col("area").count()
     )
-    sometimes = missing.filter(pl.len().over("transition") < len(runs))
+    sometimes = verdicts.filter(
+        pl.col("area").is_null(), pl.col("area").count().over("feature") > 0
+    )
     lacking = dict(sometimes.group_by("run").len().iter_rows())
     full = [run for run, one in enumerate(injections) if one.type in ("sample", "qc")]
     share = pl.col("reported") / pl.col("measured")
@@ -37,7 +37,7 @@ def describe_runs(
     for run, reported, measured in runs.sort("run").iter_rows():
         expected, warnings = (usual.item() or 0) * measured, []
         if run in lacking:
-            warnings.append(f"lacks {lacking[run]} of the transitions that other runs have")
+            warnings.append(f"lacks {lacking[run]} of the quantifiers that other runs have")
         if run in full and expected >= ENOUGH_PEAKS and reported < FEW_PEAKS * expected:
             warnings.append(f"only {reported} peaks are reported, where {expected:.0f} are usual")
         status = "ok" if measured else "none of the listed transitions"
