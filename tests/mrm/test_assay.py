@@ -47,7 +47,9 @@ def test_a_lone_target_is_followed_without_a_fitted_shift(listed, trace, verdict
     found = verdicts(
         listed(f"{HEAD},rt_s\nA,90,44,120\n"), [[trace(90, 44, {t: 5000})] for t in times]
     )
-    assert found.filter("detected")["rt"].to_list() == pytest.approx(times, abs=1)
+    assert found["rt"].to_list() == pytest.approx(times, abs=1)
+    # With one transition, a peak 20 s or more astray could be a neighbour, and may be rejected.
+    assert found.filter((pl.col("rt") - 120).abs() < 18)["detected"].to_list() == [True] * 3
 
 
 def test_the_standard_tells_isomers_apart(listed, trace, verdicts):
