@@ -12,6 +12,7 @@ UNRESOLVED = 1.5
 # Peaks touch if their bounds are within this share of a peak width.
 TOUCHING = 0.5
 SPAN_NEIGHBOURS = 2
+FEW_VOTES = 1 / 3
 
 
 def _pairs(features: pl.DataFrame, tolerances: float) -> tuple[Ints, Ints]:
@@ -34,7 +35,10 @@ def drop_duplicates(features: pl.DataFrame) -> pl.DataFrame:
     off_centre = (pl.col("mz") / pl.col("centre") - 1).abs() / PPM / pl.col("tolerance_ppm")
     merit = pl.col("votes").sqrt() * pl.col("prominence") * (1.2 - off_centre) ** 2
     rank = features.select(merit.rank("ordinal")).to_series().to_numpy()
-    beaten = inside & (rank[j] > rank[i])
+    start, end, votes = (features[name].to_numpy() for name in ("rt_start", "rt_end", "votes"))
+    # On a flank, such a fragment shows in few runs only.
+    on_flank = (start[j] < rt[i]) & (rt[i] < end[j]) & (votes[i] <= FEW_VOTES * votes[j])
+    beaten = (inside | (on_flank & (mass[i] != mass[j]))) & (rank[j] > rank[i])
     keep = np.ones(len(features), bool)
     keep[i[beaten]] = False
     # What a better window holds as two peaks, a poorer one may see as one.
