@@ -13,7 +13,7 @@ with current_job() as job:
     peaks, lanes = PEAKS.read(job.input.peaks), LANES.read(job.input.lanes)
     runs = len(job.injections)
     measurements, flags = Measurements(job.input.measurements, len(peaks), runs), None
-    if job.settings.quality.model:
+    if chosen := job.settings.quality.model:
         # Its QC CV and blank ratio, which no setting changes, as the blanks stage will find them.
         flags = flag_features(measurements, job.injections, lanes, Blanks(), "lcms")
     features = judge_features(
@@ -23,8 +23,8 @@ with current_job() as job:
         by_polarity(INSTRUMENT.read(job.input.instrument)),
         spacing=job.settings.credential.spacing,
         threshold=job.settings.quality.threshold,
-        model=load_model(job.settings.quality.model),
+        model=load_model(str(job.study / chosen) if chosen else None),
         flags=flags,
-        by_likelihood=job.settings.method == "published" and not job.settings.quality.model,
+        by_likelihood=job.settings.method == "published" and not chosen,
     )
     FEATURES.write(features, job.output.features)
