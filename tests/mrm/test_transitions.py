@@ -151,3 +151,7 @@ def test_ratios_are_read_as_they_fit(listed, trace, written):
 def test_a_list_for_other_files_is_refused(listed, trace):
     with pytest.raises(InputError, match=r"none of its transitions.*90 > 44"):
         settled(listed(f"{HEAD}\nA,300,100\n"), [trace(90, 44)])
+
+
+def test_a_spreadsheets_total_is_no_target(listed):
+    assert listed(OURS + "Total,362,205.1,,,,,\n").transitions.equals(listed(OURS).transitions)

@@ -13,7 +13,7 @@ from isopair.mrm.headerless import read_headerless
 from isopair.mrm.headings import COLUMNS, LIGHT, NO, POLARITIES, REQUIRED, ROLES, YES, time_unit
 from isopair.mrm.tables import TRANSITIONS
 from isopair.study.files import AnyPath
-from isopair.study.usertable import Row, UserTable, is_missing, key, read_table
+from isopair.study.usertable import Row, UserTable, is_missing, is_total, key, read_table
 
 STANDARD_SUFFIX = " (standard)"
 # Skyline writes the label into the adduct, as in [M6C13-H].
@@ -43,7 +43,7 @@ class _Entry:
 
 def read_transitions(path: AnyPath) -> TransitionList:
     table = read_headerless(path) or read_table(path, COLUMNS, REQUIRED)
-    rows = [row for row in table.rows if key(row["decoy"]) not in YES]
+    rows = [row for row in table.rows if key(row["decoy"]) not in YES and not is_total(row["name"])]
     if not rows:
         raise InputError(path, "it lists no transitions", "Add a row for each transition.")
     filled = (c for c in ("rt_s", "rt_min", "rt") if any(not is_missing(r[c]) for r in rows))

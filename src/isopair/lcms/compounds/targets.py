@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from isopair.errors import InputError
 from isopair.lcms.compounds.adducts import Adduct, formula_mass, parse_adduct
 from isopair.study.files import AnyPath
-from isopair.study.usertable import Row, UserTable, is_missing, key, read_table
+from isopair.study.usertable import Row, UserTable, is_missing, is_total, read_table
 
 SECONDS_IN = {"minutes": 60.0, "seconds": 1.0}
 UNITS = ("", "min", "mins", "minutes", "s", "sec", "secs", "seconds")
@@ -29,7 +29,6 @@ COLUMNS = {
     "inchikey": (),
 }
 # A spreadsheet's last row, which is no compound.
-SUMS = ("total", "grandtotal", "sum")
 USUAL_IONS = {"+": "[M+H]+", "-": "[M-H]-"}
 
 
@@ -56,7 +55,7 @@ class TargetList:
 
 def read_targets(path: AnyPath) -> TargetList:
     table = read_table(path, COLUMNS, ["name", ("mz", "formula", "neutral_mass")])
-    rows = [row for row in table.rows if key(row["name"]) not in SUMS]
+    rows = [row for row in table.rows if not is_total(row["name"])]
     if not rows:
         raise InputError(path, "it lists no compounds", "Add a row for each.")
     heading = table.headings.get("rt", "").casefold()

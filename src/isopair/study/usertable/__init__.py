@@ -3,7 +3,7 @@
 Text tables need only the standard library, because the Snakefile reads one at every start.
 """
 
-from isopair.study.usertable.header import key
+from isopair.study.usertable.header import is_total, key
 from isopair.study.usertable.numerals import is_missing
 from isopair.study.usertable.table import Row, UserTable, read_table, write_table
 from isopair.study.usertable.text import decode, read_text
@@ -13,6 +13,7 @@ __all__ = [
     "UserTable",
     "decode",
     "is_missing",
+    "is_total",
     "key",
     "read_table",
     "read_text",

@@ -83,3 +83,8 @@ def _lacks_columns(path: AnyPath, header: Header) -> InputError:
     seen = ", ".join(repr(cell[:40]) for cell in header.line.cells[:20] if cell)
     cause = f"there is no {lacking} column; row {header.line.number} has {seen}"
     return InputError(path, cause, "Add the column, or give it that heading.")
+
+
+def is_total(name: str) -> bool:
+    """Whether a row so named is the sum that a spreadsheet put under a list."""
+    return key(name) in ("total", "grandtotal", "sum")
