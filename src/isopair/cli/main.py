@@ -66,6 +66,15 @@ def parser() -> argparse.ArgumentParser:
         one.add_argument("source", metavar=name, type=Path, help="a study, or its provenance.json")
         one.add_argument("--raw", metavar="DIR", type=Path, help="where the files have moved to")
     repeat.add_argument("study", metavar="NEW_STUDY", type=Path, help="the folder to make")
+    compare = command(
+        "compare", "Count the features that a study shares with another tool's table."
+    )
+    compare.add_argument("study", metavar="STUDY", type=Path, help="a finished LC-MS study")
+    compare.add_argument("table", metavar="TABLE", type=Path, help="from xcms, mzmine or asari")
+    compare.add_argument("--ppm", type=float, help="default: 15, or the study's if that is wider")
+    compare.add_argument("--seconds", type=float, help="default: three peak widths")
+    compare.add_argument("--time-unit", choices=("seconds", "minutes"), help="of the table")
+    compare.add_argument("--out", metavar="FILE", type=Path, help="write each match as TSV")
     return top
 
 

@@ -130,9 +130,11 @@ def read_table(path: AnyPath, columns: Columns, required: Required = ()) -> User
 
 
 def _without_row_names(lines: list[Line], width: int) -> list[Line]:
-    """R numbers its rows in a first column, and leaves that column out of the header."""
+    """R numbers its rows in a first column (xcms as FT001), and leaves it out of the header."""
     numbered = all(
-        len(line.cells) == width + 1 and line.cells[-1] and line.cells[0] == str(rank)
+        len(line.cells) == width + 1
+        and line.cells[-1]
+        and re.fullmatch(f"(FT0*)?{rank}", line.cells[0])
         for rank, line in enumerate(lines, 1)
     )
     return [Line(line.number, line.cells[1:]) for line in lines] if numbered else lines

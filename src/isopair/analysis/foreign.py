@@ -1,0 +1,50 @@
+"""Reading the feature table of another tool: xcms, mzmine, asari, or any list of m/z and time."""
+
+import re
+
+import polars as pl
+
+from isopair.errors import InputError
+from isopair.study.files import AnyPath
+from isopair.study.usertable import UserTable, is_missing, read_table
+
+SECONDS_IN = {"minutes": 60.0, "seconds": 1.0}
+# A bare s is a unit only when it is set apart: "times" is none.
+STATED = {"minutes": r"min(ute)?s?\W*$", "seconds": r"(sec(ond)?s?|[\W_]s)\W*$"}
+TIMES = ("rt", "rtmed", "rtime", "row retention time", "retention time", "average rt", "time")
+COLUMNS = {
+    "mz": ("mzmed", "row mz", "average mz", "precursor mz", "mass to charge"),
+    # In xcms `rtmin` is a peak's start, so headings without a unit come first.
+    "rt": (*TIMES, *(time + unit for time in TIMES for unit in ("s", "sec", "min", "minutes"))),
+    "polarity": ("ion mode",),
+}
+SIGNS = {"+": r"pos\w*|\+1?|1", "-": r"neg\w*|[-−–]1?"}
+
+
+def read_foreign(path: AnyPath) -> UserTable:
+    table = read_table(path, COLUMNS, ["mz", "rt"])
+    if not table.rows:
+        raise InputError(path, "it lists no features", "Export the feature table again.")
+    return table
+
+
+def stated_unit(table: UserTable) -> str | None:
+    heading = table.headings["rt"].casefold()
+    return next((unit for unit, stated in STATED.items() if re.search(stated, heading)), None)
+
+
+def positions(table: UserTable) -> pl.DataFrame:
+    """The `row` in the file, `mz`, `rt` in the table's own unit, and `polarity` if it is given."""
+    found = []
+    for row in table.rows:
+        mz, rt = (table.required_number(row, name) for name in ("mz", "rt"))
+        if mz <= 0 or rt < 0:
+            raise table.error(row, "an m/z must be above zero, and a time not below", "Correct it.")
+        text = row["polarity"]
+        sign = next((s for s, words in SIGNS.items() if re.fullmatch(words, text, re.I)), None)
+        if sign is None and not is_missing(text):
+            raise table.error(row, f"{text!r} is not a polarity", "Write positive or negative.")
+        found.append((row.line, mz, rt, sign))
+    return pl.DataFrame(
+        found, {"row": int, "mz": float, "rt": float, "polarity": str}, orient="row"
+    )
