@@ -1,0 +1,1 @@
+"""The re-analysis of Hubbard, Connelly, Kambhampati, Evans and Baxter."""
