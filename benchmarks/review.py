@@ -68,15 +68,21 @@ def time_page(page: Page, address: str, labels: int, pause_s: float) -> list[Row
     rows = [row("first feature, a few injections", [1000 * (time.perf_counter() - started)])]
     page.wait_for_selector("#scope:has-text('All')")
     rows.append(row("first feature, all injections", [1000 * (time.perf_counter() - started)]))
-    timed, spent, chromium = [], [], page.context.browser.new_browser_cdp_session()
+    timed, spent, devtools = [], [], page.context.new_cdp_session(page)
+    devtools.send("Performance.enable", {"timeDomain": "threadTicks"})
+
+    def cpu_ms() -> float:
+        metrics = devtools.send("Performance.getMetrics")["metrics"]
+        return next(1000 * one["value"] for one in metrics if one["name"] == "TaskDuration")
+
     for _ in range(labels):
-        processes = chromium.send("SystemInfo.getProcessInfo")["processInfo"]
-        spent.append(1000 * sum(process["cpuTime"] for process in processes))
         page.wait_for_timeout(1000 * pause_s)
+        before = cpu_ms()
         timed.append(page.evaluate(TIMED_LABEL))
+        spent.append(cpu_ms() - before)
     whole = f"next feature ({sum(complete for _, complete in timed)} with all injections)"
     rows.append(row(whole, [milliseconds for milliseconds, _ in timed]))
-    return [*rows, row("CPU of all Chromium's processes, for a label", np.diff(spent).tolist())]
+    return [*rows, row("CPU of the page for the next feature", spent)]
 
 
 def main() -> None:
@@ -101,9 +107,11 @@ def main() -> None:
                 rows = time_page(page, address, options.labels, options.pause)
         finally:
             server.terminate()
-    edition, started = Edition(study), time.perf_counter()
+    edition, started = Edition(study), time.process_time()
     edition.read_traces([0], edition.samples["run"].to_list())
-    rows.append(row("one feature read with no cache", [1000 * (time.perf_counter() - started)]))
+    rows.append(
+        row("CPU to read one feature with no cache", [1000 * (time.process_time() - started)])
+    )
     about = f"{len(edition.features):,} features in {len(edition.samples):,} injections."
     publish("review", about, markdown(rows), machine())
 

@@ -33,12 +33,14 @@ function decode(buffer, shifts) {
   const header = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
   const numbers = new Float32Array(buffer, 4 + length);
   const half = numbers.length / 2;
+  const places = new Float64Array(numbers.subarray(0, half));
   let at = 0;
   const traces = header.size.map((size, k) => {
     const run = header.run[k];
     const shift = shifts?.[run] ?? 0;
     const moved = (time) => (time == null ? null : time - shift);
-    const x = Float64Array.from(numbers.subarray(at, at + size)).map((value) => value + header.origin - shift);
+    const x = places.subarray(at, at + size);
+    for (let point = 0; point < size; point++) x[point] += header.origin - shift;
     const y = numbers.subarray(half + at, half + (at += size));
     return { run, label: header.label[k], x, y, shift, start: moved(header.start[k]), end: moved(header.end[k]) };
   });

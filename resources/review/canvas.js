@@ -16,11 +16,13 @@ function ticks(low, high, count) {
 
 export class Chart {
   // `margins` are top, right, bottom and left. The y axis starts at zero.
-  constructor(canvas, [low, high], top, margins = [2, 0, 1, 0]) {
+  constructor(canvas, [low, high], top, margins) {
     const { clientWidth: width, clientHeight: height } = canvas;
-    canvas.width = width * devicePixelRatio;
-    canvas.height = height * devicePixelRatio;
     this.pen = canvas.getContext("2d");
+    // Resizing costs a new layout, so a canvas that fits is only wiped.
+    const size = { width: Math.round(width * devicePixelRatio), height: Math.round(height * devicePixelRatio) };
+    if (canvas.width !== size.width || canvas.height !== size.height) Object.assign(canvas, size);
+    else this.pen.reset();
     this.pen.scale(devicePixelRatio, devicePixelRatio);
     this.box = { top: margins[0], right: width - margins[1], bottom: height - margins[2], left: margins[3] };
     Object.assign(this, { low, high: high > low ? high : low + 1, top: top > 0 ? top : 1 });
@@ -78,6 +80,7 @@ export class Chart {
 
   dot(x, y, colour, radius, hollow = false) {
     const pen = Object.assign(this.pen, { fillStyle: colour, strokeStyle: colour, lineWidth: 1 });
+    if (radius < 2) return pen.fillRect(this.x(x) - radius, this.y(y) - radius, 2 * radius, 2 * radius);
     pen.beginPath();
     pen.arc(this.x(x), this.y(y), radius, 0, 2 * Math.PI);
     if (hollow) pen.stroke();

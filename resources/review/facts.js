@@ -7,7 +7,7 @@ import { byId, el, fixed, rough } from "./dom.js";
 import { boundsOf, colourOf, hasPeak, largest, traceOf, valueOf, view } from "./view.js";
 
 const IN_TITLE = ["feature_id", "name", "mz", "rt", "polarity", "good"];
-const MARGINS = [8, 8, 20, 38];
+const MARGINS = [8, 14, 20, 38];
 const LABELLED_PEAKS = 3;
 const column = (name) => study.features[name]?.[view.feature.row];
 
@@ -74,7 +74,7 @@ function drawAreas() {
   const areas = view.feature.values.area;
   const chart = new Chart(byId("areas").firstElementChild, [0, areas.length + 1], 1.05 * largest(areas), MARGINS).axes();
   areas.forEach((area, run) => {
-    if (area != null) chart.dot(study.runs.position[run], area, colourOf(run), areas.length > 200 ? 1.2 : 2.6, !hasPeak(run));
+    if (area != null) chart.dot(study.runs.position[run], area, colourOf(run), areas.length > 200 ? 1 : 2.6, !hasPeak(run));
   });
   if (view.run != null) chart.dot(study.runs.position[view.run], areas[view.run], INK, 5.5, true);
 }

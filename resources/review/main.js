@@ -31,8 +31,8 @@ async function show(row, run = null) {
   byId("nothing").hidden = row != null;
   byId("feature").hidden = byId("facts").hidden = row == null;
   if (row == null) return;
-  const unlabelled = following().filter((k) => !labelOf(k));
-  const ahead = [...new Set([...following().slice(0, 1), ...unlabelled, ...following()])];
+  const rest = following();
+  const ahead = [...new Set([...rest.slice(0, 1), ...rest.filter((k) => !labelOf(k)), ...rest])];
   ask("queue", [row, ...ahead.slice(0, SERVER_AHEAD)]).catch(() => {});
   byId("feature").ariaBusy = true;
   const feature = await loadFeature(row).catch((error) => complain(error.message));
@@ -95,6 +95,11 @@ function rescale() {
   draw();
 }
 
+function recolour() {
+  view.grouping = byId("grouping").selectedIndex;
+  draw();
+}
+
 const ANY_TIME = {
   arrowdown: () => stepFeature(1),
   arrowup: () => stepFeature(-1),
@@ -147,7 +152,8 @@ async function load() {
   document.title = `${study.study} · isopair review`;
   byId("study").textContent = study.study;
   byId("name").hidden = study.assay === "mrm";
-  menu("grouping", study.groupings.map((one) => one.name), draw);
+  menu("grouping", study.groupings.map((one) => one.name), recolour);
+  recolour();
   setUpList(show, requeue);
   setUpTiles(chooseRun);
   setUpTasks();

@@ -11,6 +11,8 @@ const BANDS = { found: "#0072b212", drawn: "#6b46a118" };
 export const OTHER_IONS = ["#e69f00", "#8b95a1", "#cc79a7", "#56b4e9"];
 // Scan by scan, points are worth drawing only while they can be told apart.
 const MOST_DOTS = 160;
+// Beyond so many, traces are hairlines, which are much the quickest to draw.
+const MANY_TRACES = 100;
 const LEAST_PIXELS = 4;
 const NEAR_PIXELS = 12;
 const handles = [...document.querySelectorAll(".bound")];
@@ -30,7 +32,7 @@ export function drawPlot() {
   chart.axes(study.assay === "ftms" ? "m/z" : "Retention time, s");
   chart.band(bounds.start, bounds.end, bounds.drawn ? BANDS.drawn : BANDS.found);
   const opacity = clamp(5 / Math.sqrt(main.length), 0.15, 0.85) * (chosen ? 0.18 : 1);
-  const width = main.length > 100 ? 1 / devicePixelRatio : 1.2;
+  const width = main.length > MANY_TRACES ? 1 / devicePixelRatio : 1.2;
   for (const trace of main) chart.line(trace, colourOf(trace.run), { scale: scaleOf(trace), opacity, width });
   others.forEach((trace, k) => chart.line(trace, OTHER_IONS[k % OTHER_IONS.length], { scale: scaleOf(trace), width: 1.5 }));
   if (chosen) drawChosen(chosen);
@@ -48,7 +50,7 @@ export function drawPlot() {
 function drawChosen(trace) {
   const scale = scaleOf(trace);
   chart.line(trace, INK, { scale, width: 1.8 });
-  if (trace.x.length <= MOST_DOTS) trace.x.forEach((x, k) => chart.dot(x, trace.y[k] * scale, INK, 1.8));
+  if (trace.x.length <= MOST_DOTS) trace.x.forEach((x, k) => chart.dot(x, trace.y[k] * scale, INK, 2));
 }
 
 function drag(side, event) {

@@ -3,7 +3,7 @@
 import { study } from "./api.js";
 import { Chart } from "./canvas.js";
 import { decided } from "./decisions.js";
-import { byId, clamp, el, fixed, menu, rough } from "./dom.js";
+import { byId, clamp, el, fixed, menu, range, rough } from "./dom.js";
 import { OTHER_IONS } from "./plot.js";
 import { boundsOf, ceiling, colourOf, grouping, hasPeak, span, valueOf, view } from "./view.js";
 
@@ -14,6 +14,8 @@ const ORDERS = {
   "By group": (run) => grouping().codes[run],
   "In run order": (run) => study.runs.position[run],
 };
+const MARGINS = [2, 0, 1, 0];
+const canvases = range(PAGE).map(() => el("canvas"));
 let choose;
 
 export function orderedTraces() {
@@ -39,7 +41,7 @@ export function setUpTiles(chooseRun) {
   }
 }
 
-function tile({ run }) {
+function tile({ run }, place) {
   const [name, peak] = [study.runs.sample[run], hasPeak(run)];
   const reviewed = ["labels", "bounds"].some((table) => decided(table, view.feature.row, run));
   const verdict = el("b", { className: peak ? "Good" : "Bad" }, peak ? "✓" : "✗");
@@ -53,7 +55,7 @@ function tile({ run }) {
       onclick: () => choose(run === view.run ? null : run),
     },
     el("span", {}, el("span", {}, el("bdi", {}, name)), el("span", { className: "quiet" }, reviewed ? "" : score, (reviewed || study.assay === "mrm") && verdict)),
-    el("div", {}, el("canvas")),
+    el("div", {}, canvases[place]),
   );
 }
 
@@ -67,7 +69,7 @@ export function drawTiles() {
   byId("tiles").replaceChildren(...shown.map(tile));
   byId("tiles").querySelectorAll("canvas").forEach((canvas, k) => {
     const [trace, bounds] = [shown[k], boundsOf(shown[k])];
-    const chart = new Chart(canvas, limits, ceiling([trace], bounds));
+    const chart = new Chart(canvas, limits, ceiling([trace], bounds), MARGINS);
     chart.band(bounds.start, bounds.end, bounds.drawn ? "#6b46a124" : "#0072b21a");
     // Other ions are drawn for their shape, a little under the measured one.
     traces.filter((other) => other.run === trace.run && other.label).forEach((other, turn) => {

@@ -2,12 +2,11 @@
 
 import { study } from "./api.js";
 import { decided, labelOf } from "./decisions.js";
-import { byId } from "./dom.js";
 
 // `run` is the chosen injection, or null for all. `page` counts pages of tiles.
-export const view = { feature: null, run: null, page: 0, sameHeight: false, zoom: 1 };
+export const view = { feature: null, run: null, page: 0, grouping: 0, sameHeight: false, zoom: 1 };
 
-export const grouping = () => study.groupings[byId("grouping").selectedIndex];
+export const grouping = () => study.groupings[view.grouping];
 export const colourOf = (run) => grouping().colours[grouping().codes[run]];
 export const valueOf = (name, run) => view.feature.values[name]?.[run] ?? null;
 export const traceOf = (run) => view.feature.main.find((trace) => trace.run === run);
