@@ -36,14 +36,15 @@ def own_bounds_give_own_areas(study):
 
 @pytest.fixture(scope="module")
 def batch(tmp_path_factory):
-    """An MRM study, with the rows of truth that were halved and rejected, and a Bad target."""
+    """An MRM study, and the truth of a halved peak, a rejected one, a Bad and a halved target."""
     folder = tmp_path_factory.mktemp("mrm")
     mrm.simulate(mrm.Design(targets=12, samples=5, qcs=0, blanks=1, levels=(1, 3, 10)), folder, 5)
     truth = pl.read_csv(folder / "truth.tsv", separator="\t")
     sheet = pl.read_csv(folder / "samples.tsv", separator="\t").filter(type="sample")
     clear = truth.join(sheet["sample", "type"], on="sample").drop_nulls("signal_to_noise")
     clear = clear.filter(pl.col("amount") > 0).sort("signal_to_noise", descending=True)
-    halved, rejected, bad = clear.unique("name", maintain_order=True).head(3).to_dicts()
+    halved, rejected, bad, cut = clear.unique("name", maintain_order=True).head(4).to_dicts()
+    middle = truth.filter(name=cut["name"])["rt"].median()
     set_up(folder, "mrm", f"mrm.transitions={folder / 'transitions.tsv'}", "accept.pdf=false")
     place = {"target": halved["name"], "sample": halved["sample"]}
     decide(
@@ -52,9 +53,18 @@ def batch(tmp_path_factory):
             Decision(target=rejected["name"], sample=rejected["sample"], label="Bad"),
             Decision(target=bad["name"], label="Bad"),
         ],
-        [Decision(**place, start=halved["rt"], end=halved["rt"] + 4 * halved["fwhm"])],
+        [
+            Decision(**place, start=halved["rt"], end=halved["rt"] + 4 * halved["fwhm"]),
+            Decision(target=cut["name"], start=middle - 4 * cut["fwhm"], end=middle),
+        ],
     )
-    return isopair.open_study(run_simulated(folder)), halved, rejected, bad
+    return (
+        isopair.open_study(run_simulated(folder)),
+        halved,
+        rejected,
+        bad,
+        clear.filter(name=cut["name"]),
+    )
 
 
 def peak(study, row):
@@ -63,7 +73,7 @@ def peak(study, row):
 
 
 def test_mrm_concentrations_follow_the_review(batch):
-    study, halved, rejected, bad = batch
+    study, halved, rejected, bad, _ = batch
     assert peak(study, halved)["manual"]
     assert 0.3 < peak(study, halved)["area"] / halved["area"] < 0.8
     assert 0.3 < peak(study, halved)["concentration"] / halved["amount"] < 0.8
@@ -71,8 +81,16 @@ def test_mrm_concentrations_follow_the_review(batch):
         own = peak(study, row)
         assert (own["reason"], own["concentration"]) == ("rejected in review", None)
     assert study.features.filter(name=bad["name"])["good", "reported"].row(0) == (False, 0)
-    assert study.features["manual"].sum() == 3
+    assert study.features["manual"].sum() == 4
     own_bounds_give_own_areas(study)
+
+
+def test_a_targets_bounds_follow_each_runs_shift(batch):
+    study, *_, cut = batch
+    assert cut["rt"].max() - cut["rt"].min() > cut["fwhm"].mean() / 2
+    shares = [peak(study, row)["area"] / row["area"] for row in cut.to_dicts()]
+    assert min(shares) > 0.1
+    assert max(shares) - min(shares) < 0.15
 
 
 def test_both_forests_are_trained_from_the_review(batch, capsys):
