@@ -8,6 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 from scipy.stats import ttest_ind
 
+from commands import isopair, table
 from isopair.cli.draft import draft_sheet
 from isopair.lcms.published import regions
 from isopair.lcms.published.credential import credential
@@ -125,6 +126,23 @@ def test_chunks_add_up_to_the_same_spectrum(made):
     )
     assert_frame_equal(whole[0], pl.concat(part[0] for part in parts))
     assert_frame_equal(whole[1], merge_spectra(part[1] for part in parts))
+
+
+def test_the_workflow_gives_the_same_features_in_two_chunks(made, tmp_path):
+    _, found, study = made
+    files = "--raw", study.parent / "raw", "--samples", study.parent / "samples.tsv"
+    isopair(
+        "run",
+        tmp_path / "run",
+        *files,
+        "--set",
+        "method=published",
+        "--set",
+        "execution.chunk_size=7",
+    )
+    columns = ["feature_id", "mz", "rt_start", "rt_end", "height", "quality"]
+    assert_frame_equal(table(tmp_path / "run", "features")[columns], found.features[columns])
+    assert "anovAlign, as Hubbard" in (tmp_path / "run/results/report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("scans", [2, 40])
