@@ -191,6 +191,10 @@ def test_infusions_are_normalised_unless_that_harms_the_qcs():
     assert run(study).summary["normalisation"][0] == "none"
     assert run(replace(study, assay="ftms")).summary["normalisation"][0] == "median"
     few = draw(features=11, batch_cv=0, signal_drift_cv=0)
+    assert run(replace(few, assay="ftms")).summary["normalisation"][0] == "median"
+    middle = np.argsort(np.median(few.area, axis=1))[5]
+    few.area[:] *= 10.0 ** np.argsort(np.argsort(np.median(few.area, axis=1)))[:, None]
+    few.area[middle] *= np.random.default_rng(0).lognormal(0, 0.3, few.area.shape[1])
     assert run(replace(few, assay="ftms")).summary["normalisation"][0] == "none"
     assert "raises the median QC CV" in run(few, Correct(normalise="median")).warnings
 
