@@ -212,3 +212,15 @@ def test_rewriting_a_study_leaves_its_features(study, seed, power, minutes, zlib
     for name in ("mz", "rt", "quality"):
         assert other.features[name].to_numpy() == pytest.approx(clean.features[name].to_numpy())
     assert good_areas(other) == pytest.approx(good_areas(clean) * 2.0**power, rel=1e-5)
+
+
+def test_a_side_lobe_is_rejected_and_a_compound_beside_it_is_not(study):
+    def run(k):
+        tall, own = 3e7 * (1 + k / 3), 4e5 * 2.0 ** (k % 4 - 1)
+        return record(
+            [*IONS, (400.1, 60, tall), (400.12, 60, tall / 100), (400.3, 60, own)], seed=k
+        )
+
+    found = study([run(k) for k in range(8)]).features.filter(pl.col("mz").is_between(400, 401))
+    assert found["satellite"].to_list() == [False, True, False]
+    assert found["good"].to_list() == [True, False, True]

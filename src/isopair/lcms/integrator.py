@@ -178,7 +178,7 @@ def _score_levels(
     # Capped, so that a taller isomer does not hide the peak.
     cap, around, count = max(row[CORE], 2 * floor), 0.0, 0
     for i in range(n):
-        if not feature[SPAN_FROM] <= t[i] - shift <= feature[SPAN_TO]:
+        if not feature[FROM] <= t[i] - shift <= feature[TO]:
             around, count = around + min(y[i], cap), count + 1
     row[AROUND] = around / count
 

@@ -40,7 +40,7 @@ def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
         .fill_nan(None)
         .with_columns(
             log_misfit=(1 - pl.col("top_shape")).clip(0.02, 1).log(),
-            log_around=(1 - pl.col("pooled_contrast")).clip(0.05, 1.5).log(),
+            log_around=(1 - pl.col("pooled_contrast").fill_null(0)).clip(0.05, 1.5).log(),
             log_support=(pl.col("detected_runs") * tallness).clip(1, 8).log(),
             time_scatter=(pl.col("rt_sd") / pl.col("width")).clip(0, 0.6) / tallness,
             high_edge=pl.col("top_edge").clip(0.3, 1),

@@ -184,7 +184,7 @@ EVIDENCE = (
     "surround",  # the tallest ripple around the peak, as a share of it
     "edge",  # the higher of its two bounds, as a share of its top
     "core",  # the mean intensity where the peak is above half height, detected or not
-    "around",  # the mean intensity of the five peak widths on either side
+    "around",  # the mean intensity beyond its bounds, each point capped at `core`
     "points",
     "missed",  # the share of scans without a point, where the peak is above half height
     "mz_error",  # ppm from the feature's m/z

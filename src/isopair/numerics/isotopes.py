@@ -40,6 +40,8 @@ STEP_SD_TOLERANCES = 0.08
 LABEL_RATIO = 30.0
 # Side lobes of a Fourier transform and the ringing of a detector lie this close, and this low.
 SATELLITE_DA, SATELLITE_RATIO = 0.3, 0.03
+# They fall with distance, and follow their origin more closely than another compound would.
+SATELLITE_ENVELOPE_DA, SATELLITE_SPREAD = 0.001, 0.35
 
 _RATIO, _STEP = pl.col("ratio"), pl.col("step")
 
@@ -172,8 +174,9 @@ def mark_satellites(pairs: pl.DataFrame, isotopes: pl.DataFrame) -> Flags:
     """Features that only echo a far taller one beside them."""
     echoes = pairs.filter(
         _STEP < SATELLITE_DA,
-        pl.col("offset") <= 1.5 * MOST_OFFSET,
-        pl.col("spread") <= 1.5 * MOST_SPREAD,
+        _STEP * pl.min_horizontal(_RATIO, 1 / _RATIO) < SATELLITE_ENVELOPE_DA,
+        pl.col("offset") <= MOST_OFFSET,
+        pl.col("spread") <= SATELLITE_SPREAD,
         pl.col("together") >= LEAST_TOGETHER,
     )
     satellite = np.zeros(len(isotopes), bool)
