@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from isopair.analysis.design import design, sample_columns
-from isopair.analysis.foreign import SECONDS_IN, positions, stated_unit
+from isopair.analysis.foreign import positions, stated_unit
 from isopair.analysis.notes import Notes
 from isopair.analysis.overlap import likelier_unit, overlap
 from isopair.analysis.stats import transformed
@@ -17,6 +17,7 @@ from isopair.report import plots
 from isopair.study.filenames import stem
 from isopair.study.settings.analysis import Stats
 from isopair.study.usertable import UserTable, key
+from isopair.study.usertable.times import SECONDS_IN
 from reanalyses.common import Page
 
 PUBLISHED = "published method"

@@ -6,11 +6,8 @@ import polars as pl
 
 from isopair.errors import InputError
 from isopair.study.files import AnyPath
-from isopair.study.usertable import UserTable, is_missing, read_table
+from isopair.study.usertable import UserTable, is_missing, read_table, times
 
-SECONDS_IN = {"minutes": 60.0, "seconds": 1.0}
-# A bare s is a unit only when it is set apart: "times" is none.
-STATED = {"minutes": r"min(ute)?s?\W*$", "seconds": r"(sec(ond)?s?|[\W_]s)\W*$"}
 TIMES = ("rt", "rtmed", "rtime", "row retention time", "retention time", "average rt", "time")
 COLUMNS = {
     "mz": ("mzmed", "row mz", "average mz", "precursor mz", "mass to charge"),
@@ -29,8 +26,7 @@ def read_foreign(path: AnyPath) -> UserTable:
 
 
 def stated_unit(table: UserTable) -> str | None:
-    heading = table.headings["rt"].casefold()
-    return next((unit for unit, stated in STATED.items() if re.search(stated, heading)), None)
+    return times.stated_unit(table.headings["rt"])
 
 
 def positions(table: UserTable) -> pl.DataFrame:

@@ -99,7 +99,7 @@ MEASURED = Table(
 NOTES = Table("notes", 1, {"warning": pl.Boolean, "text": pl.String})
 
 # What an assay's `traces.read_traces` returns: a feature's signal in an injection, with the bounds
-# that it was integrated between. `x` is seconds on the study's clock, or m/z for an infusion.
+# that it was integrated between. `x` is seconds, aligned except in MRM, or m/z for an infusion.
 # `label` is null for the trace that the area comes from, and names any other ion or transition.
 TRACES = Table(
     "traces",

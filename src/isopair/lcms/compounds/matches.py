@@ -9,13 +9,14 @@ import polars as pl
 
 from isopair.errors import InputError
 from isopair.lcms.compounds.adducts import Adduct, parse_adduct
-from isopair.lcms.compounds.targets import SECONDS_IN, TargetList
+from isopair.lcms.compounds.targets import TargetList
 from isopair.numerics.arrays import Floats
 from isopair.numerics.masses import PPM
 from isopair.numerics.robust import pairs_within
 from isopair.readers.library import Entry
 from isopair.study.settings.compounds import Names
 from isopair.study.usertable import key
+from isopair.study.usertable.times import SECONDS_IN
 
 # What is left of the precursor and its isotopes tells no isomer from another.
 PRECURSOR_MARGIN_DA = 1.6

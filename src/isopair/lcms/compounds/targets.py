@@ -8,11 +8,9 @@ from isopair.errors import InputError
 from isopair.lcms.compounds.adducts import Adduct, formula_mass, parse_adduct
 from isopair.study.files import AnyPath
 from isopair.study.usertable import Row, UserTable, is_missing, is_total, read_table
+from isopair.study.usertable.times import stated_unit
 
-SECONDS_IN = {"minutes": 60.0, "seconds": 1.0}
 UNITS = ("", "min", "mins", "minutes", "s", "sec", "secs", "seconds")
-# A bare s is a unit only when it is set apart: "times" is none.
-STATED = {"minutes": r"min(ute)?s?\W*$", "seconds": r"(sec(ond)?s?|[\W_]s)\W*$"}
 TIMES = ("rt", "retention time", "ret time", "expected rt", "time", "tr", "row retention time")
 COLUMNS = {
     "name": ("compound name", "compound", "metabolite name", "metabolite", "analyte", "identity"),
@@ -58,8 +56,7 @@ def read_targets(path: AnyPath) -> TargetList:
     rows = [row for row in table.rows if not is_total(row["name"])]
     if not rows:
         raise InputError(path, "it lists no compounds", "Add a row for each.")
-    heading = table.headings.get("rt", "").casefold()
-    unit = next((unit for unit, stated in STATED.items() if re.search(stated, heading)), None)
+    unit = stated_unit(table.headings.get("rt", ""))
     return TargetList(path, [one for row in rows for one in _targets(table, row)], unit)
 
 
