@@ -168,3 +168,12 @@ def test_added_files_alone_are_parsed_and_bad_ones_are_named_together(made, copy
     assert set(table(copy, "areas")["sample"]) == set(status) - {"cut", "empty"}
     assert all(path.stat().st_mtime_ns == mtime for path, mtime in checkpoints.items())
     assert len(list(copy.glob("work/parse/runs/*"))) == len(checkpoints) + 1
+
+
+def test_a_late_failure_is_one_message_and_the_next_run_recovers(made, copy, tmp_path):
+    (model := tmp_path / "model.json").write_text("{}")
+    shown = isopair("run", copy, "--set", f"quality.model={model}", ok=False)
+    assert shown.count("not an isopair model") == 1
+    isopair("run", copy)
+    for name in TABLES:
+        assert_frame_equal(table(copy, name), table(made.study, name), check_exact=True)
