@@ -17,8 +17,8 @@ from isopair.analysis.decisions.tables import LABELS, Decision, write_decisions
 from isopair.cli import repeat
 from isopair.cli.main import main
 from isopair.engine.plan import Plan
-from isopair.export.provenance import checksum
 from isopair.export.record import Record
+from isopair.study.files import checksum
 from isopair.study.settings.load import read_config
 from tiny import tiny_study
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
-from isopair.study.files import PACKAGE, resource
+from isopair.study.files import PACKAGE, checksum, resource
 
 IMPORT = re.compile(r"^\s*from isopair\.?([\w.]*) import (\([^)]*\)|.*)", re.M)
 RESOURCE = re.compile(r"""\bresource\(\s*f?["']([^"'{]+)""")
@@ -60,10 +60,7 @@ def digest(parts: Iterable[object]) -> str:
 def content(path: Path) -> str:
     """A hash of a file. A study folder stands for its provenance."""
     path = path / "results" / "provenance.json" if path.is_dir() else path
-    if not path.is_file():
-        return "absent"
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
+    return checksum(path) if path.is_file() else "absent"
 
 
 def code(roots: Iterable[Path]) -> str:

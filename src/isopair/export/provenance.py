@@ -13,7 +13,7 @@ import polars as pl
 
 from isopair import __version__
 from isopair.export.values import values_checksum
-from isopair.study.files import PACKAGE, AnyPath, workflow_root, write_text
+from isopair.study.files import PACKAGE, AnyPath, checksum, workflow_root, write_text
 from isopair.study.settings.load import named_files
 from isopair.study.settings.model import Settings
 
@@ -36,11 +36,6 @@ def versions() -> dict[str, str]:
         except PackageNotFoundError:
             continue
     return found
-
-
-def checksum(path: AnyPath) -> str:
-    with Path(path).open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def code_checksum() -> str:

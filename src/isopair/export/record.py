@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from isopair.errors import InputError
-from isopair.export.provenance import FORMAT, VERSION, checksum, code_checksum, versions
+from isopair.export.provenance import FORMAT, VERSION, code_checksum, versions
 from isopair.study.filenames import fold
+from isopair.study.files import checksum
 from isopair.study.injection import Injection
 from isopair.study.settings.load import resolve
 

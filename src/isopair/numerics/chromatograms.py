@@ -10,6 +10,7 @@ import numpy as np
 
 from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.jit import kernel
+from isopair.numerics.trace import first_at
 
 
 @dataclass(frozen=True)
@@ -95,23 +96,12 @@ def _found(founders: Floats, tolerance: float, origin: float, low: Floats, high:
 
 
 @kernel
-def _place(scan: Ints, low: int, high: int, target: int) -> int:
-    while low < high:
-        middle = (low + high) >> 1
-        if scan[middle] < target:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-@kernel
 def _fill(
     offsets: Ints, scan: Ints, intensity: Floats, rows: Ints, first: int, out: Floats
 ) -> None:
     for k in range(len(rows)):
         stop = offsets[rows[k] + 1]
-        i = _place(scan, offsets[rows[k]], stop, first)
+        i = first_at(scan, offsets[rows[k]], stop, first)
         while i < stop and scan[i] - first < out.shape[1]:
             out[k, scan[i] - first] = intensity[i]
             i += 1
@@ -121,6 +111,6 @@ def _fill(
 def _count(offsets: Ints, scan: Ints, first: int, stop: int) -> Ints:
     counts = np.zeros(len(offsets) - 1, np.int64)
     for c in range(len(counts)):
-        start = _place(scan, offsets[c], offsets[c + 1], first)
-        counts[c] = _place(scan, start, min(offsets[c + 1], start + stop - first), stop) - start
+        start = first_at(scan, offsets[c], offsets[c + 1], first)
+        counts[c] = first_at(scan, start, min(offsets[c + 1], start + stop - first), stop) - start
     return counts

@@ -6,7 +6,7 @@ millions of short traces. A missing point is a zero.
 
 import numpy as np
 
-from isopair.numerics.arrays import Floats
+from isopair.numerics.arrays import Floats, Ints
 from isopair.numerics.jit import kernel
 
 # Columns of the table that `find_peaks` fills. The first three are indices into the trace.
@@ -177,7 +177,7 @@ def integrate(t: Floats, y: Floats, n: int, start: float, end: float) -> float:
 
 
 @kernel
-def first_at(values: Floats, low: int, high: int, target: float) -> int:
+def first_at(values: Floats | Ints, low: int, high: int, target: float) -> int:
     """The first index in `low:high` whose value is at least `target`, or `high`."""
     while low < high:
         middle = (low + high) >> 1

@@ -17,7 +17,7 @@ from isopair.readers.describe import describe
 from isopair.readers.read import read_run
 from isopair.readers.run import Run
 from isopair.readers.store import write_run
-from isopair.study.files import atomic, stamp
+from isopair.study.files import atomic, checksum, stamp
 from isopair.study.parallel import each
 from isopair.study.tables import CHECKPOINTS, PARSED
 
@@ -71,11 +71,9 @@ def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
 
 
 def _summarise(run: Run, path: Path) -> dict[str, Any]:
-    with path.open("rb") as stream:
-        checksum = hashlib.file_digest(stream, "sha256").hexdigest()
     skipped = ", ".join(f"{count} {reason}" for reason, count in run.skipped.items())
     return {
-        "sha256": checksum,
+        "sha256": checksum(path),
         "bytes": path.stat().st_size,
         "format": run.format,
         "instrument": run.instrument,

@@ -22,9 +22,8 @@ from isopair.analysis.decisions.tables import (
     write_decisions,
 )
 from isopair.engine.fingerprint import digest
-from isopair.export.provenance import checksum
 from isopair.review.edition import Edition
-from isopair.study.files import stamp
+from isopair.study.files import checksum, stamp
 
 TABLES = {"labels": LABELS, "bounds": BOUNDS}
 LOCK = "logs/review.lock"

@@ -1,5 +1,6 @@
 """Where the workflow's own files are, and writing that never leaves half a file."""
 
+import hashlib
 import os
 import shutil
 import threading
@@ -49,6 +50,11 @@ def atomic(path: AnyPath) -> Iterator[Path]:
 def write_text(path: AnyPath, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def checksum(path: AnyPath) -> str:
+    with Path(path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def stamp(path: Path) -> tuple[int, int] | None:
