@@ -9,7 +9,7 @@ import shutil
 import polars as pl
 import pytest
 
-from commands import ROOT
+from commands import ROOT, isopair, table
 from isopair import InputError, open_study
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
 from isopair.engine.plan import Plan
@@ -62,6 +62,16 @@ def test_its_checksums_still_hold(stored):
 def test_it_still_serves_as_a_reference(stored):
     for name, table in PARTS.items():
         assert set(table.columns) <= set(Reference(stored).read(name).columns)
+
+
+def test_the_first_release_as_a_reference_gives_its_own_areas(tmp_path):
+    """That release wrote these tables, with another integrator, from this file and two others."""
+    earlier = FIRST.with_name("reference-0.1.0")
+    isopair("run", tmp_path, "--raw", earlier / "raw", "--set", f"reference.study={earlier}")
+    then, now = (table(study, "areas").filter(sample="S_01") for study in (earlier, tmp_path))
+    assert now["feature_id"].equals(then["feature_id"])
+    for name in ("area", "height"):
+        assert now[name].to_numpy() == pytest.approx(then[name].to_numpy(), rel=1e-5)
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -3,8 +3,10 @@
 import numpy as np
 
 from isopair.lcms.tables import EVIDENCE as EVIDENCE_NAMES
+from isopair.lcms.tables import USUAL_SHARES
 from isopair.numerics.area import baseline, peak_area, uncensor
 from isopair.numerics.arrays import Floats, Ints
+from isopair.numerics.censored import censored_area, scan_floors
 from isopair.numerics.extract import extract
 from isopair.numerics.jit import index, kernel
 from isopair.numerics.shape import beta_fit, correlation
@@ -21,15 +23,17 @@ from isopair.numerics.trace import (
     noise_at,
     roughness,
 )
+from isopair.numerics.zones import background, occupancy, own_points, settle, sort_zones, stretches
 
 # The columns of a feature. Each triple is a time, and the earliest and latest that a run may have.
 FEATURE = (
     *("rt", "earliest", "latest"),
     *(f"{side}_{name}" for side in ("before", "after") for name in ("rt", "earliest", "latest")),
-    *("rt_start", "rt_end", "span_start", "span_end", "left_half", "right_half"),
+    *("rt_start", "rt_end", "span_start", "span_end", "left_half", "right_half", "integrator"),
+    *USUAL_SHARES,
 )
 OWN, BEFORE, AFTER = 0, 3, 6
-FROM, TO, SPAN_FROM, SPAN_TO, LEFT, RIGHT = range(9, 15)
+FROM, TO, SPAN_FROM, SPAN_TO, LEFT, RIGHT, VERSION, USUAL = range(9, 17)
 MEASURE = ("area", "height", "rt", "detected", "rt_start", "rt_end", *EVIDENCE_NAMES)
 AREA, TOP, APEX_RT, DETECTED, BOUND_FROM, BOUND_TO, COR, SNR, SIGNAL, CONTRAST = range(10)
 SHAPE, SURROUND, EDGE, CORE, AROUND, POINTS, MISSED, MZ_ERROR, MZ_SCATTER = range(10, 19)
@@ -53,12 +57,19 @@ def measure_lane(
     floor: float,
     subtract: bool,
     out: Floats,
+    widening: float = 1.0,
 ) -> None:
-    """Fill a row of `out` for each feature. `windows` has its m/z, reach and isotope's m/z."""
+    """Fill a row of `out` for each feature. `windows` has its m/z, reach and isotope's m/z.
+
+    `widening` is how much wider this lane's peaks are than the study's.
+    """
     scans = len(t)
     buffers, peaks = np.zeros((7, scans)), np.zeros((scans, PEAK_FIELDS))
     y, s, found_mz, a, b, c = buffers[0], buffers[1], buffers[2], buffers[3], buffers[4], buffers[5]
     cursors, heavy_cursors = offsets[:-1].copy(), offsets[:-1].copy()
+    floors, points, zones = buffers[6], np.zeros(scans), np.zeros((scans, 3))
+    counts, shares = np.zeros((len(USUAL_SHARES), 2)), np.zeros(len(USUAL_SHARES))
+    scan_floors(offsets, intensity, floor, floors)
     for k in range(len(features)):
         feature, row = features[k], out[k]
         centre, reach, heavy = windows[k]
@@ -89,15 +100,28 @@ def measure_lane(
         if not any_points or high == low:
             continue
         outside = feature[SPAN_FROM] + shift, feature[SPAN_TO] + shift
+        apex, line, lows, work = row[APEX_RT], (0.0, 0.0), floors[first:], buffers[3:6]
+        if feature[VERSION] > 1:
+            shape = apex, widening * feature[LEFT], widening * feature[RIGHT]
+            parts = stretches(times, n, outside, shape)
+            read, near = (parts[0][0], parts[2][1]), cursors[first:]
+            sort_zones(offsets[first:], mz, intensity, near, read, (centre, reach), zones)
+            occupancy(y, zones, parts, counts)
+            settle(counts, feature[USUAL:], shares)
+            own_points(y, found_mz, zones, lows, parts, shares, points)
+            if subtract:
+                line = background(times, zones, lows, parts, shares, apex)
+            row[AREA] = censored_area(times, points, lows, read, (start, end), shape, line, work)
         if subtract:
             uncensor(times, y, n, outside[0], outside[1], floor)
-        base, slope = baseline(times, y, n, outside[0], outside[1], width, row[APEX_RT])
+        base, slope = baseline(times, y, n, outside[0], outside[1], width, apex)
         noise = noise_at(base, roughness(y, n, floor), floor)
-        line = (base, slope) if subtract else (0.0, 0.0)
-        shape = row[APEX_RT], feature[LEFT], feature[RIGHT]
-        row[AREA] = peak_area(times, y, n, (start, end), shape, line, noise, buffers[3:])
+        if feature[VERSION] == 1:
+            line = (base, slope) if subtract else line
+            shape = apex, feature[LEFT], feature[RIGHT]
+            row[AREA] = peak_area(times, y, n, (start, end), shape, line, noise, work)
         for i in range(low, high):
-            row[TOP] = max(row[TOP], y[i] - (base if subtract else 0.0))
+            row[TOP] = max(row[TOP], y[i] - line[0])
         _score_points(times, y, found_mz, low, high, centre, a, b, c, row)
         _score_levels(times, y, n, feature, shift, floor, row)
         if own == NONE:

@@ -48,6 +48,8 @@ class Lane:
     scan_interval_s: float
     shift_ppm: float
     slope_ppm: float
+    peak_width_s: float | None = None
+    landmarks: int = 0
 
     def observed(self, mz: Floats) -> Floats:
         return observed_mz(mz, self.shift_ppm, self.slope_ppm)
@@ -82,6 +84,16 @@ class Frame:
             for row in rows:
                 yield self._place(lanes[row["polarity"]], row)
 
+    def load_lane(self, run: int, polarity: int) -> Lane:
+        return next(lane for lane in self.load(run) if lane.polarity == polarity)
+
+    def spread_runs(self, polarity: int, most: int) -> list[int]:
+        """Sound runs spread evenly over the sequence, and no blanks if there are others."""
+        sound = self.table.filter(polarity=polarity, status="ok").sort("position")
+        runs = (sound if sound["blank"].all() else sound.filter(blank=False))["run"]
+        chosen = np.linspace(0, len(runs) - 1, min(len(runs), most))
+        return runs.gather(chosen.round().astype(int)).to_list()
+
     def _place(self, scans: Scans, row: dict[str, Any]) -> Lane:
         repairs = self.repairs.filter(run=row["run"], polarity=row["polarity"]).collect()
         if len(repairs):
@@ -98,6 +110,8 @@ class Frame:
             row["scan_interval_s"],
             row["shift_ppm"],
             row["slope_ppm"],
+            row["peak_width_s"],
+            row["landmarks"],
         )
 
 

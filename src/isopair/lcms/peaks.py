@@ -7,11 +7,13 @@ import numpy as np
 import polars as pl
 
 from isopair.lcms import voting
+from isopair.lcms.census import with_usual_shares
+from isopair.lcms.faint import stacked_peaks, with_faint
 from isopair.lcms.instrument import Instrument
 from isopair.lcms.lanes import Frame
 from isopair.lcms.neighbours import drop_duplicates, with_neighbours
 from isopair.lcms.pool import time_grid
-from isopair.lcms.tables import PEAKS, TILE
+from isopair.lcms.tables import INTEGRATOR, PEAKS, TILE
 from isopair.numerics.arrays import Floats
 from isopair.numerics.trace import weights_for
 from isopair.study.parallel import each
@@ -56,8 +58,12 @@ def find_features(
             features = pl.concat(found).join(
                 own.select("mass", "tolerance_ppm", centre="mz"), on="mass"
             )
-            features = with_neighbours(drop_duplicates(features.sort("mz", "rt", "mass")))
-            parts.append(features.with_columns(polarity=polarity).drop("mass", "centre", "clear"))
+            features = drop_duplicates(features.sort("mz", "rt", "mass"))
+            stacked = stacked_peaks(frame, polarity, own, threads)
+            features = with_neighbours(with_faint(features, stacked))
+            features = with_usual_shares(frame, polarity, features, threads)
+            features = features.with_columns(polarity=polarity, integrator=INTEGRATOR)
+            parts.append(features.drop("mass", "centre", "clear"))
     return PEAKS.concat(parts)
 
 

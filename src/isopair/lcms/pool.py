@@ -87,7 +87,7 @@ def pool_lane(lane: Lane, masses: pl.DataFrame, instrument: Instrument) -> Poole
     centre = lane.observed(masses["mz"].to_numpy())
     reach = centre * masses["tolerance_ppm"].to_numpy() * PPM
     low = centre - reach
-    points, ends = _slice(lane, low, centre + reach)
+    points, ends = slice_lane(lane, low, centre + reach)
     weights = weights_for(instrument.peak_width_s, lane.scan_interval_s)
     room, n_apexes = len(points) // 3 + 64, -1
     while n_apexes < 0:
@@ -118,7 +118,7 @@ def pool_lane(lane: Lane, masses: pl.DataFrame, instrument: Instrument) -> Poole
     return Pooled(lane.polarity, table, keys[:n_tiles], levels[:n_tiles])
 
 
-def _slice(lane: Lane, low: Floats, high: Floats) -> tuple[Floats, Ints]:
+def slice_lane(lane: Lane, low: Floats, high: Floats) -> tuple[Floats, Ints]:
     """The points of each window in turn, and where each window's rows end."""
     steps = (high * slicing.LOOKUP_PER_DA).astype(np.int64)
     lookup = np.concatenate(([0], np.bincount(steps).cumsum())).astype(np.int32)

@@ -19,10 +19,13 @@ PURPOSE = "LC-MS peak quality"
 DEFAULT_INPUTS = (
     *("log_misfit", "log_around", "log_support", "time_scatter", "high_edge", "slope"),
     *("top_missed", "crowded", "credentialed", "isotope_shape", "too_narrow", "too_wide"),
+    "plain_in_stack",
 )
 # Columns of the blanks stage, which only a trained model may use.
 FROM_BLANKS = ("qc_cv", "blank_ratio")
 CLEAR_SDS = 20.0
+# Noise reaches the first `stacked_snr` somewhere in a study, and the second is beyond doubt.
+DOUBTFUL, PLAIN = 6.0, 10.0
 # A side lobe misses over this share of its scans, and is under that share of its origin.
 PATCHY, LOBE_RATIO = 0.1, 0.005
 
@@ -31,8 +34,11 @@ def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
     """The feature table's numbers, and the bounded forms of them that suit a linear model."""
     # A tall peak needs no other run to vouch for it, and may wander in time.
     tallness = (pl.col("top_signal") / CLEAR_SDS).clip(1)
+    # The published method and the first release have no stack, so the best runs stand in for it.
+    stacked = pl.coalesce("stacked_snr", "top_signal", 0.0).clip(DOUBTFUL, PLAIN) - DOUBTFUL
     log_width = pl.col("relative_width").log()
-    unknown = {name: pl.lit(None, pl.Float64) for name in FROM_BLANKS if name not in features}
+    optional = (*FROM_BLANKS, "stacked_snr")
+    unknown = {name: pl.lit(None, pl.Float64) for name in optional if name not in features}
     return (
         features.with_columns(**unknown)
         .select(pl.selectors.numeric(), pl.selectors.boolean())
@@ -50,6 +56,8 @@ def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
             isotope_shape=pl.col("isotope_shape_cor").fill_null(0).clip(0, 1),
             too_narrow=(-log_width - 0.4).clip(0, 2),
             too_wide=(log_width - 1).clip(0, 3),
+            # However significant, a wide rise may be the background's.
+            plain_in_stack=stacked / (2 + 6 * (log_width - 0.5).clip(0)),
             log_height=pl.col("height").clip(1).log10(),
             log_isotope_shape=(1 - pl.col("isotope_shape_cor")).clip(1e-4).log10(),
             log_isotope_area=(1 - pl.col("isotope_area_cor")).clip(1e-4).log10(),
@@ -92,6 +100,7 @@ def judge_features(
         "rt_start",
         "rt_end",
         "crowding",
+        "stacked_snr",
         polarity=pl.when(pl.col("polarity") > 0).then(pl.lit("+")).otherwise(pl.lit("-")),
         width=width,
         relative_width=width / pl.col("polarity").replace_strict(typical, default=1.0),

@@ -19,6 +19,9 @@ from isopair.study.parallel import each
 from isopair.study.settings.lcms import Quantify
 from isopair.study.tables import MEASUREMENTS
 
+# A lane's own peak width counts half if it comes from so many landmarks, and within this factor.
+LANDMARKS, MOST_WIDENING = 200, 1.4
+
 
 def quantify_runs(
     frame: Frame,
@@ -52,6 +55,12 @@ def quantify_runs(
     return MEASUREMENTS.conform(table.with_columns(pl.col("detected") == 1))
 
 
+def _widening(lane: Lane, instrument: Instrument) -> float:
+    ratio = (lane.peak_width_s or instrument.peak_width_s) / instrument.peak_width_s
+    trust = lane.landmarks / (lane.landmarks + LANDMARKS)
+    return float(np.clip(ratio**trust, 1 / MOST_WIDENING, MOST_WIDENING))
+
+
 def measure(lane: Lane, peaks: pl.DataFrame, instrument: Instrument, chosen: Quantify) -> Floats:
     mz = peaks["mz"].to_numpy()
     reach = mz * peaks["tolerance_ppm"].to_numpy() * PPM
@@ -66,6 +75,7 @@ def measure(lane: Lane, peaks: pl.DataFrame, instrument: Instrument, chosen: Qua
         lane.floor,
         chosen.subtract_baseline,
         out,
+        _widening(lane, instrument),
     )
     # The warp stretches the clock, but an area belongs to the time that really passed.
     start, end = (out[:, MEASURE.index(name)] for name in ("rt_start", "rt_end"))

@@ -147,10 +147,17 @@ APEXES = Table(
     },
 )
 
+INTEGRATOR = 2
+# How often the scans around a feature have a point, over the study, as `numerics.zones` counts.
+USUAL_SHARES = tuple(
+    f"share_{name}"
+    for name in ("before", "after", "flank_below", "flank_above", "top_below", "top_above")
+)
+
 # The features, sorted by polarity, m/z and time, with all that is needed to measure them.
 PEAKS = Table(
     "peaks",
-    1,
+    2,
     {
         "polarity": pl.Int8,
         "mz": pl.Float64,
@@ -167,11 +174,16 @@ PEAKS = Table(
         # The bounds of the cluster of touching peaks, beyond which the baseline is read.
         **dict.fromkeys(["span_start", "span_end"], pl.Float64),
         "crowding": pl.Float64,
+        "stacked_snr": pl.Float64,
+        "integrator": pl.Int8,  # kept, so that later batches are measured as the first were
+        **dict.fromkeys(USUAL_SHARES, pl.Float64),
     },
     optional=frozenset(
         f"{side}_{name}" for side in ("before", "after") for name in ("rt", "earliest", "latest")
-    ),
+    )
+    | {"stacked_snr", *USUAL_SHARES},
     extensible=True,
+    added={"stacked_snr": None, "integrator": 1, **dict.fromkeys(USUAL_SHARES)},
 )
 
 # The shared measurements table, with each injection's evidence that a peak is real.

@@ -1,4 +1,7 @@
-"""Kernels for the area of a peak above its baseline, in a trace that lacks its weakest points."""
+"""Kernels for the baseline that a peak is judged against, and for integrator 1's area above it.
+
+Batches must be measured as their reference was, so the results of these never change.
+"""
 
 import numpy as np
 

@@ -1,7 +1,7 @@
 """A Parquet table with a declared schema and a format version."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
@@ -24,6 +24,8 @@ class Table:
     """Those of `columns` that are filled with nulls when a writer has nothing for them."""
     extensible: bool = False
     """Whether further columns are kept, after the declared ones."""
+    added: Mapping[str, Any] = field(default_factory=dict)
+    """The columns that an older version may lack, with the value that they are then read as."""
 
     @property
     def metadata(self) -> dict[str, str]:
@@ -77,13 +79,18 @@ class Table:
         names = [str(p) for p in paths] if isinstance(paths, list | tuple) else [str(paths)]
         if not names:
             return self.empty().lazy()
-        self._check(names[0])
-        return pl.scan_parquet(names, glob=False, hive_partitioning=False)
+        version = self._version_of(names[0])
+        frame = pl.scan_parquet(names, glob=False, hive_partitioning=False)
+        if version == self.version:
+            return frame
+        present = frame.collect_schema()
+        absent = {name: value for name, value in self.added.items() if name not in present}
+        return frame.with_columns(pl.lit(v, self.columns[n]).alias(n) for n, v in absent.items())
 
     def read(self, paths: AnyPath | Sequence[AnyPath]) -> pl.DataFrame:
         return self.scan(paths).collect()
 
-    def _check(self, path: str) -> None:
+    def _version_of(self, path: str) -> int:
         try:
             with open(path, "rb") as stream:  # noqa: PTH123
                 found = pl.read_parquet_metadata(stream).get(FORMAT_KEY, "")
@@ -103,3 +110,4 @@ class Table:
                 f"its format version is {version}, and this isopair reads up to {self.version}",
                 "Upgrade isopair.",
             )
+        return int(version)

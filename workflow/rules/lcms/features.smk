@@ -100,7 +100,7 @@ rule peaks:
         "../../../envs/isopair.yaml"
     threads: 2
     resources:
-        **plan.resources(mb_per_run=0.1),
+        **plan.resources(file_copies=8, mb_per_run=0.1),
     params:
         **stage("peaks", "peaks"),
     script:

@@ -129,7 +129,7 @@ rule published_align:
     conda:
         "../../../envs/isopair.yaml"
     resources:
-        **plan.resources(mb_per_run=2, whole_study=True),
+        **plan.resources(file_copies=3, mb_per_run=2, whole_study=True),
     params:
         **stage("published_align", "published_align"),
     script:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isopair.lcms.census import with_usual_shares
 from isopair.lcms.instrument import Instrument
 from isopair.lcms.lanes import Frame
 from isopair.lcms.published.regions import align_regions, correlated_regions, critical_values
 from isopair.lcms.published.tables import SHIFTS
-from isopair.lcms.tables import MASS_ANCHORS, PEAKS, TIME_ANCHORS
+from isopair.lcms.tables import INTEGRATOR, MASS_ANCHORS, PEAKS, TIME_ANCHORS
 from isopair.numerics.arrays import Flags, Floats, Ints
 from isopair.numerics.masses import PPM
 from isopair.numerics.robust import pairs_within
@@ -107,14 +108,15 @@ def find_features(
             for row in aligner.features(*points)
         ]
         found = pl.DataFrame(rows, FOUND, orient="row").join(masses, on="mass").sort("mz", "rt")
-        parts.append(found.filter(~_seen_better(found)))
+        found = found.filter(~_seen_better(found))
+        found = found.with_columns(span_start="rt_start", span_end="rt_end")
+        parts.append(with_usual_shares(frame, polarity, found, 1))
     if not parts:
         return PEAKS.empty().with_columns(signal=0.0), SHIFTS.empty()
     features = pl.concat(parts).with_row_index("feature")
     shifts = features.filter(pl.col("run").list.len() > 0).select(*SHIFTS.columns)
-    start, end = pl.col("rt_start"), pl.col("rt_end")
     peaks = features.drop("feature", "mass", "count", "paired", "run", "shift_s").with_columns(
-        earliest=start, latest=end, span_start=start, span_end=end, crowding=0.0
+        earliest="rt_start", latest="rt_end", crowding=0.0, integrator=INTEGRATOR
     )
     return PEAKS.conform(peaks), shifts.explode("run", "shift_s")
 

@@ -1,0 +1,22 @@
+from itertools import count
+
+import pytest
+
+from isopair.study.injection import Injection
+from lcms.recording import write_scans
+from stages import run_lcms
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    numbers = count()
+
+    def run(runs, types=None, write=write_scans, **config):
+        folder = tmp_path_factory.mktemp(f"study{next(numbers)}")
+        injections = []
+        for k, scans in enumerate(runs):
+            write(scans, file := folder / f"{k:02d}.mzML")
+            injections.append(Injection(f"{k:02d}", str(file), types[k] if types else "sample"))
+        return run_lcms(injections, folder, **config)
+
+    return run
