@@ -60,8 +60,8 @@ def test_its_checksums_still_hold(stored):
 
 
 def test_it_still_serves_as_a_reference(stored):
-    for name, table in PARTS.items():
-        assert set(table.columns) <= set(Reference(stored).read(name).columns)
+    for name, part in PARTS.items():
+        assert set(part.columns) <= set(Reference(stored).read(name).columns)
 
 
 def test_the_first_release_as_a_reference_gives_its_own_areas(tmp_path):
