@@ -11,7 +11,7 @@ if os.path.isdir(library := os.path.join(workflow.current_basedir.get_path_or_ur
     os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [library, os.getenv("PYTHONPATH")])))
 
 from isopair.engine.plan import ALL_COLUMNS, Assay
-from isopair.engine.start import claim, plan_run
+from isopair.engine.start import claim, plan_run, sample_sparingly
 
 # As a module, the study lies under the `prefix:`, and an importer's own default target stands.
 IS_MODULE = not workflow.modifier.is_main_snakefile()
@@ -33,6 +33,7 @@ wildcard_constraints:
 
 onstart:
     plan.lock = claim()
+    sample_sparingly()
 
 
 include: "workflow/rules/parse.smk"

@@ -33,6 +33,8 @@ def growth(counts: list[int], size: float, cores: int) -> list[str]:
         costs.append(cost := tools.run_isopair(data, study, cores))
         stages.append(tools.stage_costs(study))
         found = tools.read_isopair(study)
+        # The parsed points are as large as the raw files.
+        remove(study / "work")
         row = {"Files": count, "Wall, s": cost.wall_s, "CPU, s": cost.cpu_s}
         scores = accuracy.summary([score(found.features, found.areas, data.truth)])
         rows.append({**row, "Largest process, MB": cost.peak_mb, **scores})
@@ -134,7 +136,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--files", nargs=2, type=int, default=[100, 1000], metavar=("FEW", "MANY"))
-    parser.add_argument("--size", type=float, default=0.2, help="of a file; 1 is full size")
+    parser.add_argument("--size", type=float, default=1.0, help="of a file; 1 is full size")
     parser.add_argument("--large-mb", type=int, default=1000)
     parser.add_argument("--dry-samples", type=int, default=10_000)
     parser.add_argument("--cores", type=int, default=2)

@@ -1,6 +1,7 @@
 """The whole run of each tool, one after another on the same files and cores."""
 
 import argparse
+import compileall
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from benchmarks.measure import Cost, machine, measure
 from benchmarks.output import Row, cache, markdown, publish
 from benchmarks.peers.settings import TUNING, settings_for
 from isopair.simulate.lcms import DESIGNS
+from isopair.study.files import PACKAGE
 
 TARGETS = {"pyOpenMS": "≥ 2", "asari": "≥ 10"}
 BYTES_PER_POINT = 12
@@ -29,6 +31,7 @@ def run(tool: str, data: Dataset, cores: int) -> tuple[Cost, tools.Result]:
 
 def warm_up(names: list[str], cores: int) -> None:
     """Compiling kernels and bytecode happens once for an installation, so it is not timed."""
+    compileall.compile_dir(PACKAGE, quiet=1)
     data = simulated("orbitrap", replace(DESIGNS["demo"], runs=12), 0)
     for tool in names:
         run(tool, data, cores)

@@ -2,12 +2,15 @@
 
 import ctypes
 import gc
+import os
 from contextlib import suppress
 
-# glibc's names for the size of a free top that it gives back, and of a block that it maps apart.
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+# glibc's names for the size of a free top that it gives back, the size of a block that it maps
+# apart, and the number of heaps. Only the first heap keeps what is freed.
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
 KEPT_BYTES, MAPPED_BYTES = 256 << 20, 32 << 20
 OBJECTS_PER_COLLECTION = 200_000
+POLARS_ALLOCATOR, KEEP_PAGES = "_RJEM_MALLOC_CONF", "dirty_decay_ms:4000"
 
 
 def tune_process() -> None:
@@ -18,3 +21,7 @@ def tune_process() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_TRIM_THRESHOLD, KEPT_BYTES)
         mallopt(M_MMAP_THRESHOLD, MAPPED_BYTES)
+        mallopt(M_ARENA_MAX, 1)
+    # The same for the allocator of Polars, which reads this when it is imported. The last wins.
+    inherited = os.environ.get(POLARS_ALLOCATOR)
+    os.environ[POLARS_ALLOCATOR] = f"{inherited},{KEEP_PAGES}" if inherited else KEEP_PAGES

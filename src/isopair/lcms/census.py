@@ -35,7 +35,7 @@ def with_usual_shares(
         return out
 
     runs = frame.spread_runs(polarity, COUNTED_RUNS)
-    total = np.sum(list(each(count, runs, threads)), axis=0)
+    total = np.sum(list(each(count, runs, threads, frame.file_of)), axis=0)
     with np.errstate(invalid="ignore"):
         shares = total[..., 0] / total[..., 1]
     return features.hstack(pl.DataFrame(shares, USUAL_SHARES, orient="row"))

@@ -79,7 +79,7 @@ def _stack(
 
     stack = np.zeros((len(masses), len(grid), stacking.LAYERS), np.float32)
     scans = np.zeros((2, len(grid)))
-    for k, (points, ends, place, floor) in enumerate(each(sliced, runs, threads)):
+    for k, (points, ends, place, floor) in enumerate(each(sliced, runs, threads, frame.file_of)):
         stacking.add_lane(points, ends, place, floor, k % 2, stack)
         first, share = np.divmod(place[(place >= 0) & (place < len(grid) - 1)], 1)
         scans[k % 2] += np.bincount(first.astype(int), 1 - share, len(grid))

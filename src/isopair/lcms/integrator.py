@@ -115,7 +115,8 @@ def measure_lane(
         if subtract:
             uncensor(times, y, n, outside[0], outside[1], floor)
         base, slope = baseline(times, y, n, outside[0], outside[1], width, apex)
-        noise = noise_at(base, roughness(y, n, floor), floor)
+        needed = own != NONE or feature[VERSION] == 1
+        noise = noise_at(base, roughness(y, n, floor), floor) if needed else floor
         if feature[VERSION] == 1:
             line = (base, slope) if subtract else line
             shape = apex, feature[LEFT], feature[RIGHT]

@@ -13,7 +13,7 @@ from isopair.numerics.arrays import Floats
 from isopair.numerics.masses import correct_mz, observed_mz
 from isopair.numerics.warp import apply_warp
 from isopair.readers.run import Scans
-from isopair.readers.store import read_scans
+from isopair.readers.store import points_file, read_scans
 from isopair.study.files import AnyPath
 
 # Scattered empty scans are gaps in the record, but this many in a row are a true silence.
@@ -83,6 +83,10 @@ class Frame:
             lanes = split_lanes(scans)
             for row in rows:
                 yield self._place(lanes[row["polarity"]], row)
+
+    def file_of(self, run: int) -> Path:
+        """Where the bulk of a run lies, if it has a lane."""
+        return points_file(self.study.joinpath(*self.table.filter(run=run)["checkpoint"][:1]))
 
     def load_lane(self, run: int, polarity: int) -> Lane:
         return next(lane for lane in self.load(run) if lane.polarity == polarity)

@@ -75,7 +75,7 @@ def pool_runs(
         return [pool_lane(x, own[x.polarity], frame.instruments[x.polarity]) for x in lanes]
 
     apexes = []
-    for lanes in each(pool_run, runs, threads):
+    for lanes in each(pool_run, runs, threads, frame.file_of):
         for pooled in lanes:
             sums[pooled.polarity].add(pooled.keys, pooled.levels)
             apexes.append(pooled.apexes)

@@ -43,7 +43,7 @@ def quantify_runs(
                 measured[own] = (measurer or measure)(lane, peaks.filter(own), instrument, chosen)
         return measured
 
-    for column, measured in enumerate(each(measure_run, runs, threads)):
+    for column, measured in enumerate(each(measure_run, runs, threads, frame.file_of)):
         values[:, :, column] = measured.T
     table = pl.DataFrame(
         {

@@ -19,7 +19,7 @@ from isopair.numerics.arrays import Floats
 from isopair.numerics.masses import PPM
 from isopair.numerics.trace import FWHM_PER_SIGMA, gaussian_weights
 from isopair.readers.run import Scans
-from isopair.readers.store import read_scans
+from isopair.readers.store import points_file, read_scans
 from isopair.study.parallel import each
 
 FLOOR_QUANTILE = 0.05
@@ -46,7 +46,8 @@ def survey_runs(parsed: pl.DataFrame, study: Path, threads: int) -> Survey:
         return list(survey_scans(read_scans(study / row[1]), *row))
 
     rows = parsed.filter(pl.col("problem").is_null()).select("run", "checkpoint").rows()
-    return _combine([lane for run in each(survey_run, rows, threads) for lane in run])
+    runs = each(survey_run, rows, threads, lambda row: points_file(study / row[1]))
+    return _combine([lane for run in runs for lane in run])
 
 
 def _combine(parts: Sequence[Survey]) -> Survey:

@@ -7,7 +7,7 @@ millions of short traces. A missing point is a zero.
 import numpy as np
 
 from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.jit import kernel
+from isopair.numerics.jit import kernel, unsigned
 
 # Columns of the table that `find_peaks` fills. The first three are indices into the trace.
 APEX, LEFT_VALLEY, RIGHT_VALLEY, TIME, HEIGHT, PROMINENCE, NOISE = range(7)
@@ -37,15 +37,20 @@ def weights_for(width: float, interval: float) -> Floats:
 @kernel
 def smooth(y: Floats, n: int, weights: Floats, out: Floats) -> None:
     reach = len(weights) // 2
+    inner = max(n - 2 * reach, 0)
     for i in range(n):
-        total = 0.0
-        if reach <= i < n - reach:
+        out[i] = 0.0
+    # One weight at a time, so that the inner loop runs on vectors.
+    for k in range(len(weights)):
+        weight = weights[k]
+        for i in range(inner):
+            out[unsigned(i + reach)] += weight * y[unsigned(i + k)]
+    for first, stop in ((0, min(reach, n)), (reach + inner, n)):
+        for i in range(first, stop):
+            total = 0.0
             for k in range(len(weights)):
-                total += weights[k] * y[np.uint64(i + k - reach)]
-        else:
-            for k in range(len(weights)):
-                total += weights[k] * y[min(max(i + k - reach, 0), n - 1)]
-        out[i] = total
+                total += weights[k] * y[unsigned(min(max(i + k - reach, 0), n - 1))]
+            out[i] = total
 
 
 @kernel
@@ -69,12 +74,12 @@ def roughness(y: Floats, n: int, floor: float) -> float:
     Fourth differences cancel the shape of a peak and leave its noise.
     """
     total, count = 0.0, 0
-    for i in range(2, n - 2):
-        if y[i] > 0:
-            level = max(y[i - 2], y[i - 1], y[i], y[i + 1], y[i + 2])
-            fourth = y[i - 2] + y[i + 2] - 4 * (y[i - 1] + y[i + 1]) + 6 * y[i]
-            total += abs(fourth) / (level + 3 * floor)
-            count += 1
+    for i in range(n - 4):
+        a, b, c, d, e = y[i], y[i + 1], y[i + 2], y[i + 3], y[i + 4]
+        # Near the floor a point is there by chance, so this is written so as not to branch.
+        term = abs(a + e - 4 * (b + d) + 6 * c) / (max(a, b, c, d, e) + 3 * floor)
+        total += term if c > 0 else 0.0
+        count += c > 0
     # For Gaussian noise, the mean absolute fourth difference is sqrt(70 * 2 / pi) SDs.
     return total / (6.68 * count) if count else 0.0
 

@@ -49,14 +49,22 @@ def parse_files(
             log.warning("%s", error)
             return {"run": run, "file": file, "problem": error.cause, "fix": error.fix}
 
-    return pl.DataFrame(list(each(parse, files, threads)), schema=dict(PARSED.columns))
+    def file_read(item: tuple[int, str]) -> Path:
+        summary = study / CHECKPOINTS / _key(item[1], study, recipe) / SUMMARY
+        return summary if summary.is_file() else study / item[1]
+
+    return pl.DataFrame(list(each(parse, files, threads, file_read)), schema=dict(PARSED.columns))
+
+
+def _key(file: str, study: Path, recipe: Recipe) -> str:
+    return hashlib.sha256(repr((file, stamp(study / file), recipe)).encode()).hexdigest()[:20]
 
 
 def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
     path = study / file
-    if (found := stamp(path)) is None:
+    if stamp(path) is None:
         raise InputError(file, "the file does not exist", "Correct its row in the sample sheet.")
-    key = hashlib.sha256(repr((file, found, recipe)).encode()).hexdigest()[:20]
+    key = _key(file, study, recipe)
     folder = study / CHECKPOINTS / key
     if not (folder / SUMMARY).is_file():
         run = read_run(path, centroid=recipe.centroid)

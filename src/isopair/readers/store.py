@@ -49,7 +49,7 @@ def write_run(run: Run, folder: Path) -> None:
             columns = {name: getattr(scans, name) for name in PER_SCAN}
             table = pl.DataFrame({"points": scans.sizes, **columns})
             SCANS.write(table, folder / f"ms{level}_scans.parquet")
-            _write_points(scans, folder / f"ms{level}_points.parquet")
+            _write_points(scans, points_file(folder, level))
     if run.chromatograms:
         traces = {
             name: [getattr(trace, name) for trace in run.chromatograms]
@@ -57,6 +57,10 @@ def write_run(run: Run, folder: Path) -> None:
         }
         frame = pl.DataFrame(traces, schema=dict(CHROMATOGRAMS.columns))
         CHROMATOGRAMS.write(frame, folder / "chromatograms.parquet")
+
+
+def points_file(folder: Path, level: int = 1) -> Path:
+    return folder / f"ms{level}_points.parquet"
 
 
 def _write_points(scans: Scans, path: Path) -> None:
@@ -92,7 +96,7 @@ def read_scans(folder: Path, level: int = 1) -> Scans:
     if folder.is_dir() and not (folder / f"ms{level}_scans.parquet").exists():
         return Scans.empty()
     scans = SCANS.read(folder / f"ms{level}_scans.parquet")
-    points = POINTS.read(folder / f"ms{level}_points.parquet")
+    points = POINTS.read(points_file(folder, level))
     return Scans.build(
         np.concatenate(([0], scans["points"].cum_sum())),
         points["mz"].to_numpy(),

@@ -1,10 +1,13 @@
 """Mapping over the files of a job in threads, with progress."""
 
 import logging
+import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -12,14 +15,26 @@ Result = TypeVar("Result")
 
 PROGRESS = logging.getLogger("isopair.progress")
 PROGRESS_EVERY_S = 3.0
+# Linux cuts short a request to read ahead that is much longer than the step.
+AHEAD_BYTES, AHEAD_STEP = 256 << 20, 512 << 10
 
 
-def each(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> Iterator[Result]:
-    """Results in the order of `items`. Only about `threads` of them are held at a time."""
+def each(
+    work: Callable[[Item], Result],
+    items: Sequence[Item],
+    threads: int,
+    file_of: Callable[[Item], Path] | None = None,
+) -> Iterator[Result]:
+    """Results in the order of `items`. Only about `threads` of them are held at a time.
+
+    With `file_of`, the disk fetches the next item's file while the others are worked on.
+    """
     shown = time.monotonic()
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[Result]] = deque(pool.submit(work, i) for i in items[:threads])
         for done in range(len(items)):
+            if file_of and done + threads < len(items):
+                _read_ahead(file_of(items[done + threads]))
             result = pending.popleft().result()
             if done + threads < len(items):
                 pending.append(pool.submit(work, items[done + threads]))
@@ -27,3 +42,12 @@ def each(work: Callable[[Item], Result], items: Sequence[Item], threads: int) ->
             if time.monotonic() - shown > PROGRESS_EVERY_S:
                 shown = time.monotonic()
                 PROGRESS.info("%d of %d", done + 1, len(items))
+
+
+def _read_ahead(path: Path) -> None:
+    """Only a hint: whatever is wrong with the file is for its reader to report."""
+    with suppress(OSError, ValueError):
+        if hasattr(os, "posix_fadvise") and path.is_file():
+            with path.open("rb") as stream:
+                for start in range(0, min(path.stat().st_size, AHEAD_BYTES), AHEAD_STEP):
+                    os.posix_fadvise(stream.fileno(), start, AHEAD_STEP, os.POSIX_FADV_WILLNEED)
