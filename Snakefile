@@ -1,6 +1,7 @@
 import os
 import sys
 
+import snakemake.benchmark
 from snakemake.utils import min_version
 
 min_version("9.20")
@@ -11,7 +12,7 @@ if os.path.isdir(library := os.path.join(workflow.current_basedir.get_path_or_ur
     os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [library, os.getenv("PYTHONPATH")])))
 
 from isopair.engine.plan import ALL_COLUMNS, Assay
-from isopair.engine.start import claim, plan_run, sample_sparingly
+from isopair.engine.start import claim, plan_run
 
 # As a module, the study lies under the `prefix:`, and an importer's own default target stands.
 IS_MODULE = not workflow.modifier.is_main_snakefile()
@@ -33,7 +34,8 @@ wildcard_constraints:
 
 onstart:
     plan.lock = claim()
-    sample_sparingly()
+    # Reading a job's memory map stalls it, and Snakemake would do so twice a second.
+    snakemake.benchmark.BENCHMARK_INTERVAL_SHORT = 2
 
 
 include: "workflow/rules/parse.smk"

@@ -6,9 +6,11 @@ import sys
 from pathlib import Path
 
 HERE = Path(__file__).parent
+FIRST = ("accuracy", "real", "speed", "scale")
 
 failed = []
-for path in sorted(HERE.glob("[a-z]*.py")):
+modules = [HERE / f"{name}.py" for name in FIRST] + sorted(HERE.glob("[a-z]*.py"))
+for path in dict.fromkeys(modules):
     if re.search(r"^def main\(", path.read_text(encoding="utf-8"), re.MULTILINE):
         print(f"## {path.stem}\n", flush=True)
         command = [sys.executable, "-m", f"benchmarks.{path.stem}"]

@@ -51,7 +51,7 @@ def test_the_area_includes_what_the_floor_cut_off(study, floors):
 
 
 def test_a_background_at_the_floor_is_subtracted_alike_in_every_run(study):
-    traces = [(mz, peak(rt, 6) + 1.1 * FLOOR) for mz, rt in FAINT]
+    traces = [(mz, peak(rt, 6) + 0.95 * FLOOR) for mz, rt in FAINT]
     areas = relative_areas(study([with_traces(k, traces) for k in range(6)]), 6)
     assert areas.mean() == pytest.approx(1, abs=0.1)
     assert areas.std(axis=1).mean() < 0.05
@@ -86,3 +86,11 @@ def test_what_one_run_alone_has_is_not_plain_in_the_stack(study):
 def test_a_steady_trace_at_the_floor_gives_no_good_feature(study):
     traces = [(mz, np.full(len(TIMES), FLOOR)) for mz, _ in FAINT]
     assert not faint_ones(study([with_traces(k, traces) for k in range(12)]))["good"].any()
+
+
+def test_isomers_in_both_flanks_are_no_background(study):
+    traces = [(mz, peak(rt, 6) + peak(rt - 27, 40) + peak(rt + 27, 40)) for mz, rt in FAINT]
+    found = study([with_traces(k, traces) for k in range(4)])
+    middle = np.interp(found.features["mz"], *np.array(FAINT).T)
+    found.features = found.features.filter((pl.col("rt") - middle).abs() < 3)
+    assert relative_areas(found, 6).mean() == pytest.approx(1, abs=0.25)

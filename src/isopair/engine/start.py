@@ -17,7 +17,6 @@ from isopair.study.files import remove
 from isopair.study.settings.load import CONFIG, named_files, nested, overlay, read_config, resolve
 
 LOCK = Path("logs/run.lock")
-MEMORY_SAMPLED_S = 2.0
 
 
 @contextmanager
@@ -62,13 +61,6 @@ def _found(file: str, folder: Path) -> str:
     """A relative path that the study lacks is one of the importing workflow's."""
     path = Path(file)
     return str(path.absolute()) if path.exists() and not (folder / path).exists() else file
-
-
-def sample_sparingly() -> None:
-    """Snakemake reads each job's memory map twice a second, which stalls the job meanwhile."""
-    from snakemake import benchmark
-
-    benchmark.BENCHMARK_INTERVAL_SHORT = MEMORY_SAMPLED_S
 
 
 def claim() -> FileLock:

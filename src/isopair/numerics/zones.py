@@ -17,13 +17,15 @@ OWN_REACH, SIDE_REACH = 0.5, 1.7
 BELOW, OWN, ABOVE = range(3)
 # The background is read over so many peak widths beside a cluster.
 FLANK_WIDTHS = 3.0
-# Points in under the first share of scans, beyond stray noise, are no background; from the second
-# they count whole.
-RARE, STEADY = 0.1, 0.5
+# Beyond stray noise, points in this share of scans are a background, and under a part of it none.
+# Dense noise is also uneven in mass, so the share grows by so many times that of the noise.
+STEADY, RARE_PART, UNEVEN = 0.3, 0.2, 1.5
+# A flank has many gaps if under the first share of its scans has a point, and few from the second.
+GAPPY, WHOLE = 0.5, 0.9
 MOST_STRAY = 0.5
-# A side holds an ion if it has points in this share of scans beyond stray noise, and the analyser
-# merges it with the peak if under the second share of those points remain beside the peak's top.
-SIDE_ION, VANISHED = 0.1, 0.5
+# A side holds an ion from this part of a background's share, and the analyser merges it with the
+# peak if under the second share of its points remain beside the peak's top.
+SIDE_ION, VANISHED = 0.12, 0.5
 EMPTY = 0.1
 # A flank that the end of the run cuts to so many scans is taken half from the other.
 FEW_SCANS = 3
@@ -135,15 +137,16 @@ def background(
     (first, start), _, (end, stop) = scans
     below, above = shares[FLANK_BELOW], shares[FLANK_ABOVE]
     stray = min(below, above, MOST_STRAY)
+    enough = STEADY + UNEVEN * stray
     merged = (
-        below >= stray + SIDE_ION and shares[TOP_BELOW] <= VANISHED * below,
-        above >= stray + SIDE_ION and shares[TOP_ABOVE] <= VANISHED * above,
+        below >= stray + SIDE_ION * enough and shares[TOP_BELOW] <= VANISHED * below,
+        above >= stray + SIDE_ION * enough and shares[TOP_ABOVE] <= VANISHED * above,
     )
     side = max(merged[0] * below, merged[1] * above)
     # The lesser flank counts, since a tail or a neighbour lies on one side only.
     seen = min(shares[BEFORE] if start > first else 1.0, shares[AFTER] if stop > end else 1.0)
     steady = (min(seen + side, 1.0) - stray) / (1 - stray)
-    weight = min(max((steady - RARE) / (STEADY - RARE), 0.0), 1.0)
+    weight = min(max((steady / enough - RARE_PART) / (1 - RARE_PART), 0.0), 1.0)
     if weight == 0:
         return 0.0, 0.0
     before = weight * _level(zones, floors, merged, first, start)
@@ -163,8 +166,12 @@ def background(
 def _level(
     zones: Floats, floors: Floats, merged: tuple[bool, bool], first: int, stop: int
 ) -> float:
-    total = 0.0
+    """The mean level. A background with many gaps is low, so what is tall there is another peak."""
+    low = tall = recorded = 0.0
     for i in range(first, stop):
         level = max(zones[i, OWN], merged[0] * zones[i, BELOW], merged[1] * zones[i, ABOVE])
-        total += level if level > 0 else UNDER_FLOOR * floors[i]
-    return total / max(stop - first, 1)
+        low += min(level, CLEAR_FLOORS * floors[i]) if level > 0 else UNDER_FLOOR * floors[i]
+        tall += max(level - CLEAR_FLOORS * floors[i], 0.0)
+        recorded += level > 0
+    size = max(stop - first, 1)
+    return (low + tall * min(max((recorded / size - GAPPY) / (WHOLE - GAPPY), 0.0), 1.0)) / size
