@@ -16,13 +16,13 @@ from isopair.lcms.lanes import point_arrays, split_lanes
 from isopair.lcms.precision import Precision, measure_precision
 from isopair.lcms.tables import ION_TRACES, LANDMARKS, REPAIRS, SURVEYS
 from isopair.numerics.arrays import Floats
+from isopair.numerics.censored import FLOOR_QUANTILE
 from isopair.numerics.masses import PPM
 from isopair.numerics.trace import FWHM_PER_SIGMA, gaussian_weights
 from isopair.readers.run import Scans
 from isopair.readers.store import points_file, read_scans
 from isopair.study.parallel import each
 
-FLOOR_QUANTILE = 0.05
 SMOOTHING_SCANS = 0.7
 # Landmarks are kept evenly along the run: the tallest so many in each of so many parts.
 LANDMARK_PARTS, LANDMARKS_PER_PART = 20, 60

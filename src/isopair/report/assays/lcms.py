@@ -147,7 +147,7 @@ def _examples(
     reach = 2 * (shifted["rt_end"] - shifted["rt_start"]) + np.abs(warps).max()
     ions, peaks = [], []
     for run in lanes["run"]:
-        lane = next(lane for lane in frame.load(run) if lane.polarity == polarity)
+        lane = frame.load_lane(run, polarity)
         ions.append(_ion(lane, clean["mz"], clean["rt_start"], clean["rt_end"], window))
         span = shifted["rt"] - reach, shifted["rt"] + reach
         peaks.append(_ion(lane, shifted["mz"], *span, window))
