@@ -7,7 +7,7 @@ internal. This file imports nothing up front, because each workflow job pays for
 from typing import Any
 
 __all__ = ["InputError", "Study", "open_study"]
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -41,11 +46,44 @@ index: Callable[[int], Any] = np.int64
 unsigned: Callable[[Any], Any] = np.uint64
 
 
+def _prefetch(_: Any, array: Any, position: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        # To be read, kept near, and data rather than code.
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return types.void(array, position), emit
+
+
+# In a kernel, starts to fetch an array's value into the cache. The position may lie past the end.
+prefetch: Any = intrinsic(_prefetch)
+
+
+class _QuickCache(FunctionCache):
+    """Loads a kernel without setting up Numba's compiler, which takes each job half a second.
+
+    Machine code needs only the runtime, and the compiler sets itself up when it has to compile.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except (AttributeError, TypeError, OSError):
+            # These are Numba's internals, and its own way still works if they change.
+            return super().load_overload(sig, target_context)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use. Kernels release the GIL, and divide by zero as NumPy does."""
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, _CACHE
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+        compiled._cache = _QuickCache(function)
+        return cast(Function, compiled)
     finally:
         config.CACHE_DIR = theirs
