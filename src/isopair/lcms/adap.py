@@ -42,7 +42,7 @@ def adap_runs(
             for lane in lanes
         ]
 
-    tables = (table for tables in each(of_run, runs, threads) for table in tables)
+    tables = (table for found in each(of_run, runs, threads, frame.file_of) for table in found)
     return APEXES.concat(tables).sort("mass", maintain_order=True)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.jit import index, kernel, unsigned
+from isopair.numerics.jit import index, kernel, prefetch, unsigned
 from isopair.numerics.trace import (
     APEX,
     HEIGHT,
@@ -34,6 +34,7 @@ BIN, POINT, TRACE = range(3)
 NONE = -1
 # A trace this long that never doubles its mean is background.
 FLAT_POINTS = 40
+BINS_AHEAD, SCANS_AHEAD = 24, 4
 
 
 @kernel
@@ -67,13 +68,15 @@ def link(
         # Half of all points have no partner. Sifting them out apart spares a branch for each.
         n_near = 0
         for k in range(n_placed):
+            prefetch(bins, 2 * index(placed[unsigned(min(k + BINS_AHEAD, n_placed - 1)), BIN]))
             own, tall = unsigned(placed[k, BIN] - 1), intensity[placed[k, POINT]] >= saturated
             newest = max(bins[own, 0], bins[own + unsigned(1), 0], bins[own + unsigned(2), 0])
             near[n_near] = k
             n_near += (newest >= oldest) | tall
-        for k in near[:n_near]:
-            own, i = placed[k, BIN], placed[k, POINT]
-            reach, y = tolerance[int(mz[i])], intensity[i]
+        for at in range(n_near):
+            k = unsigned(near[at])
+            own, i = placed[k, BIN], unsigned(placed[k, POINT])
+            reach, y = tolerance[unsigned(mz[i])], intensity[i]
             best = own - (bins[own - 1, 0] > bins[own, 0])
             best += (own + 1 - best) * (bins[own + 1, 0] > bins[best, 0])
             j = bins[best, 0]
@@ -193,6 +196,11 @@ def find_landmarks(
             if i >= offsets[scan + 1]:
                 y[scan - low], point[scan - low] = 0.0, NONE
                 scan += 1
+            # The ion has about the same rank in the scans to come.
+            ahead = i + offsets[min(scan + SCANS_AHEAD, scans)] - offsets[scan]
+            prefetch(following, ahead)
+            prefetch(intensity, ahead)
+            prefetch(mz, index(i))
             y[scan - low], point[scan - low] = intensity[i], i
             i, scan = following[i], scan + 1
         n = min(scan + PAD, scans) - low

@@ -41,7 +41,9 @@ def read_traces(
     def of_run(run: int) -> list[pl.DataFrame]:
         return [lane_traces(x, peaks.filter(polarity=x.polarity)) for x in frame.load(run)]
 
-    parts = [part for parts in each(of_run, runs, threads) for part in parts if len(part)]
+    parts = [
+        part for parts in each(of_run, runs, threads, frame.file_of) for part in parts if len(part)
+    ]
     if not parts:
         return TRACES.empty()
     bounds = (

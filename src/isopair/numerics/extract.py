@@ -1,8 +1,10 @@
 """Extracting an ion's trace from scans whose points are sorted by m/z."""
 
 from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.jit import kernel
+from isopair.numerics.jit import index, kernel, prefetch, unsigned
 from isopair.numerics.trace import first_at
+
+SCANS_AHEAD = 10
 
 
 @kernel
@@ -24,19 +26,27 @@ def extract(
     of calls fast if their masses rise. Returns whether there was any point.
     """
     low, high, any_points = centre - reach, centre + reach, False
+    one, leap = unsigned(1), unsigned(8)
     for k in range(n):
-        start, stop, i = offsets[first + k], offsets[first + k + 1], cursors[first + k]
-        if i > start and mz[i - 1] >= low:
-            i = first_at(mz, start, i, low)
-        while i + 8 < stop and mz[i + 8] < low:
-            i += 8
+        # Each scan lies elsewhere in memory.
+        ahead = cursors[unsigned(first + min(k + SCANS_AHEAD, n - 1))]
+        prefetch(mz, ahead)
+        prefetch(mz, ahead + 8)
+        prefetch(intensity, ahead)
+        scan = unsigned(first + k)
+        start, stop = unsigned(offsets[scan]), unsigned(offsets[scan + one])
+        i = unsigned(cursors[scan])
+        if i > start and mz[i - one] >= low:
+            i = unsigned(first_at(mz, index(start), index(i), low))
+        while i + leap < stop and mz[i + leap] < low:
+            i += leap
         while i < stop and mz[i] < low:
-            i += 1
-        cursors[first + k] = i
+            i += one
+        cursors[scan] = i
         tallest = where = 0.0
         while i < stop and mz[i] <= high:
             if intensity[i] > tallest:
                 tallest, where, any_points = intensity[i], mz[i], True
-            i += 1
+            i += one
         y[k], found_mz[k] = tallest, where
     return any_points

@@ -186,7 +186,7 @@ def first_at(values: Floats | Ints, low: int, high: int, target: float) -> int:
     """The first index in `low:high` whose value is at least `target`, or `high`."""
     while low < high:
         middle = (low + high) >> 1
-        if values[middle] < target:
+        if values[unsigned(middle)] < target:
             low = middle + 1
         else:
             high = middle

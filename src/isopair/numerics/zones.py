@@ -9,7 +9,7 @@ import numpy as np
 
 from isopair.numerics.area import UNDER_FLOOR
 from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.jit import index, kernel
+from isopair.numerics.jit import index, kernel, unsigned
 from isopair.numerics.trace import first_at
 
 # In reaches of the mass window: the ion's own zone, and the outer end of those below and above it.
@@ -55,16 +55,17 @@ def sort_zones(
 ) -> None:
     """Fill `zones` with each zone's tallest point in each scan, from `cursors` at the window."""
     centre, reach = window
-    for k in range(scans[0], scans[1]):
+    one = unsigned(1)
+    for k in range(unsigned(scans[0]), unsigned(scans[1])):
         zones[k, BELOW] = zones[k, OWN] = zones[k, ABOVE] = 0.0
-        i = cursors[k]
-        while i > offsets[k] and mz[i - 1] >= centre - SIDE_REACH * reach:
-            i -= 1
-        while i < offsets[k + 1] and mz[i] <= centre + SIDE_REACH * reach:
+        start, i, stop = unsigned(offsets[k]), unsigned(cursors[k]), unsigned(offsets[k + one])
+        while i > start and mz[i - one] >= centre - SIDE_REACH * reach:
+            i -= one
+        while i < stop and mz[i] <= centre + SIDE_REACH * reach:
             off = mz[i] - centre
-            zone = OWN + (off > OWN_REACH * reach) - (off < -OWN_REACH * reach)
+            zone = unsigned(OWN + (off > OWN_REACH * reach) - (off < -OWN_REACH * reach))
             zones[k, zone] = max(zones[k, zone], intensity[i])
-            i += 1
+            i += one
 
 
 @kernel

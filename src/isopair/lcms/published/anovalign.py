@@ -50,7 +50,7 @@ def slice_runs(
                 parts.append(pl.DataFrame(points).sort("mass").with_columns(run=run))
         return parts
 
-    for parts in each(of_run, runs, threads):
+    for parts in each(of_run, runs, threads, frame.file_of):
         yield from parts
 
 
