@@ -1,5 +1,6 @@
 import os
 import sys
+import threading
 
 import snakemake.benchmark
 from snakemake.utils import min_version
@@ -35,7 +36,14 @@ wildcard_constraints:
 onstart:
     plan.lock = claim()
     # Reading a job's memory map stalls it, and Snakemake would do so twice a second.
-    snakemake.benchmark.BENCHMARK_INTERVAL_SHORT = 2
+    snakemake.benchmark.BENCHMARK_INTERVAL_SHORT = 5
+
+
+onsuccess:
+    # Python would wait a second more for the timer of Snakemake's limit on the rate of jobs.
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
 
 
 include: "workflow/rules/parse.smk"

@@ -46,6 +46,7 @@ rule pool:
         "logs/pool/{chunk}.log",
     benchmark:
         "logs/benchmarks/pool/{chunk}.tsv"
+    priority: 1
     conda:
         "../../../envs/isopair.yaml"
     threads: plan.threads
