@@ -12,7 +12,7 @@ from benchmarks.output import cache, digest, progress
 from isopair.simulate.lcms import DESIGNS, Design, Simulation
 from isopair.study.files import PACKAGE, atomic
 
-REPORTING_SEEDS = (100, 101, 102)
+REPORTING_SEEDS = (200, 201, 202)
 """Seeds 0 to 9 are for development and tuning, of isopair and of the peers."""
 
 FULL_SIZE = replace(
