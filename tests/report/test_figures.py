@@ -51,6 +51,13 @@ def test_figures_are_saved_the_same_each_time_with_their_captions(tmp_path):
     assert "threshold, 0.5" in (tmp_path / "captions/quality.txt").read_text()
 
 
+def test_the_gallery_passes_over_features_whose_traces_are_empty(tmp_path):
+    study = Study(tmp_path, feature_table(90), sheet(8))
+    study.panel = study.panel.with_columns(pl.col("top") * (pl.col("feature") > 0))
+    labels = texts(study.drawn().quality[1])
+    assert (len(labels), labels[0].split()[0]) == (32, "F000002")
+
+
 def test_figures_of_another_version_are_refused(tmp_path):
     (tmp_path / "drawn.json").write_text('{"format": "isopair.figures", "version": 99}')
     with pytest.raises(InputError, match="another version"):

@@ -33,7 +33,10 @@ def _quality_charts(source: Source, panel: pl.LazyFrame) -> Iterator[Chart]:
     features = source.features.with_row_index("feature")
     if features["quality"].count():
         yield distribution(features, source.settings.quality.threshold)
-    traced = panel.select(pl.col("feature").unique()).collect().to_series()
+    # The few injections that hold a rare compound may be none of the panel's.
+    traced = (
+        panel.filter(pl.col("top") > 0).select(pl.col("feature").unique()).collect().to_series()
+    )
     if len(traced):
         yield gallery(
             features.with_columns(traced=pl.col("feature").is_in(traced.implode())), panel
