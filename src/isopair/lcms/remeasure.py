@@ -44,4 +44,4 @@ def remeasure(
         return parts
 
     runs = pinned["run"].unique().sort().to_list()
-    return [part for parts in each(of_run, runs, threads) for part in parts]
+    return [part for parts in each(of_run, runs, threads, frame.file_of) for part in parts]

@@ -46,6 +46,7 @@ rule pool:
         "logs/pool/{chunk}.log",
     benchmark:
         "logs/benchmarks/pool/{chunk}.tsv"
+    # Otherwise `diagnose` takes a core first, and one chunk ends after the others.
     priority: 1
     conda:
         "../../../envs/isopair.yaml"
