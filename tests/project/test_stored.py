@@ -64,14 +64,21 @@ def test_it_still_serves_as_a_reference(stored):
         assert set(part.columns) <= set(Reference(stored).read(name).columns)
 
 
-def test_the_first_release_as_a_reference_gives_its_own_areas(tmp_path):
-    """That release wrote these tables, with another integrator, from this file and two others."""
-    earlier = FIRST.with_name("reference-0.1.0")
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.1"])
+def test_an_earlier_release_as_a_reference_gives_its_own_areas(tmp_path, release):
+    """Each release wrote these tables with its own integrator, from these files and others."""
+    earlier = FIRST.with_name(f"reference-{release}")
     isopair("run", tmp_path, "--raw", earlier / "raw", "--set", f"reference.study={earlier}")
     then, now = (table(study, "areas").filter(sample="S_01") for study in (earlier, tmp_path))
     assert now["feature_id"].equals(then["feature_id"])
     for name in ("area", "height"):
         assert now[name].to_numpy() == pytest.approx(then[name].to_numpy(), rel=1e-5)
+
+
+def test_the_checkpoints_of_an_earlier_release_still_give_its_chromatograms():
+    points = open_study(FIRST.with_name("reference-0.2.1")).chromatograms("F000001")
+    assert len(points) == 194
+    assert points["intensity"].sum() == pytest.approx(368_883.5)
 
 
 def test_a_newer_format_is_refused(tmp_path):

@@ -1,0 +1,298 @@
+# A null tolerance or width is measured from the data.
+
+# The version of this file's format.
+format_version: 1
+# The kind of experiment: `lcms`, `gcms`, `mrm` or `ftms`.
+assay: lcms
+# `published` follows the papers step by step, for re-analyses.
+method: default
+# The sample sheet.
+samples: config/samples.tsv
+
+# How the work is divided. Results do not depend on it.
+execution:
+  # The most injections that one job handles.
+  chunk_size: 50
+
+# Reading the raw files.
+parse:
+  # Go on without files that cannot be read; their `status` says why.
+  skip_bad_files: false
+  # The polarity of scans whose file does not say.
+  polarity: +
+
+# Measuring new batches on the features of an earlier study.
+reference:
+  # The folder of the finished study whose features to keep.
+  study: null
+
+# The instrument's character. Later bins and windows derive from it.
+instrument:
+  # Scan-to-scan mass scatter (one SD) of weak ions.
+  precision_ppm: null
+  # Typical peak width at half height.
+  peak_width_s: null
+  # Intensity of the weakest recorded points.
+  floor: null
+  # Consecutive scans that make a signal count when features are sought.
+  min_scans: null
+
+# Correcting mass drift between injections.
+isolock:
+  # The largest drift that is looked for; 0 turns correction off.
+  search_ppm: null
+
+# Choosing masses on the merged spectrum, and pairing isotopes.
+credential:
+  # Half the width of the window in which an ion is measured.
+  mass_tolerance_ppm: null
+  # A weak mass must recur more than this share of noise bins do.
+  noise_quantile: 0.999
+  # The isotope that credentials a mass, or a labelling shift in Da.
+  spacing: 13C
+
+# Aligning retention times.
+align:
+  # The largest drift of a whole run that is looked for; 0 turns warping off.
+  search_s: null
+  # How far one compound may stray from its run's warp.
+  max_shift_s: null
+
+# Finding peaks on the pooled study.
+peaks:
+  # What picks each run's own peaks; `adap` uses wavelet ridgelines.
+  detector: default
+  # Half the m/z range of an ADAP chromatogram.
+  adap_tolerance_da: null
+  # Two peaks need a valley this deep, as a share of the lower one.
+  min_valley: 0.1
+
+# Integrating every feature in every injection.
+quantify:
+  # Take the background beside a peak off its area.
+  subtract_baseline: true
+
+# isoLock under `method: published`.
+published_isolock:
+  # The distance within an isopair, for autoCredential too.
+  spacing_da: 1.00336
+  # The largest drift that is tried.
+  search_ppm: 20.0
+  # The step between the drifts that are tried.
+  step_ppm: 1.0
+  # The share of each file's points, tallest first, that is paired.
+  top_share: 0.05
+  # Masses are rounded to this many decimals to be paired.
+  decimals: 4
+
+# autoCredential under `method: published`.
+published_credential:
+  # The width of the bins that are denoised.
+  bin_da: 0.0001
+  # A bin must hold more signals than this share of random bins.
+  noise_quantile: 0.5
+  # Paired masses this close become one.
+  collapse_ppm: 1.0
+  # Half the width of a mass's slice.
+  slice_ppm: 5.0
+
+# anovAlign under `method: published`.
+published_align:
+  # The percentage of a slice's points, tallest first, that is kept.
+  denoise_percentile: 95.0
+  # The scans in a window.
+  window_scans: 5
+  # Neighbouring windows join above this correlation.
+  min_correlation: 0.5
+  # A region needs over this many times the intensity per scan outside it.
+  min_signal_ratio: 2.0
+  # The injection with this rank by signal is a region's reference.
+  reference_rank: 3
+  # The groups by intensity that shift separately.
+  intensity_groups: 3
+  # A shift is applied if its p-value is below this.
+  alpha: 0.05
+
+# Finding the components of each GC-MS run.
+deconvolve:
+  # Whether masses are rounded to whole numbers.
+  unit_mass: null
+  # Half the m/z range of a chromatogram at high resolution.
+  mass_tolerance_da: null
+  # Typical peak width at half height.
+  peak_width_s: null
+  # The least signal-to-noise ratio of an ion's peak.
+  min_snr: 5.0
+  # The fewest ions in a component's spectrum.
+  min_ions: 3
+
+# Matching GC-MS components across runs.
+analytes:
+  # The largest drift of a whole run that is looked for; 0 turns warping off.
+  search_s: null
+  # How far one compound may stray from its run's warp.
+  max_shift_s: null
+  # The least cosine between the spectra of one compound in two runs.
+  min_similarity: 0.7
+
+# Naming GC-MS components.
+gcms:
+  # A library of EI spectra, in MSP or MGF format.
+  library: null
+  # A match below this score gets no name.
+  min_score: 750.0
+  # A table of alkanes or FAMEs for retention indices: `carbons` or `index`, and `minutes`.
+  ladder: null
+  # The sample that is a ladder. Null: one with alkane, FAME or ladder in its name.
+  ladder_sample: null
+  # Carbons of that sample's first rung, if it shows no molecular ions.
+  ladder_first_carbon: null
+  # How far a retention index may be from the library's at no cost.
+  index_tolerance: null
+
+# Characterising peaks across the scans of one direct injection.
+infusion:
+  # Scans before this time are left out. Giving either time turns plug search off.
+  start_s: null
+  # Scans after this time are left out.
+  end_s: null
+  # Where a file mixes resolutions, use its highest instead of refusing it.
+  highest_resolution_only: false
+  # The quantile of point density behind the noise filter; 0 turns it off.
+  density_quantile: 0.99
+  # The scans that a peak needs; by default a tenth, but 3 to 25.
+  min_scans: null
+  # Scan factors come from `all` common peaks, from the `intense` ones, or from those less the ones
+  # that follow scan order (`two_pass`); `none` leaves scans as they are.
+  normalisation: two_pass
+
+# Matching peaks across injections.
+correspondence:
+  # The largest mass drift that is looked for; 0 turns correction off.
+  search_ppm: 30.0
+  # How far a peak may lie from its feature, at m/z 300.
+  tolerance_ppm: null
+
+# Isotopologues of direct-injection peaks.
+ftms:
+  # A table of `formula` and, if wanted, `name` and `adduct`. Their peaks are named, and their
+  # isotopologues checked against natural abundance.
+  formulas: null
+  # How far a peak may lie from the m/z of a formula.
+  formula_ppm: 3.0
+  # The isotope that credentials a peak, or a labelling shift in Da.
+  spacing: 13C
+
+# Finding each target's peak.
+mrm:
+  # The transition list. Without one, each chromatogram in the files is a target.
+  transitions: null
+  # The unit of listed times whose heading gives none.
+  rt_unit: null
+  # How far, in m/z, a chromatogram's masses may be from the listed ones.
+  mz_tolerance: 0.5
+  # Typical peak width at half height, which sets the smoothing.
+  peak_width_s: null
+  # How far from its listed time a peak is sought.
+  search_s: null
+  # Peaks that are scored for each target in each run.
+  candidates: 5
+  # What ranks the candidates: a random forest, or the mean of their scores.
+  picker: forest
+  # A trained picker, in place of the one supplied.
+  pick_model: null
+
+# Deciding which MRM peaks are reported.
+accept:
+  # A trained model, in place of the one supplied.
+  model: null
+  # The least `confidence` of a reported peak.
+  threshold: 0.5
+  # Draw every chromatogram with its bounds and verdict.
+  pdf: true
+
+# Turning MRM areas into concentrations.
+calibration:
+  # The sheet's column that gives the concentration of each standard.
+  column: concentration
+  # The weights of the fitted line.
+  weighting: 1/x2
+
+# Telling real peaks from noise.
+quality:
+  # The least `quality` of a `good` feature.
+  threshold: 0.5
+  # An LC-MS quality model from `isopair train`, in place of the default.
+  model: null
+
+# Grouping the adducts, multimers and in-source losses of each compound.
+compounds:
+  # Your table of ions (`adduct`, `weight`), in place of resources/adducts.tsv.
+  adducts: null
+  # How likely two ions must be to come from one compound.
+  min_probability: 0.7
+
+# The consensus MS2 spectrum of each feature.
+fragments:
+  # How many of a feature's best scans are averaged.
+  max_scans: 10
+  # A fragment must be in this share of the scans, weighted by intensity.
+  min_share: 0.5
+
+# Naming features from your list of compounds and from a spectral library.
+names:
+  # Your list of compounds: `name`, `mz` or `formula`, and perhaps `rt_min` and `ion`.
+  known: null
+  # A library of MS2 spectra, as MSP or MGF.
+  library: null
+  # How far an m/z may be from the listed one. Null: 10, or more if the data need it.
+  tolerance_ppm: null
+  # How far a time may be from the listed one. Null: 3 peak widths, at least 10.
+  tolerance_s: null
+  # The same for fragments. Null: 0.01, or more if the data need it.
+  fragment_tolerance_da: null
+  # The least entropy similarity of a match.
+  min_similarity: 0.7
+  # The library was measured with this method, so its times must agree too.
+  library_times: false
+
+# Flagging what the blanks hold too.
+blanks:
+  # A feature is `in_blank` unless the samples hold this many times more.
+  min_ratio: 3.0
+
+# Normalising, and correcting drift and batches. Raw areas always stay.
+correct:
+  # What drift and batch steps are fitted to: `qc`, `samples` (steps only) or `none`. `auto` takes
+  # the QCs if there are enough.
+  drift: auto
+  # `median`, `pqn` (probabilistic quotient), `standard`, `column` or `none`. `auto` follows
+  # `standard` or `column` if one is set, and is otherwise `median` for FT-MS and `none`.
+  normalise: auto
+  # Internal standards to divide by: feature names or ids, separated by `;`.
+  standard: null
+  # The sheet's column to divide by, such as a weight.
+  column: null
+
+# Tests of each feature, and ordinations of the samples.
+stats:
+  # The linear model, such as `genotype * treatment + age`. Null: the sheet's `group`.
+  formula: null
+  # Levels that effects are measured from, separated by `;`. Null: a level named like a control, or
+  # else the first by name.
+  reference: null
+  # The scale that areas are tested on.
+  transform: log2
+  # Test the features of `table.tsv`, or `all`.
+  features: table
+  # The permutations of each PERMANOVA.
+  permutations: 999
+
+# The workbook, and the files for other tools.
+exports:
+  # The areas that other tools are given.
+  areas: raw
+  # The sheet's column of classes. Null: `group`, or the first column of categories.
+  group: null
+  # Tables of areas are not exported beyond this many features x samples.
+  max_values: 10000000
