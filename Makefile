@@ -28,7 +28,7 @@ bench: $(READY)
 
 # config/config.yaml, its schema and docs/settings.md, from the settings model.
 generated: $(READY)
-	$(RUN) python -m isopair.study.settings.document
+	$(RUN) python -m isopair.settings.document
 
 pins: $(READY)
 	$(RUN) pip install -q uv

@@ -12,11 +12,11 @@ import polars as pl
 
 from benchmarks.measure import machine, measure
 from benchmarks.output import Row, markdown, publish
-from isopair.study.blocks import Measurements, blocks
-from isopair.study.findings import CORRECTED, STATS
-from isopair.study.injection import Injection
-from isopair.study.settings.analysis import Correct, Stats
-from isopair.study.tables import AREAS, MEASUREMENTS, PARSED, RUNS, SAMPLES, feature_ids
+from isopair.settings.analysis import Correct, Stats
+from isopair.sheet.injection import Injection
+from isopair.storage.blocks import Measurements, blocks
+from isopair.storage.findings import CORRECTED, STATS
+from isopair.storage.tables import AREAS, MEASUREMENTS, PARSED, RUNS, SAMPLES, feature_ids
 
 FORMULA = "group * sex"
 RUNS_PER_BATCH, QC_EVERY = 48, 6

@@ -8,8 +8,8 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.inputs import REPORTING_SEEDS, simulated
 from benchmarks.output import Row, markdown, progress, publish
+from isopair.assays.lcms.annotate.group import Grouping
 from isopair.cli.draft import draft_sheet
-from isopair.lcms.compounds.group import Grouping
 from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.score_compounds import score_compounds
 from tests.stages import group_lcms, run_lcms

@@ -13,9 +13,9 @@ from benchmarks.measure import machine, measure
 from benchmarks.output import markdown, publish
 from isopair.export.formats.results import Results
 from isopair.export.formats.write import FORMATS, write_exports
-from isopair.study.blocks import blocks
-from isopair.study.settings.common import Exports
-from isopair.study.tables import AREAS, FEATURES, SAMPLES, SPECTRA, feature_ids
+from isopair.settings.common import Exports
+from isopair.storage.blocks import blocks
+from isopair.storage.tables import AREAS, FEATURES, SAMPLES, SPECTRA, feature_ids
 
 PEAKS = 30
 LARGEST_FOR_PEER = 1_000_000

@@ -17,13 +17,13 @@ from benchmarks.real import DATA
 from isopair import open_study
 from isopair.analysis.correct import Correction
 from isopair.analysis.sequence import Sequenced
+from isopair.settings.analysis import Correct
+from isopair.sheet.injection import Injection
 from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.lcms.truth import read_truth
 from isopair.simulate.score import compare_areas, match
-from isopair.study.blocks import Measurements
-from isopair.study.findings import CORRECTION_SUMMARY, CORRECTION_SUMMARY_PATH
-from isopair.study.injection import Injection
-from isopair.study.settings.analysis import Correct
+from isopair.storage.blocks import Measurements
+from isopair.storage.findings import CORRECTION_SUMMARY, CORRECTION_SUMMARY_PATH
 
 STUDIES = ("orbitrap", "hilic", "tof")
 NOMINAL = 0.05

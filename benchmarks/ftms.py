@@ -10,12 +10,12 @@ import polars as pl
 from benchmarks.measure import Cost, machine, measure
 from benchmarks.output import Row, cache, digest, markdown, progress, publish
 from benchmarks.tools import ISOPAIR
-from isopair.ftms.characterise import characterise
+from isopair.assays.ftms.characterise.characterise import characterise
 from isopair.readers.read import read_run
+from isopair.settings.ftms import Infusion
 from isopair.simulate.ftms import Design, Simulation, simulate
 from isopair.simulate.ftms.score import match, score
-from isopair.study.files import PACKAGE, atomic, remove
-from isopair.study.settings.ftms import Infusion
+from isopair.storage.files import PACKAGE, atomic, remove
 from reanalyses.scan_centric.averaged import averaged_peaks
 
 # Seeds 0 to 9 were used in development.
@@ -39,7 +39,8 @@ READ = (
     "s = read_run(sys.argv[1], centroid=False).ms1"
 )
 METHODS = {
-    "scan-centric": "from isopair.ftms.characterise import *; characterise(s, Infusion())",
+    "scan-centric": "from isopair.assays.ftms.characterise.characterise import *; "
+    "characterise(s, Infusion())",
     "averaged": "from reanalyses.scan_centric.averaged import *; averaged_peaks(s, with_rsd=False)",
 }
 REAL = Path(__file__).resolve().parents[2] / "shared" / "data" / "ftms"

@@ -10,12 +10,12 @@ from benchmarks.inputs import REPORTING_SEEDS
 from benchmarks.measure import Cost, machine, measure
 from benchmarks.output import Row, cache, digest, markdown, progress, publish
 from benchmarks.tools import ISOPAIR
-from isopair.gcms.assay import analyse
+from isopair.assays.gcms.assay import analyse
 from isopair.readers.library import Entry, read_library
+from isopair.settings.model import Settings
 from isopair.simulate.gcms import DESIGNS, Design, Simulation, simulate
 from isopair.simulate.gcms.score import summarise
-from isopair.study.files import PACKAGE, atomic, remove
-from isopair.study.settings.model import Settings
+from isopair.storage.files import PACKAGE, atomic, remove
 
 STUDIES = [name for name in DESIGNS if name != "demo"]
 FULL = DESIGNS["standards"]

@@ -10,7 +10,7 @@ from filelock import FileLock
 
 from benchmarks.output import cache, digest, progress
 from isopair.simulate.lcms import DESIGNS, Design, Simulation
-from isopair.study.files import PACKAGE, atomic
+from isopair.storage.files import PACKAGE, atomic
 
 REPORTING_SEEDS = (200, 201, 202)
 """Seeds 0 to 9 are for development and tuning, of isopair and of the peers."""

@@ -13,11 +13,11 @@ from benchmarks.measure import machine, measure
 from benchmarks.mrm_real import labelled_traces, platelet
 from benchmarks.output import Row, markdown, publish
 from benchmarks.real import DATA
-from isopair.mrm.accept import judge
-from isopair.mrm.forests import accept_model
+from isopair.assays.mrm.accept.accept import judge
+from isopair.assays.mrm.forests import accept_model
+from isopair.settings.mrm import Accept
 from isopair.simulate.mrm import DESIGNS, Batch, Design, simulate
 from isopair.simulate.mrm.trial import Trial, tally
-from isopair.study.settings.mrm import Accept
 
 FIRST_SEED = 100
 LARGE = Design(targets=100, samples=96, blanks=4, qualifiers=(0, 1, 0), standards=1)

@@ -5,15 +5,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.mrm.accept import judge
-from isopair.mrm.batch import Evidence, process
-from isopair.mrm.forests import ACCEPT, accept_model, predict, with_percentiles
-from isopair.mrm.tables import TRANSITIONS
-from isopair.mrm.training import classification_scores, fit_model
-from isopair.mrm.transitions import TransitionList, read_transitions
+from isopair.assays.mrm.accept.accept import judge
+from isopair.assays.mrm.batch import Evidence, process
+from isopair.assays.mrm.forests import ACCEPT, accept_model, predict, with_percentiles
+from isopair.assays.mrm.tables import TRANSITIONS
+from isopair.assays.mrm.train.training import classification_scores, fit_model
+from isopair.assays.mrm.transitions.read import TransitionList, read_transitions
 from isopair.readers.read import read_run
 from isopair.readers.run import Chromatogram
-from isopair.study.settings.mrm import Accept
+from isopair.settings.mrm import Accept
 
 FOLDS = 5
 

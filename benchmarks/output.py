@@ -7,7 +7,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from isopair.study.files import write_text
+from isopair.storage.files import write_text
 
 Row = Mapping[str, object]
 

@@ -12,13 +12,13 @@ from benchmarks import tools
 from benchmarks.inputs import FULL_SIZE, Dataset, shrunk, simulated, with_runs
 from benchmarks.output import Row, markdown, publish
 from benchmarks.real import DATA
-from isopair.lcms.quality import DEFAULT_INPUTS, PURPOSE, model_inputs, predict_quality
-from isopair.numerics.arrays import Flags, Floats
-from isopair.numerics.models import Model
+from isopair.arrays import Flags, Floats
+from isopair.assays.lcms.score.quality import DEFAULT_INPUTS, PURPOSE, model_inputs, predict_quality
+from isopair.learn.models import Model
+from isopair.sheet import read_sheet, write_sheet
 from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.score import match
-from isopair.study.files import resource
-from isopair.study.sheet import read_sheet, write_sheet
+from isopair.storage.files import resource
 
 LABELS = Path(__file__).with_name("model_labelled_peaks.tsv")
 SQUALLMS = DATA.parent / "quality/squallms"

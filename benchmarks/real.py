@@ -9,7 +9,7 @@ from benchmarks import tools
 from benchmarks.inputs import Dataset
 from benchmarks.output import Row, markdown, publish
 from benchmarks.repeatability import MAX_CV, judge
-from isopair.study.filenames import stem
+from isopair.sheet.filenames import stem
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data/lcms"
 SAME_ION = {"urine-orbitrap": (10.0, 3.0), "plasma-qtof": (25.0, 3.0)}

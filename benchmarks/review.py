@@ -17,7 +17,7 @@ from isopair.analysis.decisions.tables import LABELS
 from isopair.review.cache import FOLDER
 from isopair.review.edition import Edition
 from isopair.simulate.lcms import DESIGNS
-from isopair.study.files import remove
+from isopair.storage.files import remove
 
 ISOPAIR = [sys.executable, "-m", "isopair"]
 PATIENCE_MS = 600_000

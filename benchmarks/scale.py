@@ -18,7 +18,7 @@ from isopair.readers.run import Run, Scans
 from isopair.simulate.lcms import DESIGNS, Simulation
 from isopair.simulate.mzml import write_mzml
 from isopair.simulate.score import score
-from isopair.study.files import atomic, remove, workflow_root
+from isopair.storage.files import atomic, remove, workflow_root
 
 PARTS = ("growth", "large-file", "dry-run")
 PROJECTED_FILES = 10_000

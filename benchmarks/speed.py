@@ -12,7 +12,7 @@ from benchmarks.measure import Cost, machine, measure
 from benchmarks.output import Row, cache, markdown, publish
 from benchmarks.peers.settings import TUNING, settings_for
 from isopair.simulate.lcms import DESIGNS
-from isopair.study.files import PACKAGE
+from isopair.storage.files import PACKAGE
 
 TARGETS = {"pyOpenMS": "≥ 2", "asari": "≥ 10"}
 BYTES_PER_POINT = 12

@@ -18,7 +18,7 @@ from benchmarks.inputs import Dataset
 from benchmarks.measure import Cost, measure
 from benchmarks.output import cache, digest, progress
 from benchmarks.peers.settings import SETTINGS, TUNING, settings_for
-from isopair.study.files import atomic, remove
+from isopair.storage.files import atomic, remove
 
 PEERS = Path(__file__).parent / "peers"
 REQUIREMENTS = PEERS / "requirements.txt"

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from isopair.cli import init
 from isopair.cli.run import run
 from isopair.errors import InputError
-from isopair.study.files import atomic, write_text
-from isopair.study.settings.load import CONFIG, overlay, read_config
+from isopair.settings.load import CONFIG, overlay, read_config
+from isopair.storage.files import atomic, write_text
 
 SIMULATED = (
     "**These figures come from a simulated study. They show that the analysis runs, and are no "

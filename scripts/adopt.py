@@ -1,7 +1,7 @@
+from isopair.assays.lcms.reference import Reference
+from isopair.assays.lcms.tables import PEAKS
 from isopair.engine.job import current_job
-from isopair.lcms.reference import Reference
-from isopair.lcms.tables import PEAKS
-from isopair.study.tables import FEATURES
+from isopair.storage.tables import FEATURES
 
 with current_job() as job:
     reference = Reference(job.study / str(job.settings.reference.study))

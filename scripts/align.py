@@ -1,15 +1,15 @@
+from isopair.assays.lcms.calibrate.align import align_channels
+from isopair.assays.lcms.reference import named_reference
+from isopair.assays.lcms.survey.instrument import by_polarity
+from isopair.assays.lcms.tables import CHANNELS, DRIFT, INSTRUMENT, LANDMARKS, TIME_ANCHORS, WARPS
 from isopair.engine.job import current_job
-from isopair.lcms.align import align_lanes
-from isopair.lcms.instrument import by_polarity
-from isopair.lcms.reference import named_reference
-from isopair.lcms.tables import DRIFT, INSTRUMENT, LANDMARKS, LANES, TIME_ANCHORS, WARPS
-from isopair.study.tables import PARSED
+from isopair.storage.tables import PARSED
 
 with current_job() as job:
     reference = named_reference(job.study, job.settings.reference.study)
-    warps, anchors = align_lanes(
+    warps, anchors = align_channels(
         LANDMARKS.scan(job.input.landmarks),
-        LANES.read(job.input.lanes),
+        CHANNELS.read(job.input.channels),
         DRIFT.read(job.input.drift),
         by_polarity(INSTRUMENT.read(job.input.instrument)),
         job.settings.align,

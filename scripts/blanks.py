@@ -1,7 +1,7 @@
 from isopair.analysis.blanks import flag_features
 from isopair.engine.job import current_job
-from isopair.study.blocks import Measurements
-from isopair.study.tables import FEATURES, FLAGS, RUNS
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import FEATURES, FLAGS, RUNS
 
 with current_job() as job:
     injections, features = job.injections, FEATURES.read(job.input.features)

@@ -1,12 +1,12 @@
 import polars as pl
 
+from isopair.assays.lcms.annotate.adducts import read_adducts
+from isopair.assays.lcms.annotate.group import group_features
+from isopair.assays.lcms.annotate.profiles import sample_columns
+from isopair.assays.lcms.tables import CHANNELS, PEAKS
 from isopair.engine.job import current_job
-from isopair.lcms.compounds.adducts import read_adducts
-from isopair.lcms.compounds.group import group_features
-from isopair.lcms.compounds.profiles import sample_columns
-from isopair.lcms.tables import LANES, PEAKS
-from isopair.study.blocks import Measurements
-from isopair.study.tables import FEATURES, NOTES
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import FEATURES, NOTES
 
 with current_job() as job:
     chosen, features = job.settings.compounds, FEATURES.read(job.input.features)
@@ -15,7 +15,7 @@ with current_job() as job:
         features,
         PEAKS.read(job.input.peaks),
         Measurements(job.input.measurements, len(features), len(samples)),
-        sample_columns(samples, LANES.read(job.input.lanes)),
+        sample_columns(samples, CHANNELS.read(job.input.channels)),
         read_adducts(job.study / chosen.adducts if chosen.adducts else None),
         chosen.min_probability,
     )

@@ -1,9 +1,9 @@
 from isopair.analysis.correct import Correction
 from isopair.analysis.sequence import Sequenced
 from isopair.engine.job import current_job
-from isopair.study.blocks import Measurements
-from isopair.study.findings import CORRECTED, CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
-from isopair.study.tables import FEATURES, FLAGS, NOTES, PARSED, RUNS
+from isopair.storage.blocks import Measurements
+from isopair.storage.findings import CORRECTED, CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
+from isopair.storage.tables import FEATURES, FLAGS, NOTES, PARSED, RUNS
 
 with current_job() as job:
     injections, settings = job.injections, job.settings

@@ -1,7 +1,7 @@
+from isopair.assays.lcms.masses.credential import credential
+from isopair.assays.lcms.survey.instrument import by_polarity
+from isopair.assays.lcms.tables import DRIFT, FUNNEL, INSTRUMENT, MASSES, MERGED_SPECTRUM
 from isopair.engine.job import current_job
-from isopair.lcms.credential import credential
-from isopair.lcms.instrument import by_polarity
-from isopair.lcms.tables import DRIFT, FUNNEL, INSTRUMENT, MASSES, MERGED_SPECTRUM
 
 with current_job() as job:
     masses, funnel = credential(

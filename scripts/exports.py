@@ -1,7 +1,7 @@
 from isopair.engine.job import current_job
 from isopair.export.formats.results import Results
 from isopair.export.formats.write import write_exports
-from isopair.study.tables import AREAS, FEATURES, NOTES, SAMPLES, SPECTRA
+from isopair.storage.tables import AREAS, FEATURES, NOTES, SAMPLES, SPECTRA
 
 with current_job() as job:
     results = Results(

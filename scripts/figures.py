@@ -1,11 +1,12 @@
 from importlib import import_module
 
+from isopair.charts.chapter import Source
+from isopair.charts.groups import placed
 from isopair.engine.job import current_job
-from isopair.report.chapter import Source
+from isopair.export.tables import samples_table
 from isopair.report.figures import draw
-from isopair.report.groups import injection_table
 from isopair.report.panel import PANEL
-from isopair.study.tables import FEATURES, MEASUREMENTS, PARSED, RUNS
+from isopair.storage.tables import FEATURES, MEASUREMENTS, PARSED, RUNS
 
 with current_job() as job:
     source = Source(
@@ -13,7 +14,12 @@ with current_job() as job:
         job.settings,
         FEATURES.read(job.input.features),
         MEASUREMENTS.scan(list(job.input.measurements)),
-        injection_table(job.injections, PARSED.read(job.input.parsed), RUNS.read(job.input.runs)),
+        placed(
+            samples_table(job.injections, PARSED.read(job.input.parsed), RUNS.read(job.input.runs))
+        ),
     )
-    chapter = import_module(f"isopair.report.assays.{job.settings.assay}").chapter(source)
+    chapter = import_module(
+        f"isopair.assays.{job.settings.assay}.chapter"
+        + ".chapter" * (job.settings.assay in ("gcms", "ftms"))
+    ).chapter(source)
     draw(chapter, source, PANEL.scan(job.input.panel)).write(job.output.drawn)

@@ -1,17 +1,17 @@
 import polars as pl
 
 from isopair.engine.job import current_job
-from isopair.study.tables import NOTES, PARSED, SPECTRA
+from isopair.storage.tables import NOTES, PARSED, SPECTRA
 
 with current_job() as job:
     spectra, notes = SPECTRA.empty(), NOTES.empty()
     if runs := PARSED.read(job.input.parsed).filter(pl.col("ms2_scans") > 0)["run"].to_list():
-        from isopair.lcms.compounds.fragments import consensus_spectra
-        from isopair.lcms.lanes import Frame
-        from isopair.lcms.tables import PEAKS
+        from isopair.assays.lcms.annotate.fragments import consensus_spectra
+        from isopair.assays.lcms.channels import Calibration
+        from isopair.assays.lcms.tables import PEAKS
 
         found = consensus_spectra(
-            Frame(job.study, job.input),
+            Calibration(job.study, job.input),
             runs,
             PEAKS.read(job.input.peaks),
             job.input.measurements,

@@ -1,6 +1,6 @@
+from isopair.assays.ftms.characterise.characterise import OUTPUTS, characterise_runs
 from isopair.engine.job import current_job
-from isopair.ftms.characterise import OUTPUTS, characterise_runs
-from isopair.study.tables import PARSED
+from isopair.storage.tables import PARSED
 
 with current_job() as job:
     found = characterise_runs(

@@ -1,12 +1,12 @@
 import numpy as np
 
+from isopair.assays.ftms.score.abundance import check_abundances, name_features, write_abundances
+from isopair.assays.ftms.score.formulas import read_ions
+from isopair.assays.ftms.score.judge import judge_features
+from isopair.assays.ftms.tables import ABUNDANCES, CONSENSUS
 from isopair.engine.job import current_job
-from isopair.ftms.abundance import check_abundances, name_features, write_abundances
-from isopair.ftms.formulas import read_ions
-from isopair.ftms.judge import judge_features
-from isopair.ftms.tables import ABUNDANCES, CONSENSUS
-from isopair.study.blocks import Measurements
-from isopair.study.tables import FEATURES, RUNS
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import FEATURES, RUNS
 
 with current_job() as job:
     chosen, runs = job.settings.ftms, len(job.injections)

@@ -1,9 +1,9 @@
+from isopair.assays.ftms import diagnose, tables
+from isopair.assays.ftms.match.lock import lock_masses
+from isopair.assays.ftms.match.match import match_peaks
 from isopair.engine.job import current_job
-from isopair.ftms import diagnose, tables
-from isopair.ftms.lock import lock_masses
-from isopair.ftms.match import match_peaks
-from isopair.study.injection import run_order, runs_of_type
-from isopair.study.tables import MEASURED, NOTES, PARSED, RUNS
+from isopair.sheet.injection import run_order, runs_of_type
+from isopair.storage.tables import MEASURED, NOTES, PARSED, RUNS
 
 with current_job() as job:
     chosen, parsed = job.settings.correspondence, PARSED.read(job.input.parsed)

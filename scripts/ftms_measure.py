@@ -1,7 +1,7 @@
+from isopair.assays.ftms.measure.measure import measure_runs
+from isopair.assays.ftms.tables import CONSENSUS, LOCKS, SCAN_PEAKS, SEGMENTS, STRAYS
 from isopair.engine.job import current_job
-from isopair.ftms.measure import measure_runs
-from isopair.ftms.tables import CONSENSUS, LOCKS, SCAN_PEAKS, SEGMENTS, STRAYS
-from isopair.study.tables import MEASUREMENTS
+from isopair.storage.tables import MEASUREMENTS
 
 with current_job() as job:
     measurements = measure_runs(

@@ -1,7 +1,7 @@
+from isopair.assays.gcms.align.align import align, stored_runs
+from isopair.assays.gcms.ions import read_instrument
+from isopair.assays.gcms.tables import ANALYTES, COVERAGE, MEMBERS, WARPS
 from isopair.engine.job import current_job
-from isopair.gcms.align import align, stored_runs
-from isopair.gcms.ions import read_instrument
-from isopair.gcms.tables import ANALYTES, COVERAGE, MEMBERS, WARPS
 
 with current_job() as job:
     alignment = align(

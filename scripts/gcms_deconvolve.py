@@ -1,8 +1,8 @@
+from isopair.assays.gcms.deconvolve.components import deconvolve_runs
+from isopair.assays.gcms.ions import read_instrument
+from isopair.assays.gcms.tables import COMPONENTS, COVERAGE
 from isopair.engine.job import current_job
-from isopair.gcms.components import deconvolve_runs
-from isopair.gcms.ions import read_instrument
-from isopair.gcms.tables import COMPONENTS, COVERAGE
-from isopair.study.tables import PARSED
+from isopair.storage.tables import PARSED
 
 with current_job() as job:
     components, coverage = deconvolve_runs(

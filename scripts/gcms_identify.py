@@ -1,10 +1,10 @@
+from isopair.assays.gcms.diagnose import describe_runs, measured_settings, study_notes
+from isopair.assays.gcms.identify.identify import as_entries, identify, study_ladder
+from isopair.assays.gcms.ions import read_instrument
+from isopair.assays.gcms.tables import ANALYTES, COMPONENTS, COVERAGE, LADDER, MATCHES, WARPS
 from isopair.engine.job import current_job
-from isopair.gcms.diagnose import describe_runs, measured_settings, study_notes
-from isopair.gcms.identify import as_entries, identify, study_ladder
-from isopair.gcms.ions import read_instrument
-from isopair.gcms.tables import ANALYTES, COMPONENTS, COVERAGE, LADDER, MATCHES, WARPS
 from isopair.readers.library import read_library, write_msp
-from isopair.study.tables import FEATURES, MEASURED, NOTES, RUNS, SPECTRA
+from isopair.storage.tables import FEATURES, MEASURED, NOTES, RUNS, SPECTRA
 
 with current_job() as job:
     settings, instrument = job.settings.gcms, read_instrument(job.input.instrument)

@@ -1,8 +1,8 @@
+from isopair.assays.gcms.ions import read_instrument
+from isopair.assays.gcms.measure.quantify import quantify_runs
+from isopair.assays.gcms.tables import ANALYTES, COMPONENTS, MEMBERS, WARPS
 from isopair.engine.job import current_job
-from isopair.gcms.ions import read_instrument
-from isopair.gcms.quantify import quantify_runs
-from isopair.gcms.tables import ANALYTES, COMPONENTS, MEMBERS, WARPS
-from isopair.study.tables import MEASUREMENTS, PARSED
+from isopair.storage.tables import MEASUREMENTS, PARSED
 
 with current_job() as job:
     members = MEMBERS.read(job.input.members)

@@ -1,9 +1,9 @@
+from isopair.assays.mrm.accept.accept import accept_peaks, describe_features
+from isopair.assays.mrm.forests import accept_model
+from isopair.assays.mrm.matching import usable_runs
+from isopair.assays.mrm.tables import MISSING, SCORED, TRANSITIONS
 from isopair.engine.job import current_job
-from isopair.mrm.accept import accept_peaks, describe_features
-from isopair.mrm.forests import accept_model
-from isopair.mrm.matching import usable_runs
-from isopair.mrm.tables import MISSING, SCORED, TRANSITIONS
-from isopair.study.tables import FEATURES, MEASUREMENTS, PARSED
+from isopair.storage.tables import FEATURES, MEASUREMENTS, PARSED
 
 with current_job() as job:
     transitions = TRANSITIONS.read(job.input.transitions)

@@ -1,11 +1,11 @@
 import polars as pl
 
+from isopair.assays.mrm.align.align import align_runs, choose_reference
+from isopair.assays.mrm.matching import usable_runs
+from isopair.assays.mrm.signals import open_panel
+from isopair.assays.mrm.tables import CANDIDATES, SHIFTS
 from isopair.engine.job import current_job
-from isopair.mrm.align import align_runs, choose_reference
-from isopair.mrm.matching import usable_runs
-from isopair.mrm.signals import open_panel
-from isopair.mrm.tables import CANDIDATES, SHIFTS
-from isopair.study.tables import PARSED
+from isopair.storage.tables import PARSED
 
 with current_job() as job:
     candidates = CANDIDATES.scan(list(job.input.candidates))

@@ -1,8 +1,8 @@
+from isopair.assays.mrm.accept.concentrations import calibrate
+from isopair.assays.mrm.diagnose import calibration_notes, describe_runs, study_notes
+from isopair.assays.mrm.tables import CURVES, MISSING, TRANSITIONS
 from isopair.engine.job import current_job
-from isopair.mrm.calibrate import calibrate
-from isopair.mrm.diagnose import calibration_notes, describe_runs, study_notes
-from isopair.mrm.tables import CURVES, MISSING, TRANSITIONS
-from isopair.study.tables import MEASUREMENTS, NOTES, RUNS
+from isopair.storage.tables import MEASUREMENTS, NOTES, RUNS
 
 with current_job() as job:
     injections, settings = job.injections, job.settings.calibration

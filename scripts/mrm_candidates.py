@@ -1,10 +1,10 @@
+from isopair.assays.mrm.forests import Picker
+from isopair.assays.mrm.matching import usable_runs
+from isopair.assays.mrm.pick.candidates import find_candidates
+from isopair.assays.mrm.signals import open_panel
+from isopair.assays.mrm.tables import CANDIDATES, MISSING
 from isopair.engine.job import current_job
-from isopair.mrm.candidates import find_candidates
-from isopair.mrm.forests import Picker
-from isopair.mrm.matching import usable_runs
-from isopair.mrm.signals import open_panel
-from isopair.mrm.tables import CANDIDATES, MISSING
-from isopair.study.tables import PARSED
+from isopair.storage.tables import PARSED
 
 with current_job() as job:
     candidates, missing = find_candidates(

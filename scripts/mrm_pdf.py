@@ -1,8 +1,8 @@
+from isopair.assays.mrm.tables import SHIFTS
 from isopair.engine.job import current_job
 from isopair.export.mrm import named_peaks
-from isopair.mrm.tables import SHIFTS
 from isopair.report.mrm_pdf import write_chromatograms, write_shifts
-from isopair.study.tables import FEATURES, MEASUREMENTS
+from isopair.storage.tables import FEATURES, MEASUREMENTS
 
 with current_job() as job:
     features = FEATURES.read(job.input.features)

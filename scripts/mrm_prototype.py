@@ -1,8 +1,8 @@
+from isopair.assays.mrm.align.prototype import find_prototypes
+from isopair.assays.mrm.forests import Picker
+from isopair.assays.mrm.signals import open_panel
+from isopair.assays.mrm.tables import CANDIDATES, PLACES, PROTOTYPES, SHIFTS
 from isopair.engine.job import current_job
-from isopair.mrm.forests import Picker
-from isopair.mrm.prototype import find_prototypes
-from isopair.mrm.signals import open_panel
-from isopair.mrm.tables import CANDIDATES, PLACES, PROTOTYPES, SHIFTS
 
 with current_job() as job:
     shifts = SHIFTS.read(list(job.input.shifts)).sort("feature", "run")

@@ -1,12 +1,12 @@
 import polars as pl
 
+from isopair.assays.mrm.diagnose import measured_settings
+from isopair.assays.mrm.matching import loader, usable_runs
+from isopair.assays.mrm.tables import TRANSITIONS
+from isopair.assays.mrm.transitions.read import read_transitions
+from isopair.assays.mrm.transitions.settle import settle
 from isopair.engine.job import current_job
-from isopair.mrm.diagnose import measured_settings
-from isopair.mrm.matching import loader, usable_runs
-from isopair.mrm.survey import settle
-from isopair.mrm.tables import TRANSITIONS
-from isopair.mrm.transitions import read_transitions
-from isopair.study.tables import MEASURED, NOTES, PARSED
+from isopair.storage.tables import MEASURED, NOTES, PARSED
 
 with current_job() as job:
     settings, parsed = job.settings.mrm, PARSED.read(job.input.parsed)

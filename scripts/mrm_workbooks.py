@@ -1,8 +1,8 @@
+from isopair.assays.mrm.diagnose import with_coverage
+from isopair.assays.mrm.tables import CURVES, MISSING, TRANSITIONS
 from isopair.engine.job import current_job
 from isopair.export.mrm import named_peaks, write_peaks, write_template
-from isopair.mrm.diagnose import with_coverage
-from isopair.mrm.tables import CURVES, MISSING, TRANSITIONS
-from isopair.study.tables import FEATURES, MEASUREMENTS
+from isopair.storage.tables import FEATURES, MEASUREMENTS
 
 with current_job() as job:
     features = FEATURES.read(job.input.features)

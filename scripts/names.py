@@ -1,11 +1,11 @@
 import polars as pl
 
+from isopair.assays.lcms.annotate.naming import name_features
+from isopair.assays.lcms.annotate.tables import CANDIDATES
+from isopair.assays.lcms.survey.instrument import by_polarity
+from isopair.assays.lcms.tables import INSTRUMENT
 from isopair.engine.job import current_job
-from isopair.lcms.compounds.naming import name_features
-from isopair.lcms.compounds.tables import CANDIDATES
-from isopair.lcms.instrument import by_polarity
-from isopair.lcms.tables import INSTRUMENT
-from isopair.study.tables import FEATURES, NOTES, SPECTRA
+from isopair.storage.tables import FEATURES, NOTES, SPECTRA
 
 with current_job() as job:
     chosen = job.settings.names

@@ -2,16 +2,17 @@ from functools import partial
 from importlib import import_module
 
 from isopair.analysis.decisions.apply import with_manual_bounds
+from isopair.charts.groups import placed
 from isopair.engine.job import current_job
-from isopair.report.groups import injection_table
+from isopair.export.tables import samples_table
 from isopair.report.panel import PANEL, read_panel
-from isopair.study.tables import FEATURES, MEASUREMENTS, PARSED, RUNS
+from isopair.storage.tables import FEATURES, MEASUREMENTS, PARSED, RUNS
 
 with current_job() as job:
-    samples = injection_table(
-        job.injections, PARSED.read(job.input.parsed), RUNS.read(job.input.runs)
+    samples = placed(
+        samples_table(job.injections, PARSED.read(job.input.parsed), RUNS.read(job.input.runs))
     )
-    read_traces = import_module(f"isopair.{job.settings.assay}.traces").read_traces
+    read_traces = import_module(f"isopair.assays.{job.settings.assay}.traces").read_traces
     automatic = partial(read_traces, job.study, threads=job.threads)
     read = with_manual_bounds(automatic, MEASUREMENTS.scan(list(job.input.measurements)))
     PANEL.write(read_panel(read, FEATURES.read(job.input.features), samples), job.output.panel)

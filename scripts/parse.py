@@ -1,6 +1,6 @@
 from isopair.engine.job import current_job
 from isopair.readers.parse import Recipe, parse_files
-from isopair.study.tables import PARSED
+from isopair.storage.tables import PARSED
 
 with current_job() as job:
     recipe = Recipe(job.params.centroid, 1 if job.params.polarity == "+" else -1, job.params.code)

@@ -1,8 +1,8 @@
 from isopair.engine.job import current_job
 from isopair.export.provenance import carried_files, result_tables, write_provenance
 from isopair.export.summary import findings, warnings
-from isopair.study.settings.load import resolve
-from isopair.study.tables import FEATURES, MEASURED, NOTES, PARSED, SAMPLES
+from isopair.settings.load import resolve
+from isopair.storage.tables import FEATURES, MEASURED, NOTES, PARSED, SAMPLES
 
 with current_job() as job:
     features, samples = FEATURES.read(job.input.features), SAMPLES.read(job.input.samples)

@@ -1,12 +1,12 @@
+from isopair.assays.lcms.channels import Calibration
+from isopair.assays.lcms.published.anovalign import anchors, find_features
+from isopair.assays.lcms.published.tables import SHIFTS, SLICES
+from isopair.assays.lcms.tables import MASS_ANCHORS, MASSES, PEAKS, TIME_ANCHORS
 from isopair.engine.job import current_job
-from isopair.lcms.lanes import Frame
-from isopair.lcms.published.anovalign import anchors, find_features
-from isopair.lcms.published.tables import SHIFTS, SLICES
-from isopair.lcms.tables import MASS_ANCHORS, MASSES, PEAKS, TIME_ANCHORS
 
 with current_job() as job:
     peaks, shifts = find_features(
-        Frame(job.study, job.input),
+        Calibration(job.study, job.input),
         MASSES.read(job.input.masses),
         SLICES.scan(job.input.slices),
         job.settings.published_align,

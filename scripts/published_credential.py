@@ -1,6 +1,6 @@
+from isopair.assays.lcms.published.credential import credential
+from isopair.assays.lcms.tables import FUNNEL, MASSES, MERGED_SPECTRUM
 from isopair.engine.job import current_job
-from isopair.lcms.published.credential import credential
-from isopair.lcms.tables import FUNNEL, MASSES, MERGED_SPECTRUM
 
 with current_job() as job:
     masses, funnel = credential(

@@ -5,7 +5,7 @@ from isopair.analysis.decisions.bounds import take_again
 from isopair.analysis.decisions.match import Matcher
 from isopair.analysis.decisions.tables import BOUNDS, read_decisions
 from isopair.engine.job import current_job
-from isopair.study.tables import FEATURES, MEASUREMENTS, PARSED
+from isopair.storage.tables import FEATURES, MEASUREMENTS, PARSED
 
 with current_job() as job:
     sheet, runs = job.params.sheet, PARSED.read(job.input.parsed)["run"].to_list()

@@ -2,8 +2,8 @@ from isopair.analysis.decisions.apply import REMEASURED, Review, review_notes
 from isopair.analysis.decisions.match import Matcher
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
 from isopair.engine.job import current_job
-from isopair.study.blocks import Measurements
-from isopair.study.tables import FEATURES, MEASUREMENTS, NOTES
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import FEATURES, MEASUREMENTS, NOTES
 
 with current_job() as job:
     sheet, assay, features = job.params.sheet, job.settings.assay, FEATURES.read(job.input.features)

@@ -1,6 +1,6 @@
 from isopair.engine.job import current_job
-from isopair.study.roster import check_roster, prune_checkpoints
-from isopair.study.tables import PARSED
+from isopair.readers.usable import check_roster, prune_checkpoints
+from isopair.storage.tables import PARSED
 
 with current_job() as job:
     parsed = check_roster(

@@ -3,8 +3,8 @@ import polars as pl
 from isopair.analysis.stats import Tables, analyse
 from isopair.engine.job import current_job
 from isopair.export.wide import of_use
-from isopair.study.findings import CORRECTION_SUMMARY, ORDINATION, PAIRWISE, PERMANOVA, STATS
-from isopair.study.tables import AREAS, FEATURES, NOTES, SAMPLES
+from isopair.storage.findings import CORRECTION_SUMMARY, ORDINATION, PAIRWISE, PERMANOVA, STATS
+from isopair.storage.tables import AREAS, FEATURES, NOTES, SAMPLES
 
 with current_job() as job:
     features, assay = FEATURES.read(job.input.features), job.settings.assay

@@ -3,8 +3,8 @@ from isopair.report.page import render
 from isopair.report.panel import PANEL
 from isopair.report.results import Results, read_notes
 from isopair.report.stored import Drawn, save_pictures
-from isopair.study.files import write_text
-from isopair.study.tables import MEASURED, PARSED
+from isopair.storage.files import write_text
+from isopair.storage.tables import MEASURED, PARSED
 
 with current_job() as job:
     results = Results(

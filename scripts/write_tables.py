@@ -1,9 +1,9 @@
 from isopair.engine.job import current_job
 from isopair.export.tables import area_blocks, marked, measured_samples, samples_table
 from isopair.export.wide import write_wide
-from isopair.study.blocks import Measurements
-from isopair.study.findings import CORRECTED
-from isopair.study.tables import AREAS, FEATURES, FLAGS, PARSED, RUNS, SAMPLES, SPECTRA
+from isopair.storage.blocks import Measurements
+from isopair.storage.findings import CORRECTED
+from isopair.storage.tables import AREAS, FEATURES, FLAGS, PARSED, RUNS, SAMPLES, SPECTRA
 
 with current_job() as job:
     features = FEATURES.read(job.input.features).with_columns(FLAGS.read(job.input.flags))

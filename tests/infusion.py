@@ -5,18 +5,18 @@ from types import SimpleNamespace
 import numpy as np
 import polars as pl
 
-from isopair.ftms import diagnose
-from isopair.ftms.characterise import OUTPUTS, characterise
-from isopair.ftms.judge import judge_features
-from isopair.ftms.lock import lock_masses
-from isopair.ftms.match import match_peaks
-from isopair.ftms.measure import measure_runs
+from isopair.assays.ftms import diagnose
+from isopair.assays.ftms.characterise.characterise import OUTPUTS, characterise
+from isopair.assays.ftms.match.lock import lock_masses
+from isopair.assays.ftms.match.match import match_peaks
+from isopair.assays.ftms.measure.measure import measure_runs
+from isopair.assays.ftms.score.judge import judge_features
 from isopair.readers.run import PER_SCAN, Scans
+from isopair.settings.ftms import Infusion
 from isopair.simulate.ftms import Design, Simulation
 from isopair.simulate.ftms.score import score
-from isopair.study.blocks import Measurements
-from isopair.study.settings.ftms import Infusion
-from isopair.study.tables import MEASUREMENTS
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import MEASUREMENTS
 
 SMALL = {"per_group": 1, "qcs": 1, "blanks": 0, "compounds": 60, "scans": 16, "noise_peaks": 150}
 

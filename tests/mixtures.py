@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from isopair.gcms.spectra import directions, on_grid
+from isopair.assays.gcms.spectra import directions, on_grid
 from isopair.readers.library import Entry
 from isopair.simulate.gcms import Design, spectra
 from isopair.simulate.gcms.detector import Peak, record

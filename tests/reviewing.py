@@ -5,7 +5,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-from isopair.study.files import PACKAGE
+from isopair.storage.files import PACKAGE
 
 ISOPAIR = [sys.executable, "-m", "isopair"]
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(PACKAGE.parent)}

@@ -7,13 +7,13 @@ import numpy as np
 import polars as pl
 
 import isopair
+from isopair.assays.gcms.ions import read_instrument
+from isopair.charts import plots
 from isopair.errors import InputError
-from isopair.gcms.ions import read_instrument
-from isopair.numerics.robust import row_correlation
 from isopair.readers.read import read_run
-from isopair.report import plots
+from isopair.signal.robust import row_correlation
 from isopair.simulate.gcms import DESIGNS, Simulation, simulate
-from isopair.study.usertable import read_table
+from isopair.usertables import read_table
 from reanalyses import common
 from reanalyses.adap.tolerance import show_tolerance
 

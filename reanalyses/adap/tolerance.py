@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from isopair.numerics.chromatograms import build_chromatograms, mass_ranges
-from isopair.numerics.masses import PPM
-from isopair.numerics.noise import measure_noise
-from isopair.numerics.wavelet import wavelet_peaks
+from isopair.charts import plots
+from isopair.charts.colours import GOOD, MUTED
+from isopair.chem.masses import PPM
 from isopair.readers.run import Scans
-from isopair.report import plots
-from isopair.report.colours import GOOD, MUTED
+from isopair.signal.chromatograms import build_chromatograms, mass_ranges
+from isopair.signal.noise import measure_noise
+from isopair.signal.wavelet import wavelet_peaks
 from reanalyses.common import Page
 
 # The paper's count of peaks, and the ranges that it found to serve most of them.

@@ -5,17 +5,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.mrm.batch import Evidence
-from isopair.mrm.forests import predict
-from isopair.mrm.review import read_evidence, read_review
-from isopair.mrm.signals import by_feature
-from isopair.mrm.tables import VERDICTS_PATH
-from isopair.mrm.training import KEY, Trained, accept_examples, pick_examples, train
-from isopair.numerics.models import Model
-from isopair.report import plots
+from isopair.assays.mrm.batch import Evidence
+from isopair.assays.mrm.forests import predict
+from isopair.assays.mrm.signals import by_feature
+from isopair.assays.mrm.tables import VERDICTS_PATH
+from isopair.assays.mrm.train.review import read_evidence, read_review
+from isopair.assays.mrm.train.training import KEY, Trained, accept_examples, pick_examples, train
+from isopair.charts import plots
+from isopair.learn.models import Model
 from isopair.simulate.mrm import Design, simulate
 from isopair.simulate.mrm.trial import true_bounds, true_columns
-from isopair.study.tables import MEASUREMENTS, SAMPLES
+from isopair.storage.tables import MEASUREMENTS, SAMPLES
 from reanalyses import common
 
 CONFIG = Path(__file__).with_name("config.yaml")

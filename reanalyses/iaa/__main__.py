@@ -4,7 +4,7 @@ from pathlib import Path
 
 from isopair.analysis.foreign import read_foreign
 from isopair.api import Study
-from isopair.study.settings.load import read_config, resolve
+from isopair.settings.load import read_config, resolve
 from reanalyses import common
 from reanalyses.iaa import rivals, simulated, steps
 

@@ -12,12 +12,12 @@ from isopair.analysis.notes import Notes
 from isopair.analysis.overlap import likelier_unit, overlap
 from isopair.analysis.stats import transformed
 from isopair.api import Study
-from isopair.numerics.arrays import Floats
-from isopair.report import plots
-from isopair.study.filenames import stem
-from isopair.study.settings.analysis import Stats
-from isopair.study.usertable import UserTable, key
-from isopair.study.usertable.times import SECONDS_IN
+from isopair.arrays import Floats
+from isopair.charts import plots
+from isopair.settings.analysis import Stats
+from isopair.sheet.filenames import stem
+from isopair.usertables import UserTable, key
+from isopair.usertables.times import SECONDS_IN
 from reanalyses.common import Page
 
 PUBLISHED = "published method"

@@ -9,7 +9,7 @@ import polars as pl
 
 from isopair.simulate.lcms import DESIGNS, Simulation
 from isopair.simulate.lcms.study import SHEET_COLUMNS
-from isopair.study.files import write_text
+from isopair.storage.files import write_text
 
 FORMULA = "genotype * time * treatment"
 GENOTYPES, TIMES = ("G1", "G2", "G3"), ("day 4", "day 6", "day 8")

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isopair.assays.lcms.published.credential import credential
+from isopair.assays.lcms.published.isolock import merge_spectra, spectrum_of
+from isopair.assays.lcms.published.tables import SHIFTS
+from isopair.assays.lcms.traces import study_calibration
+from isopair.charts import plots
+from isopair.chem.masses import PPM
 from isopair.errors import InputError
-from isopair.lcms.published.credential import credential
-from isopair.lcms.published.isolock import merge_spectra, spectrum_of
-from isopair.lcms.published.tables import SHIFTS
-from isopair.lcms.traces import study_frame
-from isopair.numerics.masses import PPM
-from isopair.numerics.robust import pairs_within, spread_over
-from isopair.report import plots
-from isopair.study.settings.model import Settings
-from isopair.study.tables import MEASUREMENTS
+from isopair.settings.model import Settings
+from isopair.signal.robust import pairs_within, spread_over
+from isopair.storage.tables import MEASUREMENTS
 from reanalyses.common import Page
 
 SHIFTS_PATH = "work/published_align/shifts.parquet"
@@ -47,17 +47,21 @@ def choose_ion(ions: pl.DataFrame, mz: float | None) -> dict[str, Any]:
 
 
 def points_of(study: Path, ion: dict[str, Any], shifts: pl.DataFrame) -> pl.DataFrame:
-    frame, parts = study_frame(study), []
-    lanes = frame.table.filter(polarity=ion["polarity"], status="ok", blank=False).sort("position")
+    calibration, parts = study_calibration(study), []
+    channels = calibration.table.filter(polarity=ion["polarity"], status="ok", blank=False).sort(
+        "position"
+    )
     moved = dict(shifts.filter(feature=ion["feature"]).select("run", "shift_s").rows())
     margin = ion["rt_end"] - ion["rt_start"]
-    for rank, run in enumerate(lanes[spread_over(len(lanes), RUNS_DRAWN)]["run"]):
-        lane = next(lane for lane in frame.load(run) if lane.polarity == ion["polarity"])
-        scans = lane.scans
+    for rank, run in enumerate(channels[spread_over(len(channels), RUNS_DRAWN)]["run"]):
+        channel = next(
+            channel for channel in calibration.load(run) if channel.polarity == ion["polarity"]
+        )
+        scans = channel.scans
         points = {
             "rt": np.repeat(scans.rt, scans.sizes),
             "ppm": (scans.mz / ion["mz"] - 1) / PPM,
-            "locked": (lane.corrected(scans.mz) / ion["mz"] - 1) / PPM,
+            "locked": (channel.corrected(scans.mz) / ion["mz"] - 1) / PPM,
             "height": scans.intensity,
         }
         near = pl.DataFrame(points).filter(
@@ -112,14 +116,19 @@ def paired_share(ions: pl.DataFrame, spectrum: pl.DataFrame, settings: Settings)
 
 
 def show_pooling(page: Page, study: Path, ions: pl.DataFrame, settings: Settings) -> None:
-    frame, rng, rows = study_frame(study), np.random.default_rng(0), []
-    runs = frame.table.filter(status="ok", blank=False)["run"].unique().sort().to_numpy()
+    calibration, rng, rows = study_calibration(study), np.random.default_rng(0), []
+    runs = calibration.table.filter(status="ok", blank=False)["run"].unique().sort().to_numpy()
     sizes = [*(size for size in POOLS if size < len(runs)), len(runs)]
     for _ in range(ORDERS):
         order, spectrum, pooled = rng.permutation(runs).tolist(), merge_spectra([]), 0
         for size in sizes:
-            lanes = (lane for run in order[pooled:size] for lane in frame.load(run) if lane.sound)
-            added = (spectrum_of(x.scans, x.polarity, x.shift_ppm, x.floor) for x in lanes)
+            channels = (
+                channel
+                for run in order[pooled:size]
+                for channel in calibration.load(run)
+                if channel.sound
+            )
+            added = (spectrum_of(x.scans, x.polarity, x.shift_ppm, x.floor) for x in channels)
             spectrum, pooled = merge_spectra(chain([spectrum], added)), size
             rows.append((size, paired_share(ions, spectrum, settings)))
     draws = pl.DataFrame(rows, ["injections", "share"], orient="row")

@@ -6,13 +6,13 @@ from pathlib import Path
 import polars as pl
 
 import isopair
-from isopair.lcms.quality import model_inputs
-from isopair.report import plots
+from isopair.assays.lcms.score.quality import model_inputs
+from isopair.charts import plots
 from isopair.review.training.quality import PAPER_METRICS
 from isopair.simulate.lcms import DESIGNS, simulate
 from isopair.simulate.score import match
-from isopair.study.files import resource
-from isopair.study.findings import ORDINATION, ORDINATION_PATH, PERMANOVA, PERMANOVA_PATH
+from isopair.storage.files import resource
+from isopair.storage.findings import ORDINATION, ORDINATION_PATH, PERMANOVA, PERMANOVA_PATH
 from reanalyses import common
 from reanalyses.peak_quality.models import Labelled, read_metrics, show_comparison, show_refit
 

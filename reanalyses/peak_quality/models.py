@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Flags, Floats
-from isopair.numerics.models import Model
-from isopair.report import plots
+from isopair.arrays import Flags, Floats
+from isopair.charts import plots
+from isopair.learn.models import Model
 from isopair.review.training import classifiers
 from isopair.review.training.outcome import Score, check_classes, held_out, stratified_folds
 from isopair.review.training.quality import TWO_METRICS
-from isopair.study.usertable import read_table
+from isopair.usertables import read_table
 from reanalyses.common import Page
 
 # The columns of the authors' table. The first are those that xcms gives without the raw data.

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.ftms.characterise import characterise
-from isopair.ftms.tables import ABUNDANCES, SEGMENTS
-from isopair.ftms.traces import WORK
-from isopair.numerics.masses import PPM
+from isopair.assays.ftms.characterise.characterise import characterise
+from isopair.assays.ftms.tables import ABUNDANCES, SEGMENTS
+from isopair.assays.ftms.traces import WORK
+from isopair.charts import plots
+from isopair.chem.masses import PPM
 from isopair.readers.run import Scans
 from isopair.readers.store import read_scans
-from isopair.report import plots
+from isopair.settings.ftms import Infusion
+from isopair.settings.load import read_config, resolve
 from isopair.simulate.ftms import Design, simulate
-from isopair.study.settings.ftms import Infusion
-from isopair.study.settings.load import read_config, resolve
-from isopair.study.tables import AREAS, FEATURES, PARSED, SAMPLES
+from isopair.storage.tables import AREAS, FEATURES, PARSED, SAMPLES
 from reanalyses import common
 from reanalyses.scan_centric.averaged import averaged_peaks
 

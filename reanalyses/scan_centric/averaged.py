@@ -3,15 +3,16 @@
 import numpy as np
 import polars as pl
 
-from isopair.ftms.centroids import find_centroids
-from isopair.ftms.frequency import find_law, pool, sample_steps
-from isopair.ftms.regions import Groups
-from isopair.ftms.scale import Scale, nearest
-from isopair.ftms.windows import Window, find_windows
-from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.centroid import centroid_scans
-from isopair.numerics.masses import PIVOT_MZ, PPM
+from isopair.arrays import Floats, Ints
+from isopair.assays.ftms.characterise.centroids import find_centroids
+from isopair.assays.ftms.characterise.frequency import find_law, pool, sample_steps
+from isopair.assays.ftms.characterise.regions import Groups
+from isopair.assays.ftms.scale import Scale, nearest
+from isopair.assays.ftms.windows import Window, find_windows
+from isopair.calibrate.drift import PIVOT_MZ
+from isopair.chem.masses import PPM
 from isopair.readers.run import POLARITY_SIGN, Scans
+from isopair.signal.centroid import centroid_scans
 
 # A scan's centroid belongs to an averaged peak within this many points, about half a peak's width.
 REACH_POINTS = 2.0

@@ -12,9 +12,9 @@ import polars as pl
 
 from isopair.errors import InputError
 from isopair.export.provenance import VERSION
-from isopair.study.files import AnyPath
-from isopair.study.findings import STATS
-from isopair.study.tables import AREAS, CHECKPOINTS, FEATURES, SAMPLES, SPECTRA
+from isopair.storage.files import AnyPath
+from isopair.storage.findings import STATS
+from isopair.storage.tables import AREAS, CHECKPOINTS, FEATURES, SAMPLES, SPECTRA
 
 
 class Study:
@@ -74,7 +74,7 @@ class Study:
             for name in set(wanted).difference(chosen["sample"]):
                 raise self._unknown("sample", name, chosen["sample"])
             chosen = chosen.filter(pl.col("sample").is_in(wanted))
-        read_traces = import_module(f"isopair.{self.assay}.traces").read_traces
+        read_traces = import_module(f"isopair.assays.{self.assay}.traces").read_traces
         traces = read_traces(self.path, [feature], chosen["run"].to_list())
         axis = "mz" if self.assay == "ftms" else "rt"
         return (

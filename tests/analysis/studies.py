@@ -14,14 +14,14 @@ from isopair.analysis.sequence import Sequenced
 from isopair.analysis.stats import Tables, analyse
 from isopair.export.tables import area_blocks, samples_table
 from isopair.export.wide import of_use
+from isopair.settings.analysis import Correct, Stats
+from isopair.settings.common import Blanks
+from isopair.sheet.injection import Injection
 from isopair.simulate.lcms import sequence
 from isopair.simulate.lcms.design import ORBITRAP
-from isopair.study.blocks import Measurements
-from isopair.study.findings import CORRECTED, CORRECTION
-from isopair.study.injection import Injection
-from isopair.study.settings.analysis import Correct, Stats
-from isopair.study.settings.common import Blanks
-from isopair.study.tables import AREAS, FEATURES, MEASUREMENTS, RUNS, feature_ids
+from isopair.storage.blocks import Measurements
+from isopair.storage.findings import CORRECTED, CORRECTION
+from isopair.storage.tables import AREAS, FEATURES, MEASUREMENTS, RUNS, feature_ids
 
 
 @dataclass

@@ -7,9 +7,9 @@ import pytest
 from analysis.studies import Study, analysed, draw, run
 from isopair.analysis.drift import batch_gap
 from isopair.errors import InputError
-from isopair.study import blocks
-from isopair.study.injection import Injection
-from isopair.study.settings.analysis import Correct
+from isopair.settings.analysis import Correct
+from isopair.sheet.injection import Injection
+from isopair.storage import blocks
 
 # What no correction can remove.
 NOISE = np.hypot(0.04, 0.06)

@@ -23,8 +23,8 @@ from isopair.analysis.decisions.tables import (
     write_decisions,
 )
 from isopair.errors import InputError
-from isopair.study.blocks import Measurements
-from isopair.study.tables import FEATURES, MEASUREMENTS, feature_ids
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import FEATURES, MEASUREMENTS, feature_ids
 
 SAMPLES, FILES = ["001", "b", "b"], ["/x/001.mzML", "/x/b.mzML", "/y/b.mzML"]
 

@@ -11,8 +11,8 @@ from statsmodels.stats.oneway import anova_oneway
 
 from analysis.studies import Study, analysed, draw, plain
 from isopair.analysis.linear import benjamini_hochberg
-from isopair.study import blocks
-from isopair.study.injection import Injection
+from isopair.sheet.injection import Injection
+from isopair.storage import blocks
 
 SIZE = 40
 

@@ -8,7 +8,7 @@ import pytest
 
 from isopair import open_study
 from isopair.simulate.lcms import DESIGNS, simulate
-from isopair.study import findings
+from isopair.storage import findings
 
 SMALL = replace(DESIGNS["demo"], compounds=40, duration_s=80.0, ms2_per_cycle=0, runs=20)
 

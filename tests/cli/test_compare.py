@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from isopair.cli.main import main
-from isopair.study.tables import FEATURES, feature_ids
+from isopair.storage.tables import FEATURES, feature_ids
 
 # A feature split in two, one that the study rejected, one at another time and one at another mass.
 ROWS = [(200.0002, 119), (200.0004, 123), (300.0, 240), (400.0, 30), (555.5, 120)]

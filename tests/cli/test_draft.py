@@ -5,7 +5,7 @@ import pytest
 
 from isopair.cli.draft import draft_sheet
 from isopair.errors import InputError
-from isopair.study.sheet import read_sheet, write_sheet
+from isopair.sheet import read_sheet, write_sheet
 
 
 @pytest.fixture

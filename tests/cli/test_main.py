@@ -7,9 +7,9 @@ import pytest
 
 from isopair.cli import init, workflow
 from isopair.cli.main import main
+from isopair.settings.load import read_config
+from isopair.sheet import read_sheet, write_sheet
 from isopair.simulate.lcms import DESIGNS, simulate
-from isopair.study.settings.load import read_config
-from isopair.study.sheet import read_sheet, write_sheet
 
 
 @pytest.fixture

@@ -19,9 +19,9 @@ from isopair.export.formats import xlsx
 from isopair.export.formats.results import Results
 from isopair.export.formats.text import number_rows, safe_names
 from isopair.export.formats.write import EXCUSE, FORMATS, write_exports
-from isopair.study import blocks
-from isopair.study.settings.common import Exports
-from isopair.study.tables import AREAS, FEATURES, SAMPLES, SPECTRA, feature_ids
+from isopair.settings.common import Exports
+from isopair.storage import blocks
+from isopair.storage.tables import AREAS, FEATURES, SAMPLES, SPECTRA, feature_ids
 
 NAMES = ["001", "1", "1e5", "NA", "=A1", '<b> & "µ",\t2', "QC", "blank"]
 TYPES = ["sample"] * 6 + ["qc", "blank"]

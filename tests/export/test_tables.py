@@ -1,8 +1,8 @@
 import polars as pl
 
 from isopair.export.tables import CORRECTED, area_blocks
-from isopair.study.blocks import Measurements
-from isopair.study.tables import MEASUREMENTS, feature_ids
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import MEASUREMENTS, feature_ids
 
 
 def test_injections_of_one_sample_make_one_column(tmp_path):

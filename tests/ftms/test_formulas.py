@@ -3,9 +3,9 @@ import polars as pl
 import pytest
 
 from infusion import run_simulation, small
+from isopair.assays.ftms.score.abundance import check_abundances, name_features, resolved
+from isopair.assays.ftms.score.formulas import Ion, form_ion, parse_formula, read_ions
 from isopair.errors import InputError
-from isopair.ftms.abundance import check_abundances, name_features, resolved
-from isopair.ftms.formulas import Ion, form_ion, parse_formula, read_ions
 
 
 def ion(formula, adduct):

@@ -5,12 +5,12 @@ import polars as pl
 import pytest
 
 from infusion import concatenate, one_run
+from isopair.assays.ftms.characterise import frequency
+from isopair.assays.ftms.characterise.characterise import characterise
+from isopair.assays.ftms.diagnose import refuse_unusable
 from isopair.errors import InputError
-from isopair.ftms import frequency
-from isopair.ftms.characterise import characterise
-from isopair.ftms.diagnose import refuse_unusable
 from isopair.readers.run import Scans
-from isopair.study.settings.ftms import Infusion
+from isopair.settings.ftms import Infusion
 
 
 @pytest.mark.parametrize(("analyser", "spacing"), [("Orbitrap", 0.5), ("FT-ICR", 1.0)])

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from isopair.ftms import artefacts, regions
-from isopair.ftms.centroids import Centroids, find_centroids
-from isopair.ftms.normalise import follows_order, scan_factors
-from isopair.ftms.twins import join_twins
+from isopair.assays.ftms.characterise import artefacts, regions
+from isopair.assays.ftms.characterise.centroids import Centroids, find_centroids
+from isopair.assays.ftms.characterise.normalise import follows_order, scan_factors
+from isopair.assays.ftms.characterise.twins import join_twins
 from isopair.readers.run import Scans
 
 

@@ -8,10 +8,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from infusion import concatenate, one_run, run_simulation, run_study, small
-from isopair.ftms.characterise import characterise
+from isopair.assays.ftms.characterise.characterise import characterise
 from isopair.readers.run import Scans
+from isopair.settings.ftms import Infusion
 from isopair.simulate.ftms.score import match, true_heights
-from isopair.study.settings.ftms import Infusion
 
 WINDOWS = ((150.0, 350.0), (320.0, 520.0), (490.0, 690.0))
 

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from isopair.gcms.assay import analyse
-from isopair.gcms.clusters import dbscan
-from isopair.gcms.instrument import measure_instrument
-from isopair.gcms.profile import Model, single
+from isopair.assays.gcms.assay import analyse
+from isopair.assays.gcms.deconvolve.clusters import dbscan
+from isopair.assays.gcms.profile import Model, single
+from isopair.assays.gcms.survey.instrument import measure_instrument
 from isopair.readers.run import Scans
-from isopair.study.settings.gcms import Deconvolve
-from isopair.study.settings.model import Settings
+from isopair.settings.gcms import Deconvolve
+from isopair.settings.model import Settings
 from mixtures import LIBRARY, cosine, mixture
 
 CLOSE = ((0, 20, 2e5), (1, 21.2, 6e4), (2, 50, 1e5))

@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 import pytest
 
+from isopair.assays.gcms.assay import analyse
+from isopair.assays.gcms.diagnose import study_notes
+from isopair.assays.gcms.identify.identify import identify
+from isopair.assays.gcms.identify.ladder import find_ladder, read_ladder, retention_indices
+from isopair.assays.gcms.tables import LADDER
 from isopair.errors import InputError
-from isopair.gcms.assay import analyse
-from isopair.gcms.diagnose import study_notes
-from isopair.gcms.identify import identify
-from isopair.gcms.ladder import find_ladder, read_ladder, retention_indices
-from isopair.gcms.tables import LADDER
+from isopair.settings.gcms import Gcms
 from isopair.simulate.gcms import spectra
-from isopair.study.settings.gcms import Gcms
 from mixtures import LIBRARY, SPECTRA, entry, mixture
 
 RUNGS = pl.DataFrame({"rt": [0.0, 80.0], "index": [1000.0, 1800.0]})

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from isopair.gcms.assay import analyse
+from isopair.assays.gcms.assay import analyse
 from isopair.readers.library import read_library
 from isopair.readers.read import read_run
 

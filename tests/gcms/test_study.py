@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from isopair.gcms.assay import analyse
+from isopair.assays.gcms.assay import analyse
+from isopair.settings.model import Settings
 from isopair.simulate.gcms import DESIGNS, Simulation
 from isopair.simulate.gcms.score import summarise
-from isopair.study.settings.model import Settings
 from mixtures import LIBRARY, SPECTRA, mixture
 
 FIRST = np.array([1, 3, 0.5, 2, 1.5, 0.7]) * 1e5

@@ -2,7 +2,7 @@ from itertools import count
 
 import pytest
 
-from isopair.study.injection import Injection
+from isopair.sheet.injection import Injection
 from lcms.recording import write_scans
 from stages import run_lcms
 

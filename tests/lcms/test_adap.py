@@ -1,8 +1,8 @@
 from dataclasses import replace
 
+from isopair.sheet import read_sheet
 from isopair.simulate.lcms import DESIGNS, simulate
 from isopair.simulate.score import score
-from isopair.study.sheet import read_sheet
 from stages import run_lcms
 
 

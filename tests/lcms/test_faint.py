@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from isopair.lcms import faint
+from isopair.assays.lcms.detect import faint
 from lcms.recording import IONS, SIGMA, TIMES, assemble, points_of, record
 
 FLOOR = 1e3

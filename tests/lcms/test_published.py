@@ -9,15 +9,15 @@ from polars.testing import assert_frame_equal
 from scipy.stats import ttest_ind
 
 from commands import isopair, table
+from isopair.assays.lcms.published import regions
+from isopair.assays.lcms.published.credential import credential
+from isopair.assays.lcms.published.isolock import best_drift, lock_runs, merge_spectra
+from isopair.assays.lcms.tables import MERGED_SPECTRUM
 from isopair.cli.draft import draft_sheet
-from isopair.lcms.published import regions
-from isopair.lcms.published.credential import credential
-from isopair.lcms.published.isolock import best_drift, lock_runs, merge_spectra
-from isopair.lcms.tables import MERGED_SPECTRUM
 from isopair.readers.run import Run, Scans
+from isopair.settings.published import PublishedCredential, PublishedIsolock
 from isopair.simulate.lcms import DESIGNS, simulate
 from isopair.simulate.mzml import write_mzml
-from isopair.study.settings.published import PublishedCredential, PublishedIsolock
 from stages import run_lcms
 
 DESIGN = replace(DESIGNS["demo"], runs=14, compounds=50, duration_s=120.0, ms2_per_cycle=0)
@@ -121,7 +121,7 @@ def test_bounds_move_by_the_tested_shift(made):
 def test_chunks_add_up_to_the_same_spectrum(made):
     _, found, study = made
     whole, *parts = (
-        lock_runs(study, found.lanes, runs, PublishedIsolock(), 1)
+        lock_runs(study, found.channels, runs, PublishedIsolock(), 1)
         for runs in (range(5), range(2), range(2, 5))
     )
     assert_frame_equal(whole[0], pl.concat(part[0] for part in parts))

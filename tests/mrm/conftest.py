@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from isopair.mrm.accept import accept_peaks
-from isopair.mrm.batch import process
-from isopair.mrm.forests import accept_model
-from isopair.mrm.signals import by_feature
-from isopair.mrm.transitions import read_transitions
+from isopair.assays.mrm.accept.accept import accept_peaks
+from isopair.assays.mrm.batch import process
+from isopair.assays.mrm.forests import accept_model
+from isopair.assays.mrm.signals import by_feature
+from isopair.assays.mrm.transitions.read import read_transitions
 from isopair.readers.run import Chromatogram
-from isopair.study.settings.mrm import Accept, Mrm
+from isopair.settings.mrm import Accept, Mrm
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from isopair.mrm.align import fit_trend
-from isopair.mrm.matching import Matcher
+from isopair.assays.mrm.align.align import fit_trend
+from isopair.assays.mrm.matching import Matcher
 from isopair.simulate.mrm import Batch, Design
 from isopair.simulate.mrm.trial import RIGHT, Trial, tally
 

@@ -3,10 +3,10 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 
+from isopair.assays.mrm.accept.concentrations import calibrate, fit_line
 from isopair.errors import InputError
-from isopair.mrm.calibrate import calibrate, fit_line
-from isopair.study.injection import Injection
-from isopair.study.settings.mrm import Calibration
+from isopair.settings.mrm import Calibration
+from isopair.sheet.injection import Injection
 
 LIST = "name,precursor_mz,product_mz,role\nA,90,44,\nA,93,46,standard\nB,132,86,\n"
 

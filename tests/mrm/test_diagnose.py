@@ -1,7 +1,7 @@
 import polars as pl
 
-from isopair.mrm.diagnose import describe_runs
-from isopair.study.injection import Injection
+from isopair.assays.mrm.diagnose import describe_runs
+from isopair.sheet.injection import Injection
 
 
 def test_runs_that_stand_out_are_named_but_blanks_are_not():

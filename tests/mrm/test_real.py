@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from benchmarks.mrm_real import platelet
-from isopair.mrm.transitions import read_transitions
+from isopair.assays.mrm.transitions.read import read_transitions
 from isopair.readers.read import read_run
 
 

@@ -3,13 +3,13 @@ import polars as pl
 import pytest
 from sklearn.metrics import f1_score, roc_auc_score
 
+from isopair.assays.mrm.forests import Picker, accept_model
+from isopair.assays.mrm.train.review import read_review
+from isopair.assays.mrm.train.training import classification_scores, train
 from isopair.errors import InputError
-from isopair.mrm.forests import Picker, accept_model
-from isopair.mrm.review import read_review
-from isopair.mrm.training import classification_scores, train
+from isopair.settings.mrm import Accept, Mrm
 from isopair.simulate.mrm import Batch, Design
 from isopair.simulate.mrm.trial import Trial
-from isopair.study.settings.mrm import Accept, Mrm
 
 HEAD = "name,file,label,start_min,end_min\n"
 

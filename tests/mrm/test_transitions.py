@@ -1,10 +1,10 @@
 import openpyxl
 import pytest
 
+from isopair.assays.mrm.transitions.read import read_transitions
+from isopair.assays.mrm.transitions.settle import settle
 from isopair.errors import InputError
-from isopair.mrm.survey import settle
-from isopair.mrm.transitions import read_transitions
-from isopair.study.settings.mrm import Mrm
+from isopair.settings.mrm import Mrm
 
 HEAD = "name,precursor_mz,product_mz"
 OURS = f"""{HEAD},polarity,role,rt_min,ratio,collision_energy

@@ -10,7 +10,7 @@ from commands import ROOT
 from isopair.cli import workflow
 from isopair.cli.main import PASS_ON, parser
 from isopair.errors import InputError
-from isopair.study.settings.load import parse_assignments
+from isopair.settings.load import parse_assignments
 
 PATTERNS = ("*.md", "docs/*.md", "config/*.md", "reanalyses/**/*.md")
 PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))

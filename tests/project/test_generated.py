@@ -12,10 +12,10 @@ from packaging.utils import canonicalize_name
 from commands import ROOT
 from isopair import __version__
 from isopair.engine.plan import SIMULATED
+from isopair.settings.document import generated
+from isopair.sheet import read_sheet
 from isopair.simulate.lcms import DESIGNS, Simulation
 from isopair.simulate.lcms.study import DEMO_SEED
-from isopair.study.settings.document import generated
-from isopair.study.sheet import read_sheet
 
 
 def text(name):

@@ -46,11 +46,11 @@ def test_no_module_imports_its_own_layer_or_one_above():
 
 def test_the_check_sees_each_way_to_break_the_rule():
     for source in (
-        "from isopair.gcms.pool import x",
+        "from isopair.calibrate.warp import x",
         "def f():\n    import isopair.report.page",
         "from isopair import export",
         "import_module(f'isopair.cli.{name}')",
         "from snakemake.io import expand",
     ):
-        assert forbidden("lcms", source), source
-    assert not forbidden("lcms", "from isopair.numerics import warp\nimport isopair.lcms.pool")
+        assert forbidden("readers", source), source
+    assert not forbidden("readers", "from isopair.signal import trace\nimport isopair.readers.mzml")

@@ -12,11 +12,11 @@ import pytest
 from commands import ROOT, isopair, table
 from isopair import InputError, open_study
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
+from isopair.assays.lcms.reference import PARTS, Reference
 from isopair.engine.plan import Plan
 from isopair.export.record import Record
 from isopair.export.values import values_checksum
-from isopair.lcms.reference import PARTS, Reference
-from isopair.study.settings.load import CONFIG, read_config
+from isopair.settings.load import CONFIG, read_config
 
 FIRST = ROOT / "tests/data/study-0.1.0"
 PROMISED = {

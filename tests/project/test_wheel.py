@@ -52,7 +52,7 @@ def test_the_installed_copy_plans_a_run_by_itself(site, tmp_path):
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert "rule provenance:" in done.stdout + done.stderr
-    where = "from isopair.study.files import workflow_root; print(workflow_root())"
+    where = "from isopair.storage.files import workflow_root; print(workflow_root())"
     root = subprocess.check_output(
         [sys.executable, "-c", where], cwd=tmp_path, env={"PYTHONPATH": str(site)}, text=True
     )

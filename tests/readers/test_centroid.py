@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from isopair.numerics.centroid import centroid_scans, looks_profile
 from isopair.readers.describe import describe
+from isopair.signal.centroid import centroid_scans, looks_profile
 from readers.builders import Scan, assert_holds, gaussians, mzml, read, sample_scans
 
 STEP = 0.001

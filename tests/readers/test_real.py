@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 from isopair.errors import InputError
-from isopair.numerics.centroid import centroid_scans
 from isopair.readers import assemble
 from isopair.readers.describe import describe
 from isopair.readers.find import raw_files
 from isopair.readers.read import read_run
 from isopair.readers.stream import chunks
+from isopair.signal.centroid import centroid_scans
 from readers.builders import assert_same, read
 
 # MS1 scans, MS2 scans, chromatograms, polarities and whether profile; or the cause of refusal.

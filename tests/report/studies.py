@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.report.chapter import Chapter, Source
+from isopair.charts.chapter import Chapter, Source
+from isopair.charts.groups import placed
 from isopair.report.figures import draw
-from isopair.report.groups import placed
 from isopair.report.page import render
 from isopair.report.panel import read_panel
 from isopair.report.results import Results, read_notes
 from isopair.report.stored import Drawn
-from isopair.study import findings, tables
-from isopair.study.settings.load import resolve
+from isopair.settings.load import resolve
+from isopair.storage import findings, tables
 
 MARKUP = "<b>$x$</b></script><img src=x onerror=alert(1)>{{7*7}}é漢"
 NO_FIGURES = Drawn("Processing", "", [], [], [], [])

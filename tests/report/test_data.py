@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from isopair.charts.groups import groupings, placed
 from isopair.report import pack, panel
 from isopair.report.explorer import Budget, explore
-from isopair.report.groups import groupings, placed
 from isopair.report.values import read_values
 from report.studies import Study, area_of, feature_table, sheet, trace_reader, unpack
 

@@ -5,18 +5,19 @@ import numpy as np
 import polars as pl
 import pytest
 
+from isopair.assays.lcms import chapter as lcms
+from isopair.assays.lcms.tables import FUNNEL
+from isopair.charts import plots
+from isopair.charts.chapter import Chart, Listing, Source
+from isopair.charts.groups import placed
 from isopair.errors import InputError
-from isopair.lcms.tables import FUNNEL
-from isopair.report import plots, stored
-from isopair.report.assays import lcms
-from isopair.report.chapter import Chart, Listing, Source
-from isopair.report.groups import placed
+from isopair.report import stored
 from isopair.report.methods import methods
+from isopair.settings.load import resolve
+from isopair.sheet.injection import Injection
 from isopair.simulate.lcms.design import Design
 from isopair.simulate.lcms.study import simulate
-from isopair.study.injection import Injection
-from isopair.study.settings.load import resolve
-from isopair.study.tables import MEASUREMENTS
+from isopair.storage.tables import MEASUREMENTS
 from report.studies import MARKUP, NO_FIGURES, Study, feature_table, sheet
 from stages import run_lcms
 

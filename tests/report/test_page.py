@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 import polars as pl
 import pytest
 
-from isopair.report.chapter import Listing
+from isopair.charts.chapter import Listing
 from isopair.report.explorer import Budget
-from isopair.study import tables
+from isopair.storage import tables
 from report.studies import MARKUP, Study, area_of, feature_table, mz_of, sheet
 
 playwright = pytest.importorskip("playwright.sync_api")

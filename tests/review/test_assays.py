@@ -5,12 +5,12 @@ import pytest
 
 import isopair
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, Decision, write_decisions
+from isopair.assays.mrm.forests import Picker, accept_model
 from isopair.cli.main import main
-from isopair.mrm.forests import Picker, accept_model
 from isopair.review.desk import Desk
+from isopair.settings.load import CONFIG, read_config, resolve
 from isopair.simulate import gcms, mrm
-from isopair.study.settings.load import CONFIG, read_config, resolve
-from isopair.study.tables import MEASUREMENTS
+from isopair.storage.tables import MEASUREMENTS
 from reviewing import run_simulated
 
 

@@ -3,14 +3,14 @@ import polars as pl
 import pytest
 
 import isopair
+from isopair.assays.lcms.score.quality import PURPOSE, load_model, predict_quality
 from isopair.cli.main import main
 from isopair.errors import InputError
-from isopair.lcms.quality import PURPOSE, load_model, predict_quality
-from isopair.numerics.models import Model
+from isopair.learn.models import Model
 from isopair.review.training.classifiers import adjusted
 from isopair.review.training.kinds import use_models
 from isopair.review.training.outcome import Score, held_out, stratified_folds
-from isopair.study.settings.load import CONFIG, read_config
+from isopair.settings.load import CONFIG, read_config
 
 MODEL = "config/quality_model.json"
 

@@ -1,6 +1,6 @@
 import os
 
-from isopair.study.parallel import each
+from isopair.parallel import each
 
 
 def test_reading_ahead_passes_over_what_is_no_plain_file(tmp_path):

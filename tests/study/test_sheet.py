@@ -1,8 +1,8 @@
 import pytest
 
 from isopair.errors import InputError
-from isopair.study.injection import Injection
-from isopair.study.sheet import factor_numbers, read_sheet, write_sheet
+from isopair.sheet import factor_numbers, read_sheet, write_sheet
+from isopair.sheet.injection import Injection
 
 AWKWARD_NAMES = ["001", "1", "1e5", "NA", "2018-07.a", "=A1", "<b>", "#7", 'a "b"', "{x}$y", "µ"]
 

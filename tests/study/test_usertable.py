@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isopair.errors import InputError
-from isopair.study.usertable import read_table, write_table
+from isopair.usertables import read_table, write_table
 
 COLUMNS = {"name": ("compound",), "mz": ("mass",), "rt": ("retention time",)}
 ROWS = [["Name", "m/z", "RT (min)"], ["Äpfelsäure", "133.0142", "1.5"], ["a, b; c", "89.02", "2"]]

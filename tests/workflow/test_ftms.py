@@ -13,7 +13,7 @@ from infusion import concatenate, one_run
 from isopair.simulate.ftms import Design, simulate
 from isopair.simulate.ftms.score import match, score
 from isopair.simulate.mzml import write_mzml
-from isopair.study.files import PACKAGE
+from isopair.storage.files import PACKAGE
 from reanalyses import common
 from reanalyses.scan_centric import __main__ as scan_centric
 

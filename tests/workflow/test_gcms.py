@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import isopair
-from isopair.gcms.traces import read_traces
+from isopair.assays.gcms.traces import read_traces
 from isopair.readers.library import read_library, write_msp
 from isopair.simulate.gcms import DESIGNS, simulate
 

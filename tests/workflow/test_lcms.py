@@ -17,10 +17,10 @@ from polars.testing import assert_frame_equal
 
 from commands import ISOPAIR, ROOT, TABLES, environment, isopair, pending, table
 from isopair import InputError, open_study
+from isopair.sheet import read_sheet, write_sheet
 from isopair.simulate.lcms import DESIGNS, Simulation, simulate
 from isopair.simulate.mzml import write_mzml
 from isopair.simulate.score import score
-from isopair.study.sheet import read_sheet, write_sheet
 
 DESIGN = replace(DESIGNS["demo"], runs=14, compounds=50, duration_s=120.0, noise_per_scan=20.0)
 NAMES = ["001", "1", "1e5", "NA", "2018-07.a", "=A1", "<b>"]
@@ -101,7 +101,7 @@ def test_code_reruns_its_stage_and_a_reinstall_nothing(made, tmp_path):
         shutil.copytree(ROOT / name, tmp_path / name, copy_function=shutil.copyfile)
     shutil.copyfile(ROOT / "Snakefile", tmp_path / "Snakefile")
     assert pending(made.study, root=tmp_path) == set()
-    with (tmp_path / "src/isopair/lcms/metrics.py").open("a") as source:
+    with (tmp_path / "src/isopair/assays/lcms/score/metrics.py").open("a") as source:
         source.write("EDITED = True\n")
     rules = pending(made.study, root=tmp_path)
     assert "quality" in rules

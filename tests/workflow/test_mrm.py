@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import isopair
-from isopair.mrm.review import train_on_review
+from isopair.assays.mrm.train.review import train_on_review
 from isopair.simulate.mrm import Design, simulate
 from isopair.simulate.mrm.trial import RIGHT, tally, true_columns
 

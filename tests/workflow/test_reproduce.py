@@ -18,8 +18,8 @@ from isopair.cli import repeat
 from isopair.cli.main import main
 from isopair.engine.plan import Plan
 from isopair.export.record import Record
-from isopair.study.files import checksum
-from isopair.study.settings.load import read_config
+from isopair.settings.load import read_config
+from isopair.storage.files import checksum
 from tiny import tiny_study
 
 IMPORTER = """

@@ -20,7 +20,7 @@ rule panel:
     resources:
         **plan.resources(file_copies=6),
     params:
-        **stage("panel", "assay", columns=ALL_COLUMNS, modules=[f"{settings.assay}.traces"]),
+        **stage("panel", "assay", columns=ALL_COLUMNS, modules=[f"assays.{settings.assay}.traces"]),
     script:
         "../../scripts/panel.py"
 
@@ -55,7 +55,7 @@ rule figures:
             "quality",
             *ASSAY_SECTIONS,
             columns=ALL_COLUMNS,
-            modules=[f"report.assays.{settings.assay}"],
+            modules=[f"assays.{settings.assay}.chapter"],
         ),
     script:
         "../../scripts/figures.py"

@@ -32,7 +32,7 @@ rule remeasure:
             "assay",
             "quantify",
             columns=("sample", "file"),
-            modules=[f"{settings.assay}.remeasure"] if settings.assay in CHROMATOGRAPHIC else [],
+            modules=[f"assays.{settings.assay}.measure.remeasure"] if settings.assay in CHROMATOGRAPHIC else [],
             files=[BOUNDS],
         ),
     script:

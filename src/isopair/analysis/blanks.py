@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Floats
-from isopair.numerics.robust import Strongest, row_mean, row_sd
-from isopair.study.blocks import Measurements
-from isopair.study.injection import Injection
-from isopair.study.settings.common import Blanks
-from isopair.study.tables import FLAGS
+from isopair.arrays import Floats
+from isopair.settings.common import Blanks
+from isopair.sheet.injection import Injection
+from isopair.signal.robust import Strongest, row_mean, row_sd
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import FLAGS
 
 MIN_QCS = 3
 

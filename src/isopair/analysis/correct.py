@@ -13,11 +13,11 @@ from isopair.analysis import normalise
 from isopair.analysis.drift import Drift, batch_gap, cv, logarithm, without_spikes
 from isopair.analysis.notes import Notes, listed
 from isopair.analysis.sequence import Sequenced
-from isopair.numerics.arrays import Flags, Floats, Ints
-from isopair.numerics.robust import row_median, spread_over
-from isopair.study.blocks import Measurements
-from isopair.study.findings import CORRECTION_RUNS, CORRECTION_SUMMARY
-from isopair.study.settings.analysis import Correct
+from isopair.arrays import Flags, Floats, Ints
+from isopair.settings.analysis import Correct
+from isopair.signal.robust import row_median, spread_over
+from isopair.storage.blocks import Measurements
+from isopair.storage.findings import CORRECTION_RUNS, CORRECTION_SUMMARY
 
 PANEL_FEATURES = 1500
 PANEL_CELLS = 3_000_000

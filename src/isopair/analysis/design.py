@@ -20,9 +20,9 @@ from isopair.analysis.factors import (
 from isopair.analysis.formula import Formula, parse_formula
 from isopair.analysis.linear import Model
 from isopair.analysis.notes import Notes, listed
-from isopair.numerics.arrays import Flags
-from isopair.study.settings.analysis import Stats
-from isopair.study.tables import SAMPLES
+from isopair.arrays import Flags
+from isopair.settings.analysis import Stats
+from isopair.storage.tables import SAMPLES
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from isopair.analysis.sequence import Sequenced, batch_medians
 from isopair.analysis.smoother import Smoother
-from isopair.numerics.arrays import Flags, Floats, Ints
-from isopair.numerics.robust import SD_PER_MAD, row_mean, row_median, row_sd
+from isopair.arrays import Flags, Floats, Ints
+from isopair.signal.robust import SD_PER_MAD, row_mean, row_median, row_sd
 
 FOLDS = 8
 MIN_VALUES = 3

@@ -7,8 +7,8 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from isopair.numerics.arrays import Flags, Floats
-from isopair.study.sheet.factors import factor_numbers
+from isopair.arrays import Flags, Floats
+from isopair.sheet.factors import factor_numbers
 
 Columns = Mapping[str, Sequence[str | None]]
 

@@ -5,8 +5,8 @@ import re
 import polars as pl
 
 from isopair.errors import InputError
-from isopair.study.files import AnyPath
-from isopair.study.usertable import UserTable, is_missing, read_table, times
+from isopair.storage.files import AnyPath
+from isopair.usertables import UserTable, is_missing, read_table, times
 
 TIMES = ("rt", "rtmed", "rtime", "row retention time", "retention time", "average rt", "time")
 COLUMNS = {

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr, stdtr
 
 from isopair.analysis.factors import Factor
-from isopair.numerics.arrays import Floats
-from isopair.numerics.robust import row_mean
+from isopair.arrays import Floats
+from isopair.signal.robust import row_mean
 
 # Beyond this, levels are only compared with the reference.
 MOST_PAIRED_LEVELS = 8

@@ -15,7 +15,7 @@ from scipy.special import fdtrc
 
 from isopair.analysis.factors import Factor
 from isopair.analysis.formula import Formula, Term
-from isopair.numerics.arrays import Flags, Floats, Ints
+from isopair.arrays import Flags, Floats, Ints
 
 RANK_TOLERANCE = 1e-9
 # Values that agree to the precision that areas are stored in do not vary.

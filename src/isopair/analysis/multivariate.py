@@ -8,7 +8,7 @@ import polars as pl
 
 from isopair.analysis import ordination
 from isopair.analysis.design import Design
-from isopair.numerics.arrays import Flags, Floats, Ints
+from isopair.arrays import Flags, Floats, Ints
 
 # Matrices of samples by samples must not grow with the study.
 MOST_IN_PCA = 1000

@@ -12,12 +12,12 @@ import polars as pl
 from isopair.analysis.drift import logarithm
 from isopair.analysis.factors import find_column, suggest
 from isopair.analysis.sequence import Sequenced
+from isopair.arrays import Floats, Ints
 from isopair.errors import InputError
-from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.robust import row_median
-from isopair.study.injection import Injection
-from isopair.study.settings.analysis import Correct
-from isopair.study.sheet.factors import factor_numbers
+from isopair.settings.analysis import Correct
+from isopair.sheet.factors import factor_numbers
+from isopair.sheet.injection import Injection
+from isopair.signal.robust import row_median
 
 # The median of fewer features follows their biology, not the sample's dilution.
 MIN_FEATURES = 10

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from isopair.study.tables import NOTES
+from isopair.storage.tables import NOTES
 
 NAMES_SHOWN = 4
 

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from isopair.analysis.linear import Added, Decomposition
-from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.robust import row_mean, row_sd
+from isopair.arrays import Floats, Ints
+from isopair.signal.robust import row_mean, row_sd
 
 SEED = 0
 NMDS_ROUNDS = 200

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from isopair.numerics.masses import PPM
-from isopair.numerics.robust import pairs_within
-from isopair.study.usertable.times import SECONDS_IN
+from isopair.chem.masses import PPM
+from isopair.signal.robust import pairs_within
+from isopair.usertables.times import SECONDS_IN
 
 # The paper collapses within 5 ppm and 2 minutes, and then matches within 15 ppm and 3.5 minutes.
 COLLAPSE_PPM_SHARE, COLLAPSE_TIME_SHARE = 5 / 15, 2 / 3.5

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from isopair.analysis.factors import SEQUENCE
 from isopair.analysis.formula import parse_formula
 from isopair.analysis.normalise import by_column, chosen_normalisation
-from isopair.study.injection import Injection
-from isopair.study.settings.model import Settings
+from isopair.settings.model import Settings
+from isopair.sheet.injection import Injection
 
 
 def check_settings(settings: Settings, injections: Sequence[Injection]) -> None:

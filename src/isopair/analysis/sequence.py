@@ -8,9 +8,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from isopair.analysis.factors import Factor, groupings, overlap, read_factor
-from isopair.numerics.arrays import Flags, Floats, Ints
-from isopair.numerics.robust import row_median
-from isopair.study.injection import Injection
+from isopair.arrays import Flags, Floats, Ints
+from isopair.sheet.injection import Injection
+from isopair.signal.robust import row_median
 
 # With fewer, leaving one out leaves too little to judge by.
 MIN_QCS = 4

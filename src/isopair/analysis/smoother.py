@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isopair.numerics.arrays import Floats, Ints
+from isopair.arrays import Floats, Ints
 
 # Variances of a step or a curve, as multiples of the noise's.
 SIZES = np.array([0, 0.25, 1, 4, 16, 64, 256, 2048])

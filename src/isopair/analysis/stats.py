@@ -10,10 +10,10 @@ from isopair.analysis.design import Design, design, sample_columns
 from isopair.analysis.multivariate import MOST_IN_DISTANCES, Pca, Subset, Sweep
 from isopair.analysis.notes import Notes
 from isopair.analysis.univariate import SIGNIFICANT, Tests
-from isopair.numerics.arrays import Flags, Floats, Ints
-from isopair.study.blocks import blocks
-from isopair.study.findings import ORDINATION, PAIRWISE, PERMANOVA, STATS
-from isopair.study.settings.analysis import Stats
+from isopair.arrays import Flags, Floats, Ints
+from isopair.settings.analysis import Stats
+from isopair.storage.blocks import blocks
+from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, STATS
 
 THRESHOLDS = (0.0, 0.1, 0.5, 0.9)
 

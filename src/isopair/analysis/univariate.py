@@ -8,8 +8,8 @@ import polars as pl
 from isopair.analysis.factors import MOST_GROUPS
 from isopair.analysis.groups import Groups, ranks
 from isopair.analysis.linear import Model, benjamini_hochberg
-from isopair.numerics.arrays import Flags, Floats, Ints
-from isopair.study.findings import PAIRWISE, STATS
+from isopair.arrays import Flags, Floats, Ints
+from isopair.storage.findings import PAIRWISE, STATS
 
 SIGNIFICANT = 0.05
 

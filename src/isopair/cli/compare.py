@@ -9,8 +9,8 @@ from isopair.analysis.foreign import positions, read_foreign, stated_unit
 from isopair.analysis.overlap import likelier_unit, overlap
 from isopair.api import Study
 from isopair.errors import InputError
-from isopair.study.files import write_text
-from isopair.study.usertable.times import SECONDS_IN
+from isopair.storage.files import write_text
+from isopair.usertables.times import SECONDS_IN
 
 # The other tool has not corrected drift as this study has, and may put an apex elsewhere.
 MIN_PPM, PEAK_WIDTHS = 15.0, 3.0

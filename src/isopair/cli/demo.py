@@ -7,7 +7,7 @@ from pathlib import Path
 from isopair.cli import init
 from isopair.cli.run import run
 from isopair.errors import InputError
-from isopair.study.settings.load import CONFIG, overlay, read_config, resolve
+from isopair.settings.load import CONFIG, overlay, read_config, resolve
 
 SIMULATED = "simulated"
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from isopair.errors import InputError
 from isopair.readers.find import acquired, raw_files
 from isopair.readers.locate import RawFolder, by_name, distinct_runs
-from isopair.study.filenames import stem
-from isopair.study.injection import Injection
-from isopair.study.sheet import guess
-from isopair.study.sheet.checks import check_rows, doubts
-from isopair.study.sheet.rows import injections_of, sheet_table
-from isopair.study.sheet.vocabulary import guess_type, marked_type
-from isopair.study.usertable import UserTable, key
+from isopair.sheet import guess
+from isopair.sheet.checks import check_rows, doubts
+from isopair.sheet.filenames import stem
+from isopair.sheet.injection import Injection
+from isopair.sheet.rows import injections_of, sheet_table
+from isopair.sheet.vocabulary import guess_type, marked_type
+from isopair.usertables import UserTable, key
 
 NAMES_SHOWN = 6
 PLURALS = {"blank": "blanks", "qc": "QCs", "standard": "standards"}

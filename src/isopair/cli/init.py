@@ -15,11 +15,11 @@ from isopair.cli.draft import draft_sheet
 from isopair.engine.fingerprint import content
 from isopair.engine.plan import check_named_files
 from isopair.errors import InputError
-from isopair.study.files import write_text
-from isopair.study.injection import Injection
-from isopair.study.settings.document import config_text
-from isopair.study.settings.load import CONFIG, parse_assignments, resolve
-from isopair.study.sheet import read_sheet, write_sheet
+from isopair.settings.document import config_text
+from isopair.settings.load import CONFIG, parse_assignments, resolve
+from isopair.sheet import read_sheet, write_sheet
+from isopair.sheet.injection import Injection
+from isopair.storage.files import write_text
 
 # What --raw and --samples last gave, to tell a new file from one whose row the user deleted.
 ORIGIN = Path("config/origin.json")

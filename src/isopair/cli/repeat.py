@@ -10,13 +10,13 @@ from isopair.cli.run import run
 from isopair.engine.plan import MOST_LISTED, SIMULATED
 from isopair.errors import InputError
 from isopair.export.record import Found, Record
-from isopair.study.files import atomic
-from isopair.study.injection import Injection
-from isopair.study.settings.document import config_text
-from isopair.study.settings.load import CONFIG, named_files, nested, overlay, resolve
-from isopair.study.settings.model import Settings
-from isopair.study.sheet import write_sheet
-from isopair.study.usertable import read_text
+from isopair.settings.document import config_text
+from isopair.settings.load import CONFIG, named_files, nested, overlay, resolve
+from isopair.settings.model import Settings
+from isopair.sheet import write_sheet
+from isopair.sheet.injection import Injection
+from isopair.storage.files import atomic
+from isopair.usertables import read_text
 
 # Which record a study repeats, so that the same command resumes it.
 REPEATS = Path("config/repeats.json")

@@ -11,7 +11,7 @@ from typing import Any
 from isopair.cli import init, workflow
 from isopair.engine.plan import Plan
 from isopair.errors import InputError
-from isopair.study.settings.load import CONFIG, overlay, read_config, resolve
+from isopair.settings.load import CONFIG, overlay, read_config, resolve
 
 MOST_WARNINGS = 8
 

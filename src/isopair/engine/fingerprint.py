@@ -4,52 +4,18 @@ Snakemake sees neither an edit to an imported module nor a file replaced by an o
 takes a reinstall for an edit. So each rule carries hashes of contents as parameters.
 """
 
+import ast
 import hashlib
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from isopair.study.files import PACKAGE, checksum, resource
+from isopair.sources import used_by
+from isopair.storage.files import PACKAGE, checksum
 
-IMPORT = re.compile(r"^\s*from isopair\.?([\w.]*) import (\([^)]*\)|.*)", re.M)
-RESOURCE = re.compile(r"""\bresource\(\s*f?["']([^"'{]+)""")
 # These compute nothing. A setting reaches a rule by its value.
-IGNORED = (PACKAGE / "engine", PACKAGE / "study" / "settings", PACKAGE / "__init__.py")
-
-
-def module_file(name: str) -> Path:
-    """The source of a module, named without the leading `isopair.`."""
-    path = PACKAGE.joinpath(*name.split("."))
-    return path / "__init__.py" if path.is_dir() else path.with_name(f"{path.name}.py")
-
-
-@cache
-def _uses(source: Path) -> tuple[Path, ...]:
-    if source.suffix != ".py":
-        return ()
-    text = source.read_text(encoding="utf-8")
-    found = [
-        module_file(name)
-        for module, names in IMPORT.findall(text)
-        for name in (module, *(f"{module}.{each}" for each in re.findall(r"\w+", names)))
-    ]
-    found += [path for name in RESOURCE.findall(text) for path in _files(resource(name))]
-    return tuple(p for p in found if p.is_file() and not any(map(p.is_relative_to, IGNORED)))
-
-
-def _files(path: Path) -> Iterator[Path]:
-    return path.rglob("*") if path.is_dir() else iter([path])
-
-
-def sources(roots: Iterable[Path]) -> set[Path]:
-    """These files, and the modules and resources that they use at any depth."""
-    seen, pending = set(), list(roots)
-    while pending:
-        if (source := pending.pop()) not in seen:
-            seen.add(source)
-            pending += _uses(source)
-    return seen
+IGNORED = (PACKAGE / "engine", PACKAGE / "settings", PACKAGE / "__init__.py")
+BLOCKS = ("body", "orelse", "finalbody", "handlers", "cases")
 
 
 def digest(parts: Iterable[object]) -> str:
@@ -63,5 +29,27 @@ def content(path: Path) -> str:
     return checksum(path) if path.is_file() else "absent"
 
 
-def code(roots: Iterable[Path]) -> str:
-    return digest(sorted(map(content, sources(roots))))
+def code(source: Path, ignored: Iterable[Path] = ()) -> str:
+    """A hash of a script or module with all that it uses, but for comments and docstrings."""
+    return digest(sorted(map(_meaning, used_by(source, (*IGNORED, *ignored)))))
+
+
+@cache
+def _meaning(path: Path) -> str:
+    if path.suffix != ".py":
+        return content(path)
+    tree = ast.parse(path.read_bytes(), path)
+    _drop_docstrings(tree)
+    return digest([ast.dump(tree, annotate_fields=False)])
+
+
+def _drop_docstrings(node: ast.AST) -> None:
+    for name in BLOCKS:
+        if block := getattr(node, name, None):
+            block[:] = [statement for statement in block if not _is_docstring(statement)]
+            for statement in block:
+                _drop_docstrings(statement)
+
+
+def _is_docstring(statement: ast.AST) -> bool:
+    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)

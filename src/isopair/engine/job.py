@@ -12,9 +12,9 @@ from typing import Any, cast
 
 from isopair.engine.tuning import tune_process
 from isopair.errors import InputError
-from isopair.study.files import write_text
-from isopair.study.injection import Injection
-from isopair.study.settings.model import Settings
+from isopair.settings.model import Settings
+from isopair.sheet.injection import Injection
+from isopair.storage.files import write_text
 
 # Jobs on a cluster have no terminal, so a user's mistake is also left here for the command line.
 ERRORS = Path("logs/errors")

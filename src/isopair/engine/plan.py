@@ -9,10 +9,11 @@ from typing import Any
 
 from isopair.engine import fingerprint
 from isopair.errors import InputError
-from isopair.study.files import stamp, workflow_root
-from isopair.study.settings.load import named_files, resolve
-from isopair.study.settings.model import Settings
-from isopair.study.sheet import read_sheet
+from isopair.settings.load import named_files, resolve
+from isopair.settings.model import Settings
+from isopair.sheet import read_sheet
+from isopair.sources import module_file
+from isopair.storage.files import stamp, workflow_root
 
 SIMULATED = "work/simulate/raw/"
 MOST_THREADS = 8
@@ -108,12 +109,12 @@ class Plan:
         ]
         roots = [
             workflow_root() / "scripts" / f"{script}.py",
-            *map(fingerprint.module_file, modules),
+            *map(module_file, modules),
         ]
         params = {
             "settings": {k: asdict(v) if is_dataclass(v) else v for k, v in values.items()},  # type: ignore[arg-type]
             "sheet": {name: [getattr(i, name) for i in self.injections] for name in columns},
-            "code": fingerprint.code(roots),
+            "code": fingerprint.digest(map(fingerprint.code, roots)),
             "files": {name: fingerprint.content(self.folder / name) for name in (*named, *files)},
         }
         # As functions, so that Snakemake leaves braces in users' text alone.

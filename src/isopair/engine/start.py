@@ -13,8 +13,8 @@ from filelock import FileLock, Timeout
 from isopair.engine.job import ERRORS, report_mistake
 from isopair.engine.plan import Plan
 from isopair.errors import InputError
-from isopair.study.files import remove
-from isopair.study.settings.load import CONFIG, named_files, nested, overlay, read_config, resolve
+from isopair.settings.load import CONFIG, named_files, nested, overlay, read_config, resolve
+from isopair.storage.files import remove
 
 LOCK = Path("logs/run.lock")
 

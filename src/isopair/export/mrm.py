@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from isopair.assays.mrm.train.review import INSTRUCTIONS, file_names, template
 from isopair.export.formats.xlsx import MOST_ROWS, Sheet, write_sheets
-from isopair.mrm.review import INSTRUCTIONS, file_names, template
 from isopair.readers.run import POLARITY_SIGN
-from isopair.study.files import AnyPath
-from isopair.study.injection import Injection
+from isopair.sheet.injection import Injection
+from isopair.storage.files import AnyPath
 
 FIRST = ("name", "sample", "file", "detected", "reason")
 

@@ -13,9 +13,9 @@ import polars as pl
 
 from isopair import __version__
 from isopair.export.values import values_checksum
-from isopair.study.files import PACKAGE, AnyPath, checksum, workflow_root, write_text
-from isopair.study.settings.load import named_files
-from isopair.study.settings.model import Settings
+from isopair.settings.load import named_files
+from isopair.settings.model import Settings
+from isopair.storage.files import PACKAGE, AnyPath, checksum, workflow_root, write_text
 
 FORMAT, VERSION = "isopair.provenance", 1
 # The packages whose arithmetic or decoding can reach a result.

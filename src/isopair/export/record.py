@@ -12,10 +12,10 @@ from typing import Any
 
 from isopair.errors import InputError
 from isopair.export.provenance import FORMAT, VERSION, code_checksum, versions
-from isopair.study.filenames import fold
-from isopair.study.files import checksum
-from isopair.study.injection import Injection
-from isopair.study.settings.load import resolve
+from isopair.settings.load import resolve
+from isopair.sheet.filenames import fold
+from isopair.sheet.injection import Injection
+from isopair.storage.files import checksum
 
 PROVENANCE = Path("results/provenance.json")
 PARTS = ("settings", "versions", "code", "inputs", "files", "tables", "values", "carried")

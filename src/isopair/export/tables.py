@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from isopair.study.blocks import Measurements
-from isopair.study.injection import Injection
-from isopair.study.tables import SAMPLES
+from isopair.sheet.injection import Injection
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import SAMPLES
 
 AVERAGED = ("area", "height", "rt")
 FLAGS = ("detected", "manual")

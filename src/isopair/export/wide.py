@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Floats
-from isopair.study.blocks import blocks
-from isopair.study.files import AnyPath, atomic
+from isopair.arrays import Floats
+from isopair.storage.blocks import blocks
+from isopair.storage.files import AnyPath, atomic
 
 DESCRIBING = ("feature_id", "polarity", "mz", "rt", "name", "adduct", "compound_id", "quality")
 DECIMALS = {"mz": 5, "rt": 2, "quality": 3}

@@ -1,1 +1,1 @@
-"""Targeted MRM with no manual peak review, after automRm (Eilertz, Mitterer and Buescher)."""
+"""Holds `review`, which the manual documents. The assay itself is `isopair.assays.mrm`."""

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from isopair.readers.faults import Unreadable, damaged
 from isopair.readers.sniff import as_text, vendor_of
-from isopair.study.filenames import stem
+from isopair.sheet.filenames import stem
 
 OPTIONS = '--mzML --zlib --filter "peakPicking vendor msLevel=1-"'
 MOBILITY_OPTIONS = '--mzML --zlib --combineIonMobilitySpectra --filter "scanSumming sumMs1=1"'

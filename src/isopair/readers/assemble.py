@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isopair.numerics.arrays import Flags, Ints
+from isopair.arrays import Flags, Ints
 from isopair.readers.faults import Unreadable, check_expansion
 from isopair.readers.points import Points
 from isopair.readers.run import ION_TRAP_SURVEYS, PER_SCAN, Chromatogram, Run, Scans
@@ -184,11 +184,11 @@ def _rearranged(scans: Scans, order: Ints) -> Scans:
         return scans
     offsets = np.concatenate(([0], scans.sizes[order].cumsum()))
     # Sorting needs a copy to read from, so it takes four bytes of each point at a time.
-    lanes = [scans.mz] if is_forward else scans.mz.view(np.uint32).reshape(-1, 2).T
-    for lane in (*lanes, scans.intensity):
-        source = lane if is_forward else lane.copy()
+    channels = [scans.mz] if is_forward else scans.mz.view(np.uint32).reshape(-1, 2).T
+    for channel in (*channels, scans.intensity):
+        source = channel if is_forward else channel.copy()
         for scan, start, end in zip(order, offsets, offsets[1:], strict=False):
-            lane[start:end] = source[scans.offsets[scan] : scans.offsets[scan + 1]]
+            channel[start:end] = source[scans.offsets[scan] : scans.offsets[scan + 1]]
         del source
     return Scans.build(
         offsets,

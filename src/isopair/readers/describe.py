@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from isopair.numerics.arrays import Floats
+from isopair.arrays import Floats
 from isopair.readers.run import ION_TRAP_SURVEYS, POLARITY_SIGN, Run
 
 

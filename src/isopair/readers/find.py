@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from isopair.readers.sniff import InflateError, as_text, format_of, head, vendor_of
-from isopair.study.filenames import (
+from isopair.sheet.filenames import (
     COMPRESSION_SUFFIXES,
     GENERIC_SUFFIXES,
     RAW_SUFFIXES,

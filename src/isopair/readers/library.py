@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isopair.errors import InputError
-from isopair.study.files import AnyPath, write_text
-from isopair.study.usertable.text import decode, read_bytes
+from isopair.storage.files import AnyPath, write_text
+from isopair.usertables.text import decode, read_bytes
 
 # A run of peak lines is one token, so that a large library is not read line by line.
 TOKEN = re.compile(r"((?:[ \t(\[{]*\.?\d[\d.eE+-]*[ \t:,;]+\.?\d.*\n)+)|.*\n")

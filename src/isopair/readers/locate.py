@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
 
 from isopair.readers.find import acquired
-from isopair.study.filenames import as_spreadsheet_number, extensions, fold, stem
+from isopair.sheet.filenames import as_spreadsheet_number, extensions, fold, stem
 
 # Best first. Formats that are not listed need converting.
 READABLE = ("mzml", "mzmlb", "mzxml", "cdf", "netcdf", "nc", "raw", "rawoutput", "txt", "tsv", "")

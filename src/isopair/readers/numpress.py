@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isopair.numerics.arrays import Floats, Ints
-from isopair.numerics.jit import kernel
+from isopair.arrays import Floats, Ints
+from isopair.kernels import kernel
 from isopair.readers.faults import damaged
 
 

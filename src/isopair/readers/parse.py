@@ -13,13 +13,13 @@ import numpy as np
 import polars as pl
 
 from isopair.errors import InputError
+from isopair.parallel import each
 from isopair.readers.describe import describe
 from isopair.readers.read import read_run
 from isopair.readers.run import Run
 from isopair.readers.store import write_run
-from isopair.study.files import atomic, checksum, stamp
-from isopair.study.parallel import each
-from isopair.study.tables import CHECKPOINTS, PARSED
+from isopair.storage.files import atomic, checksum, stamp
+from isopair.storage.tables import CHECKPOINTS, PARSED
 
 SUMMARY = "summary.json"
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isopair.numerics.arrays import Flags, Floats, Ints
-from isopair.numerics.centroid import centroid_scans, looks_profile
+from isopair.arrays import Flags, Floats, Ints
+from isopair.signal.centroid import centroid_scans, looks_profile
 
 BLOCK_POINTS = 1 << 20
 SCANS_JUDGED = 7

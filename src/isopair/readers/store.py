@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from isopair.readers.run import PER_SCAN, Chromatogram, Run, Scans
-from isopair.study.table import Table
+from isopair.storage.table import Table
 
 SCANS = Table(
     "scans",

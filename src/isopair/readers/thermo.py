@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import opentfraw
 
-from isopair.numerics.arrays import Floats
+from isopair.arrays import Floats
 from isopair.readers import advice
 from isopair.readers.assemble import BEYOND_MS2, Assembler, Spectrum
 from isopair.readers.faults import Unreadable

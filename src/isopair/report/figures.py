@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from isopair.numerics.robust import spread_over
-from isopair.report import plots
-from isopair.report.chapter import Chapter, Chart, Listing, Source
-from isopair.report.colours import GOOD, MUTED, REJECTED
+from isopair.charts import plots
+from isopair.charts.chapter import Chapter, Chart, Listing, Source
+from isopair.charts.colours import GOOD, MUTED, REJECTED
 from isopair.report.panel import LEVELS, PLACES
 from isopair.report.stored import Drawn, grid, picture
+from isopair.signal.robust import spread_over
 
 BINS = 40
 GALLERY_COLUMNS, GALLERY_ROWS, GALLERY_TRACES = 8, 2, 5

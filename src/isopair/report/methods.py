@@ -10,7 +10,7 @@ from isopair.export.wide import of_use
 from isopair.report.overview import counted, design, logged
 from isopair.report.results import Results
 from isopair.report.stored import Drawn
-from isopair.study import findings
+from isopair.storage import findings
 
 # A work is listed if the paragraph names its authors like this.
 WORKS = {

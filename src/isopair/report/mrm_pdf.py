@@ -18,11 +18,11 @@ from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from isopair.mrm.traces import read_traces
-from isopair.numerics.arrays import Floats
-from isopair.report.colours import FAINT, GOOD, INK, MUTED, PALETTE, REJECTED
-from isopair.study.blocks import blocks
-from isopair.study.files import AnyPath, atomic
+from isopair.arrays import Floats
+from isopair.assays.mrm.traces import read_traces
+from isopair.charts.colours import FAINT, GOOD, INK, MUTED, PALETTE, REJECTED
+from isopair.storage.blocks import blocks
+from isopair.storage.files import AnyPath, atomic
 
 PAGE_IN = (11.69, 8.27)
 COLUMNS, ROWS = 6, 7

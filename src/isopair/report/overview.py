@@ -5,15 +5,15 @@ from typing import Any
 
 import polars as pl
 
+from isopair.charts.chapter import Listing
+from isopair.charts.groups import factor_names
 from isopair.export.summary import FOUND
 from isopair.export.wide import of_use
-from isopair.report.chapter import Listing
-from isopair.report.groups import factor_names
 from isopair.report.pack import numbers
 from isopair.report.results import SIGNIFICANT_Q, Results
 from isopair.report.values import Values
-from isopair.study import findings
-from isopair.study.settings.load import keys
+from isopair.settings.load import keys
+from isopair.storage import findings
 
 TYPE_NAMES = {"sample": "sample", "qc": "QC", "blank": "blank", "standard": "standard"}
 POLARITY = pl.col("polarity").replace({"+": "positive", "-": "negative"})

@@ -17,7 +17,7 @@ from isopair.report.pack import pack
 from isopair.report.results import Results
 from isopair.report.stored import Drawn, grid
 from isopair.report.values import read_values
-from isopair.study.files import resource
+from isopair.storage.files import resource
 
 ASSAY_NAMES = {"lcms": "LC-MS", "gcms": "GC-MS", "mrm": "MRM", "ftms": "FT-MS"}
 SCRIPTS = ("dom", "data", "plot", "list", "traces", "detail", "gallery", "study", "main")

@@ -6,10 +6,10 @@ from itertools import zip_longest
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Ints
-from isopair.report.groups import groupings
-from isopair.study.table import Table
-from isopair.study.tables import TRACES, as_lists
+from isopair.arrays import Ints
+from isopair.charts.groups import groupings
+from isopair.storage.table import Table
+from isopair.storage.tables import TRACES, as_lists
 
 # A trace is kept as its points, on a grid that spans all traces of its feature (`low` to `high`).
 # `place` counts grid steps, as do `start` and `end`; `level` is the square root of the share of

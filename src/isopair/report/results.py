@@ -8,14 +8,14 @@ from typing import Any
 
 import polars as pl
 
+from isopair.arrays import Ints
+from isopair.charts.groups import Grouping, groupings, placed
 from isopair.export.tables import measured_samples
-from isopair.numerics.arrays import Ints
-from isopair.report.groups import Grouping, groupings, placed
 from isopair.report.panel import by_interest
-from isopair.study import findings
-from isopair.study.files import AnyPath
-from isopair.study.table import Table
-from isopair.study.tables import AREAS, FEATURES, NOTES, SAMPLES, SIMULATOR, SPECTRA
+from isopair.storage import findings
+from isopair.storage.files import AnyPath
+from isopair.storage.table import Table
+from isopair.storage.tables import AREAS, FEATURES, NOTES, SAMPLES, SIMULATOR, SPECTRA
 
 FINDINGS = {
     findings.CORRECTION.name: findings.CORRECTION_PATH,

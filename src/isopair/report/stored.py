@@ -11,9 +11,9 @@ from typing import Any
 
 import polars as pl
 
+from isopair.charts.chapter import Chart, Listing
 from isopair.errors import InputError
-from isopair.report.chapter import Chart, Listing
-from isopair.study.files import AnyPath, atomic, write_text
+from isopair.storage.files import AnyPath, atomic, write_text
 
 FORMAT, VERSION = "isopair.figures", 1
 MOST_ROWS = 2000

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from isopair.arrays import Floats, Ints
 from isopair.export.wide import of_use
-from isopair.numerics.arrays import Floats, Ints
 from isopair.report.pack import size_codes
 from isopair.report.results import Results
-from isopair.study.blocks import blocks
+from isopair.storage.blocks import blocks
 
 # No budget of the page holds more areas than this.
 MOST_CELLS = 5_000_000

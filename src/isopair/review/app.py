@@ -14,7 +14,7 @@ from isopair.review import guard
 from isopair.review.desk import Desk, Opened
 from isopair.review.ledger import Bounded, Conflict, Edit, Labelled
 from isopair.review.training.kinds import Kind, use_models
-from isopair.study.files import resource
+from isopair.storage.files import resource
 
 Body = TypeVar("Body")
 Json = dict[str, Any]

@@ -17,7 +17,7 @@ import polars as pl
 from isopair.errors import InputError
 from isopair.report.panel import choose_runs
 from isopair.review.edition import Edition, columns
-from isopair.study.files import atomic, remove
+from isopair.storage.files import atomic, remove
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from isopair.review.edition import Edition, columns
 from isopair.review.explain import Explainer
 from isopair.review.ledger import Conflict, Ledger
 from isopair.review.tasks import Task
-from isopair.study.tables import CHECKPOINTS, SPECTRA
+from isopair.storage.tables import CHECKPOINTS, SPECTRA
 
 MOST_PEAKS = 150
 

@@ -11,14 +11,14 @@ from isopair.analysis.decisions.apply import SHIFT
 from isopair.analysis.decisions.match import Matcher, automatic
 from isopair.analysis.decisions.tables import CHROMATOGRAPHIC
 from isopair.api import Study
+from isopair.charts.groups import groupings, placed
 from isopair.engine.fingerprint import content, digest
 from isopair.errors import InputError
 from isopair.export.tables import measured_samples
-from isopair.report.groups import groupings, placed
 from isopair.review.training.kinds import MODEL_FILES
-from isopair.study.files import stamp
-from isopair.study.settings.load import resolve
-from isopair.study.tables import AREAS, MEASUREMENTS
+from isopair.settings.load import resolve
+from isopair.storage.files import stamp
+from isopair.storage.tables import AREAS, MEASUREMENTS
 
 PROVENANCE = "results/provenance.json"
 LISTED = (
@@ -60,11 +60,11 @@ class Edition:
         settings = {k: v for k, v in self.provenance["settings"].items() if k not in AFTER_TRACES}
         places = self.features.select("mz", "rt", "rt_start", "rt_end").write_csv()
         inputs = [(one["sha256"], one["type"]) for one in self.provenance["inputs"]]
-        code = content(Path(str(import_module(f"isopair.{self.assay}.traces").__file__)))
+        code = content(Path(str(import_module(f"isopair.assays.{self.assay}.traces").__file__)))
         return digest([settings, places, inputs, code])
 
     def read_traces(self, features: list[int], runs: list[int], threads: int = 1) -> pl.DataFrame:
-        module = import_module(f"isopair.{self.assay}.traces")
+        module = import_module(f"isopair.assays.{self.assay}.traces")
         try:
             return module.read_traces(self.path, features, runs, threads)
         finally:
@@ -74,7 +74,7 @@ class Edition:
 
     @cached_property
     def _verdicts(self) -> pl.LazyFrame:
-        from isopair.mrm.tables import VERDICTS_PATH
+        from isopair.assays.mrm.tables import VERDICTS_PATH
 
         return MEASUREMENTS.scan(self.path / VERDICTS_PATH)
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isopair.arrays import Floats
+from isopair.assays.lcms.score import quality
 from isopair.errors import InputError
-from isopair.lcms import quality
-from isopair.numerics.arrays import Floats
 from isopair.review.edition import Edition
 
 # What it says against a feature when an input of the quality model pulls it down.

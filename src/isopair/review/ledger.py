@@ -23,7 +23,7 @@ from isopair.analysis.decisions.tables import (
 )
 from isopair.engine.fingerprint import digest
 from isopair.review.edition import Edition
-from isopair.study.files import checksum, stamp
+from isopair.storage.files import checksum, stamp
 
 TABLES = {"labels": LABELS, "bounds": BOUNDS}
 LOCK = "logs/review.lock"

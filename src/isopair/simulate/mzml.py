@@ -15,8 +15,8 @@ import numpy as np
 import pybase64
 
 from isopair.readers.run import Chromatogram, Run, Scans
-from isopair.study.files import AnyPath, atomic
-from isopair.study.tables import SIMULATOR
+from isopair.storage.files import AnyPath, atomic
+from isopair.storage.tables import SIMULATOR
 
 Unit = tuple[str, str]
 Element = tuple[str, str]

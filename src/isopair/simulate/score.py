@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Floats, Ints
+from isopair.arrays import Floats, Ints
 from isopair.simulate.lcms.truth import read_truth
-from isopair.study.files import AnyPath
+from isopair.storage.files import AnyPath
 
 AREA_TOLERANCE = 0.2
 # In floors. An ion that never comes this close to being recorded cannot excuse a feature.

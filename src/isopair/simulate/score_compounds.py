@@ -9,7 +9,7 @@ import polars as pl
 
 from isopair.simulate.lcms.truth import read_truth
 from isopair.simulate.score import match
-from isopair.study.files import AnyPath
+from isopair.storage.files import AnyPath
 
 # At this height the 13C peak of five carbons is itself strong.
 STRONG_FLOORS = 100.0

@@ -1,7 +1,7 @@
 import pytest
 
+from isopair.assays.lcms.annotate.adducts import formula_mass, parse_adduct, read_adducts
 from isopair.errors import InputError
-from isopair.lcms.compounds.adducts import formula_mass, parse_adduct, read_adducts
 
 GLUCOSE = 180.063388
 

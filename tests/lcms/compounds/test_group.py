@@ -2,11 +2,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from isopair.lcms.compounds.adducts import parse_adduct, read_adducts
-from isopair.lcms.compounds.group import group_features
-from isopair.lcms.compounds.profiles import MOST_SAMPLES, sample_columns
-from isopair.study.blocks import Measurements
-from isopair.study.tables import MEASUREMENTS, feature_ids
+from isopair.assays.lcms.annotate.adducts import parse_adduct, read_adducts
+from isopair.assays.lcms.annotate.group import group_features
+from isopair.assays.lcms.annotate.profiles import MOST_SAMPLES, sample_columns
+from isopair.storage.blocks import Measurements
+from isopair.storage.tables import MEASUREMENTS, feature_ids
 
 WIDTH = 5.0
 
@@ -48,13 +48,13 @@ def group(folder, ions, samples=12, apart=False, tolerance_ppm=5.0, **columns):
     )
     MEASUREMENTS.write(cells.with_columns(height=1.0, detected=True), folder / "cells.parquet")
     runs = [*range(samples), *range(apart * samples, (1 + apart) * samples)]
-    lanes = pl.DataFrame({"run": runs, "polarity": [1] * samples + [-1] * samples})
+    channels = pl.DataFrame({"run": runs, "polarity": [1] * samples + [-1] * samples})
     sheet = [f"s{k}" for k in range(samples)] * (1 + apart)
     grouping = group_features(
         features.with_columns(**columns),
         pl.DataFrame({"tolerance_ppm": [tolerance_ppm] * len(ions)}),
         Measurements([folder / "cells.parquet"], len(ions), len(sheet)),
-        sample_columns(sheet, lanes.with_columns(status=pl.lit("ok"), blank=False)),
+        sample_columns(sheet, channels.with_columns(status=pl.lit("ok"), blank=False)),
         read_adducts(),
         0.7,
     )
@@ -105,8 +105,8 @@ def test_ions_that_cannot_be_linked_stand_alone(tmp_path):
 
 def test_a_large_study_is_judged_on_a_spread_of_its_samples():
     runs = pl.DataFrame({"run": range(10_000)})
-    lanes = runs.with_columns(polarity=1, status=pl.lit("ok"), blank=pl.col("run") % 3 == 0)
-    used = sample_columns([str(run) for run in range(10_000)], lanes)["run"]
+    channels = runs.with_columns(polarity=1, status=pl.lit("ok"), blank=pl.col("run") % 3 == 0)
+    used = sample_columns([str(run) for run in range(10_000)], channels)["run"]
     assert len(used) == MOST_SAMPLES
     assert (used % 3 != 0).all()
     assert used.max() > 9_900

@@ -4,11 +4,11 @@ import numpy as np
 import polars as pl
 import pytest
 
+from isopair.assays.lcms.annotate.naming import name_features
 from isopair.errors import InputError
-from isopair.lcms.compounds.naming import name_features
 from isopair.readers.library import Entry, write_msp
-from isopair.study.settings.compounds import Names
-from isopair.study.tables import SPECTRA, feature_ids
+from isopair.settings.compounds import Names
+from isopair.storage.tables import SPECTRA, feature_ids
 
 INSTRUMENT = SimpleNamespace(strong_precision_ppm=0.5, peak_width_s=3.0, unit_resolution=False)
 LINES, LEVELS = [118.065, 146.060, 159.092, 188.071], [20.0, 60.0, 15.0, 100.0]

@@ -7,18 +7,18 @@ import numpy as np
 import polars as pl
 import pytest
 
+from isopair.assays.lcms.annotate.fragments import consensus_spectra, merge_scans
+from isopair.assays.lcms.annotate.naming import name_features
+from isopair.assays.lcms.survey.instrument import by_polarity
+from isopair.assays.lcms.tables import PEAKS
+from isopair.assays.lcms.traces import study_calibration
 from isopair.cli.draft import draft_sheet
-from isopair.lcms.compounds.fragments import consensus_spectra, merge_scans
-from isopair.lcms.compounds.naming import name_features
-from isopair.lcms.instrument import by_polarity
-from isopair.lcms.tables import PEAKS
-from isopair.lcms.traces import study_frame
 from isopair.readers.library import Entry, write_msp
 from isopair.readers.store import SCANS
+from isopair.settings.compounds import Fragments, Names
 from isopair.simulate.lcms import DESIGNS, simulate
 from isopair.simulate.score_compounds import score_compounds, with_truth
-from isopair.study.settings.compounds import Fragments, Names
-from isopair.study.tables import MEASUREMENTS, SPECTRA
+from isopair.storage.tables import MEASUREMENTS, SPECTRA
 from stages import group_lcms, run_lcms
 
 RUNS = 8
@@ -28,7 +28,7 @@ MEASURED = "work/quantify/0000.parquet"
 def spectra_of(folder, measured=None):
     peaks = PEAKS.read(folder / "work/peaks/peaks.parquet")
     measured = measured or [folder / MEASURED]
-    return consensus_spectra(study_frame(folder), range(RUNS), peaks, measured, Fragments(4))
+    return consensus_spectra(study_calibration(folder), range(RUNS), peaks, measured, Fragments(4))
 
 
 @pytest.fixture(scope="module")

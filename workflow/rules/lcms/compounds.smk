@@ -3,11 +3,11 @@ from isopair.engine.start import stopping_on_mistakes
 # A mistake in one of these tables should stop a run at its start, not near its end.
 with stopping_on_mistakes():
     if settings.compounds.adducts:
-        from isopair.lcms.compounds.adducts import read_adducts
+        from isopair.assays.lcms.annotate.adducts import read_adducts
 
         read_adducts(plan.folder / settings.compounds.adducts)
     if settings.names.known:
-        from isopair.lcms.compounds.targets import read_targets
+        from isopair.assays.lcms.annotate.targets import read_targets
 
         read_targets(plan.folder / settings.names.known)
 
@@ -17,7 +17,7 @@ rule compounds:
     input:
         features=JUDGED,
         peaks=PEAKS,
-        lanes=rules.instrument.output.lanes,
+        channels=rules.instrument.output.channels,
         measurements=expand(MEASURED, chunk=plan.chunks),
     output:
         features="work/compounds/features.parquet",

@@ -2,7 +2,7 @@ rule align:
     """Warp each injection's times onto the study's median."""
     input:
         instrument=rules.instrument.output.instrument,
-        lanes=rules.instrument.output.lanes,
+        channels=rules.instrument.output.channels,
         drift=rules.isolock.output.drift,
         landmarks=expand(rules.survey.output.landmarks, chunk=plan.chunks),
         parsed=rules.roster.output.parsed,
@@ -26,7 +26,7 @@ rule align:
 # What it takes to load an injection in the study's frame of mass and time.
 FRAME = {
     "instrument": rules.instrument.output.instrument,
-    "lanes": rules.instrument.output.lanes,
+    "channels": rules.instrument.output.channels,
     "repairs": rules.instrument.output.repairs,
     "drift": DRIFT,
     "warps": WARPS,
@@ -136,7 +136,7 @@ rule quality:
     """Score each feature, and mark isotopologues."""
     input:
         instrument=rules.instrument.output.instrument,
-        lanes=rules.instrument.output.lanes,
+        channels=rules.instrument.output.channels,
         peaks=PEAKS,
         measurements=expand(MEASURED, chunk=plan.chunks),
     output:

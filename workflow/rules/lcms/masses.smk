@@ -30,7 +30,7 @@ rule instrument:
         repairs=expand(rules.survey.output.repairs, chunk=plan.chunks),
     output:
         instrument="work/instrument/instrument.parquet",
-        lanes="work/instrument/lanes.parquet",
+        channels="work/instrument/lanes.parquet",
         repairs="work/instrument/repairs.parquet",
     log:
         "logs/instrument.log",
@@ -50,7 +50,7 @@ rule isolock:
     """Measure each injection's mass drift."""
     input:
         instrument=rules.instrument.output.instrument,
-        lanes=rules.instrument.output.lanes,
+        channels=rules.instrument.output.channels,
         traces=expand(rules.survey.output.traces, chunk=plan.chunks),
         parsed=rules.roster.output.parsed,
     output:
@@ -74,7 +74,7 @@ rule merge:
     """Add the drift-corrected ions of all injections into one spectrum."""
     input:
         instrument=rules.instrument.output.instrument,
-        lanes=rules.instrument.output.lanes,
+        channels=rules.instrument.output.channels,
         drift=rules.isolock.output.drift,
         traces=expand(rules.survey.output.traces, chunk=plan.chunks),
     output:

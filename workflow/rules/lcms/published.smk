@@ -23,7 +23,7 @@ ruleorder: published_quantify > quantify
 rule published_isolock:
     """Lock a chunk's masses to the first injection, and merge its spectra."""
     input:
-        lanes=rules.instrument.output.lanes,
+        channels=rules.instrument.output.channels,
         parsed=rules.parse.output.parsed,
     output:
         drift="work/published_isolock/{chunk}/drift.parquet",
@@ -46,7 +46,7 @@ rule published_isolock:
 rule published_merge:
     """Add up the chunks' spectra."""
     input:
-        lanes=rules.instrument.output.lanes,
+        channels=rules.instrument.output.channels,
         drift=expand(rules.published_isolock.output.drift, chunk=plan.chunks),
         spectra=expand(rules.published_isolock.output.spectrum, chunk=plan.chunks),
     output:

@@ -7,8 +7,8 @@ import polars as pl
 from isopair.analysis.decisions.match import OVERRIDDEN, Place, Placed
 from isopair.analysis.decisions.tables import AMBIGUOUS, BAD, GOOD, Decision
 from isopair.analysis.notes import Notes
-from isopair.study.blocks import Measurements
-from isopair.study.table import Table
+from isopair.storage.blocks import Measurements
+from isopair.storage.table import Table
 
 KEY = ["feature", "run"]
 REJECTED = "rejected in review"

@@ -7,7 +7,7 @@ import polars as pl
 
 from isopair.analysis.decisions.apply import KEY, REMEASURED
 from isopair.analysis.decisions.tables import CHROMATOGRAPHIC
-from isopair.study.settings.model import Settings
+from isopair.settings.model import Settings
 
 
 def take_again(
@@ -16,7 +16,7 @@ def take_again(
     """`REMEASURED` rows for those of `apply.new_bounds`."""
     if settings.assay not in CHROMATOGRAPHIC or bounds.is_empty():
         return REMEASURED.empty()
-    remeasure = import_module(f"isopair.{settings.assay}.remeasure").remeasure
+    remeasure = import_module(f"isopair.assays.{settings.assay}.measure.remeasure").remeasure
     drawn = bounds.select(*KEY, "alone", rt_start="start", rt_end="end")
     parts = remeasure(study, bounds.drop("alone"), settings, threads)
     return REMEASURED.concat(part.join(drawn, on=KEY) for part in parts).sort(KEY)

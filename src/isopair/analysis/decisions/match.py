@@ -13,8 +13,8 @@ import numpy as np
 import polars as pl
 
 from isopair.analysis.decisions.tables import Decision
-from isopair.numerics.arrays import Floats
-from isopair.numerics.masses import PPM
+from isopair.arrays import Floats
+from isopair.chem.masses import PPM
 
 # Where a study's own mass scatter is not known, or is smaller.
 LEAST_PPM = {"lcms": 5.0, "ftms": 1.0}

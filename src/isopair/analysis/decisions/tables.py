@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from isopair.errors import InputError
-from isopair.study.files import AnyPath, atomic
-from isopair.study.usertable import Row, UserTable, is_missing, key, read_table, write_table
+from isopair.storage.files import AnyPath, atomic
+from isopair.usertables import Row, UserTable, is_missing, key, read_table, write_table
 
 LABELS, BOUNDS = "config/review_labels.tsv", "config/review_bounds.tsv"
 VERSION = 1

@@ -10,8 +10,8 @@ import polars as pl
 from isopair.export.formats.mgf import block, stored_peaks
 from isopair.export.formats.results import Results
 from isopair.export.formats.text import number_rows, one_line, plain_rows, safe_names, write_rows
-from isopair.study.filenames import stem
-from isopair.study.usertable.table import unused
+from isopair.sheet.filenames import stem
+from isopair.usertables.table import unused
 
 SECONDS_PER_MINUTE = 60
 

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from isopair import __version__
+from isopair.arrays import Floats
 from isopair.export.formats.results import POLARITY_NAMES, Results
 from isopair.export.formats.text import number_rows, one_line, plain_rows, write_rows
-from isopair.numerics.arrays import Floats
 
 NULL = "null"
 UNDEFINED = "undefined"

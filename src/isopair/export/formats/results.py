@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from isopair.arrays import Floats
 from isopair.errors import InputError
 from isopair.export.tables import measured_samples
 from isopair.export.wide import of_use, wide_blocks
-from isopair.numerics.arrays import Floats
-from isopair.study.blocks import blocks
-from isopair.study.settings.common import Exports
-from isopair.study.sheet import factor_numbers
-from isopair.study.tables import SAMPLES
-from isopair.study.usertable import is_missing, key
+from isopair.settings.common import Exports
+from isopair.sheet import factor_numbers
+from isopair.storage.blocks import blocks
+from isopair.storage.tables import SAMPLES
+from isopair.usertables import is_missing, key
 
 # Columns that only some assays have. The others' exports see them as null.
 ION_COLUMNS = {

@@ -11,8 +11,8 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Floats
-from isopair.study.usertable.table import unused
+from isopair.arrays import Floats
+from isopair.usertables.table import unused
 
 EXPONENT = re.compile(rb"[\d.]+e[+-]?\d+")
 SAFE = re.compile(r"[A-Za-z]\w*", re.ASCII)

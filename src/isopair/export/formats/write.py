@@ -12,8 +12,8 @@ from isopair.export.formats.results import NotExported, Results
 from isopair.export.formats.sirius import write_sirius
 from isopair.export.formats.w4m import write_w4m
 from isopair.export.formats.workbook import write_workbook
-from isopair.study.files import AnyPath, atomic
-from isopair.study.tables import NOTES
+from isopair.storage.files import AnyPath, atomic
+from isopair.storage.tables import NOTES
 
 # A writer fills its folder, and returns sentences for the report.
 FORMATS: dict[str, tuple[str, Callable[[Results, Path], list[str]]]] = {

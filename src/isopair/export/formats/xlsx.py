@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import polars as pl
 
+from isopair.arrays import Floats
 from isopair.export.formats.text import number_rows
-from isopair.numerics.arrays import Floats
-from isopair.study.files import AnyPath, atomic
+from isopair.storage.files import AnyPath, atomic
 
 MOST_COLUMNS = 16_384
 MOST_ROWS = 1_048_576

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from isopair.lcms.quality import PURPOSE
-from isopair.numerics.arrays import Flags, Floats
-from isopair.numerics.fitting import fit_forest, fit_logistic
-from isopair.numerics.models import Model
+from isopair.arrays import Flags, Floats
+from isopair.assays.lcms.score.quality import PURPOSE
+from isopair.learn.fitting import fit_forest, fit_logistic
+from isopair.learn.models import Model
 from isopair.review.training.outcome import held_out, stratified_folds
 
 # As good as no penalty, yet finite where the classes separate.

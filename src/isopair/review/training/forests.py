@@ -8,12 +8,12 @@ import polars as pl
 
 from isopair.analysis.decisions.apply import KEY, as_table, new_bounds
 from isopair.analysis.decisions.tables import BAD, BOUNDS, GOOD, LABELS, read_decisions
+from isopair.arrays import Flags, Floats
+from isopair.assays.mrm.forests import ACCEPT, PICK, Picker, accept_model, predict
+from isopair.assays.mrm.train import training
+from isopair.assays.mrm.train.review import Review, read_evidence, read_review
 from isopair.errors import InputError
-from isopair.mrm import training
-from isopair.mrm.forests import ACCEPT, PICK, Picker, accept_model, predict
-from isopair.mrm.review import Review, read_evidence, read_review
-from isopair.numerics.arrays import Flags, Floats
-from isopair.numerics.models import Model
+from isopair.learn.models import Model
 from isopair.review.edition import Edition
 from isopair.review.training.outcome import (
     FEWEST,
@@ -26,7 +26,7 @@ from isopair.review.training.outcome import (
     held_out,
     unmatched_remarks,
 )
-from isopair.study.settings.mrm import Accept, Mrm
+from isopair.settings.mrm import Accept, Mrm
 
 # Each fold leaves whole targets out, since a target's peaks resemble each other.
 FEWEST_TARGETS = 3

@@ -8,9 +8,9 @@ from typing import Literal
 import yaml
 
 from isopair.errors import InputError
-from isopair.study.files import write_text
-from isopair.study.settings.load import CONFIG, overlay, read_config, resolve
-from isopair.study.usertable import read_text
+from isopair.settings.load import CONFIG, overlay, read_config, resolve
+from isopair.storage.files import write_text
+from isopair.usertables import read_text
 
 Kind = Literal["logistic", "two-metric", "full", "regularised", "forest"]
 

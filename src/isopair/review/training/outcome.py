@@ -8,10 +8,10 @@ import numpy as np
 
 from isopair.analysis.decisions.match import Placed
 from isopair.analysis.notes import listed
+from isopair.arrays import Flags, Floats, Ints
 from isopair.errors import InputError
-from isopair.numerics.arrays import Flags, Floats, Ints
-from isopair.numerics.models import Model
-from isopair.study.files import AnyPath
+from isopair.learn.models import Model
+from isopair.storage.files import AnyPath
 
 FOLDS = 5
 # One of each class for every fold.

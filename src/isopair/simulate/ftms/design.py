@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from isopair.numerics.arrays import Floats
+from isopair.arrays import Floats
 
 # The cosine terms of each analyser's apodisation (Blackman, Hann), the width of its line at half
 # height in Fourier bins, and the bins to either side that are drawn.

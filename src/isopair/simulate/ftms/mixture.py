@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from isopair.numerics.robust import pairs_within
+from isopair.signal.robust import pairs_within
 from isopair.simulate.ftms.design import Design
 from isopair.simulate.lcms import chemistry
 

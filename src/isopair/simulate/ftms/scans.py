@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from isopair.numerics.arrays import Floats
-from isopair.numerics.centroid import centroid_scans
+from isopair.arrays import Floats
+from isopair.signal.centroid import centroid_scans
 from isopair.simulate.ftms.design import POINTS_PER_WIDTH, Design
 
 # The floor stands this many noise SDs high, and is this many charges.

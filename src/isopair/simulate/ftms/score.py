@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from isopair.numerics.masses import PPM
+from isopair.chem.masses import PPM
 from isopair.simulate.ftms.design import POINTS_PER_WIDTH
 from isopair.simulate.ftms.study import Simulation
 

@@ -8,15 +8,15 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from isopair.numerics.arrays import Floats
-from isopair.numerics.masses import PPM
+from isopair.arrays import Floats
+from isopair.chem.masses import PPM
 from isopair.readers.run import Run, Scans
 from isopair.simulate.ftms.design import Design
 from isopair.simulate.ftms.mixture import draw_ions
 from isopair.simulate.ftms.scans import Recorder
 from isopair.simulate.mzml import SIMULATOR, write_mzml
-from isopair.study.files import AnyPath, write_text
-from isopair.study.table import Table
+from isopair.storage.files import AnyPath, write_text
+from isopair.storage.table import Table
 
 IONS = Table("ftms_true_ions", 1, {"ion": pl.UInt32, "mz": pl.Float64}, extensible=True)
 HEIGHTS = Table(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import log_ndtr
 
-from isopair.numerics.arrays import Floats
+from isopair.arrays import Floats
 from isopair.readers.run import Scans
 from isopair.simulate.gcms import spectra
 from isopair.simulate.gcms.design import Design

@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Floats
-from isopair.numerics.robust import row_correlation
+from isopair.arrays import Floats
+from isopair.signal.robust import row_correlation
 from isopair.simulate.gcms.study import Simulation
 
 # A name is right within so many seconds of its compound, whose clock the study's median is not.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from isopair.numerics.arrays import Floats
+from isopair.arrays import Floats
 
 MASSES = 700
 # The silyl ions that nearly all derivatives have, and those that families of them share.

@@ -9,14 +9,14 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from isopair.numerics.arrays import Floats, Ints
+from isopair.arrays import Floats, Ints
 from isopair.readers.library import Entry, write_msp
 from isopair.readers.run import Run
 from isopair.simulate.gcms import spectra
 from isopair.simulate.gcms.design import DESIGNS, Design
 from isopair.simulate.gcms.detector import Peak, record
 from isopair.simulate.mzml import SIMULATOR, write_mzml
-from isopair.study.files import AnyPath, write_text
+from isopair.storage.files import AnyPath, write_text
 
 FIRST_INJECTION = datetime(2024, 1, 8, 9, tzinfo=UTC)
 CARBONS = np.arange(10, 31)

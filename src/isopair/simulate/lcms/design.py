@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isopair.numerics.arrays import Floats
+from isopair.arrays import Floats
 
 
 @dataclass(frozen=True)

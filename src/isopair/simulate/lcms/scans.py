@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from isopair.numerics.arrays import Floats, Ints
+from isopair.arrays import Floats, Ints
 from isopair.readers.run import POLARITY_SIGN, Scans
 from isopair.simulate.lcms import shape
 from isopair.simulate.lcms.design import Design

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from isopair.numerics.arrays import Floats
+from isopair.arrays import Floats
 from isopair.simulate.lcms.design import Design
 
 PREFIX = {"sample": "S", "qc": "QC", "blank": "Blank"}

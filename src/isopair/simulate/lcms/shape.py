@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from isopair.numerics.arrays import Floats, Ints
+from isopair.arrays import Floats, Ints
 
 TAILS = np.geomspace(0.15, 4.0, 24)
 STEP = 0.01

@@ -14,7 +14,7 @@ from isopair.simulate.lcms import fragments, mixture, sequence, shape, truth
 from isopair.simulate.lcms.design import DESIGNS, Design
 from isopair.simulate.lcms.scans import record_ms1
 from isopair.simulate.mzml import SIMULATOR, write_mzml
-from isopair.study.files import AnyPath, write_text
+from isopair.storage.files import AnyPath, write_text
 
 SHEET_COLUMNS = ("sample", "file", "type", "batch", "order", "group")
 FIRST_INJECTION = datetime(2024, 1, 8, 9, tzinfo=UTC)

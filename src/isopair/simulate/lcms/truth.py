@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.numerics.arrays import Flags, Floats
+from isopair.arrays import Flags, Floats
 from isopair.simulate.lcms import shape
 from isopair.simulate.lcms.design import Design
-from isopair.study.files import AnyPath
-from isopair.study.table import Table
+from isopair.storage.files import AnyPath
+from isopair.storage.table import Table
 
 Text, Whole, Real, Flag = pl.String, pl.Int64, pl.Float64, pl.Boolean
 

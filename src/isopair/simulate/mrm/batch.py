@@ -11,12 +11,12 @@ import polars as pl
 from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
-from isopair.numerics.arrays import Floats
+from isopair.arrays import Floats
 from isopair.readers.run import POLARITY_SIGN, Chromatogram, Run, Scans
 from isopair.simulate.mrm.compounds import SHAPE_X, Compound, Elution, draw_compound, wrong_ratios
 from isopair.simulate.mrm.design import DESIGNS, Design
 from isopair.simulate.mzml import SIMULATOR, write_mzml
-from isopair.study.files import AnyPath, write_text
+from isopair.storage.files import AnyPath, write_text
 
 FIRST_INJECTION = datetime(2024, 1, 8, 9, tzinfo=UTC)
 COUNTS_PER_ION = 25.0

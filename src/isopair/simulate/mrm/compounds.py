@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from isopair.numerics.arrays import Floats
-from isopair.numerics.trace import FWHM_PER_SIGMA
+from isopair.arrays import Floats
+from isopair.signal.trace import FWHM_PER_SIGMA
 from isopair.simulate.mrm.design import Design
 
 SHAPE_X = np.linspace(-8, 40, 961)

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.mrm.forests import ACCEPT, PICK, Picker
-from isopair.mrm.training import accept_examples, fit_model, pick_examples
-from isopair.numerics.models import Model
+from isopair.assays.mrm.forests import ACCEPT, PICK, Picker
+from isopair.assays.mrm.train.training import accept_examples, fit_model, pick_examples
+from isopair.learn.models import Model
 from isopair.simulate.mrm.batch import Batch
 from isopair.simulate.mrm.design import random_design
 from isopair.simulate.mrm.trial import Trial
-from isopair.study.files import AnyPath
+from isopair.storage.files import AnyPath
 
 SEEDS = range(10)
 DESIGNS_PER_SEED = 30

@@ -6,11 +6,11 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from isopair.mrm.batch import Evidence, process
-from isopair.mrm.forests import Picker
-from isopair.mrm.signals import by_feature
-from isopair.mrm.training import REJECT, REPORT, SKIP
-from isopair.mrm.transitions import TransitionList, read_transitions
+from isopair.assays.mrm.batch import Evidence, process
+from isopair.assays.mrm.forests import Picker
+from isopair.assays.mrm.signals import by_feature
+from isopair.assays.mrm.train.training import REJECT, REPORT, SKIP
+from isopair.assays.mrm.transitions.read import TransitionList, read_transitions
 from isopair.simulate.mrm.batch import Batch
 
 # An apex within this share of the true width is the right peak.

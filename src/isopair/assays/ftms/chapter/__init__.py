@@ -1,0 +1,5 @@
+"""The FT-MS chapter of the report."""
+
+from isopair.assays.ftms.chapter.chapter import chapter
+
+__all__ = ["chapter"]

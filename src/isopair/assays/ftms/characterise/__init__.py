@@ -1,0 +1,1 @@
+"""Step 1: find each injection's peaks across its scans."""

@@ -1,0 +1,1 @@
+"""Step 2: correct mass drift, and match peaks across injections."""

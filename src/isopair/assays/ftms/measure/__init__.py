@@ -1,0 +1,1 @@
+"""Step 3: measure every peak of the study in every injection."""

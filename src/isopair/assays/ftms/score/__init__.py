@@ -1,0 +1,1 @@
+"""Step 4: rate each peak, pair isotopes, and check formulas."""

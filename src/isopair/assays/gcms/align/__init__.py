@@ -1,0 +1,1 @@
+"""Step 3: match the components of all runs into analytes, and choose each one's ion."""

@@ -1,0 +1,1 @@
+"""Step 5: rate each analyte, give it a retention index, and search the library."""

@@ -1,0 +1,158 @@
+"""Retention indices (van den Dool and Kratz) from a ladder of alkanes or FAMEs."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Flags, Floats, Ints
+from isopair.assays.gcms.spectra import MASSES, grid_of
+from isopair.assays.gcms.tables import LADDER
+from isopair.errors import InputError
+from isopair.storage.files import AnyPath
+from isopair.usertables import Row, UserTable, read_table
+
+COLUMNS = {
+    "carbons": ("carbons", "carbon number", "carbon", "num", "number", "c", "n", "cn", "alkane"),
+    "index": ("index", "retention index", "ri", "kovats index", "kovats", "ki", "lri"),
+    "time": ("minutes", "seconds", "rt", "retention time", "time", "rt min", "rt s", "rt sec"),
+}
+IN_SECONDS = re.compile(r"(?<![a-z])(s|secs?|seconds?)(?![a-z])", re.IGNORECASE)
+# Indices are extended beyond the ladder by at most so many of its last steps.
+EXTENDED_STEPS = 2
+MIN_RUNGS = 3
+# A rung has at least this share of the usual height of the taller ones.
+MIN_HEIGHT = 0.03
+CH2 = 14
+# The molecular ion of a rung is 14 times its carbons, plus this. An ester's count is its acid's.
+ALKANE, ESTER = 2, 46
+
+
+def retention_indices(rt: Floats, ladder: pl.DataFrame) -> Floats:
+    """NaN far outside the ladder, or if there is none."""
+    if len(ladder) < 2:
+        return np.full(len(rt), np.nan)
+    rungs = ladder.select("rt", "index").to_numpy()
+    ends = rungs[[0, -1]] + EXTENDED_STEPS * (rungs[[0, -1]] - rungs[[1, -2]])
+    times, indices = np.vstack([ends[0], rungs, ends[1]]).T
+    return np.interp(rt, times, indices, left=np.nan, right=np.nan)
+
+
+def read_ladder(path: AnyPath, start: float, end: float) -> pl.DataFrame:
+    """A user's table, checked against the times that the runs cover."""
+    table = read_table(path, COLUMNS, ["time"])
+    if "carbons" not in table and "index" not in table:
+        cause = "it has no column `carbons` or `index`"
+        raise InputError(path, cause, "Add one, with the carbon number or index of each rung.")
+    in_seconds = bool(IN_SECONDS.search(table.headings["time"]))
+    rungs = sorted(
+        (_index(table, row), time * (1 if in_seconds else 60), row.line)
+        for row in table.rows
+        if (time := table.number(row, "time")) is not None
+    )
+    if len(rungs) < 2:
+        raise InputError(path, "it has fewer than two rungs", "List each alkane with its time.")
+    for (index, time, line), (next_index, next_time, next_line) in pairwise(rungs):
+        if next_time <= time or next_index == index:
+            cause = f"rows {line} and {next_line}: the larger index must have the later time"
+            raise InputError(path, cause, "Correct or delete one of them.")
+    indices, times, _ = np.array(rungs).T
+    _check_unit(path, times, in_seconds, start, end)
+    return LADDER.conform(pl.DataFrame({"rt": times, "index": indices}))
+
+
+def _index(table: UserTable, row: Row) -> float:
+    if "index" in table and (row["index"] or "carbons" not in table):
+        return table.required_number(row, "index")
+    named = re.fullmatch(r"(?:n-?)?C ?(\d+)(?::0|H\d+)?", row["carbons"], re.IGNORECASE)
+    return 100 * (int(named[1]) if named else table.required_number(row, "carbons"))
+
+
+def _check_unit(path: AnyPath, times: Floats, in_seconds: bool, start: float, end: float) -> None:
+    def covered(rungs: Floats) -> float:
+        """The share of the run and the ladder together that both span."""
+        both = min(rungs[-1], end) - max(rungs[0], start)
+        return max(both, 0) / (max(rungs[-1], end) - min(rungs[0], start))
+
+    unit, other = ("seconds", "minutes") if in_seconds else ("minutes", "seconds")
+    scale = 1 if in_seconds else 60
+    facts = (
+        f"its times, {times[0] / scale:g} to {times[-1] / scale:g}, were read as {unit}, "
+        f"but the runs cover {start / scale:.1f} to {end / scale:.1f} {unit}"
+    )
+    if covered(times * (60 if in_seconds else 1 / 60)) > covered(times):
+        raise InputError(path, f"{facts}; they look like {other}", f"Head the column `{other}`.")
+    if not covered(times):
+        raise InputError(path, facts, "Give a ladder that was run with this study's method.")
+
+
+def find_ladder(components: pl.DataFrame, first_carbon: int | None) -> pl.DataFrame:
+    """The rungs among the components of a ladder run. Empty if they cannot be numbered."""
+    grid, rt = grid_of(components), components["rt"].to_numpy()
+    found = [(_rungs(grid, series), series) for series in (ALKANE, ESTER)]
+    rungs, series = max(found, key=lambda one: len(one[0]))
+    if len(rungs) < MIN_RUNGS:
+        return LADDER.empty()
+    if first_carbon:
+        carbons = np.concatenate(([first_carbon], np.zeros(len(rungs) - 1, np.int64)))
+    else:
+        carbons = _rising(_carbons(grid[rungs], series))
+    carbons = _filled(rt[rungs], carbons)
+    ladder = pl.DataFrame({"rt": rt[rungs], "index": 100.0 * carbons}).filter(carbons > 0)
+    return ladder if len(ladder) >= MIN_RUNGS else LADDER.empty()
+
+
+def _rungs(grid: Floats, series: int) -> Ints:
+    base, total = grid.max(axis=1, initial=0), grid.sum(axis=1)
+    if series == ALKANE:
+        fits: Flags = (grid[:, 29::CH2].sum(axis=1) > 0.45 * total) & (grid[:, 85] > 0.1 * base)
+        fits &= grid[:, [43, 57, 71, 85]].max(axis=1, initial=0) == base
+    else:
+        fits = (grid[:, [74, 87]].max(axis=1, initial=0) >= 0.7 * base) & (grid[:, 87] > 0.2 * base)
+    heights = np.sort(base[fits])[-8:]
+    return np.flatnonzero(fits & (base >= MIN_HEIGHT * np.median(heights if len(heights) else 0)))
+
+
+def _carbons(grid: Floats, series: int) -> Ints:
+    """From the molecular ion; 0 for none. Unlike a fragment's isotope, it tops its neighbours."""
+    masses = np.arange(series + 5 * CH2, MASSES - 2, CH2)
+    tops = (grid[:, masses] > grid[:, masses - 1]) & (grid[:, masses] > grid[:, masses + 1])
+    # And little is heavier, so that a rearrangement ion is not taken for it.
+    heavier = np.cumsum(grid[:, ::-1], axis=1)[:, ::-1]
+    in_series = np.cumsum((grid[:, masses - 1] + grid[:, masses])[:, ::-1], axis=1)[:, ::-1]
+    tops &= in_series < 2.5 * grid[:, masses]
+    tops &= heavier[:, masses + 2] < 5 * grid[:, masses]
+    best = (grid[:, masses] * tops).argmax(axis=1)
+    return np.where(tops.any(axis=1), (masses[best] - series) // CH2, 0)
+
+
+def _rising(carbons: Ints) -> Ints:
+    """Keeps the longest series that rises by one or two a rung, and sets the others to 0."""
+    chains: list[list[int]] = []
+    for k in np.flatnonzero(carbons):
+        fitting = [c for c in chains if 0 < carbons[k] - carbons[c[-1]] <= 2 * (k - c[-1]) + 2]
+        chains.append([*max(fitting, key=len, default=[]), int(k)])
+    longest = max(chains, key=len, default=[])
+    return np.where(np.isin(np.arange(len(carbons)), longest) & (len(longest) > 1), carbons, 0)
+
+
+def _filled(rt: Floats, carbons: Ints) -> Ints:
+    """Numbers the other rungs by their spacing, where that gives nearly a whole number."""
+    carbons = carbons.copy()
+    if np.count_nonzero(carbons) == 1:
+        carbons[1] = carbons[0] + 1
+    for k in sorted(np.flatnonzero(carbons == 0).tolist(), key=lambda k: _distance(k, carbons)):
+        known = np.flatnonzero(carbons)
+        if len(known) < 2:
+            break
+        at = np.clip(np.searchsorted(known, k), 1, len(known) - 1)
+        a, b = known[at - 1], known[at]
+        estimate = carbons[a] + (rt[k] - rt[a]) / (rt[b] - rt[a]) * (carbons[b] - carbons[a])
+        if abs(estimate - round(estimate)) < 0.35 and round(estimate) not in carbons:
+            carbons[k] = max(round(estimate), 0)
+    return carbons
+
+
+def _distance(k: int, carbons: Ints) -> int:
+    return int(abs(np.flatnonzero(carbons) - k).min(initial=len(carbons)))

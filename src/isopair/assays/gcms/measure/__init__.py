@@ -1,0 +1,1 @@
+"""Step 4: integrate every analyte in every run."""

@@ -1,0 +1,152 @@
+"""Measuring every analyte in every run, on its own ion, whether or not that run deconvolved it."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Floats
+from isopair.assays.gcms.align.warps import Clock, clocks
+from isopair.assays.gcms.ions import MIN_SCANS, Instrument, Ions, checkpoints, read_ions
+from isopair.assays.gcms.profile import Model, Neighbours, ramps, weights_of
+from isopair.assays.gcms.spectra import MASSES, arrays, grid_of, nominal
+from isopair.parallel import each
+from isopair.readers.store import read_scans
+from isopair.signal.nnls import fit_nonnegative
+from isopair.storage.tables import MEASUREMENTS
+
+# Bounds, in half-widths from the apex. A Gaussian is down to 0.5% at the first.
+MIN_REACH, MAX_REACH = 2.8, 6.0
+# A run's own width sets its bounds once it is so much wider than the study's: an overload.
+BROADER = 1.3
+# A neighbour is fitted if it usually has this share of the ion, and lies so many widths away.
+MIN_INTERFERENCE, MIN_APART = 0.005, 0.25
+# Standard errors that make a peak `detected`, with and without a component of its own.
+MEMBER_T, LONE_T = 2.0, 6.0
+COLUMNS = ("area", "height", "rt", "clarity", "rt_start", "rt_end")
+
+
+def bounds(analytes: pl.DataFrame) -> tuple[Floats, Floats]:
+    """How far before and after its apex each analyte is integrated."""
+    left, right, tail = analytes.select("left_half", "right_half", "tail").to_numpy().T
+    return MIN_REACH * left, np.clip(tail, MIN_REACH * right, MAX_REACH * right)
+
+
+def quantify_runs(
+    parsed: pl.DataFrame,
+    study: Path,
+    instrument: Instrument,
+    analytes: pl.DataFrame,
+    components: pl.DataFrame,
+    warps: pl.DataFrame,
+    threads: int = 1,
+) -> pl.DataFrame:
+    """`components` carry the `feature` that each is."""
+    folders, clock, targets = checkpoints(parsed, study), clocks(warps), Targets(analytes)
+
+    def of_run(run: int) -> pl.DataFrame:
+        ions = read_ions(read_scans(folders[run]), instrument)
+        return targets.measure(run, ions, components.filter(run=run), clock[run])
+
+    tables = list(each(of_run, list(folders), threads)) or [_table(0, np.empty((0, 6)), [])]
+    return MEASUREMENTS.concat(tables).sort("feature", "run")
+
+
+class Targets:
+    def __init__(self, analytes: pl.DataFrame) -> None:
+        columns = analytes.select("rt", "quant_mz", "left_half", "right_half").to_numpy()
+        self.rt, self.mz, self.left, self.right = columns.T
+        self.before, self.after = bounds(analytes)
+        self.grids = grid_of(analytes)
+        self.whole = np.minimum(nominal(self.mz), MASSES - 1)
+
+    def measure(
+        self,
+        run: int,
+        ions: Ions,
+        own: pl.DataFrame,
+        clock: Clock,
+        drawn: Mapping[int, Floats] | None = None,
+    ) -> pl.DataFrame:
+        """Every analyte; or only those `drawn` in review, each with its apex, start and end."""
+        values = np.full((len(self.rt), len(COLUMNS)), np.nan)
+        if len(ions.rt) < MIN_SCANS:
+            return _table(run, values, [])
+        found = own["feature"].to_numpy()
+        apex, before, after = clock.observed(self.rt), self.before.copy(), self.after.copy()
+        apex[found] = own["rt"].to_numpy()
+        for reach, half, name in (
+            (before, self.left, "left_half"),
+            (after, self.right, "right_half"),
+        ):
+            reach[found] *= np.maximum(own[name].to_numpy() / half[found] / BROADER, 1)
+        profiles = zip(own["first"], arrays(own["profile"]), strict=True)
+        seen = {k: Model(first, y) for k, (first, y) in zip(found, profiles, strict=True)}
+        wanted = np.flatnonzero((apex >= ions.rt[0]) & (apex <= ions.rt[-1]))
+        for k, times in (drawn or {}).items():
+            new, start, end = clock.observed(times)
+            if not start <= apex[k] <= end:
+                apex[k] = new
+                seen.pop(k, None)
+            before[k], after[k] = apex[k] - start, end - apex[k]
+        models = [seen.get(k) or self._template(k, ions, apex[k]) for k in range(len(apex))]
+        neighbours = Neighbours(models)
+        for k in drawn or wanted.tolist():
+            start, end, margin = apex[k] - before[k], apex[k] + after[k], before[k] + after[k]
+            first, stop = np.searchsorted(ions.rt, [start - margin / 3, end + margin / 3])
+            first, stop = max(first - 2, 0), min(stop + 2, len(ions.rt))
+            near = neighbours.within(first, stop)
+            holds = (
+                self.grids[near, self.whole[k]] >= MIN_INTERFERENCE * self.grids[k, self.whole[k]]
+            )
+            apart = abs(apex[near] - apex[k]) >= MIN_APART * (self.left[k] + self.right[k])
+            shapes = [models[other].within(first, stop) for other in (k, *near[holds & apart])]
+            trace = ion_trace(ions, self.mz[k], first, stop, shapes[0])
+            area, height, clarity = _integrate(ions, first, trace, shapes, start, end)
+            values[k] = area, height, apex[k], clarity, start, end
+        values[:, [2, 4, 5]] = clock.aligned(values[:, [2, 4, 5]])
+        return _table(run, values, found.tolist())
+
+    def _template(self, k: int, ions: Ions, apex: float) -> Model:
+        """Two half-Gaussians, for a run in which the analyte was not deconvolved."""
+        first, stop = np.searchsorted(ions.rt, [apex - self.before[k], apex + self.after[k]])
+        x = ions.rt[first:stop] - apex
+        return Model(int(first), 0.5 ** ((x / np.where(x < 0, self.left[k], self.right[k])) ** 2))
+
+
+def ion_trace(ions: Ions, mz: float, first: int, stop: int, profile: Floats) -> Floats:
+    """Of the chromatograms that could be this ion, the one that has most under the profile."""
+    reach = ions.instrument.drift_da(mz)
+    rows = np.arange(*np.searchsorted(ions.traces.mz, [mz - reach, mz + reach]))
+    if not len(rows):
+        return np.zeros(stop - first)
+    traces = ions.block(rows, first, stop)
+    return traces[(traces @ profile).argmax()]
+
+
+def _integrate(
+    ions: Ions, first: int, trace: Floats, profiles: Sequence[Floats], start: float, end: float
+) -> tuple[float, float, float]:
+    """The area and height left when baseline and neighbours are taken off, and the fit's t."""
+    if not trace.any():
+        return 0.0, 0.0, 0.0
+    shapes = np.array([*profiles, *ramps(len(trace))])
+    fit = fit_nonnegative(trace[None], shapes, weights_of(trace[None], ions.noise))
+    amounts, error = fit.amounts[0], fit.errors[0, 0]
+    rt, own = ions.rt[first : first + len(trace)], trace - amounts[1:] @ shapes[1:]
+    x = np.concatenate(([max(start, rt[0])], rt[(rt > start) & (rt < end)], [min(end, rt[-1])]))
+    y = np.interp(x, rt, own)
+    area = float(np.diff(x) @ (y[1:] + y[:-1])) / 2
+    return max(area, 0.0), max(float(y.max()), 0.0), amounts[0] / error if error else 0.0
+
+
+def _table(run: int, values: Floats, found: Sequence[int]) -> pl.DataFrame:
+    table = pl.DataFrame(dict(zip(COLUMNS, values.T.astype(np.float32), strict=True)))
+    least = pl.when(pl.col("feature").is_in(found)).then(MEMBER_T).otherwise(LONE_T)
+    return (
+        table.fill_nan(None)
+        .with_row_index("feature")
+        .with_columns(run=run, detected=(pl.col("clarity") >= least).fill_null(False))
+        .drop("clarity")
+    )

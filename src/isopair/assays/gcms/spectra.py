@@ -1,0 +1,71 @@
+"""Spectra on a grid of whole masses, where they are compared."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Floats, Ints
+
+# Heavier fragments are too rare in GC-MS to tell compounds apart.
+MASSES = 1024
+# Bromine takes up to 0.4 off a fragment's whole number, and hydrogen adds up to 0.6.
+ROUND_UP_FROM = 0.6
+# However weak a spectrum, it must show the ions above this share of the base peak.
+MOST_UNSEEN = 0.15
+
+
+def nominal(mz: Floats) -> Ints:
+    return np.floor(mz + (1 - ROUND_UP_FROM)).astype(np.int64)
+
+
+def on_grid(mz: Sequence[Floats], intensity: Sequence[Floats]) -> Floats:
+    """A row for each spectrum, a column for each whole mass."""
+    rows = np.repeat(np.arange(len(mz)), [len(masses) for masses in mz]).astype(np.int64)
+    whole, values = nominal(np.concatenate([[], *mz])), np.concatenate([[], *intensity])
+    used = (whole >= 0) & (whole < MASSES)
+    cells = np.bincount((rows * MASSES + whole)[used], values[used], len(mz) * MASSES)
+    return cells.reshape(len(mz), MASSES).astype(np.float32)
+
+
+def unit_rows(matrix: Floats) -> Floats:
+    return matrix / np.maximum(np.linalg.norm(matrix, axis=-1, keepdims=True), 1e-30)
+
+
+def directions(grid: Floats) -> Floats:
+    """Rows whose dot product is the cosine of two spectra.
+
+    Roots and a weight for mass keep m/z 73 and 147, which most TMS derivatives share, from
+    deciding it.
+    """
+    return unit_rows(np.sqrt(grid * np.arange(MASSES, dtype=np.float32)))
+
+
+def grid_of(table: pl.DataFrame) -> Floats:
+    """From the list columns `mz` and `intensity`."""
+    return on_grid(arrays(table["mz"]), arrays(table["intensity"]))
+
+
+def arrays(lists: pl.Series) -> list[Floats]:
+    """The rows of a list column."""
+    ends = lists.list.len().cum_sum().to_numpy()
+    return np.split(lists.explode().drop_nulls().to_numpy(), ends[:-1]) if len(ends) else []
+
+
+def interference(grids: Floats, rt: Floats, width: Floats, runs: Floats) -> Floats:
+    """What each analyte's neighbours usually put under its peak, on the grid."""
+    under = np.zeros_like(grids)
+    for k in range(len(rt)):
+        apart = (rt - rt[k]) / (width + width[k])
+        near = np.flatnonzero((abs(apart) < 2) & (np.arange(len(rt)) != k))
+        overlap = np.exp(-2 * apart[near] ** 2) * np.minimum(runs[near] / runs[k], 1)
+        under[k] = overlap @ grids[near]
+    return under
+
+
+def likeness(a: Floats, b: Floats) -> Floats:
+    """The cosine of each pair of rows, less the ions that the weaker of the two could not show."""
+    a, b = (grid / np.maximum(grid.max(axis=-1, keepdims=True), 1e-30) for grid in (a, b))
+    weakest = [np.where(grid > 0, grid, 1).min(axis=-1, keepdims=True) for grid in (a, b)]
+    seen = np.maximum(a, b) >= np.minimum(np.maximum(*weakest), MOST_UNSEEN)
+    return (directions(a * seen) * directions(b * seen)).sum(axis=-1)

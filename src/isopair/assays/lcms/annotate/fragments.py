@@ -1,0 +1,209 @@
+"""A consensus MS2 spectrum for each feature, from the best of its data-dependent scans.
+
+The first pass reads only the lists of scans and keeps a few for each feature, so memory follows the
+features and not the injections. The second reads the points of those scans.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from isopair.assays.lcms.channels import Calibration
+from isopair.calibrate.drift import correct_mz
+from isopair.calibrate.warp import apply_warp
+from isopair.chem.masses import PPM
+from isopair.parallel import each
+from isopair.readers.store import SCANS, read_scans
+from isopair.settings.compounds import Fragments
+from isopair.signal.robust import pairs_within
+from isopair.storage.files import AnyPath
+from isopair.storage.tables import MEASUREMENTS, SPECTRA
+
+# Precursors are often written with two decimals, or as the instrument first estimated them.
+PRECURSOR_DA = 0.01
+# Ions this near a precursor pass the quadrupole with it.
+ISOLATION_DA = 0.6
+# Scans far weaker or less pure than a feature's best would only blur it.
+LEAST_MERIT = 0.05
+MOST_PEAKS = 200
+# A fragment of one scan alone needs this many times the share of one that recurs.
+LONE = 1.5
+# Peaks are one fragment within twice the survey's window, or so many SDs, between these limits.
+FRAGMENT_SDS, LEAST_DA, WIDEST_DA = 5.0, 0.003, 0.35
+# Data-independent methods come back to each of their windows at least this often.
+WINDOW_VISITS = 20
+
+
+@dataclass(frozen=True)
+class Consensus:
+    spectra: pl.DataFrame
+    notes: list[str]
+
+
+def consensus_spectra(
+    calibration: Calibration,
+    runs: Sequence[int],
+    peaks: pl.DataFrame,
+    measurements: Sequence[AnyPath],
+    chosen: Fragments,
+    threads: int = 1,
+) -> Consensus:
+    """From the MS2 scans of `runs`. `purity` is the feature's share of what was isolated."""
+    sound = calibration.table.filter(pl.col("run").is_in(list(runs)), status="ok")
+    best, independent = pl.DataFrame(), set()
+    for path in measurements:
+        cells = MEASUREMENTS.scan(path).filter(pl.col("run").is_in(sound["run"].to_list()))
+        cells = cells.filter("detected").select(
+            "feature", "run", "rt", "rt_start", "rt_end", "height"
+        )
+        for (run,), own in cells.collect().partition_by("run", as_dict=True).items():
+            for channel in sound.filter(run=run).to_dicts():
+                if (found := _assign(calibration, channel, peaks, own)) is None:
+                    independent.add(run)
+                else:
+                    best = pl.concat([best, found], how="diagonal")
+        best = _keep_best(best, chosen.max_scans) if len(best) else best
+    spectra = SPECTRA.empty()
+    if len(best):
+        channels = groupby(sound.join(best, on="run", how="semi").to_dicts(), itemgetter("run"))
+        work = [list(own) for _, own in channels]
+        points = pl.concat(each(lambda own: _points(calibration, own, best), work, threads))
+        spectra = merge_scans(points, best, peaks, chosen.min_share)
+    notes = [f"{len(spectra):,} features have an MS2 spectrum."]
+    if independent:
+        notes.append(
+            f"The MS2 scans of {len(independent):,} injections are data-independent, so they "
+            "belong to no one feature and were left out."
+        )
+    return Consensus(spectra, notes)
+
+
+def _assign(
+    calibration: Calibration, channel: dict[str, Any], peaks: pl.DataFrame, cells: pl.DataFrame
+) -> pl.DataFrame | None:
+    """The feature of each scan of a channel. None if its precursors are fixed windows."""
+    scans = SCANS.read(
+        calibration.study / channel["checkpoint"] / "ms2_scans.parquet"
+    ).with_row_index()
+    scans = scans.filter(
+        pl.col("polarity").is_in([channel["polarity"], 0]), pl.col("points") > 0
+    ).drop_nulls("precursor_mz")
+    width = pl.col("left_half") + pl.col("right_half")
+    ions = cells.hstack(peaks.select("polarity", "mz", "tolerance_ppm", w=width)[cells["feature"]])
+    ions = ions.filter(polarity=channel["polarity"]).sort("mz", "feature")
+    precursor = correct_mz(
+        scans["precursor_mz"].to_numpy(), channel["shift_ppm"], channel["slope_ppm"]
+    )
+    time = apply_warp(scans["rt"].to_numpy(), channel["knots"], channel["shifts"])
+    s, k = pairs_within(ions["mz"].to_numpy(), precursor - ISOLATION_DA, precursor + ISOLATION_DA)
+    inside = (time[s] >= ions["rt_start"].to_numpy()[k]) & (time[s] <= ions["rt_end"].to_numpy()[k])
+    s, k = s[inside], k[inside]
+    reach = (pl.col("mz") * pl.col("tolerance_ppm") * PPM).clip(PRECURSOR_DA)
+    widths = (pl.col("time") - pl.col("rt")) / pl.col("w")
+    level = pl.col("level")
+    found = (
+        ions[k]
+        .with_columns(scan=scans["index"].gather(s), time=time[s], precursor=precursor[s])
+        # The long tails of this curve stand in for those of real peaks.
+        .with_columns(level=pl.col("height").clip(1e-6) / (1 + 2 * widths**2) ** 2)
+        .with_columns(purity=level / level.sum().over("scan"))
+        .filter((pl.col("mz") - pl.col("precursor")).abs() <= reach)
+        .sort("level", "feature")
+        .unique("scan", keep="last")
+    )
+    windows = len(np.unique(precursor))
+    if len(scans) >= WINDOW_VISITS * windows > 0 and found["precursor"].n_unique() <= windows / 2:
+        return None
+    merit = level * pl.col("purity") ** 2
+    return found.select("feature", "run", "polarity", "scan", "purity", merit=merit)
+
+
+def _keep_best(scans: pl.DataFrame, most: int) -> pl.DataFrame:
+    return scans.sort("feature", -pl.col("merit"), "run", "scan").filter(
+        pl.int_range(pl.len()).over("feature") < most,
+        pl.col("merit") >= LEAST_MERIT * pl.col("merit").max().over("feature"),
+    )
+
+
+def _points(
+    calibration: Calibration, channels: list[dict[str, Any]], best: pl.DataFrame
+) -> pl.DataFrame:
+    """The tallest peaks of a run's chosen scans, in the study's frame of mass."""
+    scans, parts = read_scans(calibration.study / channels[0]["checkpoint"], 2), []
+    for channel in channels:
+        own = best.filter(run=channel["run"], polarity=channel["polarity"])
+        scan = own["scan"].to_numpy()
+        row = np.repeat(np.arange(len(own)), scans.sizes[scan])
+        at = np.arange(len(row)) + (scans.offsets[scan + 1] - np.cumsum(scans.sizes[scan]))[row]
+        # The slope was fitted to the survey's masses, and fragments lie below them.
+        mz = correct_mz(scans.mz[at], channel["shift_ppm"], 0.0)
+        parts.append(
+            own.select("feature", "run", "scan")[row]
+            .with_columns(mz=mz, intensity=scans.intensity[at].astype(float))
+            .filter(pl.col("intensity").rank("ordinal", descending=True).over("scan") <= MOST_PEAKS)
+        )
+    return pl.concat(parts)
+
+
+def merge_scans(
+    points: pl.DataFrame, scans: pl.DataFrame, peaks: pl.DataFrame, min_share: float
+) -> pl.DataFrame:
+    """Average each feature's scans, and keep the fragments that recur in them.
+
+    Scans count by their intensity: a weak one has lost its small fragments under the floor, and
+    should not vote them out.
+    """
+    mz, intensity = pl.col("mz"), pl.col("intensity")
+    least = _fragment_tolerance(points)
+    gap = (2 * mz * pl.col("tolerance_ppm") * PPM).clip(least, WIDEST_DA)
+    starts = (mz.diff() > gap) | (pl.col("feature").diff() != 0)
+    lines = (
+        points.with_columns(peaks["tolerance_ppm"].gather(points["feature"]))
+        .sort("feature", "mz", "run", "scan")
+        .with_columns(
+            line=starts.fill_null(True).cum_sum(),
+            vote=intensity.sum().over("run", "scan").sqrt(),
+            once=pl.struct("run", "scan").is_first_distinct(),
+        )
+        .with_columns(
+            votes=pl.col("vote").filter("once").sum().over("feature"),
+            scans=pl.col("once").sum().over("feature"),
+            new=pl.struct("line", "run", "scan").is_first_distinct(),
+        )
+        .group_by("feature", "line", maintain_order=True)
+        .agg(
+            pl.col("scans").first(),
+            mz=(mz * intensity).sum() / intensity.sum(),
+            intensity=intensity.sum() / pl.col("scans").first(),
+            share=pl.col("vote").filter("new").sum() / pl.col("votes").first(),
+            seen=pl.col("new").sum(),
+        )
+        .filter(pl.col("share") >= min_share)
+    )
+    # Of two like scans, either is half the vote, yet what only one holds is mostly noise.
+    lone = (pl.col("seen") == 1) & (pl.col("share") < min(LONE * min_share, 1))
+    spectra = (
+        lines.filter(~lone)
+        .group_by("feature", maintain_order=True)
+        .agg("mz", "intensity", pl.col("scans").first())
+    )
+    purity = scans.group_by("feature").agg(
+        purity=(pl.col("purity") * pl.col("merit")).sum() / pl.col("merit").sum()
+    )
+    spectra = spectra.join(purity, on="feature", maintain_order="left")
+    return SPECTRA.conform(spectra.with_columns(level=2, tolerance_da=least))
+
+
+def _fragment_tolerance(points: pl.DataFrame) -> float:
+    """From the scatter of base peaks, since an ion trap may take the MS2 of an accurate survey."""
+    tops = points.sort("feature", "run", "scan", "intensity", "mz").unique(
+        ["run", "scan"], keep="last", maintain_order=True
+    )
+    steps = tops.select(pl.col("mz").diff().abs().over("feature")).to_series().to_numpy()
+    steps = steps[steps < 2 * WIDEST_DA]
+    return float(np.clip(FRAGMENT_SDS * np.median(steps) if len(steps) else 0, LEAST_DA, WIDEST_DA))

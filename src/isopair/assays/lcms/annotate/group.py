@@ -1,0 +1,192 @@
+"""Compounds: the isotopologues, adducts, multimers and in-source losses of one molecule.
+
+Each reading of an ion as a common adduct proposes a neutral mass and gathers the ions that are
+linked to it. The best-supported proposals take their ions first. Every member answers to the
+anchor itself, so chance links cannot chain two compounds together.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import polars as pl
+
+from isopair.arrays import Ints
+from isopair.assays.lcms.annotate.adducts import Adduct
+from isopair.assays.lcms.annotate.links import DECOY_SPAN, score_links
+from isopair.assays.lcms.annotate.profiles import read_profiles
+from isopair.storage.blocks import Measurements
+
+# Windows this wide are those of unit resolution, where any difference fits some adduct.
+WIDEST_DA = 0.25
+# The step to a 13C partner, which unresolved isotopes shorten; 15N and 2H lie outside.
+CARBON_STEP = (1.0005, 1.005)
+# How much the table's weights count when several readings explain the same ions.
+ANCHOR_SAY, MEMBER_SAY = 2.0, 0.5
+# However rare its adduct, a further ion makes a reading better.
+LEAST_GAIN = 0.1
+
+
+class Link(NamedTuple):
+    odds: float
+    """Their logarithm."""
+    ion: int
+    adduct: int
+
+
+Member = tuple[int, Link]
+"""An anchor, and an ion of its compound. The anchor itself carries its best link's odds."""
+
+
+@dataclass(frozen=True)
+class Grouping:
+    features: pl.DataFrame
+    chance_share: float | None
+    """Decoys that pass as links, as a share of the links."""
+
+    @property
+    def note(self) -> str:
+        ions = self.features.filter("good", isotope=0)
+        grouped = ions.drop_nulls("adduct")
+        if self.chance_share is None:
+            return "No ions were found to be adducts of one compound."
+        return (
+            f"{len(grouped):,} of {len(ions):,} good monoisotopic ions are adducts, multimers or "
+            f"losses of {grouped['compound_id'].n_unique():,} compounds; the rest stand alone. "
+            f"Decoys put the share of chance links at {self.chance_share:.0%}."
+        )
+
+
+def group_features(
+    features: pl.DataFrame,
+    peaks: pl.DataFrame,
+    measurements: Measurements,
+    columns: pl.DataFrame,
+    adducts: Sequence[Adduct],
+    min_probability: float,
+) -> Grouping:
+    """Fill `compound_id`, `adduct`, `neutral_mass`, `representative` and `link_probability`."""
+    root = features["monoisotopic_id"].str.slice(1).cast(pl.Int64).to_numpy() - 1
+    ions, witnesses = _ions(features, peaks, root)
+    members: list[Member] = []
+    chance = None
+    if ions["free"].any():
+        links = score_links(ions, witnesses, adducts, read_profiles(ions, measurements, columns))
+        links = links.filter(pl.col("odds") > math.log(min_probability / (1 - min_probability)))
+        members = list(_choose(links.filter(~pl.col("decoy")), adducts))
+        distinct = (
+            links.select(pl.min_horizontal("i", "j"), "decoy", k=pl.max_horizontal("i", "j"))
+            .unique()["decoy"]
+            .to_numpy()
+        )
+        if members:
+            chance = min(distinct.sum() / DECOY_SPAN / (~distinct).sum(), 1.0)
+    return Grouping(_annotate(features, root, _describe(ions, members, adducts)), chance)
+
+
+def _ions(
+    features: pl.DataFrame, peaks: pl.DataFrame, root: Ints
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The ions that are `free` to be linked and their 13C partners, and the rows of such pairs."""
+    step = (pl.col("mz") - pl.col("mz").gather("root")) * pl.col("charge")
+    ions = (
+        features.with_columns(peaks["tolerance_ppm"], root=root)
+        .with_row_index("feature")
+        .with_columns(
+            free=pl.col("isotope") == 0,
+            partner=(pl.col("isotope") == 1) & step.is_between(*CARBON_STEP),
+            signal=pl.col("top_signal").fill_null(1).clip(1),
+            height=pl.col("height").fill_null(0).clip(1e-6),
+            positive=pl.col("polarity") == "+",
+        )
+        .filter(
+            pl.col("good") & ~pl.col("satellite") & (pl.col("free") | pl.col("partner")),
+            pl.col("mz") * pl.col("tolerance_ppm") < WIDEST_DA * 1e6,
+        )
+        .sort("mz", "feature")
+    )
+    rows = ions.with_row_index()
+    witnesses = (
+        rows.filter("partner")
+        .select("root", j="index")
+        .join(rows.select(root=pl.col("feature").cast(pl.Int64), i="index"), on="root")
+    )
+    return ions, witnesses.select("i", "j")
+
+
+def _choose(links: pl.DataFrame, adducts: Sequence[Adduct]) -> Iterator[Member]:
+    proposals: dict[tuple[int, int], list[Link]] = {}
+    for i, a, *link in links.select("i", "a", "odds", "j", "b").sort(pl.all()).reverse().rows():
+        proposals.setdefault((i, a), []).append(Link(*link))
+    prior = [math.log(adduct.weight) for adduct in adducts]
+    taken: set[int] = set()
+    queue = [(-math.inf, key) for key in sorted(proposals)]
+    while queue:
+        _, (anchor, adduct) = heapq.heappop(queue)
+        if anchor in taken or not (own := _available(proposals[anchor, adduct], taken)):
+            continue
+        gains = (max(link.odds + MEMBER_SAY * prior[link.adduct], LEAST_GAIN) for link in own)
+        merit = ANCHOR_SAY * prior[adduct] + sum(gains)
+        # A proposal only loses merit as others take its ions, so it is judged again when it is due.
+        if queue and -merit > queue[0][0]:
+            heapq.heappush(queue, (-merit, (anchor, adduct)))
+            continue
+        taken.update([anchor, *(link.ion for link in own)])
+        yield from ((anchor, link) for link in (Link(own[0].odds, anchor, adduct), *own))
+
+
+def _available(links: list[Link], taken: set[int]) -> list[Link]:
+    """The best links to ions not yet taken, with each ion and each adduct once."""
+    kept: list[Link] = []
+    for link in links:
+        rivals = (other.ion == link.ion or other.adduct == link.adduct for other in kept)
+        if link.ion not in taken and not any(rivals):
+            kept.append(link)
+    return kept
+
+
+def _describe(ions: pl.DataFrame, members: list[Member], adducts: Sequence[Adduct]) -> pl.DataFrame:
+    mz, feature = ions["mz"].to_list(), ions["feature"].to_list()
+    rows = [
+        (feature[ion], feature[anchor], adducts[k].name, adducts[k].neutral(mz[ion]), odds, ion)
+        for anchor, (odds, ion, k) in members
+    ]
+    charges = {adduct.name: abs(adduct.charge) for adduct in adducts}
+    schema = {
+        "root": pl.Int64,
+        "anchor": pl.Int64,
+        "adduct": pl.String,
+        "neutral_mass": pl.Float64,
+        "odds": pl.Float64,
+        "ion": pl.Int64,
+    }
+    table = pl.DataFrame(rows, schema=schema, orient="row")
+    # A taller ion has the surer mass.
+    weight = pl.col("height").sqrt()
+    return table.with_columns(ions["height"].gather(table["ion"])).select(
+        "root",
+        "anchor",
+        "adduct",
+        neutral_mass=((pl.col("neutral_mass") * weight).sum() / weight.sum()).over("anchor"),
+        link_probability=1 / (1 + (-pl.col("odds")).exp()),
+        adduct_charge=pl.col("adduct").replace_strict(charges, return_dtype=pl.Int64),
+    )
+
+
+def _annotate(features: pl.DataFrame, root: Ints, members: pl.DataFrame) -> pl.DataFrame:
+    """Isotopologues follow their monoisotopic ion, and an ion without links is its own compound."""
+    real = (pl.col("good") & ~pl.col("satellite")).any().over("root")
+    table = (
+        features.drop("adduct", "compound_id", strict=False)
+        .with_columns(root=root)
+        .join(members, on="root", how="left", maintain_order="left")
+        .with_columns(anchor=pl.when(real).then(pl.coalesce("anchor", "root")))
+    )
+    number = pl.col("anchor").rank("dense").cast(pl.String).str.zfill(6)
+    return table.with_columns(
+        compound_id="C" + number,
+        representative=pl.int_range(pl.len()).eq_missing(pl.col("anchor")),
+        charge=pl.coalesce("charge", "adduct_charge"),
+    ).drop("root", "anchor", "adduct_charge")

@@ -1,0 +1,212 @@
+"""The odds that two ions are adducts of one compound.
+
+Both sides of the odds come from the study. Its 13C pairs show how closely ions of one compound
+agree. Pairs that have an adduct's mass difference but elute a few peak widths apart show how often
+chance offers that difference, and how well unrelated ions agree.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Flags, Floats, Ints
+from isopair.assays.lcms.annotate.adducts import Adduct
+from isopair.assays.lcms.annotate.profiles import LEAST_FOR_CORRELATION, Profiles
+from isopair.chem.masses import CARBON_SPACING, PPM
+from isopair.signal.robust import pairs_within, robust_sd
+
+# A compound must show an ion this common beside its polarity's commonest: its anchor.
+ANCHOR_WEIGHT = 0.2
+# In peak widths: pairs this near may be linked, and those in this span are decoys.
+NEAR, DECOYS = 0.5, (1.5, 5.5)
+# Clear apexes this far apart are two compounds, whatever else they share.
+APART = 0.35
+DECOY_SPAN = 2 * (DECOYS[1] - DECOYS[0])
+# The two polarities are calibrated apart, so their masses may differ by this much more.
+POLARITY_PPM = 6.0
+# Each measure's SD where no 13C pair shows it, and what adducts add to that of isotopologues.
+# Mass is in tolerances, offset in peak widths, and shape is the log ratio of the widths.
+USUAL_SD = {"mass": 0.2, "offset": 0.08, "shape": 0.15}
+ADDUCT_SD = {"mass": 0.08, "offset": 0.03, "shape": 0.1}
+WITNESSES_PER_BIN = 25
+# The table's weights count for as much as this many anchors, of which this share show adducts.
+PRIOR_ANCHORS, PRIOR_SHARE = 100, 0.25
+# Of unrelated ions' log width ratios and Fisher's z, until decoys show them.
+SHAPE_SD, CORRELATION_SD = 0.35, 0.4
+# A rarer adduct is seldom far taller than its anchor: the odds fall with this power of the ratio.
+HEIGHT_POWER = 0.7
+
+
+def score_links(
+    ions: pl.DataFrame, witnesses: pl.DataFrame, adducts: Sequence[Adduct], profiles: Profiles
+) -> pl.DataFrame:
+    """Pairs of ions `i` and `j` as adducts `a` and `b`, with their log `odds`.
+
+    `ions` rise in m/z. `witnesses` are the rows `i` and `j` of 13C pairs among them. A `decoy` is
+    scored as if it had eluted with its anchor.
+    """
+    pairs = _candidates(ions, adducts)
+    if pairs.is_empty():
+        return pairs.with_columns(odds=0.0, decoy=False).clear()
+    pairs = _measure(pairs, ions, profiles)
+    step = CARBON_SPACING / ions["charge"].fill_null(1).gather(witnesses["i"])
+    expected = ions["mz"].gather(witnesses["i"]) + step
+    witnesses = _measure(witnesses.with_columns(expected=expected), ions, profiles)
+    sd = {name: _scatter(name, witnesses, pairs["signal"].to_numpy()) for name in USUAL_SD}
+    pairs, sd = _across_polarities(pairs, sd)
+    decoy = pairs["decoy"].to_numpy()
+    mass, offset, shape = (pairs[name].to_numpy() for name in USUAL_SD)
+    offset = np.where(decoy, (offset + NEAR) % (2 * NEAR) - NEAR, offset)
+    # Half of chance pairs are taken to be unrelated formulas with exactly the right difference.
+    exact = _density(mass, sd["mass"])
+    by_chance = (exact + 0.5) / 2
+    unlike = np.hypot(_shrunk_sd(shape[decoy], SHAPE_SD), sd["shape"] / 2)
+    heights = ions["height"].to_numpy()
+    taller = heights[pairs["j"].to_numpy()] / heights[pairs["i"].to_numpy()]
+    evidence = (
+        exact / by_chance
+        * _density(offset, sd["offset"]) * (abs(offset) <= np.maximum(APART, 3 * sd["offset"]))
+        * _density(shape, sd["shape"]) / _density(shape, np.maximum(unlike, sd["shape"]))
+        * _correlation_ratio(pairs, profiles, decoy)
+        * 2 / (1 + taller**HEIGHT_POWER)
+    )  # fmt: skip
+    odds = evidence * _prior_odds(pairs, ions, adducts, evidence)
+    return pairs.select("i", "j", "a", "b", "decoy").with_columns(odds=np.log(odds + 1e-300))
+
+
+def _candidates(ions: pl.DataFrame, adducts: Sequence[Adduct]) -> pl.DataFrame:
+    mz, rt, width, ppm = (ions[n].to_numpy() for n in ("mz", "rt", "width", "tolerance_ppm"))
+    able = [np.flatnonzero(_could_be(ions, adduct)) for adduct in adducts]
+    found = [np.empty((6, 0))]
+    for a, anchor in enumerate(adducts):
+        commonest = max(other.weight for other in adducts if other.polarity == anchor.polarity)
+        if anchor.weight < ANCHOR_WEIGHT * commonest:
+            continue
+        for b, other in enumerate(adducts[a + 1 :], a + 1):
+            neutral = anchor.neutral(mz[able[a]])
+            expected = other.mz(neutral)
+            slack = ppm[able[a]] + POLARITY_PPM * (anchor.polarity != other.polarity)
+            reach = np.maximum(expected, mz[able[a]]) * slack * PPM
+            query, hit = pairs_within(mz[able[b]], expected - reach, expected + reach)
+            i, j = able[a][query], able[b][hit]
+            apart = abs(rt[j] - rt[i]) / np.maximum(width[i], width[j])
+            decoy = (apart >= DECOYS[0]) & (apart < DECOYS[1])
+            keep = ((apart < NEAR) | decoy) & (i != j) & (neutral[query] > 0)
+            columns = np.broadcast_arrays(i, j, a, b, decoy, expected[query])
+            found.append(np.stack(columns)[:, keep])
+    kinds = {**dict.fromkeys("ijab", pl.Int64), "decoy": pl.Boolean, "expected": pl.Float64}
+    return pl.DataFrame(dict(zip(kinds, np.hstack(found), strict=True))).cast(kinds)  # type: ignore[arg-type]
+
+
+def _could_be(ions: pl.DataFrame, adduct: Adduct) -> Flags:
+    charge = abs(adduct.charge)
+    fits = (ions["polarity"] == adduct.polarity) & (ions["charge"].fill_null(charge) == charge)
+    return (fits & ions["free"]).to_numpy()
+
+
+def _measure(pairs: pl.DataFrame, ions: pl.DataFrame, profiles: Profiles) -> pl.DataFrame:
+    i, j = pairs["i"].to_numpy(), pairs["j"].to_numpy()
+    mz, rt, width, signal, ppm, polarity = (
+        ions[name].to_numpy()
+        for name in ("mz", "rt", "width", "signal", "tolerance_ppm", "positive")
+    )
+    correlation, samples, apart = profiles.compare(i, j)
+    apart = np.where(np.isnan(apart), rt[j] - rt[i], apart)
+    return pairs.with_columns(
+        mass=(mz[j] - pairs["expected"].to_numpy()) / (np.maximum(mz[i], mz[j]) * ppm[i] * PPM),
+        offset=apart / np.maximum(width[i], width[j]),
+        shape=np.log(width[j] / width[i]),
+        correlation=correlation,
+        samples=samples,
+        signal=np.minimum(signal[i], signal[j]),
+        crossing=polarity[j].astype(np.int8) - polarity[i],
+    )
+
+
+def _shrunk_sd(values: Floats, usual: float) -> float:
+    """The SD of values around zero, or about `usual` if they are few."""
+    return (len(values) * robust_sd(values) + 5 * usual) / (len(values) + 5)
+
+
+def _scatter(name: str, witnesses: pl.DataFrame, signal: Floats) -> Floats:
+    """The SD of a measure between ions of one compound, by the weaker ion's signal."""
+    if witnesses.is_empty():
+        return np.full(len(signal), USUAL_SD[name])
+    ordered = witnesses.sort("signal", "i").select(pl.col("signal").log(), name).to_numpy()
+    bins = np.array_split(ordered, np.clip(len(ordered) // WITNESSES_PER_BIN, 1, 6))
+    levels = [np.median(part[:, 0]) for part in bins]
+    sds = [_shrunk_sd(part[:, 1], USUAL_SD[name]) for part in bins]
+    return np.hypot(np.interp(np.log(signal), levels, sds), ADDUCT_SD[name])
+
+
+def _across_polarities(
+    pairs: pl.DataFrame, sd: dict[str, Floats]
+) -> tuple[pl.DataFrame, dict[str, Floats]]:
+    """Take out the steps in mass and time between the polarities, and allow for their scatter."""
+    crossing = pairs["crossing"].to_numpy()
+    near = (crossing != 0) & ~pairs["decoy"].to_numpy()
+    if not near.any():
+        return pairs, sd
+    # The commonest ions of the two polarities make the surest pairs.
+    relation = (pairs["a"] + pairs["b"]).to_numpy()
+    near &= relation == relation[near].min()
+    sd = dict(sd)
+    for name in ("mass", "offset"):
+        values = pairs[name].to_numpy()
+        own = (values * crossing)[near]
+        step = np.median(own) * len(own) / (len(own) + 2)
+        pairs = pairs.with_columns(pl.Series(name, values - step * crossing))
+        wider = np.maximum(sd[name], _shrunk_sd(own - step, USUAL_SD[name]))
+        sd[name] = np.where(crossing != 0, wider, sd[name])
+    return pairs, sd
+
+
+def _density(x: Floats, sd: Floats | float) -> Floats:
+    """Student's t with five degrees of freedom, since real peaks have outliers."""
+    return 0.38 / sd * (1 + (x / sd) ** 2 / 5) ** -3
+
+
+def _correlation_ratio(pairs: pl.DataFrame, profiles: Profiles, decoy: Flags) -> Floats:
+    """Near one among replicates, where ions vary by noise alone and no correlation is expected."""
+    samples = pairs["samples"].to_numpy()
+    enough = samples > LEAST_FOR_CORRELATION
+    z = np.arctanh(pairs["correlation"].to_numpy().clip(-0.995, 0.995))
+    sampling = 1 / np.sqrt(np.maximum(samples - LEAST_FOR_CORRELATION, 1))
+    unrelated = z[decoy & enough]
+    centre = np.median(unrelated) * len(unrelated) / (len(unrelated) + 20) if len(unrelated) else 0
+    chance = np.maximum(_shrunk_sd(unrelated - centre, CORRELATION_SD), sampling)
+    i, j = pairs["i"].to_numpy(), pairs["j"].to_numpy()
+    expected = np.sqrt(profiles.reliability[i] * profiles.reliability[j])
+    # Adducts compete for charge and the polarities respond apart, so none follows perfectly.
+    expected = np.maximum(np.arctanh(0.95 * expected), centre)
+    related = _density(np.minimum(z - expected, 0), np.hypot(sampling, CORRELATION_SD))
+    return np.where(enough, related / _density(z - centre, chance), 1.0)
+
+
+def _prior_odds(
+    pairs: pl.DataFrame, ions: pl.DataFrame, adducts: Sequence[Adduct], evidence: Floats
+) -> Floats:
+    """How often an anchor has each adduct, over how often chance offers one in a peak width."""
+    a, b, i, decoy = (pairs[name].to_numpy() for name in ("a", "b", "i", "decoy"))
+    weights = np.array([adduct.weight for adduct in adducts])
+    anchors = np.array([_could_be(ions, adduct).sum() for adduct in adducts])[a]
+    _, relation = np.unique(a * len(adducts) + b, return_inverse=True)
+    decoys = np.bincount(relation, decoy)
+    chance = (decoys + 0.5 + 0.2 * decoys.mean())[relation] / DECOY_SPAN / anchors
+    chance *= _crowding(ions)[i]
+    tabled = PRIOR_SHARE * weights[a] * weights[b]
+    share = tabled
+    for _ in range(5):
+        odds = evidence * share / chance
+        linked = np.bincount(relation, ~decoy * odds / (1 + odds))[relation]
+        share = (linked + PRIOR_ANCHORS * tabled) / (anchors + PRIOR_ANCHORS)
+    return share / chance
+
+
+def _crowding(ions: pl.DataFrame) -> Floats:
+    """How many ions elute with each, beside the usual number."""
+    rt, width, free = (ions[name].to_numpy() for name in ("rt", "width", "free"))
+    times, reach = np.sort(rt[free]), np.median(width)
+    near: Ints = np.searchsorted(times, rt + reach) - np.searchsorted(times, rt - reach)
+    return (near + 5) / (near[free].mean() + 5)

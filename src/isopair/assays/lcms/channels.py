@@ -1,0 +1,127 @@
+"""Loading the scans of one polarity of one injection, and placing them in the study frame."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from isopair.arrays import Floats
+from isopair.assays.lcms.survey.instrument import by_polarity
+from isopair.assays.lcms.tables import CHANNELS, DRIFT, INSTRUMENT, REPAIRS, WARPS
+from isopair.calibrate.drift import correct_mz, observed_mz
+from isopair.calibrate.warp import apply_warp
+from isopair.readers.run import Scans
+from isopair.readers.store import points_file, read_scans
+from isopair.storage.files import AnyPath
+
+# Scattered empty scans are gaps in the record, but this many in a row are a true silence.
+SILENCE = 25
+MIN_SCANS = 5
+
+
+def split_channels(scans: Scans) -> dict[int, Scans]:
+    """The usable MS1 scans by polarity."""
+    channels = {}
+    for polarity in (-1, 1):
+        own = np.flatnonzero(scans.polarity == polarity)
+        filled = scans.sizes[own] > 0
+        if filled.sum() >= MIN_SCANS:
+            stretch = np.cumsum(filled)
+            keep = np.zeros(len(scans), bool)
+            keep[own] = filled | (np.bincount(stretch)[stretch] > SILENCE)
+            channels[polarity] = scans.select(keep)
+    return channels
+
+
+@dataclass(frozen=True)
+class AlignedChannel:
+    """Scans as recorded, with what maps them to the study frame."""
+
+    run: int
+    polarity: int
+    sound: bool
+    scans: Scans
+    aligned_rt: Floats
+    floor: float
+    scan_interval_s: float
+    shift_ppm: float
+    slope_ppm: float
+    peak_width_s: float | None = None
+    landmarks: int = 0
+
+    def observed(self, mz: Floats) -> Floats:
+        return observed_mz(mz, self.shift_ppm, self.slope_ppm)
+
+    def corrected(self, mz: Floats) -> Floats:
+        return correct_mz(mz, self.shift_ppm, self.slope_ppm)
+
+
+class Calibration:
+    """The study frame: loads any injection with its repairs, mass drift and time warp."""
+
+    def __init__(self, study: Path, checkpoints: Mapping[str, AnyPath]) -> None:
+        key = ["run", "polarity"]
+        self.study = study
+        self.instruments = by_polarity(INSTRUMENT.read(checkpoints["instrument"]))
+        self.repairs = REPAIRS.scan(checkpoints["repairs"])
+        self.table = (
+            CHANNELS.read(checkpoints["channels"])
+            .join(DRIFT.read(checkpoints["drift"]), on=key)
+            .join(WARPS.read(checkpoints["warps"]), on=key)
+            .sort(key)
+        )
+
+    def max_shift_s(self, polarity: int) -> float:
+        return self.table.filter(polarity=polarity)["max_shift_s"][0]
+
+    def load(self, run: int, scans: Scans | None = None) -> Iterator[AlignedChannel]:
+        """The channels of a run, from its checkpoint unless its MS1 `scans` are given."""
+        if rows := self.table.filter(run=run).to_dicts():
+            scans = read_scans(self.study / rows[0]["checkpoint"]) if scans is None else scans
+            channels = split_channels(scans)
+            for row in rows:
+                yield self._place(channels[row["polarity"]], row)
+
+    def file_of(self, run: int) -> Path:
+        """Where the bulk of a run lies, if it has a channel."""
+        return points_file(self.study.joinpath(*self.table.filter(run=run)["checkpoint"][:1]))
+
+    def load_channel(self, run: int, polarity: int) -> AlignedChannel:
+        return next(channel for channel in self.load(run) if channel.polarity == polarity)
+
+    def spread_runs(self, polarity: int, most: int) -> list[int]:
+        """Sound runs spread evenly over the sequence, and no blanks if there are others."""
+        sound = self.table.filter(polarity=polarity, status="ok").sort("position")
+        runs = (sound if sound["blank"].all() else sound.filter(blank=False))["run"]
+        chosen = np.linspace(0, len(runs) - 1, min(len(runs), most))
+        return runs.gather(chosen.round().astype(int)).to_list()
+
+    def _place(self, scans: Scans, row: dict[str, Any]) -> AlignedChannel:
+        repairs = self.repairs.filter(run=row["run"], polarity=row["polarity"]).collect()
+        if len(repairs):
+            mz = scans.mz.copy()
+            mz[repairs["point"].to_numpy()] = repairs["mz"].to_numpy()
+            scans = replace(scans, mz=mz)
+        return AlignedChannel(
+            row["run"],
+            row["polarity"],
+            row["status"] == "ok",
+            scans,
+            apply_warp(scans.rt, row["knots"], row["shifts"]),
+            row["floor"],
+            row["scan_interval_s"],
+            row["shift_ppm"],
+            row["slope_ppm"],
+            row["peak_width_s"],
+            row["landmarks"],
+        )
+
+
+def point_arrays(scans: Scans) -> tuple[Any, Any, Any]:
+    """Offsets, m/z and intensities as read-only views, so that each kernel is compiled once."""
+    offsets, mz, intensity = (a.view() for a in (scans.offsets, scans.mz, scans.intensity))
+    for view in (offsets, mz, intensity):
+        view.flags.writeable = False
+    return offsets, mz, intensity

@@ -1,0 +1,114 @@
+"""ADAP (Du, Smirnov and Sumner) as the picker of each LC-MS run's own peaks.
+
+Chromatograms are built from the most intense point down, and peaks are wavelet ridgelines. They
+take the place of the default's apexes, so the study votes on them and measures them as usual.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Floats
+from isopair.assays.lcms.channels import AlignedChannel, Calibration
+from isopair.assays.lcms.survey.instrument import Instrument
+from isopair.assays.lcms.tables import APEXES
+from isopair.chem.masses import PPM
+from isopair.parallel import each
+from isopair.signal.chromatograms import build_chromatograms, mass_ranges
+from isopair.signal.noise import measure_noise
+from isopair.signal.trace import FWHM_PER_SIGMA
+from isopair.signal.wavelet import Peaks, published_scales, wavelet_peaks
+
+# Only a point of so many floors founds a chromatogram.
+START_FLOORS = 2.0
+MIN_SNR = 5.0
+
+
+def adap_runs(
+    calibration: Calibration,
+    runs: Sequence[int],
+    masses: pl.DataFrame,
+    tolerance_da: float | None,
+    threads: int,
+) -> pl.DataFrame:
+    """The apexes of the sound channels, sorted by mass."""
+    own = {key[0]: rows for key, rows in masses.partition_by("polarity", as_dict=True).items()}
+
+    def of_run(run: int) -> list[pl.DataFrame]:
+        channels = (
+            channel
+            for channel in calibration.load(run)
+            if channel.sound and channel.polarity in own
+        )
+        return [
+            adap_channel(
+                channel,
+                own[channel.polarity],
+                calibration.instruments[channel.polarity],
+                tolerance_da,
+            )
+            for channel in channels
+        ]
+
+    tables = (
+        table for found in each(of_run, runs, threads, calibration.file_of) for table in found
+    )
+    return APEXES.concat(tables).sort("mass", maintain_order=True)
+
+
+def adap_channel(
+    channel: AlignedChannel,
+    masses: pl.DataFrame,
+    instrument: Instrument,
+    tolerance_da: float | None,
+) -> pl.DataFrame:
+    centres = masses["mz"].to_numpy()
+    reach = centres * masses["tolerance_ppm"].to_numpy() * PPM
+    scans, tolerance = channel.scans, tolerance_da or float(np.median(reach))
+    low, high = mass_ranges(scans.mz, scans.intensity, tolerance, START_FLOORS * channel.floor)
+    scan = np.repeat(np.arange(len(scans)), scans.sizes)
+    traces = build_chromatograms(scan, scans.mz, scans.intensity, len(scans), low, high)
+    sigma = instrument.peak_width_s / FWHM_PER_SIGMA / channel.scan_interval_s
+    noise = measure_noise(traces)
+    peaks = wavelet_peaks(traces, published_scales(sigma), noise, MIN_SNR)
+    mz = channel.corrected(_masses_at_apex(channel, peaks, low, high, traces.mz))
+    nearest = np.searchsorted((centres[1:] + centres[:-1]) / 2, mz)
+
+    def seconds(position: Floats) -> Floats:
+        return np.interp(position, np.arange(len(scans)), channel.aligned_rt)
+
+    rt, top = seconds(peaks.apex), peaks.height + peaks.base
+    columns = {
+        "mass": masses["mass"].to_numpy()[nearest],
+        "run": np.full(len(peaks), channel.run),
+        "mz": mz,
+        "rt": rt,
+        "height": top,
+        "prominence": peaks.height,
+        "noise": peaks.height / peaks.snr,
+        "left_half": rt - seconds(peaks.apex - peaks.left_half),
+        "right_half": seconds(peaks.apex + peaks.right_half) - rt,
+        "left_reach": rt - seconds(peaks.first.astype(float)),
+        "right_reach": seconds(peaks.last.astype(float)) - rt,
+    }
+    return pl.DataFrame(columns).filter(abs(mz - centres[nearest]) <= reach[nearest])
+
+
+def _masses_at_apex(
+    channel: AlignedChannel, peaks: Peaks, low: Floats, high: Floats, usual: Floats
+) -> Floats:
+    """From the three scans at each apex, since one range can hold several near-isobars."""
+    scans = channel.scans
+    span = float(scans.mz.max(initial=0) + high.max(initial=0)) + 1
+    keys = np.repeat(np.arange(len(scans)), scans.sizes) * span + scans.mz
+    total, moment = np.zeros((2, len(peaks)))
+    for step in (-1, 0, 1):
+        origin = (np.rint(peaks.apex) + step) * span
+        point = np.searchsorted(keys, origin + low[peaks.row])
+        stop = np.searchsorted(keys, origin + high[peaks.row], "right")
+        while len(inside := np.flatnonzero(point < stop)):
+            total[inside] += scans.intensity[point[inside]]
+            moment[inside] += scans.intensity[point[inside]] * scans.mz[point[inside]]
+            point += 1
+    return np.where(total > 0, moment / np.maximum(total, 1e-30), usual[peaks.row])

@@ -1,0 +1,72 @@
+"""Features that share a mass window: the same ion found twice, or isomers beside each other."""
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Ints
+from isopair.chem.masses import PPM
+from isopair.signal.robust import pairs_within
+
+# No analyser resolves ions this few tolerances apart, so what co-elutes there is one ion.
+UNRESOLVED = 1.5
+# Peaks touch if their bounds are within this share of a peak width.
+TOUCHING = 0.5
+SPAN_NEIGHBOURS = 2
+FEW_VOTES = 1 / 3
+
+
+def _pairs(features: pl.DataFrame, tolerances: float) -> tuple[Ints, Ints]:
+    mz = features["mz"].to_numpy()
+    reach = tolerances * mz * features["tolerance_ppm"].to_numpy() * PPM
+    i, j = pairs_within(mz, mz - reach, mz + reach)
+    return i[i != j], j[i != j]
+
+
+def drop_duplicates(features: pl.DataFrame) -> pl.DataFrame:
+    """Keep each ion once, from the window that saw most of it. `features` is sorted by m/z."""
+    i, j = _pairs(features, UNRESOLVED)
+    mass, rt, left, right = (
+        features[n].to_numpy() for n in ("mass", "rt", "left_half", "right_half")
+    )
+    # A window that holds only part of an ion's points breaks its peak into fragments.
+    inside = (
+        (rt[i] > rt[j] - 1.3 * left[j]) & (rt[i] < rt[j] + 1.3 * right[j]) & (mass[i] != mass[j])
+    )
+    off_centre = (pl.col("mz") / pl.col("centre") - 1).abs() / PPM / pl.col("tolerance_ppm")
+    merit = pl.col("votes").sqrt() * pl.col("prominence") * (1.2 - off_centre) ** 2
+    rank = features.select(merit.rank("ordinal")).to_series().to_numpy()
+    start, end, votes = (features[name].to_numpy() for name in ("rt_start", "rt_end", "votes"))
+    # On a flank, such a fragment shows in few runs only.
+    on_flank = (start[j] < rt[i]) & (rt[i] < end[j]) & (votes[i] <= FEW_VOTES * votes[j])
+    beaten = (inside | (on_flank & (mass[i] != mass[j]))) & (rank[j] > rank[i])
+    keep = np.ones(len(features), bool)
+    keep[i[beaten]] = False
+    # What a better window holds as two peaks, a poorer one may see as one.
+    covering = inside & keep[i] & keep[j]
+    keep[j[covering]] = False
+    return features.filter(keep)
+
+
+def with_neighbours(features: pl.DataFrame) -> pl.DataFrame:
+    """Each feature with the one before and after it in its window, and the span of its cluster."""
+    i, j = _pairs(features, 1.0)
+    rt, start, end = (features[name].to_numpy() for name in ("rt", "rt_start", "rt_end"))
+    slack = TOUCHING * (features["left_half"] + features["right_half"]).to_numpy()
+    columns = {}
+    for side, sign, own, facing, span in (
+        ("before", -1, start, end, "span_start"),
+        ("after", 1, end, start, "span_end"),
+    ):
+        ahead = sign * (rt[j] - rt[i])
+        order = np.flatnonzero(ahead > 0)[np.argsort(-ahead[ahead > 0], kind="stable")]
+        nearest = np.full(len(rt), -1)
+        nearest[i[order]] = j[order]
+        for name in ("rt", "earliest", "latest"):
+            values = features[name].to_numpy()
+            columns[f"{side}_{name}"] = np.where(nearest >= 0, values[nearest], np.nan)
+        touches = (nearest >= 0) & (sign * (facing[nearest] - own) < slack)
+        outermost = np.arange(len(rt))
+        for _ in range(SPAN_NEIGHBOURS):
+            outermost = np.where(touches[outermost], nearest[outermost], outermost)
+        columns[span] = sign * np.maximum(sign * own, sign * own[outermost])
+    return features.with_columns(**columns)

@@ -1,0 +1,1 @@
+"""Step 3: choose the masses that recur over the study."""

@@ -1,0 +1,1 @@
+"""Step 5: integrate every feature in every injection."""

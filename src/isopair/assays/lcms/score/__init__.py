@@ -1,0 +1,1 @@
+"""Step 6: rate how likely each feature is a real peak, and mark isotopologues."""

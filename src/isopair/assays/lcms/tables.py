@@ -1,0 +1,206 @@
+"""The checkpoints of the LC-MS stages.
+
+The two polarities are processed side by side and never mixed. `polarity` is 1 or -1 here, and the
+scans of one polarity in one injection are a *channel*.
+"""
+
+import polars as pl
+
+from isopair.storage.table import Table
+
+_CHANNEL = {"run": pl.UInt32, "polarity": pl.Int8}
+_CHARACTER = {
+    "precision_ppm": pl.Float64,  # of weak ions, at the pivot m/z
+    "precision_exponent": pl.Float64,  # precision grows as m/z to this power
+    "strong_precision_ppm": pl.Float64,
+    "peak_width_s": pl.Float64,
+    "floor": pl.Float64,
+    "scan_interval_s": pl.Float64,
+    "rt_start": pl.Float64,
+    "rt_end": pl.Float64,
+    "mz_low": pl.Float64,
+    "mz_high": pl.Float64,
+}
+
+SURVEYS = Table(
+    "surveys",
+    1,
+    {
+        **_CHANNEL,
+        "checkpoint": pl.String,
+        "scans": pl.Int64,
+        "points": pl.Int64,
+        "traces": pl.Int64,
+        "landmarks": pl.Int64,
+        **_CHARACTER,
+    },
+)
+
+# Stretches of one ion over consecutive scans, in observed m/z. `streak`: the longest unbroken one.
+ION_TRACES = Table(
+    "ion_traces",
+    1,
+    {**_CHANNEL, "mz": pl.Float64, "height": pl.Float32, "streak": pl.UInt32, "points": pl.UInt32},
+)
+
+# The clearest peaks of each channel, in observed m/z and time.
+LANDMARKS = Table(
+    "landmarks",
+    1,
+    {**_CHANNEL, "mz": pl.Float64, "rt": pl.Float64, "height": pl.Float32, "width": pl.Float32},
+)
+
+# Points whose m/z a saturated detector displaced, by their index in the channel.
+REPAIRS = Table("repairs", 1, {**_CHANNEL, "point": pl.Int64, "mz": pl.Float64})
+
+INSTRUMENT = Table("instrument", 1, {"polarity": pl.Int8, **_CHARACTER, "min_scans": pl.Int64})
+
+# `status` is "ok" for channels that may shape the study. `position` is the place in the run order.
+CHANNELS = Table(
+    "lanes",
+    1,
+    {**SURVEYS.columns, "blank": pl.Boolean, "position": pl.Int64, "status": pl.String},
+)
+
+# Observed minus study frame: `shift_ppm` at the pivot m/z, plus `slope_ppm` per 100 m/z.
+DRIFT = Table(
+    "drift",
+    1,
+    {
+        **_CHANNEL,
+        "shift_ppm": pl.Float64,
+        "slope_ppm": pl.Float64,
+        "pairs": pl.Int64,
+        "scatter_ppm": pl.Float64,
+        "borrowed": pl.Boolean,  # taken from neighbouring injections
+        "search_ppm": pl.Float64,
+    },
+)
+
+# The masses and peaks that channels are fitted to, in the study frame and sorted by m/z.
+MASS_ANCHORS = Table("mass_anchors", 1, {"polarity": pl.Int8, "mz": pl.Float64})
+TIME_ANCHORS = Table(
+    "time_anchors",
+    1,
+    {"polarity": pl.Int8, "mz": pl.Float64, "rt": pl.Float64, "height": pl.Float32},
+)
+
+# The occupied bins of a histogram of corrected m/z. Chunks add up.
+MERGED_SPECTRUM = Table(
+    "merged_spectrum",
+    1,
+    {"polarity": pl.Int8, "bin": pl.Int64, "count": pl.Int64, "height": pl.Float32},
+)
+
+# Sorted by polarity and m/z; `mass` numbers the rows. `paired`: an isotope's mass is there too.
+MASSES = Table(
+    "masses",
+    1,
+    {
+        "mass": pl.UInt32,
+        "polarity": pl.Int8,
+        "mz": pl.Float64,
+        "tolerance_ppm": pl.Float64,
+        "count": pl.Int64,
+        "paired": pl.Boolean,
+    },
+)
+
+# How many things are left after each step of credentialing.
+FUNNEL = Table("funnel", 1, {"step": pl.String, "count": pl.Int64})
+
+# Observed minus study time, at knots of observed time.
+WARPS = Table(
+    "warps",
+    1,
+    {
+        **_CHANNEL,
+        "knots": pl.List(pl.Float64),
+        "shifts": pl.List(pl.Float64),
+        "matched": pl.Int64,
+        "residual_s": pl.Float64,
+        "borrowed": pl.Boolean,
+        "search_s": pl.Float64,
+        "max_shift_s": pl.Float64,
+    },
+)
+
+TILE = 16
+
+# The sum of the aligned traces of each mass, in the tiles of the time grid that hold signal.
+# Levels are whole numbers, so that chunks add up exactly in any order.
+CONSENSUS = Table(
+    "consensus", 1, {"mass": pl.UInt32, "tile": pl.UInt32, "levels": pl.Array(pl.Int64, TILE)}
+)
+
+# Each channel's own peaks in the window of each mass, in the study frame. Heights are in floors;
+# half-widths and reaches are seconds from the apex.
+APEXES = Table(
+    "apexes",
+    1,
+    {
+        "mass": pl.UInt32,
+        "run": pl.UInt32,
+        "mz": pl.Float64,
+        **dict.fromkeys(["rt", "height", "prominence", "noise"], pl.Float32),
+        **dict.fromkeys(["left_half", "right_half", "left_reach", "right_reach"], pl.Float32),
+    },
+)
+
+INTEGRATOR = 2
+# How often the scans around a feature have a point, over the study, as `numerics.zones` counts.
+USUAL_SHARES = tuple(
+    f"share_{name}"
+    for name in ("before", "after", "flank_below", "flank_above", "top_below", "top_above")
+)
+
+# The features, sorted by polarity, m/z and time, with all that is needed to measure them.
+PEAKS = Table(
+    "peaks",
+    2,
+    {
+        "polarity": pl.Int8,
+        "mz": pl.Float64,
+        "tolerance_ppm": pl.Float64,
+        "rt": pl.Float64,
+        "rt_start": pl.Float64,
+        "rt_end": pl.Float64,
+        "left_half": pl.Float64,
+        "right_half": pl.Float64,
+        # Where a run's own apex may lie, and the same for the neighbours at this mass.
+        **dict.fromkeys(["earliest", "latest"], pl.Float64),
+        **dict.fromkeys(["before_rt", "before_earliest", "before_latest"], pl.Float64),
+        **dict.fromkeys(["after_rt", "after_earliest", "after_latest"], pl.Float64),
+        # The bounds of the cluster of touching peaks, beyond which the baseline is read.
+        **dict.fromkeys(["span_start", "span_end"], pl.Float64),
+        "crowding": pl.Float64,
+        "stacked_snr": pl.Float64,
+        "integrator": pl.Int8,  # kept, so that later batches are measured as the first were
+        **dict.fromkeys(USUAL_SHARES, pl.Float64),
+    },
+    optional=frozenset(
+        f"{side}_{name}" for side in ("before", "after") for name in ("rt", "earliest", "latest")
+    )
+    | {"stacked_snr", *USUAL_SHARES},
+    extensible=True,
+    added={"stacked_snr": None, "integrator": 1, **dict.fromkeys(USUAL_SHARES)},
+)
+
+# The shared measurements table, with each injection's evidence that a peak is real.
+EVIDENCE = (
+    "cor",  # these two as Kumler, Hazelton and Ingalls define them
+    "snr",
+    "signal",  # height above the baseline, in SDs of the noise
+    "contrast",  # the share of the height that stands above the baseline
+    "shape",  # correlation with the feature's usual shape
+    "surround",  # the tallest ripple around the peak, as a share of it
+    "edge",  # the higher of its two bounds, as a share of its top
+    "core",  # the mean intensity where the peak is above half height, detected or not
+    "around",  # the mean intensity beyond its bounds, each point capped at `core`
+    "points",
+    "missed",  # the share of scans without a point, where the peak is above half height
+    "mz_error",  # ppm from the feature's m/z
+    "mz_scatter",
+    "isotope_cor",  # of the trace one 13C heavier
+    "isotope_area",
+)

@@ -1,0 +1,1 @@
+"""Step 5: decide which peaks are reported, and turn areas into concentrations."""

@@ -1,0 +1,91 @@
+"""The second forest's verdict on every peak, the reason for each rejection, and the features."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from isopair.assays.mrm.forests import ACCEPT_INPUTS, predict, with_percentiles
+from isopair.assays.mrm.signals import by_feature
+from isopair.learn.models import Model
+from isopair.readers.run import POLARITY_SIGN
+from isopair.storage.blocks import blocks
+from isopair.storage.tables import FEATURES, feature_ids
+
+NO_CHROMATOGRAM = "no chromatogram"
+KEPT = (
+    *("area", "height", "rt", "rt_start", "rt_end", "baseline", "shift", "signal_to_noise"),
+    *("qualifier_ratio", "confidence", "detected", "reason"),
+)
+# The forest decides. The first of these that holds only names what is most plainly wrong.
+REASONS = (
+    ("no peak above the noise", pl.col("signal_to_noise") < 4),
+    ("wrong ion ratio", pl.col("worst_ion_ratio") < 0.6),
+    ("no peak above the background", pl.col("over_wander") < 0.2),
+    ("does not elute with its standard", (pl.col("partner_apex") < 0.3) & (pl.col("labelled") < 1)),
+    ("far from the expected time", pl.min_horizontal("shifted_time", "usual_time") < 0.35),
+    ("ion ratio unlike the other runs'", pl.col("usual_ratio") < 0.6),
+    ("qualifier does not follow the peak", pl.col("qualifier_correlation") < 0.5),
+    ("weak signal", pl.col("signal_to_noise") < 10),
+    ("not resolved from a neighbour", pl.col("over_high_border") < 0.5),
+    ("poor peak shape", pl.min_horizontal("gaussian", "usual_shape") < 0.85),
+    ("unusual width", pl.min_horizontal("breadth", "sharpness", "usual_width") < 0.4),
+)
+
+
+def judge(scored: pl.DataFrame, model: Model, threshold: float) -> pl.DataFrame:
+    """Rows of `SCORED`, all runs of each feature among them, with their verdicts."""
+    scored = with_percentiles(scored)
+    reason = pl.coalesce(
+        *(pl.when(holds).then(pl.lit(text)) for text, holds in REASONS), pl.lit("low confidence")
+    )
+    return (
+        scored.with_columns(confidence=predict(model, scored))
+        .with_columns(detected=(pl.col("confidence") >= threshold) & (pl.col("area") > 0))
+        .with_columns(reason=pl.when(~pl.col("detected")).then(reason))
+    )
+
+
+def accept_peaks(
+    scored: pl.LazyFrame, features: int, runs: Sequence[int], model: Model, threshold: float
+) -> pl.DataFrame:
+    """A row for every feature in every run, by feature."""
+
+    def verdicts() -> Iterator[pl.DataFrame]:
+        for block in blocks(features, len(runs) * len(ACCEPT_INPUTS) // 4):
+            rows = scored.filter(pl.col("feature").is_between(block.start, block.stop - 1))
+            yield judge(rows.collect(), model, threshold).select("feature", "run", *KEPT)
+
+    cells = pl.DataFrame({"feature": range(features)}).join(
+        pl.DataFrame({"run": runs}), how="cross"
+    )
+    table = cells.cast(pl.UInt32).join(pl.concat(verdicts()), on=["feature", "run"], how="left")
+    return table.sort("feature", "run").with_columns(
+        pl.col("detected").fill_null(False),
+        reason=pl.when(pl.col("area").is_null()).then(pl.lit(NO_CHROMATOGRAM)).otherwise("reason"),
+    )
+
+
+def describe_features(
+    transitions: pl.DataFrame, verdicts: pl.DataFrame, threshold: float
+) -> pl.DataFrame:
+    """A feature's times are medians over its reported peaks; its quality is that of its best."""
+    typical = pl.col("detected") | ~pl.col("detected").any()
+    summary = verdicts.group_by("feature").agg(
+        pl.col("rt", "rt_start", "rt_end").filter(typical).median(),
+        quality=pl.col("confidence").max().fill_null(0),
+        reported=pl.col("detected").sum(),
+    )
+    listed = by_feature(transitions).rename({"rt": "listed_rt"})
+    table = listed.join(summary, on="feature", how="left", maintain_order="left")
+    return FEATURES.conform(
+        table.select(
+            *("name", "rt_start", "rt_end", "quality", "product_mz", "collision_energy"),
+            *("listed_rt", "labelled", "reported"),
+            rt=pl.coalesce("rt", "listed_rt"),
+            feature_id=feature_ids(len(table)),
+            polarity=pl.col("polarity").replace_strict(POLARITY_SIGN, default=None),
+            mz="precursor_mz",
+            good=(pl.col("quality") >= threshold) & (pl.col("reported") > 0),
+            internal_standard=listed["name"].gather(listed["standard"]),
+        )
+    )

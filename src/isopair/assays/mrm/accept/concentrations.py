@@ -1,0 +1,165 @@
+"""Ratios to the labelled standard, and concentrations from weighted calibration lines.
+
+The limits of detection and quantification are 3.3 and 10 SDs of the response over the slope, as in
+ICH Q2. The SD is the one that the weighted fit gives at the lowest standard.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Floats
+from isopair.assays.mrm.signals import by_feature
+from isopair.assays.mrm.tables import CURVES
+from isopair.errors import InputError
+from isopair.settings.mrm import Calibration
+from isopair.sheet.injection import Injection
+from isopair.usertables import is_missing, key
+from isopair.usertables.header import UNIT
+from isopair.usertables.numerals import Notation
+
+POWERS = {"1/x2": 2, "1/x": 1, "none": 0}
+LOD_SDS, LOQ_SDS = 3.3, 10.0
+MIN_LEVELS = 3
+KEY = ["feature", "run"]
+
+
+def with_ratios(verdicts: pl.DataFrame, transitions: pl.DataFrame) -> pl.DataFrame:
+    """A ratio needs a reported peak of the standard in the same run."""
+    standards = verdicts.filter("detected").select(
+        "run", standard="feature", their_area="area", their_height="height"
+    )
+    paired = verdicts.join(
+        by_feature(transitions).select("feature", "standard"), on="feature", maintain_order="left"
+    ).join(standards, on=["standard", "run"], how="left", maintain_order="left")
+    return paired.with_columns(
+        ratio=pl.col("area") / pl.col("their_area"),
+        height_ratio=pl.col("height") / pl.col("their_height").replace(0, None),
+    ).drop("their_area", "their_height")
+
+
+def nominal_concentrations(
+    transitions: pl.DataFrame, injections: Sequence[Injection], column: str
+) -> pl.DataFrame:
+    """`nominal` for each analyte in each standard and QC that the sheet gives one for.
+
+    A column headed with a target's name, alone or after `column`, overrides `column` for it.
+    """
+    analytes = by_feature(transitions).filter(~pl.col("labelled")).select("feature", "name").rows()
+    headings = list(dict.fromkeys(name for one in injections for name in one.factors))
+    shared, parts = _heading(headings, column), []
+    for feature, name in analytes:
+        own = _heading(headings, f"{column} {name}") or _heading(headings, name) or shared
+        if own is not None:
+            values = _numbers(injections, own, ("standard", "qc"))
+            parts += [(feature, run, value) for run, value in values.items()]
+    schema = {"feature": pl.UInt32, "run": pl.UInt32, "nominal": pl.Float64}
+    return pl.DataFrame(parts, schema, orient="row")
+
+
+def _heading(headings: list[str], wanted: str) -> str | None:
+    """Exactly as written; or else without case, punctuation and a unit in brackets."""
+    alike = (h for h in headings if key(wanted) in (key(h), key(UNIT.sub("", h))))
+    return wanted if wanted in headings else next(alike, None)
+
+
+def _numbers(
+    injections: Sequence[Injection], heading: str, kinds: Sequence[str]
+) -> dict[int, float]:
+    cells = {
+        run: one.factors.get(heading) for run, one in enumerate(injections) if one.type in kinds
+    }
+    given = {run: cell for run, cell in cells.items() if cell and not is_missing(cell)}
+    notation, numbers = Notation.of(given.values()), {}
+    for run, cell in given.items():
+        try:
+            numbers[run] = float(notation.standard(cell))
+        except ValueError:
+            numbers[run] = -1.0
+        if numbers[run] < 0:
+            cause = f"{cell!r}, under {heading!r} for {injections[run].sample!r}, is no amount"
+            raise InputError("the sample sheet", cause, "Write the number alone, without a unit.")
+    return numbers
+
+
+def fit_line(x: Floats, y: Floats, power: int) -> dict[str, float] | None:
+    """Weighted least squares. None without enough levels, or if the response does not rise."""
+    levels = len(np.unique(x))
+    if levels < MIN_LEVELS:
+        return None
+    weight = x ** -float(power)
+    slope, intercept = np.polyfit(x, y, 1, w=np.sqrt(weight))
+    if not slope > 0:
+        return None
+    unexplained = weight @ (y - slope * x - intercept) ** 2
+    sd = np.sqrt(unexplained / (len(x) - 2) / weight.max())
+    return {
+        "points": len(x),
+        "levels": levels,
+        "slope": slope,
+        "intercept": intercept,
+        "r2": 1 - unexplained / (weight @ (y - np.average(y, weights=weight)) ** 2),
+        "lod": LOD_SDS * sd / slope,
+        "loq": LOQ_SDS * sd / slope,
+        "lowest": x.min(),
+        "highest": x.max(),
+    }
+
+
+def calibrate(
+    verdicts: pl.DataFrame,
+    transitions: pl.DataFrame,
+    injections: Sequence[Injection],
+    settings: Calibration,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The measurements with ratios and concentrations, and the `CURVES`."""
+    nominal = nominal_concentrations(transitions, injections, settings.column)
+    # A standard that was never found would otherwise cost its analyte the whole curve.
+    by_ratio = pl.col("ratio").is_not_null().any().over("feature")
+    table = (
+        with_ratios(verdicts, transitions)
+        .join(nominal, on=KEY, how="left", maintain_order="left")
+        .with_columns(
+            y=pl.when("detected").then(pl.when(by_ratio).then("ratio").otherwise("area")),
+            response=pl.when(by_ratio).then(pl.lit("ratio")).otherwise(pl.lit("area")),
+        )
+    )
+    standards = [run for run, one in enumerate(injections) if one.type == "standard"]
+    points = table.filter(pl.col("run").is_in(standards), pl.col("nominal") > 0).drop_nulls("y")
+    lines = [
+        {"feature": feature, "response": response} | line
+        for (feature, response), own in points.group_by("feature", "response", maintain_order=True)
+        if (
+            line := fit_line(
+                own["nominal"].to_numpy(), own["y"].to_numpy(), POWERS[settings.weighting]
+            )
+        )
+    ]
+    curves = pl.DataFrame(lines, dict(CURVES.columns))
+    return _with_concentrations(table, curves, injections), curves
+
+
+def _with_concentrations(
+    table: pl.DataFrame, curves: pl.DataFrame, injections: Sequence[Injection]
+) -> pl.DataFrame:
+    factors = np.ones(len(injections))
+    headings = list(dict.fromkeys(name for one in injections for name in one.factors))
+    if len(curves) and (heading := _heading(headings, "dilution factor")):
+        for run, factor in _numbers(injections, heading, ("sample",)).items():
+            factors[run] = factor
+    found = (pl.col("y") - pl.col("intercept")) / pl.col("slope")
+    outside = {
+        "below the limit of detection": found < pl.col("lod"),
+        "below the limit of quantification": found < pl.col("loq"),
+        "below the lowest standard": found < pl.col("lowest"),
+        "above the highest standard": found > pl.col("highest"),
+        "within range": found.is_not_null(),
+    }
+    joined = table.join(curves.drop("response"), on="feature", how="left", maintain_order="left")
+    return joined.select(
+        *table.drop("y", "response", "standard").columns,
+        concentration=found * pl.Series(factors[table["run"].to_numpy()]),
+        accuracy=100 * found / pl.col("nominal").replace(0, None),
+        range=pl.coalesce(pl.when(holds).then(pl.lit(text)) for text, holds in outside.items()),
+    )

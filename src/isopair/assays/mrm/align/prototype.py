@@ -1,0 +1,144 @@
+"""Each target's prototype: its shifted traces summed over the runs, and the peak picked there."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Floats
+from isopair.assays.mrm.align.consensus import (
+    CONFIDENT,
+    PLAUSIBLE,
+    Spread,
+    place_targets,
+    timeliness,
+)
+from isopair.assays.mrm.forests import Picker
+from isopair.assays.mrm.matching import MIN_POINTS
+from isopair.assays.mrm.pick.candidates import as_table, best_peaks
+from isopair.assays.mrm.pick.scores import closeness, score_peaks
+from isopair.assays.mrm.signals import Panel, Signal, Target, resample, signal_of
+from isopair.assays.mrm.tables import PROTOTYPES
+from isopair.parallel import each
+
+# A run with no peak of its own still adds this much, so that weak peaks can add up to one.
+LEAST_WEIGHT = 0.02
+# Where no peak is found, so many widths are integrated on each side of the expected time.
+BLIND_REACH = 1.25
+
+
+def find_prototypes(
+    panel: Panel,
+    candidates: pl.LazyFrame,
+    shifts: pl.DataFrame,
+    picker: Picker,
+    count: int,
+    *,
+    published: bool = False,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `PROTOTYPES`, and the `PLACES` that lead from them back to each run."""
+    places, centres, spread = place_targets(
+        panel.targets, candidates, shifts, picker, published=published
+    )
+    sums = sum_runs(panel, places)
+    return pick_prototypes(panel, sums, centres, spread, picker, count, published=published), places
+
+
+def sum_runs(panel: Panel, places: pl.DataFrame) -> dict[int, Signal]:
+    """Each feature's weighted mean trace, on the study's clock."""
+    runs = places["run"].unique().sort().to_list()
+    ordered = places.sort("run", "feature")
+    shift, support = (ordered[c].to_numpy().reshape(len(runs), -1) for c in ("shift", "support"))
+    grids: dict[int, Floats] = {}
+    sums: dict[int, list[Any]] = {}
+    for column, found in enumerate(each(panel.found, runs, 1)):
+        for target in panel.targets:
+            k, moved = target.feature, shift[column, target.feature]
+            if found[target.rows[0]] is None:
+                continue
+            if k not in grids:
+                if (signal := signal_of(target, found)) is None:
+                    continue
+                grids[k] = _widened(signal.t - moved, np.ptp(shift[:, k]), target.step)
+                sums[k] = [0.0, 0.0, 0.0, 0.0]
+            y, spans = resample(target, found, grids[k] + moved)
+            weight, seen = LEAST_WEIGHT + support[column, k] ** 2, np.isfinite(spans)
+            parts = y, np.where(seen, spans - moved, 0), seen, 1
+            sums[k] = [total + weight * part for total, part in zip(sums[k], parts, strict=True)]
+    means = {k: _mean(panel.targets[k], grids[k], *sums[k]) for k in grids}
+    return {k: signal for k, signal in means.items() if signal is not None}
+
+
+def _widened(t: Floats, margin: float, step: float) -> Floats:
+    return np.arange(np.floor((t[0] - margin) / step), (t[-1] + margin) / step + 1) * step
+
+
+def _mean(
+    target: Target, t: Floats, y: Floats, spans: Floats, seen: Floats, weight: float
+) -> Signal | None:
+    spans = spans / np.where(seen > 0, seen, np.nan)
+    inside = (t >= spans[0, 0] - 1e-6) & (t <= spans[0, 1] + 1e-6)
+    if inside.sum() < MIN_POINTS:
+        return None
+    return Signal.of(t[inside], np.ascontiguousarray(y[:, inside] / weight), spans, target.weights)
+
+
+def pick_prototypes(
+    panel: Panel,
+    sums: dict[int, Signal],
+    centres: Floats,
+    spread: Spread,
+    picker: Picker,
+    count: int,
+    *,
+    published: bool = False,
+) -> pl.DataFrame:
+    """The `PROTOTYPES`. Between two good peaks, the one that the runs voted for wins."""
+    scored = []
+    for k, signal in sums.items():
+        near = replace(panel.targets[k], rt=_first_known(centres[k], spread.expected[k]))
+        peaks = best_peaks(near, signal, count, published=published)
+        scored.append((panel.targets[k], score_peaks(panel.targets[k], signal, peaks)[0]))
+    table = as_table(panel, 0, scored)
+    feature, rt = table["feature"].to_numpy(), table["rt"].to_numpy()
+    timely = timeliness(table, spread.expected[feature], spread.tolerance)
+    voted = np.nan_to_num(closeness(rt - centres[feature], table["fwhm"].to_numpy()), nan=1.0)
+    table = picker.score(table.with_columns(shifted_time=timely))
+    merit = (table["pick_score"].to_numpy() + LEAST_WEIGHT) * (voted + PLAUSIBLE)
+    ranked = table.with_columns(merit=merit * np.nan_to_num(timely, nan=1.0) ** 0.25)
+    best = {row["feature"]: row for row in ranked.sort("merit", "rt").iter_rows(named=True)}
+    rows = [
+        _prototype(panel.targets[k], signal, best, spread, published=published)
+        for k, signal in sums.items()
+    ]
+    return pl.DataFrame(rows, dict(PROTOTYPES.columns)).sort("feature")
+
+
+def _first_known(*times: float) -> float:
+    return next((float(time) for time in times if np.isfinite(time)), np.nan)
+
+
+def _prototype(
+    target: Target, signal: Signal, best: dict[Any, Any], spread: Spread, *, published: bool
+) -> dict[str, Any]:
+    own, partner = best.get(target.feature), best.get(target.partner)
+    score = own["pick_score"] if own else 0.0
+    sure_partner = partner and partner["pick_score"] >= CONFIDENT and not published
+    if sure_partner and score < PLAUSIBLE:
+        own, score = partner, 0.0
+    if own:
+        bounds: Sequence[float] = own["rt"], own["rt_start"], own["rt_end"]
+    else:
+        time = _first_known(spread.expected[target.feature], signal.t.mean())
+        bounds = time + BLIND_REACH * target.width * np.array([0, -1, 1])
+    scores, ratios = score_peaks(target, signal, np.array([bounds]))
+    inside = (signal.t >= bounds[1] - target.step) & (signal.t <= bounds[2] + target.step)
+    return dict(zip(("rt", "rt_start", "rt_end", "fwhm", "height"), scores[0], strict=False)) | {
+        "feature": target.feature,
+        "score": score,
+        "ratios": ratios[0].tolist(),
+        "x": signal.t[inside].tolist(),
+        "intensity": signal.smooth[0, inside].tolist(),
+    }

@@ -1,0 +1,82 @@
+"""The candidate peaks of every target in a run, with their scores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Floats
+from isopair.assays.mrm.forests import Picker
+from isopair.assays.mrm.pick.peaks import HEIGHT, PEAK_FIELDS, TIME, find_peaks
+from isopair.assays.mrm.pick.scores import COLUMNS, closeness, score_peaks
+from isopair.assays.mrm.signals import Panel, Signal, Target
+from isopair.assays.mrm.tables import CANDIDATES, MISSING
+from isopair.parallel import each
+
+# Until the shifts are known, a peak this far from its listed time scores one half.
+LOOSE_WIDTHS, LOOSE_SECONDS = 3.0, 20.0
+
+
+def loose_tolerance(width: float) -> float:
+    return max(LOOSE_WIDTHS * width, LOOSE_SECONDS)
+
+
+def all_peaks(signal: Signal, weights: Floats) -> Floats:
+    peaks = np.empty((len(signal.t) // 2 + 1, PEAK_FIELDS))
+    return peaks[: find_peaks(signal.t, signal.smooth[0], signal.levels[0], weights, peaks)]
+
+
+def best_peaks(target: Target, signal: Signal, count: int, *, published: bool) -> Floats:
+    """The tallest peaks. By default, nearness to the listed time counts too."""
+    peaks = all_peaks(signal, target.weights)
+    merit = peaks[:, HEIGHT]
+    if published:
+        merit = np.interp(peaks[:, TIME], signal.t, signal.smooth[0])
+    elif not np.isnan(target.rt):
+        merit = merit * closeness(peaks[:, TIME] - target.rt, loose_tolerance(target.width)) ** 2
+    return peaks[np.argsort(-merit, kind="stable")[:count]]
+
+
+def as_table(panel: Panel, run: int, scored: Sequence[tuple[Target, Floats]]) -> pl.DataFrame:
+    """Rows of `scores.COLUMNS`, with their keys and their distance from the listed time."""
+    values = np.concatenate([np.empty((0, len(COLUMNS))), *(rows for _, rows in scored)])
+    features = np.repeat([t.feature for t, _ in scored], [len(r) for _, r in scored]).astype(int)
+    facts = np.array([(t.rt, loose_tolerance(t.width), t.labelled) for t in panel.targets])
+    listed, tolerance, labelled = facts[features].T
+    time = closeness(values[:, 0] - listed, tolerance)
+    return pl.DataFrame(values, list(COLUMNS), orient="row").with_columns(
+        feature=features.astype(np.uint32),
+        run=np.full(len(values), run, np.uint32),
+        time=time,
+        shifted_time=time,
+        labelled=labelled,
+    )
+
+
+def find_candidates(
+    panel: Panel,
+    runs: Sequence[int],
+    picker: Picker,
+    count: int,
+    *,
+    published: bool = False,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The `CANDIDATES` of these runs, and what is `MISSING` from them."""
+
+    def of_run(run: int) -> tuple[pl.DataFrame, list[tuple[int, int]]]:
+        found, scored = panel.found(run), []
+        for target, signal in panel.signals(found):
+            peaks = best_peaks(target, signal, count, published=published)
+            scored.append((target, score_peaks(target, signal, peaks)[0]))
+        missing = [(row, run) for row, trace in enumerate(found) if trace is None]
+        return as_table(panel, run, scored), missing
+
+    results = list(each(of_run, runs, 1))
+    if not results:
+        return CANDIDATES.empty(), MISSING.empty()
+    candidates = picker.score(pl.concat(table for table, _ in results))
+    missing = [pair for _, pairs in results for pair in pairs]
+    return (
+        CANDIDATES.conform(candidates).sort("feature", "run", maintain_order=True),
+        pl.DataFrame(missing, dict(MISSING.columns), orient="row"),
+    )

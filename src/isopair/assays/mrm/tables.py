@@ -1,0 +1,134 @@
+"""The checkpoints of the MRM stages, and the names of the quality scores.
+
+A run's times are on its own clock. The study's clock is that of the reference run, and a `shift` is
+the run's time less the study's.
+"""
+
+import polars as pl
+
+from isopair.storage.table import Table
+
+WORK = "work/mrm"
+PARSED_PATH = "work/parse/parsed.parquet"
+TRANSITIONS_PATH, MISSING_PATH, SHIFTS_PATH, PLACES_PATH, VERDICTS_PATH, CURVES_PATH = (
+    f"{WORK}/{name}.parquet"
+    for name in ("transitions", "missing", "shifts", "places", "verdicts", "curves")
+)
+
+# Every score runs from 0 (bad) to 1 (good), and is null where the target lacks what it needs.
+SHAPE_SCORES = (
+    *("over_noise", "over_outside", "over_nearby", "over_wander", "over_background"),
+    *("over_high_border", "over_low_border", "gaussian", "smoothness", "symmetry"),
+    *("breadth", "sharpness"),
+)
+QUALIFIER_SCORES = (
+    *("qualifier_over_noise", "qualifier_over_outside", "qualifier_over_border"),
+    *("qualifier_correlation", "qualifier_apex", "ion_ratio", "worst_ion_ratio"),
+)
+PARTNER_SCORES = ("partner_correlation", "partner_apex", "partner_over_outside")
+TIME_SCORES = ("time", "shifted_time")
+SCORES = (*SHAPE_SCORES, *QUALIFIER_SCORES, *PARTNER_SCORES, *TIME_SCORES)
+# These say how much the scores can be trusted, and are neither good nor bad.
+CONTEXT = ("partner_strength", "points", "labelled")
+# How like the target's prototype a run's peak is, and the picker's score of that prototype.
+POOLED_SCORES = ("usual_ratio", "usual_shape", "usual_width", "usual_time", "prototype_score")
+
+_KEY = {"feature": pl.UInt32, "run": pl.UInt32}
+_PEAK = dict.fromkeys(("rt", "rt_start", "rt_end", "fwhm", "height"), pl.Float64)
+_RATIO = dict.fromkeys(("qualifier_ratio", "ratio_error"), pl.Float32)
+_SCORED = dict.fromkeys((*SCORES, *CONTEXT, "pick_score"), pl.Float32)
+
+# A row for each transition, by feature, each feature's quantifier first.
+TRANSITIONS = Table(
+    "mrm_transitions",
+    1,
+    {
+        "feature": pl.UInt32,
+        "name": pl.String,
+        "target": pl.UInt32,  # shared by an analyte and the standard that is listed under its name
+        "labelled": pl.Boolean,
+        "standard": pl.UInt32,  # the feature that its areas are divided by
+        "rt": pl.Float64,
+        "id": pl.String,
+        "precursor_mz": pl.Float64,
+        "product_mz": pl.Float64,
+        "polarity": pl.Int8,
+        "collision_energy": pl.Float64,
+        "ratio": pl.Float64,
+        "window_rt": pl.Float64,  # a time inside its scheduled window, to tell that from others
+        "interval": pl.Float64,
+        "width": pl.Float64,
+        "search": pl.Float64,
+        "mz_tolerance": pl.Float64,
+    },
+    optional=frozenset(
+        {"standard", "rt", "id", "collision_energy", "ratio", "window_rt"}
+        | {"interval", "width", "search", "mz_tolerance"}
+    ),
+)
+
+CANDIDATES = Table("mrm_candidates", 1, _KEY | _PEAK | _RATIO | _SCORED)
+
+# The transitions, by row of TRANSITIONS, that a run has no chromatogram for.
+MISSING = Table("mrm_missing", 1, {"transition": pl.UInt32, "run": pl.UInt32})
+
+SHIFTS = Table(
+    "mrm_shifts",
+    1,
+    _KEY
+    | {
+        "reference": pl.UInt32,
+        "at": pl.Float64,  # the feature's time in the reference run
+        "measured": pl.Float64,
+        "fitted": pl.Float64,
+        "has_fit": pl.Boolean,  # if not, too few shifts agreed, and `fitted` is 0
+        "refined": pl.Float64,
+        "correlation": pl.Float64,  # at the refined shift
+    },
+)
+
+# Where each feature is taken to lie in each run.
+PLACES = Table(
+    "mrm_places",
+    1,
+    _KEY
+    | {
+        "expected": pl.Float64,  # the listed time, moved as the run's other peaks have moved
+        "tolerance": pl.Float64,
+        "shift": pl.Float64,
+        "usual_time": pl.Float64,
+        "support": pl.Float64,  # from 0 to 1: how surely the run has a peak there
+    },
+)
+
+PROTOTYPES = Table(
+    "mrm_prototypes",
+    1,
+    {"feature": pl.UInt32}
+    | _PEAK
+    | {
+        "score": pl.Float64,
+        "ratios": pl.List(pl.Float64),
+        "x": pl.List(pl.Float64),
+        "intensity": pl.List(pl.Float64),
+    },
+)
+
+# Every feature in every run that recorded its quantifier, before the verdict.
+SCORED = Table(
+    "mrm_scored",
+    1,
+    _KEY
+    | _PEAK
+    | dict.fromkeys(("area", "baseline", "shift", "signal_to_noise"), pl.Float64)
+    | _RATIO
+    | _SCORED
+    | dict.fromkeys(POOLED_SCORES, pl.Float32),
+)
+
+CURVES = Table(
+    "mrm_curves",
+    1,
+    {"feature": pl.UInt32, "response": pl.String, "points": pl.Int64, "levels": pl.Int64}
+    | dict.fromkeys(("slope", "intercept", "r2", "lod", "loq", "lowest", "highest"), pl.Float64),
+)

@@ -1,0 +1,1 @@
+"""Fitting the two forests to a review."""

@@ -1,0 +1,141 @@
+"""A user's review of a batch: the template, and reading it back for training."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from isopair.assays.mrm.align.consensus import after_shift
+from isopair.assays.mrm.batch import Evidence
+from isopair.assays.mrm.signals import by_feature
+from isopair.assays.mrm.tables import (
+    CANDIDATES,
+    PLACES,
+    PLACES_PATH,
+    SCORED,
+    TRANSITIONS,
+    TRANSITIONS_PATH,
+    WORK,
+)
+from isopair.assays.mrm.train.training import REJECT, REPORT, SKIP, Trained, train
+from isopair.errors import InputError
+from isopair.storage.files import AnyPath
+from isopair.storage.tables import SAMPLES
+from isopair.usertables import Row, UserTable, read_table
+
+COLUMNS: dict[str, tuple[str, ...]] = {
+    "name": ("target",),
+    "file": (),
+    "label": (),
+    "start_min": (),
+    "end_min": (),
+}
+INSTRUCTIONS = (
+    "Look at each peak in chromatograms.pdf, and fill in its label. Rows left empty are not used.",
+    "2: this is the target, and should be reported.",
+    "1: unsure. Do not learn from it.",
+    "0: this should not be reported.",
+    "If the target is another peak, write that peak's start_min and end_min, and label it 2.",
+    "Save the file outside results/, which the next run overwrites.",
+)
+
+
+@dataclass(frozen=True)
+class Review:
+    """As `training.train` takes them."""
+
+    bounds: pl.DataFrame
+    labels: pl.DataFrame
+
+
+def template(peaks: pl.DataFrame) -> pl.DataFrame:
+    """From measurements that have their `name`, `sample` and `file`."""
+    return peaks.drop_nulls("area").select(
+        *("name", "sample", "file"),
+        label=pl.lit(None, pl.Int8),
+        start_min=(pl.col("rt_start") / 60).round(3),
+        end_min=(pl.col("rt_end") / 60).round(3),
+        verdict=pl.col("reason").fill_null("reported"),
+    )
+
+
+def file_names(files: pl.Series) -> pl.Series:
+    """Each file's name, or its whole path where two share a name."""
+    names = pl.Series("file", [Path(file).name for file in files], pl.String)
+    return names.zip_with(~names.is_duplicated(), files)
+
+
+def read_review(path: AnyPath, evidence: Evidence, samples: pl.DataFrame) -> Review:
+    table = read_table(path, COLUMNS, tuple(COLUMNS))
+    features = dict(by_feature(evidence.transitions).select("name", "feature").iter_rows())
+    runs = dict(zip(file_names(samples["file"]), samples["run"], strict=True))
+    rows = [
+        (_known(table, row, "name", features), _known(table, row, "file", runs), *said)
+        for row in table.rows
+        if (said := _decision(table, row))
+    ]
+    if not rows:
+        raise InputError(path, "no row is labelled 0 or 2", "Fill in the label column.")
+    schema = {"feature": pl.UInt32, "run": pl.UInt32, "label": pl.Int8}
+    times = {"rt_start": pl.Float64, "rt_end": pl.Float64}
+    said_of = pl.DataFrame(rows, schema | times, orient="row").unique(
+        ["feature", "run"], keep="last", maintain_order=True
+    )
+    both = said_of.join(evidence.scored.select("feature", "run", "rt"), on=["feature", "run"])
+    # Where the review moved the bounds to another peak, the one that was integrated is wrong.
+    ours = pl.col("rt").is_between("rt_start", "rt_end").fill_null(False)
+    labels = both.select("feature", "run", label=pl.when(ours).then("label").otherwise(REJECT))
+    return Review(said_of.drop("label"), labels)
+
+
+def _known(table: UserTable, row: Row, column: str, numbers: dict[str, int]) -> int:
+    if row[column] not in numbers:
+        fix = "Review the template of this study, and leave its names as they are."
+        raise table.error(row, f"the study has no {column} {row[column]!r}", fix)
+    return numbers[row[column]]
+
+
+def _decision(table: UserTable, row: Row) -> tuple[int, float | None, float | None] | None:
+    label = table.integer(row, "label")
+    if label in (None, SKIP):
+        return None
+    if label == REJECT:
+        return REJECT, None, None
+    if label != REPORT:
+        raise table.error(row, f"{label} is no label", "Write 0 (reject), 1 (skip) or 2 (report).")
+    start, end = (table.required_number(row, column) for column in ("start_min", "end_min"))
+    if end <= start:
+        raise table.error(row, "the peak ends before it starts", "Correct its times.")
+    return REPORT, 60 * start, 60 * end
+
+
+def read_evidence(study: Path) -> Evidence:
+    """What a finished study's forests decided on."""
+    places = PLACES.read(study / PLACES_PATH)
+
+    def chunks(stage: str) -> list[Path]:
+        return sorted((study / WORK / stage).glob("[0-9]*.parquet"))
+
+    # A study that had more chunks before leaves their files behind, after those that count.
+    def current(rows: list[pl.DataFrame]) -> pl.DataFrame:
+        seen: set[int] = set()
+        for k, chunk in enumerate(rows):
+            rows[k] = chunk.filter(~pl.col("run").is_in(seen))
+            seen.update(chunk["run"].unique())
+        return pl.concat(rows).join(
+            places, on=["feature", "run"], how="semi", maintain_order="left"
+        )
+
+    return Evidence(
+        TRANSITIONS.read(study / TRANSITIONS_PATH),
+        after_shift(current([CANDIDATES.read(path) for path in chunks("candidates")]), places),
+        current([SCORED.read(path) for path in chunks("quantify")]),
+    )
+
+
+def train_on_review(study: AnyPath, review: AnyPath) -> Trained:
+    """Both forests, from a finished study and its filled-in template."""
+    evidence = read_evidence(Path(study))
+    decided = read_review(review, evidence, SAMPLES.read(Path(study, "results/samples.parquet")))
+    fitted_to = f"{len(decided.labels)} reviewed peaks in {Path(review).name}"
+    return train(evidence, decided.bounds, decided.labels, fitted_to)

@@ -1,0 +1,1 @@
+"""Step 1: read the transition list, and check it against the data."""

@@ -1,0 +1,1 @@
+"""Putting all injections on one scale of mass and one of time."""

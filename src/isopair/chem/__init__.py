@@ -1,0 +1,1 @@
+"""Masses, formulas, ions and isotopes."""

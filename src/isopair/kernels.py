@@ -1,0 +1,99 @@
+"""Kernels: the hot loops, compiled by Numba on first use and then kept on disk.
+
+To step through one in a debugger, set `NUMBA_DISABLE_JIT=1`. To have every index checked, set
+`NUMBA_BOUNDSCHECK=1`.
+
+Numba's cache notices an edit to a kernel's own file only, although the machine code also holds the
+constants and kernels that the file imports. So each module gets a cache folder named after all
+its imports. The name also covers the processor: nodes that share a home folder would otherwise
+write the same files at the same time, each with instructions that the other may lack.
+"""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import binding, ir
+from numba.extending import intrinsic, overload
+
+from isopair.sources import used_by
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba's own settings that change the machine code.
+COMPILER_SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")
+
+# Numba compiles a kernel again for each literal that another passes it, unless it is wrapped so.
+index: Callable[[int], Any] = np.int64
+# An index of this type cannot count from the end, which saves a test at each access.
+unsigned: Callable[[Any], Any] = np.uint64
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. Kernels release the GIL, and divide by zero as NumPy does."""
+    config: Any = numba.config
+    if config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)
+    theirs, config.CACHE_DIR = config.CACHE_DIR, cache_folder(Path(inspect.getfile(function)))
+    try:
+        return cast(Function, numba.njit(nogil=True, error_model="numpy", cache=True)(function))
+    finally:
+        config.CACHE_DIR = theirs
+
+
+@cache
+def cache_folder(module: Path) -> str:
+    """Where the kernels of a module are kept."""
+    digest = hashlib.sha256(_processor().encode())
+    for source in sorted(used_by(module)):
+        digest.update(source.read_bytes())
+    return str(_cache_root() / f"{module.stem}-{digest.hexdigest()[:16]}")
+
+
+@cache
+def _processor() -> str:
+    host = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    return repr((host, [os.environ.get(name) for name in COMPILER_SETTINGS]))
+
+
+@cache
+def _cache_root() -> Path:
+    """In the user's cache, or under the working directory where that cannot be written."""
+    home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    try:
+        folder = Path(home).expanduser() / "isopair"
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return Path("work", "kernels").absolute()
+    return folder
+
+
+def prefetch(array: Any, position: Any) -> None:
+    """In a kernel, start to fetch a value from memory. The position may lie past the end."""
+
+
+@overload(prefetch, inline="always")
+def _compiled_prefetch(array: Any, position: Any) -> Any:
+    def fetch(array: Any, position: Any) -> None:
+        _prefetch_address(np.intp(array.ctypes.data) + np.intp(position) * array.itemsize)
+
+    return fetch
+
+
+def _emit_prefetch(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+    name, pointer, flag = "llvm.prefetch.p0", ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+    function = builder.module.globals.get(name) or ir.Function(builder.module, kind, name)
+    # LLVM's flags: it will be read, keep it near, and it is data rather than code.
+    builder.call(function, [builder.inttoptr(arguments[0], pointer), *map(flag, (0, 3, 1))])
+
+
+_prefetch_address: Any = intrinsic(lambda _, address: (numba.void(numba.intp), _emit_prefetch))

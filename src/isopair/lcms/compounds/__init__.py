@@ -1,1 +1,0 @@
-"""From ions to compounds: grouping, MS2 spectra and names."""

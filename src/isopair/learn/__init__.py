@@ -1,0 +1,1 @@
+"""Classifiers: fitting them, storing them as JSON, and applying them."""

@@ -1,0 +1,55 @@
+"""Settings of the stages that every assay has."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from isopair.settings.base import Section, file_setting, setting
+
+
+@dataclass(frozen=True)
+class Execution(Section):
+    """How the work is divided. Results do not depend on it."""
+
+    chunk_size: int = setting(50, "The most injections that one job handles.", ge=1)
+
+
+@dataclass(frozen=True)
+class Parse(Section):
+    """Reading the raw files."""
+
+    skip_bad_files: bool = setting(
+        False, "Go on without files that cannot be read; their `status` says why."
+    )
+    polarity: Literal["+", "-"] = setting("+", "The polarity of scans whose file does not say.")
+
+
+@dataclass(frozen=True)
+class Quality(Section):
+    """Telling real peaks from noise."""
+
+    threshold: float = setting(0.5, "The least `quality` of a `good` feature.", ge=0, le=1)
+    model: str | None = file_setting(
+        "An LC-MS quality model from `isopair train`, in place of the default."
+    )
+
+
+@dataclass(frozen=True)
+class Blanks(Section):
+    """Flagging what the blanks hold too."""
+
+    min_ratio: float = setting(
+        3.0, "A feature is `in_blank` unless the samples hold this many times more.", gt=0
+    )
+
+
+@dataclass(frozen=True)
+class Exports(Section):
+    """The workbook, and the files for other tools."""
+
+    areas: Literal["raw", "corrected"] = setting("raw", "The areas that other tools are given.")
+    group: str | None = setting(
+        None, "The sheet's column of classes. Null: `group`, or the first column of categories."
+    )
+    max_values: int = setting(
+        10_000_000, "Tables of areas are not exported beyond this many features x samples.", ge=0
+    )

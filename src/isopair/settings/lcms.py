@@ -1,0 +1,91 @@
+"""Settings of the LC-MS stages. Null means: measure it from the data."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from annotated_types import Interval
+
+from isopair.settings.base import Section, file_setting, setting
+
+
+class LcmsSection(Section):
+    assays = ("lcms",)
+
+
+@dataclass(frozen=True)
+class Reference(LcmsSection):
+    """Measuring new batches on the features of an earlier study."""
+
+    study: str | None = file_setting("The folder of the finished study whose features to keep.")
+
+
+@dataclass(frozen=True)
+class Instrument(LcmsSection):
+    """The instrument's character. Later bins and windows derive from it."""
+
+    precision_ppm: float | None = setting(
+        None, "Scan-to-scan mass scatter (one SD) of weak ions.", gt=0, le=5000
+    )
+    peak_width_s: float | None = setting(None, "Typical peak width at half height.", gt=0)
+    floor: float | None = setting(None, "Intensity of the weakest recorded points.", gt=0)
+    min_scans: int | None = setting(
+        None, "Consecutive scans that make a signal count when features are sought.", ge=3
+    )
+
+
+@dataclass(frozen=True)
+class Isolock(LcmsSection):
+    """Correcting mass drift between injections."""
+
+    search_ppm: float | None = setting(
+        None, "The largest drift that is looked for; 0 turns correction off.", ge=0, le=5000
+    )
+
+
+@dataclass(frozen=True)
+class Credential(LcmsSection):
+    """Choosing masses on the merged spectrum, and pairing isotopes."""
+
+    mass_tolerance_ppm: float | None = setting(
+        None, "Half the width of the window in which an ion is measured.", gt=0, le=5000
+    )
+    noise_quantile: float = setting(
+        0.999, "A weak mass must recur more than this share of noise bins do.", ge=0.5, lt=1
+    )
+    spacing: Literal["13C", "15N", "34S", "2H"] | Annotated[float, Interval(ge=0.1, le=100)] = (
+        setting("13C", "The isotope that credentials a mass, or a labelling shift in Da.")
+    )
+
+
+@dataclass(frozen=True)
+class Align(LcmsSection):
+    """Aligning retention times."""
+
+    search_s: float | None = setting(
+        None, "The largest drift of a whole run that is looked for; 0 turns warping off.", ge=0
+    )
+    max_shift_s: float | None = setting(
+        None, "How far one compound may stray from its run's warp.", ge=0
+    )
+
+
+@dataclass(frozen=True)
+class Peaks(LcmsSection):
+    """Finding peaks on the pooled study."""
+
+    detector: Literal["default", "adap"] = setting(
+        "default", "What picks each run's own peaks; `adap` uses wavelet ridgelines."
+    )
+    adap_tolerance_da: float | None = setting(
+        None, "Half the m/z range of an ADAP chromatogram.", ge=0.0001, le=1
+    )
+    min_valley: float = setting(
+        0.1, "Two peaks need a valley this deep, as a share of the lower one.", gt=0, lt=1
+    )
+
+
+@dataclass(frozen=True)
+class Quantify(LcmsSection):
+    """Integrating every feature in every injection."""
+
+    subtract_baseline: bool = setting(True, "Take the background beside a peak off its area.")

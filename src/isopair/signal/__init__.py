@@ -1,0 +1,1 @@
+"""Operations on chromatograms and spectra as plain arrays."""

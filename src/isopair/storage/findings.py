@@ -1,0 +1,144 @@
+"""The tables of the correction and the statistics, with their places in a study.
+
+All are always written. One that the sheet does not allow is empty, and a note says why.
+Coefficients of variation are fractions.
+"""
+
+import polars as pl
+
+from isopair.storage.table import Table
+
+# `area_corrected` of every feature in every run, by feature and then by run.
+CORRECTED_PATH = "work/correct/areas.parquet"
+CORRECTED = Table("corrected", 1, {"area_corrected": pl.Float32})
+
+# A row for each feature. The CVs are over the QCs of all batches: as measured, and after a
+# correction that was fitted without them. If that made a feature worse, it is not `applied`.
+# They are null for a feature that too few QCs show.
+CORRECTION_PATH = "results/analysis/correction.parquet"
+CORRECTION = Table(
+    "correction",
+    1,
+    {
+        "feature_id": pl.String,
+        "applied": pl.Boolean,
+        "cv_before": pl.Float64,
+        "cv_after": pl.Float64,
+    },
+)
+
+# A row for each polarity, with medians over its good features that are not in the blanks.
+CORRECTION_SUMMARY_PATH = "results/analysis/correction_summary.parquet"
+CORRECTION_SUMMARY = Table(
+    "correction-summary",
+    1,
+    {
+        "polarity": pl.String,
+        "method": pl.String,  # what drift was fitted to: "qc", "samples" or "none"
+        "applied": pl.Boolean,
+        "normalisation": pl.String,  # "none", "median", "pqn", "standard" or "column"
+        "qcs": pl.Int64,
+        "cv_before": pl.Float64,
+        "cv_after": pl.Float64,
+        "gap_before": pl.Float64,  # the typical log2 ratio of two QCs of different batches
+        "gap_after": pl.Float64,
+    },
+)
+
+# A row for each injection and polarity. A level is its median ratio to the study's typical areas.
+CORRECTION_RUNS_PATH = "results/analysis/correction_runs.parquet"
+CORRECTION_RUNS = Table(
+    "correction-runs",
+    1,
+    {
+        "run": pl.UInt32,
+        "polarity": pl.String,
+        "divisor": pl.Float64,  # of the normalisation
+        "level_before": pl.Float64,
+        "level_after": pl.Float64,
+    },
+)
+
+# A row for each tested feature and term of the linear model. `effect` is in log2 units: the
+# `contrast` that it names, or the slope of a quantity. `r2` is the term's share of the variance.
+# Welch and Kruskal-Wallis are null unless the term is a single category.
+STATS_PATH = "results/stats.parquet"
+STATS = Table(
+    "stats",
+    1,
+    {
+        "feature_id": pl.String,
+        "term": pl.String,
+        "effect": pl.Float64,
+        "p": pl.Float64,
+        "q": pl.Float64,
+        "r2": pl.Float64,
+        "contrast": pl.String,  # "treated vs control"
+        "r2_model": pl.Float64,
+        "n": pl.Int64,
+        "p_welch": pl.Float64,
+        "q_welch": pl.Float64,
+        "p_kruskal": pl.Float64,
+        "q_kruskal": pl.Float64,
+    },
+    optional=frozenset({"p_welch", "q_welch", "p_kruskal", "q_kruskal"}),
+)
+
+# A row for each tested feature and pair of levels. `effect` is `level` less `reference`.
+PAIRWISE_PATH = "results/analysis/pairwise.parquet"
+PAIRWISE = Table(
+    "pairwise",
+    1,
+    {
+        "feature_id": pl.String,
+        "term": pl.String,
+        "level": pl.String,
+        "reference": pl.String,
+        "effect": pl.Float64,
+        "p_welch": pl.Float64,
+        "q_welch": pl.Float64,
+        "z_dunn": pl.Float64,
+        "p_dunn": pl.Float64,
+        "q_dunn": pl.Float64,
+    },
+)
+
+# A row for each sample in each plot. `method` is "pca" (corrected areas; samples and QCs),
+# "pca_raw" (the same before correction) or "nmds" (samples only; one plot for each `threshold` of
+# quality). `chosen` marks the plots of the features in table.tsv.
+ORDINATION_PATH = "results/analysis/ordination.parquet"
+ORDINATION = Table(
+    "ordination",
+    1,
+    {
+        "method": pl.String,
+        "threshold": pl.Float64,
+        "chosen": pl.Boolean,
+        "sample": pl.String,
+        "x": pl.Float64,
+        "y": pl.Float64,
+        "explained_x": pl.Float64,  # shares of the variance, for PCA
+        "explained_y": pl.Float64,
+        "stress": pl.Float64,  # for NMDS
+    },
+    optional=frozenset({"threshold", "explained_x", "explained_y", "stress"}),
+)
+
+# A row for each term and threshold of quality. The `chosen` rows are for the features in table.tsv.
+PERMANOVA_PATH = "results/analysis/permanova.parquet"
+PERMANOVA = Table(
+    "permanova",
+    1,
+    {
+        "threshold": pl.Float64,
+        "chosen": pl.Boolean,
+        "features": pl.Int64,
+        "samples": pl.Int64,
+        "term": pl.String,
+        "r2": pl.Float64,
+        "f": pl.Float64,
+        "p": pl.Float64,
+        "stress": pl.Float64,  # of the NMDS
+        "significant": pl.Int64,  # features with q < 0.05, had this threshold been chosen
+    },
+)

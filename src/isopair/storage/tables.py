@@ -1,0 +1,185 @@
+"""The tables that every assay shares.
+
+In checkpoints, `run` numbers the injections in the order of their file names, and `feature` numbers
+the rows of the feature table.
+"""
+
+from typing import Any
+
+import polars as pl
+from numpy.typing import NDArray
+
+from isopair.storage.table import Table
+
+CHECKPOINTS = "work/parse/runs"
+# The instrument that simulated files name, by which a study is known to be simulated.
+SIMULATOR = "isopair simulator"
+
+PARSED = Table(
+    "parsed",
+    1,
+    {
+        "run": pl.UInt32,
+        "checkpoint": pl.String,  # a folder for `readers.store`, relative to the study
+        "file": pl.String,
+        "problem": pl.String,  # why the file could not be read; the rest is then null
+        "fix": pl.String,
+        "sha256": pl.String,
+        "bytes": pl.Int64,
+        "format": pl.String,
+        "instrument": pl.String,
+        "acquired": pl.String,
+        "ms1_scans": pl.Int64,
+        "ms2_scans": pl.Int64,
+        "chromatograms": pl.Int64,
+        "points": pl.Int64,
+        "polarities": pl.String,  # "+", "-" or "+-"; null if the file does not say
+        "polarity_assumed": pl.Boolean,
+        "skipped": pl.String,
+    },
+    optional=frozenset({"polarities"}),
+)
+
+# What an assay hands to the common stages: FEATURES, MEASUREMENTS, RUNS, MEASURED and NOTES.
+
+FEATURES = Table(
+    "features",
+    1,
+    {
+        "feature_id": pl.String,
+        "polarity": pl.String,
+        "mz": pl.Float64,
+        "rt": pl.Float64,
+        "rt_start": pl.Float64,
+        "rt_end": pl.Float64,
+        "quality": pl.Float64,
+        "good": pl.Boolean,
+        "name": pl.String,
+        "in_blank": pl.Boolean,
+        "blank_ratio": pl.Float64,
+        "qc_cv": pl.Float64,
+    },
+    optional=frozenset({"rt", "rt_start", "rt_end", "name", "in_blank", "blank_ratio", "qc_cv"}),
+    extensible=True,
+)
+
+# One or more files, each sorted by feature. An injection that could not see a feature (another
+# polarity, another time range) has a null area or no row.
+MEASUREMENTS = Table(
+    "measurements",
+    1,
+    {
+        "feature": pl.UInt32,
+        "run": pl.UInt32,
+        "area": pl.Float32,
+        "height": pl.Float32,
+        "rt": pl.Float32,
+        "detected": pl.Boolean,
+    },
+    extensible=True,
+)
+
+# A row for each injection that could be read. Any `status` but "ok" keeps it out of every fit.
+RUNS = Table(
+    "runs",
+    1,
+    {"run": pl.UInt32, "status": pl.String, "drift_ppm": pl.Float64, "warnings": pl.String},
+    optional=frozenset({"drift_ppm", "warnings"}),
+)
+
+# The value that each null setting took.
+MEASURED = Table(
+    "measured",
+    1,
+    {"setting": pl.String, "polarity": pl.String, "value": pl.Float64},
+    optional=frozenset({"polarity"}),
+)
+
+# Sentences for the report and the end of a run. `warning` marks what looks wrong.
+NOTES = Table("notes", 1, {"warning": pl.Boolean, "text": pl.String})
+
+# What an assay's `traces.read_traces` returns: a feature's signal in an injection, with the bounds
+# that it was integrated between. `x` is seconds, aligned except in MRM, or m/z for an infusion.
+# `label` is null for the trace that the area comes from, and names any other ion or transition.
+TRACES = Table(
+    "traces",
+    1,
+    {
+        "feature": pl.UInt32,
+        "run": pl.UInt32,
+        "label": pl.String,
+        "x": pl.List(pl.Float64),
+        "intensity": pl.List(pl.Float32),
+        "start": pl.Float64,
+        "end": pl.Float64,
+    },
+    optional=frozenset({"label"}),
+    extensible=True,
+)
+
+# At most one spectrum for a feature: its consensus MS2 (`level` 2), or a GC component's deconvolved
+# spectrum (`level` 1). `scans` is how many went into it. Peaks are in rising m/z.
+SPECTRA = Table(
+    "spectra",
+    1,
+    {
+        "feature": pl.UInt32,
+        "level": pl.Int8,
+        "mz": pl.List(pl.Float64),
+        "intensity": pl.List(pl.Float32),
+        "scans": pl.Int64,
+    },
+    optional=frozenset({"scans"}),
+    extensible=True,
+)
+
+# Per-feature verdicts of the blanks stage, in feature order.
+FLAGS = Table("flags", 1, {"in_blank": pl.Boolean, "blank_ratio": pl.Float64, "qc_cv": pl.Float64})
+
+AREAS = Table(
+    "areas",
+    1,
+    {
+        "feature_id": pl.String,
+        "sample": pl.String,
+        "area": pl.Float64,
+        "height": pl.Float64,
+        "rt": pl.Float64,
+        "detected": pl.Boolean,
+        "area_corrected": pl.Float64,
+    },
+    optional=frozenset({"area_corrected"}),
+    extensible=True,
+)
+
+SAMPLES = Table(
+    "samples",
+    1,
+    {
+        "sample": pl.String,
+        "file": pl.String,
+        "type": pl.String,
+        "batch": pl.String,
+        "order": pl.Int64,
+        "status": pl.String,
+        "drift_ppm": pl.Float64,
+        "warnings": pl.String,
+        "acquired": pl.String,
+        "polarities": pl.String,
+        "run": pl.UInt32,
+    },
+    optional=frozenset({"polarities"}),
+    extensible=True,
+)
+
+
+def feature_ids(count: int) -> pl.Series:
+    return "F" + pl.int_range(1, count + 1, eager=True).cast(pl.String).str.zfill(6)
+
+
+def as_lists(values: NDArray[Any], sizes: NDArray[Any]) -> pl.Series:
+    """A list column that holds consecutive runs of `values`."""
+    pieces = pl.DataFrame({"first": sizes.cumsum() - sizes, "size": sizes})
+    return pieces.select(
+        pl.lit(pl.Series(values)).implode().list.slice("first", "size")
+    ).to_series()

@@ -1,1 +1,0 @@
-"""What a study is on disk: its settings, sample sheet and tables."""

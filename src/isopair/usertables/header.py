@@ -1,0 +1,90 @@
+"""Finding the header: the separator, worksheet and row that show most of the expected columns."""
+
+import logging
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+from isopair.errors import InputError
+from isopair.storage.files import AnyPath
+from isopair.usertables.grid import Grid, Line, grids
+
+log = logging.getLogger(__name__)
+
+Columns = Mapping[str, Sequence[str]]
+"""Each column's name and its other headings, the most telling first."""
+Required = Collection[str | tuple[str, ...]]
+"""Columns that must be there. Of a tuple, any one will do."""
+
+ROWS_SEARCHED = 60
+UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
+PUNCTUATION = re.compile(r"[\W_]+")
+
+
+def key(text: str) -> str:
+    """Text as it is compared: without case, spaces or punctuation."""
+    return PUNCTUATION.sub("", unicodedata.normalize("NFKC", text).casefold())
+
+
+@dataclass(frozen=True)
+class Header:
+    grid: Grid
+    line: Line
+    positions: dict[str, int]
+    lacking: list[tuple[str, ...]]
+
+    @property
+    def merit(self) -> tuple[bool, bool, int, int]:
+        # Any sentence splits at spaces, so that reading is the last resort, and its width no merit.
+        spaced = self.grid.separator == " "
+        width = 0 if spaced else sum(map(bool, self.line.cells))
+        return not self.lacking, not spaced, len(self.positions), width
+
+
+def find_header(path: AnyPath, columns: Columns, required: Required) -> Header:
+    keys = {name: [key(word) for word in (name, *others)] for name, others in columns.items()}
+    needs = [(need,) if isinstance(need, str) else need for need in required]
+    headers = []
+    for grid in grids(path):
+        # Quotes look unbalanced under a wrong separator. Under the right one, reading fails later.
+        with suppress(InputError):
+            for line in islice(grid.lines(), ROWS_SEARCHED):
+                positions = _positions(line.cells, keys)
+                lacking = [need for need in needs if positions.keys().isdisjoint(need)]
+                if grid.separator != " " or len(positions) == sum(map(bool, line.cells)):
+                    headers.append(Header(grid, line, positions, lacking))
+    if not headers:
+        raise InputError(path, "it holds no table", "Add a header row and a row for each entry.")
+    best = max(headers, key=lambda header: header.merit)
+    if best.lacking:
+        raise _lacks_columns(path, best)
+    if any(not h.lacking and h.grid.worksheet != best.grid.worksheet for h in headers):
+        log.warning("%s: several worksheets fit, and %r was read.", path, best.grid.worksheet)
+    return best
+
+
+def _positions(cells: list[str], keys: Mapping[str, list[str]]) -> dict[str, int]:
+    """Where each known column is. A heading matches as it stands, or else without its unit."""
+    positions: dict[str, int] = {}
+    for headings in ([key(c) for c in cells], [key(UNIT.sub("", c)) for c in cells]):
+        for name, words in keys.items():
+            matches = (headings.index(word) for word in words if word in headings)
+            free = next((at for at in matches if at not in positions.values()), None)
+            if free is not None:
+                positions.setdefault(name, free)
+    return positions
+
+
+def _lacks_columns(path: AnyPath, header: Header) -> InputError:
+    lacking = " and no ".join(" or ".join(map(repr, need)) for need in header.lacking)
+    seen = ", ".join(repr(cell[:40]) for cell in header.line.cells[:20] if cell)
+    cause = f"there is no {lacking} column; row {header.line.number} has {seen}"
+    return InputError(path, cause, "Add the column, or give it that heading.")
+
+
+def is_total(name: str) -> bool:
+    """Whether a row so named is the sum that a spreadsheet put under a list."""
+    return key(name) in ("total", "grandtotal", "sum")
