@@ -2,12 +2,14 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from isopair.errors import InputError
+from isopair.prose import listed
 from isopair.readers.find import acquired, raw_files
 from isopair.readers.locate import RawFolder, by_name, distinct_runs
 from isopair.sheet import guess
@@ -18,11 +20,13 @@ from isopair.sheet.rows import injections_of, sheet_table
 from isopair.sheet.vocabulary import guess_type, marked_type
 from isopair.usertables import UserTable, key
 
+# How many names, and how many doubts about the sheet, are printed. A display choice.
 NAMES_SHOWN = 6
 PLURALS = {"blank": "blanks", "qc": "QCs", "standard": "standards"}
 GROUP_COLUMNS = ("class", "group", "samplegroup", "sampleclass")
 
 Draft = tuple[list[Injection], list[str]]
+_listed = partial(listed, most=NAMES_SHOWN)
 
 
 def draft_sheet(raw: Path, sheet: Path | None) -> Draft:
@@ -179,9 +183,3 @@ def _storable(file: Path) -> str:
 
 def _shown(file: Path, raw: Path) -> str:
     return str(file.relative_to(raw)) if raw in file.parents else str(file)
-
-
-def _listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
-    return ", ".join(names[:NAMES_SHOWN]) + more

@@ -1,17 +1,15 @@
 """A study in a few sentences: what was found, and what looks wrong."""
 
-from collections.abc import Sequence
-
 import polars as pl
 
 from isopair.export.wide import of_use
+from isopair.prose import counted, listed
 
-NAMES_SHOWN = 4
 FOUND = {"lcms": "features", "gcms": "components", "mrm": "targets", "ftms": "peaks"}
 
 
 def findings(features: pl.DataFrame, samples: pl.DataFrame, assay: str) -> list[str]:
-    injections = f"{len(samples):,} injection{'s' * (len(samples) != 1)}"
+    injections = counted(len(samples), "injection")
     counts = f"{len(features):,} {FOUND[assay]} in {injections}; {features['good'].sum():,} good"
     if named := features["name"].count() * (assay != "mrm"):
         counts += f", {named:,} named"
@@ -30,13 +28,8 @@ def warnings(
         found.append(f"table.tsv is empty, because all that was found {cause}.")
     failed = samples.filter(pl.col("status") != "ok")
     for (status,), rows in failed.group_by("status", maintain_order=True):
-        found.append(f"Set aside ({status}): {_listed(rows['sample'].to_list())}.")
+        found.append(f"Set aside ({status}): {listed(rows['sample'].to_list())}.")
     doubts = samples.select("sample", doubt=pl.col("warnings").str.split("; ")).explode("doubt")
     for (doubt,), rows in doubts.drop_nulls().group_by("doubt", maintain_order=True):
-        found.append(f"{_listed(rows['sample'].to_list())}: {doubt}.")
+        found.append(f"{listed(rows['sample'].to_list())}: {doubt}.")
     return found
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
-    return ", ".join(names[:NAMES_SHOWN]) + more
