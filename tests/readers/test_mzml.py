@@ -227,5 +227,5 @@ def test_reading_mzml_imports_nothing_heavy(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )
     loaded = set(done.stdout.split())
-    assert "isopair.readers.mzml" in loaded
+    assert "isopair.readers.formats.mzml" in loaded
     assert not loaded & {"scipy", "pandas", "polars", "numba", "pyteomics", "h5py", "opentfraw"}

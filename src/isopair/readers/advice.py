@@ -8,7 +8,7 @@ import shlex
 from pathlib import Path
 
 from isopair.readers.faults import Unreadable, damaged
-from isopair.readers.sniff import as_text, vendor_of
+from isopair.readers.stream import as_text
 from isopair.sheet.filenames import stem
 
 OPTIONS = '--mzML --zlib --filter "peakPicking vendor msLevel=1-"'
@@ -17,6 +17,19 @@ RECONVERT = "Convert the instrument's own file again, with msconvert --mzML --zl
 EXPORT_ANDI = "Export it from the instrument's software as ANDI-MS (AIA, .cdf) or mzML."
 PLACEHOLDER = re.compile(r"FILE|STEM(\.\w+)")
 VENDOR_FILES = {".wiff": "Sciex", ".wiff2": "Sciex", ".lcd": "Shimadzu"}
+# The files that mark a folder as one run of a vendor.
+VENDOR_MARKS = {
+    "acqdata": "Agilent",
+    "data.ms": "Agilent ChemStation",
+    "msd1.ms": "Agilent ChemStation",
+    "analysis.baf": "Bruker",
+    "analysis.tdf": "Bruker timsTOF",
+    "analysis.tsf": "Bruker",
+    "analysis.yep": "Bruker",
+    "_header.txt": "Waters",
+    "_extern.inf": "Waters",
+    "_func001.dat": "Waters",
+}
 ARCHIVES = {
     b"PK\x03\x04": "zip",
     b"BZh": "bzip2",
@@ -25,6 +38,7 @@ ARCHIVES = {
     b"7z\xbc\xaf": "7-Zip",
     b"Rar!": "RAR",
 }
+# Where a POSIX tar header says "ustar".
 TAR_MARK = slice(257, 262)
 
 
@@ -43,6 +57,12 @@ def ion_mobility(original: str = "STEM.d") -> Unreadable:
         "Sum the instrument's own file over mobility with ProteoWizard: "
         f"msconvert {original} {MOBILITY_OPTIONS}",
     )
+
+
+def vendor_of(folder: Path) -> str | None:
+    """The maker whose software stores one run as this folder."""
+    names = {entry.name.lower() for entry in folder.iterdir()}
+    return next((vendor for mark, vendor in VENDOR_MARKS.items() if mark in names), None)
 
 
 def for_folder(folder: Path) -> Unreadable:

@@ -1,55 +1,36 @@
 """From the spectra of any format to a run: what is kept, in what order, and what is counted."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
-from math import nan
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isopair.arrays import Flags, Ints
 from isopair.readers.faults import Unreadable, check_expansion
 from isopair.readers.points import Points
-from isopair.readers.run import ION_TRAP_SURVEYS, PER_SCAN, Chromatogram, Run, Scans
+from isopair.readers.run import ION_TRAP_SURVEYS, PER_SCAN, Chromatogram, Run, Scans, Spectrum
 from isopair.readers.srm import Transitions
-
-
-@dataclass(slots=True)
-class Spectrum:
-    """One spectrum as its file gives it, with the time in seconds."""
-
-    level: int
-    rt: float
-    mz: NDArray[Any]
-    intensity: NDArray[Any]
-    polarity: int = 0
-    flagged_profile: bool | None = None
-    window_low: float = nan
-    window_high: float = nan
-    precursor_mz: float = nan
-    precursor_charge: float = nan
-    collision_energy: float = nan
-    function: int = 0
-    """Which of a Waters method's interleaved acquisitions the spectrum belongs to."""
-    is_ion_trap: bool = False
-    is_srm: bool = False
-
 
 COLUMNS = (*(name for name in PER_SCAN if name != "profile"), "function", "is_ion_trap")
 ROW = attrgetter(*COLUMNS)
-NOT_MASS, BEYOND_MS2 = "UV or other non-mass spectra", "MS3 and higher scans"
+NOT_MASS = "UV or other non-mass spectra"
+BEYOND_MS2 = "MS3 and higher scans"
 LOCK_MASS = "lock-mass scans"
-# All-ion methods interleave at most a handful of energies with the survey scan.
+# All-ion methods interleave at most a handful of energies with the survey scan. A guess.
 MOST_ENERGIES = 5
+# Two acquisitions survey the same masses if they share this much of the later one's range. A guess.
+SHARED_RANGE = 0.5
+# A point is a 64-bit m/z and a 32-bit intensity.
+POINT_BYTES = 12
 
 
 class Assembler:
     """Takes spectra and traces in file order. Every reader feeds one."""
 
-    def __init__(self, stored_bytes: int, *, centroid: bool) -> None:
+    def __init__(self, format: str, stored_bytes: int, *, centroid: bool) -> None:
+        self.format = format
         self.instrument = ""
         self.faims_voltages: set[float] = set()
         self._stored_bytes = stored_bytes
@@ -64,13 +45,18 @@ class Assembler:
     def skip(self, reason: str, count: int = 1) -> None:
         self._skipped[reason] += count
 
+    def skips_level(self, level: int) -> bool:
+        """Whether a spectrum of this MS level is left out. If so, it is counted."""
+        if 1 <= level <= 2:
+            return False
+        self.skip(NOT_MASS if level < 1 else BEYOND_MS2)
+        return True
+
     def add(self, spectrum: Spectrum) -> None:
         self._count(len(spectrum.mz))
-        if spectrum.level < 1:
-            self.skip(NOT_MASS)
-        elif spectrum.level > 2:
-            self.skip(BEYOND_MS2)
-        elif spectrum.is_srm:
+        if self.skips_level(spectrum.level):
+            return
+        if spectrum.is_srm:
             self._transitions.add(spectrum)
         else:
             self._points[spectrum.level].add(
@@ -86,7 +72,7 @@ class Assembler:
             replace(trace, rt=trace.rt[order], intensity=trace.intensity[order])
         )
 
-    def finish(self, format: str, acquired: datetime | None) -> Run:
+    def finish(self, acquired: datetime | None) -> Run:
         if len(self.faims_voltages) > 1:
             raise Unreadable(
                 f"the run alternates between {len(self.faims_voltages)} FAIMS voltages, "
@@ -107,10 +93,11 @@ class Assembler:
         centroided = sum(int(scans.profile.sum()) for scans in (ms1, ms2)) if self.centroid else 0
         if centroided:
             ms1, ms2 = (replace(s, profile=np.zeros_like(s.profile)) for s in (ms1, ms2))
-        return Run(ms1, ms2, traces, format, self.instrument.strip(), acquired, skipped, centroided)
+        instrument = self.instrument.strip()
+        return Run(ms1, ms2, traces, self.format, instrument, acquired, skipped, centroided)
 
     def _count(self, points: int) -> None:
-        self._unpacked_bytes += 12 * points
+        self._unpacked_bytes += POINT_BYTES * points
         check_expansion(self._unpacked_bytes, self._stored_bytes)
 
     def _scans(self, level: int) -> Scans:
@@ -119,7 +106,7 @@ class Assembler:
         function = columns.pop("function").astype(np.int64)
         ion_trap = columns.pop("is_ion_trap") > 0
         charge = np.abs(columns["precursor_charge"])
-        columns["precursor_charge"] = np.where(charge < 128, charge, 0)
+        columns["precursor_charge"] = np.where(charge < np.iinfo(np.int8).max + 1, charge, 0)
         offsets, mz, intensity, profile = self._points[level].finish()
         scans = Scans.build(offsets, mz, intensity, profile=profile, **columns)
         keep = np.isfinite(scans.rt)
@@ -145,16 +132,16 @@ def _side_functions(scans: Scans, function: Ints) -> Flags:
     """
     side = np.zeros(len(scans), np.bool_)
     for number in sorted(set(function.tolist()))[1:]:
-        own = function == number
-        first = own.argmax()
+        in_function = function == number
+        first = in_function.argmax()
         low, high = scans.window_low[first], scans.window_high[first]
         shared = np.minimum(scans.window_high, high) - np.maximum(scans.window_low, low)
-        rival = (function < number) & ~side & (scans.polarity == scans.polarity[first])
-        rival &= ~(shared < 0.5 * (high - low))
-        if rival.any():
-            times, count = scans.rt[rival], own.sum()
-            during = (scans.rt[own] >= times.min()) & (scans.rt[own] <= times.max())
-            side |= own & (2 * during.sum() >= count or count == 1)
+        earlier = (function < number) & ~side & (scans.polarity == scans.polarity[first])
+        earlier &= ~(shared < SHARED_RANGE * (high - low))
+        if earlier.any():
+            times, count = scans.rt[earlier], in_function.sum()
+            during = (scans.rt[in_function] >= times.min()) & (scans.rt[in_function] <= times.max())
+            side |= in_function & (2 * during.sum() >= count or count == 1)
     return side
 
 
@@ -168,9 +155,9 @@ def _fragmented(scans: Scans) -> Flags:
     energy = np.nan_to_num(np.abs(scans.collision_energy))
     fragmented = np.zeros(len(scans), np.bool_)
     for polarity in set(scans.polarity.tolist()):
-        own = scans.polarity == polarity
-        raised = own & (energy > energy[own].min())
-        survey = np.flatnonzero(own & ~raised)
+        of_polarity = scans.polarity == polarity
+        raised = of_polarity & (energy > energy[of_polarity].min())
+        survey = np.flatnonzero(of_polarity & ~raised)
         interleaved = raised[survey[0] : survey[-1]].any()
         if interleaved and raised.sum() <= MOST_ENERGIES * len(survey):
             fragmented |= raised
@@ -178,17 +165,17 @@ def _fragmented(scans: Scans) -> Flags:
 
 
 def _rearranged(scans: Scans, order: Ints) -> Scans:
-    """The chosen scans. Their points are moved in place, since they may fill most of the memory."""
+    """The scans in `order`. Points are moved in place, since they may fill most of the memory."""
     is_forward = (np.diff(order) > 0).all()
     if is_forward and len(order) == len(scans):
         return scans
     offsets = np.concatenate(([0], scans.sizes[order].cumsum()))
-    # Sorting needs a copy to read from, so it takes four bytes of each point at a time.
-    channels = [scans.mz] if is_forward else scans.mz.view(np.uint32).reshape(-1, 2).T
-    for channel in (*channels, scans.intensity):
-        source = channel if is_forward else channel.copy()
+    # Reordering needs a copy to read from. To keep that small, m/z is moved as two 32-bit halves.
+    mz_parts = [scans.mz] if is_forward else scans.mz.view(np.uint32).reshape(-1, 2).T
+    for array in (*mz_parts, scans.intensity):
+        source = array if is_forward else array.copy()
         for scan, start, end in zip(order, offsets, offsets[1:], strict=False):
-            channel[start:end] = source[scans.offsets[scan] : scans.offsets[scan + 1]]
+            array[start:end] = source[scans.offsets[scan] : scans.offsets[scan + 1]]
         del source
     return Scans.build(
         offsets,

@@ -1,12 +1,14 @@
 """Why a raw file is refused, and the limits that keep a damaged one from exhausting memory."""
 
+# The most values in an array, and bytes in an XML record or header. Limits for memory.
 MAX_ARRAY_LENGTH = 50_000_000
 MAX_RECORD_BYTES = 1 << 28
 MAX_HEADER_BYTES = 1 << 26
-# Parsed, each tag or quote costs about 150 bytes, however few it takes in the file.
+# The most tags and quotes in an XML element. A limit for memory: parsed, each takes 150 bytes.
 MAX_MARKS = 2_000_000
-# Real files shrink less than 100-fold, so the ratio is held against large contents only.
+# The most that data may grow when decompressed. A guess: real files grow less than 100-fold.
 MAX_EXPANSION = 250
+# Data up to this size may grow by any factor. A limit for memory.
 FREE_EXPANSION_BYTES = 1 << 26
 
 COPY_AGAIN = "Copy or convert it again from the original."

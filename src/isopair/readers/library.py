@@ -62,6 +62,8 @@ class Entry:
 
 @dataclass
 class _Draft:
+    """An entry's fields and peak lines as text, each with its line number."""
+
     source: AnyPath
     line: int
     fields: dict[str, tuple[int, str]] = field(default_factory=dict)
@@ -75,7 +77,7 @@ class _Draft:
         return None if value.casefold() in ("", "n/a", "na", "null", "none", "nan") else value
 
     def number(self, *keys: str) -> float | None:
-        """Libraries write 0 or -1 for what they do not know."""
+        """A positive number, or None: libraries write 0 or -1 for what they do not know."""
         text = self.text(*keys)
         if text is None or text == "-":
             return None

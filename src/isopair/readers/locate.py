@@ -9,10 +9,12 @@ from isopair.sheet.filenames import as_spreadsheet_number, extensions, fold, ste
 
 # Best first. Formats that are not listed need converting.
 READABLE = ("mzml", "mzmlb", "mzxml", "cdf", "netcdf", "nc", "raw", "rawoutput", "txt", "tsv", "")
-# Converters write the start time in their own time zone, and zones differ by quarter hours.
+# Converters write the start time in their own time zone. Zones differ by quarter hours, and by 26
+# hours at most.
 ZONE_STEP_S = 900
 WIDEST_ZONE_S = 26 * 3600
-CLOCK_SLACK_S = 2
+# How far two formats may differ in the start time of one run. A guess.
+START_TOLERANCE_S = 2
 
 
 def _preference(file: Path) -> tuple[int, int, Path]:
@@ -50,8 +52,8 @@ def _same_run(a: Path, b: Path, one_of_each: bool) -> bool:
         return False
     start_a, start_b = acquired(a), acquired(b)
     if start_a and start_b:
-        apart = abs((start_a - start_b).total_seconds()) + CLOCK_SLACK_S
-        return apart < WIDEST_ZONE_S and apart % ZONE_STEP_S <= 2 * CLOCK_SLACK_S
+        apart = abs((start_a - start_b).total_seconds()) + START_TOLERANCE_S
+        return apart < WIDEST_ZONE_S and apart % ZONE_STEP_S <= 2 * START_TOLERANCE_S
     return one_of_each or fold(a.parent.name) == fold(b.parent.name)
 
 
@@ -79,6 +81,7 @@ class RawFolder:
 
 
 def _fit(written: PurePosixPath, file: Path) -> tuple[bool, int, bool, bool]:
+    """A sort key: readable, then folders in common, then the same case, then the same extension."""
     shared = 0
     for theirs, ours in zip(written.parent.parts[::-1], file.parent.parts[::-1], strict=False):
         if fold(theirs) != fold(ours):

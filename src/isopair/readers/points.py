@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 from isopair.arrays import Flags, Floats, Ints
 from isopair.signal.centroid import centroid_scans, looks_profile
 
+# How many points are cleaned at a time. A limit for memory.
 BLOCK_POINTS = 1 << 20
-SCANS_JUDGED = 7
+# How many scans of a block are tested for being profile. A guess.
+SCANS_TESTED = 7
 
 
 class Points:
@@ -50,7 +52,7 @@ class Points:
         valid = (mz > 0) & (mz < np.inf) & np.isfinite(intensity)
         offsets, mz, intensity = _where(valid, offsets, mz, intensity)
         _sort_scans(offsets, mz, intensity)
-        profile = _judge(offsets, mz, intensity, flags)
+        profile = _is_profile(offsets, mz, intensity, flags)
         if self._centroid and profile.any():
             offsets, mz, intensity = centroid_scans(offsets, mz, intensity, profile)
         keep = intensity > 0
@@ -82,8 +84,14 @@ def _sort_scans(offsets: Ints, mz: Floats, intensity: Floats) -> None:
         mz[span], intensity[span] = mz[span][order], intensity[span][order]
 
 
-def _judge(offsets: Ints, mz: Floats, intensity: Floats, flags: tuple[bool | None, ...]) -> Flags:
-    """Which scans are profile. A flag stands only if its fullest scans bear it out."""
+def _is_profile(
+    offsets: Ints, mz: Floats, intensity: Floats, flags: tuple[bool | None, ...]
+) -> Flags:
+    """Which scans are profile, by their points, since files often flag them wrongly.
+
+    Of the scans that share a flag, a few with many points are tested, and the majority holds for
+    all. If those few disagree, every scan is tested.
+    """
 
     def verdict(scan: int) -> bool | None:
         span = slice(offsets[scan], offsets[scan + 1])
@@ -94,16 +102,17 @@ def _judge(offsets: Ints, mz: Floats, intensity: Floats, flags: tuple[bool | Non
     for flag in set(flags):
         scans = np.flatnonzero([given is flag for given in flags])
         sample = [part[sizes[part].argmax()] for part in _parts(scans)]
-        votes = [vote for vote in map(verdict, sample) if vote is not None]
-        usual = 2 * sum(votes) > len(votes) if votes else bool(flag)
+        verdicts = [found for found in map(verdict, sample) if found is not None]
+        usual = 2 * sum(verdicts) > len(verdicts) if verdicts else bool(flag)
         profile[scans] = usual
-        # The fullest scans are the profile ones, so centroid scans may hide among the unflagged.
-        if len(set(votes)) > 1 or (usual and flag is None):
+        # The sample favours profile scans, which have more points. So where the file has no flags,
+        # it can miss centroid scans.
+        if len(set(verdicts)) > 1 or (usual and flag is None):
             profile[scans] = [
-                usual if vote is None else vote for vote in map(verdict, scans.tolist())
+                usual if found is None else found for found in map(verdict, scans.tolist())
             ]
     return profile
 
 
 def _parts(scans: Ints) -> list[Ints]:
-    return np.array_split(scans, min(SCANS_JUDGED, len(scans)))
+    return np.array_split(scans, min(SCANS_TESTED, len(scans)))

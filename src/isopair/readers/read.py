@@ -10,9 +10,9 @@ from isopair.readers import advice
 from isopair.readers.assemble import Assembler
 from isopair.readers.faults import Unreadable, damaged, truncated
 from isopair.readers.find import acquired
+from isopair.readers.formats.catalogue import format_of
 from isopair.readers.run import Run
-from isopair.readers.sniff import InflateError, format_of, head
-from isopair.readers.stream import text_chunks
+from isopair.readers.stream import InflateError, head
 
 # What NumPy, SciPy and the other decoders raise on values that make no sense.
 DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, StopIteration)
@@ -34,39 +34,11 @@ def _read(path: Path, centroid: bool) -> Run:
     if path.exists() and not path.is_file():
         raise Unreadable("it is not a regular file", "Give the path of the raw file itself.")
     start = head(path)
-    if (kind := format_of(start)) is None:
+    if (found := format_of(start)) is None:
         raise advice.for_unknown(path, start)
-    run = Assembler(path.stat().st_size, centroid=centroid)
-    # Each reader is imported on demand, so that a job pays only for its own format.
-    if kind == "mzML":
-        from isopair.readers.mzml import read_mzml
-
-        read_mzml(text_chunks(path), run)
-    elif kind == "mzXML":
-        from isopair.readers.mzxml import read_mzxml
-
-        read_mzxml(text_chunks(path), run)
-    elif kind == "mzData":
-        from isopair.readers.mzdata import read_mzdata
-
-        read_mzdata(text_chunks(path), run)
-    elif kind == "netCDF":
-        from isopair.readers.andi import read_andi
-
-        read_andi(path, run)
-    elif kind == "HDF5":
-        from isopair.readers.hdf5 import read_hdf5
-
-        kind = read_hdf5(path, run)
-    elif kind == "Thermo raw":
-        from isopair.readers.thermo import read_thermo
-
-        read_thermo(path, run)
-    else:
-        from isopair.readers.iaa import read_iaa
-
-        read_iaa(text_chunks(path), run)
-    return run.finish(kind, acquired(path))
+    run = Assembler(found.name, path.stat().st_size, centroid=centroid)
+    found.module().read(path, run)
+    return run.finish(acquired(path))
 
 
 def _as_refusal(error: BaseException) -> Unreadable:

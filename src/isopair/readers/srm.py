@@ -3,17 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from math import isnan, nan
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from isopair.readers.run import Chromatogram
+from isopair.readers.run import Chromatogram, Spectrum
 
-if TYPE_CHECKING:
-    from isopair.readers.assemble import Spectrum
-
+# Transitions whose m/z agree to this many decimals are one. A guess.
 MZ_DECIMALS = 3
-# A pause of this many cycles separates two scheduled windows of one transition.
+# A pause of this many cycles, and at least this long, separates two scheduled windows of one
+# transition. Guesses.
 PAUSE_CYCLES = 20
 PAUSE_SECONDS = 10.0
 
@@ -21,10 +19,12 @@ Key = tuple[int, float, float, float | None]
 
 
 class Transitions:
+    """Collects the points of SRM spectra by polarity, precursor, product and energy."""
+
     def __init__(self) -> None:
         self._points: dict[Key, list[tuple[float, float]]] = defaultdict(list)
 
-    def add(self, spectrum: "Spectrum") -> None:
+    def add(self, spectrum: Spectrum) -> None:
         if not spectrum.precursor_mz > 0:
             raise ValueError("an SRM spectrum has no precursor")
         precursor = round(spectrum.precursor_mz, MZ_DECIMALS)

@@ -14,13 +14,25 @@ import numpy as np
 
 from isopair.arrays import Flags, Floats, Ints
 
-# Wider than the sampling of a quadrupole, narrower than the isotopes of a triply charged ion.
+# The widest step of a profile grid. From theory: it is wider than a quadrupole's sampling, and
+# narrower than the isotope spacing of a triply charged ion.
 WIDEST_STEP_MZ = 0.21
+# A scan with fewer points above zero is not classified. A guess.
 FEWEST_POINTS = 5
-# Fourier-transform peaks are smooth, and sampled more thinly than this: a sigma, in points.
+# A point lies on a grid if its two steps differ by less than this share of their sum. A guess.
+UNEVEN_STEPS = 0.1
+# It samples a peak if a neighbour has more than this share of its height. A guess.
+NEIGHBOUR_SHARE = 0.2
+# A step this many times as wide as the one beside it is a gap where zeros were left out. A guess,
+# just under the 2 of one missing point.
+GAP_STEPS = 1.8
+# Scans are smoothed if their peaks have at least this sigma, in points. Fourier-transform peaks are
+# narrower, and smooth already. A guess.
 NARROWEST_SMOOTHED = 1.75
+# The most passes of smoothing. A limit for time.
 MOST_PASSES = 32
-# A neighbour that is nearly zero would otherwise raise the vertex without bound.
+# The most that a vertex may exceed its top point, as a factor. A neighbour that is nearly zero
+# would otherwise raise it without bound. A guess.
 MOST_GAIN = 1.5
 
 
@@ -35,8 +47,8 @@ def looks_profile(mz: Floats, intensity: Floats) -> bool | None:
     step = np.diff(mz)
     left, right = step[:-1], step[1:]
     before, here, after = intensity[:-2], intensity[1:-1], intensity[2:]
-    on_grid = (np.abs(left - right) < 0.1 * (left + right)) & (right < WIDEST_STEP_MZ)
-    sampled = on_grid & (np.maximum(before, after) > 0.2 * here)
+    on_grid = (np.abs(left - right) < UNEVEN_STEPS * (left + right)) & (right < WIDEST_STEP_MZ)
+    sampled = on_grid & (np.maximum(before, after) > NEIGHBOUR_SHARE * here)
     weight = np.maximum(here, 0).astype(np.float64)
     return bool(weight[sampled].sum() > 0.5 * weight.sum())
 
@@ -76,7 +88,10 @@ def _neighbours(values: Floats, joined: Flags) -> tuple[Floats, Floats]:
 
 
 def _smoothed(offsets: Ints, intensity: Floats, joined: Flags) -> Floats:
-    """Each pass of the kernel (1, 2, 1) adds a variance of half a point squared."""
+    """Scans with wide peaks, smoothed by half their sigma.
+
+    Each pass of the weights (1, 2, 1) adds a variance of half a point squared.
+    """
     smooth = intensity
     for start, end in pairwise(offsets.tolist()):
         links = joined[start : max(start, end - 1)]
@@ -99,9 +114,9 @@ def _peak_variance(intensity: Floats, joined: Flags) -> float:
     signal = intensity[intensity > 0]
     if not (joined.any() and len(signal)):
         return 0
-    # A baseline would pass for a very wide peak.
-    floor = np.partition(signal, len(signal) // 4)[len(signal) // 4]
-    y = np.maximum(intensity - floor, 0, dtype=np.float64)
+    # Subtract the lower quartile, since a baseline would pass for a very wide peak.
+    baseline = np.partition(signal, len(signal) // 4)[len(signal) // 4]
+    y = np.maximum(intensity - baseline, 0, dtype=np.float64)
     near = np.einsum("i,i", y[:-1] * joined, y[1:])
     far = np.einsum("i,i", y[:-2] * (joined[:-1] & joined[1:]), y[2:])
     return float(0.75 / np.log(near / far)) if near > far > 0 else 0
@@ -113,7 +128,7 @@ def _joined(offsets: Ints, mz: Floats) -> Flags:
     starts = offsets[(offsets > 0) & (offsets < len(mz))]
     step[starts - 1] = np.inf
     around = np.pad(np.where(step > 0, step, np.inf), 1, constant_values=np.inf)
-    return (step < WIDEST_STEP_MZ) & (step < 1.8 * np.minimum(around[:-2], around[2:]))
+    return (step < WIDEST_STEP_MZ) & (step < GAP_STEPS * np.minimum(around[:-2], around[2:]))
 
 
 def _parabola(mz: Floats, intensity: Floats, tops: Ints) -> tuple[Floats, Floats]:

@@ -15,8 +15,8 @@ from typing import Any, Generic, TypeVar
 
 from lxml import etree
 
+from isopair.readers.decode.markup import Document, Element
 from isopair.readers.faults import Unreadable, check_elements, damaged
-from isopair.readers.markup import Document, Element
 
 Plan = TypeVar("Plan")
 Values = list[bytes]
@@ -25,7 +25,8 @@ Payloads = list[memoryview]
 BINARY = b"<binary>"
 # These say what a value means, so they belong to the layout.
 FIXED = (b"accession", b"name", b"unitAccession", b"unitName", b"ref", b"ConfigurationRef")
-# Bounds the search in a file whose records all differ.
+# How many layouts of one length are remembered, which keeps a file whose records all differ from
+# being slow. A guess.
 LAYOUTS_KEPT = 16
 
 

@@ -11,19 +11,21 @@ import opentfraw
 
 from isopair.arrays import Floats
 from isopair.readers import advice
-from isopair.readers.assemble import BEYOND_MS2, Assembler, Spectrum
+from isopair.readers.assemble import Assembler
+from isopair.readers.decode.thermo_checks import POLARITIES, Scan, doubt, precursor_mz
 from isopair.readers.faults import Unreadable
+from isopair.readers.run import Spectrum
 from isopair.readers.stream import plain_file
-from isopair.readers.thermo_checks import POLARITIES, Scan, doubt, precursor_mz
 
-# The index names each scan's tallest peak. A decoded scan must have a tall point there.
+# The file's index names each scan's tallest peak. A decoded scan must have a point within this
+# tolerance of its m/z, with this share of its height. Guesses.
 BASE_PEAK_PPM = 100
 BASE_PEAK_SHARE = 0.5
-# An ion trap's centroid may lie this far from the mass in the index.
+# The tolerance in m/z for an ion trap, whose centroids are coarser. A guess.
 ION_TRAP_MZ = 0.3
 
 
-def read_thermo(path: Path, run: Assembler) -> None:
+def read(path: Path, run: Assembler) -> None:
     with plain_file(path) as plain, _decoding():
         raw = opentfraw.RawFile(str(plain))
         if len(raw.controllers()) < raw.controller_count:
@@ -55,8 +57,8 @@ def _decoding() -> Iterator[None]:
 
 def _add(raw: Any, scan: Scan, run: Assembler) -> None:
     level = scan["ms_level"]
-    if level > 2:
-        return run.skip(BEYOND_MS2)
+    if run.skips_level(level):
+        return None
     mz, intensity, is_profile = _points(raw, scan, run.centroid)
     if not _matches_index(scan, mz, intensity):
         if level == 1:
@@ -85,13 +87,14 @@ def _points(raw: Any, scan: Scan, centroid: bool) -> tuple[Floats, Floats, bool]
         return peak_mz, height, False
     if len(chunks["coefficients"]):
         return *_with_zeros(mz, intensity, chunks), True
-    # Thermo numbers an ion trap's bins from one, and opentfraw from zero. The index decides.
+    # Thermo numbers an ion trap's bins from one, and opentfraw from zero. Move the profile up by
+    # one bin if that puts its tallest point where the index has the base peak.
     lag = scan["base_peak_mz"] - mz[intensity.argmax()]
     return mz + chunks["step"] * (round(lag / chunks["step"]) == 1), intensity, True
 
 
 def _with_zeros(mz: Floats, intensity: Floats, chunks: dict[str, Any]) -> tuple[Floats, Floats]:
-    """Only the stretches with signal are stored. Converters put a zero on each side of them."""
+    """Put a zero on each side of every stored stretch of signal, as converters do."""
     first, size = (chunks[name].astype(np.int64) for name in ("first_bin", "n_points"))
     gaps = np.concatenate(([2], first[1:] - (first + size)[:-1], [2]))
     ends = size.cumsum()
@@ -108,6 +111,6 @@ def _matches_index(scan: Scan, mz: Floats, intensity: Floats) -> bool:
     if not scan["base_peak_intensity"] > 0:
         return True
     base = scan["base_peak_mz"]
-    reach = ION_TRAP_MZ if scan["analyzer"] == "ITMS" else BASE_PEAK_PPM * 1e-6 * base
-    there = intensity[np.abs(mz - base) <= reach]
+    tolerance = ION_TRAP_MZ if scan["analyzer"] == "ITMS" else BASE_PEAK_PPM * 1e-6 * base
+    there = intensity[np.abs(mz - base) <= tolerance]
     return bool(there.max(initial=0) >= BASE_PEAK_SHARE * scan["base_peak_intensity"])

@@ -7,13 +7,16 @@ R's `write.table` saves it: quoted, space-separated, with a header and the file'
 import re
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isopair.readers.assemble import Assembler, Spectrum
+from isopair.readers.assemble import Assembler
 from isopair.readers.faults import Unreadable, damaged, over_limit, truncated
+from isopair.readers.run import Spectrum
+from isopair.readers.stream import text_chunks
 
 HEADER = re.compile(r'"?Mass"?\s+"?Intensity"?\s', re.I)
 DECIMAL_POINT = re.compile(rb"\d\.\d")
@@ -22,11 +25,12 @@ FILE_FIELD = ("file", "S160")
 POLARITIES = {b"positive": 1, b"negative": -1}
 LEVELS = {b"ms": 1, **{b"ms%d" % level: level for level in range(1, 11)}}
 POINT = np.dtype([*FIELDS[:3], ("polarity", "i1"), ("level", "i1")])
+# In bytes. A limit for memory.
 LONGEST_LINE = 1 << 16
 
 
-def read_iaa(chunks: Iterable[bytes], run: Assembler) -> None:
-    points = np.concatenate(list(_blocks(chunks)))
+def read(path: Path, run: Assembler) -> None:
+    points = np.concatenate(list(_blocks(text_chunks(path))))
     keys = [points[name] for name in ("level", "polarity", "minutes")]
     order = np.lexsort(keys)
     changes = np.logical_or.reduce([np.diff(key[order]) != 0 for key in keys])
@@ -76,7 +80,7 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[tuple[list[str], bool]]:
 
 
 def _split(text: bytes) -> list[str]:
-    # No form separates its fields by commas, so without decimal points they are decimal commas.
+    # Neither form separates fields by commas, so in text with no decimal point they are decimal.
     if not DECIMAL_POINT.search(text):
         text = text.replace(b",", b".")
     return [line.rstrip().decode("latin-1") for line in text.splitlines()]

@@ -14,40 +14,42 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isopair.readers import advice
-from isopair.readers.andi import read_variables
 from isopair.readers.assemble import Assembler
-from isopair.readers.binary import NUMPRESS, Encoding
+from isopair.readers.decode import timestamps
+from isopair.readers.decode.binary import NUMPRESS, Encoding
 from isopair.readers.faults import Unreadable, check_expansion, check_length, damaged, truncated
-from isopair.readers.find import HEADER_SIZES, andi_time, header_time
-from isopair.readers.mzml import read_mzml
+from isopair.readers.formats.andi import read_variables
+from isopair.readers.formats.mzml import read_text
 from isopair.readers.stream import CHUNK_BYTES, plain_file
 
-# Spectra are far shorter than HDF5's chunks, which without a cache are inflated once for each.
+# An HDF5 chunk holds many spectra, and without a cache it would be decompressed again for each of
+# them. A limit for memory.
 CACHE_BYTES = 1 << 25
 
 
-def read_hdf5(path: Path, run: Assembler) -> str:
-    """Feed `run`, and return the name of the format."""
+def read(path: Path, run: Assembler) -> None:
     with _opened(path) as file:
         names = set(file)
         if "mzML" in names:
+            run.format = "mzMLb"
             _read_mzmlb(file, run)
-            return "mzMLb"
-        if "mass_values" in names or "ordinate_values" in names:
+        elif "mass_values" in names or "ordinate_values" in names:
+            run.format = "netCDF"
             variables = {name: _variable(file, name) for name in names}
             read_variables(SimpleNamespace(**_attributes(file), variables=variables), run)
-            return "netCDF"
-        if "SpectrumMZ" in names:
+        elif "SpectrumMZ" in names:
             raise advice.convert("the file is mz5, which is not supported")
-        raise Unreadable("the HDF5 file is neither mzMLb nor ANDI-MS", advice.RECONVERT)
+        else:
+            raise Unreadable("the HDF5 file is neither mzMLb nor ANDI-MS", advice.RECONVERT)
 
 
-def acquired_hdf5(path: Path) -> datetime | None:
+def start_time(path: Path) -> datetime | None:
     try:
         with _opened(path) as file:
             if "mzML" in set(file):
-                return header_time(_dataset(file, "mzML")[: HEADER_SIZES[-1]].tobytes())
-            return andi_time(_attributes(file)["experiment_date_time_stamp"])
+                header = _dataset(file, "mzML")[: timestamps.MZML_HEADER_BYTES]
+                return timestamps.from_mzml_header(header.tobytes())
+            return timestamps.from_andi_stamp(_attributes(file)["experiment_date_time_stamp"])
     except (Unreadable, LookupError, TypeError, AttributeError):
         return None
 
@@ -66,7 +68,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _dataset(file: Any, name: str) -> Any:
-    """HDF5 can point into other files, and can promise far more data than it stores."""
+    """A dataset, unless it lies in another file or claims far more data than this one can hold."""
     link = file.get(name, getlink=True) if "/" not in name else None
     if not isinstance(link, h5py.HardLink) or not isinstance(data := file[name], h5py.Dataset):
         raise damaged(f"it does not itself hold the dataset {name!r}")
@@ -96,7 +98,7 @@ def _read_mzmlb(file: Any, run: Assembler) -> None:
 
     text = dataset("mzML")
     pieces = (text[at : at + CHUNK_BYTES].tobytes() for at in range(0, len(text), CHUNK_BYTES))
-    read_mzml(pieces, run, fetch)
+    read_text(pieces, run, fetch)
 
 
 def _variable(file: Any, name: str) -> SimpleNamespace:

@@ -1,7 +1,7 @@
 """Whether to believe the MS level and polarity that opentfraw gives for a Thermo file.
 
 It takes both from the scan events, which it misreads on some instruments. The trailer of each scan
-and the text of the method are stored apart from the events, so they are independent witnesses.
+and the text of the method are stored apart from the events, so they can confirm or contradict them.
 """
 
 import re
@@ -22,10 +22,13 @@ METHOD_SIGNS = {"+": "+", "-": "-", "positive": "+", "negative": "-", "both": "+
 SIGNED_VOLTAGES = ("Skimmer Voltage (V):", "S-Lens Voltage (V):")
 MASTER_SCAN = "Master Scan Number:"
 FILTER_PRECURSOR = re.compile(r"([\d.]+)@")
+# A lower precursor m/z is a placeholder. A guess.
 LOWEST_PRECURSOR = 10.0
-# Surveys repeat their mass range. Data-dependent MS2 scans each have their own.
-MOST_LONE_RANGES = 0.2
-FEWEST_RANGES_JUDGED = 50
+# Survey scans repeat their mass range, and data-dependent MS2 scans do not. A file is refused if
+# more than this share of its MS1 scans, and more than this many, have a range that no other has.
+# Guesses.
+UNIQUE_RANGE_SHARE = 0.2
+UNIQUE_RANGE_COUNT = 50
 
 
 def doubt(raw: Any, scans: list[Scan]) -> str | None:
@@ -39,15 +42,15 @@ def doubt(raw: Any, scans: list[Scan]) -> str | None:
         for sign in METHOD_SIGNS[(match[1] or match[2]).lower()]
     }
     is_tribrid = bool(TRIBRIDS.search(model))
-    needs_witness = is_tribrid and len({scan["polarity"] for scan in scans}) > 1
+    needs_confirming = is_tribrid and len({scan["polarity"] for scan in scans}) > 1
     for scan in scans:
         trailer = raw.scan_parameters(scan["scan_number"]) or {}
         fault = _level_doubt(scan, trailer, is_tribrid)
-        if fault := fault or _polarity_doubt(scan, trailer, method, needs_witness):
+        if fault := fault or _polarity_doubt(scan, trailer, method, needs_confirming):
             return f"scan {scan['scan_number']} {fault}"
     ranges = Counter((s["low_mz"], s["high_mz"]) for s in scans if s["ms_level"] == 1)
-    lone = sum(count == 1 for count in ranges.values())
-    if lone > max(FEWEST_RANGES_JUDGED, MOST_LONE_RANGES * ranges.total()):
+    unique = sum(count == 1 for count in ranges.values())
+    if unique > max(UNIQUE_RANGE_COUNT, UNIQUE_RANGE_SHARE * ranges.total()):
         return "its MS1 scans keep changing their mass range, as MS2 scans do"
     return None
 
@@ -59,13 +62,13 @@ def precursor_mz(scan: Scan) -> float:
     return next((mz for mz in choices if mz >= LOWEST_PRECURSOR), nan)
 
 
-def _level_doubt(scan: Scan, trailer: dict[str, Any], needs_witness: bool) -> str | None:
+def _level_doubt(scan: Scan, trailer: dict[str, Any], needs_confirming: bool) -> str | None:
     level, master = scan["ms_level"], trailer.get(MASTER_SCAN)
     if level < 1 or scan["scan_mode"] is None:
         return "has no valid description"
     if level == 1 and master is not None and 0 < master < scan["scan_number"]:
         return f"reads as MS1, yet scan {master} triggered it"
-    if level == 1 and master is None and needs_witness:
+    if level == 1 and master is None and needs_confirming:
         return "reads as MS1, and nothing else in the file confirms that"
     if level == 2 and not precursor_mz(scan) > 0:
         return "reads as MS2, yet has no precursor"
@@ -73,7 +76,7 @@ def _level_doubt(scan: Scan, trailer: dict[str, Any], needs_witness: bool) -> st
 
 
 def _polarity_doubt(
-    scan: Scan, trailer: dict[str, Any], method: set[str], needs_witness: bool
+    scan: Scan, trailer: dict[str, Any], method: set[str], needs_confirming: bool
 ) -> str | None:
     sign = scan["polarity"]
     if sign not in POLARITIES:
@@ -83,6 +86,6 @@ def _polarity_doubt(
         return f"reads as polarity {sign}, against the voltages of its ion optics"
     if not voltage and method and sign not in method:
         return f"reads as polarity {sign}, which the instrument method does not have"
-    if not voltage and not method and needs_witness:
+    if not voltage and not method and needs_confirming:
         return f"reads as polarity {sign}, and nothing else in the file confirms that"
     return None

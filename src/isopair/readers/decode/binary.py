@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from isopair.readers.advice import RECONVERT
 from isopair.readers.faults import Unreadable, check_expansion, check_length, damaged
-from isopair.readers.sniff import InflateError
+from isopair.readers.stream import InflateError
 
 NUMBER_TYPES = {
     "MS:1000519": "<i4",
@@ -43,7 +43,7 @@ COMPRESSIONS = {
     "MS:1003785": ("zstd", "slof"),
 }
 NUMPRESS = {"linear", "pic", "slof"}
-# No encoding takes more than this for a value, or for its header.
+# No encoding takes more than this for a value, or for its header. From their definitions.
 MOST_BYTES_A_VALUE = 16
 LINE_BREAK = re.compile(rb"\s+|&#(?:10|13|x[aAdD]);")
 
@@ -79,7 +79,7 @@ class Encoding:
     def restore(self, data: bytes) -> NDArray[Any]:
         """The values in bytes that are no longer compressed."""
         if self.transform in NUMPRESS:
-            from isopair.readers import numpress
+            from isopair.readers.decode import numpress
 
             return numpress.DECODERS[self.transform](data)
         if self.transform == "dictionary":
@@ -136,6 +136,6 @@ def _from_dictionary(data: bytes, kind: np.dtype[Any]) -> NDArray[Any]:
 
 
 def _undo_prediction(stored: NDArray[Any], transform: str) -> NDArray[Any]:
-    from isopair.readers import numpress
+    from isopair.readers.decode import numpress
 
     return numpress.undo_prediction(stored.copy(), transform == "linear prediction")

@@ -6,21 +6,23 @@ Each layout of record is turned once into a function that reads every record of 
 import re
 from collections.abc import Callable, Iterable
 from math import nan
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isopair.readers import advice
-from isopair.readers import terms as cv
 from isopair.readers.advice import RECONVERT
-from isopair.readers.assemble import BEYOND_MS2, LOCK_MASS, NOT_MASS, Assembler, Spectrum
-from isopair.readers.binary import COMPRESSIONS, Encoding, from_base64
+from isopair.readers.assemble import LOCK_MASS, NOT_MASS, Assembler
+from isopair.readers.decode import mzml_terms as cv
+from isopair.readers.decode.binary import COMPRESSIONS, Encoding, from_base64
+from isopair.readers.decode.markup import Document, Element, number
+from isopair.readers.decode.mzml_layouts import Payloads, Records, Values
+from isopair.readers.decode.mzml_terms import NOTHING, Header, Terms, position
 from isopair.readers.faults import Unreadable, damaged
-from isopair.readers.layouts import Payloads, Records, Values
-from isopair.readers.markup import Document, Element, number
-from isopair.readers.run import Chromatogram
-from isopair.readers.terms import NOTHING, Header, Terms, position
+from isopair.readers.run import Chromatogram, Spectrum
+from isopair.readers.stream import text_chunks
 
 Array = NDArray[Any]
 Read = Callable[[Values, Payloads], None]
@@ -33,7 +35,11 @@ PACKING = re.compile("compression|encoding")
 SUMMARY = "total-ion, UV or other summary traces"
 
 
-def read_mzml(chunks: Iterable[bytes], run: Assembler, fetch: Fetch | None = None) -> None:
+def read(path: Path, run: Assembler) -> None:
+    read_text(text_chunks(path), run)
+
+
+def read_text(chunks: Iterable[bytes], run: Assembler, fetch: Fetch | None = None) -> None:
     """Feed a file's records to `run`. `fetch` gets the arrays that mzMLb keeps apart."""
     document = Document(chunks)
     root = document.header(LISTS)
@@ -50,9 +56,9 @@ def read_mzml(chunks: Iterable[bytes], run: Assembler, fetch: Fetch | None = Non
             records = Records(document, "spectrum", planner.spectrum)
         else:
             records = Records(document, "chromatogram", planner.chromatogram)
-        for read, values, payloads in records:
+        for read_record, values, payloads in records:
             values += header.constants
-            read(values, payloads)
+            read_record(values, payloads)
     document.finish()
 
 
@@ -70,7 +76,7 @@ class Planner:
 
     def spectrum(self, element: Element) -> Read:
         terms, arrays = self._split(element)
-        every_term = set(terms).union(*(own for _, own in arrays))
+        every_term = set(terms).union(*(of_array for _, of_array in arrays))
         if not cv.LIGHT.isdisjoint(every_term):
             return lambda *_: self._run.skip(NOT_MASS)
         if cv.CALIBRATION_SPECTRUM in terms:
@@ -82,10 +88,10 @@ class Planner:
         describe = self._description(element, terms)
         pair = self._pair(element, arrays, cv.MZ_ARRAY)
 
-        def read(values: Values, payloads: Payloads) -> None:
+        def read_record(values: Values, payloads: Payloads) -> None:
             level = int(float(values[level_at] or implied))
-            if not 1 <= level <= 2:
-                return self._run.skip(NOT_MASS if level < 1 else BEYOND_MS2)
+            if self._run.skips_level(level):
+                return None
             spectrum = describe(level, values, *pair(values, payloads))
             if values[name_at].startswith(WATERS_ID):
                 spectrum.function = int(values[name_at].split()[0].removeprefix(WATERS_ID))
@@ -95,7 +101,7 @@ class Planner:
                 self._run.faims_voltages.add(float(values[faims_at]))
             return self._run.add(spectrum)
 
-        return read
+        return read_record
 
     def _description(
         self, element: Element, terms: Terms
@@ -129,7 +135,10 @@ class Planner:
         return describe
 
     def _check_summed(self, spectrum: Spectrum, mobility: set[str]) -> None:
-        """A summed frame may still state its mean mobility, but has its time to itself."""
+        """Refuse mobility data unless they were summed over mobility.
+
+        A summed spectrum may still state a mean mobility, but no other spectrum has its time.
+        """
         if mobility & cv.MOBILITY_ARRAYS or spectrum.rt == self._last_mobility_time:
             raise advice.ion_mobility("STEM.raw" if "Waters" in self._run.instrument else "STEM.d")
         self._last_mobility_time = spectrum.rt
@@ -143,9 +152,9 @@ class Planner:
             for side in ("precursor", "product")
         ]
         pair = self._pair(element, arrays, cv.TIME_ARRAY)
-        times = [own[cv.TIME_ARRAY] for _, own in arrays if cv.TIME_ARRAY in own]
+        times = [of_array[cv.TIME_ARRAY] for _, of_array in arrays if cv.TIME_ARRAY in of_array]
 
-        def read(values: Values, payloads: Payloads) -> None:
+        def read_record(values: Values, payloads: Payloads) -> None:
             precursor, product = (number(values[at]) for at in sides)
             if not (precursor > 0 or product > 0):
                 return self._run.skip(SUMMARY)
@@ -161,7 +170,7 @@ class Planner:
             )
             return self._run.add_chromatogram(trace)
 
-        return read
+        return read_record
 
     def _split(self, element: Element) -> tuple[Terms, list[tuple[Element, Terms]]]:
         """A record's own terms, and each of its arrays with the terms of that array."""

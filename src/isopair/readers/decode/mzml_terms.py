@@ -1,27 +1,44 @@
 """The terms of the PSI-MS vocabulary that the workflow needs, and where an mzML file puts them."""
 
 from isopair.readers.advice import RECONVERT
+from isopair.readers.decode.markup import Element
 from isopair.readers.faults import Unreadable, damaged
-from isopair.readers.markup import Element
 
 Terms = dict[str, Element]
 
-MS_LEVEL, MSN_SPECTRUM = "MS:1000511", "MS:1000580"
-SRM_SPECTRUM, CALIBRATION_SPECTRUM = "MS:1000583", "MS:1000928"
-POSITIVE, NEGATIVE, CENTROID, PROFILE = "MS:1000130", "MS:1000129", "MS:1000127", "MS:1000128"
-START_TIME, WINDOW_LOW, WINDOW_HIGH = "MS:1000016", "MS:1000501", "MS:1000500"
-SELECTED_MZ, TARGET_MZ, CHARGE, ENERGY = "MS:1000744", "MS:1000827", "MS:1000041", "MS:1000045"
-MZ_ARRAY, INTENSITY_ARRAY, TIME_ARRAY = "MS:1000514", "MS:1000515", "MS:1000595"
-INSTRUMENT_MODEL, FAIMS_VOLTAGE, FILTER = "MS:1000031", "MS:1001581", "MS:1000512"
+MS_LEVEL = "MS:1000511"
+MSN_SPECTRUM = "MS:1000580"
+SRM_SPECTRUM = "MS:1000583"
+CALIBRATION_SPECTRUM = "MS:1000928"
+POSITIVE = "MS:1000130"
+NEGATIVE = "MS:1000129"
+CENTROID = "MS:1000127"
+PROFILE = "MS:1000128"
+START_TIME = "MS:1000016"
+WINDOW_LOW = "MS:1000501"
+WINDOW_HIGH = "MS:1000500"
+SELECTED_MZ = "MS:1000744"
+TARGET_MZ = "MS:1000827"
+CHARGE = "MS:1000041"
+ENERGY = "MS:1000045"
+MZ_ARRAY = "MS:1000514"
+INTENSITY_ARRAY = "MS:1000515"
+TIME_ARRAY = "MS:1000595"
+INSTRUMENT_MODEL = "MS:1000031"
+FAIMS_VOLTAGE = "MS:1001581"
+FILTER = "MS:1000512"
 EXTERNAL = ("MS:1002841", "MS:1002842", "MS:1002843")
 """The dataset, offset and length of an array in mzMLb."""
+# Terms of an instrument that do not name its model, such as its serial number.
 NOT_A_MODEL = {"MS:1000529", "MS:1000032", "MS:1000236", "MS:1000487"}
+# Terms that mark a spectrum of light, as a UV detector records.
 LIGHT = {"MS:1000804", "MS:1000805", "MS:1000806", "MS:1000620", "MS:1000617"}
 SCAN_MOBILITY = {"MS:1002476", "MS:1002815"}
 MOBILITY_ARRAYS = {
     *("MS:1002477", "MS:1002816", "MS:1002893", "MS:1003006", "MS:1003007", "MS:1003008"),
     *("MS:1003153", "MS:1003154", "MS:1003155", "MS:1003156"),
 }
+# The total-ion and base-peak chromatograms.
 SUMMARY_TRACES = {"MS:1000235", "MS:1000628"}
 SECONDS = {
     **dict.fromkeys(("UO:0000010", "MS:1000039", "second", "seconds"), 1.0),
@@ -36,8 +53,8 @@ SECONDS = {
 class Header:
     """What a file says before its first record.
 
-    Records are read by position (see `layouts`). The values of parameter groups are appended to
-    those of each record, as `constants`, and so have positions that count from the end.
+    Records are read by position (see `mzml_layouts`). The values of parameter groups are appended
+    to those of each record, as `constants`, and so have positions that count from the end.
     """
 
     def __init__(self, root: Element) -> None:
@@ -91,8 +108,8 @@ def _ends_in_ion_trap(setup: Element) -> bool:
     return bool(analyzers) and any("ion trap" in p.get("name", "") for p in analyzers[-1])
 
 
+# The position of an empty value, which stands in for any that a record lacks.
 NOTHING = -1
-"""The position of an empty value, which stands in for any that a record lacks."""
 
 
 def position(terms: Terms, *choices: str) -> int:

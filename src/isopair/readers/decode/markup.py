@@ -25,7 +25,9 @@ from isopair.readers.faults import (
 )
 
 Element = Any
+# The deepest nesting that libxml2 accepts.
 MAX_DEPTH = 256
+# After more bytes are read, a search goes back this far, in case a tag's name was cut in two.
 LONGEST_TAG = 64
 DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 ROOT_PREFIX = re.compile(rb"<(\w+):(?:indexedmzML|mzML|mzXML)\b")
@@ -165,18 +167,18 @@ def _declared_encoding(start: bytes) -> str:
     declared = DECLARED_ENCODING.match(start)
     try:
         name = codecs.lookup(declared[1].decode()).name if declared else "utf-8"
-        # Wide text is UTF-8 by now, whatever it declares.
+        # UTF-16 and UTF-32 have been turned into UTF-8 by now, whatever the file declares.
         return name if b"<a>".decode(name) == "<a>" else "utf-8"
     except (LookupError, ValueError):
         return "utf-8"
 
 
 def _without_comments(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    """Comments may hold tags, which would mislead the cuts between records."""
+    """The same text less its comments, whose tags would be taken for the start of a record."""
     held, inside = b"", False
     for chunk in chunks:
         text, held, kept, at = held + chunk, b"", [], 0
-        # One byte is far quicker to rule out than four.
+        # Searching for "!" alone is much faster, and most chunks have none.
         while (inside or b"!" in text) and (
             mark := text.find(b"-->" if inside else b"<!--", at)
         ) >= 0:

@@ -1,22 +1,26 @@
 """mzXML (Pedrioli et al. 2004), versions 2 and 3."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from math import nan
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from isopair.readers.advice import RECONVERT
-from isopair.readers.assemble import BEYOND_MS2, LOCK_MASS, NOT_MASS, Assembler, Spectrum
-from isopair.readers.binary import Encoding, from_base64
+from isopair.readers.assemble import LOCK_MASS, Assembler
+from isopair.readers.decode.binary import Encoding, from_base64
+from isopair.readers.decode.markup import Document, Element, number
 from isopair.readers.faults import Unreadable, damaged
-from isopair.readers.markup import Document, Element, number
+from isopair.readers.run import Spectrum
+from isopair.readers.stream import text_chunks
 
 SCAN_TAG = re.compile(rb"""(<scan\s(?:[^>"'/]++|"[^"]*+"|'[^']*+')*+)>|</scan\s*>""")
 AMOUNT = r"(\d*\.?\d+(?:E[+-]?\d+)?|\d+\.)"
 DURATION = re.compile(rf"(-?)P(?:{AMOUNT}D)?T?(?:{AMOUNT}H)?(?:{AMOUNT}M)?(?:{AMOUNT}S)?")
+# The seconds in a day, an hour, a minute and a second.
 DURATION_SECONDS = (86400, 3600, 60, 1)
 POLARITIES = {"+": 1, "-": -1}
 IS_PROFILE = {"0": True, "false": True, "1": False, "true": False}
@@ -24,8 +28,8 @@ NUMBER_TYPES = {"32": ">f4", "64": ">f8"}
 COMPRESSORS = {"none": "", "zlib": "zlib"}
 
 
-def read_mzxml(chunks: Iterable[bytes], run: Assembler) -> None:
-    document = Document(chunks)
+def read(path: Path, run: Assembler) -> None:
+    document = Document(text_chunks(path))
     header = document.header(b"scan|/msRun")
     run.instrument = next((model.get("value", "") for model in header.iter("msModel")), "")
     default = next(iter(header.xpath("//dataProcessing/@centroided")), "")
@@ -38,9 +42,7 @@ def read_mzxml(chunks: Iterable[bytes], run: Assembler) -> None:
         level, kind = int(scan.get("msLevel", 1)), scan.get("scanType", "").lower()
         if kind == "calibration":
             run.skip(LOCK_MASS)
-        elif not 1 <= level <= 2:
-            run.skip(NOT_MASS if level < 1 else BEYOND_MS2)
-        else:
+        elif not run.skips_level(level):
             spectrum = _spectrum(level, scan, parts)
             spectrum.flagged_profile = IS_PROFILE.get(scan.get("centroided", default))
             spectrum.is_srm = kind in ("srm", "mrm")

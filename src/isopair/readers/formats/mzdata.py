@@ -1,15 +1,17 @@
 """mzData 1.05. Agilent and Bruker software exports it, and ProteoWizard cannot convert it."""
 
-from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isopair.readers.assemble import Assembler, Spectrum
-from isopair.readers.binary import Encoding, from_base64
+from isopair.readers.assemble import Assembler
+from isopair.readers.decode.binary import Encoding, from_base64
+from isopair.readers.decode.markup import Document, Element, number
 from isopair.readers.faults import damaged
-from isopair.readers.markup import Document, Element, number
+from isopair.readers.run import Spectrum
+from isopair.readers.stream import text_chunks
 
 POLARITIES = {"positive": 1, "+": 1, "negative": -1, "-": -1}
 IS_PROFILE = {"continuous": True, "discrete": False}
@@ -17,8 +19,8 @@ BYTE_ORDERS = {"little": "<", "big": ">"}
 NUMBER_TYPES = {"32": "f4", "64": "f8"}
 
 
-def read_mzdata(chunks: Iterable[bytes], run: Assembler) -> None:
-    document = Document(chunks)
+def read(path: Path, run: Assembler) -> None:
+    document = Document(text_chunks(path))
     run.instrument = document.header(b"spectrumList").findtext(".//instrumentName") or ""
     if not document.next_tag(b"spectrumList").endswith(b"/>"):
         for batch in document.batches(b"spectrum", b"spectrumList"):

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isopair.readers.assemble import Assembler, Spectrum
+from isopair.readers.assemble import Assembler
 from isopair.readers.faults import Unreadable, damaged, truncated
+from isopair.readers.run import Spectrum
 from isopair.readers.stream import chunks
 
 REQUIRED = ("scan_acquisition_time", "scan_index", "mass_values", "intensity_values")
@@ -26,7 +27,7 @@ class _Exact(io.BytesIO):
         return data
 
 
-def read_andi(path: Path, run: Assembler) -> None:
+def read(path: Path, run: Assembler) -> None:
     from scipy.io import netcdf_file
 
     content = _Exact()
@@ -37,7 +38,7 @@ def read_andi(path: Path, run: Assembler) -> None:
 
 
 def read_variables(file: Any, run: Assembler) -> None:
-    """Feed `run` from an open file of either generation of netCDF."""
+    """Feed `run` from an open file, which may be classic netCDF or netCDF-4."""
     variables = file.variables
     if "mass_values" not in variables:
         held = ", only a detector trace such as UV" if "ordinate_values" in variables else ""
@@ -81,7 +82,7 @@ def _scaled(variable: Any) -> NDArray[Any]:
 
 
 def _limit(variables: dict[str, Any], name: str, scans: int) -> NDArray[np.float64]:
-    """The standard writes -9999 for unknown."""
+    """One end of each scan's mass range. NaN where it is unknown, which files write as -9999."""
     values = _scaled(variables[name]) if name in variables else np.zeros(scans)
     return np.where(values > 0, values, np.nan)
 

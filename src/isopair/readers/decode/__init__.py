@@ -1,0 +1,1 @@
+"""The parts that raw formats are made of: XML, binary arrays, vocabulary and time stamps."""

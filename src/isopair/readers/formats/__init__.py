@@ -1,0 +1,1 @@
+"""A module for each raw format, with a `read(path, run)`. `catalogue` lists them."""
