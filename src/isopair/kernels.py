@@ -80,7 +80,8 @@ def prefetch(array: Any, position: Any) -> None:
     """In a kernel, start to fetch a value from memory. The position may lie past the end."""
 
 
-@overload(prefetch, inline="always")
+# Not `inline="always"`: after such inlining Numba dropped writes to the arrays of a tuple argument.
+@overload(prefetch)
 def _compiled_prefetch(array: Any, position: Any) -> Any:
     def fetch(array: Any, position: Any) -> None:
         _prefetch_address(np.intp(array.ctypes.data) + np.intp(position) * array.itemsize)
