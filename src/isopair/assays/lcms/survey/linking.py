@@ -1,262 +1,208 @@
-"""Kernels that follow ions from scan to scan within one channel."""
+"""Linking: following each ion from scan to scan within one channel, which gives its traces."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isopair.arrays import Floats, Ints
+from isopair.assays.lcms.channels import point_arrays
 from isopair.kernels import index, kernel, prefetch, unsigned
-from isopair.signal.trace import (
-    APEX,
-    HEIGHT,
-    LEFT_HALF,
-    LEFT_VALLEY,
-    NOISE,
-    PEAK_FIELDS,
-    PROMINENCE,
-    RIGHT_HALF,
-    RIGHT_VALLEY,
-    TIME,
-    bridge,
-    find_peaks,
-    first_at,
-)
+from isopair.readers.run import Scans
+from isopair.signal.trace import first_at
 
-MIN_STREAK = 3
-# A landmark stands this many floors and noise SDs high, with this share clear of its surroundings.
-LANDMARK_FLOORS, LANDMARK_SDS, LANDMARK_DEPTH = 4.0, 8.0, 0.6
-# Points this many floors high may come from a saturated detector, which displaces their m/z by up
-# to so many tolerances.
-SATURATION_FLOORS, SATURATION_REACH = 100.0, 6
-PAD = 3
-# The columns of a trace while it grows. The first four are what is kept of it.
-MZ, TOP, LONGEST, POINTS, WEIGHT, STREAK, HEAD = range(7)
-TRACE_FIELDS = 7
-BIN, POINT, TRACE = range(3)
+# In place of the index of a point, a trace or a bin.
 NONE = -1
-# A trace this long that never doubles its mean is background.
-FLAT_POINTS = 40
-BINS_AHEAD, SCANS_AHEAD = 24, 4
+# A trace is kept if it has points in this many consecutive scans. A guess.
+MIN_STREAK = 3
+# Two points of one scan within this share of the tolerance are one centroid that was split or
+# written twice. A guess.
+SPLIT_SHARE = 0.7
+# Points this many floors high may come from a saturated detector, which displaces their m/z by up
+# to so many tolerances. Such a point may join one within this ratio of its intensity. Guesses.
+SATURATION_FLOORS = 100.0
+SATURATION_TOLERANCES = 6
+SATURATION_RATIO = 5
+# Bins are fetched from memory this many points before they are needed. It affects speed only.
+BINS_AHEAD = 24
+
+TRACE = np.dtype(
+    [
+        ("mz", "f8"),  # the intensity-weighted mean; while linking, the weighted sum
+        ("height", "f8"),  # the intensity of its tallest point
+        ("total", "f8"),  # the sum of its intensities
+        ("points", "i4"),
+        ("streak", "i4"),  # its longest stretch of consecutive scans
+        ("last_streak", "i4"),  # the stretch that it ends in
+        ("first_point", "i4"),
+    ]
+)
+# What a bin of m/z remembers: the latest point that fell into it, and that point's trace.
+_BIN = np.dtype([("point", "i4"), ("trace", "i4")])
+# A point of the scan that is being linked.
+_PLACED = np.dtype([("bin", "i4"), ("point", "i4"), ("trace", "i4")])
+
+Records = NDArray[Any]
+Points = tuple[Ints, Floats, Floats]
+"""The `offsets`, `mz` and `intensity` of `Scans`."""
+
+
+class Links(NamedTuple):
+    traces: Records
+    """`TRACE` records."""
+    following: Ints
+    """For each point, the next point of its trace, or `NONE`."""
+
+
+class _Grid(NamedTuple):
+    """Bins of m/z that are one tolerance wide. Each array has a value for each whole m/z."""
+
+    tolerance_da: Floats
+    bins_per_da: Floats
+    first_bin: Floats
+
+
+def link_ions(scans: Scans, tolerance_da: Floats, floor: float) -> Links:
+    """Join each point to the nearest free one in the previous scan, or else in the one before.
+
+    `tolerance_da[k]` is how far apart two points may be between m/z k and k + 1; points beyond
+    its end are ignored. Traces that never fill `MIN_STREAK` scans in a row are left out.
+    """
+    per_da, size = 1 / tolerance_da, len(scans.mz)
+    grid = _Grid(tolerance_da, per_da, np.cumsum(per_da) - per_da + SATURATION_TOLERANCES)
+    links = Links(np.empty(size // 2 + 1, TRACE), np.full(size, NONE, np.int32))
+    count = _link(point_arrays(scans), grid, SATURATION_FLOORS * floor, links)
+    traces = links.traces[:count]
+    traces = traces.compress(traces["streak"] >= MIN_STREAK)
+    traces["mz"] /= traces["total"]
+    return Links(traces, links.following)
 
 
 @kernel
-def link(
-    offsets: Ints,
-    mz: Floats,
-    intensity: Floats,
-    tolerance: Floats,
-    floor: float,
-    following: Ints,
-    traces: Floats,
-) -> int:
-    """Point each centroid to the same ion's in the next scan or the one after, and count traces.
-
-    `tolerance` is in Da, by whole m/z. Masses are binned at that width, and each bin remembers its
-    latest point and its trace, so a point's partner is in one of three bins.
-    """
-    per_da, saturated = 1 / tolerance, SATURATION_FLOORS * floor
-    first_bin = np.cumsum(per_da) - per_da + SATURATION_REACH
-    size = int(first_bin[-1] + per_da[-1]) + SATURATION_REACH + 1
-    bins = np.full((size, 2), NONE, np.int32)
-    placed, near = (
-        np.empty((np.diff(offsets).max(), 3), np.int32),
-        np.empty(np.diff(offsets).max() + 1, np.int32),
+def _link(points: Points, grid: _Grid, saturated: float, links: Links) -> int:
+    """Fill `links` and count the traces. A point's partner is in its bin or an adjacent one."""
+    (offsets, mz, intensity), (traces, following) = points, links
+    tolerance_da = grid.tolerance_da
+    bins = np.empty(
+        int(grid.first_bin[-1] + grid.bins_per_da[-1]) + SATURATION_TOLERANCES + 1, _BIN
     )
-    count = 0
+    for b in range(len(bins)):
+        bins[b]["point"] = bins[b]["trace"] = NONE
+    most = np.diff(offsets).max()
+    placed, hopeful = np.empty(most, _PLACED), np.empty(most + 1, np.int32)
+    count, one = 0, unsigned(1)
     for scan in range(len(offsets) - 1):
-        start, stop = offsets[scan], offsets[scan + 1]
+        # Points are numbered in scan order, so these first points tell how old any point is.
         previous, oldest = offsets[max(scan - 1, 0)], offsets[max(scan - 2, 0)]
-        n_placed = _place(mz, intensity, start, stop, tolerance, per_da, first_bin, placed)
-        # Half of all points have no partner. Sifting them out apart spares a branch for each.
-        n_near = 0
+        n_placed = _place(points, scan, grid, placed)
+        # Half of all points have no recent point nearby. A loop without branches drops them.
+        n_hopeful = 0
         for k in range(n_placed):
-            prefetch(bins, 2 * index(placed[unsigned(min(k + BINS_AHEAD, n_placed - 1)), BIN]))
-            own, tall = unsigned(placed[k, BIN] - 1), intensity[placed[k, POINT]] >= saturated
-            newest = max(bins[own, 0], bins[own + unsigned(1), 0], bins[own + unsigned(2), 0])
-            near[n_near] = k
-            n_near += (newest >= oldest) | tall
-        for at in range(n_near):
-            k = unsigned(near[at])
-            own, i = placed[k, BIN], unsigned(placed[k, POINT])
-            reach, y = tolerance[unsigned(mz[i])], intensity[i]
-            best = own - (bins[own - 1, 0] > bins[own, 0])
-            best += (own + 1 - best) * (bins[own + 1, 0] > bins[best, 0])
-            j = bins[best, 0]
-            if j < previous or following[j] != NONE or abs(mz[j] - mz[i]) > 0.5 * reach:
-                best = _nearest(mz, following, bins, own, mz[i], reach, previous, oldest)
-                if y >= saturated and (best == NONE or bins[best, 0] < previous):
-                    for b in range(own - SATURATION_REACH, own + SATURATION_REACH + 1):
-                        j = bins[b, 0]
-                        if j >= previous and following[j] == NONE and 0.2 < intensity[j] / y < 5:
-                            # A near-isobar that goes on by itself is no displaced point.
-                            rival = first_at(mz, start, stop, mz[j] - reach)
-                            best = b if rival == stop or mz[rival] > mz[j] + reach else best
+            prefetch(bins, index(placed[unsigned(min(k + BINS_AHEAD, n_placed - 1))]["bin"]))
+            mid = unsigned(placed[k]["bin"])
+            newest = max(bins[mid - one]["point"], bins[mid]["point"], bins[mid + one]["point"])
+            hopeful[n_hopeful] = k
+            n_hopeful += int((newest >= oldest) | (intensity[placed[k]["point"]] >= saturated))
+        for at in range(n_hopeful):
+            new = placed[unsigned(hopeful[at])]
+            home, i = new["bin"], unsigned(new["point"])
+            tolerance, y = tolerance_da[unsigned(mz[i])], intensity[i]
+            # Nearly always, the newest point of the three bins is free and close: take it.
+            best = home - (bins[home - 1]["point"] > bins[home]["point"])
+            best += (home + 1 - best) * (bins[home + 1]["point"] > bins[best]["point"])
+            j = bins[best]["point"]
+            if j < previous or following[j] != NONE or abs(mz[j] - mz[i]) > 0.5 * tolerance:
+                best = _nearest(mz, following, bins, new, tolerance, (oldest, previous))
+                if y >= saturated and (best == NONE or bins[best]["point"] < previous):
+                    displaced = _displaced(points, following, bins, new, tolerance, scan)
+                    best = best if displaced == NONE else displaced
             if best == NONE:
                 continue
-            j, trace = bins[best, 0], bins[best, 1]
+            j, trace = bins[best]["point"], bins[best]["trace"]
             if trace == NONE:
                 trace, count = count, count + 1
-                traces[trace, MZ], traces[trace, HEAD] = mz[j] * intensity[j], j
-                traces[trace, TOP] = traces[trace, WEIGHT] = intensity[j]
-                traces[trace, LONGEST] = traces[trace, POINTS] = traces[trace, STREAK] = 1
-            following[j], placed[k, TRACE], row = i, trace, unsigned(trace)
-            traces[row, STREAK] = traces[row, STREAK] * (j >= previous) + 1
-            traces[row, LONGEST] = max(traces[row, LONGEST], traces[row, STREAK])
-            traces[row, TOP] = max(traces[row, TOP], y)
-            traces[row, MZ] += mz[i] * y
-            traces[row, POINTS] += 1
-            traces[row, WEIGHT] += y
+                _begin(traces[trace], j, mz[j], intensity[j])
+            following[j], new["trace"] = i, trace
+            _extend(traces[unsigned(trace)], mz[i], y, j >= previous)
         for k in range(n_placed):
-            own = unsigned(placed[k, BIN])
-            bins[own, 0], bins[own, 1] = placed[k, POINT], placed[k, TRACE]
+            remembered = bins[unsigned(placed[k]["bin"])]
+            remembered["point"], remembered["trace"] = placed[k]["point"], placed[k]["trace"]
     return count
 
 
 @kernel
-def _place(
-    mz: Floats,
-    intensity: Floats,
-    start: int,
-    stop: int,
-    tolerance: Floats,
-    per_da: Floats,
-    first_bin: Floats,
-    placed: Ints,
-) -> int:
-    """Fill and count a row for each point of a scan, with its bin."""
-    count = 0
+def _begin(trace: Any, point: int, mz: float, intensity: float) -> None:
+    trace["first_point"], trace["mz"] = point, mz * intensity
+    trace["height"] = trace["total"] = intensity
+    trace["points"] = trace["streak"] = trace["last_streak"] = 1
+
+
+@kernel
+def _extend(trace: Any, mz: float, intensity: float, consecutive: bool) -> None:
+    trace["last_streak"] = trace["last_streak"] * consecutive + 1
+    trace["streak"] = max(trace["streak"], trace["last_streak"])
+    trace["height"] = max(trace["height"], intensity)
+    trace["mz"] += mz * intensity
+    trace["points"] += 1
+    trace["total"] += intensity
+
+
+@kernel
+def _place(points: Points, scan: int, grid: _Grid, placed: Records) -> int:
+    """Fill and count a record for each point of a scan. Of a split centroid, the taller part."""
+    offsets, mz, intensity = points
+    tolerance_da, bins_per_da, first_bin = grid
+    start, stop, count = offsets[scan], offsets[scan + 1], 0
     for i in range(start, stop):
-        if mz[i] >= len(tolerance):
+        if mz[i] >= len(tolerance_da):
             break
         whole = unsigned(mz[i])
-        # Of a centroid that was split or written twice, the taller part stands for the ion.
-        close = 0.7 * tolerance[whole]
+        close = SPLIT_SHARE * tolerance_da[whole]
         if i > start and mz[i] - mz[i - 1] < close and intensity[i - 1] >= intensity[i]:
             continue
         if i + 1 < stop and mz[i + 1] - mz[i] < close and intensity[i + 1] > intensity[i]:
             continue
-        placed[count, BIN] = int(first_bin[whole] + (mz[i] - whole) * per_da[whole])
-        placed[count, POINT], placed[count, TRACE] = i, NONE
+        new = placed[count]
+        new["bin"] = int(first_bin[whole] + (mz[i] - whole) * bins_per_da[whole])
+        new["point"], new["trace"] = i, NONE
         count += 1
     return count
 
 
 @kernel
 def _nearest(
-    mz: Floats,
-    following: Ints,
-    bins: Ints,
-    own: int,
-    mass: float,
-    reach: float,
-    previous: int,
-    oldest: int,
+    mz: Floats, following: Ints, bins: Records, new: Any, tolerance: float, since: tuple[int, int]
 ) -> int:
-    """The bin of the nearest free point within `reach`, from the previous scan if there is one."""
+    """The bin of the nearest free point within `tolerance`, from the previous scan if it has one.
+
+    `since` holds the first points of the scan before the previous one, and of the previous one.
+    """
+    (oldest, previous), mass = since, mz[unsigned(new["point"])]
     best, least = NONE, np.inf
-    for b in range(own - 1, own + 2):
-        j = bins[b, 0]
-        if j >= oldest and following[j] == NONE and abs(mz[j] - mass) <= reach:
-            cost = abs(mz[j] - mass) + reach * (j < previous)
+    for b in range(new["bin"] - 1, new["bin"] + 2):
+        j = bins[b]["point"]
+        if j >= oldest and following[j] == NONE and abs(mz[j] - mass) <= tolerance:
+            cost = abs(mz[j] - mass) + tolerance * (j < previous)
             if cost < least:
                 best, least = b, cost
     return best
 
 
 @kernel
-def find_landmarks(
-    offsets: Ints,
-    mz: Floats,
-    intensity: Floats,
-    rt: Floats,
-    following: Ints,
-    tolerance: Floats,
-    weights: Floats,
-    floor: float,
-    traces: Floats,
-    landmarks: Floats,
-    repaired: Floats,
+def _displaced(
+    points: Points, following: Ints, bins: Records, new: Any, tolerance: float, scan: int
 ) -> int:
-    """Fill and count `landmarks` (m/z, rt, height, FWHM), the clear peaks of the traces.
-
-    `repaired` gets the true m/z of saturated points, and so do their traces.
-    """
-    scans = len(rt)
-    y, s, point = np.zeros(scans), np.zeros(scans), np.zeros(scans, np.int64)
-    peaks = np.zeros((scans, PEAK_FIELDS))
-    count = 0
-    for trace in traces:
-        long = scans / 4 if trace[TOP] >= SATURATION_FLOORS * floor else FLAT_POINTS
-        flat = trace[POINTS] > long and trace[TOP] < 2 * trace[WEIGHT] / trace[POINTS]
-        if trace[TOP] < LANDMARK_FLOORS * floor or flat:
+    """The bin of a trace that breaks off nearby, as it does when saturation displaces its m/z."""
+    offsets, mz, intensity = points
+    previous, start, stop = offsets[max(scan - 1, 0)], offsets[scan], offsets[scan + 1]
+    best = NONE
+    for b in range(new["bin"] - SATURATION_TOLERANCES, new["bin"] + SATURATION_TOLERANCES + 1):
+        j = bins[b]["point"]
+        if j < previous or following[j] != NONE:
             continue
-        i = int(trace[HEAD])
-        scan = int(np.searchsorted(offsets, i, side="right")) - 1
-        low = max(scan - PAD, 0)
-        y[: scan - low], point[: scan - low] = 0.0, NONE
-        while i != NONE:
-            if i >= offsets[scan + 1]:
-                y[scan - low], point[scan - low] = 0.0, NONE
-                scan += 1
-            # The ion has about the same rank in the scans to come.
-            ahead = i + offsets[min(scan + SCANS_AHEAD, scans)] - offsets[scan]
-            prefetch(following, ahead)
-            prefetch(intensity, ahead)
-            prefetch(mz, index(i))
-            y[scan - low], point[scan - low] = intensity[i], i
-            i, scan = following[i], scan + 1
-        n = min(scan + PAD, scans) - low
-        y[scan - low : n], point[scan - low : n] = 0.0, NONE
-        bridge(rt[low:], y, n, floor)
-        for peak in peaks[: find_peaks(rt[low:], y, n, weights, floor, LANDMARK_DEPTH, s, peaks)]:
-            if peak[HEIGHT] >= SATURATION_FLOORS * floor:
-                _repair(mz, y, point, peak, tolerance, repaired)
-                trace[MZ] = _mean_mz(mz, repaired, y, point, index(0), n, 0.0, np.inf)
-            least = max(LANDMARK_FLOORS * floor, LANDMARK_SDS * peak[NOISE])
-            if peak[PROMINENCE] >= least and count < len(landmarks):
-                left, right = int(peak[LEFT_VALLEY]), int(peak[RIGHT_VALLEY]) + 1
-                row = landmarks[count]
-                row[0] = _mean_mz(mz, repaired, y, point, left, right, peak[HEIGHT] / 2, np.inf)
-                row[1], row[2] = peak[TIME], peak[PROMINENCE]
-                row[3] = peak[RIGHT_HALF] - peak[LEFT_HALF]
-                count += 1
-    return count
-
-
-@kernel
-def _mean_mz(
-    mz: Floats,
-    repaired: Floats,
-    y: Floats,
-    point: Ints,
-    start: int,
-    stop: int,
-    least: float,
-    most: float,
-) -> float:
-    total = weight = 0.0
-    for k in range(start, stop):
-        if point[k] >= 0 and least <= y[k] <= most:
-            saturated = repaired[point[k]] > 0
-            total += y[k] * (repaired[point[k]] if saturated else mz[point[k]])
-            weight += y[k]
-    return total / weight
-
-
-@kernel
-def _repair(
-    mz: Floats, y: Floats, point: Ints, peak: Floats, tolerance: Floats, repaired: Floats
-) -> None:
-    """If the top of a peak strays from the m/z that both flanks agree on, move it back there."""
-    left, apex, right = int(peak[LEFT_VALLEY]), int(peak[APEX]), int(peak[RIGHT_VALLEY]) + 1
-    # Flanks well above the valleys are the ion itself, not a background of another mass.
-    least = max(0.01 * peak[HEIGHT], 5 * (peak[HEIGHT] - peak[PROMINENCE]))
-    most = 0.25 * peak[HEIGHT]
-    before = _mean_mz(mz, repaired, y, point, left, apex, least, most)
-    after = _mean_mz(mz, repaired, y, point, apex, right, least, most)
-    if np.isnan(before + after):
-        return
-    true_mz = 0.5 * (before + after)
-    limit = 0.5 * tolerance[min(int(true_mz), len(tolerance) - 1)]
-    if abs(before - after) < 2 * limit:
-        for k in range(left, right):
-            if point[k] >= 0 and y[k] > most and abs(mz[point[k]] - true_mz) > limit:
-                repaired[point[k]] = true_mz
+        if 1 / SATURATION_RATIO < float(intensity[j] / intensity[new["point"]]) < SATURATION_RATIO:
+            # If this scan has a point at the trace's m/z, it is a near-isobar that goes on.
+            rival = first_at(mz, start, stop, mz[j] - tolerance)
+            if rival == stop or mz[rival] > mz[j] + tolerance:
+                best = b
+    return best

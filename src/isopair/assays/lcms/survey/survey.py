@@ -10,10 +10,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats
-from isopair.assays.lcms.channels import point_arrays, split_channels
-from isopair.assays.lcms.survey import linking
+from isopair.arrays import Floats, Ints
+from isopair.assays.lcms.channels import split_channels
 from isopair.assays.lcms.survey.instrument import precision_at
+from isopair.assays.lcms.survey.landmarks import SMOOTHING_SCANS, find_landmarks
+from isopair.assays.lcms.survey.linking import MIN_STREAK, Records, link_ions
 from isopair.assays.lcms.survey.precision import Precision, measure_precision
 from isopair.assays.lcms.tables import ION_TRACES, LANDMARKS, REPAIRS, SURVEYS
 from isopair.chem.masses import PPM
@@ -21,9 +22,8 @@ from isopair.parallel import each
 from isopair.readers.run import Scans
 from isopair.readers.store import points_file, read_scans
 from isopair.signal.censored import FLOOR_QUANTILE
-from isopair.signal.trace import FWHM_PER_SIGMA, gaussian_weights
+from isopair.signal.trace import FWHM_PER_SIGMA
 
-SMOOTHING_SCANS = 0.7
 # Landmarks are kept evenly along the run: the tallest so many in each of so many parts.
 LANDMARK_PARTS, LANDMARKS_PER_PART = 20, 60
 # Four SDs of the difference between two weak points.
@@ -66,14 +66,16 @@ def survey_scans(ms1: Scans, run: int, checkpoint: str) -> Iterator[Survey]:
         mz_low, mz_high = np.quantile(scans.mz[::stride], [0.001, 0.999])
         interval = max(float(np.median(np.diff(scans.rt))), 1e-3)
         precision = measure_precision(scans, floor)
-        traces, landmarks, repaired = _follow_ions(scans, precision, floor)
+        tolerance = _link_tolerance(scans, precision)
+        links = link_ions(scans, tolerance, floor)
+        landmarks, repaired, trace_mz = find_landmarks(scans, links, tolerance, floor)
         moved = np.flatnonzero(repaired != 0)
         channel = {"run": run, "polarity": polarity}
         character = {
             "checkpoint": checkpoint,
             "scans": len(scans),
             "points": len(scans.mz),
-            "traces": int(np.count_nonzero(traces[:, 2] > linking.MIN_STREAK)),
+            "traces": int(np.count_nonzero(links.traces["streak"] > MIN_STREAK)),
             "landmarks": len(landmarks),
             "precision_ppm": precision.weak_ppm,
             "precision_exponent": precision.exponent,
@@ -86,53 +88,42 @@ def survey_scans(ms1: Scans, run: int, checkpoint: str) -> Iterator[Survey]:
             "mz_low": mz_low,
             "mz_high": mz_high,
         }
+        traces = {name: links.traces[name] for name in ("height", "streak", "points")}
+        kept = _thin(landmarks, scans.rt)
         yield Survey(
             pl.DataFrame([channel | character]),
-            _frame(channel, ("mz", "height", "streak", "points"), traces.T),
-            _frame(channel, ("mz", "rt", "height", "width"), _thin(landmarks, scans.rt).T),
-            _frame(channel, ("point", "mz"), np.stack([moved, repaired[moved]])),
+            _table(channel, mz=trace_mz, **traces),
+            _table(channel, **{name: kept[name] for name in ("mz", "rt", "height", "width")}),
+            _table(channel, point=moved, mz=repaired[moved]),
         )
 
 
-def _frame(channel: dict[str, int], names: Sequence[str], columns: Floats) -> pl.DataFrame:
-    constants = {name: np.full(columns.shape[1], value) for name, value in channel.items()}
-    return pl.DataFrame(constants | dict(zip(names, columns, strict=True)))
+def _table(channel: dict[str, int], **columns: Floats | Ints) -> pl.DataFrame:
+    keys = {name: np.full(len(columns["mz"]), value) for name, value in channel.items()}
+    return pl.DataFrame(keys | columns)
 
 
-def _follow_ions(scans: Scans, precision: Precision, floor: float) -> tuple[Floats, Floats, Floats]:
+def _link_tolerance(scans: Scans, precision: Precision) -> Floats:
     whole = np.maximum(np.arange(min(int(scans.mz.max()) + 1, HIGHEST_MZ)) + 0.5, LOWEST_MZ)
     sd = precision_at(whole, precision.weak_ppm, precision.exponent)
-    tolerance = np.minimum(whole * np.maximum(LINK_SDS * sd, MIN_LINK_PPM) * PPM, 0.45)
-    size, points = len(scans.mz), point_arrays(scans)
-    following = np.full(size, linking.NONE, np.int32)
-    traces = np.empty((size // 2 + 1, linking.TRACE_FIELDS))
-    traces = traces[: linking.link(*points, tolerance, floor, following, traces)]
-    traces = traces[traces[:, linking.LONGEST] >= linking.MIN_STREAK]
-    traces[:, linking.MZ] /= traces[:, linking.WEIGHT]
-    landmarks, repaired = np.empty((size // linking.MIN_STREAK + 1, 4)), np.zeros(size)
-    weights = gaussian_weights(SMOOTHING_SCANS)
-    found = linking.find_landmarks(
-        *points, scans.rt, following, tolerance, weights, floor, traces, landmarks, repaired
-    )
-    landmarks = landmarks[:found]
-    return traces[:, :4], landmarks[np.isfinite(landmarks[:, 0])], repaired
+    return np.minimum(whole * np.maximum(LINK_SDS * sd, MIN_LINK_PPM) * PPM, 0.45)
 
 
-def _peak_width(landmarks: Floats, interval: float) -> float:
+def _peak_width(landmarks: Records, interval: float) -> float:
     """The median FWHM of the larger landmarks, less what smoothing added."""
     if len(landmarks) == 0:
         return np.nan
     # One peak a mass, since an unsteady background breaks into many.
-    largest_first = landmarks[np.argsort(-landmarks[:, 2], kind="stable")]
-    first = np.unique(largest_first[:, 0].round(2), return_index=True)[1]
-    widths = largest_first[np.sort(first), 3]
+    largest_first = landmarks[np.argsort(-landmarks["height"], kind="stable")]
+    first = np.unique(largest_first["mz"].round(2), return_index=True)[1]
+    widths = largest_first["width"][np.sort(first)]
     width = float(np.median(widths[: max(int(0.3 * len(widths)), 5)]))
     added = FWHM_PER_SIGMA * SMOOTHING_SCANS * interval
     return float(np.sqrt(max(width**2 - added**2, interval**2)))
 
 
-def _thin(landmarks: Floats, rt: Floats) -> Floats:
-    part = np.digitize(landmarks[:, 1], np.linspace(rt[0], rt[-1], LANDMARK_PARTS + 1))
-    order = np.lexsort((-landmarks[:, 2], part))
+def _thin(landmarks: Records, rt: Floats) -> Records:
+    part = np.digitize(landmarks["rt"], np.linspace(rt[0], rt[-1], LANDMARK_PARTS + 1))
+    order = np.lexsort((-landmarks["height"], part))
     rank = np.arange(len(order)) - np.searchsorted(part[order], part[order])
     return landmarks[order[rank < LANDMARKS_PER_PART]]
