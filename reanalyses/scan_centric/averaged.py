@@ -7,9 +7,9 @@ from isopair.arrays import Floats, Ints
 from isopair.assays.ftms.characterise.centroids import find_centroids
 from isopair.assays.ftms.characterise.frequency import find_law, pool, sample_steps
 from isopair.assays.ftms.characterise.regions import Groups
-from isopair.assays.ftms.scale import Scale, nearest
 from isopair.assays.ftms.windows import Window, find_windows
 from isopair.calibrate.drift import PIVOT_MZ
+from isopair.calibrate.scale import Scale, nearest
 from isopair.chem.masses import PPM
 from isopair.readers.run import POLARITY_SIGN, Scans
 from isopair.signal.centroid import centroid_scans

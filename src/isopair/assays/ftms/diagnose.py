@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from isopair.assays.ftms.match.lock import study_scale
+from isopair.assays.ftms.scale import study_scale
 from isopair.assays.ftms.tables import KEY
 from isopair.calibrate.drift import PIVOT_MZ
 from isopair.errors import InputError

@@ -1,38 +1,18 @@
-"""Lengths on the m/z axis, which grow with m/z as an analyser's resolution falls."""
+"""The tile: the step of m/z in which the positions of peaks are compared.
 
-from dataclasses import dataclass
+It is the spacing of a profile's points, or a like length for centroid scans.
+"""
 
-import numpy as np
+import polars as pl
 
-from isopair.arrays import Floats, Ints
-from isopair.calibrate.drift import PIVOT_MZ
-from isopair.chem.masses import PPM
+from isopair.calibrate.scale import Scale
 
-# A peak of a Thermo profile is this many points wide at half height.
+# A peak of a Thermo profile is about this many points wide at half height. A rule of thumb.
 TILES_PER_WIDTH = 3.3
-# The weakest centroids scatter by a tile over this.
+# A tile spans this many SDs of the mass scatter of the weakest centroids. A guess.
 SDS_PER_TILE = 2.5
 
 
-@dataclass(frozen=True)
-class Scale:
-    """A length in ppm that grows with a power of m/z."""
-
-    ppm: float
-    """At m/z 300."""
-    exponent: float
-
-    def at(self, mz: Floats) -> Floats:
-        return self.ppm * (mz / PIVOT_MZ) ** self.exponent
-
-    def position(self, mz: Floats) -> Floats:
-        """An axis on which that length is one."""
-        logs = np.log(mz / PIVOT_MZ)
-        if abs(self.exponent) > 1e-6:
-            logs = -np.expm1(-self.exponent * logs) / self.exponent
-        return logs / (self.ppm * PPM)
-
-
-def nearest(values: Floats, queries: Floats) -> Ints:
-    """The index of the sorted value that is closest to each query."""
-    return np.searchsorted((values[1:] + values[:-1]) / 2, queries)
+def study_scale(segments: pl.DataFrame, column: str) -> Scale:
+    """The median `tile_ppm` or `width_ppm` of segments, as one law over all their windows."""
+    return Scale(*segments.select(pl.col(column, "exponent").median()).row(0))

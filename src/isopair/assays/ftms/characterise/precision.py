@@ -4,8 +4,9 @@ import numpy as np
 
 from isopair.arrays import Floats
 from isopair.assays.ftms.characterise.centroids import Centroids, by_scan
-from isopair.assays.ftms.scale import SDS_PER_TILE, TILES_PER_WIDTH, Scale, nearest
+from isopair.assays.ftms.scale import SDS_PER_TILE, TILES_PER_WIDTH
 from isopair.calibrate.drift import PIVOT_MZ
+from isopair.calibrate.scale import Scale, nearest
 from isopair.chem.masses import PPM
 from isopair.signal.robust import core_sd, robust_sd, spread_over
 

@@ -12,8 +12,9 @@ from isopair.assays.ftms.characterise.centroids import Centroids, find_centroids
 from isopair.assays.ftms.characterise.precision import centroid_tile, peak_width, scan_shifts
 from isopair.assays.ftms.characterise.regions import Density, needed_scans
 from isopair.assays.ftms.characterise.twins import join_twins
-from isopair.assays.ftms.scale import TILES_PER_WIDTH, Scale
+from isopair.assays.ftms.scale import TILES_PER_WIDTH
 from isopair.calibrate.drift import PIVOT_MZ
+from isopair.calibrate.scale import Scale
 from isopair.chem.masses import PPM
 from isopair.readers.run import Scans
 from isopair.settings.ftms import Infusion

@@ -11,7 +11,7 @@ import numpy as np
 
 from isopair.arrays import Floats, Ints
 from isopair.assays.ftms.characterise.centroids import Centroids
-from isopair.assays.ftms.scale import Scale
+from isopair.calibrate.scale import Scale
 from isopair.chem.masses import PPM
 from isopair.signal.robust import pairs_within, spread_over
 

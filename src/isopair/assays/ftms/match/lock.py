@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.ftms.scale import Scale
+from isopair.assays.ftms.scale import study_scale
 from isopair.assays.ftms.tables import KEY, LOCKS
 from isopair.calibrate.drift import Drift, correct_mz, measure_drift, pooled_reference
 from isopair.signal.robust import spread_over
@@ -14,11 +14,6 @@ from isopair.signal.robust import spread_over
 TALLEST_PEAKS, PANEL_SIZE = 600, 24
 # Single ions move this much from run to run, whatever the resolution.
 LEAST_SD_PPM = 0.25
-
-
-def study_scale(segments: pl.DataFrame, column: str) -> Scale:
-    """The usual `tile_ppm` or `width_ppm` of segments, as one law over all their windows."""
-    return Scale(*segments.select(pl.col(column, "exponent").median()).row(0))
 
 
 def lock_masses(

@@ -16,9 +16,10 @@ from isopair.assays.ftms.characterise.regions import (
     renumber,
     split_at_valleys,
 )
-from isopair.assays.ftms.match.lock import in_study_frame, study_scale
-from isopair.assays.ftms.scale import SDS_PER_TILE, Scale, nearest
+from isopair.assays.ftms.match.lock import in_study_frame
+from isopair.assays.ftms.scale import SDS_PER_TILE, study_scale
 from isopair.assays.ftms.tables import CONSENSUS, KEY
+from isopair.calibrate.scale import Scale, nearest
 
 # Beyond this many floors a peak's m/z gains nothing from its height.
 FULL_SIGNAL = 10.0

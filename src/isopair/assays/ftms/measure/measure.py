@@ -10,8 +10,8 @@ import polars as pl
 from isopair.arrays import Floats, Ints
 from isopair.assays.ftms.match.lock import in_study_frame
 from isopair.assays.ftms.match.match import SLACK
-from isopair.assays.ftms.scale import nearest
 from isopair.assays.ftms.windows import segment_at
+from isopair.calibrate.scale import nearest
 from isopair.chem.masses import PPM
 from isopair.storage.tables import MEASUREMENTS
 

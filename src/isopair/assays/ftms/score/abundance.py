@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats
-from isopair.assays.ftms.scale import nearest
 from isopair.assays.ftms.score.formulas import Ion
 from isopair.assays.ftms.tables import ABUNDANCES
+from isopair.calibrate.scale import nearest
 from isopair.chem.masses import PPM
 from isopair.readers.run import POLARITY_SIGN
 from isopair.storage.blocks import Measurements

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats, Ints
-from isopair.assays.ftms.scale import nearest
 from isopair.assays.ftms.score.pairs import one_axis
+from isopair.calibrate.scale import nearest
 from isopair.chem.masses import PPM
 from isopair.signal.robust import pairs_within
 
