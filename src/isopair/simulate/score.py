@@ -13,10 +13,12 @@ from isopair.arrays import Floats, Ints
 from isopair.simulate.lcms.truth import read_truth
 from isopair.storage.files import AnyPath
 
+# The relative error up to which an area is right. The benchmark's definition.
 AREA_TOLERANCE = 0.2
-# In floors. An ion that never comes this close to being recorded cannot excuse a feature.
+# A feature is false if its ion never reaches this many floors. The benchmark's definition.
 VISIBLE = 0.7
-FRAME_LANDMARKS = 41
+# The matches whose median gives each knot of a tool's time offset. A guess.
+LANDMARKS_PER_KNOT = 41
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ def match(features: pl.DataFrame, truth_folder: AnyPath) -> pl.DataFrame:
     good = features.filter("good").select("feature_id", "polarity", "mz", "rt")
     ions = read_truth(truth_folder, "ions").filter(pl.col("max_floors") >= VISIBLE).sort("mz")
     feature, ion, ppm, seconds = _candidates(good, ions)
-    ppm, seconds = _in_true_frame(ions, ion, ppm, seconds)
+    ppm, seconds = _without_offsets(ions, ion, ppm, seconds)
     mass_error = np.abs(ppm) / ions["tolerance_ppm"].to_numpy()[ion]
     time_error = np.abs(seconds) / ions["tolerance_s"].to_numpy()[ion]
     # A feature on a blend of ions belongs to the one that dominates it.
@@ -116,9 +118,9 @@ def compare_areas(
 def _candidates(good: pl.DataFrame, ions: pl.DataFrame) -> tuple[Ints, Ints, Floats, Floats]:
     """Pairs of feature and ion of one polarity and about one mass, with their differences."""
     mz, true_mz = good["mz"].to_numpy(), ions["mz"].to_numpy()
-    reach = 3e-6 * ions["tolerance_ppm"].to_numpy().max(initial=0)
-    first = np.searchsorted(true_mz, mz * (1 - reach))
-    sizes = np.searchsorted(true_mz, mz * (1 + reach)) - first
+    tolerance = 3e-6 * ions["tolerance_ppm"].to_numpy().max(initial=0)
+    first = np.searchsorted(true_mz, mz * (1 - tolerance))
+    sizes = np.searchsorted(true_mz, mz * (1 + tolerance)) - first
     feature = np.repeat(np.arange(len(good)), sizes)
     ion = np.arange(len(feature)) + (first - np.cumsum(sizes) + sizes)[feature]
     same = good["polarity"].to_numpy()[feature] == ions["polarity"].to_numpy()[ion]
@@ -127,16 +129,16 @@ def _candidates(good: pl.DataFrame, ions: pl.DataFrame) -> tuple[Ints, Ints, Flo
     return feature, ion, (mz[feature] / true_mz[ion] - 1) * 1e6, seconds
 
 
-def _in_true_frame(
+def _without_offsets(
     ions: pl.DataFrame, ion: Ints, ppm: Floats, seconds: Floats
 ) -> tuple[Floats, Floats]:
     """Take out a constant in mass and a smooth curve in time: a tool may align to any one run."""
     near = np.abs(seconds) < 5 * ions["tolerance_s"].to_numpy()[ion]
     marks = np.flatnonzero(near & ions["required"].to_numpy()[ion])
-    if len(marks) < FRAME_LANDMARKS:
+    if len(marks) < LANDMARKS_PER_KNOT:
         return ppm, seconds
     rt = ions["rt"].to_numpy()[ion]
-    parts = np.array_split(marks[np.argsort(rt[marks])], min(len(marks) // FRAME_LANDMARKS, 12))
+    parts = np.array_split(marks[np.argsort(rt[marks])], min(len(marks) // LANDMARKS_PER_KNOT, 12))
     knots = np.array([(np.median(rt[part]), np.median(seconds[part])) for part in parts])
     return ppm - np.median(ppm[marks]), seconds - np.interp(rt, *knots.T)
 

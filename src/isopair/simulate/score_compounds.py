@@ -11,7 +11,7 @@ from isopair.simulate.lcms.truth import read_truth
 from isopair.simulate.score import match
 from isopair.storage.files import AnyPath
 
-# At this height the 13C peak of five carbons is itself strong.
+# Carbons are scored for ions of so many floors: the 13C peak of five carbons is then five floors.
 STRONG_FLOORS = 100.0
 
 

@@ -10,7 +10,9 @@ from isopair.arrays import Floats
 # The cosine terms of each analyser's apodisation (Blackman, Hann), the width of its line at half
 # height in Fourier bins, and the bins to either side that are drawn.
 WINDOWS = {"Orbitrap": ((0.42, 0.5, 0.08), 2.3, 4), "FT-ICR": ((0.5, 0.5), 2.0, 8)}
+# The profile points across a line at half height. A guess.
 POINTS_PER_WIDTH = 3.9
+# The m/z at which resolution is quoted, by convention.
 RESOLUTION_MZ = 200.0
 
 
@@ -68,7 +70,7 @@ class Design:
         return RESOLUTION_MZ * (self._points_at_pivot / point) ** (1 / self.exponent)
 
     @property
-    def reach(self) -> int:
+    def line_points(self) -> int:
         """The points to either side of a line that are drawn."""
         _, width, bins = WINDOWS[self.analyser]
         return int(bins * POINTS_PER_WIDTH / width)

@@ -57,7 +57,7 @@ def draw_ions(design: Design, rng: Generator) -> pl.DataFrame:
 def _resolved(design: Design, ions: pl.DataFrame) -> pl.Series:
     point = design.point_of(ions["mz"].to_numpy()) + 1e9 * ions["polarity"].to_numpy()
     order = np.argsort(point)
-    own, other = pairs_within(point[order], point - design.reach, point + design.reach)
+    own, other = pairs_within(point[order], point - design.line_points, point + design.line_points)
     other, height = order[other], ions["height"].to_numpy()
     overlap = height[other] * design.line(point[other] - point[own]) * (own != other)
     return pl.Series(np.bincount(own, overlap, len(ions)) < MOST_OVERLAP * height)

@@ -7,18 +7,23 @@ from isopair.arrays import Floats
 from isopair.signal.centroid import centroid_scans
 from isopair.simulate.ftms.design import POINTS_PER_WIDTH, Design
 
-# The floor stands this many noise SDs high, and is this many charges.
-FLOOR_SDS, FLOOR_CHARGES = 5.0, 15.0
-# Firmware keeps a peak down to this share of the floor, and pads it with zeros.
-FOOT, PADDING = 0.25, 2
-ARTEFACT_POINTS, ARTEFACT_PEAKS = 400, 25
+# The floor, in SDs of the noise and in charges. Guesses.
+FLOOR_SDS = 5.0
+FLOOR_CHARGES = 15.0
+# Firmware keeps a peak down to this share of the floor, and pads it with so many zeros. Guesses.
+FOOT = 0.25
+PADDING = 2
+# An artefact region's width in profile points, and its false peaks in each scan. Guesses.
+ARTEFACT_POINTS = 400
+ARTEFACT_PEAKS = 25
+# For speed, the line is tabulated at so many offsets between two profile points.
 SHAPE_STEPS = 64
 
 
 class Recorder:
     def __init__(self, design: Design, rng: Generator) -> None:
         self.design, self.rng = design, rng
-        self.offsets = np.arange(-design.reach, design.reach + 1)
+        self.offsets = np.arange(-design.line_points, design.line_points + 1)
         self.shapes = design.line(self.offsets - np.linspace(-0.5, 0.5, SHAPE_STEPS + 1)[:, None])
         # Noise passes through the same apodisation as the ions.
         blur = design.line(np.arange(-4, 5) * np.sqrt(2))
@@ -82,7 +87,7 @@ class Recorder:
     def _with_all_noise(
         self, grid: Floats, signal: Floats, bottom: float, top: float
     ) -> tuple[Floats, Floats]:
-        margin = self.design.reach + POINTS_PER_WIDTH
+        margin = self.design.line_points + POINTS_PER_WIDTH
         whole = np.arange(np.floor(bottom - margin), top + margin)
         real = self._noise(len(whole))
         real[(grid - whole[0]).astype(int)] += signal

@@ -9,8 +9,9 @@ from isopair.chem.masses import PPM
 from isopair.simulate.ftms.design import POINTS_PER_WIDTH
 from isopair.simulate.ftms.study import Simulation
 
+# The benchmark's definitions. A strong ion is so many floors high.
 STRONG_FLOORS = 5.0
-# Peaks of these heights are missing from some scans.
+# A weak one lies in this range, and so is missing from some scans.
 WEAK_FLOORS = (0.5, 2.0)
 # A peak is an ion's if it lies within this share of a peak width.
 MATCH_WIDTHS = 0.4
@@ -40,14 +41,17 @@ def match(peaks: pl.DataFrame, simulation: Simulation) -> pl.DataFrame:
 
     sign = pl.when(pl.col("polarity") > 0).then(pl.lit("+")).otherwise(pl.lit("-"))
     truth = placed(ions.select("ion", "mz", "height", polarity=sign))
-    reach = MATCH_WIDTHS * POINTS_PER_WIDTH
+    tolerance = MATCH_WIDTHS * POINTS_PER_WIDTH
     numbered = peaks.with_row_index("peak")
-    own = placed(numbered.select("peak", "mz", "polarity"))
-    pairs = own.join_where(
-        truth,
-        pl.col("point") > pl.col("point_right") - reach,
-        pl.col("point") < pl.col("point_right") + reach,
-    ).filter(pl.col("polarity") == pl.col("polarity_right"))
+    pairs = (
+        placed(numbered.select("peak", "mz", "polarity"))
+        .join_where(
+            truth,
+            pl.col("point") > pl.col("point_right") - tolerance,
+            pl.col("point") < pl.col("point_right") + tolerance,
+        )
+        .filter(pl.col("polarity") == pl.col("polarity_right"))
+    )
     # A peak belongs to the tallest ion under it, and an ion to its nearest peak.
     pairs = pairs.sort("height", descending=True).unique("peak", keep="first")
     pairs = pairs.with_columns(error_ppm=(pl.col("mz") / pl.col("mz_right") - 1) / PPM)

@@ -1,6 +1,6 @@
 """A whole simulated direct-injection study: its runs, in memory or as mzML, and its truth."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,15 @@ from isopair.readers.run import Run, Scans
 from isopair.simulate.ftms.design import Design
 from isopair.simulate.ftms.mixture import draw_ions
 from isopair.simulate.ftms.scans import Recorder
-from isopair.simulate.mzml import SIMULATOR, write_mzml
-from isopair.storage.files import AnyPath, write_text
+from isopair.simulate.study import (
+    GROUPS,
+    SimulatedStudy,
+    injection_sequence,
+    sample_sheet,
+    simulated_run,
+    write_tsvs,
+)
+from isopair.storage.files import AnyPath
 from isopair.storage.table import Table
 
 IONS = Table("ftms_true_ions", 1, {"ion": pl.UInt32, "mz": pl.Float64}, extensible=True)
@@ -23,19 +30,29 @@ HEIGHTS = Table(
     "ftms_true_heights", 1, {"ion": pl.UInt32, "sample": pl.String, "height": pl.Float64}
 )
 
-FIRST_INJECTION = datetime(2024, 1, 8, 9, tzinfo=UTC)
-BIOLOGICAL_SD, DILUTION_SD, FLICKER_SD = 0.25, 0.2, 0.05
-SPRAY_MEMORY, FAILED_CURRENT = 0.7, 0.01
-# Space charge moves a scan's masses with its current, and they jitter besides.
-PPM_PER_CURRENT, SCAN_PPM = 0.4, 0.1
-# The plug peaks this far into the run, and the signal of a window falls off within this many m/z.
-PLUG_AT, EDGE_MZ = 0.25, 10.0
-DEMO_SEED, DEMO_FORMULAS = 1, 40
+# SDs of logarithms: of a compound's amount between samples, of a sample's dilution, and of a
+# compound's signal between scans. Guesses.
+BIOLOGICAL_SD = 0.25
+DILUTION_SD = 0.2
+FLICKER_SD = 0.05
+# The correlation of the spray's current between consecutive scans. A guess.
+SPRAY_MEMORY = 0.7
+# A failed scan's share of the usual current. A guess.
+FAILED_CURRENT = 0.01
+# Space charge moves a scan's masses by so many ppm when its current is twice the usual. A guess.
+PPM_PER_CURRENT = 0.4
+# The SD of a scan's mass error besides. A guess.
+SCAN_PPM = 0.1
+# In flow injection, the sample's plug peaks at this share of the run. A guess.
+PLUG_AT = 0.25
+# Signal falls off within this many m/z of a scan window's edge. A guess.
+EDGE_MZ = 10.0
+# How many of the tallest compounds `formulas.tsv` lists. Arbitrary, as is the seed.
+DEMO_FORMULAS = 40
+DEMO_SEED = 1
 
 
-class Simulation:
-    """A study drawn from a design. Runs are rendered on demand, each the same every time."""
-
+class Simulation(SimulatedStudy):
     def __init__(self, design: Design, seed: int = 0) -> None:
         self.design, self.seed = design, seed
         rng = self._rng(0)
@@ -50,11 +67,8 @@ class Simulation:
         low, high = design.windows[0][0], design.windows[-1][1]
         self.artefacts = np.sort(rng.uniform(low + 5, high - 5, design.artefact_regions))
 
-    def _rng(self, *stream: int) -> Generator:
-        return np.random.default_rng([self.seed, *stream])
-
     def heights(self, index: int) -> Floats:
-        """Each ion's height in the mean sound scan of one run."""
+        """Each ion's mean height over the scans of one run that did not fail."""
         rng, row = self._rng(1, index), self.samples.row(index, named=True)
         amount = rng.lognormal(0, BIOLOGICAL_SD * (row["type"] == "sample"), self.design.compounds)
         side = {"control": -0.5, "treated": 0.5}.get(row["group"], 0)
@@ -94,8 +108,7 @@ class Simulation:
             window_low=[segments[k][0][0] for k, _ in order],
             window_high=[segments[k][0][1] for k, _ in order],
         )
-        acquired = FIRST_INJECTION + timedelta(minutes=20 * index)
-        return Run(ms1, format="mzML", instrument=SIMULATOR, acquired=acquired)
+        return simulated_run(timedelta(minutes=20 * index), ms1)
 
     def _segment(
         self, index: int, segment: int, window: tuple[float, float], polarity: int
@@ -122,11 +135,10 @@ class Simulation:
     def write_tables(self, folder: AnyPath) -> None:
         """The sample sheet, the formulas of the tallest compounds, and the truth."""
         sheet = self.samples.select("sample", "file", "type", "order", "group")
-        write_text(Path(folder, "samples.tsv"), sheet.write_csv(separator="\t"))
         tallest = self.ions.sort("height", descending=True).unique("compound", maintain_order=True)
         name = pl.format("simulated compound {}", pl.col("compound") + 1)
         formulas = tallest.head(DEMO_FORMULAS).select(name.alias("name"), "formula")
-        write_text(Path(folder, "formulas.tsv"), formulas.write_csv(separator="\t"))
+        write_tsvs(folder, {"samples": sheet, "formulas": formulas})
         IONS.write(self.ions, Path(folder, "truth", "ions.parquet"))
         heights = (
             self.ions.select("ion", sample=pl.lit(sample), height=self.heights(index))
@@ -136,20 +148,11 @@ class Simulation:
 
 
 def _draw_samples(design: Design, rng: Generator) -> pl.DataFrame:
-    rows: list[tuple[str, str, str | None]] = [
-        (f"{group}_{k + 1:02d}", "sample", group)
-        for group in ("control", "treated")
-        for k in range(design.per_group)
-    ]
-    rows = [rows[k] for k in rng.permutation(len(rows))]
-    for k, place in reversed(list(enumerate(np.linspace(0, len(rows), design.qcs).astype(int)))):
-        rows.insert(place, (f"qc_{k + 1:02d}", "qc", None))
-    rows = [(f"blank_{k + 1:02d}", "blank", None) for k in range(design.blanks)] + rows
-    table = pl.DataFrame(rows, dict.fromkeys(("sample", "type", "group"), pl.String), orient="row")
-    drift, kind = rng.normal(0, design.drift_ppm, len(rows)), table["type"].to_numpy()
+    samples = [(f"{g}_{k + 1:02d}", "sample", g) for g in GROUPS for k in range(design.per_group)]
+    qc_places = np.linspace(0, len(samples), design.qcs).astype(int)
+    table = sample_sheet(injection_sequence(samples, design.blanks, "qc", qc_places, rng))
+    drift, kind = rng.normal(0, design.drift_ppm, len(table)), table["type"].to_numpy()
     return table.with_columns(
-        file=pl.format("raw/{}.mzML", "sample"),
-        order=np.arange(1, len(rows) + 1),
         # No method can see an error that all injections share, so the median one has none.
         drift_ppm=drift - np.median(drift[kind != "blank"] if (kind != "blank").any() else drift),
         dilution=rng.lognormal(0, DILUTION_SD * (kind == "sample") + design.qc_sd * (kind == "qc")),
@@ -159,9 +162,7 @@ def _draw_samples(design: Design, rng: Generator) -> pl.DataFrame:
 def simulate(design: Design, folder: AnyPath, seed: int = 0) -> Simulation:
     """Write `raw/*.mzML`, `samples.tsv`, `formulas.tsv` and `truth/*.parquet` under `folder`."""
     simulation = Simulation(design, seed)
-    for index, file in enumerate(simulation.samples["file"]):
-        write_mzml(simulation.run(index), Path(folder, file))
-    simulation.write_tables(folder)
+    simulation.write(folder)
     return simulation
 
 

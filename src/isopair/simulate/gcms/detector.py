@@ -11,10 +11,15 @@ from isopair.readers.run import Scans
 from isopair.simulate.gcms import spectra
 from isopair.simulate.gcms.design import Design
 
-# The height of m/z 207 at the start of a run and at its end, in SDs of the noise.
-BLEED_START, BLEED_END = 10.0, 400.0
+# The height of m/z 207 at the start of a run and at its end, in SDs of the noise. Guesses.
+BLEED_START = 10.0
+BLEED_END = 400.0
+# Noise in proportion to the signal. A guess.
 FLICKER = 0.015
-UNIT_SCATTER_DA, EXACT_SCATTER_PPM = 0.06, 1.5
+# The scatter of a point's m/z, at unit mass and at high resolution. Guesses.
+UNIT_SCATTER_DA = 0.06
+EXACT_SCATTER_PPM = 1.5
+# The exact masses that `spectra.mass_defects` gives each whole mass.
 FORMULAS = 3
 
 
@@ -46,13 +51,12 @@ def record(design: Design, peaks: list[Peak], rng: Generator) -> Scans:
     bleed = design.noise * (BLEED_START + (BLEED_END - BLEED_START) * oven)
     signal[:, :, formulas // 2] = bleed[:, None] * spectra.bleed()[whole]
     for peak in peaks:
-        reach = [peak.rt - 6 * peak.sigma, peak.rt + 6 * peak.sigma + 10 * peak.tail]
-        first, stop = np.searchsorted(rt, reach)
+        span = [peak.rt - 6 * peak.sigma, peak.rt + 6 * peak.sigma + 10 * peak.tail]
+        first, stop = np.searchsorted(rt, span)
         ions = np.flatnonzero(peak.spectrum[whole])
         shape = elution(rt[first:stop, None] + lag[ions] - peak.rt, peak.sigma, peak.tail)
-        formula = (
-            np.rint((peak.defects[whole[ions]] - whole[ions] * 0.00048) / 0.0364).astype(int) + 1
-        )
+        excess = peak.defects[whole[ions]] - whole[ions] * spectra.DEFECT_PER_DA
+        formula = np.rint(excess / spectra.FORMULA_STEP_DA).astype(int) + 1
         signal[first:stop, ions, formula % formulas] += (
             peak.height * peak.spectrum[whole[ions]] * shape
         )
@@ -63,7 +67,7 @@ def record(design: Design, peaks: list[Peak], rng: Generator) -> Scans:
     intensity = np.minimum(signal[scan, column], design.ceiling)
     mass = whole[column // formulas]
     if design.high_resolution:
-        mz = mass * 1.00048 + 0.0364 * (column % formulas - 1)
+        mz = mass * (1 + spectra.DEFECT_PER_DA) + spectra.FORMULA_STEP_DA * (column % formulas - 1)
         scatter = EXACT_SCATTER_PPM * (0.3 + np.sqrt(design.threshold / intensity))
         mz *= 1 + 1e-6 * (rng.normal(0, 1) + scatter * rng.standard_normal(len(mz)))
     else:

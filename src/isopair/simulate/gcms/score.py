@@ -7,11 +7,12 @@ from isopair.arrays import Floats
 from isopair.signal.robust import row_correlation
 from isopair.simulate.gcms.study import Simulation
 
-# A name is right within so many seconds of its compound, whose clock the study's median is not.
+# A name is right within so many seconds of its compound: aligned times follow the median run, which
+# has drifted too. The benchmark's definition.
 SAME_TIME_S = 4.0
 
 
-def judge(simulation: Simulation, features: pl.DataFrame, areas: Floats) -> pl.DataFrame:
+def with_matches(simulation: Simulation, features: pl.DataFrame, areas: Floats) -> pl.DataFrame:
     """The truth's compounds, with the `feature`, `score` and `r2` of those that were identified.
 
     `areas` has a row for each feature, and a column for each of the simulation's samples.
@@ -27,7 +28,7 @@ def judge(simulation: Simulation, features: pl.DataFrame, areas: Floats) -> pl.D
 
 
 def summarise(simulation: Simulation, features: pl.DataFrame, areas: Floats) -> dict[str, float]:
-    listed = judge(simulation, features, areas).filter("listed")
+    listed = with_matches(simulation, features, areas).filter("listed")
     right = listed.drop_nulls("feature")
     r2 = right["r2"].fill_nan(0).to_numpy()
     return {

@@ -5,15 +5,22 @@ from numpy.random import Generator
 
 from isopair.arrays import Floats
 
+# The length of a spectrum, which is indexed by whole mass.
 MASSES = 700
+# An ion's exact mass exceeds its whole mass by about this share. A guess.
+DEFECT_PER_DA = 0.00048
+# Formulas of one whole mass differ by this much: the mass of CH4 less that of O.
+FORMULA_STEP_DA = 0.0364
 # The silyl ions that nearly all derivatives have, and those that families of them share.
 SILYL = (73, 147, 75, 45, 59)
+# Roughly sugars, amines, fatty acids and phosphates.
 FAMILIES = (
     (103, 117, 129, 133, 157, 191, 204, 205, 217, 307, 319),
     (86, 100, 116, 128, 130, 133, 174, 218),
     (55, 69, 83, 97, 117, 129, 132, 145),
     (115, 133, 135, 211, 225, 227, 243, 299, 315),
 )
+# The ions of a siloxane column's bleed. Their heights are guesses.
 BLEED = {73: 0.5, 96: 0.1, 133: 0.12, 147: 0.2, 191: 0.12, 207: 1.0, 281: 0.4, 355: 0.12, 429: 0.05}
 
 
@@ -27,8 +34,8 @@ def with_isotopes(fragments: Floats, silicon: float = 1.0) -> Floats:
 
 def derivative(mass: int, rng: Generator) -> Floats:
     fragments = np.zeros(MASSES)
-    own = rng.integers(60, mass - 15, rng.integers(10, 35))
-    fragments[own] = rng.lognormal(-3.6, 1.2, len(own)).clip(max=0.8)
+    specific = rng.integers(60, mass - 15, rng.integers(10, 35))
+    fragments[specific] = rng.lognormal(-3.6, 1.2, len(specific)).clip(max=0.8)
     fragments[rng.integers(100, mass - 30, 2)] = rng.uniform(0.5, 1), rng.uniform(0.1, 0.5)
     family = np.array(FAMILIES[rng.integers(len(FAMILIES))])
     family = family[family < mass]
@@ -73,4 +80,4 @@ def mass_defects(rng: Generator) -> Floats:
     """Each whole mass has a few formulas. The silyl ions have one, whatever the compound."""
     formula = rng.integers(-1, 2, MASSES)
     formula[[ion + k for ion in (*SILYL, *BLEED) for k in range(3)]] = 0
-    return np.arange(MASSES) * 0.00048 + 0.0364 * formula
+    return np.arange(MASSES) * DEFECT_PER_DA + FORMULA_STEP_DA * formula

@@ -1,7 +1,7 @@
 """A whole simulated study: its compounds, library and runs."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,23 +15,37 @@ from isopair.readers.run import Run
 from isopair.simulate.gcms import spectra
 from isopair.simulate.gcms.design import DESIGNS, Design
 from isopair.simulate.gcms.detector import Peak, record
-from isopair.simulate.mzml import SIMULATOR, write_mzml
-from isopair.storage.files import AnyPath, write_text
+from isopair.simulate.study import (
+    GROUPS,
+    SimulatedStudy,
+    injection_sequence,
+    sample_sheet,
+    simulated_run,
+    write_tsvs,
+)
+from isopair.storage.files import AnyPath
 
-FIRST_INJECTION = datetime(2024, 1, 8, 9, tzinfo=UTC)
+# The alkanes of the ladder.
 CARBONS = np.arange(10, 31)
-# Compounds that are not meant to be close lie at least so many sigmas apart.
+# Compounds that are not meant to be close lie at least so many sigmas apart. A guess.
 CLEAR_SIGMAS = 4.0
-AMOUNT_SD, RESPONSE_CV, WIDTH_CV, JITTER_SIGMAS, INDEX_SD = 0.6, 0.01, 0.03, 0.05, 4.0
-CHANGED_SHARE, IN_BLANK_SHARE = 0.2, 0.08
+# SDs of logarithms, between runs: of a compound's amount, its response and its width. Guesses.
+AMOUNT_SD = 0.6
+RESPONSE_CV = 0.01
+WIDTH_CV = 0.03
+# The SD of a compound's time about its run's drift. A guess.
+JITTER_SIGMAS = 0.05
+# The SD of the error of a library's retention indices. A guess.
+INDEX_SD = 4.0
+# The shares of compounds that differ between the groups, and that blanks hold. Guesses.
+CHANGED_SHARE = 0.2
+IN_BLANK_SHARE = 0.08
+# Arbitrary.
 DEMO_SEED = 1
 
 
-class Simulation:
-    """Runs are rendered on demand, each the same every time.
-
-    With `templates`, compounds and decoys take their spectra from those entries.
-    """
+class Simulation(SimulatedStudy):
+    """With `templates`, compounds and decoys take their spectra from those entries."""
 
     def __init__(self, design: Design, seed: int = 0, templates: Sequence[Entry] = ()) -> None:
         self.design, self.seed = design, seed
@@ -57,9 +71,6 @@ class Simulation:
         self.samples = _samples(design, rng)
         self.amounts = self._amounts(rng)
 
-    def _rng(self, *stream: int) -> Generator:
-        return np.random.default_rng([self.seed, *stream])
-
     @property
     def ladder(self) -> pl.DataFrame:
         place = np.linspace(0.02, 0.98, len(CARBONS))
@@ -77,14 +88,14 @@ class Simulation:
             drawn = [_as_spectrum(templates[k]) for k in rng.permutation(len(templates))]
             return drawn[:count], drawn[count:]
         masses = 120 + 0.14 * self.compounds["index"].to_numpy() + rng.integers(-40, 40, count)
-        own = [spectra.derivative(int(mass), rng) for mass in masses]
+        real = [spectra.derivative(int(mass), rng) for mass in masses]
         decoys = [
-            spectra.relative(own[k % count], rng)
+            spectra.relative(real[k % count], rng)
             if k // count % 2
             else spectra.derivative(int(masses[k % count]), rng)
             for k in range(self.design.decoys * count)
         ]
-        return own, decoys
+        return real, decoys
 
     def _library(self, decoys: list[Floats], rng: Generator) -> list[Entry]:
         names = [*self.compounds["name"], *(f"Decoy {k + 1:03d}" for k in range(len(decoys)))]
@@ -116,7 +127,6 @@ class Simulation:
         return amounts
 
     def run(self, index: int) -> Run:
-        """The run in row `index` of `samples`."""
         design, rng = self.design, self._rng(1, index)
         rt, sigma, tailing, height = self.compounds.select("rt", "sigma", "tailing", "height")
         times = (
@@ -140,10 +150,19 @@ class Simulation:
                 Peak(time, width, 0.2 * width, design.heights[1] / 4, spectra.alkane(n), defects)
                 for time, n in zip(self.ladder["rt"], CARBONS.tolist(), strict=True)
             ]
-        acquired = FIRST_INJECTION + timedelta(seconds=index * (design.end_s + 300))
-        return Run(
-            record(design, peaks, rng), format="mzML", instrument=SIMULATOR, acquired=acquired
-        )
+        since = timedelta(seconds=index * (design.end_s + 300))
+        return simulated_run(since, record(design, peaks, rng))
+
+    def write_tables(self, folder: AnyPath) -> None:
+        write_msp(self.library, Path(folder, "library.msp"))
+        amounts = pl.DataFrame(self.amounts, self.samples["sample"].to_list(), orient="col")
+        tables = {
+            "samples": self.samples,
+            "ladder": self.ladder.select(carbons=pl.Series(CARBONS), minutes=pl.col("rt") / 60),
+            "truth/compounds": self.compounds,
+            "truth/amounts": self.compounds.select("name").hstack(amounts),
+        }
+        write_tsvs(folder, tables)
 
     def _drifted(self, rt: Floats, rng: Generator) -> Floats:
         place = (rt - self.design.start_s) / (self.design.end_s - self.design.start_s)
@@ -167,20 +186,15 @@ def _times(design: Design, rng: Generator) -> tuple[Floats, Ints]:
 
 
 def _samples(design: Design, rng: Generator) -> pl.DataFrame:
-    groups = ["control", "treated"]
-    rows: list[tuple[str, str, str | None]] = [
-        (f"{groups[k % 2]}_{k // 2 + 1:02d}", "sample", groups[k % 2])
+    samples = [
+        (f"{GROUPS[k % 2]}_{k // 2 + 1:02d}", "sample", GROUPS[k % 2])
         for k in range(design.samples)
     ]
-    rows = [rows[k] for k in rng.permutation(len(rows))]
-    for k, at in enumerate(np.linspace(len(rows), 0, design.qcs).round().astype(int)):
-        rows.insert(at, (f"QC_{design.qcs - k:02d}", "qc", None))
-    rows[:0] = [(f"blank_{k + 1:02d}", "blank", None) for k in range(design.blanks)]
+    qc_places = np.linspace(len(samples), 0, design.qcs).round().astype(int)[::-1]
+    rows = injection_sequence(samples, design.blanks, "QC", qc_places, rng)
     rows[:0] = [("alkanes", "standard", None)] * design.ladder_run
-    table = pl.DataFrame(rows, ["sample", "type", "group"], orient="row")
-    return table.select(
-        "sample", (pl.col("sample") + ".mzML").alias("file"), "type", "group"
-    ).with_columns(order=pl.int_range(1, pl.len() + 1))
+    file = pl.col("file").str.strip_prefix("raw/")
+    return sample_sheet(rows).select("sample", file, "type", "group", "order")
 
 
 def _as_spectrum(entry: Entry) -> Floats:
@@ -192,20 +206,7 @@ def _as_spectrum(entry: Entry) -> Floats:
 def simulate(design: Design, folder: AnyPath, seed: int = 0) -> Simulation:
     """Write `raw/*.mzML`, `samples.tsv`, `library.msp`, `ladder.tsv` and `truth/*.tsv`."""
     simulation = Simulation(design, seed)
-    for index, name in enumerate(simulation.samples["file"]):
-        write_mzml(simulation.run(index), Path(folder, "raw", name))
-    write_msp(simulation.library, Path(folder, "library.msp"))
-    amounts = pl.DataFrame(simulation.amounts, simulation.samples["sample"].to_list(), orient="col")
-    tables = {
-        "samples.tsv": simulation.samples,
-        "ladder.tsv": simulation.ladder.select(
-            carbons=pl.Series(CARBONS), minutes=pl.col("rt") / 60
-        ),
-        "truth/compounds.tsv": simulation.compounds,
-        "truth/amounts.tsv": simulation.compounds.select("name").hstack(amounts),
-    }
-    for name, table in tables.items():
-        write_text(Path(folder, name), table.write_csv(separator="\t"))
+    simulation.write(folder)
     return simulation
 
 

@@ -12,10 +12,14 @@ from isopair.simulate.lcms.design import Design
 LOSSES = np.array(
     [18.0106, 17.0265, 27.9949, 43.9898, 46.0055, 28.0313, 42.0106, 42.047, 27.0109, 32.0262]
 )
+# The lowest m/z of an MS2 scan. A guess.
 LIGHTEST = 40.0
+# The height, in floors, that triggers an MS2 scan. A guess.
 TRIGGER_FLOORS = 10.0
-# The instrument fires on the rising edge and, once the exclusion lapses, after the apex.
+# When it is triggered, in FWHM from the apex: on the rising edge, and again once dynamic exclusion
+# has lapsed. A guess.
 TRIGGER_WIDTHS = (-0.5, 0.4)
+# In eV. It is only written to the file.
 COLLISION_ENERGY = 30.0
 SCHEMA = {"ion_id": pl.Int64, "mz": pl.Float64, "intensity": pl.Float64}
 

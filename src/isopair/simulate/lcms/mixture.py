@@ -15,9 +15,11 @@ from isopair.simulate.lcms.chemistry import Adduct, Formula
 from isopair.simulate.lcms.design import Design
 from isopair.simulate.lcms.shape import shape_of
 
-# Ions weaker than this many floors in a typical sample stay unseen in the richest one too.
+# The range of ions' heights in a typical sample, in floors. A fainter one would stay under the
+# floor even in the richest sample. Guesses.
 FAINTEST = 0.15
 TALLEST = 1e5
+# The share of background ions that have the m/z of a compound's ion. A guess.
 ON_BACKGROUND_SHARE = 0.04
 ION_COLUMNS = {
     "compound_id": pl.Int64,

@@ -12,16 +12,18 @@ from isopair.simulate.lcms.design import Design
 Points = tuple[Ints, Floats, Floats]
 """Scan number, m/z and intensity."""
 
-# In floors: signal below this never reaches the floor, even with noise on top.
+# Signal under this many floors is not drawn, since noise would hardly lift it to the floor.
 NEGLIGIBLE = 0.25
+# The SD of counting noise at the floor, in floors. A guess.
 SHOT_NOISE = 0.25
+# How far the m/z of a fully saturated point falls. A guess.
 SATURATED_PPM = 25.0
 
 
 def record_ms1(
     design: Design, peaks: pl.DataFrame, background: pl.DataFrame, drift_ppm: float, rng: Generator
 ) -> Scans:
-    rt, polarity = _clock(design, rng)
+    rt, polarity = _scan_times(design, rng)
     parts: list[Points] = []
     for sign in design.polarities:
         scans = np.flatnonzero(polarity == sign)
@@ -56,7 +58,7 @@ def _joined(parts: list[Points]) -> Points:
     return scan, mz, intensity
 
 
-def _clock(design: Design, rng: Generator) -> tuple[Floats, Ints]:
+def _scan_times(design: Design, rng: Generator) -> tuple[Floats, Ints]:
     """No two runs are sampled at the same times, and MS2 scans make the spacing uneven."""
     step = design.scan_interval_s / len(design.polarities)
     count = int(design.duration_s / step)

@@ -4,7 +4,7 @@ Arrays have a row for each run and a column for each compound.
 """
 
 from collections import Counter
-from itertools import cycle
+from itertools import repeat
 
 import numpy as np
 import polars as pl
@@ -12,34 +12,28 @@ from numpy.random import Generator
 
 from isopair.arrays import Floats
 from isopair.simulate.lcms.design import Design
+from isopair.simulate.study import GROUPS, sample_sheet
 
 PREFIX = {"sample": "S", "qc": "QC", "blank": "Blank"}
+# The share of the pooled sample that a blank holds. A guess.
 CARRY_OVER = 0.0005
 
 
 def draw_samples(design: Design, rng: Generator) -> pl.DataFrame:
     """Each batch opens with its blanks and has evenly spaced QCs. Groups are block-randomised."""
-    rows = []
+    rows, facts = [], []
     seen: Counter[str] = Counter()
-    groups = (str(g) for pair in cycle([["control", "treated"]]) for g in rng.permutation(pair))
+    groups = (str(group) for pair in repeat(GROUPS) for group in rng.permutation(pair))
     digits = max(2, len(str(design.runs)))
     for batch, orders in enumerate(np.array_split(np.arange(design.runs), design.batches)):
         for place, kind in enumerate(_types(design, len(orders))):
             seen[kind] += 1
             name = f"{PREFIX[kind]}_{seen[kind]:0{digits}}"
-            rows.append(
-                {
-                    "sample": name,
-                    "file": f"raw/{name}.mzML",
-                    "type": kind,
-                    "batch": batch + 1,
-                    "order": int(orders[place]) + 1,
-                    "group": next(groups) if kind == "sample" else None,
-                    "progress": 2 * (place + 0.5) / len(orders) - 1,
-                    "dilution": rng.lognormal(0, design.dilution_cv) if kind == "sample" else 1.0,
-                }
-            )
-    samples = pl.DataFrame(rows, schema_overrides={"group": pl.String})
+            rows.append((name, kind, next(groups) if kind == "sample" else None))
+            dilution = rng.lognormal(0, design.dilution_cv) if kind == "sample" else 1.0
+            progress = 2 * (place + 0.5) / len(orders) - 1
+            facts.append({"batch": batch + 1, "progress": progress, "dilution": dilution})
+    samples = sample_sheet(rows).hstack(pl.DataFrame(facts))
     return samples.with_columns(drift_ppm=_mass_drift(design, samples, rng))
 
 
@@ -76,7 +70,7 @@ def draw_effects(design: Design, compounds: pl.DataFrame, rng: Generator) -> Flo
 def draw_amounts(
     design: Design, samples: pl.DataFrame, compounds: pl.DataFrame, rng: Generator
 ) -> Floats:
-    """What each vial holds, beside a typical sample. A QC is the pool of all samples."""
+    """What each vial holds, relative to a typical sample. A QC is the pool of all samples."""
     kind, types = compounds["kind"].to_numpy(), samples["type"].to_numpy()
     real = np.flatnonzero(types == "sample")
     treated = (samples["group"] == "treated").fill_null(False).to_numpy()
@@ -122,6 +116,6 @@ def draw_times(
 
     place = rt / design.duration_s
     waves = np.array([0.4 + 0.8 * place, 0.7 * np.sin(np.pi * place), 0.4 * np.sin(7 * place)])
-    own = 0.95 * along_sequence(len(rt))[:, family] + 0.3 * along_sequence(len(rt))
-    shift = design.rt_drift_s * along_sequence(len(waves)) @ waves + design.compound_drift_s * own
+    stray = 0.95 * along_sequence(len(rt))[:, family] + 0.3 * along_sequence(len(rt))
+    shift = design.rt_drift_s * along_sequence(len(waves)) @ waves + design.compound_drift_s * stray
     return rt + shift - np.median(shift, axis=0)

@@ -6,10 +6,12 @@ import numpy as np
 
 from isopair.arrays import Floats, Ints
 
+# The tabulated ratios of the tail's time constant to the Gaussian's SD. The range is a guess.
 TAILS = np.geomspace(0.15, 4.0, 24)
+# The table's columns, as distances from the apex in FWHM, and the column of the apex.
 STEP = 0.01
-GRID = np.arange(-300, 1400) * STEP
 APEX = 300
+GRID = np.arange(-APEX, 1400) * STEP
 
 
 @cache

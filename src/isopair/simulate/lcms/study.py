@@ -1,31 +1,28 @@
 """A whole simulated study: its runs, in memory or as mzML, and its truth."""
 
-from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.random import Generator
 
 from isopair.readers.run import Run, Scans
 from isopair.simulate.lcms import fragments, mixture, sequence, shape, truth
 from isopair.simulate.lcms.design import DESIGNS, Design
 from isopair.simulate.lcms.scans import record_ms1
-from isopair.simulate.mzml import SIMULATOR, write_mzml
-from isopair.storage.files import AnyPath, write_text
+from isopair.simulate.study import SimulatedStudy, simulated_run, write_tsvs
+from isopair.storage.files import AnyPath
 
 SHEET_COLUMNS = ("sample", "file", "type", "batch", "order", "group")
-FIRST_INJECTION = datetime(2024, 1, 8, 9, tzinfo=UTC)
+# How much an adduct's response, and a peak's width, vary between runs. Guesses.
 ADDUCT_CV = 0.06
 WIDTH_CV = 0.04
+# Arbitrary.
 DEMO_SEED = 1
 
 
-class Simulation:
-    """A study drawn from a design. Runs are rendered on demand, each the same every time."""
-
+class Simulation(SimulatedStudy):
     def __init__(self, design: Design, seed: int = 0) -> None:
         self.design, self.seed = design, seed
         rng = self._rng(0)
@@ -46,10 +43,7 @@ class Simulation:
         self._times = sequence.draw_times(design, self.samples, self.compounds, rng)
         self.ions = ions
         heights = np.array([self.peaks(i)["height"].to_numpy() for i in range(design.runs)])
-        self.ions = truth.judge_ions(design, ions, self.background, heights)
-
-    def _rng(self, *stream: int) -> Generator:
-        return np.random.default_rng([self.seed, *stream])
+        self.ions = truth.flag_ions(design, ions, self.background, heights)
 
     def peaks(self, index: int) -> pl.DataFrame:
         """Every ion with its true time, width, height and area in one run."""
@@ -71,7 +65,6 @@ class Simulation:
         ).with_columns(strong=pl.col("height") >= truth.STRONG_FLOORS * self.design.floor)
 
     def run(self, index: int) -> Run:
-        """The run in row `index` of `samples`."""
         design, rng = self.design, self._rng(4, index)
         row, peaks = self.samples.row(index, named=True), self.peaks(index)
         ms1 = record_ms1(design, peaks, self.background, row["drift_ppm"], rng)
@@ -79,19 +72,10 @@ class Simulation:
         if design.ms2_per_cycle:
             ms2 = fragments.record_ms2(design, peaks, self.spectra, ms1, row["drift_ppm"], rng)
         since = timedelta(days=7 * (row["batch"] - 1), seconds=index * (design.duration_s + 120))
-        return Run(ms1, ms2, format="mzML", instrument=SIMULATOR, acquired=FIRST_INJECTION + since)
-
-    def runs(self) -> Iterator[tuple[str, Run]]:
-        """Each sample's name and run, in the order of injection."""
-        return ((name, self.run(index)) for index, name in enumerate(self.samples["sample"]))
-
-    def write_run(self, index: int, folder: AnyPath) -> None:
-        write_mzml(self.run(index), Path(folder, self.samples["file"][index]))
+        return simulated_run(since, ms1, ms2)
 
     def write_tables(self, folder: AnyPath) -> None:
-        """The sample sheet and the truth."""
-        sheet = self.samples.select(SHEET_COLUMNS).write_csv(separator="\t")
-        write_text(Path(folder, "samples.tsv"), sheet)
+        write_tsvs(folder, {"samples": self.samples.select(SHEET_COLUMNS)})
         for name in ("samples", "compounds", "ions", "background", "spectra"):
             truth.TABLES[name].write(getattr(self, name), Path(folder, "truth", f"{name}.parquet"))
         areas = truth.TABLES["areas"]
@@ -104,9 +88,7 @@ class Simulation:
 def simulate(design: Design, folder: AnyPath, seed: int = 0) -> Simulation:
     """Write `raw/*.mzML`, `samples.tsv` and `truth/*.parquet` under `folder`."""
     simulation = Simulation(design, seed)
-    for index in range(design.runs):
-        simulation.write_run(index, folder)
-    simulation.write_tables(folder)
+    simulation.write(folder)
     return simulation
 
 

@@ -13,6 +13,7 @@ from isopair.storage.table import Table
 
 Text, Whole, Real, Flag = pl.String, pl.Int64, pl.Float64, pl.Boolean
 
+# A tool must find an ion that is so many floors high in so many runs. The benchmark's definition.
 STRONG_FLOORS = 5.0
 STRONG_RUNS = 3
 
@@ -78,7 +79,7 @@ def read_truth(folder: AnyPath, name: str) -> pl.DataFrame:
     return TABLES[name].read(Path(folder, f"{name}.parquet"))
 
 
-def judge_ions(
+def flag_ions(
     design: Design, ions: pl.DataFrame, background: pl.DataFrame, heights: Floats
 ) -> pl.DataFrame:
     """Add what scoring needs. `heights` has a row for each run and a column for each ion."""
@@ -108,16 +109,16 @@ def _resolvable(
     flat_mz, level, trend = (background[name].to_numpy() for name in ("mz", "level", "trend"))
     flat_positive = (background["polarity"] == "+").to_numpy()
     clear = np.ones(len(ions), bool)
-    for ion, reach in enumerate(1.5 * design.peak_width_mz(mz)):
-        near = np.flatnonzero((np.abs(mz - mz[ion]) < reach) & (positive == positive[ion]))
+    for ion, tolerance in enumerate(1.5 * design.peak_width_mz(mz)):
+        near = np.flatnonzero((np.abs(mz - mz[ion]) < tolerance) & (positive == positive[ion]))
         near = near[near != ion]
-        flat = (np.abs(flat_mz - mz[ion]) < reach) & (flat_positive == positive[ion])
+        flat = (np.abs(flat_mz - mz[ion]) < tolerance) & (flat_positive == positive[ion])
         if not len(near) and not flat.any():
             continue
-        own, theirs = weights[:, ion] @ heights[:, ion], weights[:, ion] @ heights[:, near]
+        height, theirs = weights[:, ion] @ heights[:, ion], weights[:, ion] @ heights[:, near]
         distance = rt[ion] - rt[near]
         close = np.abs(distance) < 1.5 * (fwhm[ion] + fwhm[near]) / 2
         under = theirs @ shape.profile(form[near], distance / fwhm[near])
         under += level[flat] @ np.exp(trend[flat] * shape.gradient(rt[ion] / design.duration_s))
-        clear[ion] = under < own / 4 and not (close & (theirs > own / 10)).any()
+        clear[ion] = under < height / 4 and not (close & (theirs > height / 10)).any()
     return clear

@@ -1,7 +1,7 @@
 """A whole simulated batch: its list, its runs, in memory or as mzML, and its truth."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,18 +12,30 @@ from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 
 from isopair.arrays import Floats
-from isopair.readers.run import POLARITY_SIGN, Chromatogram, Run, Scans
+from isopair.readers.run import POLARITY_SIGN, Chromatogram, Run
 from isopair.simulate.mrm.compounds import SHAPE_X, Compound, Elution, draw_compound, wrong_ratios
 from isopair.simulate.mrm.design import DESIGNS, Design
-from isopair.simulate.mzml import SIMULATOR, write_mzml
-from isopair.storage.files import AnyPath, write_text
+from isopair.simulate.study import (
+    GROUPS,
+    SheetRow,
+    SimulatedStudy,
+    sample_sheet,
+    simulated_run,
+    write_tsvs,
+)
+from isopair.storage.files import AnyPath
 
-FIRST_INJECTION = datetime(2024, 1, 8, 9, tzinfo=UTC)
+# The detector's gain. A guess.
 COUNTS_PER_ION = 25.0
-# Injection volume and ion suppression, which a labelled standard shares with its analyte.
+# SDs of logarithms, between runs. The response stands for injection volume and ion suppression,
+# which a labelled standard shares with its analyte. Guesses.
 RESPONSE_SD = 0.08
-RATIO_SD, WIDTH_SD = 0.05, 0.08
-CHANGED_SHARE, CHANGE = 0.25, 3.0
+RATIO_SD = 0.05
+WIDTH_SD = 0.08
+# The share of targets that are higher in the treated group, and by what factor. Guesses.
+CHANGED_SHARE = 0.25
+CHANGE = 3.0
+# Arbitrary.
 DEMO_SEED = 11
 TRUTH = ("name", "run", "rt", "fwhm", "area", "signal_to_noise", "amount", "recorded")
 
@@ -36,16 +48,12 @@ class _Peak:
     heights: Floats
 
 
-class Batch:
-    """A batch drawn from a design. Runs are rendered on demand, each the same every time."""
-
+class Batch(SimulatedStudy):
     def __init__(self, design: Design, seed: int = 0) -> None:
         self.design, self.seed = design, seed
         self.compounds = [draw_compound(design, k, self._rng(0, k)) for k in range(design.targets)]
         self.samples = _sheet(design, self._rng(1))
-
-    def _rng(self, *stream: int) -> Generator:
-        return np.random.default_rng([self.seed, *stream])
+        self._truths: dict[int, pl.DataFrame] = {}
 
     @cached_property
     def transitions(self) -> pl.DataFrame:
@@ -64,8 +72,19 @@ class Batch:
         known = {"rt_min": self.design.listed_times, "ratio": self.design.listed_ratios}
         return table.drop(name for name, listed in known.items() if not listed)
 
-    def render(self, run: int) -> tuple[list[Chromatogram], pl.DataFrame]:
-        """A run's chromatograms, and the truth of each analyte and standard in it."""
+    @property
+    def truth(self) -> pl.DataFrame:
+        """`TRUTH` for each analyte and standard in each run. It is drawn as a run is rendered."""
+        for run in set(range(self.design.runs)).difference(self._truths):
+            self.run(run)
+        return pl.concat(self._truths[run] for run in range(self.design.runs))
+
+    def run(self, index: int) -> Run:
+        traces, self._truths[index] = self._render(index)
+        since = timedelta(seconds=self.samples["order"][index] * (self.design.duration_s + 120))
+        return simulated_run(since, chromatograms=traces)
+
+    def _render(self, run: int) -> tuple[list[Chromatogram], pl.DataFrame]:
         design, rng = self.design, self._rng(2, run)
         drift = design.drift_s * rng.normal(0, [0.2, 0.3, 1])
         sample = self.samples.row(run, named=True)
@@ -78,41 +97,32 @@ class Batch:
             named = [(compound.name, 0)] + [(f"{compound.name} (standard)", -1)] * (
                 compound.standard is not None
             )
-            for (name, channel), peak in zip(named, peaks, strict=False):
-                height, noise = peak.heights[channel], compound.noise[channel]
-                unsteady = np.hypot(compound.waves[channel], design.ripple)
-                noise = np.hypot(noise, unsteady * compound.background[channel])
+            for (name, trace), peak in zip(named, peaks, strict=False):
+                height, noise = peak.heights[trace], compound.noise[trace]
+                unsteady = np.hypot(compound.waves[trace], design.ripple)
+                noise = np.hypot(noise, unsteady * compound.background[trace])
                 area = COUNTS_PER_ION * height * peak.fwhm * np.trapezoid(peak.shape, SHAPE_X)
                 inside = bool(t[0] + peak.fwhm / 2 < peak.rt < t[-1] - peak.fwhm / 2)
                 truth.append((name, run, peak.rt, peak.fwhm, area, height / noise, amount, inside))
         return traces, pl.DataFrame(truth, TRUTH, orient="row")
 
-    def write(self, folder: AnyPath) -> None:
-        """`raw/*.mzML`, `samples.tsv`, `transitions.tsv` and `truth.tsv`."""
-        truths = []
-        for run, (file, order) in enumerate(self.samples.select("file", "order").iter_rows()):
-            traces, truth = self.render(run)
-            acquired = FIRST_INJECTION + timedelta(seconds=order * (self.design.duration_s + 120))
-            whole = Run(Scans.empty(), Scans.empty(), tuple(traces), "mzML", SIMULATOR, acquired)
-            write_mzml(whole, Path(folder, file))
-            truths.append(truth.with_columns(sample=pl.lit(self.samples["sample"][run])))
-        tables = {"samples": self.samples, "transitions": self.transitions}
-        for name, table in (tables | {"truth": pl.concat(truths)}).items():
-            write_text(Path(folder, f"{name}.tsv"), table.write_csv(separator="\t"))
+    def write_tables(self, folder: AnyPath) -> None:
+        truth = self.truth.with_columns(self.samples["sample"].gather(self.truth["run"]))
+        write_tsvs(
+            folder, {"samples": self.samples, "transitions": self.transitions, "truth": truth}
+        )
 
 
 def _sheet(design: Design, rng: Generator) -> pl.DataFrame:
     """Sorted by file name, so that a row's number is its `run` in a study."""
-    rows: list[tuple[Any, ...]] = [
-        (f"blank_{k + 1}", "blank", None, None) for k in range(design.blanks)
-    ]
-    rows += [(f"cal_{k + 1:02d}", "standard", None, float(c)) for k, c in enumerate(design.levels)]
-    rows += [(f"qc_{k + 1:02d}", "qc", None, None) for k in range(design.qcs)]
-    groups = ("control", "treated")
-    rows += [(f"s_{k + 1:04d}", "sample", groups[k % 2], None) for k in range(design.samples)]
-    schema = {"sample": str, "type": str, "group": str, "concentration": float}
-    sheet = pl.DataFrame(rows, schema, orient="row").with_columns(
-        file="raw/" + pl.col("sample") + ".mzML", order=rng.permutation(len(rows)) + 1
+    levels = {f"cal_{k + 1:02d}": float(level) for k, level in enumerate(design.levels)}
+    rows: list[SheetRow] = [(f"blank_{k + 1}", "blank", None) for k in range(design.blanks)]
+    rows += [(name, "standard", None) for name in levels]
+    rows += [(f"qc_{k + 1:02d}", "qc", None) for k in range(design.qcs)]
+    rows += [(f"s_{k + 1:04d}", "sample", GROUPS[k % 2]) for k in range(design.samples)]
+    sheet = sample_sheet(rows).with_columns(
+        order=rng.permutation(len(rows)) + 1,
+        concentration=pl.Series([levels.get(name) for name, _, _ in rows], dtype=pl.Float64),
     )
     columns = ["sample", "file", "type", "order", "group"] + ["concentration"] * bool(design.levels)
     return sheet.select(columns)
@@ -203,6 +213,7 @@ def _record(
 
 
 def simulate(design: Design, folder: AnyPath, seed: int = 0) -> Batch:
+    """Write `raw/*.mzML`, `samples.tsv`, `transitions.tsv` and `truth.tsv` under `folder`."""
     batch = Batch(design, seed)
     batch.write(folder)
     return batch

@@ -11,7 +11,7 @@ from isopair.simulate.mrm.design import Design
 
 SHAPE_X = np.linspace(-8, 40, 961)
 """Distances from the apex, in widths at half height, at which shapes are tabulated."""
-# An interference's ion ratio is wrong by a factor in this range, up or down.
+# An interference's ion ratio is wrong by a factor in this range, up or down. A guess.
 WRONG_BY = (2.2, 12.0)
 
 
@@ -27,7 +27,7 @@ class Elution:
     occurrence: float
     """The share of samples that hold it."""
     follows: float = 0.0
-    """How much of the target's own wandering it shares."""
+    """How much of the target's jitter wandering it shares."""
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,11 @@ def _shape(design: Design, rng: Generator) -> Floats:
 def draw_compound(design: Design, number: int, rng: Generator) -> Compound:
     qualifiers = int(rng.choice(3, p=design.qualifiers))
     labelled = bool(rng.random() < design.standards)
-    channels = 1 + qualifiers + labelled
+    traces = 1 + qualifiers + labelled
     precursor = round(90 + 7.3 * number + rng.uniform(0, 1), 1)
     masses = [(precursor, round(precursor * (0.8 - 0.17 * k), 1)) for k in range(1 + qualifiers)]
     masses += [(round(precursor + 4, 1), round(masses[0][1] + 3, 1))] * labelled
-    background = _between(rng, *design.background_ions) * rng.lognormal(0, 0.5, channels)
+    background = _between(rng, *design.background_ions) * rng.lognormal(0, 0.5, traces)
     noise = np.sqrt(np.maximum(background, 1))
     ratios = _between(rng, 0.12, 1.1, qualifiers)
     ratios[rng.random(qualifiers) < design.dead_qualifiers] *= 0.01
@@ -101,7 +101,7 @@ def draw_compound(design: Design, number: int, rng: Generator) -> Compound:
         analyte.rt + design.list_offset_s + error,
         ratios * rng.lognormal(0, design.ratio_error, qualifiers),
         background,
-        np.where(rng.random(channels) < design.wavy, _between(rng, 0.05, 0.35, channels), 0),
+        np.where(rng.random(traces) < design.wavy, _between(rng, 0.05, 0.35, traces), 0),
         analyte,
         _standard(design, analyte, noise, rng) if labelled else None,
         _neighbours(design, analyte, qualifiers, noise, rng),
@@ -129,10 +129,10 @@ def _neighbours(
     def beside(heights: Floats, widths: tuple[float, float], follows: float) -> Elution:
         fwhm = analyte.fwhm * rng.lognormal(0, 0.2)
         gap = rng.uniform(*widths) * max(analyte.fwhm, fwhm) * rng.choice([-1, 1])
-        own = design.jitter_s * (1 - follows)
+        jitter = design.jitter_s * (1 - follows)
         occurrence = rng.choice([1, 1, rng.uniform(0.2, 0.9)])
         shape = _shape(design, rng)
-        return Elution(analyte.rt + gap, fwhm, shape, heights, own, occurrence, follows)
+        return Elution(analyte.rt + gap, fwhm, shape, heights, jitter, occurrence, follows)
 
     others, low = [], design.interference_widths[0]
     for chance in (design.interferences, design.interferences / 4):
@@ -147,8 +147,8 @@ def _neighbours(
         others.append(beside(heights, (low, 12), 1))
     for _ in range(rng.poisson(1 + 8 * design.isomers)):
         heights = np.zeros(len(noise))
-        channel = rng.integers(len(noise))
-        heights[channel] = noise[channel] * _between(rng, 3, 60 + 2000 * design.isomers)
+        trace = rng.integers(len(noise))
+        heights[trace] = noise[trace] * _between(rng, 3, 60 + 2000 * design.isomers)
         others.append(beside(heights, (low + 1, 25), 0.5))
     if design.listed_times or (design.listed_ratios and qualifiers):
         return others

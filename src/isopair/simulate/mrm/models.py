@@ -17,13 +17,14 @@ from isopair.simulate.mrm.trial import Trial
 from isopair.storage.files import AnyPath
 
 SEEDS = range(10)
+# The batches of each seed for the reporting forest. A guess at what is enough.
 DESIGNS_PER_SEED = 30
 # The picker is fitted to fewer, since each peak brings up to five candidates.
 PICKER_DESIGNS_PER_SEED = 20
 FITTED_TO = "simulated batches of random designs, seeds 0 to 9; no real data"
-# Each tree sees this share of the examples, which is faster and no worse.
+# Each tree sees this share of the examples, for speed.
 SUBSAMPLE = 0.4
-# Reporting a wrong peak does more harm than leaving out a right one.
+# Reporting a wrong peak does more harm than leaving out a right one. The factor is a guess.
 COSTS = {False: 1.5, True: 1.0}
 
 

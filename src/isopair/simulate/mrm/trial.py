@@ -13,9 +13,10 @@ from isopair.assays.mrm.train.training import REJECT, REPORT, SKIP
 from isopair.assays.mrm.transitions.read import TransitionList, read_transitions
 from isopair.simulate.mrm.batch import Batch
 
-# An apex within this share of the true width is the right peak.
+# An apex within this share of the true width is the right peak. The benchmark's definition.
 SAME_PEAK = 0.6
-# Peaks between these signal-to-noise ratios teach nothing: a reviewer could go either way.
+# Peaks between these signal-to-noise ratios are not trained on, since a reviewer could label them
+# either way. A guess.
 DOUBTFUL = (2.0, 5.0)
 
 PRESENT = (pl.col("true_area") > 0) & pl.col("recorded")
@@ -25,9 +26,9 @@ RIGHT = PRESENT & ((pl.col("rt") - pl.col("true_rt")).abs() <= SAME_PEAK * pl.co
 class Trial:
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
-        self.traces, truths = zip(*map(batch.render, range(batch.design.runs)), strict=True)
+        self.traces = [run.chromatograms for _, run in batch.runs()]
         features = by_feature(self.listed.transitions).select("feature", "name")
-        truth = pl.concat(truths).join(features, on="name").cast({"run": pl.UInt32})
+        truth = batch.truth.join(features, on="name").cast({"run": pl.UInt32})
         self.truth = true_columns(truth)
 
     @cached_property
@@ -67,12 +68,12 @@ def true_columns(truth: pl.DataFrame) -> pl.DataFrame:
 
 def true_bounds(truth: pl.DataFrame) -> pl.DataFrame:
     """What a faultless review would give the picker."""
-    seen, reach = PRESENT & _stronger_than(DOUBTFUL[0]), SAME_PEAK * pl.col("true_fwhm")
+    seen, tolerance = PRESENT & _stronger_than(DOUBTFUL[0]), SAME_PEAK * pl.col("true_fwhm")
     return truth.select(
         "feature",
         "run",
-        rt_start=pl.when(seen).then(pl.col("true_rt") - reach),
-        rt_end=pl.when(seen).then(pl.col("true_rt") + reach),
+        rt_start=pl.when(seen).then(pl.col("true_rt") - tolerance),
+        rt_end=pl.when(seen).then(pl.col("true_rt") + tolerance),
     )
 
 
