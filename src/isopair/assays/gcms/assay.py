@@ -12,7 +12,7 @@ from isopair.assays.gcms.deconvolve.components import tabulate
 from isopair.assays.gcms.deconvolve.deconvolve import deconvolve
 from isopair.assays.gcms.identify.identify import identify
 from isopair.assays.gcms.ions import Instrument, read_ions
-from isopair.assays.gcms.measure.quantify import Targets
+from isopair.assays.gcms.measure.quantify import Integrator
 from isopair.assays.gcms.survey.instrument import PANEL, measure_instrument
 from isopair.assays.gcms.tables import COMPONENTS, COVERAGE, LADDER
 from isopair.readers.library import Entry
@@ -64,7 +64,7 @@ def analyse(runs: Sequence[Scans], settings: Settings | None = None) -> Result:
     by_run = components.partition_by("run") if len(components) else []
     alignment = align(lambda: by_run, coverage, instrument, settings.analytes, published=published)
     members = components.join(alignment.members, on=["run", "component"])
-    targets, clock = Targets(alignment.analytes), clocks(alignment.warps)
+    targets, clock = Integrator(alignment.analytes), clocks(alignment.warps)
     measurements = MEASUREMENTS.concat(
         targets.measure(run, own, members.filter(run=run), clock[run])
         for run, own in enumerate(ions)

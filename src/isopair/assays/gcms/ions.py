@@ -16,16 +16,28 @@ from isopair.signal.chromatograms import Chromatograms, build_chromatograms, mas
 from isopair.signal.noise import Noise, measure_noise
 from isopair.signal.trace import FWHM_PER_SIGMA
 
-# Faster scans are averaged until a peak is between this and twice this many scans wide.
+# Faster scans are averaged until a peak is between this and twice this many scans wide. A guess.
 SCANS_PER_WIDTH = 6
+# The narrowest peak that is assumed, as a Gaussian's SD in scans. A guess.
 MIN_SIGMA = 0.7
+# A run with fewer scans cannot show a peak. A guess.
 MIN_SCANS = 5
+# The spacing, in Da, of the masses at which a unit-mass instrument's error is stored.
 MASS_STEP = 25.0
-DRIFT_TOLERANCES, DRIFT_PPM = 1.5, 15.0
-# At high resolution, the weakest points join chromatograms but do not found them.
+# An ion's exact mass may differ between runs by so many mass tolerances, or so many ppm. Guesses.
+DRIFT_TOLERANCES = 1.5
+DRIFT_PPM = 15.0
+# At high resolution, points under this quantile join chromatograms but start none. A guess.
 START_QUANTILE = 0.5
-# A detector is taken to clip if so many points lie this close to the tallest.
-CLIPPED_POINTS, CLIPPED_SHARE, SUSPECT_SHARE = 8, 0.99, 0.85
+# A detector is taken to clip if so many points reach this share of the tallest. Guesses.
+CLIPPED_POINTS = 8
+CLIPPED_SHARE = 0.99
+# Points above this share of the tallest may then be clipped. A guess.
+SUSPECT_SHARE = 0.85
+# Empty scans are dropouts if they follow this share of the scans with the most points, which are
+# those above this quantile. Guesses.
+DROPOUT_SHARE = 0.1
+RICH_QUANTILE = 0.9
 
 
 @dataclass(frozen=True)
@@ -104,22 +116,24 @@ def _sliding(y: Floats, n: int) -> Floats:
 
 
 def scan_interval(rt: Floats) -> float:
-    # Some files round their times, so that single steps mislead.
+    # Measured over many scans, since some files round their times.
     lag = max(min(20, len(rt) // 4), 1)
     return max(float(np.median(rt[lag:] - rt[:-lag])) / lag, 1e-6) if len(rt) > 1 else 1.0
 
 
 def usable_scans(scans: Scans, polarity: int) -> Scans:
-    """Those of one polarity, less the empty ones if they interrupt even the richest signal."""
+    """The scans of one polarity. Empty ones are left out if they are the instrument's dropouts."""
     scans = scans.select(scans.polarity != -polarity)
     sizes = scans.sizes
     if len(scans) < MIN_SCANS or sizes.all() or not sizes.any():
         return scans
-    rich = np.flatnonzero(sizes[:-1] >= np.quantile(sizes[sizes > 0], 0.9))
-    return scans.select(sizes > 0) if len(rich) and np.mean(sizes[rich + 1] == 0) > 0.1 else scans
+    rich = np.flatnonzero(sizes[:-1] >= np.quantile(sizes[sizes > 0], RICH_QUANTILE))
+    drops_out = len(rich) and np.mean(sizes[rich + 1] == 0) > DROPOUT_SHARE
+    return scans.select(sizes > 0) if drops_out else scans
 
 
 def read_ions(scans: Scans, instrument: Instrument) -> Ions:
+    """A chromatogram for each whole mass or, at high resolution, for each range of exact masses."""
     scans = usable_scans(scans, instrument.polarity)
     merged = max(int(instrument.peak_width_s / scan_interval(scans.rt) / SCANS_PER_WIDTH), 1)
     group = np.arange(len(scans)) // merged

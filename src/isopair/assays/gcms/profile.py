@@ -10,24 +10,33 @@ from isopair.arrays import Floats, Ints
 from isopair.signal.noise import Noise
 from isopair.signal.trace import FWHM_PER_SIGMA, gaussian_weights
 
-# No ion follows its model exactly: it strays by these shares of its level and of its top.
-LEVEL_MISFIT, TOP_MISFIT = 0.04, 0.005
-# An ion enters a spectrum when it exceeds so many standard errors.
+# No ion follows its model exactly. The SD of the misfit is these shares of the ion's intensity in
+# that scan, and of its highest intensity. Guesses.
+LEVEL_MISFIT = 0.04
+TOP_MISFIT = 0.005
+# An ion enters a spectrum when its height exceeds so many standard errors. A guess.
 MIN_T = 2.5
-# A profile with this share of noise is smoothed, over this share of its width.
-RAGGED, SMOOTHING = 0.015, 0.12
-# A second hump rises from its valley by this factor, and by this share of the apex.
-HUMP_FACTOR, HUMP_SHARE = 1.4, 0.02
+# A profile with this share of noise is smoothed, over this share of its width. Guesses.
+RAGGED = 0.015
+SMOOTHING = 0.12
+# A second hump rises from its valley by this factor, plus this share of the apex. Guesses.
+HUMP_FACTOR = 1.4
+HUMP_SHARE = 0.02
+# A profile is continued to so many half-widths from its apex, where a Gaussian is down to 0.2%.
 TAIL_HALF_WIDTHS = 3.0
+# The apex is midway between the crossings of this height, which is steadier than the top. A guess.
+APEX_LEVEL = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A model peak: the elution profile that all ions of one compound share. Times are in scans."""
+
     first: int
     profile: Floats
     """From scan `first` on, with a height of 1."""
-    blur: float = 0.0
-    """The share of its squared length that is noise."""
+    noise_share: float = 0.0
+    """The share of the profile's sum of squares that is noise."""
     support: float = 0.0
     """The summed weight of its ions."""
     row: int = 0
@@ -54,7 +63,7 @@ class Model:
 
     @cached_property
     def apex(self) -> float:
-        return sum(self.crossings(0.7)) / 2
+        return sum(self.crossings(APEX_LEVEL)) / 2
 
     @cached_property
     def width(self) -> float:
@@ -63,8 +72,8 @@ class Model:
 
 
 def smoothed(model: Model) -> Model:
-    """A ragged profile would fit the noise of its own ions."""
-    if model.blur < RAGGED:
+    """Smooth a noisy profile, which would otherwise fit the noise of the ions that it came from."""
+    if model.noise_share < RAGGED:
         return model
     weights = gaussian_weights(SMOOTHING * model.width)
     profile = np.convolve(np.pad(model.profile, len(weights) // 2, "edge"), weights, "valid")
@@ -73,16 +82,16 @@ def smoothed(model: Model) -> Model:
 
 def single(model: Model) -> Model:
     """A compound elutes once, so its profile ends at the valley before any second hump."""
-    top, reaches = int(model.profile.argmax()), []
+    top, extents = int(model.profile.argmax()), []
     for side in (model.profile[top::-1], model.profile[top:]):
         humps = np.flatnonzero(side > HUMP_FACTOR * np.minimum.accumulate(side) + HUMP_SHARE)
-        reaches.append(int(side[: humps[0]].argmin()) if len(humps) else len(side) - 1)
-    profile = model.profile[top - reaches[0] : top + reaches[1] + 1]
-    return replace(model, first=model.first + top - reaches[0], profile=profile)
+        extents.append(int(side[: humps[0]].argmin()) if len(humps) else len(side) - 1)
+    profile = model.profile[top - extents[0] : top + extents[1] + 1]
+    return replace(model, first=model.first + top - extents[0], profile=profile)
 
 
 def completed(model: Model, sigma: float, scans: int) -> Model:
-    """A profile that was cut off at a valley goes on as a Gaussian would."""
+    """Continue a profile that was cut off at a valley with a Gaussian's tails."""
     tails = []
     for end, half in zip(model.profile[[0, -1]], model.crossings(0.5), strict=True):
         half = float(np.clip(abs(half - model.apex), 0.5, FWHM_PER_SIGMA * sigma))
@@ -111,7 +120,7 @@ def ramps(count: int) -> Floats:
 
 
 def weights_of(traces: Floats, noise: Noise) -> Floats:
-    """Inverse variances. Neighbouring points set the level, or low points would count for more."""
+    """Inverse variances. They are of the smoothed trace, or points that noise lowered would win."""
     level = traces.copy()
     level[:, 1:-1] = np.maximum((traces[:, :-2] + traces[:, 2:]) / 4 + traces[:, 1:-1] / 2, 0)
     top = traces.max(axis=1, keepdims=True)

@@ -7,11 +7,12 @@ import polars as pl
 
 from isopair.arrays import Floats, Ints
 
-# Heavier fragments are too rare in GC-MS to tell compounds apart.
+# The length of the grid. Heavier fragments are too rare in GC-MS to tell compounds apart.
 MASSES = 1024
-# Bromine takes up to 0.4 off a fragment's whole number, and hydrogen adds up to 0.6.
+# Where a mass is rounded up: bromine takes up to 0.4 off a fragment's whole mass, and hydrogen adds
+# up to 0.6.
 ROUND_UP_FROM = 0.6
-# However weak a spectrum, it must show the ions above this share of the base peak.
+# However weak a spectrum, it must show the ions above this share of the base peak. A guess.
 MOST_UNSEEN = 0.15
 
 
@@ -35,8 +36,8 @@ def unit_rows(matrix: Floats) -> Floats:
 def directions(grid: Floats) -> Floats:
     """Rows whose dot product is the cosine of two spectra.
 
-    Roots and a weight for mass keep m/z 73 and 147, which most TMS derivatives share, from
-    deciding it.
+    Each ion counts as the root of its intensity times its mass. Otherwise m/z 73 and 147, which
+    most TMS derivatives share, would decide the cosine.
     """
     return unit_rows(np.sqrt(grid * np.arange(MASSES, dtype=np.float32)))
 
@@ -53,7 +54,10 @@ def arrays(lists: pl.Series) -> list[Floats]:
 
 
 def interference(grids: Floats, rt: Floats, width: Floats, runs: Floats) -> Floats:
-    """What each analyte's neighbours usually put under its peak, on the grid."""
+    """For each analyte, the spectrum that its neighbours usually add at its apex.
+
+    `width` is the FWHM, in the unit of `rt`. A neighbour that is in fewer `runs` counts for less.
+    """
     under = np.zeros_like(grids)
     for k in range(len(rt)):
         apart = (rt - rt[k]) / (width + width[k])
@@ -64,7 +68,7 @@ def interference(grids: Floats, rt: Floats, width: Floats, runs: Floats) -> Floa
 
 
 def likeness(a: Floats, b: Floats) -> Floats:
-    """The cosine of each pair of rows, less the ions that the weaker of the two could not show."""
+    """The cosine of each pair of rows, without ions that the weaker spectrum could not show."""
     a, b = (grid / np.maximum(grid.max(axis=-1, keepdims=True), 1e-30) for grid in (a, b))
     weakest = [np.where(grid > 0, grid, 1).min(axis=-1, keepdims=True) for grid in (a, b)]
     seen = np.maximum(a, b) >= np.minimum(np.maximum(*weakest), MOST_UNSEEN)

@@ -5,7 +5,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 
 from isopair.arrays import Floats, Ints
 
-# Noise alone seldom turns a profile by more than this many times its expected squared angle.
+# Two profiles may differ by this many times the squared angle that their noise explains. A guess.
 NOISE_MARGIN = 1.5
 
 
@@ -38,16 +38,16 @@ def split_at_gaps(times: Floats, most: int, longest: float = np.inf) -> list[sli
     return done
 
 
-def by_shape(profiles: Floats, blur: Floats, angle: float) -> list[Ints]:
+def by_shape(profiles: Floats, noise_share: Floats, angle: float) -> list[Ints]:
     """Average-linkage clusters of rows that lie within `angle` radians of each other.
 
-    `blur` is the squared angle that noise alone gives each row, and widens its tolerance.
+    `noise_share` is the squared angle that noise alone gives each row. It widens the tolerance.
     """
     if len(profiles) < 2:
         return [np.arange(len(profiles))]
     unit = profiles / np.maximum(np.linalg.norm(profiles, axis=1), 1e-300)[:, None]
     chord = np.maximum(2 - 2 * unit @ unit.T, 0)
-    distance = np.sqrt(chord / (angle**2 + NOISE_MARGIN * (blur[:, None] + blur)))
+    distance = np.sqrt(chord / (angle**2 + NOISE_MARGIN * (noise_share[:, None] + noise_share)))
     upper = np.arange(len(unit))[:, None] < np.arange(len(unit))
     labels = fcluster(linkage(distance[upper], "average"), 1.0, "distance")
     return [np.flatnonzero(labels == label) for label in range(1, labels.max() + 1)]

@@ -17,9 +17,13 @@ from isopair.readers.store import read_scans
 from isopair.settings.gcms import Deconvolve
 from isopair.storage.tables import as_lists
 
+# A component's tail ends at this share of its height. A guess.
 FOOT = 0.01
-# Masses that are never recorded, between two that nearly always are, were cut out.
-ALWAYS, WIDEST_CUT = 0.9, 4
+# A gap of up to so many masses, between two that this share of scans record, was cut out of the
+# scan range on purpose. Guesses.
+WIDEST_CUT = 4
+ALWAYS = 0.9
+# From this signal-to-noise ratio, a component counts in full towards its run's `strength`. A guess.
 LANDMARK_SNR = 30.0
 
 
@@ -32,7 +36,14 @@ def deconvolve_runs(
     published: bool,
     threads: int = 1,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The COMPONENTS and COVERAGE of the runs that could be read."""
+    """Resolve each run into components, after ADAP (Du, Smirnov and Sumner).
+
+    Wavelets find the peaks of each ion, and clustering by apex and shape turns those into model
+    peaks. Every ion is then decomposed into the models by non-negative least squares.
+
+    Takes rows of `PARSED`. Gives `COMPONENTS`, each with its time (seconds in its own run), profile
+    and spectrum (m/z and heights), and the `COVERAGE` of each run that could be read.
+    """
     folders = checkpoints(parsed, study)
 
     def of_run(run: int) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -14,17 +14,28 @@ from isopair.assays.gcms.spectra import directions, on_grid
 from isopair.settings.gcms import Deconvolve
 from isopair.signal.nnls import fit_nonnegative
 
-# A window holds at most so many models, whose apexes span at most so many sigmas.
-WINDOW_MODELS, WINDOW_SIGMAS = 6, 10.0
+# A window holds at most so many models, whose apexes span at most so many sigmas. Guesses.
+WINDOW_MODELS = 6
+WINDOW_SIGMAS = 10.0
+# Among hundreds of ions, noise alone gives some a height of about so many standard errors. Only the
+# excess counts towards a component's signal-to-noise ratio. A guess.
 CHANCE_T = 3.2
-# A compound needs two ions that are this clear, and of which it holds this share at its apex.
-OWN_T, OWN_SHARE = 4.0, 0.4
-# A profile that is still this high where the run ends is bleed or solvent, and no peak.
+# A compound needs two ions that are so many standard errors high, and of which it holds this share
+# at its apex. Guesses.
+CLEAR_T = 4.0
+CLEAR_SHARE = 0.4
+# A profile that is still this high at either end of the run is bleed or solvent. A guess.
 MOST_AT_EDGE = 0.7
-# Overlapping components this alike are pieces of one overloaded peak, unless a valley parts them.
-SAME_COSINE, MIN_VALLEY = 0.9, 0.2
-# Saturation distorts a spectrum, so less will do for a peak inside one so many times wider.
-NESTED_COSINE, NESTED_WIDTHS = 0.7, 1.6
+# Overlapping components whose spectra have this cosine are pieces of one overloaded peak, unless a
+# valley of this depth parts them. Guesses.
+SAME_COSINE = 0.9
+MIN_VALLEY = 0.2
+# Saturation distorts a spectrum, so this cosine is enough for a peak that lies inside one so many
+# times wider. Guesses.
+NESTED_COSINE = 0.7
+NESTED_WIDTHS = 1.6
+# The weight of a clipped point: next to none, so that its ion is fitted on the flanks.
+CLIPPED_WEIGHT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +43,7 @@ class Component:
     model: Model
     window: int
     rows: Ints
+    """The chromatograms of its ions. `heights` is its spectrum, and `errors` the fit's SEs."""
     heights: Floats
     errors: Floats
     shares: Floats
@@ -40,15 +52,15 @@ class Component:
 
 
 def deconvolve(ions: Ions, settings: Deconvolve, *, published: bool = False) -> list[Component]:
-    """The components of a run, by apex."""
+    """The components of a run, sorted by apex."""
     if len(ions.rt) < MIN_SCANS:
         return []
     peaks = ion_peaks(ions, settings.min_snr, published=published)
     models = find_models(ions, peaks, settings.min_ions, published=published)
     components = list(_decompose(ions, models, published))
     if not published:
-        sound = [c for c in components if _stands_alone(c, settings.min_ions, ions)]
-        components = list(_decompose(ions, _joined(ions, sound), published))
+        usable = [c for c in components if _stands_alone(c, settings.min_ions, ions)]
+        components = list(_decompose(ions, _joined(ions, usable), published))
     return [c for c in components if len(c.rows) >= settings.min_ions]
 
 
@@ -56,25 +68,24 @@ def _decompose(ions: Ions, models: Sequence[Model], published: bool) -> Iterator
     """Window by window. Models from outside a window are fitted too, where they reach into it."""
     neighbours, margin = Neighbours(models), int(2 * ions.sigma) + 1
     apexes = np.array([model.apex for model in models])
-    for window, own in enumerate(split_at_gaps(apexes, WINDOW_MODELS, WINDOW_SIGMAS * ions.sigma)):
-        first = max(int(neighbours.first[own].min()) - margin, 0)
-        stop = min(int(neighbours.stop[own].max()) + margin, len(ions.rt))
+    for window, held in enumerate(split_at_gaps(apexes, WINDOW_MODELS, WINDOW_SIGMAS * ions.sigma)):
+        first = max(int(neighbours.first[held].min()) - margin, 0)
+        stop = min(int(neighbours.stop[held].max()) + margin, len(ions.rt))
         near = neighbours.within(first, stop)
         profiles = np.array([models[k].within(first, stop) for k in near])
         rows = ions.traces.present(first, stop, 2)
         traces = ions.block(rows, first, stop)
         shapes = np.concatenate([profiles, ramps(stop - first)])
-        # A clipped ion is fitted on its flanks.
-        weights = weights_of(traces, ions.noise) * np.where(traces < ions.ceiling, 1, 1e-4)
+        weights = weights_of(traces, ions.noise)
+        weights = weights * np.where(traces < ions.ceiling, 1, CLIPPED_WEIGHT)
         if published:
             weights[:] = 1 / ions.noise.variance(traces.mean(axis=1, keepdims=True))
         least = np.append(np.full(len(near), MIN_T), [0, 0])
         fit = fit_nonnegative(traces, shapes, weights, least)
-        for k in np.flatnonzero((near >= own.start) & (near < own.stop)):
+        for k in np.flatnonzero((near >= held.start) & (near < held.stop)):
             used = np.flatnonzero(fit.amounts[:, k])
             heights, errors = fit.amounts[used, k], fit.errors[used, k]
             total = fit.amounts[used, : len(near)] @ profiles[:, profiles[k].argmax()]
-            # Each ion first pays for having been picked out of many.
             snr = float(np.sqrt(1 + np.maximum((heights / errors) ** 2 - CHANCE_T**2, 0).sum()))
             yield Component(
                 models[near[k]], window, rows[used], heights, errors, heights / total, snr
@@ -87,8 +98,8 @@ def _stands_alone(component: Component, min_ions: int, ions: Ions) -> bool:
         return False
     if max(model.within(0, 1)[0], model.within(scans - 1, scans)[0]) > MOST_AT_EDGE:
         return False
-    own = (component.shares >= OWN_SHARE) & (component.heights >= OWN_T * component.errors)
-    return len(component.rows) >= min_ions and int(own.sum()) >= 2
+    clear = (component.shares >= CLEAR_SHARE) & (component.heights >= CLEAR_T * component.errors)
+    return len(component.rows) >= min_ions and int(clear.sum()) >= 2
 
 
 def _joined(ions: Ions, components: Sequence[Component]) -> list[Model]:

@@ -23,12 +23,16 @@ from isopair.sheet.injection import Injection
 from isopair.storage.tables import FEATURES, SPECTRA, feature_ids
 
 LADDER_NAME = re.compile(r"alkane|ladder|(?<![a-z])fames?(?![a-z])", re.IGNORECASE)
-# Quality is one half at this signal-to-noise ratio, or at this many ions, were all else perfect.
-HALF_SNR, HALF_IONS = 11.0, 3.0
-# And at this many times the usual width of so many components nearby.
-HALF_BREADTH, NEARBY = 4.5, 15
-# Recurring in more runs than this adds no further evidence.
+# Were all else perfect, quality would be one half at this signal-to-noise ratio, at this many ions,
+# or at this many times the usual width. Guesses.
+HALF_SNR = 11.0
+HALF_IONS = 3.0
+HALF_BREADTH = 4.5
+# The usual width is the median of so many components nearby. A guess.
+NEARBY = 15
+# Recurring in more runs than this adds no further evidence. A guess.
 ENOUGH_RUNS = 4
+# The height of a spectrum's base peak, by the convention of NIST's libraries.
 BASE_PEAK = 999
 FROM_MATCH = ("match", "score", "index_error", "runner_up", "runner_up_score", "library_id")
 
@@ -62,6 +66,12 @@ def identify(
     threshold: float,
     polarity: int = 1,
 ) -> Identification:
+    """Rate each analyte, give it a retention index, and name it from the library.
+
+    Indices are van den Dool and Kratz's, and the match score follows Stein and Scott. Takes
+    `ANALYTES` and a `LADDER`, both in seconds of aligned time, and `COVERAGE`. Gives `FEATURES`
+    (`good` from a quality of `threshold`), their `SPECTRA`, and `MATCHES` scored from 0 to 1000.
+    """
     rt, scores = analytes["rt"].to_numpy(), quality(analytes)
     indices, (before, after) = retention_indices(rt, ladder), bounds(analytes)
     found = search(analytes, indices, scores >= threshold, library, _recorded(coverage), settings)
@@ -122,7 +132,7 @@ def study_ladder(
     components: pl.LazyFrame,
     warps: pl.DataFrame,
 ) -> tuple[pl.DataFrame, str | None]:
-    """The ladder on the study's clock, and the sample that it was sought in."""
+    """The ladder in aligned time, and the sample that it was sought in."""
     times = coverage.select("rt_start", "rt_end").drop_nulls().to_numpy()
     if settings.ladder and len(times):
         return read_ladder(study / settings.ladder, times.min(), times.max()), None
@@ -142,8 +152,7 @@ def study_ladder(
         )
     best, sample = LADDER.empty(), None
     for run in runs:
-        own = components.filter(run=run).collect()
-        ladder = find_ladder(own, settings.ladder_first_carbon)
+        ladder = find_ladder(components.filter(run=run).collect(), settings.ladder_first_carbon)
         if sample is None or len(ladder) > len(best):
             best = ladder.with_columns(rt=clock[run].aligned(ladder["rt"].to_numpy()))
             sample = injections[run].sample

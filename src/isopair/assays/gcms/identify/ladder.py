@@ -19,14 +19,31 @@ COLUMNS = {
     "time": ("minutes", "seconds", "rt", "retention time", "time", "rt min", "rt s", "rt sec"),
 }
 IN_SECONDS = re.compile(r"(?<![a-z])(s|secs?|seconds?)(?![a-z])", re.IGNORECASE)
-# Indices are extended beyond the ladder by at most so many of its last steps.
+# Indices are extended beyond the ladder by at most so many of its last steps. A guess.
 EXTENDED_STEPS = 2
+# The fewest rungs (members of the series) that make a ladder in a run. A guess.
 MIN_RUNGS = 3
-# A rung has at least this share of the usual height of the taller ones.
+# A rung has at least this share of the median height of so many of the tallest. Guesses.
 MIN_HEIGHT = 0.03
+TALLEST = 8
+# From the formulas: a rung's molecular ion is CH2 times its carbons, plus H2 for an alkane, or
+# CH2O2 for a methyl ester, whose carbons are counted as its acid's.
 CH2 = 14
-# The molecular ion of a rung is 14 times its carbons, plus this. An ester's count is its acid's.
-ALKANE, ESTER = 2, 46
+ALKANE = 2
+ESTER = 46
+# An alkane has this share of its signal in the alkyl ions, and m/z 85 at this share of its base
+# peak. Guesses.
+ALKYL_SHARE = 0.45
+MIN_85 = 0.1
+# A methyl ester has m/z 74 or 87 at this share of its base peak, and m/z 87 at this. Guesses.
+MIN_74_OR_87 = 0.7
+MIN_87 = 0.2
+# The series' ions from a molecular ion up, and all ions past its first isotope, sum to less than so
+# many times its height. Guesses.
+MOST_IN_SERIES = 2.5
+MOST_HEAVIER = 5
+# A rung is numbered by its spacing if that gives a whole number to within this. A guess.
+NEARLY_WHOLE = 0.35
 
 
 def retention_indices(rt: Floats, ladder: pl.DataFrame) -> Floats:
@@ -106,23 +123,28 @@ def find_ladder(components: pl.DataFrame, first_carbon: int | None) -> pl.DataFr
 def _rungs(grid: Floats, series: int) -> Ints:
     base, total = grid.max(axis=1, initial=0), grid.sum(axis=1)
     if series == ALKANE:
-        fits: Flags = (grid[:, 29::CH2].sum(axis=1) > 0.45 * total) & (grid[:, 85] > 0.1 * base)
+        fits: Flags = grid[:, 29::CH2].sum(axis=1) > ALKYL_SHARE * total
+        fits &= grid[:, 85] > MIN_85 * base
         fits &= grid[:, [43, 57, 71, 85]].max(axis=1, initial=0) == base
     else:
-        fits = (grid[:, [74, 87]].max(axis=1, initial=0) >= 0.7 * base) & (grid[:, 87] > 0.2 * base)
-    heights = np.sort(base[fits])[-8:]
+        fits = grid[:, [74, 87]].max(axis=1, initial=0) >= MIN_74_OR_87 * base
+        fits &= grid[:, 87] > MIN_87 * base
+    heights = np.sort(base[fits])[-TALLEST:]
     return np.flatnonzero(fits & (base >= MIN_HEIGHT * np.median(heights if len(heights) else 0)))
 
 
 def _carbons(grid: Floats, series: int) -> Ints:
-    """From the molecular ion; 0 for none. Unlike a fragment's isotope, it tops its neighbours."""
+    """Each rung's carbons, from its molecular ion; 0 where it shows none.
+
+    A molecular ion is taller than the masses beside it, unlike a fragment's isotope peak. Little
+    signal is heavier than it, unlike a rearrangement ion.
+    """
     masses = np.arange(series + 5 * CH2, MASSES - 2, CH2)
     tops = (grid[:, masses] > grid[:, masses - 1]) & (grid[:, masses] > grid[:, masses + 1])
-    # And little is heavier, so that a rearrangement ion is not taken for it.
     heavier = np.cumsum(grid[:, ::-1], axis=1)[:, ::-1]
     in_series = np.cumsum((grid[:, masses - 1] + grid[:, masses])[:, ::-1], axis=1)[:, ::-1]
-    tops &= in_series < 2.5 * grid[:, masses]
-    tops &= heavier[:, masses + 2] < 5 * grid[:, masses]
+    tops &= in_series < MOST_IN_SERIES * grid[:, masses]
+    tops &= heavier[:, masses + 2] < MOST_HEAVIER * grid[:, masses]
     best = (grid[:, masses] * tops).argmax(axis=1)
     return np.where(tops.any(axis=1), (masses[best] - series) // CH2, 0)
 
@@ -149,7 +171,7 @@ def _filled(rt: Floats, carbons: Ints) -> Ints:
         at = np.clip(np.searchsorted(known, k), 1, len(known) - 1)
         a, b = known[at - 1], known[at]
         estimate = carbons[a] + (rt[k] - rt[a]) / (rt[b] - rt[a]) * (carbons[b] - carbons[a])
-        if abs(estimate - round(estimate)) < 0.35 and round(estimate) not in carbons:
+        if abs(estimate - round(estimate)) < NEARLY_WHOLE and round(estimate) not in carbons:
             carbons[k] = max(round(estimate), 0)
     return carbons
 

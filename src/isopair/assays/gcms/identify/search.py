@@ -25,25 +25,49 @@ from isopair.readers.library import Entry
 from isopair.settings.gcms import Gcms
 from isopair.signal.robust import robust_sd
 
-BLOCK, CANDIDATES = 4000, 40
-# An entry that starts later than this share of its library does has no low ions; it was not cut.
+# The library entries that are compared at a time. A limit for memory.
+BLOCK = 4000
+# The entries with the highest plain cosine that are then scored in full. A guess.
+CANDIDATES = 40
+# An entry is compared from its first mass, since its scan may have started there, but at the latest
+# from this quantile of the library's first masses. A guess.
 START_QUANTILE = 0.75
-# Deconvolution can leave or take this share of a neighbour's ion.
+# The library's scans ended at its highest mass if so many entries, and this share, do. Guesses.
+MIN_AT_END = 5
+SHARE_AT_END = 0.02
+# Deconvolution can leave or take this share of a neighbour's ion. A guess.
 LEAK = 0.08
-# At most this share of a score can be owed to excuses.
+# Excusing weak and overlapped ions can account for at most this share of a score. A guess.
 MOST_EXCUSED = 0.25
+# A match on fewer shared ions is scored down. A guess.
 MIN_SHARED_IONS = 4
-# Matches this good and this far ahead measure how well the indices agree.
-SURE_SCORE, SURE_LEAD, MIN_SURE = 800.0, 30.0, 5
-TOLERANCE_SDS, MIN_TOLERANCE, USUAL_TOLERANCE, MAX_TOLERANCE = 3.0, 10.0, 25.0, 100.0
+# Matches with this score, and this far ahead of the next, are sure. So many of them are needed to
+# measure how well the indices agree. Guesses.
+SURE_SCORE = 800.0
+SURE_LEAD = 30.0
+MIN_SURE = 5
+# The index tolerance is so many SDs of the sure matches' errors, within these limits. Guesses.
+TOLERANCE_SDS = 3.0
+MIN_TOLERANCE = 10.0
+MAX_TOLERANCE = 100.0
+# The tolerance where too few matches are sure. A guess.
+USUAL_TOLERANCE = 25.0
+# Indices are set aside unless this share of the sure matches is within `MAX_TOLERANCE`. A guess.
 MIN_AGREEING = 0.4
-# Fiehn's FAME scale runs to a million, and tolerances are stretched to it.
-USUAL_INDEX, LARGEST_ALKANE_INDEX, OTHER_SCALE_ERROR = 1800.0, 10_000.0, 50_000.0
-# The score lost for each further tolerance of index error, and the most that can be lost.
-INDEX_COST, MOST_INDEX_COST = 100.0, 400.0
-# An entry with no index must not beat one whose index agrees, on a spectrum that is no better.
+# A library whose median index is above this is on another scale, such as Fiehn's for FAMEs, which
+# runs to a million. Tolerances then grow by its median over the usual alkane index. Guesses.
+LARGEST_ALKANE_INDEX = 10_000.0
+USUAL_INDEX = 1800.0
+# If every index error is larger than this, the ladder and the library differ in scale. A guess.
+OTHER_SCALE_ERROR = 50_000.0
+# The score lost at an index error of one tolerance, which decides between isomers with one
+# spectrum; that lost for each further tolerance; and the most that can be lost. Guesses.
+NEAR_INDEX_COST = 10.0
+INDEX_COST = 100.0
+MOST_INDEX_COST = 400.0
+# The score lost by an entry with no index, so that one whose index agrees wins a tie. A guess.
 NO_INDEX_COST = 20.0
-# A feature whose best entry is taken may have its next, if that is no more than this behind.
+# A feature whose best entry is taken may have the next, if it is at most this far behind. A guess.
 SECOND_CHOICE = 40.0
 
 
@@ -71,7 +95,7 @@ def search(
     starts, ends = nominal(np.array([entry.mz[[0, -1]] for entry in library])).T
     starts = np.minimum(starts, min(int(np.quantile(starts, START_QUANTILE)), MASSES - 1))
     # Only if many entries stop at one mass is that the end of a scan, and not of a molecule.
-    if np.count_nonzero(ends >= ends.max() - 2) >= max(5, 0.02 * len(ends)):
+    if np.count_nonzero(ends >= ends.max() - 2) >= max(MIN_AT_END, SHARE_AT_END * len(ends)):
         recorded = recorded & (np.arange(MASSES) <= ends.max())
     grid = grid_of(analytes) * recorded
     entries = _candidates(grid, library, starts, recorded)
@@ -79,8 +103,8 @@ def search(
     doubts = LEAK * interference(grid, *analytes.select("rt", width, "runs").to_numpy().T)
     spectral = np.array(
         [
-            _scores(own, doubt, limit, _grid(library, chosen) * recorded, starts[chosen])
-            for own, doubt, limit, chosen in zip(
+            _scores(spectrum, doubt, limit, _grid(library, selected) * recorded, starts[selected])
+            for spectrum, doubt, limit, selected in zip(
                 grid, doubts, analytes["limit"], entries, strict=True
             )
         ]
@@ -103,24 +127,25 @@ def search(
             if other is None
             else (library[entries[k, other]].name, round(scores[k, other]))
         )
-        spectrum = (starts[entries[k, best]], entry.mz.tolist(), entry.intensity.tolist())
-        rows.append((k, *facts, *merit, *rival, *spectrum))
+        listed = (starts[entries[k, best]], entry.mz.tolist(), entry.intensity.tolist())
+        rows.append((k, *facts, *merit, *rival, *listed))
     matches = pl.DataFrame(rows, dict(MATCHES.columns), orient="row")
     return Search(MATCHES.conform(matches), tolerance, conflict)
 
 
-def _grid(library: Sequence[Entry], chosen: Ints) -> Floats:
-    return on_grid([library[k].mz for k in chosen], [library[k].intensity for k in chosen])
+def _grid(library: Sequence[Entry], selected: Ints) -> Floats:
+    return on_grid([library[k].mz for k in selected], [library[k].intensity for k in selected])
 
 
 def _candidates(grid: Floats, library: Sequence[Entry], starts: Ints, recorded: Flags) -> Ints:
     """The entries with the highest cosine for each spectrum, a block of the library at a time."""
-    own = directions(grid)
-    length_from = np.sqrt(np.cumsum(own[:, ::-1] ** 2, axis=1)[:, ::-1]) + 1e-12
-    best, cosines = np.empty((len(own), 0), np.int64), np.empty((len(own), 0), np.float32)
+    sought = directions(grid)
+    length_from = np.sqrt(np.cumsum(sought[:, ::-1] ** 2, axis=1)[:, ::-1]) + 1e-12
+    best, cosines = np.empty((len(grid), 0), np.int64), np.empty((len(grid), 0), np.float32)
     for first in range(0, len(library), BLOCK):
         block = np.arange(first, min(first + BLOCK, len(library)))
-        found = own @ directions(_grid(library, block) * recorded).T / length_from[:, starts[block]]
+        found = sought @ directions(_grid(library, block) * recorded).T
+        found = found / length_from[:, starts[block]]
         cosines = np.hstack([cosines, found])
         best = np.hstack([best, np.broadcast_to(block, found.shape)])
         if best.shape[1] > CANDIDATES:
@@ -129,13 +154,17 @@ def _candidates(grid: Floats, library: Sequence[Entry], starts: Ints, recorded: 
     return np.sort(best, axis=1)
 
 
-def _scores(own: Floats, doubt: Floats, limit: float, entries: Floats, starts: Ints) -> Floats:
-    """Excuses ions that were too weak to be seen, or that a neighbour puts in doubt."""
-    shared = own * (np.arange(MASSES) >= starts[:, None])
+def _scores(spectrum: Floats, doubt: Floats, limit: float, entries: Floats, starts: Ints) -> Floats:
+    """One spectrum's score against each entry.
+
+    An ion is excused, and given the entry's height, if it would have been under the detection
+    `limit` (a share of the base peak) or if it differs by less than its neighbours' `doubt`.
+    """
+    shared = spectrum * (np.arange(MASSES) >= starts[:, None])
     clear = (shared > 2 * doubt) & (entries > 0)
     scale = np.sqrt(shared * clear).sum(1) / np.maximum(np.sqrt(entries * clear).sum(1), 1e-30)
     expected, listed = entries * scale[:, None] ** 2, directions(entries)
-    unseen = (shared == 0) * min(2 * limit, MOST_UNSEEN) * own.max()
+    unseen = (shared == 0) * min(2 * limit, MOST_UNSEEN) * spectrum.max()
     excused = np.where(abs(expected - shared) <= np.maximum(doubt, unseen), expected, shared)
     plain, lenient = ((directions(one) * listed).sum(axis=1) ** 2 for one in (shared, excused))
     # A compound of three ions, such as a gas, is matched by its three.
@@ -164,17 +193,14 @@ def _index_tolerance(
     near = found[abs(found) <= MAX_TOLERANCE * unit] / unit
     if len(near) < MIN_AGREEING * len(found):
         return None, True
-    return unit * float(
-        np.clip(TOLERANCE_SDS * robust_sd(near), MIN_TOLERANCE, MAX_TOLERANCE)
-    ), False
+    tolerance = np.clip(TOLERANCE_SDS * robust_sd(near), MIN_TOLERANCE, MAX_TOLERANCE)
+    return unit * float(tolerance), False
 
 
 def _index_cost(errors: Floats, tolerance: float) -> Floats:
     far = abs(errors) / tolerance
-    # A slight cost within the tolerance decides between isomers with one spectrum.
-    cost = np.minimum(
-        10 * np.minimum(far, 1) + INDEX_COST * np.maximum(far - 1, 0), MOST_INDEX_COST
-    )
+    cost = NEAR_INDEX_COST * np.minimum(far, 1) + INDEX_COST * np.maximum(far - 1, 0)
+    cost = np.minimum(cost, MOST_INDEX_COST)
     has_index = ~np.isnan(errors).all(axis=1, keepdims=True)
     return np.where(np.isnan(cost), NO_INDEX_COST * has_index, cost)
 
@@ -182,7 +208,7 @@ def _index_cost(errors: Floats, tolerance: float) -> Floats:
 def _assign(
     scores: Floats, entries: Ints, library: Sequence[Entry], min_score: float
 ) -> dict[int, int]:
-    """The candidate that names each feature. A compound elutes once, so it names only its best."""
+    """The candidate that names each feature. A compound elutes once, so it names one at most."""
     fit = (scores >= max(min_score, 1)) & (scores >= scores.max(1, keepdims=True) - SECOND_CHOICE)
     features, places = np.nonzero(fit)
     named: dict[int, int] = {}

@@ -1,4 +1,4 @@
-"""Measuring every analyte in every run, on its own ion, whether or not that run deconvolved it."""
+"""Measuring every analyte in every run, on its net ion, whether or not that run deconvolved it."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,21 +16,29 @@ from isopair.readers.store import read_scans
 from isopair.signal.nnls import fit_nonnegative
 from isopair.storage.tables import MEASUREMENTS
 
-# Bounds, in half-widths from the apex. A Gaussian is down to 0.5% at the first.
-MIN_REACH, MAX_REACH = 2.8, 6.0
-# A run's own width sets its bounds once it is so much wider than the study's: an overload.
+# The nearest and furthest bound, in half-widths from the apex. A Gaussian is down to 0.5% at the
+# first; the second is a guess.
+MIN_HALF_WIDTHS = 2.8
+MAX_HALF_WIDTHS = 6.0
+# A peak so many times wider than the study's is overloaded, and its bounds widen with it. A guess.
 BROADER = 1.3
 # A neighbour is fitted if it usually has this share of the ion, and lies so many widths away.
-MIN_INTERFERENCE, MIN_APART = 0.005, 0.25
-# Standard errors that make a peak `detected`, with and without a component of its own.
-MEMBER_T, LONE_T = 2.0, 6.0
-COLUMNS = ("area", "height", "rt", "clarity", "rt_start", "rt_end")
+# Guesses.
+MIN_INTERFERENCE = 0.005
+MIN_APART = 0.25
+# The standard errors that make a peak `detected`, where the run has a component for the analyte and
+# where it has none. Guesses.
+MEMBER_T = 2.0
+LONE_T = 6.0
+TIMES = ("rt", "rt_start", "rt_end")
+# `t_value` is the fitted height over its standard error.
+PEAK = np.dtype([(name, float) for name in ("area", "height", "t_value", *TIMES)])
 
 
 def bounds(analytes: pl.DataFrame) -> tuple[Floats, Floats]:
     """How far before and after its apex each analyte is integrated."""
     left, right, tail = analytes.select("left_half", "right_half", "tail").to_numpy().T
-    return MIN_REACH * left, np.clip(tail, MIN_REACH * right, MAX_REACH * right)
+    return MIN_HALF_WIDTHS * left, np.clip(tail, MIN_HALF_WIDTHS * right, MAX_HALF_WIDTHS * right)
 
 
 def quantify_runs(
@@ -42,18 +50,28 @@ def quantify_runs(
     warps: pl.DataFrame,
     threads: int = 1,
 ) -> pl.DataFrame:
-    """`components` carry the `feature` that each is."""
-    folders, clock, targets = checkpoints(parsed, study), clocks(warps), Targets(analytes)
+    """Integrate each analyte's quantifier ion in each run, less the baseline and its neighbours.
+
+    The ion's trace is fitted with the profiles of the analyte and its neighbours over a straight
+    baseline. All but the analyte is subtracted, and the rest is integrated between its bounds.
+
+    Takes rows of `PARSED`, `ANALYTES`, `WARPS`, and the runs' `COMPONENTS` with the `feature` that
+    each is. Gives `MEASUREMENTS`: `area` in intensity times seconds, `height`, `detected`, and
+    `rt`, `rt_start` and `rt_end` in seconds of aligned time.
+    """
+    folders, clock, integrator = checkpoints(parsed, study), clocks(warps), Integrator(analytes)
 
     def of_run(run: int) -> pl.DataFrame:
         ions = read_ions(read_scans(folders[run]), instrument)
-        return targets.measure(run, ions, components.filter(run=run), clock[run])
+        return integrator.measure(run, ions, components.filter(run=run), clock[run])
 
-    tables = list(each(of_run, list(folders), threads)) or [_table(0, np.empty((0, 6)), [])]
+    tables = list(each(of_run, list(folders), threads)) or [_table(0, np.empty(0, PEAK), [])]
     return MEASUREMENTS.concat(tables).sort("feature", "run")
 
 
-class Targets:
+class Integrator:
+    """Measures a study's analytes in one run after another."""
+
     def __init__(self, analytes: pl.DataFrame) -> None:
         columns = analytes.select("rt", "quant_mz", "left_half", "right_half").to_numpy()
         self.rt, self.mz, self.left, self.right = columns.T
@@ -65,23 +83,20 @@ class Targets:
         self,
         run: int,
         ions: Ions,
-        own: pl.DataFrame,
+        components: pl.DataFrame,
         clock: Clock,
         drawn: Mapping[int, Floats] | None = None,
     ) -> pl.DataFrame:
         """Every analyte; or only those `drawn` in review, each with its apex, start and end."""
-        values = np.full((len(self.rt), len(COLUMNS)), np.nan)
+        values = np.full(len(self.rt), np.nan, PEAK)
         if len(ions.rt) < MIN_SCANS:
             return _table(run, values, [])
-        found = own["feature"].to_numpy()
+        found = components["feature"].to_numpy()
         apex, before, after = clock.observed(self.rt), self.before.copy(), self.after.copy()
-        apex[found] = own["rt"].to_numpy()
-        for reach, half, name in (
-            (before, self.left, "left_half"),
-            (after, self.right, "right_half"),
-        ):
-            reach[found] *= np.maximum(own[name].to_numpy() / half[found] / BROADER, 1)
-        profiles = zip(own["first"], arrays(own["profile"]), strict=True)
+        apex[found] = components["rt"].to_numpy()
+        before[found] *= _widening(components["left_half"], self.left[found])
+        after[found] *= _widening(components["right_half"], self.right[found])
+        profiles = zip(components["first"], arrays(components["profile"]), strict=True)
         seen = {k: Model(first, y) for k, (first, y) in zip(found, profiles, strict=True)}
         wanted = np.flatnonzero((apex >= ions.rt[0]) & (apex <= ions.rt[-1]))
         for k, times in (drawn or {}).items():
@@ -103,9 +118,9 @@ class Targets:
             apart = abs(apex[near] - apex[k]) >= MIN_APART * (self.left[k] + self.right[k])
             shapes = [models[other].within(first, stop) for other in (k, *near[holds & apart])]
             trace = ion_trace(ions, self.mz[k], first, stop, shapes[0])
-            area, height, clarity = _integrate(ions, first, trace, shapes, start, end)
-            values[k] = area, height, apex[k], clarity, start, end
-        values[:, [2, 4, 5]] = clock.aligned(values[:, [2, 4, 5]])
+            values[k] = *_integrate(ions, first, trace, shapes, start, end), apex[k], start, end
+        for name in TIMES:
+            values[name] = clock.aligned(values[name])
         return _table(run, values, found.tolist())
 
     def _template(self, k: int, ions: Ions, apex: float) -> Model:
@@ -115,10 +130,14 @@ class Targets:
         return Model(int(first), 0.5 ** ((x / np.where(x < 0, self.left[k], self.right[k])) ** 2))
 
 
+def _widening(half_width: pl.Series, usual: Floats) -> Floats:
+    return np.maximum(half_width.to_numpy() / usual / BROADER, 1)
+
+
 def ion_trace(ions: Ions, mz: float, first: int, stop: int, profile: Floats) -> Floats:
     """Of the chromatograms that could be this ion, the one that has most under the profile."""
-    reach = ions.instrument.drift_da(mz)
-    rows = np.arange(*np.searchsorted(ions.traces.mz, [mz - reach, mz + reach]))
+    tolerance = ions.instrument.drift_da(mz)
+    rows = np.arange(*np.searchsorted(ions.traces.mz, [mz - tolerance, mz + tolerance]))
     if not len(rows):
         return np.zeros(stop - first)
     traces = ions.block(rows, first, stop)
@@ -134,19 +153,19 @@ def _integrate(
     shapes = np.array([*profiles, *ramps(len(trace))])
     fit = fit_nonnegative(trace[None], shapes, weights_of(trace[None], ions.noise))
     amounts, error = fit.amounts[0], fit.errors[0, 0]
-    rt, own = ions.rt[first : first + len(trace)], trace - amounts[1:] @ shapes[1:]
+    rt, net = ions.rt[first : first + len(trace)], trace - amounts[1:] @ shapes[1:]
     x = np.concatenate(([max(start, rt[0])], rt[(rt > start) & (rt < end)], [min(end, rt[-1])]))
-    y = np.interp(x, rt, own)
+    y = np.interp(x, rt, net)
     area = float(np.diff(x) @ (y[1:] + y[:-1])) / 2
     return max(area, 0.0), max(float(y.max()), 0.0), amounts[0] / error if error else 0.0
 
 
-def _table(run: int, values: Floats, found: Sequence[int]) -> pl.DataFrame:
-    table = pl.DataFrame(dict(zip(COLUMNS, values.T.astype(np.float32), strict=True)))
+def _table(run: int, values: np.ndarray, found: Sequence[int]) -> pl.DataFrame:
+    table = pl.DataFrame(values).cast(pl.Float32)
     least = pl.when(pl.col("feature").is_in(found)).then(MEMBER_T).otherwise(LONE_T)
     return (
         table.fill_nan(None)
         .with_row_index("feature")
-        .with_columns(run=run, detected=(pl.col("clarity") >= least).fill_null(False))
-        .drop("clarity")
+        .with_columns(run=run, detected=(pl.col("t_value") >= least).fill_null(False))
+        .drop("t_value")
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.assays.gcms.measure.quantify import Targets, ion_trace
+from isopair.assays.gcms.measure.quantify import Integrator, ion_trace
 from isopair.assays.gcms.traces import Checkpoints
 from isopair.parallel import each
 from isopair.settings.model import Settings
@@ -17,7 +17,7 @@ def remeasure(
 ) -> list[pl.DataFrame]:
     """`area`, `height` and `rt` for rows of `feature`, `run`, `start`, `end` and the old `rt`."""
     stored = Checkpoints(study)
-    targets, members = Targets(stored.analytes), stored.members
+    targets, members = Integrator(stored.analytes), stored.members
 
     def of_run(run: int) -> pl.DataFrame | None:
         ions, clock, drawn = stored.ions(run), stored.clocks[run], {}
