@@ -12,8 +12,9 @@ from isopair.arrays import Flags, Floats
 from isopair.charts import plots
 from isopair.learn.models import Model
 from isopair.review.training import classifiers
-from isopair.review.training.outcome import Score, check_classes, held_out, stratified_folds
+from isopair.review.training.outcome import Score
 from isopair.review.training.quality import TWO_METRICS
+from isopair.review.training.validation import check_classes, held_out, stratified_folds
 from isopair.usertables import read_table
 from reanalyses.common import Page
 

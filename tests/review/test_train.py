@@ -9,7 +9,8 @@ from isopair.errors import InputError
 from isopair.learn.models import Model
 from isopair.review.training.classifiers import adjusted
 from isopair.review.training.kinds import use_models
-from isopair.review.training.outcome import Score, held_out, stratified_folds
+from isopair.review.training.outcome import Score
+from isopair.review.training.validation import held_out, stratified_folds
 from isopair.settings.load import CONFIG, read_config
 
 MODEL = "config/quality_model.json"

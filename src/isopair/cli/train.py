@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from isopair.errors import InputError
 from isopair.review.edition import Edition
 from isopair.review.training.kinds import MODEL_FILES, use_models
-from isopair.review.training.outcome import FOLDS, Outcome, Trained
+from isopair.review.training.outcome import Outcome, Trained
+from isopair.review.training.validation import FOLDS
 
 
 def main(arguments: Namespace) -> int:

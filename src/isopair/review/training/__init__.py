@@ -1,1 +1,1 @@
-"""Fitting models to a review, and judging them on labels that they have not seen."""
+"""Fitting models to a review, and scoring them on labels that they have not seen."""

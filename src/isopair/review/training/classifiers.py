@@ -10,14 +10,16 @@ from isopair.arrays import Flags, Floats
 from isopair.assays.lcms.score.quality import PURPOSE
 from isopair.learn.fitting import fit_forest, fit_logistic
 from isopair.learn.models import Model
-from isopair.review.training.outcome import held_out, stratified_folds
+from isopair.review.training.validation import held_out, stratified_folds
 
-# As good as no penalty, yet finite where the classes separate.
+# A penalty too weak to matter, which still keeps the weights finite where the classes separate.
 UNPENALISED = {"C": 1e4}
-# Weakest last. Three folds choose among them.
-PENALTIES, INNER_FOLDS = (0.03, 0.3, 3.0), 3
+# The elastic net's inverse penalties (scikit-learn's C), and the folds that choose one. Guesses.
+PENALTIES = (0.03, 0.3, 3.0)
+INNER_FOLDS = 3
+# A guess.
 FOREST = {"n_estimators": 100, "max_leaf_nodes": 200}
-# How far the labels are expected to move the default: log odds for each SD of an input.
+# How far labels are expected to move the default: log odds for each SD of an input. A guess.
 PRIOR_SD = 1.0
 
 

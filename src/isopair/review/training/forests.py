@@ -15,20 +15,12 @@ from isopair.assays.mrm.train.review import Review, read_evidence, read_review
 from isopair.errors import InputError
 from isopair.learn.models import Model
 from isopair.review.edition import Edition
-from isopair.review.training.outcome import (
-    FEWEST,
-    FOLDS,
-    Outcome,
-    Progress,
-    Score,
-    Trained,
-    check_classes,
-    held_out,
-    unmatched_remarks,
-)
+from isopair.review.training.outcome import Outcome, Progress, Score, Trained
+from isopair.review.training.validation import FEWEST, FOLDS, check_classes, held_out
 from isopair.settings.mrm import Accept, Mrm
 
-# Each fold leaves whole targets out, since a target's peaks resemble each other.
+# Each fold leaves whole targets out, since a target's peaks resemble each other. With fewer
+# targets, a fold would be fitted to a single one.
 FEWEST_TARGETS = 3
 NAME = "forest"
 
@@ -42,7 +34,8 @@ def train_forests(edition: Edition, sheet: Path | None, progress: Progress) -> O
         placed = {
             n: edition.matcher.place(read_decisions(edition.path, n)) for n in (LABELS, BOUNDS)
         }
-        outcome.remarks += [text for n in placed for text in unmatched_remarks(placed[n], n)]
+        for name, decisions in placed.items():
+            outcome.note_unmatched(decisions, name)
         review = as_review(evidence.scored, *(as_table(one.decisions) for one in placed.values()))
     check_classes((review.labels["label"] == training.REPORT).to_numpy(), source, "peaks")
     fitted_to = f"{len(review.labels):,} reviewed peaks of {edition.path.name}."
@@ -82,7 +75,7 @@ def as_review(scored: pl.DataFrame, labels: pl.DataFrame, bounds: pl.DataFrame) 
     )
     good = pl.col("label") == GOOD
     peaks = (
-        scored.select(*KEY, "rt", "rt_start", "rt_end")
+        scored.select(*KEY, "rt_start", "rt_end")
         .join(labels.select(*KEY, "label"), on=KEY, how="left", maintain_order="left")
         .join(drawn, on=KEY, how="left", maintain_order="left")
         .with_columns(label=label)
@@ -92,10 +85,7 @@ def as_review(scored: pl.DataFrame, labels: pl.DataFrame, bounds: pl.DataFrame) 
             rt_end=pl.when(good).then(pl.coalesce("end", "rt_end")),
         )
     )
-    # Where the bounds were moved to another peak, the one that was integrated is wrong.
-    ours = pl.col("rt").is_between("rt_start", "rt_end").fill_null(False)
-    verdict = pl.when(ours).then(training.REPORT).otherwise(training.REJECT)
-    return Review(peaks.select(*KEY, "rt_start", "rt_end"), peaks.select(*KEY, label=verdict))
+    return Review.of(peaks, scored)
 
 
 def _cross_validated(

@@ -1,4 +1,4 @@
-"""What training gives back, and how models are judged: as in Kumler, Hazelton and Ingalls."""
+"""What training gives back, and how models are scored: as in Kumler, Hazelton and Ingalls."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,14 +8,9 @@ import numpy as np
 
 from isopair.analysis.decisions.match import Placed
 from isopair.analysis.notes import listed
-from isopair.arrays import Flags, Floats, Ints
-from isopair.errors import InputError
+from isopair.arrays import Flags
 from isopair.learn.models import Model
 from isopair.storage.files import AnyPath
-
-FOLDS = 5
-# One of each class for every fold.
-FEWEST = FOLDS
 
 Progress = Callable[[float, str], None]
 """Takes the share that is done, and what is being done."""
@@ -62,32 +57,8 @@ class Outcome:
     models: list[Trained] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
-
-def check_classes(truth: Flags, source: AnyPath, what: str) -> None:
-    good, bad = int(truth.sum()), int((~truth).sum())
-    if min(good, bad) >= FEWEST:
-        return
-    cause = f"it gives {good} Good and {bad} Bad {what}"
-    cause += ", and a model needs both kinds" if good + bad and not good * bad else ", too few"
-    fix = f"Label at least {FEWEST} of each with `isopair review`; a hundred in all serve well."
-    raise InputError(source, cause, fix)
-
-
-def unmatched_remarks(placed: Placed, source: AnyPath) -> list[str]:
-    lines = listed(str(one.line) for one, _ in placed.unmatched)
-    remark = f"Rows of {source} that match nothing, or repeat another, were left out: {lines}."
-    return [remark] * bool(lines)
-
-
-def stratified_folds(truth: Flags, count: int = FOLDS) -> Ints:
-    """The fold of each example. Every fold has its share of both classes."""
-    order = np.lexsort((np.random.default_rng(0).random(len(truth)), truth))
-    return np.argsort(order) % count
-
-
-def held_out(folds: Ints, predict_from: Callable[[Flags], Floats]) -> Floats:
-    """Each example's prediction by the other folds. `predict_from` fits some and predicts all."""
-    probability = np.empty(len(folds))
-    for fold in np.unique(folds):
-        probability[folds == fold] = predict_from(folds != fold)[folds == fold]
-    return probability
+    def note_unmatched(self, placed: Placed, source: AnyPath) -> None:
+        if lines := listed(str(one.line) for one, _ in placed.unmatched):
+            self.remarks.append(
+                f"Rows of {source} that match nothing, or repeat another, were left out: {lines}."
+            )

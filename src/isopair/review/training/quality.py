@@ -15,16 +15,8 @@ from isopair.learn.models import Model
 from isopair.review.edition import Edition
 from isopair.review.training import classifiers
 from isopair.review.training.kinds import Kind
-from isopair.review.training.outcome import (
-    Outcome,
-    Progress,
-    Score,
-    Trained,
-    check_classes,
-    held_out,
-    stratified_folds,
-    unmatched_remarks,
-)
+from isopair.review.training.outcome import Outcome, Progress, Score, Trained
+from isopair.review.training.validation import check_classes, held_out, stratified_folds
 
 TWO_METRICS = ("med_cor", "med_SNR")
 # The paper's metrics, less those that only xcms reports.
@@ -45,15 +37,17 @@ def train_quality(edition: Edition, sheet: Path | None, kind: Kind, progress: Pr
         for (feature, run), one in placed.decisions.items()
         if run is None and one.label in (GOOD, BAD)
     }
-    rows, remarks = sorted(labels), unmatched_remarks(placed, source)
+    rows, outcome = sorted(labels), Outcome()
+    outcome.note_unmatched(placed, source)
     truth = np.array([labels[row] for row in rows], bool)
-    check_classes(truth, source, "features" + " that match the study's" * bool(remarks))
+    check_classes(truth, source, "features" + " that match the study's" * bool(outcome.remarks))
     threshold = edition.settings.quality.threshold
     model, scores = compare(edition.features, rows, truth, kind, threshold, progress)
     counted = f"{truth.sum():,} Good and {(~truth).sum():,} Bad features"
     model = replace(model, fitted_to=f"{counted} of {edition.path.name} ({kind} model).")
     heading = f"{counted}, at a threshold of {threshold:g}"
-    return Outcome([Trained("quality.model", model, heading, scores, kind)], remarks)
+    outcome.models.append(Trained("quality.model", model, heading, scores, kind))
+    return outcome
 
 
 def compare(
@@ -68,17 +62,19 @@ def compare(
     study, labelled, default = model_inputs(features), features[rows], load_model()
     examples, folds = study[rows], stratified_folds(truth)
 
-    def fit(kind: Kind, chosen: Flags) -> Model:
-        own, labels = examples.filter(chosen), truth[chosen]
+    def fit(kind: Kind, fitted: Flags) -> Model:
+        subset, labels = examples.filter(fitted), truth[fitted]
         if kind == "logistic":
-            return classifiers.adjusted(own, labels, default, study)
+            return classifiers.adjusted(subset, labels, default, study)
         if kind in ("two-metric", "full"):
-            return classifiers.plain(own, PAPER_METRICS if kind == "full" else TWO_METRICS, labels)
+            return classifiers.plain(
+                subset, PAPER_METRICS if kind == "full" else TWO_METRICS, labels
+            )
         fitter = classifiers.forest if kind == "forest" else classifiers.regularised
-        return fitter(own, PAPER_METRICS, labels)
+        return fitter(subset, PAPER_METRICS, labels)
 
-    def predict_from(kind: Kind, chosen: Flags) -> Floats:
-        return predict_quality(labelled, fit(kind, chosen))
+    def predict_from(kind: Kind, fitted: Flags) -> Floats:
+        return predict_quality(labelled, fit(kind, fitted))
 
     scores = {"default": Score.of(truth, predict_quality(labelled, default) >= threshold)}
     for done, other in enumerate(kinds := get_args(Kind)):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import polars as pl
 
@@ -17,7 +18,7 @@ from isopair.assays.mrm.tables import (
     TRANSITIONS_PATH,
     WORK,
 )
-from isopair.assays.mrm.train.training import REJECT, REPORT, SKIP, Trained, train
+from isopair.assays.mrm.train.training import KEY, REJECT, REPORT, SKIP, Trained, train
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
 from isopair.storage.tables import SAMPLES
@@ -47,6 +48,18 @@ class Review:
     bounds: pl.DataFrame
     labels: pl.DataFrame
 
+    @classmethod
+    def of(cls, reviewed: pl.DataFrame, scored: pl.DataFrame) -> Self:
+        """From `feature`, `run`, and the `rt_start` and `rt_end` of the right peak (null if none).
+
+        The peak that was integrated should be reported if its apex lies between them. Where the
+        review moved the bounds to another peak, it should not.
+        """
+        bounds = reviewed.select(*KEY, "rt_start", "rt_end")
+        both = bounds.join(scored.select(*KEY, "rt"), on=KEY, maintain_order="left")
+        right = pl.col("rt").is_between("rt_start", "rt_end").fill_null(False)
+        return cls(bounds, both.select(*KEY, label=pl.when(right).then(REPORT).otherwise(REJECT)))
+
 
 def template(peaks: pl.DataFrame) -> pl.DataFrame:
     """From measurements that have their `name`, `sample` and `file`."""
@@ -72,20 +85,13 @@ def read_review(path: AnyPath, evidence: Evidence, samples: pl.DataFrame) -> Rev
     rows = [
         (_known(table, row, "name", features), _known(table, row, "file", runs), *said)
         for row in table.rows
-        if (said := _decision(table, row))
+        if (said := _bounds(table, row))
     ]
     if not rows:
         raise InputError(path, "no row is labelled 0 or 2", "Fill in the label column.")
-    schema = {"feature": pl.UInt32, "run": pl.UInt32, "label": pl.Int8}
-    times = {"rt_start": pl.Float64, "rt_end": pl.Float64}
-    said_of = pl.DataFrame(rows, schema | times, orient="row").unique(
-        ["feature", "run"], keep="last", maintain_order=True
-    )
-    both = said_of.join(evidence.scored.select("feature", "run", "rt"), on=["feature", "run"])
-    # Where the review moved the bounds to another peak, the one that was integrated is wrong.
-    ours = pl.col("rt").is_between("rt_start", "rt_end").fill_null(False)
-    labels = both.select("feature", "run", label=pl.when(ours).then("label").otherwise(REJECT))
-    return Review(said_of.drop("label"), labels)
+    schema = dict.fromkeys(KEY, pl.UInt32) | dict.fromkeys(("rt_start", "rt_end"), pl.Float64)
+    reviewed = pl.DataFrame(rows, schema, orient="row")
+    return Review.of(reviewed.unique(KEY, keep="last", maintain_order=True), evidence.scored)
 
 
 def _known(table: UserTable, row: Row, column: str, numbers: dict[str, int]) -> int:
@@ -95,18 +101,19 @@ def _known(table: UserTable, row: Row, column: str, numbers: dict[str, int]) -> 
     return numbers[row[column]]
 
 
-def _decision(table: UserTable, row: Row) -> tuple[int, float | None, float | None] | None:
+def _bounds(table: UserTable, row: Row) -> tuple[float | None, float | None] | None:
+    """The right peak's start and end in seconds, both None if rejected. None if unlabelled."""
     label = table.integer(row, "label")
     if label in (None, SKIP):
         return None
     if label == REJECT:
-        return REJECT, None, None
+        return None, None
     if label != REPORT:
         raise table.error(row, f"{label} is no label", "Write 0 (reject), 1 (skip) or 2 (report).")
     start, end = (table.required_number(row, column) for column in ("start_min", "end_min"))
     if end <= start:
         raise table.error(row, "the peak ends before it starts", "Correct its times.")
-    return REPORT, 60 * start, 60 * end
+    return 60 * start, 60 * end
 
 
 def read_evidence(study: Path) -> Evidence:
