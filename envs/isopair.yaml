@@ -123,5 +123,6 @@ dependencies:
       - waitress==3.0.2
       - werkzeug==3.1.9
       - wrapt==2.5.2
+      - xlsxwriter==3.3.6
       - yte==1.9.4
       - zstandard==0.26.0

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -134,11 +135,37 @@ def test_workbook_keeps_text_as_text_and_numbers_as_numbers(out):
     assert {(cell.data_type, cell.number_format) for cell in cells} == {("s", "@")}
 
 
-@given(st.lists(st.sampled_from([*"a<&\"' \t\r\n\x1bµ😀", "_x0041_", "]]>"]), min_size=1))
+@given(
+    st.lists(
+        st.sampled_from([*"a<&\"' \t\r\n\x1bµ😀", "_x0041_", "]]>", "<r>", "</r>"]), min_size=1
+    )
+)
 def test_any_text_survives_a_workbook(tmp_path_factory, parts):
     text, path = "".join(parts), tmp_path_factory.mktemp("book") / "a.xlsx"
-    xlsx.write_sheets([xlsx.Sheet.of("A", pl.DataFrame({text: [text]}))], path)
+    xlsx.write_sheets([xlsx.Sheet("A", pl.DataFrame({text: [text]}))], path)
     assert CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python() == [[text], [text]]
+
+
+def test_a_workbook_states_its_size_and_is_the_same_each_time(tmp_path):
+    frame = pl.DataFrame({"=A1": ["=A1", None, "https://example.org"]})
+    matrices = [np.array([[1.5, np.nan]]), np.array([[np.inf, 2], [3, 4]])]
+    sheets = [xlsx.Sheet("A", frame, ["x", "y"], matrices), xlsx.Sheet("Empty", frame[:0])]
+    for name in ("a.xlsx", "b.xlsx"):
+        xlsx.write_sheets(sheets, tmp_path / name)
+    assert (tmp_path / "a.xlsx").read_bytes() == (tmp_path / "b.xlsx").read_bytes()
+    book = openpyxl.load_workbook(tmp_path / "a.xlsx")
+    assert list(book["Empty"].values) == [("=A1",)]
+    assert list(book["A"].values) == [
+        ("=A1", "x", "y"),
+        ("=A1", 1.5, None),
+        (None, None, 2),
+        ("https://example.org", 3, 4),
+    ]
+    assert {(c.data_type, c.hyperlink) for c in book["A"]["A"] if c.value} == {("s", None)}
+    assert (book["A"].auto_filter.ref, book["A"].freeze_panes) == ("A1:C4", "B2")
+    assert book.properties.created.year == 1980
+    with closing(openpyxl.load_workbook(tmp_path / "a.xlsx", read_only=True)) as streamed:
+        assert streamed["A"].calculate_dimension() == "A1:C4"
 
 
 def test_mztab_metadata(out):

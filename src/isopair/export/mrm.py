@@ -39,22 +39,22 @@ def write_peaks(
         known = peaks.drop_nulls("nominal").select(
             *("name", "sample", "type", "nominal", "concentration", "accuracy", "reason")
         )
-        sheets += [Sheet.of("Curves", named), *_split("Accuracy", known)]
+        sheets += [Sheet("Curves", named), *_split("Accuracy", known)]
     transitions = coverage.select(
         *("name", "role", "precursor_mz", "product_mz", "collision_energy", "ratio"),
         polarity=pl.col("polarity").replace_strict(POLARITY_SIGN, default=None),
         rt_s="rt",
         runs_recorded="runs",
     )
-    write_sheets([*sheets, Sheet.of("Transitions", transitions)], path)
+    write_sheets([*sheets, Sheet("Transitions", transitions)], path)
 
 
 def write_template(peaks: pl.DataFrame, path: AnyPath) -> None:
-    help_sheet = Sheet.of("How to", pl.DataFrame({"How to review": INSTRUCTIONS}))
-    write_sheets([Sheet.of("Review", template(peaks).head(MOST_ROWS - 1)), help_sheet], path)
+    help_sheet = Sheet("How to", pl.DataFrame({"How to review": INSTRUCTIONS}))
+    write_sheets([Sheet("Review", template(peaks).head(MOST_ROWS - 1)), help_sheet], path)
 
 
 def _split(name: str, rows: pl.DataFrame) -> list[Sheet]:
     """As many worksheets as the rows need."""
     parts = list(rows.iter_slices(MOST_ROWS - 1)) or [rows]
-    return [Sheet.of(f"{name} {k}" if k > 1 else name, part) for k, part in enumerate(parts, 1)]
+    return [Sheet(f"{name} {k}" if k > 1 else name, part) for k, part in enumerate(parts, 1)]

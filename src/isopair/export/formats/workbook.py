@@ -7,9 +7,10 @@ import polars as pl
 from isopair import __version__
 from isopair.export.formats.results import NotExported, Results
 from isopair.export.formats.text import flat
-from isopair.export.formats.xlsx import MOST_ROWS, Block, Sheet, write_sheets
+from isopair.export.formats.xlsx import MOST_ROWS, Sheet, write_sheets
 from isopair.export.wide import DECIMALS, describing
 
+# The version of the workbook's layout, which its About sheet states.
 FORMAT_VERSION = 1
 MRM_SHEETS = {
     "height": "Heights",
@@ -31,9 +32,9 @@ def write_workbook(results: Results, path: Path) -> list[str]:
     if len(features) < len(results.features):
         notes.append(f"table.xlsx lists only the first {len(features):,} features.")
     sheets += [
-        Sheet.of("All features", features),
-        Sheet.of("Samples", results.injections.drop("run")),
-        Sheet.of("About", _about(results.assay, notes)),
+        Sheet("All features", features),
+        Sheet("Samples", results.injections.drop("run")),
+        Sheet("About", _about(results.assay, notes)),
     ]
     write_sheets(sheets, path)
     return notes
@@ -54,13 +55,10 @@ def _value_sheets(results: Results) -> list[Sheet]:
 
 
 def _value_sheet(results: Results, column: str, title: str) -> Sheet:
-    described = describing(results.features)
     rounded = [pl.col(name).round(decimals) for name, decimals in DECIMALS.items()]
-    blocks = (
-        Block(rows.select(described).with_columns(rounded), matrix)
-        for rows, matrix in results.blocks(column)
-    )
-    return Sheet(title, [*described, *results.names], len(results.kept), blocks)
+    described = results.kept.select(describing(results.features)).with_columns(rounded)
+    matrices = (matrix for _, matrix in results.blocks(column))
+    return Sheet(title, described, results.names.to_list(), matrices)
 
 
 def _about(assay: str, notes: list[str]) -> pl.DataFrame:

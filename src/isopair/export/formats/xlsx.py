@@ -1,188 +1,139 @@
-"""A streaming xlsx writer (ECMA-376), for plain tables.
+"""Plain tables as an xlsx workbook.
 
-Workbook libraries spend a Python call or more on each cell; this one formats a block at a time.
+XlsxWriter makes the workbook: its sheets, styles, headings, widths, frozen panes and filters. The
+rows below the headings are then streamed into it a block at a time, as ECMA-376 defines them,
+because XlsxWriter takes a Python call for each cell and is 10 to 20 times slower on large tables.
 """
 
+import io
 import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
-from typing import NamedTuple
+from datetime import datetime
+from itertools import chain, repeat
 
 import polars as pl
+from xlsxwriter import Workbook
 
 from isopair.arrays import Floats
 from isopair.export.formats.text import number_rows
 from isopair.storage.files import AnyPath, atomic
 
+# Excel's limits on a worksheet, and on the text of a cell.
 MOST_COLUMNS = 16_384
 MOST_ROWS = 1_048_576
 MOST_CHARACTERS = 32_767
 # Keeps a sheet under the 2 GB that a zip file holds without extensions, which Excel distrusts.
 MOST_CELLS = 50_000_000
-WIDTHS = (13, 40)
+# A column's width in characters: its longest text and a margin, within limits. A display choice.
+MARGIN = 4
+NARROWEST = 13
+WIDEST = 40
 
-SCHEMAS = "http://schemas.openxmlformats.org"
-MAIN = f'xmlns="{SCHEMAS}/spreadsheetml/2006/main"'
-RELATION = f"{SCHEMAS}/officeDocument/2006/relationships"
-CONTENT = "application/vnd.openxmlformats-officedocument.spreadsheetml"
-PROLOGUE = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
-# Format 49 is Text, under which 001 and =A1 survive being edited too.
-TEXT, HEADING = 1, 2
-STYLES = (
-    f'<styleSheet {MAIN}><fonts count="2"><font><sz val="11"/><name val="Calibri"/></font>'
-    '<font><b/><sz val="11"/><name val="Calibri"/></font></fonts>'
-    '<fills count="2"><fill><patternFill patternType="none"/></fill>'
-    '<fill><patternFill patternType="gray125"/></fill></fills>'
-    '<borders count="1"><border/></borders><cellStyleXfs count="1"><xf/></cellStyleXfs>'
-    '<cellXfs count="3"><xf xfId="0"/><xf numFmtId="49" xfId="0" applyNumberFormat="1"/>'
-    '<xf numFmtId="49" fontId="1" xfId="0" applyNumberFormat="1" applyFont="1"/></cellXfs>'
-    '<cellStyles count="1"><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles>'
-    "</styleSheet>"
-)
+# Excel's number format 49 is Text, under which 001 and =A1 survive being edited too.
+TEXT_FORMAT = {"num_format": 49}
+# A fixed date of creation, so that the same tables give the same bytes.
+CREATED = datetime(1980, 1, 1)
+# The empty last cell that `_empty_workbook` leaves in a sheet, in its row, with its style's number.
+PLACEHOLDER = re.compile(rb'<row [^>]*><c [^>]*\bs="(\d+)"/></row>')
 # What XML cannot hold is written as _xHHHH_, and so is the underscore of text that looks like that.
 NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\r": "&#13;"})
-
-
-class Block(NamedTuple):
-    """Rows whose cells are those of a frame, then those of a matrix."""
-
-    frame: pl.DataFrame
-    matrix: Floats | None = None
+ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"})
 
 
 @dataclass(frozen=True)
 class Sheet:
     name: str
-    header: Sequence[str]
-    rows: int
-    blocks: Iterable[Block]
+    frame: pl.DataFrame
+    matrix_columns: Sequence[str] = ()
+    """The headings of further columns of numbers, to the right of the frame's."""
+    matrices: Iterable[Floats] = ()
+    """Those numbers, a block of rows at a time."""
 
-    @classmethod
-    def of(cls, name: str, frame: pl.DataFrame) -> "Sheet":
-        return cls(name, frame.columns, len(frame), map(Block, frame.iter_slices()))
+    @property
+    def header(self) -> list[str]:
+        return [*self.frame.columns, *self.matrix_columns]
 
     @property
     def fits(self) -> bool:
-        width = len(self.header)
-        return width <= MOST_COLUMNS and self.rows < MOST_ROWS and width * self.rows <= MOST_CELLS
+        rows, width = len(self.frame), len(self.header)
+        return width <= MOST_COLUMNS and rows < MOST_ROWS and width * rows <= MOST_CELLS
 
 
 def write_sheets(sheets: Sequence[Sheet], path: AnyPath) -> None:
-    parts = {name: [text.encode()] for name, text in _index(sheets).items()}
-    worksheets = {f"xl/worksheets/sheet{n}.xml": _worksheet(s) for n, s in enumerate(sheets, 1)}
+    """Text stays text, never a formula or a link. Null, NaN and infinity become empty cells."""
+    parts = {f"xl/worksheets/sheet{number}.xml": sheet for number, sheet in enumerate(sheets, 1)}
     with (
+        zipfile.ZipFile(_empty_workbook(sheets)) as empty,
         atomic(path) as scratch,
         zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book,
     ):
-        for name, pieces in chain(parts.items(), worksheets.items()):
+        for name in empty.namelist():
+            xml = empty.read(name)
             with book.open(name, "w") as stream:
-                stream.writelines(chain([PROLOGUE.encode()], pieces))
+                if name in parts and len(parts[name].frame):
+                    before, text_style, after = PLACEHOLDER.split(xml)
+                    stream.writelines(chain([before], _rows(parts[name], int(text_style)), [after]))
+                else:
+                    stream.write(xml)
 
 
-def _index(sheets: Sequence[Sheet]) -> dict[str, str]:
-    files = [f"worksheets/sheet{n}.xml" for n in range(1, len(sheets) + 1)]
-    kinds = dict.fromkeys(files, "worksheet") | {"styles.xml": "styles"}
-    types = "".join(
-        f'<Override PartName="/xl/{file}" ContentType="{CONTENT}.{kind}+xml"/>'
-        for file, kind in (kinds | {"workbook.xml": "sheet.main"}).items()
+def _empty_workbook(sheets: Sequence[Sheet]) -> io.BytesIO:
+    """The workbook without its rows. An empty last cell gives each sheet its full size."""
+    content = io.BytesIO()
+    with Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"created": CREATED})
+        text, heading = book.add_format(TEXT_FORMAT), book.add_format(TEXT_FORMAT | {"bold": True})
+        for sheet in sheets:
+            page, header = book.add_worksheet(sheet.name), sheet.header
+            longest = sheet.frame.select(pl.col(pl.String).str.len_chars().max()).to_dict()
+            for at, name in enumerate(header):
+                page.write_string(0, at, name, heading)
+                size = max(len(name), (longest[name][0] or 0) if name in longest else 0)
+                page.set_column(at, at, min(max(size + MARGIN, NARROWEST), WIDEST))
+            last_cell = len(sheet.frame), len(header) - 1
+            if len(sheet.frame):
+                page.write_blank(*last_cell, None, text)
+            page.autofilter(0, 0, *last_cell)
+            page.freeze_panes(1, 1)
+    return content
+
+
+def _rows(sheet: Sheet, text_style: int) -> Iterator[bytes]:
+    lefts = chain.from_iterable(
+        _frame_cells(part, text_style) for part in sheet.frame.iter_slices()
     )
-    tabs = "".join(
-        f'<sheet name="{_escaped(sheet.name)}" sheetId="{n}" r:id="rId{n}"/>'
-        for n, sheet in enumerate(sheets, 1)
-    )
-    return {
-        "[Content_Types].xml": (
-            f'<Types xmlns="{SCHEMAS}/package/2006/content-types"><Default Extension="rels" '
-            'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
-            f'<Default Extension="xml" ContentType="application/xml"/>{types}</Types>'
-        ),
-        "_rels/.rels": _relationships({"xl/workbook.xml": "officeDocument"}),
-        "xl/workbook.xml": (
-            f'<workbook {MAIN} xmlns:r="{RELATION}"><bookViews><workbookView/></bookViews>'
-            f"<sheets>{tabs}</sheets></workbook>"
-        ),
-        "xl/_rels/workbook.xml.rels": _relationships(kinds),
-        "xl/styles.xml": STYLES,
-    }
+    rights: Iterable[bytes] = repeat(b"", len(sheet.frame))
+    if sheet.matrix_columns:
+        rights = chain.from_iterable(map(_matrix_cells, sheet.matrices))
+    for number, (left, right) in enumerate(zip(lefts, rights, strict=True), 2):
+        yield b'<row r="%d">%b%b</row>' % (number, left, right)
 
 
-def _relationships(kinds: dict[str, str]) -> str:
-    entries = "".join(
-        f'<Relationship Id="rId{n}" Type="{RELATION}/{kind}" Target="{file}"/>'
-        for n, (file, kind) in enumerate(kinds.items(), 1)
-    )
-    return f'<Relationships xmlns="{SCHEMAS}/package/2006/relationships">{entries}</Relationships>'
+def _frame_cells(frame: pl.DataFrame, text_style: int) -> Iterator[bytes]:
+    cells = pl.DataFrame([_cells(column, text_style).fill_null("<c/>") for column in frame])
+    return map(str.encode, cells.select(pl.concat_str(pl.all())).to_series())
 
 
-def _worksheet(sheet: Sheet) -> Iterator[bytes]:
-    blocks = iter(sheet.blocks)
-    first = next(blocks, None)
-    span = f"A1:{_letters(len(sheet.header))}{sheet.rows + 1}"
-    yield (
-        f'<worksheet {MAIN}><dimension ref="{span}"/><sheetViews><sheetView workbookViewId="0">'
-        '<pane xSplit="1" ySplit="1" topLeftCell="B2" activePane="bottomRight" state="frozen"/>'
-        f"</sheetView></sheetViews><cols>{_widths(sheet.header, first)}</cols><sheetData>"
-        f'<row r="1">{"".join(_text(name, HEADING) for name in sheet.header)}</row>'
-    ).encode()
-    done = 1
-    for block in chain([first] if first else [], blocks):
-        yield _rows(block, done + 1)
-        done += len(block.frame)
-    yield f'</sheetData><autoFilter ref="{span}"/></worksheet>'.encode()
+def _matrix_cells(matrix: Floats) -> Iterator[bytes]:
+    for row in number_rows(matrix, ",", ""):
+        cells = b"<c><v>%b</v></c>" % row[1:].replace(b",", b"</v></c><c><v>")
+        yield cells.replace(b"<c><v></v></c>", b"<c/>")
 
 
-def _widths(header: Sequence[str], first: Block | None) -> str:
-    lengths = [len(name) for name in header]
-    for at, column in enumerate(first.frame if first else ()):
-        if column.dtype == pl.String:
-            lengths[at] = max([lengths[at], *column.drop_nulls().str.len_chars()])
-    return "".join(
-        f'<col min="{n}" max="{n}" width="{min(max(size + 4, WIDTHS[0]), WIDTHS[1])}" '
-        'customWidth="1"/>'
-        for n, size in enumerate(lengths, 1)
-    )
-
-
-def _rows(block: Block, first: int) -> bytes:
-    frame, matrix = block
-    cells = pl.DataFrame([_cells(column).fill_null("<c/>") for column in frame])
-    lefts = cells.select(pl.concat_str(pl.all())).to_series()
-    rights = [b""] * len(frame) if matrix is None else number_rows(matrix, ",", "")
-    return b"".join(
-        b'<row r="%d">%b%b</row>' % (number, left.encode(), _number_cells(right))
-        for number, (left, right) in enumerate(zip(lefts, rights, strict=True), first)
-    )
-
-
-def _number_cells(row: bytes) -> bytes:
-    cells = b"<c><v>%b</v></c>" % row[1:].replace(b",", b"</v></c><c><v>") if row else b""
-    return cells.replace(b"<c><v></v></c>", b"<c/>")
-
-
-def _cells(column: pl.Series) -> pl.Series:
+def _cells(column: pl.Series, text_style: int) -> pl.Series:
     if column.dtype == pl.Boolean:
         cells = '<c t="b"><v>' + column.cast(pl.Int8).cast(pl.String) + "</v></c>"
     elif column.dtype.is_numeric():
         cells = "<c><v>" + column.set(~column.is_finite(), None).cast(pl.String) + "</v></c>"
     else:
-        texts = column.cast(pl.String)
-        cells = pl.Series([None if t is None else _text(t, TEXT) for t in texts], dtype=pl.String)
+        texts = [None if text is None else _escaped(text) for text in column.cast(pl.String)]
+        opening = f'<c s="{text_style}" t="inlineStr"><is><t xml:space="preserve">'
+        cells = opening + pl.Series(texts, dtype=pl.String) + "</t></is></c>"
     return cells.alias(column.name)
 
 
-def _text(text: str, style: int) -> str:
-    content = _escaped(text[:MOST_CHARACTERS])
-    return f'<c s="{style}" t="inlineStr"><is><t xml:space="preserve">{content}</t></is></c>'
-
-
 def _escaped(text: str) -> str:
-    return NOT_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text).translate(ENTITIES)
-
-
-def _letters(number: int) -> str:
-    """A column's name: A for 1, AA for 27."""
-    rest, last = divmod(number - 1, 26)
-    return (_letters(rest) if rest else "") + chr(ord("A") + last)
+    text = NOT_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text[:MOST_CHARACTERS])
+    return text.translate(ENTITIES)
