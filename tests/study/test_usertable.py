@@ -65,6 +65,7 @@ def test_encodings_and_dialects_read_alike(read, separator, ending, encoding):
         ("Плазма крови 5 µL", "cp1251"),
         ("血浆样品", "gb2312"),
         ("サンプル", "cp932"),
+        ("контрольная группа плазма крови", "cp866"),
     ],
 )
 def test_a_code_page_is_guessed_aloud(read, caplog, name, page):

@@ -1,4 +1,9 @@
-"""Text from bytes in whatever encoding an editor or a spreadsheet chose."""
+"""Text from bytes in whatever encoding an editor or a spreadsheet chose.
+
+A table often has only a word or two beyond ASCII, such as "µM" or "contrôle". That is too little
+for charset-normalizer's statistics, so the usual code pages are tried first, by their usual
+characters. Where the best of them cannot decode the text, charset-normalizer chooses among others.
+"""
 
 import codecs
 import logging
@@ -16,8 +21,13 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# How much of a file is searched for the zero bytes of UTF-16 and UTF-32. A guess.
 SAMPLE_BYTES = 4096
+# How many lines beyond ASCII are used to choose a code page. A limit for time.
+SAMPLE_LINES = 200
 ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
+# Four bytes beyond ASCII in a row are a word in a script other than Latin. A guess.
+NOT_LATIN = re.compile("[\udc80-\udcff]{4}")
 WINDOWS_WESTERN = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
@@ -37,6 +47,8 @@ CODE_PAGES = {
     "cp932": "[ぁ-ヿ一-鿿μ℃、。（）]",
     "big5": "[一-鿿μ℃、。，：（）]",
 }
+# Greek, Hebrew, Arabic, Thai, and further pages of Cyrillic, Japanese and Chinese.
+OTHER_PAGES = ["cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "cp866", "euc_jp", "gb18030"]
 
 
 def read_bytes(path: AnyPath) -> bytes:
@@ -80,6 +92,7 @@ def _wide_encoding(data: bytes) -> str | None:
             return name
     start = data[:SAMPLE_BYTES].rstrip(b"\0")
     even, odd = start[::2].count(0), start[1::2].count(0)
+    # ASCII as UTF-16 has a zero in every second byte; as UTF-32, in three bytes of four.
     if max(even, odd) <= len(start) / 4:
         return None
     if min(even, odd) > len(start) / 8:
@@ -91,8 +104,8 @@ def _from_code_page(escaped: str, source: AnyPath) -> str:
     """Decode text that is not UTF-8, whose offending bytes are held as surrogates."""
     lines = escaped.split("\n")
     odd = [number for number, line in enumerate(lines) if ESCAPED_BYTE.search(line)]
-    sample = "\n".join(lines[number] for number in odd[:200])
-    page = max(CODE_PAGES, key=lambda page: _fit(sample, page))
+    sample = "\n".join(lines[number] for number in odd[:SAMPLE_LINES])
+    page = _code_page(sample)
     text = _as_page(escaped, page)
     log.warning(
         "%s is not UTF-8 and was read as %s, so that line %d is %r. "
@@ -100,6 +113,17 @@ def _from_code_page(escaped: str, source: AnyPath) -> str:
         *(source, page, odd[0] + 1, text.split("\n")[odd[0]].strip()[:200]),
     )
     return text
+
+
+def _code_page(escaped: str) -> str:
+    page = max(CODE_PAGES, key=lambda page: _fit(escaped, page))
+    # One byte that cannot be decoded is more likely damage than a sign of the wrong page.
+    if _as_page(escaped, page).count("\ufffd") <= 1 or not NOT_LATIN.search(escaped):
+        return page
+    from charset_normalizer import from_bytes
+
+    found = from_bytes(escaped.encode("utf-8", "surrogateescape"), cp_isolation=OTHER_PAGES).best()
+    return found.encoding if found else page
 
 
 def _as_page(escaped: str, page: str) -> str:
