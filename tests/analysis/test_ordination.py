@@ -2,16 +2,13 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.optimize import isotonic_regression
 from scipy.spatial.distance import pdist, squareform
 from scipy.stats import spearmanr, zscore
 from sklearn.decomposition import PCA
 
 from analysis.studies import analysed, plain
 from isopair.analysis import multivariate
-from isopair.analysis.ordination import monotone, nmds
+from isopair.analysis.ordination import nmds
 
 
 def shifted(count, features, effect, seed=0):
@@ -66,11 +63,6 @@ def test_permanova_does_not_credit_one_term_with_another():
     both = analysed(study, formula="site + group").permanova.filter("chosen")
     assert alone["r2"][0] > 2 * both["r2"][0]
     assert both["p"][0] > alone["p"][0] and both["p"][1] == 0.01
-
-
-@given(st.lists(st.floats(0, 100), min_size=1, max_size=60))
-def test_monotone_regression_agrees_with_scipy(values):
-    np.testing.assert_allclose(monotone(np.array(values)), isotonic_regression(values).x, atol=1e-9)
 
 
 def test_nmds_recovers_a_plane_from_bent_distances():

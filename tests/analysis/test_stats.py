@@ -84,6 +84,12 @@ def test_q_values_agree_with_scipy():
     np.testing.assert_allclose(np.delete(q, 5), oracle.false_discovery_control(p))
 
 
+def test_q_values_of_known_cases():
+    np.testing.assert_allclose(benjamini_hochberg(np.array([0.04, 0.01, 0.03])), [0.04, 0.03, 0.04])
+    assert np.isnan(benjamini_hochberg(np.array([np.nan]))).all()
+    assert benjamini_hochberg(np.array([np.nan, 0.2]))[1] == 0.2
+
+
 def test_false_discoveries_stay_nominal_and_most_changes_are_found():
     false, found = [], []
     for seed in range(10):

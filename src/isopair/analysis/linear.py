@@ -25,10 +25,11 @@ RESULTS = ("effect", "p", "r2", "contrast", "r2_model", "n")
 
 def benjamini_hochberg(p: Floats) -> Floats:
     """q values. NaN is no test, and stays."""
-    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
-    q = np.full(len(p), np.nan)
-    scaled = p[order] * len(order) / np.arange(1, len(order) + 1)
-    q[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    # Imported here, because it is slow to load and a study without groups tests nothing.
+    from scipy.stats import false_discovery_control
+
+    q, tested = np.full(len(p), np.nan), ~np.isnan(p)
+    q[tested] = false_discovery_control(np.clip(p[tested], 0, 1))
     return q
 
 

@@ -6,6 +6,7 @@ PERMANOVA follows Anderson, "A new method for non-parametric multivariate analys
 import math
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from isopair.analysis.linear import Added, Decomposition
 from isopair.arrays import Floats, Ints
@@ -49,17 +50,6 @@ def pca(products: Floats, fitted: Ints) -> tuple[Floats, Floats]:
     return scores * np.where((scores**3).sum(axis=0) < 0, -1, 1), top / variances.sum()
 
 
-def monotone(values: Floats) -> Floats:
-    """The closest rising sequence, by pooling every falling stretch at once until none is left."""
-    sums, sizes = values, np.ones(len(values), np.int64)
-    while True:
-        means = sums / sizes
-        starts = np.flatnonzero(np.concatenate([[True], means[1:] >= means[:-1]]))
-        if len(starts) == len(sums):
-            return np.repeat(means, sizes)
-        sums, sizes = np.add.reduceat(sums, starts), np.add.reduceat(sizes, starts)
-
-
 def nmds(products: Floats) -> tuple[Floats, float]:
     """Places in a plane, and Kruskal's stress. Majorisation, starting from the PCA."""
     count = len(products)
@@ -71,7 +61,7 @@ def nmds(products: Floats) -> tuple[Floats, float]:
     for turn in range(NMDS_ROUNDS + 1):
         steps = places[a] - places[b]
         distances = np.abs(steps)
-        wanted = monotone(distances)
+        wanted = isotonic_regression(distances).x
         misfit = distances - wanted
         previous, stress = stress, math.sqrt(misfit @ misfit / (distances @ distances))
         if previous - stress < NMDS_TOLERANCE or turn == NMDS_ROUNDS:
