@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from isopair.analysis.factors import Factor, groupings, overlap, read_factor
 from isopair.arrays import Flags, Floats, Ints
-from isopair.sheet.injection import Injection
+from isopair.sheet.injection import Injection, known_order
 from isopair.signal.robust import row_median
 
 # With fewer, leaving one out leaves too little to judge by.
@@ -42,14 +42,9 @@ class Sequenced:
         sound = np.isin(np.arange(len(injections)), runs.filter(status="ok")["run"].to_numpy())
         kind = np.where(sound, [one.type for one in injections], "")
         _, batch = np.unique([one.batch or "" for one in injections], return_inverse=True)
-        needed = np.isin(kind, ("sample", "qc"))
-        order = np.array([one.order for one in injections], float)
-        clock = pl.Series(acquired, dtype=pl.String).rank("dense").cast(pl.Float64).to_numpy()
-        # A converter can stamp many files with one time.
-        if 2 * len(set(acquired)) < len(acquired):
-            clock = np.full(len(kind), np.nan)
-        known = (time for time in (order, clock) if not np.isnan(time[needed]).any())
-        return cls(injections, kind, batch, next(known, np.full(len(kind), np.nan)))
+        needed = np.flatnonzero(np.isin(kind, ("sample", "qc"))).tolist()
+        time = np.array(known_order(injections, acquired, needed), float)
+        return cls(injections, kind, batch, time)
 
     def only(self, runs: Flags) -> "Sequenced":
         return replace(self, kind=np.where(runs, self.kind, ""))

@@ -13,7 +13,7 @@ SIMULATED = "simulated"
 
 
 def main(arguments: Namespace) -> int:
-    chosen = init.chosen_settings(arguments)
+    chosen = init.given_settings(arguments)
     assay = chosen.get("assay", "lcms")
     study = arguments.study or Path("isopair-demo" + f"-{assay}" * (assay != "lcms"))
     folder = study.absolute() / SIMULATED

@@ -164,7 +164,7 @@ def _with_batches(injections: list[Injection], times: list[datetime | None], raw
 
 
 def _with_order(injections: list[Injection], times: Sequence[datetime | None]) -> Draft:
-    orders = guess.run_order(times)
+    orders = guess.orders_from_times(times)
     ordered = [replace(one, order=order) for one, order in zip(injections, orders, strict=True)]
     if not any(orders):
         return ordered, ["The files do not tell their run order; fill in `order` to correct drift."]

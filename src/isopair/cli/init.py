@@ -20,6 +20,7 @@ from isopair.settings.load import CONFIG, parse_assignments, resolve
 from isopair.sheet import read_sheet, write_sheet
 from isopair.sheet.injection import Injection
 from isopair.storage.files import write_text
+from isopair.usertables.table import unused
 
 # What --raw and --samples last gave, to tell a new file from one whose row the user deleted.
 ORIGIN = Path("config/origin.json")
@@ -29,14 +30,14 @@ def main(arguments: Namespace) -> int:
     if (arguments.study / CONFIG).exists():
         fix = "Name a new folder, or add files with `isopair run STUDY --raw DIR`."
         raise InputError(arguments.study, "it is a study already", fix)
-    sheet = create(arguments.study, arguments.raw, arguments.samples, chosen_settings(arguments))
+    sheet = create(arguments.study, arguments.raw, arguments.samples, given_settings(arguments))
     print(
         f"Check {sheet} and add a `group` column, then: isopair run {quote(str(arguments.study))}"
     )
     return 0
 
 
-def chosen_settings(arguments: Namespace) -> dict[str, Any]:
+def given_settings(arguments: Namespace) -> dict[str, Any]:
     return parse_assignments(arguments.set) | (
         {"assay": arguments.assay} if arguments.assay else {}
     )
@@ -59,9 +60,9 @@ def create(study: Path, raw: Path, sheet: Path | None, config: Mapping[str, Any]
     return study / settings.samples
 
 
-def update(study: Path, own_sheet: Path, raw: Path | None, sheet: Path | None) -> None:
+def update(study: Path, study_sheet: Path, raw: Path | None, sheet: Path | None) -> None:
     """Bring a study's sheet up to date with --raw and --samples, keeping the user's edits."""
-    current = read_sheet(own_sheet) if own_sheet.is_file() else []
+    current = read_sheet(study_sheet) if study_sheet.is_file() else []
     origin = _origin(study)
     if raw is None:
         if "raw" not in origin:
@@ -73,7 +74,7 @@ def update(study: Path, own_sheet: Path, raw: Path | None, sheet: Path | None) -
     else:
         injections, sentences = _merge(study, current, drafted, set(origin.get("seen", [])))
     if injections != current:
-        _replace_sheet(own_sheet, injections)
+        _replace_sheet(study_sheet, injections)
         print("".join(f"{sentence}\n" for sentence in sentences), end="", flush=True)
     _remember(study, drafted, sheet)
 
@@ -81,6 +82,7 @@ def update(study: Path, own_sheet: Path, raw: Path | None, sheet: Path | None) -
 def _merge(
     study: Path, current: list[Injection], drafted: list[Injection], seen: set[str]
 ) -> tuple[list[Injection], list[str]]:
+    """The current rows, with the paths of moved files mended, and a row for each new file."""
     names = Counter(Path(one.file).name for one in drafted)
     found = {name: one.file for one in drafted if names[name := Path(one.file).name] == 1}
     kept = [
@@ -116,9 +118,7 @@ def _appended(kept: list[Injection], new: list[Injection]) -> list[Injection]:
     return [
         replace(
             one,
-            sample=next(
-                name for k in count(1) if (name := one.sample + f"_{k}" * (k > 1)) not in taken
-            ),
+            sample=unused(one.sample, taken, "_"),
             order=None if one.order is None else one.order + offset,
         )
         for one in new

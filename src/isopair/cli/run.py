@@ -17,7 +17,7 @@ MOST_WARNINGS = 8
 
 
 def main(arguments: Namespace) -> int:
-    study, chosen = arguments.study, init.chosen_settings(arguments)
+    study, chosen = arguments.study, init.given_settings(arguments)
     if not (study / CONFIG).is_file():
         if arguments.raw is None:
             raise InputError(study, "this is not a study", "Add --raw DIR to set one up.")

@@ -11,6 +11,7 @@ from isopair.signal.robust import row_median
 
 
 def _design(columns: Mapping[str, Any], inputs: Sequence[str]) -> tuple[Floats, list[float]]:
+    """The inputs as a matrix, with each gap filled by its column's median, and those medians."""
     x = np.stack([np.asarray(columns[name], float) for name in inputs], axis=1)
     x[~np.isfinite(x)] = np.nan
     fill = np.nan_to_num(row_median(x.T))

@@ -12,7 +12,10 @@ from isopair.arrays import Floats
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath, write_text
 
-FORMAT, VERSION = "isopair.model", 1
+# The name and version of the stored format.
+FORMAT = "isopair.model"
+VERSION = 1
+# The `input` of a node that does not split.
 LEAF = -1
 
 
@@ -34,9 +37,9 @@ class Model:
         x = np.stack([np.asarray(columns[name], float) for name in self.inputs], axis=1)
         x = np.where(np.isfinite(x), x, self.fill)
         if self.trees:
-            return sum((_descend(tree, x) for tree in self.trees), np.zeros(len(x))) / len(
-                self.trees
-            )
+            total = sum((_descend(tree, x) for tree in self.trees), np.zeros(len(x)))
+            return total / len(self.trees)
+        # The logistic function, in a form that cannot overflow.
         return 0.5 + 0.5 * np.tanh((self.intercept + (x * self.weights).sum(axis=1)) / 2)
 
     def save(self, path: AnyPath) -> None:
@@ -63,6 +66,7 @@ class Model:
 
 
 def _descend(tree: Mapping[str, list[Any]], x: Floats) -> Floats:
+    """The value of the leaf that each row of `x` reaches."""
     split, value, left, right = (np.asarray(tree[k]) for k in ("input", "value", "left", "right"))
     node, rows = np.zeros(len(x), np.int64), np.arange(len(x))
     for _ in split:

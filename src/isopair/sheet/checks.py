@@ -14,6 +14,7 @@ log = logging.getLogger(__name__)
 
 FORMULA_ERROR = re.compile(r"#(?:NAME\?|REF!|VALUE!|DIV/0!|SPILL!|NUM!)")
 SCIENTIFIC = re.compile(r"\d[.,]\d+E\+\d\d")
+# Excel's scientific format shows three digits, so it rounds a number by this share at most.
 SHOWN_PRECISION = 0.005
 AS_TEXT = "Import the sheet with that column as Text, and type the name again."
 
@@ -21,7 +22,8 @@ AS_TEXT = "Import the sheet with that column as Text, and type the name again."
 def with_names_restored(table: UserTable, injections: list[Injection]) -> list[Injection]:
     """Excel saves 001 as 1 and 1e5 as 1.00E+05. The files still tell what the names were.
 
-    A sample 1 with the file 001 may be meant, so names change only if Excel's hand is certain.
+    The user may really have called the file 001 sample 1. So names are restored only if one is in
+    scientific notation, or if different files now share a name.
     """
     originals = [_original(one) for one in injections]
     for row, one, original in zip(table.rows, injections, originals, strict=True):
@@ -67,7 +69,7 @@ def check_rows(table: UserTable, injections: Sequence[Injection]) -> None:
 
 
 def doubts(table: UserTable, injections: Sequence[Injection]) -> list[str]:
-    """Sentences on what is allowed, yet is more often a slip."""
+    """Sentences on what is allowed, but is usually a mistake."""
     sentences = []
     by_file: dict[str, Row] = {}
     for row, one in zip(table.rows, injections, strict=True):

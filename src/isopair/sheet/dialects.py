@@ -14,8 +14,8 @@ from isopair.usertables import Row, UserTable, key, read_table
 
 log = logging.getLogger(__name__)
 
-# Xcalibur's, MassHunter's and MassLynx's columns that steer the instrument, as keys.
-STEERING = re.compile(
+# Xcalibur's, MassHunter's and MassLynx's columns that only control the instrument, as keys.
+INSTRUMENT_COLUMNS = re.compile(
     r"path|(?:instrument|process|inst|proc|acq|da)?meth(?:od)?|calibrationfile|barcode"
     r"|(?:rack|plate)(?:code|position)|(?:sample)?position|samplelocation|inj(?:ection)?vol.*"
     r"|(?:ms|inlet|mstune)file"
@@ -64,7 +64,7 @@ def _with_column(table: UserTable, column: str, cells: Iterable[str]) -> UserTab
 
 
 def _from_sequence(table: UserTable, others: dict[str, str]) -> UserTable:
-    """Row order is run order. What names a vial or steers the instrument is no factor."""
+    """Row order is run order. What names a vial or controls the instrument is no factor."""
     if "order" not in table:
         table = _with_column(table, "order", (str(n + 1) for n in range(len(table.rows))))
     if folder := others.get("path"):
@@ -79,7 +79,8 @@ def _from_sequence(table: UserTable, others: dict[str, str]) -> UserTable:
     factors = [
         heading
         for heading in table.others
-        if not STEERING.fullmatch(key(heading)) and any(row[heading] for row in table.rows)
+        if not INSTRUMENT_COLUMNS.fullmatch(key(heading))
+        and any(row[heading] for row in table.rows)
     ]
     return _unmerged(replace(table, others=factors))
 
@@ -96,8 +97,9 @@ def _unless_vial(identifier: str, row: Row, others: dict[str, str]) -> str:
 
 
 def _unmerged(table: UserTable) -> UserTable:
-    """A name given to every QC is no request to merge them, so such rows go by their files.
+    """Name rows by their files where they repeat a name, as every QC of a sequence may.
 
+    In our in_assay sheet such rows would merge into one sample, which other programs do not mean.
     One positive and one negative injection of the same name do stay one sample.
     """
     polarity = next((heading for heading in table.others if key(heading) in POLARITY), "")
@@ -146,9 +148,11 @@ def _with_study_file(assay: UserTable) -> UserTable:
         if absent := sorted(names - rows.keys()):
             log.warning("%s has no row for %s.", path, ", ".join(absent))
         for heading in filter(ANNOTATION.fullmatch, study.others):
-            own = [row[heading] for row in assay.rows]
+            in_assay = [row[heading] for row in assay.rows]
             joined = [rows.get(row["sample"], Row(0, {}))[heading] for row in assay.rows]
-            assay = _with_column(assay, heading, (a or b for a, b in zip(own, joined, strict=True)))
+            assay = _with_column(
+                assay, heading, (a or b for a, b in zip(in_assay, joined, strict=True))
+            )
         return assay
     log.warning("%s: no study table (s_*.txt) beside it, so groups may be missing.", assay.source)
     return assay
@@ -164,7 +168,7 @@ def _from_annotated(table: UserTable) -> UserTable:
     for match in annotations:
         kind, name = key(match[1]), match[2].strip()
         cells = [_term(row[match[0]]) for row in table.rows]
-        column = _own_column(name)
+        column = _sheet_column(name)
         if column and column not in plain and any(cells):
             plain = _with_column(plain, column, cells)
             plain = replace(plain, headings=plain.headings | {column: match[0]})
@@ -177,7 +181,7 @@ def _from_annotated(table: UserTable) -> UserTable:
     return _unmerged(plain)
 
 
-def _own_column(name: str) -> str | None:
+def _sheet_column(name: str) -> str | None:
     # Here a bare "type" or "order" describes the organism.
     if key(name) in ("type", "order"):
         return None

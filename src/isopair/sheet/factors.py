@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from isopair.usertables import UserTable, is_missing
 from isopair.usertables.numerals import AmbiguousNumber, Notation
 
-# 007 names a subject; it does not measure one.
+# A number with leading zeros, such as 007, is an identifier and not a quantity.
 CODE = re.compile(r"0\d+")
 LOOKS_LIKE_SPACE = str.maketrans("\xa0\u2007\u2009\u202f", "    ")
 
@@ -29,7 +29,7 @@ def factor_numbers(values: Iterable[str | None]) -> list[float | None] | None:
 
 
 def factor_values(table: UserTable, column: str) -> list[str | None]:
-    """A column's text. Numbers get a decimal point, while the table can still tell their locale."""
+    """A column's text. Decimal commas become points here, where other columns can confirm them."""
     cells = [row[column] for row in table.rows]
     if any("," in cell for cell in cells) and all(map(_is_numeral, set(cells))):
         cells = [table.numeral(row, column) or row[column] for row in table.rows]

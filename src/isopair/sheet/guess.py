@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import median
 
 from isopair.sheet.filenames import extensions, stem
+from isopair.sheet.injection import time_ranks
 from isopair.sheet.vocabulary import guess_type, marked_type
 from isopair.usertables.table import unused
 
@@ -16,13 +17,16 @@ BATCH_FOLDER = re.compile(
     r"(?:^|[\W_])(?:batch|plate|sequence|seq)(?![a-z]{2})|^b[\W_]?\d+$|^(?:19|20)\d\d(?:\W?\d\d){2}$",
     re.I,
 )
+# A pause starts a new batch if it lasts this long, and this many times the usual interval between
+# injections. Guesses.
 SHORTEST_PAUSE = timedelta(hours=12)
 PAUSE_IN_INTERVALS = 10
+# Pauses are ignored if they would leave a batch with fewer injections. A guess.
 SMALLEST_BATCH = 3
 
 
 def sample_names(files: Sequence[Path], taken: Iterable[str] = ()) -> list[str]:
-    """Each file's name less its extensions. Namesakes gain folders, then extensions, to differ."""
+    """Each file's name less its extensions. Equal names differ by folder, then extension."""
     names = [stem(file).strip() or file.name.strip() for file in files]
     groups: dict[str, list[int]] = {}
     for at, name in enumerate(names):
@@ -57,12 +61,9 @@ def file_type(file: Path, raw: Path) -> str:
     return kind
 
 
-def run_order(times: Sequence[datetime | None]) -> list[int | None]:
-    """Ranks from 1. There are none if most times are unknown, or are a converter's one stamp."""
-    known = sorted((time, at) for at, time in enumerate(times) if time)
-    distinct = len({time for time, _ in known})
-    if 2 * distinct < len(times) or (distinct == 1 and len(times) > 1):
-        return [None] * len(times)
+def orders_from_times(times: Sequence[datetime | None]) -> list[int | None]:
+    """The sheet's `order`, from 1. Files with one time follow each other as they are listed."""
+    known = sorted((rank, at) for at, rank in enumerate(time_ranks(times)) if rank)
     ranks = {at: rank for rank, (_, at) in enumerate(known, 1)}
     return [ranks.get(at) for at in range(len(times))]
 

@@ -1,7 +1,8 @@
-"""One row of the sample sheet."""
+"""One row of the sample sheet, and the order in which the rows were injected."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 
 TYPES = ("sample", "qc", "blank", "standard")
 
@@ -22,8 +23,37 @@ def runs_of_type(injections: Sequence[Injection], kind: str) -> list[int]:
     return [run for run, injection in enumerate(injections) if injection.type == kind]
 
 
+def time_ranks(times: Sequence[datetime | None] | Sequence[str | None]) -> list[int | None]:
+    """Acquisition times as ranks from 1. Equal times share a rank, and an unknown one has none.
+
+    A converter can stamp many files with one time. So nothing is ranked unless there is a distinct
+    time for at least every second file.
+    """
+    ranks = {time: rank for rank, time in enumerate(sorted({t for t in times if t}), 1)}
+    if 2 * len(ranks) < len(times) or len(ranks) == 1 < len(times):
+        return [None] * len(times)
+    return [ranks[time] if time else None for time in times]
+
+
+def known_order(
+    injections: Sequence[Injection], acquired: Sequence[str | None], needed: Sequence[int]
+) -> list[int | None]:
+    """For each run, a number that rises within its batch: the sheet's order, else `time_ranks`.
+
+    A source counts only if it covers all `needed` runs, and otherwise every number is None. Use
+    this to fit a drift, where a wrong order does harm.
+    """
+    for numbers in ([injection.order for injection in injections], time_ranks(acquired)):
+        if all(numbers[run] is not None for run in needed):
+            return numbers
+    return [None] * len(injections)
+
+
 def run_order(injections: Sequence[Injection], acquired: Sequence[str | None]) -> list[int]:
-    """The runs, first injected first: by the sheet, else by the files' times, else by name."""
+    """The runs, first injected first: by the sheet, else by the files' times, else by name.
+
+    Unlike `known_order` it always answers. Use it to plot runs, or to find a run's neighbours.
+    """
     runs = range(len(injections))
     orders = [injection.order for injection in injections]
     if None in orders:

@@ -19,6 +19,7 @@ from isopair.usertables import UserTable, is_missing, key, read_table, write_tab
 
 log = logging.getLogger(__name__)
 
+# A word this similar to a type, by difflib's ratio, is taken for a misspelling of it. A guess.
 TYPO_LIKENESS = 0.75
 
 

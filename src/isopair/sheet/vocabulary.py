@@ -27,7 +27,8 @@ WORDS = {
 }
 TYPE_OF_WORD = {word: kind for kind, words in WORDS.items() for word in words}
 
-# Fewer words count within a name, where "cal" or "pool" may mean anything. The first type wins.
+# Within a sample's name fewer words count, since "cal" or "test" may mean anything. The first type
+# that matches is taken.
 NAME_WORDS = {
     "blank": re.compile(r"\w*blanks?|blanco?|blk|blnk"),
     "qc": re.compile(r"(?:p|s|pool|pooled)?qcs?(?:pool|pos|neg)?|pool|pooled"),

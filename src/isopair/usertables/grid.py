@@ -19,6 +19,7 @@ WORKBOOK_MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # How programs keep a spreadsheet from reading 001 as a number.
 TEXT_FORMULA = re.compile(r'="([^"]*)"')
 PADDING = " \t\r\n\xa0\u2007\u200b\u200e\u200f\u202a\u202c\u202f\u3000"
+# The significant digits that Excel keeps of a number.
 EXCEL_DIGITS = 15
 
 
@@ -55,7 +56,8 @@ def _split(lines: list[str], separator: str, source: AnyPath) -> Iterator[Line]:
     try:
         for cells in reader:
             if reader.line_num > start + 1:
-                # A stray quote would swallow the rows below it, so hold such a row to the rules.
+                # A stray quote would swallow the rows below it, so a row that spans lines is
+                # parsed again strictly.
                 spanned = lines[start : reader.line_num]
                 next(csv.reader(spanned, reader.dialect, strict=True))
             cells = [_clean(cell) for cell in cells]
@@ -74,7 +76,7 @@ def _clean(cell: str) -> str:
 
 
 def _is_comment(line: str, cells: list[str]) -> bool:
-    """A name such as #12 may start a row of data."""
+    """A # starts a comment, unless it is part of a name such as #12 in a row of data."""
     return line.startswith("# ") or (line.startswith("#") and not any(cells[1:]))
 
 

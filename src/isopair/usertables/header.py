@@ -19,6 +19,7 @@ Columns = Mapping[str, Sequence[str]]
 Required = Collection[str | tuple[str, ...]]
 """Columns that must be there. Of a tuple, any one will do."""
 
+# The header must be among this many first rows. A guess.
 ROWS_SEARCHED = 60
 UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 PUNCTUATION = re.compile(r"[\W_]+")
@@ -38,7 +39,10 @@ class Header:
 
     @property
     def merit(self) -> tuple[bool, bool, int, int]:
-        # Any sentence splits at spaces, so that reading is the last resort, and its width no merit.
+        """A sort key: has the required columns, is not split at spaces, known columns, width.
+
+        Any sentence splits at spaces into many cells, so the width of such a row does not count.
+        """
         spaced = self.grid.separator == " "
         width = 0 if spaced else sum(map(bool, self.line.cells))
         return not self.lacking, not spaced, len(self.positions), width
@@ -49,7 +53,7 @@ def find_header(path: AnyPath, columns: Columns, required: Required) -> Header:
     needs = [(need,) if isinstance(need, str) else need for need in required]
     headers = []
     for grid in grids(path):
-        # Quotes look unbalanced under a wrong separator. Under the right one, reading fails later.
+        # A wrong separator can make quotes look unbalanced. If they truly are, `read_table` fails.
         with suppress(InputError):
             for line in islice(grid.lines(), ROWS_SEARCHED):
                 positions = _positions(line.cells, keys)

@@ -64,6 +64,7 @@ class Notation:
         return text
 
     def _settle(self, mark: str, decimal_comma: bool) -> tuple[str | None, str | None]:
+        """The grouping and decimal marks of a number such as 1,234, by the other numbers."""
         if mark in self.grouping and mark not in self.decimal:
             return mark, None
         if mark in self.decimal or (not self.decimal and (mark == "." or decimal_comma)):

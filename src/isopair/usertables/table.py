@@ -174,7 +174,7 @@ def _column_names(path: AnyPath, header: Header, lines: list[Line]) -> dict[int,
 
 
 def _differ_in_unit(heading: str, other: str) -> bool:
-    """Keys drop signs, yet 'RT', 'RT %' and 'RT_' are three columns."""
+    """Whether headings with one `key` still name different columns, as RT, RT % and RT_ do."""
     signs = any(heading.count(sign) != other.count(sign) for sign in "%#")
     return signs or heading.endswith("_") != other.endswith("_")
 
