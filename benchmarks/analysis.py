@@ -12,6 +12,7 @@ import polars as pl
 
 from benchmarks.measure import machine, measure
 from benchmarks.output import Row, markdown, publish
+from isopair.assays.lcms.spec import LCMS
 from isopair.settings.analysis import Correct, Stats
 from isopair.sheet.injection import Injection
 from isopair.storage.blocks import Measurements, blocks
@@ -66,7 +67,7 @@ def correct(folder: Path, size: int, width: int) -> None:
 
     sequence = Sequenced.of(_injections(width), _runs(width), [None] * width)
     measurements = Measurements([folder / "measurements"], size, width)
-    correction = Correction(measurements, _features(size), sequence, Correct(), "lcms")
+    correction = Correction(measurements, _features(size), sequence, Correct(), LCMS)
     CORRECTED.write_blocks(correction.blocks(), folder / "corrected")
 
 

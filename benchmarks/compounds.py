@@ -36,7 +36,7 @@ def _group(folder: Path) -> Grouping:
     sheet = folder / "samples.tsv"
     injections, _ = draft_sheet(folder / "raw", sheet if sheet.exists() else None)
     with TemporaryDirectory() as study:
-        return group_lcms(run_lcms(injections, study), study)
+        return group_lcms(run_lcms(injections, study))
 
 
 def _simulated(study: str, seeds: list[int]) -> Row:

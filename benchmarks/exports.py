@@ -11,7 +11,8 @@ import polars as pl
 
 from benchmarks.measure import machine, measure
 from benchmarks.output import markdown, publish
-from isopair.export.formats.results import Results
+from isopair.assays.lcms.spec import LCMS
+from isopair.export.formats.content import Export
 from isopair.export.formats.write import FORMATS, write_exports
 from isopair.settings.common import Exports
 from isopair.storage.blocks import blocks
@@ -50,12 +51,12 @@ def simulate(folder: Path, size: int, width: int) -> None:
 
 
 def write(tool: str, folder: Path) -> None:
-    results = Results(
+    results = Export(
         FEATURES.read(folder / "features"),
         AREAS.scan(folder / "areas"),
         SAMPLES.read(folder / "samples"),
         SPECTRA.read(folder / "spectra"),
-        "lcms",
+        LCMS,
         Exports(),
         folder,
     )

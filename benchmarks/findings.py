@@ -17,13 +17,15 @@ from benchmarks.real import DATA
 from isopair import open_study
 from isopair.analysis.correct import Correction
 from isopair.analysis.sequence import Sequenced
+from isopair.assays.lcms.spec import LCMS
 from isopair.settings.analysis import Correct
 from isopair.sheet.injection import Injection
 from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.lcms.truth import read_truth
 from isopair.simulate.score import compare_areas, match
 from isopair.storage.blocks import Measurements
-from isopair.storage.findings import CORRECTION_SUMMARY, CORRECTION_SUMMARY_PATH
+from isopair.storage.findings import CORRECTION_SUMMARY
+from isopair.storage.folder import StudyFolder
 
 STUDIES = ("orbitrap", "hilic", "tof")
 NOMINAL = 0.05
@@ -39,7 +41,7 @@ def judge(folder: Path, truth: Path) -> dict[str, float]:
         real=pl.col("effect_log2").fill_null(0) != 0, called=pl.col("q").fill_null(1) < NOMINAL
     )
     changed = tests.filter("real")
-    summary = CORRECTION_SUMMARY.read(folder / CORRECTION_SUMMARY_PATH).row(0, named=True)
+    summary = StudyFolder(folder).read(CORRECTION_SUMMARY).row(0, named=True)
     errors = [_error(matches, study.areas, name, truth) for name in ("area", "area_corrected")]
     return {
         "Contaminants flagged": fmean(flags.filter("dirt")["in_blank"]),
@@ -65,7 +67,7 @@ def hidden_pairs(folder: Path) -> Iterator[Row]:
     """Hide one QC of each of two batches from the correction, and compare them with each other."""
     study = open_study(folder)
     features, samples = study.features, study.samples
-    paths = sorted(folder.glob("work/quantify/*.parquet"))
+    paths = StudyFolder(folder).paths(LCMS.measurements)
     measurements = Measurements(paths, len(features), len(samples))
     raw, detected = measurements.matrices(range(len(features)), "area", "detected")
     qcs = samples.filter(type="qc").sort("order")
@@ -82,7 +84,7 @@ def hidden_pairs(folder: Path) -> Iterator[Row]:
         for run in pair:
             injections[run] = replace(injections[run], type="standard")
         sequence = Sequenced.of(injections, samples, samples["acquired"].to_list())
-        correction = Correction(measurements, features, sequence, Correct(), "lcms")
+        correction = Correction(measurements, features, sequence, Correct(), LCMS)
         corrected = pl.concat(correction.blocks()).to_numpy().reshape(raw.shape)
         yield {
             "QCs": " and ".join(sheet[run][0] for run in pair),
@@ -117,7 +119,7 @@ def main() -> None:
     blocks = [markdown(rows), f"Means over seeds {', '.join(map(str, args.seeds))}."]
     if (urine := Dataset("urine-orbitrap", args.data.resolve() / "urine-orbitrap")).files:
         folder = _run(urine, args.cores)
-        summary = CORRECTION_SUMMARY.read(folder / CORRECTION_SUMMARY_PATH)
+        summary = StudyFolder(folder).read(CORRECTION_SUMMARY)
         blocks.append(markdown([{"Study": urine.kind, **row} for row in summary.to_dicts()]))
         blocks.append(markdown(list(hidden_pairs(folder))))
     publish("findings", *blocks)

@@ -1,15 +1,14 @@
+from isopair.engine.job import current_job
 from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.detect.adap import adap_runs
-from isopair.assays.lcms.tables import APEXES, MASSES
-from isopair.engine.job import current_job
-from isopair.storage.tables import PARSED
+from isopair.assays.lcms.tables import ADAP_APEXES, MASSES
 
 with current_job() as job:
     apexes = adap_runs(
-        Calibration(job.study, job.input),
-        PARSED.read(job.input.parsed)["run"].to_list(),
-        MASSES.read(job.input.masses),
+        Calibration(job),
+        job.runs,
+        job.read(MASSES),
         job.settings.peaks.adap_tolerance_da,
         job.threads,
     )
-    APEXES.write(apexes, job.output.apexes)
+    job.write(ADAP_APEXES, apexes)

@@ -1,21 +1,21 @@
+from isopair.engine.job import current_job
 from isopair.assays.lcms.calibrate.align import align_channels
 from isopair.assays.lcms.reference import named_reference
 from isopair.assays.lcms.survey.instrument import by_polarity
 from isopair.assays.lcms.tables import CHANNELS, DRIFT, INSTRUMENT, LANDMARKS, TIME_ANCHORS, WARPS
-from isopair.engine.job import current_job
 from isopair.storage.tables import PARSED
 
 with current_job() as job:
-    reference = named_reference(job.study, job.settings.reference.study)
+    reference = named_reference(job.root, job.settings.reference.study)
     warps, anchors = align_channels(
-        LANDMARKS.scan(job.input.landmarks),
-        CHANNELS.read(job.input.channels),
-        DRIFT.read(job.input.drift),
-        by_polarity(INSTRUMENT.read(job.input.instrument)),
+        job.scan(LANDMARKS),
+        job.read(CHANNELS),
+        job.read(DRIFT),
+        by_polarity(job.read(INSTRUMENT)),
         job.settings.align,
         reference.read("time_anchors") if reference else None,
     )
     if reference:
-        warps = reference.restore("warps", warps, PARSED.read(job.input.parsed))
-    TIME_ANCHORS.write(anchors, job.output.anchors)
-    WARPS.write(warps, job.output.warps)
+        warps = reference.restore("warps", warps, job.read(PARSED))
+    job.write(TIME_ANCHORS, anchors)
+    job.write(WARPS, warps)

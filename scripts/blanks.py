@@ -1,11 +1,10 @@
-from isopair.analysis.blanks import flag_features
 from isopair.engine.job import current_job
-from isopair.storage.blocks import Measurements
-from isopair.storage.tables import FEATURES, FLAGS, RUNS
+from isopair.analysis.blanks import flag_features
+from isopair.storage.tables import FLAGS
 
 with current_job() as job:
-    injections, features = job.injections, FEATURES.read(job.input.features)
-    measurements = Measurements(job.input.measurements, len(features), len(injections))
-    runs, settings = RUNS.read(job.input.runs), job.settings
-    flags = flag_features(measurements, injections, runs, settings.blanks, settings.assay)
-    FLAGS.write(flags, job.output.flags)
+    injections, features = job.injections, job.read(job.assay.features)
+    measurements = job.matrices(job.assay.values, len(features))
+    runs, settings = job.read(job.assay.runs), job.settings
+    flags = flag_features(measurements, injections, runs, settings.blanks, job.assay)
+    job.write(FLAGS, flags)

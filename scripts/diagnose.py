@@ -1,15 +1,13 @@
+from isopair.engine.job import current_job
 from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.diagnose import describe_runs, measured_settings, study_notes
-from isopair.assays.lcms.tables import CHANNELS, MASSES
-from isopair.engine.job import current_job
-from isopair.storage.tables import MEASURED, NOTES, PARSED, RUNS
+from isopair.assays.lcms.tables import CHANNELS, DIAGNOSIS_NOTES, MASSES, MEASURED, RUNS
+from isopair.storage.tables import PARSED
 
 with current_job() as job:
-    calibration, masses = Calibration(job.study, job.input), MASSES.read(job.input.masses)
-    parsed = PARSED.read(job.input.parsed)
-    RUNS.write(
-        describe_runs(calibration, CHANNELS.read(job.input.channels), parsed), job.output.runs
-    )
-    MEASURED.write(measured_settings(calibration, masses), job.output.measured)
-    published = job.settings.method == "published"
-    NOTES.write(study_notes(calibration, masses, parsed, published), job.output.notes)
+    calibration, masses = Calibration(job), job.read(MASSES)
+    parsed = job.read(PARSED)
+    job.write(RUNS, describe_runs(calibration, job.read(CHANNELS), parsed))
+    job.write(MEASURED, measured_settings(calibration, masses))
+    published = job.published
+    job.write(DIAGNOSIS_NOTES, study_notes(calibration, masses, parsed, published))

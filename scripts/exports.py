@@ -1,17 +1,19 @@
 from isopair.engine.job import current_job
-from isopair.export.formats.results import Results
+from isopair.export.formats.content import Export
 from isopair.export.formats.write import write_exports
-from isopair.storage.tables import AREAS, FEATURES, NOTES, SAMPLES, SPECTRA
+from isopair.storage.results import Results
+from isopair.storage.tables import EXPORT_NOTES
 
 with current_job() as job:
-    results = Results(
-        features=FEATURES.read(job.input.features),
-        areas=AREAS.scan(job.input.areas),
-        injections=SAMPLES.read(job.input.samples),
-        spectra=SPECTRA.read(job.input.spectra),
-        assay=job.settings.assay,
+    results = Results(job)
+    export = Export(
+        features=results.features,
+        areas=results.areas,
+        injections=results.samples,
+        spectra=results.spectra,
+        assay=job.assay,
         settings=job.settings.exports,
-        study=job.study,
+        study=job.root,
     )
-    notes = write_exports(results, job.output.workbook, dict(job.output.items()))
-    NOTES.write(notes, job.output.notes)
+    notes = write_exports(export, job.output.workbook, dict(job.output.items()))
+    job.write(EXPORT_NOTES, notes)

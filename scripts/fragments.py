@@ -1,23 +1,24 @@
 import polars as pl
 
 from isopair.engine.job import current_job
-from isopair.storage.tables import NOTES, PARSED, SPECTRA
+from isopair.assays.lcms.annotate.tables import MS2_NOTES, MS2_SPECTRA
+from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS
+from isopair.storage.tables import PARSED
 
 with current_job() as job:
-    spectra, notes = SPECTRA.empty(), NOTES.empty()
-    if runs := PARSED.read(job.input.parsed).filter(pl.col("ms2_scans") > 0)["run"].to_list():
+    spectra, notes = MS2_SPECTRA.empty(), MS2_NOTES.empty()
+    if runs := job.read(PARSED).filter(pl.col("ms2_scans") > 0)["run"].to_list():
         from isopair.assays.lcms.annotate.fragments import consensus_spectra
         from isopair.assays.lcms.channels import Calibration
-        from isopair.assays.lcms.tables import PEAKS
 
         found = consensus_spectra(
-            Calibration(job.study, job.input),
+            Calibration(job),
             runs,
-            PEAKS.read(job.input.peaks),
-            job.input.measurements,
+            job.read(PEAKS),
+            job.paths(MEASUREMENTS),
             job.settings.fragments,
             job.threads,
         )
         spectra, notes = found.spectra, pl.DataFrame({"warning": False, "text": found.notes})
-    SPECTRA.write(spectra, job.output.spectra)
-    NOTES.write(notes, job.output.notes)
+    job.write(MS2_SPECTRA, spectra)
+    job.write(MS2_NOTES, notes)

@@ -1,6 +1,5 @@
-from isopair.assays.lcms.reference import save_frame
 from isopair.engine.job import current_job
-from isopair.storage.tables import PARSED
+from isopair.assays.lcms.reference import save_reference
 
 with current_job() as job:
-    save_frame(job.input, PARSED.read(job.input.parsed), job.output.frame)
+    save_reference(job)

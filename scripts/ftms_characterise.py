@@ -1,14 +1,15 @@
-from isopair.assays.ftms.characterise.characterise import OUTPUTS, characterise_runs
 from isopair.engine.job import current_job
-from isopair.storage.tables import PARSED
+from isopair.assays.ftms.characterise.characterise import characterise_runs
+from isopair.assays.ftms.tables import CHUNK_PARTS, SCAN_PEAKS, STRAYS
+from isopair.storage.tables import PARSED_CHUNK
 
 with current_job() as job:
     found = characterise_runs(
-        PARSED.read(job.input.parsed),
-        job.study,
+        job.read(PARSED_CHUNK),
+        job.root,
         job.settings.infusion,
-        published=job.settings.method == "published",
+        published=job.published,
         threads=job.threads,
     )
-    for name, table in OUTPUTS.items():
-        table.write(found[name], job.output[name])
+    for name, table in (CHUNK_PARTS | {"peaks": SCAN_PEAKS, "strays": STRAYS}).items():
+        job.write(table, found[name])

@@ -1,14 +1,20 @@
-from isopair.assays.ftms.measure.measure import measure_runs
-from isopair.assays.ftms.tables import CONSENSUS, LOCKS, SCAN_PEAKS, SEGMENTS, STRAYS
 from isopair.engine.job import current_job
-from isopair.storage.tables import MEASUREMENTS
+from isopair.assays.ftms.measure.measure import measure_runs
+from isopair.assays.ftms.tables import (
+    CHUNK_PARTS,
+    CONSENSUS,
+    LOCKS,
+    MEASUREMENTS,
+    SCAN_PEAKS,
+    STRAYS,
+)
 
 with current_job() as job:
     measurements = measure_runs(
-        CONSENSUS.read(job.input.consensus),
-        SCAN_PEAKS.read(job.input.peaks),
-        STRAYS.scan(job.input.strays),
-        SEGMENTS.read(job.input.segments),
-        LOCKS.read(job.input.locks),
+        job.read(CONSENSUS),
+        job.read(SCAN_PEAKS),
+        job.scan(STRAYS),
+        job.read(CHUNK_PARTS["segments"]),
+        job.read(LOCKS),
     )
-    MEASUREMENTS.write(measurements, job.output.measurements)
+    job.write(MEASUREMENTS, measurements)

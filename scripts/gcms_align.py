@@ -1,16 +1,16 @@
+from isopair.engine.job import current_job
 from isopair.assays.gcms.align.align import align, stored_runs
 from isopair.assays.gcms.ions import read_instrument
-from isopair.assays.gcms.tables import ANALYTES, COVERAGE, MEMBERS, WARPS
-from isopair.engine.job import current_job
+from isopair.assays.gcms.tables import ANALYTES, COMPONENTS, COVERAGE, INSTRUMENT, MEMBERS, WARPS
 
 with current_job() as job:
     alignment = align(
-        stored_runs(job.input.components),
-        COVERAGE.read(job.input.coverage),
-        read_instrument(job.input.instrument),
+        stored_runs(job.paths(COMPONENTS)),
+        job.read(COVERAGE),
+        read_instrument(job.path(INSTRUMENT)),
         job.settings.analytes,
-        published=job.settings.method == "published",
+        published=job.published,
     )
-    WARPS.write(alignment.warps, job.output.warps)
-    ANALYTES.write(alignment.analytes, job.output.analytes)
-    MEMBERS.write(alignment.members, job.output.members)
+    job.write(WARPS, alignment.warps)
+    job.write(ANALYTES, alignment.analytes)
+    job.write(MEMBERS, alignment.members)

@@ -1,18 +1,25 @@
+from isopair.engine.job import current_job
 from isopair.assays.gcms.ions import read_instrument
 from isopair.assays.gcms.measure.quantify import quantify_runs
-from isopair.assays.gcms.tables import ANALYTES, COMPONENTS, MEMBERS, WARPS
-from isopair.engine.job import current_job
-from isopair.storage.tables import MEASUREMENTS, PARSED
+from isopair.assays.gcms.tables import (
+    ANALYTES,
+    COMPONENTS,
+    INSTRUMENT,
+    MEASUREMENTS,
+    MEMBERS,
+    WARPS,
+)
+from isopair.storage.tables import PARSED_CHUNK
 
 with current_job() as job:
-    members = MEMBERS.read(job.input.members)
+    members = job.read(MEMBERS)
     measurements = quantify_runs(
-        PARSED.read(job.input.parsed),
-        job.study,
-        read_instrument(job.input.instrument),
-        ANALYTES.read(job.input.analytes),
-        COMPONENTS.read(job.input.components).join(members, on=["run", "component"]),
-        WARPS.read(job.input.warps),
+        job.read(PARSED_CHUNK),
+        job.root,
+        read_instrument(job.path(INSTRUMENT)),
+        job.read(ANALYTES),
+        job.read(COMPONENTS).join(members, on=["run", "component"]),
+        job.read(WARPS),
         job.threads,
     )
-    MEASUREMENTS.write(measurements, job.output.measurements)
+    job.write(MEASUREMENTS, measurements)

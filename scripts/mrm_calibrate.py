@@ -1,20 +1,27 @@
+from isopair.engine.job import current_job
 from isopair.assays.mrm.accept.concentrations import calibrate
 from isopair.assays.mrm.diagnose import calibration_notes, describe_runs, study_notes
-from isopair.assays.mrm.tables import CURVES, MISSING, TRANSITIONS
-from isopair.engine.job import current_job
-from isopair.storage.tables import MEASUREMENTS, NOTES, RUNS
+from isopair.assays.mrm.tables import (
+    CURVES,
+    LIST_NOTES,
+    MISSING,
+    NOTES,
+    QUANTITIES,
+    RUNS,
+    TRANSITIONS,
+)
 
 with current_job() as job:
     injections, settings = job.injections, job.settings.calibration
-    transitions, missing = TRANSITIONS.read(job.input.transitions), MISSING.read(job.input.missing)
-    verdicts = MEASUREMENTS.read(job.input.verdicts)
+    transitions, missing = job.read(TRANSITIONS), job.read(MISSING)
+    verdicts = job.read(job.assay.measurements)
     measurements, curves = calibrate(verdicts, transitions, injections, settings)
     notes = [
-        NOTES.read(job.input.notes),
+        job.read(LIST_NOTES),
         study_notes(transitions, missing, verdicts),
         calibration_notes(transitions, measurements, curves, injections, settings.column),
     ]
-    MEASUREMENTS.write(measurements, job.output.measurements)
-    CURVES.write(curves, job.output.curves)
-    RUNS.write(describe_runs(verdicts, injections), job.output.runs)
-    NOTES.write(NOTES.concat(notes), job.output.notes)
+    job.write(QUANTITIES, measurements)
+    job.write(CURVES, curves)
+    job.write(RUNS, describe_runs(verdicts, injections))
+    job.write(NOTES, NOTES.concat(notes))

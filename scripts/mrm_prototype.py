@@ -1,19 +1,19 @@
+from isopair.engine.job import current_job
 from isopair.assays.mrm.align.prototype import find_prototypes
 from isopair.assays.mrm.forests import Picker
 from isopair.assays.mrm.signals import open_panel
-from isopair.assays.mrm.tables import CANDIDATES, PLACES, PROTOTYPES, SHIFTS
-from isopair.engine.job import current_job
+from isopair.assays.mrm.tables import CANDIDATES, PLACES, PROTOTYPES, SHIFTS, SHIFTS_CHUNK
 
 with current_job() as job:
-    shifts = SHIFTS.read(list(job.input.shifts)).sort("feature", "run")
+    shifts = job.read(SHIFTS_CHUNK).sort("feature", "run")
     prototypes, places = find_prototypes(
-        open_panel(job.study, job.input.transitions, job.input.parsed),
-        CANDIDATES.scan(list(job.input.candidates)),
+        open_panel(job),
+        job.scan(CANDIDATES),
         shifts,
-        Picker.named_by(job.settings.mrm, job.study),
+        Picker.named_by(job.settings.mrm, job.root),
         job.settings.mrm.candidates,
-        published=job.settings.method == "published",
+        published=job.published,
     )
-    SHIFTS.write(shifts, job.output.shifts)
-    PLACES.write(places, job.output.places)
-    PROTOTYPES.write(prototypes, job.output.prototypes)
+    job.write(SHIFTS, shifts)
+    job.write(PLACES, places)
+    job.write(PROTOTYPES, prototypes)

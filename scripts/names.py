@@ -1,23 +1,31 @@
 import polars as pl
 
-from isopair.assays.lcms.annotate.naming import name_features
-from isopair.assays.lcms.annotate.tables import CANDIDATES
-from isopair.assays.lcms.survey.instrument import by_polarity
-from isopair.assays.lcms.tables import INSTRUMENT
 from isopair.engine.job import current_job
-from isopair.storage.tables import FEATURES, NOTES, SPECTRA
+from isopair.assays.lcms.annotate.naming import name_features
+from isopair.assays.lcms.annotate.tables import (
+    ALL_NOTES,
+    CANDIDATES,
+    GROUPED_FEATURES,
+    GROUPING_NOTES,
+    MS2_NOTES,
+    MS2_SPECTRA,
+    NAMED_FEATURES,
+)
+from isopair.assays.lcms.survey.instrument import by_polarity
+from isopair.assays.lcms.tables import DIAGNOSIS_NOTES, INSTRUMENT
 
 with current_job() as job:
     chosen = job.settings.names
     naming = name_features(
-        FEATURES.read(job.input.features),
-        SPECTRA.read(job.input.spectra),
-        by_polarity(INSTRUMENT.read(job.input.instrument)),
+        job.read(GROUPED_FEATURES),
+        job.read(MS2_SPECTRA),
+        by_polarity(job.read(INSTRUMENT)),
         chosen,
-        known=job.study / chosen.known if chosen.known else None,
-        library=job.study / chosen.library if chosen.library else None,
+        known=job.file(chosen.known),
+        library=job.file(chosen.library),
     )
-    FEATURES.write(naming.features, job.output.features)
-    CANDIDATES.write(naming.candidates, job.output.candidates)
-    own = pl.DataFrame(naming.notes, dict(NOTES.columns), orient="row")
-    NOTES.write(NOTES.concat([NOTES.read(list(job.input.notes)), own]), job.output.notes)
+    job.write(NAMED_FEATURES, naming.features)
+    job.write(CANDIDATES, naming.candidates)
+    own = pl.DataFrame(naming.notes, dict(ALL_NOTES.columns), orient="row")
+    earlier = map(job.read, (DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES))
+    job.write(ALL_NOTES, ALL_NOTES.concat([*earlier, own]))

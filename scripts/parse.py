@@ -1,8 +1,8 @@
 from isopair.engine.job import current_job
 from isopair.readers.parse import Recipe, parse_files
-from isopair.storage.tables import PARSED
+from isopair.storage.tables import PARSED_CHUNK
 
 with current_job() as job:
-    recipe = Recipe(job.params.centroid, 1 if job.params.polarity == "+" else -1, job.params.code)
+    recipe = Recipe(job.params.centroid, job.settings.parse.polarity, job.params.code)
     files = [(run, file) for run, file, _ in job.params.raw]
-    PARSED.write(parse_files(files, job.study, recipe, job.threads), job.output.parsed)
+    job.write(PARSED_CHUNK, parse_files(files, job.root, recipe, job.threads))

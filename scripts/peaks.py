@@ -1,15 +1,15 @@
+from isopair.engine.job import current_job
 from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.detect.peaks import find_features
-from isopair.assays.lcms.tables import APEXES, CONSENSUS, MASSES, PEAKS
-from isopair.engine.job import current_job
+from isopair.assays.lcms.tables import ADAP_APEXES, APEXES, CONSENSUS, MASSES, PEAKS
 
 with current_job() as job:
     peaks = find_features(
-        Calibration(job.study, job.input),
-        MASSES.read(job.input.masses),
-        CONSENSUS.scan(job.input.consensus),
-        APEXES.scan(job.input.apexes),
+        Calibration(job),
+        job.read(MASSES),
+        job.scan(CONSENSUS),
+        job.scan(ADAP_APEXES if job.settings.peaks.detector == "adap" else APEXES),
         job.settings.peaks,
         job.threads,
     )
-    PEAKS.write(peaks, job.output.peaks)
+    job.write(PEAKS, peaks)

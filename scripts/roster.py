@@ -1,12 +1,12 @@
 from isopair.engine.job import current_job
-from isopair.readers.usable import check_roster, prune_checkpoints
-from isopair.storage.tables import PARSED
+from isopair.readers.usable import prune_checkpoints, usable_files
+from isopair.storage.tables import PARSED, PARSED_CHUNK
 
 with current_job() as job:
-    parsed = check_roster(
-        PARSED.read(job.input.parsed),
-        job.settings.assay,
+    parsed = usable_files(
+        job.read(PARSED_CHUNK),
+        targeted=job.assay.targeted,
         skip_bad_files=job.settings.parse.skip_bad_files,
     )
-    prune_checkpoints(parsed, job.study)
-    PARSED.write(parsed, job.output.parsed)
+    prune_checkpoints(parsed, job.root)
+    job.write(PARSED, parsed)

@@ -8,6 +8,7 @@ import polars as pl
 
 import isopair
 from isopair.assays.gcms.ions import read_instrument
+from isopair.assays.gcms.tables import INSTRUMENT
 from isopair.charts import plots
 from isopair.errors import InputError
 from isopair.readers.read import read_run
@@ -97,7 +98,7 @@ def main() -> None:
         show_tolerance(page, read_run(given.exact).ms1, f"`{given.exact}`")
     elif given.raw is None:
         show_tolerance(page, Simulation(EXACT, SEED).run(0).ms1, "a simulated Orbitrap run")
-    elif read_instrument(path / "work/gcms_instrument/instrument.parquet").unit_mass:
+    elif read_instrument(path / INSTRUMENT.path).unit_mass:
         page.text("The mass tolerance needs a high-resolution run: add `--exact FILE`.")
     else:
         first = study.samples.filter(status="ok")["file"][0]

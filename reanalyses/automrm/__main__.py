@@ -8,14 +8,15 @@ import polars as pl
 from isopair.assays.mrm.batch import Evidence
 from isopair.assays.mrm.forests import predict
 from isopair.assays.mrm.signals import by_feature
-from isopair.assays.mrm.tables import VERDICTS_PATH
+from isopair.assays.mrm.tables import VERDICTS
 from isopair.assays.mrm.train.review import read_evidence, read_review
 from isopair.assays.mrm.train.training import KEY, Trained, accept_examples, pick_examples, train
 from isopair.charts import plots
 from isopair.learn.models import Model
 from isopair.simulate.mrm import Design, simulate
 from isopair.simulate.mrm.trial import true_bounds, true_columns
-from isopair.storage.tables import MEASUREMENTS, SAMPLES
+from isopair.storage.folder import StudyFolder
+from isopair.storage.tables import SAMPLES
 from reanalyses import common
 
 CONFIG = Path(__file__).with_name("config.yaml")
@@ -113,7 +114,7 @@ def main() -> None:
         raw, listed = folder / "raw", folder / "transitions.tsv"
     changes = {"mrm": {"transitions": str(listed.absolute()) if listed else None}}
     study = common.run_study(given.out / "study", raw, CONFIG, changes=changes, cores=given.cores)
-    page, evidence = common.Page(given.out, "automRm", given.raw), read_evidence(study)
+    page, evidence = common.Page(given.out, "automRm", given.raw), read_evidence(StudyFolder(study))
     if folder is None and given.review is None:
         template = study / "results/mrm/review_template.xlsx"
         page.text(f"Accuracy needs a review. Fill in a copy of `{template}`, and add `--review`.")
@@ -124,7 +125,7 @@ def main() -> None:
         bounds = read_review(given.review, evidence, samples).bounds
     else:
         bounds = simulated_bounds(folder, evidence)
-    peaks = against(MEASUREMENTS.read(study / VERDICTS_PATH), bounds)
+    peaks = against(StudyFolder(study).read(VERDICTS), bounds)
     show_counts(page, peaks)
     labels = peaks.select(*KEY, label=2 * pl.col("right"))
     examples = {

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.published.credential import credential
 from isopair.assays.lcms.published.isolock import merge_spectra, spectrum_of
 from isopair.assays.lcms.published.tables import SHIFTS
-from isopair.assays.lcms.traces import study_calibration
+from isopair.assays.lcms.spec import LCMS
 from isopair.charts import plots
 from isopair.chem.masses import PPM
 from isopair.errors import InputError
 from isopair.settings.model import Settings
 from isopair.signal.robust import pairs_within, spread_over
-from isopair.storage.tables import MEASUREMENTS
+from isopair.storage.folder import StudyFolder
 from reanalyses.common import Page
 
-SHIFTS_PATH = "work/published_align/shifts.parquet"
 UNCHANGED_S = 0.01
 CANDIDATES, RUNS_DRAWN, SHOWN_PPM = 30, 40, 20.0
 # Points under this share of their injection's tallest are not drawn.
@@ -47,7 +47,7 @@ def choose_ion(ions: pl.DataFrame, mz: float | None) -> dict[str, Any]:
 
 
 def points_of(study: Path, ion: dict[str, Any], shifts: pl.DataFrame) -> pl.DataFrame:
-    calibration, parts = study_calibration(study), []
+    calibration, parts = Calibration(StudyFolder(study)), []
     channels = calibration.table.filter(polarity=ion["polarity"], status="ok", blank=False).sort(
         "position"
     )
@@ -74,7 +74,7 @@ def points_of(study: Path, ion: dict[str, Any], shifts: pl.DataFrame) -> pl.Data
 
 
 def show_ion(page: Page, study: Path, ions: pl.DataFrame, mz: float | None, ppm: float) -> None:
-    shifts = SHIFTS.read(study / SHIFTS_PATH)
+    shifts = StudyFolder(study).read(SHIFTS)
     ion = choose_ion(ions, mz)
     points = points_of(study, ion, shifts)
     steps = {
@@ -116,7 +116,7 @@ def paired_share(ions: pl.DataFrame, spectrum: pl.DataFrame, settings: Settings)
 
 
 def show_pooling(page: Page, study: Path, ions: pl.DataFrame, settings: Settings) -> None:
-    calibration, rng, rows = study_calibration(study), np.random.default_rng(0), []
+    calibration, rng, rows = Calibration(StudyFolder(study)), np.random.default_rng(0), []
     runs = calibration.table.filter(status="ok", blank=False)["run"].unique().sort().to_numpy()
     sizes = [*(size for size in POOLS if size < len(runs)), len(runs)]
     for _ in range(ORDERS):
@@ -155,8 +155,8 @@ def show_pooling(page: Page, study: Path, ions: pl.DataFrame, settings: Settings
 
 def show_alignment(page: Page, study: Path, ions: pl.DataFrame) -> None:
     """One ion is an anecdote, so this is the same measure for all."""
-    shifts = SHIFTS.scan(study / SHIFTS_PATH)
-    apexes = MEASUREMENTS.scan(sorted((study / "work/quantify").glob("[0-9]*.parquet")))
+    shifts = StudyFolder(study).scan(SHIFTS)
+    apexes = StudyFolder(study).scan(LCMS.measurements)
     spread = (
         apexes.filter("detected", pl.col("feature").is_in(ions["feature"].to_list()))
         .join(shifts, on=["feature", "run"], how="left")

@@ -12,7 +12,8 @@ from isopair.review.training.quality import PAPER_METRICS
 from isopair.simulate.lcms import DESIGNS, simulate
 from isopair.simulate.score import match
 from isopair.storage.files import resource
-from isopair.storage.findings import ORDINATION, ORDINATION_PATH, PERMANOVA, PERMANOVA_PATH
+from isopair.storage.findings import ORDINATION, PERMANOVA
+from isopair.storage.folder import StudyFolder
 from reanalyses import common
 from reanalyses.peak_quality.models import Labelled, read_metrics, show_comparison, show_refit
 
@@ -43,7 +44,7 @@ def labelled_by_truth(features: pl.DataFrame, truth: Path) -> Labelled:
 
 
 def show_statistics(page: common.Page, study: isopair.Study) -> None:
-    tests = PERMANOVA.read(study.path / PERMANOVA_PATH)
+    tests = StudyFolder(study.path).read(PERMANOVA)
     if tests.is_empty():
         page.text("No statistics: give `--samples`, a sheet with each sample's depth as `group`.")
         return
@@ -54,7 +55,7 @@ def show_statistics(page: common.Page, study: isopair.Study) -> None:
         "The reported values are for the MESOSCOPE cruise."
     )
     page.table("permanova", "The threshold and the statistics (Table 1)", table, caption)
-    places = ORDINATION.read(study.path / ORDINATION_PATH).filter(method="nmds")
+    places = StudyFolder(study.path).read(ORDINATION).filter(method="nmds")
     if "group" not in study.samples or places.is_empty():
         return
     places = places.join(study.samples["sample", "group"].unique(), on="sample")

@@ -9,7 +9,6 @@ import polars as pl
 
 from isopair.assays.ftms.characterise.characterise import characterise
 from isopair.assays.ftms.tables import ABUNDANCES, SEGMENTS
-from isopair.assays.ftms.traces import WORK
 from isopair.charts import plots
 from isopair.chem.masses import PPM
 from isopair.readers.run import Scans
@@ -17,6 +16,7 @@ from isopair.readers.store import read_scans
 from isopair.settings.ftms import Infusion
 from isopair.settings.load import read_config, resolve
 from isopair.simulate.ftms import Design, simulate
+from isopair.storage.folder import StudyFolder
 from isopair.storage.tables import AREAS, FEATURES, PARSED, SAMPLES
 from reanalyses import common
 from reanalyses.scan_centric.averaged import averaged_peaks
@@ -104,8 +104,8 @@ def measure(study: Path) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Each sample's RSDs by step, and its ratio errors."""
     chosen = resolve(read_config(CONFIG)).infusion
     samples = SAMPLES.read(study / "results/samples.parquet").filter(status="ok")
-    files = samples.join(PARSED.read(study / "work/parse/parsed.parquet"), on="run").sort("run")
-    abundances = ABUNDANCES.read(study / WORK / "abundances.parquet")
+    files = samples.join(StudyFolder(study).read(PARSED), on="run").sort("run")
+    abundances = StudyFolder(study).read(ABUNDANCES)
     signs = FEATURES.read(study / "results/features.parquet").select("feature_id", "polarity")
     areas = AREAS.read(study / "results/areas.parquet").join(signs, on="feature_id")
     rsds, errors = [], []
@@ -179,7 +179,7 @@ def main() -> None:
     study = common.run_study(given.out / "study", raw, CONFIG, changes=changes, cores=given.cores)
     rsds, errors = measure(study)
     page = common.Page(given.out, "Scan-centric peak characterisation", given.raw)
-    spacing = SEGMENTS.read(study / WORK / "segments.parquet")["spacing"].median()
+    spacing = StudyFolder(study).read(SEGMENTS)["spacing"].median()
     if spacing is not None:
         page.text(f"The modal point spacing is {spacing:.3f} in frequency; the paper's is 0.5.")
     show_rsd(page, rsds)

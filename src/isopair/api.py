@@ -1,37 +1,25 @@
 """Reading a finished study from Python."""
 
-import json
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cached_property
-from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from isopair.assays.registry import ASSAYS
 from isopair.errors import InputError
-from isopair.export.provenance import VERSION
 from isopair.storage.files import AnyPath
-from isopair.storage.findings import STATS
-from isopair.storage.tables import AREAS, CHECKPOINTS, FEATURES, SAMPLES, SPECTRA
+from isopair.storage.results import Results
 
 
 class Study:
     """The results of one study. Tables are Polars data frames, read on first use."""
 
     def __init__(self, path: AnyPath) -> None:
-        self.path = Path(path).expanduser().absolute()
-        self._results = self.path / "results"
-        try:
-            self.provenance: dict[str, Any] = json.loads(
-                (self._results / "provenance.json").read_bytes()
-            )
-        except (OSError, ValueError):
-            fix = "Name a study folder, and finish it with `isopair run STUDY`."
-            raise InputError(path, "it holds no complete results", fix) from None
-        if self.provenance.get("version", VERSION) > VERSION:
-            raise InputError(path, "a newer isopair wrote it", "Upgrade isopair.")
+        self._results = Results.complete(path)
+        self.path = self._results.folder.root
+        self.provenance: dict[str, Any] = self._results.provenance
 
     def __repr__(self) -> str:
         return f"<isopair {self.assay} study at {self.path}>"
@@ -42,20 +30,20 @@ class Study:
 
     @cached_property
     def features(self) -> pl.DataFrame:
-        return FEATURES.read(self._results / "features.parquet")
+        return self._results.features
 
     @cached_property
     def samples(self) -> pl.DataFrame:
-        return SAMPLES.read(self._results / "samples.parquet")
+        return self._results.samples
 
     @cached_property
     def areas(self) -> pl.DataFrame:
-        return AREAS.read(self._results / "areas.parquet")
+        return self._results.areas.collect()
 
     @cached_property
     def stats(self) -> pl.DataFrame:
         """Empty if the sheet allows no model; `provenance["summary"]` then says why."""
-        return STATS.read(self._results / "stats.parquet")
+        return self._results.stats
 
     def chromatograms(self, feature_id: str, samples: Sequence[str] | None = None) -> pl.DataFrame:
         """A row for each point of the feature's trace in each injection.
@@ -65,20 +53,18 @@ class Study:
         that was integrated, such as a qualifier.
         """
         feature = self._row(feature_id)
-        if not (self.path / CHECKPOINTS).is_dir():
-            cause = "its work/ folder, which holds the scans, is gone"
-            raise InputError(self.path, cause, "Run the study again.")
-        chosen = self.samples
+        self._results.require_scans()
+        selected = self.samples
         if samples is not None:
             wanted = [samples] if isinstance(samples, str) else list(samples)
-            for name in set(wanted).difference(chosen["sample"]):
-                raise self._unknown("sample", name, chosen["sample"])
-            chosen = chosen.filter(pl.col("sample").is_in(wanted))
-        read_traces = import_module(f"isopair.assays.{self.assay}.traces").read_traces
-        traces = read_traces(self.path, [feature], chosen["run"].to_list())
-        axis = "mz" if self.assay == "ftms" else "rt"
+            for name in set(wanted).difference(selected["sample"]):
+                raise self._unknown("sample", name, selected["sample"])
+            selected = selected.filter(pl.col("sample").is_in(wanted))
+        assay = ASSAYS[self.assay]
+        traces = assay.trace_reader()(self._results.folder, [feature], selected["run"].to_list())
+        axis = "rt" if assay.chromatographic else "mz"
         return (
-            traces.join(chosen.select("run", "sample", "file"), on="run", maintain_order="left")
+            traces.join(selected.select("run", "sample", "file"), on="run", maintain_order="left")
             .select("sample", "file", "label", pl.col("x").alias(axis), "intensity", "start", "end")
             .explode(axis, "intensity")
             .drop_nulls(axis)
@@ -86,9 +72,7 @@ class Study:
 
     def spectrum(self, feature_id: str) -> pl.DataFrame:
         """`mz` and `intensity` of a consensus MS2 or GC spectrum; empty if there is none."""
-        spectra = SPECTRA.scan(self._results / "spectra.parquet")
-        own = spectra.filter(feature=self._row(feature_id)).select("mz", "intensity")
-        return own.explode("mz", "intensity").drop_nulls().collect()
+        return self._results.spectrum(self._row(feature_id))
 
     def _row(self, feature_id: str) -> int:
         row = self.features["feature_id"].index_of(feature_id)

@@ -12,6 +12,7 @@ from isopair.analysis.blanks import flag_features
 from isopair.analysis.correct import Correction
 from isopair.analysis.sequence import Sequenced
 from isopair.analysis.stats import Tables, analyse
+from isopair.assays.registry import ASSAYS
 from isopair.export.tables import area_blocks, samples_table
 from isopair.export.wide import of_use
 from isopair.settings.analysis import Correct, Stats
@@ -92,10 +93,10 @@ def _run(study, folder, correct, stats):
     columns = {"polarity": ["+"] * size, "mz": [1.0] * size, "quality": [1.0] * size}
     features = pl.DataFrame({"feature_id": feature_ids(size), **columns, **study.features})
     features = FEATURES.conform(features.with_columns(good=pl.col("quality") >= 0.5))
-    flags = flag_features(measurements, study.injections, runs, Blanks(), study.assay)
+    flags = flag_features(measurements, study.injections, runs, Blanks(), ASSAYS[study.assay])
     features = features.with_columns(flags)
     order = Sequenced.of(study.injections, runs, [None] * width)
-    correction = Correction(measurements, features, order, correct, study.assay)
+    correction = Correction(measurements, features, order, correct, ASSAYS[study.assay])
     corrected = CORRECTED.concat(correction.blocks())
     result = SimpleNamespace(
         features=features,
@@ -117,10 +118,10 @@ def _run(study, folder, correct, stats):
             features,
             samples,
             result.areas.lazy(),
-            of_use(features, study.assay).to_numpy(),
+            of_use(features, ASSAYS[study.assay]).to_numpy(),
             ~features["in_blank"].fill_null(False).to_numpy(),
             0.5,
-            detected_only=study.assay == "mrm",
+            detected_only=ASSAYS[study.assay].targeted,
             levelled=not result.summary.filter(method="samples", applied=True).is_empty(),
         )
         findings = analyse(tables, stats)

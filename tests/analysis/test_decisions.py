@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isopair.analysis.decisions.apply import (
-    REMEASURED,
     Review,
     as_table,
     new_bounds,
@@ -22,9 +21,10 @@ from isopair.analysis.decisions.tables import (
     read_label_sheet,
     write_decisions,
 )
+from isopair.assays.registry import ASSAYS
 from isopair.errors import InputError
 from isopair.storage.blocks import Measurements
-from isopair.storage.tables import FEATURES, MEASUREMENTS, feature_ids
+from isopair.storage.tables import FEATURES, MEASUREMENTS, REMEASURED, feature_ids
 
 SAMPLES, FILES = ["001", "b", "b"], ["/x/001.mzML", "/x/b.mzML", "/y/b.mzML"]
 
@@ -42,7 +42,7 @@ def features(mz=(200.0, 200.0, 300.0), rt=(100.0, 112.0, 100.0), **more):
 
 
 def matcher(table=None, assay="lcms"):
-    return Matcher(features() if table is None else table, assay, SAMPLES, FILES)
+    return Matcher(features() if table is None else table, ASSAYS[assay], SAMPLES, FILES)
 
 
 def written(study, table, content):
@@ -168,7 +168,7 @@ def test_an_injections_bounds_come_before_its_features(measurements):
 def test_only_what_changes_is_manual(measurements):
     said = {(0, None): "Good", (1, None): "Bad", (2, None): "Ambiguous", (2, 1): "Bad"}
     labels = Placed({place: Decision(label=label) for place, label in said.items()})
-    review = Review(labels, Placed(), REMEASURED.empty(), "lcms")
+    review = Review(labels, Placed(), REMEASURED.empty(), ASSAYS["lcms"])
     cells = pl.concat(review.measurements(measurements))
     assert cells.filter("manual")["feature", "run", "detected"].rows() == [(2, 1, False)]
     reviewed = review.features(features())

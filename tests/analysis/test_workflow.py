@@ -9,6 +9,8 @@ import pytest
 from isopair import open_study
 from isopair.simulate.lcms import DESIGNS, simulate
 from isopair.storage import findings
+from isopair.storage.folder import StudyFolder
+from isopair.storage.table import Table
 
 SMALL = replace(DESIGNS["demo"], compounds=40, duration_s=80.0, ms2_per_cycle=0, runs=20)
 
@@ -28,9 +30,10 @@ def folder(tmp_path_factory):
 
 
 def test_every_table_is_in_its_declared_place(folder):
-    for name in (name for name in vars(findings) if name.endswith("_PATH")):
-        table = getattr(findings, name.removesuffix("_PATH"))
-        assert len(table.read(folder / getattr(findings, name))), name
+    tables = [table for table in vars(findings).values() if isinstance(table, Table)]
+    assert len(tables) == 8
+    for table in tables:
+        assert len(StudyFolder(folder).read(table)), table.name
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -15,9 +15,10 @@ from hypothesis import strategies as st
 from pyteomics import mgf, mztab
 from python_calamine import CalamineWorkbook
 
+from isopair.assays.registry import ASSAYS
 from isopair.errors import InputError
 from isopair.export.formats import xlsx
-from isopair.export.formats.results import Results
+from isopair.export.formats.content import Export
 from isopair.export.formats.text import number_rows, safe_names
 from isopair.export.formats.write import EXCUSE, FORMATS, write_exports
 from isopair.settings.common import Exports
@@ -65,12 +66,12 @@ def study(features=IONS, matrix=MATRIX, assay="lcms", spectra=MS2, **sheet):
     )
     values = pl.Series(matrix.ravel())
     areas = pairs.with_columns(area=values, height=values / 4, rt=None, detected=values != 2000)
-    return Results(
+    return Export(
         FEATURES.conform(features),
         AREAS.conform(areas).lazy(),
         injections,
         SPECTRA.conform(pl.DataFrame(spectra)) if spectra else SPECTRA.empty(),
-        assay,
+        ASSAYS[assay],
         Exports(),
         Path("/studies/May"),
     )

@@ -12,6 +12,7 @@ from commands import isopair, table
 from isopair.assays.lcms.published import regions
 from isopair.assays.lcms.published.credential import credential
 from isopair.assays.lcms.published.isolock import best_drift, lock_runs, merge_spectra
+from isopair.assays.lcms.published.tables import SHIFTS
 from isopair.assays.lcms.tables import MERGED_SPECTRUM
 from isopair.cli.draft import draft_sheet
 from isopair.readers.run import Run, Scans
@@ -111,7 +112,7 @@ def test_bounds_move_by_the_tested_shift(made):
     _, found, _ = made
     bounds = found.features.select("feature_id", usual="rt_start")
     moved = found.areas.join(bounds, on="feature_id").join(
-        found.shifts, on=["feature", "run"], how="left"
+        found.job.read(SHIFTS), on=["feature", "run"], how="left"
     )
     assert moved["shift_s"].count() > 100
     error = moved["rt_start"] - moved["usual"] - moved["shift_s"].fill_null(0)

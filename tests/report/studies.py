@@ -9,15 +9,19 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from isopair.assays.registry import ASSAYS
 from isopair.charts.chapter import Chapter, Source
 from isopair.charts.groups import placed
+from isopair.report.content import Report
 from isopair.report.figures import draw
 from isopair.report.page import render
 from isopair.report.panel import read_panel
-from isopair.report.results import Results, read_notes
 from isopair.report.stored import Drawn
+from isopair.report.tables import SHOWN_TRACES
 from isopair.settings.load import resolve
 from isopair.storage import findings, tables
+from isopair.storage.folder import StudyFolder
+from isopair.storage.table import Table
 
 MARKUP = "<b>$x$</b></script><img src=x onerror=alert(1)>{{7*7}}é漢"
 NO_FIGURES = Drawn("Processing", "", [], [], [], [])
@@ -126,13 +130,17 @@ class Study:
             self.features,
             placed(self.samples),
         )
-        self.write(tables.FEATURES, self.features, "results/features.parquet")
-        self.write(tables.SAMPLES, self.samples, "results/samples.parquet")
-        self.write(tables.SPECTRA, tables.SPECTRA.empty(), "results/spectra.parquet")
-        self.write(tables.AREAS, self.areas(), "results/areas.parquet")
+        self.write(tables.FEATURES, self.features)
+        self.write(tables.SAMPLES, self.samples)
+        self.write(tables.SPECTRA, tables.SPECTRA.empty())
+        self.write(tables.AREAS, self.areas())
+        self.write(SHOWN_TRACES, self.panel)
+        for table in vars(findings).values():
+            if isinstance(table, Table):
+                self.write(table, table.empty())
 
-    def write(self, table, frame, path):
-        table.write(pl.DataFrame(frame), self.folder / path)
+    def write(self, table, frame):
+        table.write(pl.DataFrame(frame), self.folder / table.path)
 
     def areas(self):
         """The first sample has no peak of its own anywhere. Correction doubles every area."""
@@ -153,7 +161,7 @@ class Study:
 
     def note(self, stage, text, warning=False):
         rows = {"warning": [warning], "text": [text]}
-        self.write(tables.NOTES, rows, f"work/{stage}/notes.parquet")
+        self.write(tables.NOTES.at(f"work/{stage}/notes.parquet"), rows)
 
     def add_statistics(self, terms):
         """Of the first term, the first two tested features are significant."""
@@ -164,30 +172,30 @@ class Study:
             p = np.where((k < 2) & (term == terms[0]), 1e-8, 0.5)
             test = {"effect": 2 / (k + 1), "p": p, "q": 2 * p, "r2": 0.3, "r2_model": 0.4, "n": 6}
             parts.append(pl.DataFrame({"feature_id": ids, "term": term, "contrast": term, **test}))
-        self.write(findings.STATS, pl.concat(parts), findings.STATS_PATH)
+        self.write(findings.STATS, pl.concat(parts))
         names = self.samples["sample"].unique(maintain_order=True)
         plot = {"method": "pca", "chosen": True, "explained_x": 0.61, "explained_y": 0.2}
         places = {"sample": names, "x": np.arange(len(names)), "y": np.arange(len(names)) % 2}
-        self.write(findings.ORDINATION, places | plot, findings.ORDINATION_PATH)
+        self.write(findings.ORDINATION, places | plot)
         sweep = {"threshold": [0.0, 0.5], "chosen": [False, True], "term": terms[0], "r2": 0.37}
         rest = {"features": 9, "samples": 6, "f": 3.0, "p": 0.01, "stress": 0.1, "significant": 2}
-        self.write(findings.PERMANOVA, sweep | rest, findings.PERMANOVA_PATH)
+        self.write(findings.PERMANOVA, sweep | rest)
 
     def results(self):
-        return Results(
-            self.folder,
-            asdict(self.settings) | {"assay": self.assay},
-            pl.DataFrame({"instrument": [self.instrument] * len(self.samples)}),
-            pl.DataFrame(
-                {"setting": ["instrument.peak_width_s"], "polarity": ["+"], "value": [4.2468]}
-            ),
-            read_notes(sorted(self.folder.glob("work/*/notes.parquet"))),
-            self.panel,
-        )
+        assay = ASSAYS[self.assay]
+        parsed = dict.fromkeys(tables.PARSED.columns) | {"instrument": self.instrument}
+        self.write(tables.PARSED, [parsed] * len(self.samples))
+        width = {"setting": "instrument.peak_width_s", "polarity": "+", "value": 4.2468}
+        self.write(assay.measured, [width])
+        settings = asdict(self.settings) | {"assay": self.assay}
+        notes = sorted(self.folder.glob("work/*/notes.parquet"))
+        return Report(StudyFolder(self.folder), assay, settings, notes)
 
     def drawn(self, parts=()):
         measurements = tables.MEASUREMENTS.empty().lazy()
-        source = Source(self.folder, self.settings, self.features, measurements, self.samples)
+        source = Source(
+            StudyFolder(self.folder), self.settings, self.features, measurements, self.samples
+        )
         return draw(Chapter("Processing", parts, "Peaks were found."), source, self.panel.lazy())
 
     def page(self, drawn=NO_FIGURES, budget=None):

@@ -97,9 +97,9 @@ def lcms_source(folder, runs, kind=None):
     ]
     found = run_lcms(injections, folder)
     steps = pl.DataFrame({"step": ["Distinct masses"], "count": [4321]})
-    FUNNEL.write(steps, folder / "work/credential/funnel.parquet")
+    found.job.write(FUNNEL, steps)
     measurements = MEASUREMENTS.empty().lazy()
-    return Source(folder, resolve({}), found.features, measurements, placed(found.samples))
+    return Source(found.job, resolve({}), found.features, measurements, placed(found.samples))
 
 
 def test_the_lcms_chapter_shows_drift_and_shifts_being_taken_out(tmp_path):

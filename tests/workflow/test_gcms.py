@@ -11,6 +11,7 @@ import isopair
 from isopair.assays.gcms.traces import read_traces
 from isopair.readers.library import read_library, write_msp
 from isopair.simulate.gcms import DESIGNS, simulate
+from isopair.storage.folder import StudyFolder
 
 DESIGN = replace(
     DESIGNS["demo"], compounds=24, hidden_pairs=0, samples=4, qcs=0, scans=700, unlisted_share=0
@@ -61,7 +62,7 @@ def test_a_trace_holds_its_area(made):
     _, study = made
     feature = study.features["name"].index_of(ODD_NAME)
     sample, run = study.samples.filter(type="sample").select("sample", "run").row(0)
-    traces = read_traces(study.path, [feature], [run])
+    traces = read_traces(StudyFolder(study.path), [feature], [run])
     area = study.areas.filter(feature_id=study.features["feature_id"][feature], sample=sample)
     assert traces["label"].is_null().to_list() == [True, False, False]
     assert traces["intensity"][0].sum() * DESIGN.interval_s == pytest.approx(

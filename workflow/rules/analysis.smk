@@ -1,6 +1,23 @@
-from pathlib import Path
-
-from isopair.engine.start import stopping_on_mistakes
+from isopair.engine.messages import stopping_on_mistakes
+from isopair.storage.findings import (
+    CORRECTED,
+    CORRECTION,
+    CORRECTION_RUNS,
+    CORRECTION_SUMMARY,
+    ORDINATION,
+    PAIRWISE,
+    PERMANOVA,
+    STATS,
+)
+from isopair.storage.tables import (
+    AREAS,
+    CORRECTION_NOTES,
+    FEATURES,
+    FLAGS,
+    PARSED,
+    SAMPLES,
+    STATS_NOTES,
+)
 
 # A mistyped column should stop a run at its start, not at its end.
 if settings.stats.formula or settings.correct != type(settings.correct)():
@@ -10,20 +27,36 @@ if settings.stats.formula or settings.correct != type(settings.correct)():
         check_settings(settings, plan.injections)
 
 
+rule blanks:
+    """Flag the features that the blanks hold too, and measure their scatter in the QCs."""
+    input:
+        files(ASSAY.features, ASSAY.values, ASSAY.runs),
+    output:
+        flags=FLAGS.path,
+    log:
+        "logs/blanks.log",
+    benchmark:
+        "logs/benchmarks/blanks.tsv"
+    conda:
+        "../../envs/isopair.yaml"
+    resources:
+        **plan.resources(mb_per_run=0.1),
+    params:
+        **stage("blanks", "assay", "blanks", columns=("type", "batch")),
+    script:
+        "../../scripts/blanks.py"
+
+
 rule correct:
     """Normalise, and correct drift and batch steps where left-out QCs gain by it."""
     input:
-        features=ASSAY.features,
-        measurements=ASSAY.measurements,
-        runs=ASSAY.runs,
-        parsed=rules.roster.output.parsed,
-        flags=rules.blanks.output.flags,
+        files(ASSAY.features, ASSAY.values, ASSAY.runs, PARSED, FLAGS),
     output:
-        areas="work/correct/areas.parquet",
-        notes="work/correct/notes.parquet",
-        features="results/analysis/correction.parquet",
-        summary="results/analysis/correction_summary.parquet",
-        runs="results/analysis/correction_runs.parquet",
+        areas=CORRECTED.path,
+        notes=CORRECTION_NOTES.path,
+        features=CORRECTION.path,
+        summary=CORRECTION_SUMMARY.path,
+        runs=CORRECTION_RUNS.path,
     log:
         "logs/correct.log",
     benchmark:
@@ -43,16 +76,13 @@ rule correct:
 rule stats:
     """Test each feature against the sheet's factors, and ordinate the samples."""
     input:
-        features="results/features.parquet",
-        areas="results/areas.parquet",
-        samples="results/samples.parquet",
-        correction=rules.correct.output.summary,
+        files(FEATURES, AREAS, SAMPLES, CORRECTION_SUMMARY),
     output:
-        stats="results/stats.parquet",
-        pairwise="results/analysis/pairwise.parquet",
-        ordination="results/analysis/ordination.parquet",
-        permanova="results/analysis/permanova.parquet",
-        notes="work/stats/notes.parquet",
+        stats=STATS.path,
+        pairwise=PAIRWISE.path,
+        ordination=ORDINATION.path,
+        permanova=PERMANOVA.path,
+        notes=STATS_NOTES.path,
     log:
         "logs/stats.log",
     benchmark:
@@ -62,14 +92,6 @@ rule stats:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage("stats", "assay", "stats"),
-        threshold=settings.quality.threshold,
+        **stage("stats", "assay", "stats", "quality.threshold"),
     script:
         "../../scripts/stats.py"
-
-
-ANALYSES = [
-    path
-    for path in (*rules.correct.output, *rules.stats.output)
-    if Path(path).is_relative_to(plan.folder / "results")
-]

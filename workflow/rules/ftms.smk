@@ -1,14 +1,29 @@
+from isopair.assays.ftms.tables import (
+    ABUNDANCES,
+    CHUNK_PARTS,
+    CONSENSUS,
+    FEATURES,
+    GATHERED,
+    ISOTOPOLOGUES_TSV,
+    LOCKS,
+    MEASURED,
+    MEASUREMENTS,
+    NOTES,
+    RUNS,
+    SCAN_PEAKS,
+    STRAYS,
+)
+from isopair.storage.tables import PARSED, PARSED_CHUNK
+
+
 rule ftms_characterise:
     """Characterise each injection's peaks across its scans."""
     input:
-        parsed=rules.parse.output.parsed,
+        PARSED_CHUNK.path,
     output:
-        segments="work/ftms/{chunk}/segments.parquet",
-        scans="work/ftms/{chunk}/scans.parquet",
-        fits="work/ftms/{chunk}/fits.parquet",
-        peaks="work/ftms/{chunk}/peaks.parquet",
-        strays="work/ftms/{chunk}/strays.parquet",
-        regions="work/ftms/{chunk}/regions.parquet",
+        **{name: table.path for name, table in CHUNK_PARTS.items()},
+        peaks=SCAN_PEAKS.path,
+        strays=STRAYS.path,
     log:
         "logs/ftms_characterise/{chunk}.log",
     benchmark:
@@ -27,22 +42,14 @@ rule ftms_characterise:
 rule ftms_match:
     """Correct each injection's mass drift, and find the peaks of the study."""
     input:
-        parsed=rules.roster.output.parsed,
-        segments=expand(rules.ftms_characterise.output.segments, chunk=plan.chunks),
-        scans=expand(rules.ftms_characterise.output.scans, chunk=plan.chunks),
-        fits=expand(rules.ftms_characterise.output.fits, chunk=plan.chunks),
-        regions=expand(rules.ftms_characterise.output.regions, chunk=plan.chunks),
-        peaks=expand(rules.ftms_characterise.output.peaks, chunk=plan.chunks),
+        files(PARSED, SCAN_PEAKS, *CHUNK_PARTS.values()),
     output:
-        segments="work/ftms/segments.parquet",
-        scans="work/ftms/scans.parquet",
-        fits="work/ftms/fits.parquet",
-        regions="work/ftms/regions.parquet",
-        locks="work/ftms/locks.parquet",
-        consensus="work/ftms/consensus.parquet",
-        runs="work/ftms/runs.parquet",
-        measured="work/ftms/measured.parquet",
-        notes="work/ftms/notes.parquet",
+        **{name: table.path for name, table in GATHERED.items()},
+        locks=LOCKS.path,
+        consensus=CONSENSUS.path,
+        runs=RUNS.path,
+        measured=MEASURED.path,
+        notes=NOTES.path,
     log:
         "logs/ftms_match.log",
     benchmark:
@@ -62,13 +69,12 @@ rule ftms_match:
 rule ftms_measure:
     """Measure every peak of the study in every injection."""
     input:
-        consensus=rules.ftms_match.output.consensus,
-        locks=rules.ftms_match.output.locks,
-        segments=rules.ftms_characterise.output.segments,
-        peaks=rules.ftms_characterise.output.peaks,
-        strays=rules.ftms_characterise.output.strays,
+        files(CONSENSUS, LOCKS),
+        CHUNK_PARTS["segments"].path,
+        SCAN_PEAKS.path,
+        STRAYS.path,
     output:
-        measurements="work/ftms/{chunk}/measurements.parquet",
+        measurements=MEASUREMENTS.path,
     log:
         "logs/ftms_measure/{chunk}.log",
     benchmark:
@@ -86,13 +92,11 @@ rule ftms_measure:
 rule ftms_judge:
     """Pair isotopes, judge each peak, and check any formulas against natural abundance."""
     input:
-        consensus=rules.ftms_match.output.consensus,
-        runs=rules.ftms_match.output.runs,
-        measurements=expand(rules.ftms_measure.output.measurements, chunk=plan.chunks),
+        files(CONSENSUS, RUNS, MEASUREMENTS),
     output:
-        features="work/ftms/features.parquet",
-        abundances="work/ftms/abundances.parquet",
-        table=["results/isotopologues.tsv"] if settings.ftms.formulas else [],
+        features=FEATURES.path,
+        abundances=ABUNDANCES.path,
+        table=[ISOTOPOLOGUES_TSV] if settings.ftms.formulas else [],
     log:
         "logs/ftms_judge.log",
     benchmark:
@@ -107,26 +111,7 @@ rule ftms_judge:
         "../../scripts/ftms_judge.py"
 
 
-ASSAY = Assay(
-    features=rules.ftms_judge.output.features,
-    measurements=rules.ftms_judge.input.measurements,
-    runs=rules.ftms_match.output.runs,
-    measured=rules.ftms_match.output.measured,
-    notes=rules.ftms_match.output.notes,
-    checkpoints=[
-        *rules.ftms_match.output,
-        rules.ftms_judge.output.abundances,
-    ],
-    results=rules.ftms_judge.output.table,
-    area_columns=[
-        "mz",
-        "profile_area",
-        "rsd",
-        "rsd_raw",
-        "scans",
-        "frequency_sd",
-        "high_fsd",
-        "artefact",
-        "scan_correlated",
-    ],
-)
+include: "review.smk"
+
+
+ASSAY_RESULTS = list(rules.ftms_judge.output.table)

@@ -1,9 +1,29 @@
+from isopair.assays.gcms.tables import (
+    ANALYTES,
+    COMPONENTS,
+    COMPONENTS_MSP,
+    COVERAGE,
+    FEATURES,
+    INSTRUMENT,
+    LADDER,
+    MATCHES,
+    MEASURED,
+    MEASUREMENTS,
+    MEMBERS,
+    NOTES,
+    RUNS,
+    SPECTRA,
+    WARPS,
+)
+from isopair.storage.tables import PARSED, PARSED_CHUNK
+
+
 rule gcms_instrument:
     """Measure mass resolution, peak width and scan skew on the richest runs."""
     input:
-        parsed=rules.roster.output.parsed,
+        files(PARSED),
     output:
-        instrument="work/gcms_instrument/instrument.parquet",
+        instrument=INSTRUMENT.path,
     log:
         "logs/gcms_instrument.log",
     benchmark:
@@ -21,11 +41,11 @@ rule gcms_instrument:
 rule gcms_deconvolve:
     """Find each ion's peaks in a chunk of runs, and resolve them into components."""
     input:
-        instrument=rules.gcms_instrument.output.instrument,
-        parsed=rules.parse.output.parsed,
+        files(INSTRUMENT),
+        PARSED_CHUNK.path,
     output:
-        components="work/gcms_deconvolve/{chunk}/components.parquet",
-        coverage="work/gcms_deconvolve/{chunk}/coverage.parquet",
+        components=COMPONENTS.path,
+        coverage=COVERAGE.path,
     log:
         "logs/gcms_deconvolve/{chunk}.log",
     benchmark:
@@ -44,13 +64,11 @@ rule gcms_deconvolve:
 rule gcms_align:
     """Match components across runs, pool their spectra, and choose each one's ion."""
     input:
-        instrument=rules.gcms_instrument.output.instrument,
-        components=expand(rules.gcms_deconvolve.output.components, chunk=plan.chunks),
-        coverage=expand(rules.gcms_deconvolve.output.coverage, chunk=plan.chunks),
+        files(INSTRUMENT, COMPONENTS, COVERAGE),
     output:
-        warps="work/gcms_align/warps.parquet",
-        analytes="work/gcms_align/analytes.parquet",
-        members="work/gcms_align/members.parquet",
+        warps=WARPS.path,
+        analytes=ANALYTES.path,
+        members=MEMBERS.path,
     log:
         "logs/gcms_align.log",
     benchmark:
@@ -68,14 +86,11 @@ rule gcms_align:
 rule gcms_quantify:
     """Integrate every analyte in each run of a chunk."""
     input:
-        instrument=rules.gcms_instrument.output.instrument,
-        warps=rules.gcms_align.output.warps,
-        analytes=rules.gcms_align.output.analytes,
-        members=rules.gcms_align.output.members,
-        parsed=rules.parse.output.parsed,
-        components=rules.gcms_deconvolve.output.components,
+        files(INSTRUMENT, WARPS, ANALYTES, MEMBERS),
+        PARSED_CHUNK.path,
+        COMPONENTS.path,
     output:
-        measurements="work/gcms_quantify/{chunk}.parquet",
+        measurements=MEASUREMENTS.path,
     log:
         "logs/gcms_quantify/{chunk}.log",
     benchmark:
@@ -94,20 +109,16 @@ rule gcms_quantify:
 rule gcms_identify:
     """Give each analyte a quality and a retention index, and search the library."""
     input:
-        instrument=rules.gcms_instrument.output.instrument,
-        components=expand(rules.gcms_deconvolve.output.components, chunk=plan.chunks),
-        coverage=expand(rules.gcms_deconvolve.output.coverage, chunk=plan.chunks),
-        warps=rules.gcms_align.output.warps,
-        analytes=rules.gcms_align.output.analytes,
+        files(INSTRUMENT, COMPONENTS, COVERAGE, WARPS, ANALYTES),
     output:
-        features="work/gcms_identify/features.parquet",
-        spectra="work/gcms_identify/spectra.parquet",
-        matches="work/gcms_identify/matches.parquet",
-        ladder="work/gcms_identify/ladder.parquet",
-        runs="work/gcms_identify/runs.parquet",
-        measured="work/gcms_identify/measured.parquet",
-        notes="work/gcms_identify/notes.parquet",
-        msp="results/exports/components.msp",
+        features=FEATURES.path,
+        spectra=SPECTRA.path,
+        matches=MATCHES.path,
+        ladder=LADDER.path,
+        runs=RUNS.path,
+        measured=MEASURED.path,
+        notes=NOTES.path,
+        msp=COMPONENTS_MSP,
     log:
         "logs/gcms_identify.log",
     benchmark:
@@ -122,20 +133,7 @@ rule gcms_identify:
         "../../scripts/gcms_identify.py"
 
 
-ASSAY = Assay(
-    features=rules.gcms_identify.output.features,
-    measurements=expand(rules.gcms_quantify.output.measurements, chunk=plan.chunks),
-    runs=rules.gcms_identify.output.runs,
-    measured=rules.gcms_identify.output.measured,
-    notes=rules.gcms_identify.output.notes,
-    checkpoints=[
-        *rules.gcms_instrument.output,
-        *expand(rules.gcms_deconvolve.output, chunk=plan.chunks),
-        *rules.gcms_align.output,
-        rules.gcms_identify.output.matches,
-        rules.gcms_identify.output.ladder,
-    ],
-    results=[rules.gcms_identify.output.msp],
-    spectra=[rules.gcms_identify.output.spectra],
-    area_columns=["rt_start", "rt_end"],
-)
+include: "review.smk"
+
+
+ASSAY_RESULTS = [rules.gcms_identify.output.msp]

@@ -1,19 +1,17 @@
-# Several rules can make these, so they are named by path and not by rule.
-DRIFT = "work/isolock/drift.parquet"
-MASS_ANCHORS = "work/isolock/anchors.parquet"
-SPECTRUM = "work/merge/spectrum.parquet"
-MASSES = "work/credential/masses.parquet"
-FUNNEL = "work/credential/funnel.parquet"
-WARPS = "work/align/warps.parquet"
-TIME_ANCHORS = "work/align/anchors.parquet"
-PEAKS = "work/peaks/peaks.parquet"
-MEASURED = "work/quantify/{chunk}.parquet"
-JUDGED = "work/quality/features.parquet"
+from isopair.assays.lcms.tables import (
+    DRIFT,
+    MASSES,
+    MEASUREMENTS,
+    MERGED_SPECTRUM,
+    PEAKS,
+    SCORED_FEATURES,
+    WARPS,
+)
 
 
-include: "lcms/masses.smk"
-include: "lcms/features.smk"
-include: "lcms/compounds.smk"
+include: "lcms/survey.smk"
+include: "lcms/detect.smk"
+include: "lcms/annotate.smk"
 include: "lcms/reference.smk"
 
 
@@ -21,15 +19,38 @@ if settings.method == "published":
 
     include: "lcms/published.smk"
 
+else:
 
-ASSAY = Assay(
-    features=rules.names.output.features,
-    measurements=expand(MEASURED, chunk=plan.chunks),
-    runs=rules.diagnose.output.runs,
-    measured=rules.diagnose.output.measured,
-    notes=rules.names.output.notes,
-    checkpoints=[*FRAME.values(), MASSES, FUNNEL, PEAKS],
-    results=[rules.frame.output.frame, rules.names.output.candidates],
-    spectra=[rules.fragments.output.spectra],
-    area_columns=["rt_start", "rt_end"],
-)
+    include: "lcms/calibrate.smk"
+    include: "lcms/masses.smk"
+    include: "lcms/measure.smk"
+
+
+if "quality" in plan.stages:
+
+    include: "lcms/score.smk"
+
+
+include: "review.smk"
+
+
+# Where the published method or a reference study replaces a rule, its name still asks for its table.
+for replaced, table in {
+    "isolock": DRIFT,
+    "align": WARPS,
+    "merge": MERGED_SPECTRUM,
+    "credential": MASSES,
+    "peaks": PEAKS,
+    "quantify": MEASUREMENTS,
+    "quality": SCORED_FEATURES,
+}.items():
+    if replaced not in plan.stages:
+
+        rule:
+            name:
+                replaced
+            input:
+                files(table),
+
+
+ASSAY_RESULTS = [rules.frame.output.frame, rules.names.output.candidates]

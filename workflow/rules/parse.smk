@@ -1,3 +1,6 @@
+from isopair.storage.tables import PARSED, PARSED_CHUNK
+
+
 rule simulate:
     """Make the demo study, which the checkout's own sample sheet names."""
     output:
@@ -21,7 +24,7 @@ rule parse:
     input:
         rules.simulate.output if plan.simulated else [],
     output:
-        parsed="work/parse/chunks/{chunk}.parquet",
+        parsed=PARSED_CHUNK.path,
     log:
         "logs/parse/{chunk}.log",
     benchmark:
@@ -32,10 +35,9 @@ rule parse:
     resources:
         **plan.resources(file_copies=3),
     params:
-        **stage("parse"),
+        **stage("parse", "parse.polarity"),
         raw=plan.raw_files,
-        centroid=settings.assay != "ftms",
-        polarity=settings.parse.polarity,
+        centroid=plan.assay.centroided,
     script:
         "../../scripts/parse.py"
 
@@ -43,9 +45,9 @@ rule parse:
 rule roster:
     """List the study's files, and stop on those that cannot be used."""
     input:
-        parsed=expand(rules.parse.output.parsed, chunk=plan.chunks),
+        files(PARSED_CHUNK),
     output:
-        parsed="work/parse/parsed.parquet",
+        parsed=PARSED.path,
     log:
         "logs/roster.log",
     benchmark:

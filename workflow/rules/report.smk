@@ -1,16 +1,42 @@
 from pathlib import Path
 
+from isopair.report.tables import SHOWN_TRACES
+from isopair.storage.findings import (
+    CORRECTION,
+    CORRECTION_RUNS,
+    CORRECTION_SUMMARY,
+    ORDINATION,
+    PAIRWISE,
+    PERMANOVA,
+    STATS,
+)
+from isopair.storage.tables import (
+    CORRECTION_NOTES,
+    EXPORT_NOTES,
+    PARSED,
+    PROVENANCE,
+    REVIEW_NOTES,
+    STATS_NOTES,
+)
+
+# Everything under results/ but the report and the provenance, which wait for all of it.
+RESULTS = [
+    *rules.write_tables.output,
+    *files(CORRECTION, CORRECTION_SUMMARY, CORRECTION_RUNS, STATS, PAIRWISE, ORDINATION, PERMANOVA),
+    *ASSAY_RESULTS,
+    *rules.exports.output,
+]
+STUDY_NOTES = files(
+    ASSAY.notes, REVIEW_NOTES if DECISIONS else None, CORRECTION_NOTES, STATS_NOTES, EXPORT_NOTES
+)
+
 
 rule panel:
     """Read the traces that the report shows, from a few injections that stand for all."""
     input:
-        checkpoints=ASSAY.checkpoints,
-        measurements=ASSAY.measurements,
-        features=ASSAY.features,
-        runs=ASSAY.runs,
-        parsed=rules.roster.output.parsed,
+        files(*ASSAY.trace_inputs, ASSAY.features, ASSAY.values, ASSAY.runs),
     output:
-        panel="work/panel/traces.parquet",
+        panel=SHOWN_TRACES.path,
     log:
         "logs/panel.log",
     benchmark:
@@ -20,23 +46,16 @@ rule panel:
     resources:
         **plan.resources(file_copies=6),
     params:
-        **stage("panel", "assay", columns=ALL_COLUMNS, modules=[f"assays.{settings.assay}.traces"]),
+        **stage("panel", "assay", columns=ALL_COLUMNS, calls_assay=True),
     script:
         "../../scripts/panel.py"
-
-
-ASSAY_SECTIONS = [name for name in plan.recorded if getattr(vars(settings)[name], "assays", ())]
 
 
 rule figures:
     """Draw the assay's chapter of the report, and the quality of its peaks."""
     input:
-        checkpoints=ASSAY.checkpoints,
-        measurements=ASSAY.measurements,
-        features=ASSAY.features,
-        runs=ASSAY.runs,
-        parsed=rules.roster.output.parsed,
-        panel=rules.panel.output.panel,
+        files(*ASSAY.trace_inputs, *ASSAY.chapter_inputs),
+        files(ASSAY.features, ASSAY.values, ASSAY.runs, SHOWN_TRACES),
     output:
         drawn="work/figures/figures.json",
     log:
@@ -53,9 +72,9 @@ rule figures:
             "assay",
             "method",
             "quality",
-            *ASSAY_SECTIONS,
+            *plan.assay_sections,
             columns=ALL_COLUMNS,
-            modules=[f"assays.{settings.assay}.chapter"],
+            calls_assay=True,
         ),
     script:
         "../../scripts/figures.py"
@@ -64,11 +83,9 @@ rule figures:
 rule write_report:
     """Write the report and its figures. It waits for all other results, which would void it."""
     input:
-        results=list(RESULTS),
-        notes=NOTES,
-        measured=ASSAY.measured,
-        parsed=rules.roster.output.parsed,
-        panel=rules.panel.output.panel,
+        files(PARSED, ASSAY.measured, SHOWN_TRACES),
+        results=RESULTS,
+        notes=STUDY_NOTES,
         drawn=rules.figures.output.drawn,
     output:
         report=report("results/report.html", caption="../report/report.rst", category="Report"),
@@ -95,4 +112,25 @@ rule write_report:
         "../../scripts/write_report.py"
 
 
-RESULTS += [rules.write_report.output.report, rules.write_report.output.figures]
+rule provenance:
+    """Record what made the results. It is written last, and so marks them complete."""
+    input:
+        files(PARSED, ASSAY.measured),
+        rules.write_report.output.report,
+        rules.write_report.output.figures,
+        results=RESULTS,
+        notes=STUDY_NOTES,
+    output:
+        provenance=PROVENANCE,
+    log:
+        "logs/provenance.log",
+    benchmark:
+        "logs/benchmarks/provenance.tsv"
+    conda:
+        "../../envs/isopair.yaml"
+    resources:
+        **plan.resources(),
+    params:
+        **stage("provenance", *plan.recorded, columns=ALL_COLUMNS, files=DECISIONS),
+    script:
+        "../../scripts/provenance.py"

@@ -1,22 +1,28 @@
-from dataclasses import replace
-
-from isopair.analysis.decisions.tables import BOUNDS, CHROMATOGRAPHIC, LABELS, read_decisions
-from isopair.engine.start import stopping_on_mistakes
+from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
+from isopair.engine.messages import stopping_on_mistakes
+from isopair.storage.tables import (
+    PARSED_CHUNK,
+    REMEASURED,
+    REVIEWED_FEATURES,
+    REVIEWED_MEASUREMENTS,
+    REVIEW_NOTES,
+)
 
 # The tables that hold any decision. A mistake in one stops a run at its start.
 with stopping_on_mistakes():
     DECISIONS = [table for table in (LABELS, BOUNDS) if read_decisions(plan.folder, table)]
 
+# What the later rules read. A study without decisions pays for neither rule below.
+ASSAY = plan.assay.reviewed() if DECISIONS else plan.assay
+
 
 rule remeasure:
     """Integrate a chunk's peaks again, between the bounds that were drawn in review."""
     input:
-        checkpoints=ASSAY.checkpoints,
-        features=ASSAY.features,
-        measurements=ASSAY.measurements,
-        parsed=rules.parse.output.parsed,
+        files(*plan.assay.trace_inputs, plan.assay.features, plan.assay.measurements),
+        PARSED_CHUNK.path,
     output:
-        remeasured="work/remeasure/{chunk}.parquet",
+        remeasured=REMEASURED.path,
     log:
         "logs/remeasure/{chunk}.log",
     benchmark:
@@ -32,8 +38,8 @@ rule remeasure:
             "assay",
             "quantify",
             columns=("sample", "file"),
-            modules=[f"assays.{settings.assay}.measure.remeasure"] if settings.assay in CHROMATOGRAPHIC else [],
             files=[BOUNDS],
+            calls_assay=True,
         ),
     script:
         "../../scripts/remeasure.py"
@@ -42,13 +48,12 @@ rule remeasure:
 rule review:
     """Apply the labels and bounds of the review, and name those that match nothing."""
     input:
-        features=ASSAY.features,
-        measurements=ASSAY.measurements,
-        remeasured=expand(rules.remeasure.output, chunk=plan.chunks if BOUNDS in DECISIONS else []),
+        files(plan.assay.features, plan.assay.measurements),
+        files(REMEASURED) if BOUNDS in DECISIONS else [],
     output:
-        features="work/review/features.parquet",
-        measurements="work/review/measurements.parquet",
-        notes="work/review/notes.parquet",
+        features=REVIEWED_FEATURES.path,
+        measurements=REVIEWED_MEASUREMENTS.path,
+        notes=REVIEW_NOTES.path,
     log:
         "logs/review.log",
     benchmark:
@@ -61,13 +66,3 @@ rule review:
         **stage("review", "assay", columns=("sample", "file"), files=DECISIONS),
     script:
         "../../scripts/review.py"
-
-
-# A study without decisions pays for neither rule.
-REVIEW_NOTES = [rules.review.output.notes] if DECISIONS else []
-if DECISIONS:
-    ASSAY = replace(
-        ASSAY,
-        features=rules.review.output.features,
-        measurements=[rules.review.output.measurements],
-    )

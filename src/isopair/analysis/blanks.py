@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
+from isopair.assays.spec import AssaySpec
 from isopair.settings.common import Blanks
 from isopair.sheet.injection import Injection
 from isopair.signal.robust import Strongest, row_mean, row_sd
@@ -20,7 +21,7 @@ def flag_features(
     injections: Sequence[Injection],
     runs: pl.DataFrame,
     chosen: Blanks,
-    assay: str,
+    assay: AssaySpec,
 ) -> pl.DataFrame:
     kind = np.array([injection.type for injection in injections])
     kind[~np.isin(np.arange(len(kind)), runs.filter(status="ok")["run"].to_numpy())] = ""
@@ -34,7 +35,7 @@ def flag_features(
     for block in measurements.blocks():
         area, detected = measurements.matrices(block, "area", "detected")
         # In MRM, what is not `detected` was rejected; it still shows how much a blank holds.
-        accepted = np.where(detected == 1, area, np.nan) if assay == "mrm" else area
+        accepted = np.where(detected == 1, area, np.nan) if assay.targeted else area
         blank = row_mean(area[:, kind == "blank"])
         level = sample_level(area[:, samples]) if samples.any() else np.zeros(len(area))
         with np.errstate(divide="ignore", invalid="ignore"):

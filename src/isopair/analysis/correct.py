@@ -14,6 +14,7 @@ from isopair.analysis.drift import Drift, batch_gap, cv, logarithm, without_spik
 from isopair.analysis.notes import Notes, listed
 from isopair.analysis.sequence import Sequenced
 from isopair.arrays import Flags, Floats, Ints
+from isopair.assays.spec import AssaySpec
 from isopair.settings.analysis import Correct
 from isopair.signal.robust import row_median, spread_over
 from isopair.storage.blocks import Measurements
@@ -84,7 +85,7 @@ class Correction:
         features: pl.DataFrame,
         sequence: Sequenced,
         chosen: Correct,
-        assay: str,
+        assay: AssaySpec,
     ) -> None:
         self.measurements, self.features, self.chosen = measurements, features, chosen
         self.assay, self.notes = assay, Notes()
@@ -139,7 +140,7 @@ class Correction:
 
     def _accepted(self, area: Floats, detected: Floats) -> Floats:
         """In MRM, what is not `detected` was rejected, and is no measurement."""
-        return np.where(detected == 1, area, np.nan) if self.assay == "mrm" else area
+        return np.where(detected == 1, area, np.nan) if self.assay.targeted else area
 
     def _decide(self, sign: str | None, sequence: Sequenced, *, named: bool) -> Polarity:
         rows = self.features["polarity"].eq_missing(sign).to_numpy()

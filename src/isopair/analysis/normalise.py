@@ -13,6 +13,7 @@ from isopair.analysis.drift import logarithm
 from isopair.analysis.factors import find_column, suggest
 from isopair.analysis.sequence import Sequenced
 from isopair.arrays import Floats, Ints
+from isopair.assays.spec import AssaySpec
 from isopair.errors import InputError
 from isopair.settings.analysis import Correct
 from isopair.sheet.factors import factor_numbers
@@ -23,7 +24,7 @@ from isopair.signal.robust import row_median
 MIN_FEATURES = 10
 
 
-def chosen_normalisation(chosen: Correct, assay: str) -> str:
+def chosen_normalisation(chosen: Correct, assay: AssaySpec) -> str:
     given = [name for name in ("standard", "column") if getattr(chosen, name)]
     if chosen.normalise in ("standard", "column") and chosen.normalise not in given:
         cause = f"it is `{chosen.normalise}`, but `correct.{chosen.normalise}` is not set"
@@ -33,7 +34,7 @@ def chosen_normalisation(chosen: Correct, assay: str) -> str:
     if len(given) > 1:
         cause = "both `correct.standard` and `correct.column` are set"
         raise InputError("correct.normalise", cause, "Set it to the one that you mean.")
-    return given[0] if given else "median" if assay == "ftms" else "none"
+    return given[0] if given else assay.normalisation
 
 
 def levels(logs: Floats, sequence: Sequenced) -> Floats:

@@ -6,12 +6,12 @@ so it must cope with no features, one injection, or only blanks.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from isopair.settings.model import Settings
+from isopair.storage.folder import StudyFolder
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,14 +21,13 @@ if TYPE_CHECKING:
 class Source:
     """What a chapter may read. It is drawn before the statistics, and does not rerun with them."""
 
-    study: Path
-    """The study folder. Read only what the assay names in `Assay.checkpoints`."""
+    study: StudyFolder
+    """It gives the `trace_inputs` and `chapter_inputs` of the `AssaySpec`."""
     settings: Settings
     """`assay`, `method`, `quality`, and the sections that name this assay in their `assays`."""
     features: pl.DataFrame
-    """`Assay.features`, whose rows `feature` numbers."""
+    """Its rows are what `feature` numbers."""
     measurements: pl.LazyFrame
-    """`Assay.measurements`."""
     samples: pl.DataFrame
     """The `SAMPLES` table in the order of `run`, and `position`, the place in the run order."""
 

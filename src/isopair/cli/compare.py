@@ -8,6 +8,7 @@ import polars as pl
 from isopair.analysis.foreign import positions, read_foreign, stated_unit
 from isopair.analysis.overlap import likelier_unit, overlap
 from isopair.api import Study
+from isopair.assays.registry import ASSAYS
 from isopair.errors import InputError
 from isopair.storage.files import write_text
 from isopair.usertables.times import SECONDS_IN
@@ -18,7 +19,8 @@ MIN_PPM, PEAK_WIDTHS = 15.0, 3.0
 
 def main(arguments: Namespace) -> int:
     study = Study(arguments.study)
-    if study.assay != "lcms":
+    assay = ASSAYS[study.assay]
+    if not (assay.chromatographic and assay.accurate_mass):
         raise InputError(arguments.study, "it is no LC-MS study", "Only those can be compared.")
     ppm, seconds = _tolerances(study, arguments)
     table = read_foreign(arguments.table)

@@ -5,7 +5,7 @@ import shutil
 import sys
 import time
 
-from isopair.engine.job import PREFIX
+from isopair.engine.messages import PREFIX
 
 STARTED = re.compile(r"(?:local)?rule (\w+):$")
 FINISHED = re.compile(r"\d+ of \d+ steps \(([\d.]+)%\) done")

@@ -1,6 +1,5 @@
 """`isopair run`: set a study up if need be, run the workflow, and say how it went."""
 
-import json
 import sys
 import time
 from argparse import Namespace
@@ -12,6 +11,8 @@ from isopair.cli import init, workflow
 from isopair.engine.plan import Plan
 from isopair.errors import InputError
 from isopair.settings.load import CONFIG, overlay, read_config, resolve
+from isopair.storage.results import read_provenance
+from isopair.storage.tables import PROVENANCE
 
 MOST_WARNINGS = 8
 
@@ -39,10 +40,10 @@ def run(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -> in
         return workflow.show(study, changes, passed_on)
     if status := workflow.execute(study, changes, passed_on):
         return status
-    if not (provenance := study / "results" / "provenance.json").is_file():
+    if not (provenance := study / PROVENANCE).is_file():
         print("The results are not complete yet: run the study again in full.", file=sys.stderr)
         return 1
-    summary = json.loads(provenance.read_bytes())["summary"]
+    summary = read_provenance(provenance)["summary"]
     print(f"Done in {time.monotonic() - started:.0f} s.", *summary["findings"])
     for warning in summary["warnings"][:MOST_WARNINGS]:
         print(f"  ! {warning}")

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 from isopair.errors import InputError
 from isopair.review.edition import Edition
-from isopair.review.training.kinds import MODEL_FILES, use_models
+from isopair.review.training.kinds import use_models
 from isopair.review.training.outcome import Outcome, Trained
 from isopair.review.training.validation import FOLDS
 
 
 def main(arguments: Namespace) -> int:
     edition = Edition(arguments.study)
-    outcome, files = _train(edition, arguments), MODEL_FILES[edition.assay]
+    outcome, files = _train(edition, arguments), edition.assay.models
     for remark in outcome.remarks:
         print(f"! {remark}")
     for trained in outcome.models:
@@ -31,12 +31,12 @@ def main(arguments: Namespace) -> int:
 
 
 def _train(edition: Edition, arguments: Namespace) -> Outcome:
-    if edition.assay == "lcms":
+    if "quality.model" in edition.assay.models:
         from isopair.review.training.quality import train_quality
 
         return train_quality(edition, arguments.labels, arguments.model or "logistic", _progress)
-    if edition.assay != "mrm":
-        cause = f"a study of {edition.assay} has no model to train; lcms and mrm do"
+    if not edition.assay.models:
+        cause = f"a study of {edition.assay.name} has no model to train; lcms and mrm do"
         raise InputError(arguments.study, cause, "Its labels apply as they are, in the next run.")
     if arguments.model not in (None, "forest"):
         raise InputError(f"--model {arguments.model}", "MRM's models are forests", "Leave it out.")

@@ -12,7 +12,7 @@ from typing import Any
 
 from isopair.cli.progress import Progress
 from isopair.engine.fingerprint import digest
-from isopair.engine.job import ERRORS, PREFIX
+from isopair.engine.messages import ERRORS, PREFIX
 from isopair.storage.files import workflow_root, write_text
 
 LOG = Path("logs/snakemake.log")

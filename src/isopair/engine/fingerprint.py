@@ -12,6 +12,7 @@ from pathlib import Path
 
 from isopair.sources import used_by
 from isopair.storage.files import PACKAGE, checksum
+from isopair.storage.tables import PROVENANCE
 
 # These compute nothing. A setting reaches a rule by its value.
 IGNORED = (PACKAGE / "engine", PACKAGE / "settings", PACKAGE / "__init__.py")
@@ -25,17 +26,18 @@ def digest(parts: Iterable[object]) -> str:
 @cache
 def content(path: Path) -> str:
     """A hash of a file. A study folder stands for its provenance."""
-    path = path / "results" / "provenance.json" if path.is_dir() else path
+    path = path / PROVENANCE if path.is_dir() else path
     return checksum(path) if path.is_file() else "absent"
 
 
-def code(source: Path, ignored: Iterable[Path] = ()) -> str:
+def code(source: Path) -> str:
     """A hash of a script or module with all that it uses, but for comments and docstrings."""
-    return digest(sorted(map(_meaning, used_by(source, (*IGNORED, *ignored)))))
+    return digest(sorted(map(meaning, used_by(source, IGNORED))))
 
 
 @cache
-def _meaning(path: Path) -> str:
+def meaning(path: Path) -> str:
+    """A hash of one file, which for Python leaves out comments, docstrings and layout."""
     if path.suffix != ".py":
         return content(path)
     tree = ast.parse(path.read_bytes(), path)

@@ -1,89 +1,154 @@
-"""The frame around each script: its inputs and settings, its log, and how it fails."""
+"""What a script works with: its job's tables and settings, its log, and how it fails."""
 
+import gc
 import logging
-import os
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, is_dataclass
+from contextvars import ContextVar
+from dataclasses import is_dataclass
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
 
-from isopair.engine.tuning import tune_process
+import polars as pl
+
+from isopair.assays.registry import ASSAYS
+from isopair.assays.spec import AssaySpec
+from isopair.engine.messages import ERRORS, PREFIX, report_mistake
 from isopair.errors import InputError
 from isopair.settings.model import Settings
 from isopair.sheet.injection import Injection
+from isopair.storage.blocks import Measurements
 from isopair.storage.files import write_text
+from isopair.storage.folder import StudyFolder
+from isopair.storage.table import Table
+from isopair.storage.tables import PARSED_CHUNK, REVIEWED_FEATURES, REVIEWED_MEASUREMENTS
 
-# Jobs on a cluster have no terminal, so a user's mistake is also left here for the command line.
-ERRORS = Path("logs/errors")
 # Written last, these two say that the results are complete and belong together.
 SEALS = ("report.html", "provenance.json")
-PREFIX = "isopair: "
-
-# Scripts import this module before the heavy ones.
-tune_process()
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(StudyFolder):
+    """One stage at work on a study. `root` is the study folder, from the working directory."""
+
     input: Any
     output: Any
+    """These two name the files that are no declared table."""
     params: Any
-    threads: int
-    study: Path
-    """The study folder, as seen from the working directory."""
+
+    def __init__(
+        self, root: Path, settings: Settings, injections: Sequence[Injection], threads: int = 1
+    ) -> None:
+        super().__init__(root)
+        self.settings, self.injections, self.threads = settings, list(injections), threads
 
     @property
-    def settings(self) -> Settings:
-        """Only what the rule declared, so that no job uses a setting that does not rerun it."""
-        defaults = Settings()
-        declared = {
-            name: type(default)(**value) if is_dataclass(default) else value  # type: ignore[misc]
-            for name, value in self.params.settings.items()
-            for default in [getattr(defaults, name)]
-        }
-        return cast(Settings, SimpleNamespace(**declared))
+    def assay(self) -> AssaySpec:
+        return ASSAYS[self.settings.assay]
 
     @property
-    def injections(self) -> list[Injection]:
-        """By `run`. Columns that the rule did not declare are left empty."""
-        columns = self.params.sheet
-        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-        return [Injection(**{"sample": "", "file": "", **row}) for row in rows]
+    def published(self) -> bool:
+        return self.settings.method == "published"
+
+    @property
+    def runs(self) -> list[int]:
+        """Those of the job's chunk."""
+        return self.read(PARSED_CHUNK)["run"].to_list()
+
+    def file(self, named: str | None) -> Path | None:
+        """The file that a setting names, if it names one."""
+        return self.root / named if named else None
+
+    def matrices(self, table: Table, features: int) -> Measurements:
+        """A table of measurements, to be read as features by injections."""
+        return Measurements(self.paths(table), features, len(self.injections))
+
+    def write(self, table: Table, rows: pl.DataFrame) -> None:
+        table.write(rows, self.path(table))
+
+    def write_blocks(self, table: Table, blocks: Iterable[pl.DataFrame]) -> None:
+        table.write_blocks(blocks, self.path(table))
 
 
-def report_mistake(mistake: InputError) -> None:
-    sys.stderr.write(f"{PREFIX}error: {mistake}\n")
+class SnakemakeJob(Job):
+    """It sees only what its rule declares, so nothing that it uses can change without a rerun."""
+
+    def __init__(self, given: Any) -> None:
+        self.log = Path(given.log[0])
+        root = next(folder for folder in self.log.parents if folder.name == "logs").parent
+        settings, sheet = given.params.settings, given.params.sheet
+        super().__init__(root, _declared_settings(settings), _injections(sheet), given.threads)
+        self.rule, self.params = given.rule, given.params
+        self.input, self.output = given.input, given.output
+        self._inputs, self._outputs = (
+            [Path(name).relative_to(root).as_posix() for name in dict.fromkeys(names)]
+            for names in (given.input, given.output)
+        )
+
+    @property
+    def assay(self) -> AssaySpec:
+        reviewed = {REVIEWED_FEATURES.path, REVIEWED_MEASUREMENTS.path}.intersection(self._inputs)
+        return super().assay.reviewed() if reviewed else super().assay
+
+    def paths(self, table: Table) -> list[Path]:
+        pattern = re.compile(r"\d+".join(map(re.escape, table.path.split("{chunk}"))))
+        names = [name for name in (*self._inputs, *self._outputs) if pattern.fullmatch(name)]
+        if not names:
+            raise LookupError(f"rule {self.rule} does not declare {table.path or table.name}")
+        return [self.root / name for name in names]
+
+    def unseal_results(self) -> None:
+        """Results are no longer complete once one of them is rewritten."""
+        if any(n.startswith("results/") and Path(n).name not in SEALS for n in self._outputs):
+            for name in SEALS:
+                (self.root / "results" / name).unlink(missing_ok=True)
+
+
+def _declared_settings(declared: Mapping[str, Any]) -> Settings:
+    def typed(default: Any, value: Any) -> Any:
+        if not is_dataclass(default):
+            return value
+        whole = value.keys() == vars(default).keys()
+        return cast(Any, type(default) if whole else SimpleNamespace)(**value)
+
+    defaults = vars(Settings())
+    sections = {name: typed(defaults[name], value) for name, value in declared.items()}
+    return cast(Settings, SimpleNamespace(**sections))
+
+
+def _injections(columns: Mapping[str, list[Any]]) -> list[Injection]:
+    """By `run`. Columns that the rule did not declare are left empty."""
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return [Injection(**{"sample": "", "file": "", **row}) for row in rows]
+
+
+# Set while `inprocess` runs a script.
+IN_PROCESS: ContextVar[Job | None] = ContextVar("job", default=None)
 
 
 @contextmanager
 def current_job() -> Iterator[Job]:
-    """The job that Snakemake started this script for."""
-    given = sys.modules["__main__"].snakemake
-    log = Path(given.log[0])
-    study = next(folder for folder in log.parents if folder.name == "logs").parent
-    logger = _log_to(log, given.rule)
-    outputs = [Path(name) for name in given.output]
-    results = study / "results"
-    if any(path.is_relative_to(results) and path.name not in SEALS for path in outputs):
-        for name in SEALS:
-            (results / name).unlink(missing_ok=True)
+    """The job that this script was started for."""
+    if in_process := IN_PROCESS.get():
+        yield in_process
+        return
+    job = SnakemakeJob(sys.modules["__main__"].snakemake)
+    logger = _log_to(job.log, job.rule)
+    job.unseal_results()
     try:
-        yield Job(given.input, given.output, given.params, given.threads, study)
+        yield job
     except InputError as mistake:
         logger.error("%s", mistake)
-        write_text(study / ERRORS / f"{given.rule}-{log.stem}.txt", str(mistake))
+        write_text(job.root / ERRORS / f"{job.rule}-{job.log.stem}.txt", str(mistake))
         report_mistake(mistake)
         sys.exit(1)
     except Exception:
         logger.exception("The job failed.")
         raise
-    # All is written, and tearing down Numba and Polars would cost a tenth of a short job.
-    logging.shutdown()
-    sys.stdout.flush()
-    os._exit(0)
+    # Otherwise Python searches all of Numba's objects for garbage as it exits.
+    gc.freeze()
 
 
 def _log_to(path: Path, rule: str) -> logging.Logger:

@@ -1,19 +1,23 @@
 """The plan of a run: its settings, injections and chunks, and each rule's parameters."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, is_dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from isopair.assays.registry import ASSAYS
 from isopair.engine import fingerprint
 from isopair.errors import InputError
 from isopair.settings.load import named_files, resolve
 from isopair.settings.model import Settings
 from isopair.sheet import read_sheet
+from isopair.sheet.injection import Injection
 from isopair.sources import module_file
 from isopair.storage.files import stamp, workflow_root
+from isopair.storage.folder import chunk_name
+from isopair.storage.table import Table
 
 SIMULATED = "work/simulate/raw/"
 MOST_THREADS = 8
@@ -21,39 +25,31 @@ MOST_LISTED = 20
 ALL_COLUMNS = ("sample", "file", "type", "batch", "order", "factors")
 
 
-@dataclass(frozen=True)
-class Assay:
-    """The files that an assay's rules hand to the common stages; see `study.tables`."""
+def script(stage: str) -> Path:
+    return workflow_root() / "scripts" / f"{stage}.py"
 
-    features: str
-    measurements: Sequence[str]
-    runs: str
-    measured: str
-    notes: str
-    checkpoints: Sequence[str] = field(default_factory=list)
-    """What else its report section and its traces read."""
-    results: Sequence[str] = field(default_factory=list)
-    """What it writes under results/ by itself."""
-    spectra: Sequence[str] = field(default_factory=list)
-    area_columns: Sequence[str] = field(default_factory=list)
-    """Further columns of its measurements that belong in `areas.parquet`."""
+
+def by_file_name(injections: Iterable[Injection]) -> list[Injection]:
+    """In the order that numbers them as `run`, so that the order of the sheet changes nothing."""
+    return sorted(injections, key=lambda injection: (Path(injection.file).name, injection.file))
 
 
 class Plan:
     def __init__(self, config: Mapping[str, Any], folder: Path = Path(), cores: int = 1) -> None:
         self.settings = resolve(config)
+        self.assay = ASSAYS[self.settings.assay]
+        self.stages = self.assay.stages(self.settings)
         self.folder = folder
         self.cores = cores
         self.sheet = folder / self.settings.samples
         if not self.sheet.is_file():
             fix = "Set up a study with `isopair init STUDY --raw DIR`."
             raise InputError(self.sheet, "there is no sample sheet", fix)
-        # A run's number follows its file's name, so that the order of the sheet changes nothing.
-        self.injections = sorted(read_sheet(self.sheet), key=lambda i: (Path(i.file).name, i.file))
+        self.injections = by_file_name(read_sheet(self.sheet))
         self.simulated = all(i.file.startswith(SIMULATED) for i in self.injections)
         count = math.ceil(len(self.injections) / self.settings.execution.chunk_size)
         edges = [len(self.injections) * k // count for k in range(count + 1)]
-        self.runs = {f"{k:04d}": range(edges[k], edges[k + 1]) for k in range(count)}
+        self.runs = {chunk_name(k): range(edges[k], edges[k + 1]) for k in range(count)}
         self.chunks = list(self.runs)
 
     def check_files(self) -> None:
@@ -73,6 +69,10 @@ class Plan:
     def stamps(self) -> list[tuple[int, int] | None]:
         return [None if self.simulated else stamp(self.folder / i.file) for i in self.injections]
 
+    @cached_property
+    def _values(self) -> dict[str, Any]:
+        return asdict(self.settings)
+
     @property
     def recorded(self) -> list[str]:
         """The sections and keys that can bear on this study's results."""
@@ -83,39 +83,57 @@ class Plan:
             and self.settings.assay in (getattr(value, "assays", ()) or [self.settings.assay])
         ]
 
+    @property
+    def assay_sections(self) -> list[str]:
+        """Those of `recorded` that belong to the assay, and not to all."""
+        return [name for name in self.recorded if getattr(vars(self.settings)[name], "assays", ())]
+
     def raw_files(self, wildcards: Any) -> list[tuple[int, str, str]]:
         """A chunk's files. They are no rule's input, since Snakemake reads braces as wildcards."""
         runs = self.runs[wildcards.chunk]
         return [(run, self.injections[run].file, str(self.stamps[run])) for run in runs]
 
+    def files(self, *tables: Table | None) -> list[str]:
+        """The paths of these tables, with those of every chunk."""
+        return [
+            table.path.format(chunk=chunk)
+            for table in filter(None, tables)
+            for chunk in (self.chunks if "{chunk}" in table.path else [""])
+        ]
+
     def stage(
         self,
-        script: str,
-        *sections: str,
+        name: str,
+        *settings: str,
         columns: Sequence[str] = (),
-        modules: Sequence[str] = (),
         files: Sequence[str] = (),
+        calls_assay: bool = False,
     ) -> dict[str, Callable[[Any], Any]]:
-        """A rule's parameters: all that its job sees, and so all that makes it rerun.
+        """A rule's parameters: all that its job sees beside its inputs, and so makes it rerun.
 
-        `sections` of the settings, `columns` of the sheet, the `modules` that the script imports
-        by name, and `files` of the study that it reads if they exist.
+        They are the `settings` (sections, or dotted keys), `columns` of the sheet, `files` of the
+        study that it reads if they exist, and its code. With `calls_assay` that includes the trace
+        reader, remeasurer and chapter of the `AssaySpec`.
         """
-        values = {name: getattr(self.settings, name) for name in sections}
+        values: dict[str, Any] = {}
+        for key in settings:
+            section, _, part = key.partition(".")
+            value = self._values[section]
+            values[section] = values.get(section, {}) | {part: value[part]} if part else value
         named = [
             file
             for key, file in named_files(self.settings).items()
-            if key.partition(".")[0] in sections
+            if key in settings or key.partition(".")[0] in settings
         ]
-        roots = [
-            workflow_root() / "scripts" / f"{script}.py",
-            *map(module_file, modules),
-        ]
+        code = [fingerprint.code(script(name))]
+        spec = module_file(f"assays.{self.assay.name}.spec")
+        if "assay" in settings:
+            code.append(fingerprint.code(spec) if calls_assay else fingerprint.meaning(spec))
         params = {
-            "settings": {k: asdict(v) if is_dataclass(v) else v for k, v in values.items()},  # type: ignore[arg-type]
-            "sheet": {name: [getattr(i, name) for i in self.injections] for name in columns},
-            "code": fingerprint.digest(map(fingerprint.code, roots)),
-            "files": {name: fingerprint.content(self.folder / name) for name in (*named, *files)},
+            "settings": values,
+            "sheet": {column: [getattr(i, column) for i in self.injections] for column in columns},
+            "code": fingerprint.digest(code),
+            "files": {file: fingerprint.content(self.folder / file) for file in (*named, *files)},
         }
         # As functions, so that Snakemake leaves braces in users' text alone.
         return {name: _constant(value) for name, value in params.items()}

@@ -2,30 +2,21 @@
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
-from isopair.engine.job import ERRORS, report_mistake
+from isopair.engine.messages import ERRORS, report_mistake, stopping_on_mistakes
 from isopair.engine.plan import Plan
 from isopair.errors import InputError
 from isopair.settings.load import CONFIG, named_files, nested, overlay, read_config, resolve
 from isopair.storage.files import remove
 
 LOCK = Path("logs/run.lock")
-
-
-@contextmanager
-def stopping_on_mistakes() -> Iterator[None]:
-    try:
-        yield
-    except InputError as mistake:
-        report_mistake(mistake)
-        sys.exit(1)
 
 
 def plan_run(config: Mapping[str, Any], cores: int | None, prefix: str | None = None) -> Plan:

@@ -16,8 +16,8 @@ from isopair.export.values import values_checksum
 from isopair.settings.load import named_files
 from isopair.settings.model import Settings
 from isopair.storage.files import PACKAGE, AnyPath, checksum, workflow_root, write_text
+from isopair.storage.results import PROVENANCE_FORMAT, PROVENANCE_VERSION
 
-FORMAT, VERSION = "isopair.provenance", 1
 # The packages whose arithmetic or decoding can reach a result.
 PACKAGES = (
     *("snakemake", "numpy", "numba", "scipy", "polars", "pyarrow", "pandas", "statsmodels"),
@@ -94,8 +94,8 @@ def write_provenance(
     rows = (dict(zip(sheet, row, strict=True)) for row in zip(*sheet.values(), strict=True))
     raw = parsed.sort("run").select("sha256", "bytes", "format", "instrument").to_dicts()
     content = {
-        "format": FORMAT,
-        "version": VERSION,
+        "format": PROVENANCE_FORMAT,
+        "version": PROVENANCE_VERSION,
         "summary": summary,
         "settings": settings,
         "measured": measured.to_dicts(),

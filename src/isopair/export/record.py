@@ -1,6 +1,5 @@
 """A provenance.json read back, and how the files of today differ from it."""
 
-import json
 import os
 from base64 import b64decode
 from collections import defaultdict
@@ -11,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from isopair.errors import InputError
-from isopair.export.provenance import FORMAT, VERSION, code_checksum, versions
+from isopair.export.provenance import code_checksum, versions
 from isopair.settings.load import resolve
 from isopair.sheet.filenames import fold
 from isopair.sheet.injection import Injection
 from isopair.storage.files import checksum
+from isopair.storage.results import read_provenance
+from isopair.storage.tables import PROVENANCE
 
-PROVENANCE = Path("results/provenance.json")
 PARTS = ("settings", "versions", "code", "inputs", "files", "tables", "values", "carried")
 MISSING, CHANGED = "is missing", "has changed"
 
@@ -40,7 +40,7 @@ class Record:
         self.path = (source / PROVENANCE if source.is_dir() else source).absolute()
         self.content = _read(self.path)
         self.settings = resolve(self.content["settings"], self.path)
-        self.in_study = self.path.parts[-2:] == PROVENANCE.parts
+        self.in_study = self.path.parts[-2:] == Path(PROVENANCE).parts
         self.study = self.path.parents[1] if self.in_study else self.path.parent
         if moved_to and not moved_to.is_dir():
             raise InputError(moved_to, "there is no such folder", "Give --raw the files' folder.")
@@ -116,17 +116,7 @@ class Record:
 
 
 def _read(path: Path) -> dict[str, Any]:
-    fix = "Name a finished study, or the provenance.json in its results."
-    try:
-        content = json.loads(path.read_bytes())
-    except FileNotFoundError:
-        raise InputError(path, "there is no such file", fix) from None
-    except ValueError:
-        raise InputError(path, "it is not JSON, or is cut short", fix) from None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise InputError(path, "it is no provenance of isopair's", fix)
-    if content.get("version", VERSION) > VERSION:
-        raise InputError(path, "a newer isopair wrote it", "Upgrade isopair.")
+    content = read_provenance(path)
     if absent := [part for part in PARTS if part not in content]:
         raise InputError(path, f"it lacks `{absent[0]}`", "Run its study again.")
     return content

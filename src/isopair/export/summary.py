@@ -2,23 +2,22 @@
 
 import polars as pl
 
+from isopair.assays.spec import AssaySpec
 from isopair.export.wide import of_use
 from isopair.prose import counted, listed
 
-FOUND = {"lcms": "features", "gcms": "components", "mrm": "targets", "ftms": "peaks"}
 
-
-def findings(features: pl.DataFrame, samples: pl.DataFrame, assay: str) -> list[str]:
+def findings(features: pl.DataFrame, samples: pl.DataFrame, assay: AssaySpec) -> list[str]:
     injections = counted(len(samples), "injection")
-    counts = f"{len(features):,} {FOUND[assay]} in {injections}; {features['good'].sum():,} good"
-    if named := features["name"].count() * (assay != "mrm"):
+    counts = f"{len(features):,} {assay.rows_are} in {injections}; {features['good'].sum():,} good"
+    if named := features["name"].count() * (not assay.targeted):
         counts += f", {named:,} named"
-    kept = "" if assay == "mrm" else " (good, monoisotopic and not in the blanks)"
+    kept = "" if assay.targeted else " (good, monoisotopic and not in the blanks)"
     return [f"{counts}.", f"{of_use(features, assay).sum():,} are in table.tsv{kept}."]
 
 
 def warnings(
-    features: pl.DataFrame, samples: pl.DataFrame, notes: pl.DataFrame, assay: str
+    features: pl.DataFrame, samples: pl.DataFrame, notes: pl.DataFrame, assay: AssaySpec
 ) -> list[str]:
     found = notes.filter("warning")["text"].to_list()
     if (samples["type"] == "blank").all():

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
+from isopair.assays.spec import AssaySpec
 from isopair.storage.blocks import blocks
 from isopair.storage.files import AnyPath, atomic
 
@@ -15,9 +16,9 @@ DESCRIBING = ("feature_id", "polarity", "mz", "rt", "name", "adduct", "compound_
 DECIMALS = {"mz": 5, "rt": 2, "quality": 3}
 
 
-def of_use(features: pl.DataFrame, assay: str) -> pl.Series:
+def of_use(features: pl.DataFrame, assay: AssaySpec) -> pl.Series:
     """Good, monoisotopic and not in the blank; for MRM, every target."""
-    if assay == "mrm":
+    if assay.targeted:
         return pl.repeat(True, len(features), eager=True)
     keep = features["good"] & ~features["in_blank"].fill_null(False)
     return keep & (features["isotope"].fill_null(0) == 0) if "isotope" in features else keep
@@ -30,11 +31,15 @@ def describing(features: pl.DataFrame) -> list[str]:
 
 
 def wide_blocks(
-    features: pl.DataFrame, areas: pl.LazyFrame, samples: int, assay: str, column: str = "area"
+    features: pl.DataFrame,
+    areas: pl.LazyFrame,
+    samples: int,
+    assay: AssaySpec,
+    column: str = "area",
 ) -> Iterator[tuple[pl.DataFrame, Floats]]:
     """The features of use, with a matrix of their values; NaN where MRM rejected one."""
     keep = of_use(features, assay)
-    value = pl.when("detected").then(column) if assay == "mrm" else pl.col(column)
+    value = pl.when("detected").then(column) if assay.targeted else pl.col(column)
     for block in blocks(len(features), samples):
         rows = areas.slice(block.start * samples, len(block) * samples).select(value).collect()
         kept = keep[block.start : block.stop]
@@ -46,7 +51,7 @@ def write_wide(
     features: pl.DataFrame,
     areas: pl.LazyFrame,
     samples: pl.Series,
-    assay: str,
+    assay: AssaySpec,
     path: AnyPath,
     column: str = "area",
 ) -> None:

@@ -31,8 +31,8 @@ class Recipe:
     """All that a checkpoint depends on, beside its raw file."""
 
     centroid: bool
-    polarity: int
-    """For scans whose file does not say."""
+    polarity: str
+    """`+` or `-`, for scans whose file does not say."""
     code: str
 
 
@@ -56,6 +56,19 @@ def parse_files(
     return pl.DataFrame(list(each(parse, files, threads, file_read)), schema=dict(PARSED.columns))
 
 
+def store_runs(
+    files: Sequence[tuple[int, str]], runs: Sequence[Run], study: Path, recipe: Recipe
+) -> pl.DataFrame:
+    """`parse_files` for runs that are in memory, and have a file's name but no file."""
+    rows = []
+    for (number, file), run in zip(files, runs, strict=True):
+        checkpoint = f"{CHECKPOINTS}/{number}"
+        with atomic(study / checkpoint) as scratch:
+            write_run(_with_polarity(run, recipe.polarity), scratch)
+        rows.append({"run": number, "file": file, "checkpoint": checkpoint, **_summarise(run)})
+    return pl.DataFrame(rows, schema=dict(PARSED.columns))
+
+
 def _key(file: str, study: Path, recipe: Recipe) -> str:
     return hashlib.sha256(repr((file, stamp(study / file), recipe)).encode()).hexdigest()[:20]
 
@@ -68,7 +81,7 @@ def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
     folder = study / CHECKPOINTS / key
     if not (folder / SUMMARY).is_file():
         run = read_run(path, centroid=recipe.centroid)
-        summary = _summarise(run, path)
+        summary = {"sha256": checksum(path), "bytes": path.stat().st_size, **_summarise(run)}
         with atomic(folder) as scratch:
             write_run(_with_polarity(run, recipe.polarity), scratch)
             (scratch / SUMMARY).write_text(json.dumps(summary))
@@ -78,11 +91,9 @@ def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
     return {"checkpoint": f"{CHECKPOINTS}/{key}", **summary}
 
 
-def _summarise(run: Run, path: Path) -> dict[str, Any]:
+def _summarise(run: Run) -> dict[str, Any]:
     skipped = ", ".join(f"{count} {reason}" for reason, count in run.skipped.items())
     return {
-        "sha256": checksum(path),
-        "bytes": path.stat().st_size,
         "format": run.format,
         "instrument": run.instrument,
         "acquired": run.acquired.astimezone(UTC).isoformat() if run.acquired else None,
@@ -96,10 +107,10 @@ def _summarise(run: Run, path: Path) -> dict[str, Any]:
     }
 
 
-def _with_polarity(run: Run, assumed: int) -> Run:
+def _with_polarity(run: Run, assumed: str) -> Run:
     """Scans of unknown polarity take their file's, if it has just one, or else the assumed one."""
     known = set(np.concatenate([run.ms1.polarity, run.ms2.polarity]).tolist()) - {0}
-    fill = np.int8(known.pop() if len(known) == 1 else assumed)
+    fill = np.int8(known.pop() if len(known) == 1 else 1 if assumed == "+" else -1)
     ms1, ms2 = (
         replace(scans, polarity=np.where(scans.polarity == 0, fill, scans.polarity))
         for scans in (run.ms1, run.ms2)

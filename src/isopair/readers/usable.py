@@ -11,9 +11,9 @@ from isopair.storage.tables import CHECKPOINTS
 SKIP = "--set parse.skip_bad_files=true"
 
 
-def check_roster(parsed: pl.DataFrame, assay: str, *, skip_bad_files: bool) -> pl.DataFrame:
+def usable_files(parsed: pl.DataFrame, *, targeted: bool, skip_bad_files: bool) -> pl.DataFrame:
     """The files by `run`, those unfit for the assay marked. Lists all bad ones in one error."""
-    if assay == "mrm":
+    if targeted:
         unfit, cause = pl.col("chromatograms") == 0, "it holds no MRM chromatograms"
         fix = "Use --assay lcms for full scans."
     else:

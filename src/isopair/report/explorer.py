@@ -12,8 +12,8 @@ import polars as pl
 
 from isopair.arrays import Ints
 from isopair.export.wide import of_use
+from isopair.report.content import Report
 from isopair.report.pack import EXACT_BITS, ROUGH_BITS, fit, numbers, size_codes
-from isopair.report.results import Results
 from isopair.report.values import Values
 
 MOST_TERMS, MOST_PEAKS = 8, 60
@@ -37,11 +37,11 @@ class Explorer:
     left_out: list[str]
 
 
-def explore(results: Results, values: Values, budget: Budget) -> Explorer:
+def explore(report: Report, values: Values, budget: Budget) -> Explorer:
     """Every block names its features by their `rows` in the feature table."""
-    order, total = results.order, len(results.features)
-    table = _feature_table(results, values)
-    terms = results.stats["term"].unique(maintain_order=True).to_list()
+    order, total = report.order, len(report.features)
+    table = _feature_table(report, values)
+    terms = report.stats["term"].unique(maintain_order=True).to_list()
     blocks, left_out = {}, []
 
     def add(name: str, what: str, build: Any, count: int, of: int) -> int:
@@ -54,35 +54,35 @@ def explore(results: Results, values: Values, budget: Budget) -> Explorer:
         "features", "A row in the list", lambda n: _listed(table, terms, order[:n]), total, total
     )
     add("values", "Areas by injection", values.block, min(len(values.rows), listed), total)
-    traces = _ranked(results.panel, order[:listed])
-    traces = _thinned(traces, results.features["good"], budget.traces / BYTES_PER_POINT)
+    traces = _ranked(report.traces, order[:listed])
+    traces = _thinned(traces, report.features["good"], budget.traces / BYTES_PER_POINT)
     traced = traces["feature"].n_unique()
     add("traces", "Traces", lambda n: _traces(traces, n), traced, traced and total)
-    spectra = _ranked(results.spectra, order[:listed])
-    add("spectra", "Spectra", lambda n: _spectra(spectra, n), len(spectra), len(results.spectra))
+    spectra = _ranked(report.spectra, order[:listed])
+    add("spectra", "Spectra", lambda n: _spectra(spectra, n), len(spectra), len(report.spectra))
     shown = traces["run"].n_unique()
-    if traced and (shown < len(results.samples) or len(traces) < len(results.panel)):
+    if traced and (shown < len(report.samples) or len(traces) < len(report.traces)):
         left_out.append(
-            f"Traces from {shown} of {len(results.samples):,} injections, spread over the groups "
+            f"Traces from {shown} of {len(report.samples):,} injections, spread over the groups "
             "and the run order; for some features, from fewer."
         )
-    if (results.spectra["mz"].list.len() > MOST_PEAKS).any():
+    if (report.spectra["mz"].list.len() > MOST_PEAKS).any():
         left_out.append(f"The {MOST_PEAKS} tallest peaks of each spectrum.")
     if len(terms) > MOST_TERMS:
         left_out.append(f"Tests of the first {MOST_TERMS} of {len(terms)} terms.")
     return Explorer(blocks, left_out)
 
 
-def _feature_table(results: Results, values: Values) -> pl.DataFrame:
+def _feature_table(report: Report, values: Values) -> pl.DataFrame:
     """The features with the page's own columns, whose names start with `#`."""
-    features = results.features
+    features = report.features
     scalar = [name for name, kind in features.schema.items() if not kind.is_nested()]
     table = features.select(scalar).with_columns(
-        of_use(features, results.assay).alias("#used"),
+        of_use(features, report.assay).alias("#used"),
         pl.Series("#area", values.mean_area),
-        pl.int_range(pl.len()).is_in(results.spectra["feature"].to_list()).alias("#spectrum"),
+        pl.int_range(pl.len()).is_in(report.spectra["feature"].to_list()).alias("#spectrum"),
     )
-    by_term = results.stats.partition_by("term", maintain_order=True)
+    by_term = report.stats.partition_by("term", maintain_order=True)
     for k, tests in enumerate(by_term[:MOST_TERMS]):
         named = {name: f"#{name}{k}" for name in ("effect", "p", "q", "r2", "contrast")}
         tests = tests.select("feature_id", **{new: name for name, new in named.items()})

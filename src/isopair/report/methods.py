@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from isopair import __version__
-from isopair.export.summary import FOUND
 from isopair.export.wide import of_use
+from isopair.report.content import Report
 from isopair.report.overview import counted, design, logged
-from isopair.report.results import Results
 from isopair.report.stored import Drawn
 from isopair.storage import findings
 
@@ -41,15 +40,15 @@ CORRECTED = {
 }
 
 
-def methods(results: Results, drawn: Drawn) -> tuple[str, list[str]]:
+def methods(report: Report, drawn: Drawn) -> tuple[str, list[str]]:
     """The paragraph, and the works that it cites."""
     opening = (
-        f"{counted(len(results.samples), 'injection')} ({design(results.samples)}) "
-        f"{'were' if len(results.samples) > 1 else 'was'} processed with isopair {__version__}, a "
+        f"{counted(len(report.samples), 'injection')} ({design(report.samples)}) "
+        f"{'were' if len(report.samples) > 1 else 'was'} processed with isopair {__version__}, a "
         "Snakemake workflow (Mölder et al.)."
     )
     later = (_settings, _selection, _annotation, _correction, _statistics)
-    text = " ".join([opening, drawn.methods, *(line for part in later for line in part(results))])
+    text = " ".join([opening, drawn.methods, *(line for part in later for line in part(report))])
     return text, [*drawn.references, *(work for cited, work in WORKS.items() if cited in text)]
 
 
@@ -57,10 +56,10 @@ def _listed(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def _settings(results: Results) -> Iterator[str]:
+def _settings(report: Report) -> Iterator[str]:
     found = []
     for name, wording in MEASURES.items():
-        rows = results.measured.filter(pl.col("setting").str.ends_with(f".{name}"))
+        rows = report.measured.filter(pl.col("setting").str.ends_with(f".{name}"))
         pairs = rows.drop_nulls("value").select("value", "polarity").rows()
         if pairs:
             signed = (f"{v:.2g}" if v < 10 else f"{v:.0f}" for v, _ in pairs)
@@ -70,34 +69,34 @@ def _settings(results: Results) -> Iterator[str]:
         yield f"The processing used {_listed(found)}."
 
 
-def _selection(results: Results) -> Iterator[str]:
-    features, settings = results.features, results.settings
+def _selection(report: Report) -> Iterator[str]:
+    features, settings = report.features, report.settings
     yield (
-        f"Of {len(features):,} {FOUND[results.assay]}, {features['good'].sum():,} were good "
+        f"Of {len(features):,} {report.assay.rows_are}, {features['good'].sum():,} were good "
         f"(quality threshold {settings['quality']['threshold']:g})."
     )
     if "manual" in features and (changed := int(features["manual"].sum())):
         yield f"{counted(changed, 'feature')} had a verdict, bounds or a name set in review."
-    if results.assay == "mrm":
+    if report.assay.targeted:
         return
     dropped = ["isotopologues"] * ("isotope" in features)
-    if (results.samples["type"] == "blank").any():
+    if (report.samples["type"] == "blank").any():
         ratio = settings["blanks"]["min_ratio"]
         dropped.append(f"features less than {ratio:g} times as abundant as in the blanks")
     if dropped:
-        yield f"Without {_listed(dropped)}, {of_use(features, results.assay).sum():,} remained."
+        yield f"Without {_listed(dropped)}, {of_use(features, report.assay).sum():,} remained."
 
 
-def _annotation(results: Results) -> Iterator[str]:
-    features = results.features
-    if results.assay != "lcms":
+def _annotation(report: Report) -> Iterator[str]:
+    features = report.features
+    if not report.assay.annotated:
         return
     if "adduct" in features and features["adduct"].count():
         yield (
             "Adducts, multimers and in-source fragments were grouped into compounds by their mass "
             "differences, peak shapes and correlation across samples."
         )
-    naming = results.settings.get("names", {})
+    naming = report.settings.get("names", {})
     sources = ["a list of masses and retention times"] * bool(naming.get("known"))
     sources += ["a spectral library, by entropy similarity (Li et al.)"] * bool(
         naming.get("library")
@@ -106,28 +105,28 @@ def _annotation(results: Results) -> Iterator[str]:
         yield f"Names were taken from {_listed(sources)}."
 
 
-def _correction(results: Results) -> Iterator[str]:
-    summary = results.finding(findings.CORRECTION_SUMMARY)
+def _correction(report: Report) -> Iterator[str]:
+    summary = report.folder.read(findings.CORRECTION_SUMMARY)
     for way in summary["normalisation"].unique(maintain_order=True):
         if way in NORMALISED:
-            yield f"Areas were normalised {NORMALISED[way].format(**results.settings['correct'])}."
+            yield f"Areas were normalised {NORMALISED[way].format(**report.settings['correct'])}."
     for way in summary.filter("applied")["method"].unique(maintain_order=True):
         if way in CORRECTED:
             yield CORRECTED[way]
 
 
-def _statistics(results: Results) -> Iterator[str]:
-    settings = results.settings.get("stats", {})
-    if len(results.stats):
+def _statistics(report: Report) -> Iterator[str]:
+    settings = report.settings.get("stats", {})
+    if len(report.stats):
         formula = settings.get("formula") or " + ".join(
-            results.stats["term"].unique(maintain_order=True)
+            report.stats["term"].unique(maintain_order=True)
         )
-        scale = "log2 areas" if logged(results) else "areas"
+        scale = "log2 areas" if logged(report) else "areas"
         yield (
             f"A linear model (~ {formula.lstrip('~ ')}) was fitted to each feature's {scale}, and "
             "p-values were adjusted for the false-discovery rate (Benjamini and Hochberg)."
         )
-    if results.finding(findings.PERMANOVA)["p"].count():
+    if report.folder.read(findings.PERMANOVA)["p"].count():
         yield (
             f"Whole profiles were compared by PERMANOVA (Anderson; {settings.get('permutations')} "
             "permutations)."

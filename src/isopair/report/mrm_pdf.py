@@ -8,7 +8,6 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -23,6 +22,7 @@ from isopair.assays.mrm.traces import read_traces
 from isopair.charts.colours import FAINT, GOOD, INK, MUTED, PALETTE, REJECTED
 from isopair.storage.blocks import blocks
 from isopair.storage.files import AnyPath, atomic
+from isopair.storage.folder import StudyFolder
 
 PAGE_IN = (11.69, 8.27)
 COLUMNS, ROWS = 6, 7
@@ -54,7 +54,9 @@ class Panel:
     """Left, right, bottom and top."""
 
 
-def write_chromatograms(study: Path, peaks: pl.DataFrame, path: AnyPath, threads: int = 1) -> None:
+def write_chromatograms(
+    study: StudyFolder, peaks: pl.DataFrame, path: AnyPath, threads: int = 1
+) -> None:
     """`peaks` are the measurements, by feature, with their `name` and `sample`."""
     runs, features = peaks["run"].unique().to_list(), peaks["feature"].n_unique()
 

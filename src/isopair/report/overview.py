@@ -7,10 +7,9 @@ import polars as pl
 
 from isopair.charts.chapter import Listing
 from isopair.charts.groups import factor_names
-from isopair.export.summary import FOUND
 from isopair.export.wide import of_use
+from isopair.report.content import SIGNIFICANT_Q, Report
 from isopair.report.pack import numbers
-from isopair.report.results import SIGNIFICANT_Q, Results
 from isopair.report.values import Values
 from isopair.settings.load import keys
 from isopair.storage import findings
@@ -33,15 +32,15 @@ def design(samples: pl.DataFrame) -> str:
     return f"{text}, in {counted(batches, 'batch')}" if batches > 1 else text
 
 
-def tiles(results: Results) -> list[tuple[str, str]]:
+def tiles(report: Report) -> list[tuple[str, str]]:
     """The few numbers at the top of the page, each with its meaning."""
-    features = results.features
-    used = features.filter(of_use(features, results.assay))
-    counts = {FOUND[results.assay]: len(features), "good": features["good"].sum()}
+    features = report.features
+    used = features.filter(of_use(features, report.assay))
+    counts = {report.assay.rows_are: len(features), "good": features["good"].sum()}
     counts["in table.tsv"] = len(used)
     optional = {
         "compounds": used["compound_id"].drop_nulls().n_unique() if "compound_id" in used else 0,
-        "named": features["name"].count() * (results.assay != "mrm"),
+        "named": features["name"].count() * (not report.assay.targeted),
         "changed in review": features["manual"].sum() if "manual" in features else 0,
     }
     shown = [
@@ -51,16 +50,16 @@ def tiles(results: Results) -> list[tuple[str, str]]:
         shown.append(
             (f"{used.select(pl.median('qc_cv')).item():.0%}", "median raw QC CV, within batches")
         )
-    if len(results.stats):
-        differing = results.stats.filter(pl.col("q") < SIGNIFICANT_Q)["feature_id"].n_unique()
+    if len(report.stats):
+        differing = report.stats.filter(pl.col("q") < SIGNIFICANT_Q)["feature_id"].n_unique()
         shown.append((f"{differing:,}", f"with q < {SIGNIFICANT_Q}"))
     return shown
 
 
-def injections(results: Results, values: Values) -> tuple[Listing, Listing]:
+def injections(report: Report, values: Values) -> tuple[Listing, Listing]:
     """Those that need attention, and all."""
-    peaks = results.columns.select("sample", peaks=pl.Series(values.detected))
-    samples = results.samples.sort("position")
+    peaks = report.columns.select("sample", peaks=pl.Series(values.detected))
+    samples = report.samples.sort("position")
     rows = samples.select(
         pl.col("position").alias("No."),
         Sample="sample",
@@ -93,15 +92,15 @@ def _filled(rows: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame([column for column in rows if column.count()])
 
 
-def measured(results: Results) -> Listing:
+def measured(report: Report) -> Listing:
     meanings = {key: declared.metadata.get("description") for key, declared, _ in keys()}
 
     def origin(key: str) -> str:
         section, _, name = key.partition(".")
-        return "automatic" if results.settings.get(section, {}).get(name) is None else "set"
+        return "automatic" if report.settings.get(section, {}).get(name) is None else "set"
 
-    names = results.measured["setting"].to_list()
-    rows = results.measured.select(
+    names = report.measured["setting"].to_list()
+    rows = report.measured.select(
         Setting="setting",
         Polarity=POLARITY,
         Value=pl.col("value").round_sig_figs(3),
@@ -114,10 +113,10 @@ def measured(results: Results) -> Listing:
     return Listing("Measured settings", caption, _filled(rows))
 
 
-def all_settings(results: Results) -> Listing:
+def all_settings(report: Report) -> Listing:
     flat = {
         f"{section}.{name}".rstrip("."): value
-        for section, values in results.settings.items()
+        for section, values in report.settings.items()
         for name, value in (values.items() if isinstance(values, dict) else [("", values)])
     }
     texts = [
@@ -128,8 +127,8 @@ def all_settings(results: Results) -> Listing:
     return Listing("All settings", caption, pl.DataFrame({"Setting": list(flat), "Value": texts}))
 
 
-def correction(results: Results) -> Listing:
-    summary = results.finding(findings.CORRECTION_SUMMARY)
+def correction(report: Report) -> Listing:
+    summary = report.folder.read(findings.CORRECTION_SUMMARY)
     rows = summary.filter(pl.col("applied") | pl.col("cv_before").is_not_null()).select(
         POLARITY.alias("Polarity"),
         pl.col("method").alias("Drift fitted to"),
@@ -145,10 +144,10 @@ def correction(results: Results) -> Listing:
     return Listing("Correction", caption, _filled(rows))
 
 
-def terms(results: Results) -> Listing:
-    whole = results.finding(findings.PERMANOVA).filter("chosen")
+def terms(report: Report) -> Listing:
+    whole = report.folder.read(findings.PERMANOVA).filter("chosen")
     rows = (
-        results.stats.group_by("term", maintain_order=True)
+        report.stats.group_by("term", maintain_order=True)
         .agg(
             pl.col("p").count().alias("Features tested"),
             (pl.col("q") < SIGNIFICANT_Q).sum().alias(f"With q < {SIGNIFICANT_Q}"),
@@ -162,34 +161,34 @@ def terms(results: Results) -> Listing:
     return Listing("What differs", caption, _filled(rows))
 
 
-def logged(results: Results) -> bool:
-    return results.settings.get("stats", {}).get("transform") != "none"
+def logged(report: Report) -> bool:
+    return report.settings.get("stats", {}).get("transform") != "none"
 
 
-def plotted(results: Results, values: Values) -> dict[str, Any]:
+def plotted(report: Report, values: Values) -> dict[str, Any]:
     """What the page's scripts draw of the whole study. Injections are in the order of `run`."""
-    samples, features = results.samples, results.features
-    used = features.filter(of_use(features, results.assay)).select("feature_id", "qc_cv")
+    samples, features = report.samples, report.features
+    used = features.filter(of_use(features, report.assay)).select("feature_id", "qc_cv")
     cvs = used.join(
-        results.finding(findings.CORRECTION), on="feature_id", how="left", maintain_order="left"
+        report.folder.read(findings.CORRECTION), on="feature_id", how="left", maintain_order="left"
     ).gather_every(len(used) // MOST_CVS + 1)
     # Also where the correction was withheld: choosing by the same QCs would flatter it.
     after = pl.coalesce("cv_after", "cv_before")
-    points = results.finding(findings.ORDINATION).filter("chosen")
-    runs = results.columns.select("sample", "run")
+    points = report.folder.read(findings.ORDINATION).filter("chosen")
+    runs = report.columns.select("sample", "run")
     tables = {
         "runs": samples.select("sample", "type", "batch", "position", "status"),
-        "levels": results.finding(findings.CORRECTION_RUNS),
+        "levels": report.folder.read(findings.CORRECTION_RUNS),
         "ordination": points.join(runs, on="sample", maintain_order="left").drop("sample"),
-        "sweep": results.finding(findings.PERMANOVA),
+        "sweep": report.folder.read(findings.PERMANOVA),
     }
     finite = pl.col(pl.Float64).replace([float("inf"), -float("inf")], None).round_sig_figs(5)
     return {
-        "assay": results.assay,
-        "effect": "Effect (log2)" if logged(results) else "Effect",
+        "assay": report.assay.name,
+        "effect": "Effect (log2)" if logged(report) else "Effect",
         "significant": SIGNIFICANT_Q,
-        "groupings": [asdict(grouping) for grouping in results.groupings],
-        "columns": results.columns["run"].to_list(),
+        "groupings": [asdict(grouping) for grouping in report.groupings],
+        "columns": report.columns["run"].to_list(),
         "detected": values.detected.astype(float),
         "total_area": values.total_area,
         "cv_before": numbers(cvs["cv_before"].fill_null(cvs["qc_cv"])),

@@ -11,21 +11,20 @@ from markupsafe import Markup, escape
 from isopair import __version__
 from isopair.export import summary
 from isopair.report import overview
+from isopair.report.content import Report
 from isopair.report.explorer import Budget, explore
 from isopair.report.methods import methods
 from isopair.report.pack import pack
-from isopair.report.results import Results
 from isopair.report.stored import Drawn, grid
 from isopair.report.values import read_values
 from isopair.storage.files import resource
 
-ASSAY_NAMES = {"lcms": "LC-MS", "gcms": "GC-MS", "mrm": "MRM", "ftms": "FT-MS"}
 SCRIPTS = ("dom", "data", "plot", "list", "traces", "detail", "gallery", "study", "main")
 # The stages whose notes stand beside their plots. Those of any other are at the top.
 SECTION_OF = {"correct": "signal", "stats": "statistics", "exports": "methods"}
 
 
-def render(results: Results, drawn: Drawn, budget: Budget | None = None) -> str:
+def render(report: Report, drawn: Drawn, budget: Budget | None = None) -> str:
     folder = resource("report")
     environment = Environment(
         loader=FileSystemLoader(folder),
@@ -36,26 +35,26 @@ def render(results: Results, drawn: Drawn, budget: Budget | None = None) -> str:
     )
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     environment.filters["keyed"] = _keyed
-    values = read_values(results)
-    explorer = explore(results, values, budget or Budget())
-    attention, injections = overview.injections(results, values)
+    values = read_values(report)
+    explorer = explore(report, values, budget or Budget())
+    attention, injections = overview.injections(report, values)
     listings = {
         "attention": attention,
         "injections": injections,
-        "measured": overview.measured(results),
-        "settings": overview.all_settings(results),
-        "correction": overview.correction(results),
-        "terms": overview.terms(results),
+        "measured": overview.measured(report),
+        "settings": overview.all_settings(report),
+        "correction": overview.correction(report),
+        "terms": overview.terms(report),
     }
-    paragraph, references = methods(results, drawn)
+    paragraph, references = methods(report, drawn)
     return environment.get_template("page.html").render(
-        **_verdict(results),
+        **_verdict(report),
         drawn=drawn,
         tables={name: grid(listing) for name, listing in listings.items()},
         methods=paragraph,
         references=references,
         left_out=explorer.left_out,
-        blocks={"study": pack(overview.plotted(results, values)), **explorer.blocks},
+        blocks={"study": pack(overview.plotted(report, values)), **explorer.blocks},
         style=(folder / "page.css").read_text(encoding="utf-8"),
         script="\n".join((folder / f"{name}.js").read_text(encoding="utf-8") for name in SCRIPTS),
     )
@@ -66,24 +65,24 @@ def _keyed(text: str) -> Markup:
     return Markup(re.sub(r"`([\w.]+)`", r"<code>\1</code>", str(escape(text))))
 
 
-def _verdict(results: Results) -> dict[str, Any]:
-    features, samples, notes = results.features, results.samples, results.notes
+def _verdict(report: Report) -> dict[str, Any]:
+    features, samples, notes = report.features, report.samples, report.notes
     notes = notes.with_columns(
         section=pl.col("stage").replace_strict(SECTION_OF, default="summary")
     )
     return {
-        "name": results.study.resolve().name,
+        "name": report.study.resolve().name,
         "version": __version__,
-        "assay": ASSAY_NAMES[results.assay],
-        "published": results.settings.get("method") == "published",
-        "things": summary.FOUND[results.assay].capitalize(),
+        "assay": report.assay.title,
+        "published": report.settings.get("method") == "published",
+        "things": report.assay.rows_are.capitalize(),
         "design": overview.design(samples),
-        "instruments": results.parsed["instrument"].drop_nulls().unique().sort().to_list(),
-        "simulated": results.simulated,
-        "files": len(results.parsed),
-        "findings": summary.findings(features, samples, results.assay),
-        "warnings": summary.warnings(features, samples, notes, results.assay),
-        "tiles": overview.tiles(results),
+        "instruments": report.parsed["instrument"].drop_nulls().unique().sort().to_list(),
+        "simulated": report.simulated,
+        "files": len(report.parsed),
+        "findings": summary.findings(features, samples, report.assay),
+        "warnings": summary.warnings(features, samples, notes, report.assay),
+        "tiles": overview.tiles(report),
         "notes": {
             "summary": notes.filter(warning=False, section="summary")["text"].to_list(),
             **{s: notes.filter(section=s)["text"].to_list() for s in SECTION_OF.values()},

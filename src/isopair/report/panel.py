@@ -8,30 +8,9 @@ import polars as pl
 
 from isopair.arrays import Ints
 from isopair.charts.groups import groupings
-from isopair.storage.table import Table
+from isopair.report.tables import SHOWN_TRACES
 from isopair.storage.tables import TRACES, as_lists
 
-# A trace is kept as its points, on a grid that spans all traces of its feature (`low` to `high`).
-# `place` counts grid steps, as do `start` and `end`; `level` is the square root of the share of
-# `top`, so that a baseline keeps its detail. `rank` is 0 for a feature's tallest injection, and
-# then follows the panel, so that the first few ranks still cover every group.
-PANEL = Table(
-    "panel",
-    1,
-    {
-        "feature": pl.UInt32,
-        "run": pl.UInt32,
-        "rank": pl.UInt8,
-        "label": pl.String,
-        "low": pl.Float64,
-        "high": pl.Float64,
-        "start": pl.UInt16,
-        "end": pl.UInt16,
-        "top": pl.Float32,
-        "place": pl.List(pl.UInt16),
-        "level": pl.List(pl.UInt8),
-    },
-)
 PLACES, LEVELS = 1023, 255
 LEAST_SPAN = 1e-9
 # About what the page has room for. The panel shrinks to fit, and then the list of features does.
@@ -95,7 +74,7 @@ def read_panel(
     """The first injection tells how long traces are, and so how many more there is room for."""
     wanted, runs = by_interest(features)[:MOST_FEATURES], choose_runs(samples)
     if not (len(wanted) and runs):
-        return PANEL.empty()
+        return SHOWN_TRACES.empty()
     first = read(sorted(wanted.tolist()), runs[:1])
     sizes = first["x"].list.len().fill_null(0).to_numpy()
     points = np.bincount(first["feature"].to_numpy(), sizes, len(features))[wanted].cumsum()
@@ -109,7 +88,7 @@ def read_panel(
 def compact(traces: pl.DataFrame, runs: Sequence[int]) -> pl.DataFrame:
     traces = traces.filter(pl.col("x").list.len() > 0)
     if traces.is_empty():
-        return PANEL.empty()
+        return SHOWN_TRACES.empty()
     traces = traces.with_columns(
         low=pl.col("x").list.first().min().over("feature"),
         high=pl.col("x").list.last().max().over("feature"),
@@ -121,7 +100,7 @@ def compact(traces: pl.DataFrame, runs: Sequence[int]) -> pl.DataFrame:
     turn = pl.when(pl.col("turn") == tallest.first().over("feature")).then(-1).otherwise("turn")
     bounds = ((pl.col("start", "end") - pl.col("low")) * pl.col("scale")).round().clip(0, PLACES)
     described = traces.drop("x", "intensity").with_columns(height=height)
-    return PANEL.conform(
+    return SHOWN_TRACES.conform(
         described.with_columns(turn=turn).with_columns(
             bounds.fill_nan(None).fill_null(0),
             *_on_grid(traces),

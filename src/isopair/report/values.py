@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from isopair.arrays import Floats, Ints
 from isopair.export.wide import of_use
+from isopair.report.content import Report
 from isopair.report.pack import size_codes
-from isopair.report.results import Results
 from isopair.storage.blocks import blocks
 
 # No budget of the page holds more areas than this.
@@ -41,9 +41,9 @@ class Values:
         return content
 
 
-def read_values(results: Results) -> Values:
-    features, width = results.features, len(results.columns)
-    rows = results.order[: MOST_CELLS // max(width, 1)]
+def read_values(report: Report) -> Values:
+    features, width = report.features, len(report.columns)
+    rows = report.order[: MOST_CELLS // max(width, 1)]
     slots = np.full(len(features), -1)
     slots[rows] = np.arange(len(rows))
     shape = len(rows), width
@@ -56,12 +56,12 @@ def read_values(results: Results) -> Values:
         np.zeros(width, np.int64),
         np.zeros(width),
     )
-    used = of_use(features, results.assay).to_numpy()
-    counted = (results.columns["type"] != "blank").to_numpy()
+    used = of_use(features, report.assay).to_numpy()
+    counted = (report.columns["type"] != "blank").to_numpy()
     counted = counted | ~counted.any()
     for block in blocks(len(features), width):
         span = slice(block.start, block.stop)
-        area, corrected, detected, manual = _matrices(results.areas, block, width)
+        area, corrected, detected, manual = _matrices(report.areas, block, width)
         held = slots[span] >= 0
         at = slots[span][held]
         values.raw[at] = size_codes(area[held]) << 1 | detected[held]

@@ -18,7 +18,6 @@ from isopair.review.edition import Edition, columns
 from isopair.review.explain import Explainer
 from isopair.review.ledger import Conflict, Ledger
 from isopair.review.tasks import Task
-from isopair.storage.tables import CHECKPOINTS, SPECTRA
 
 MOST_PEAKS = 150
 
@@ -33,31 +32,27 @@ class Opened:
     @classmethod
     def of(cls, study: Path) -> Self:
         edition = Edition(study)
-        if not (edition.path / CHECKPOINTS).is_dir():
-            cause = "its work/ folder, which holds the scans, is gone"
-            raise InputError(study, cause, "Run the study again.")
+        edition.results.require_scans()
         return cls(edition, Ledger(edition), TraceCache(edition), Explainer(edition))
 
     def detail(self, feature: int) -> dict[str, Any]:
         edition, values = self.edition, self.edition.values(feature)
         row = edition.features[feature].select(~pl.selectors.nested())
-        spectra = SPECTRA.scan(edition.path / "results/spectra.parquet").filter(feature=feature)
-        peaks = spectra.select("mz", "intensity").explode("mz", "intensity").drop_nulls()
+        peaks = edition.results.spectrum(feature)
         return {
             "scores": [(k, v) for k, (v,) in columns(row).items() if v is not None],
             "reason": self.explainer.sentence(feature, values),
             "values": columns(values),
-            "spectrum": columns(
-                peaks.sort("intensity", descending=True).head(MOST_PEAKS).collect()
-            ),
+            "spectrum": columns(peaks.sort("intensity", descending=True).head(MOST_PEAKS)),
         }
 
     def preview(self, feature: int, run: int, start: float, end: float) -> float | None:
         """The area that the next run will give one injection between these bounds of its own."""
-        values = self.edition.values(feature)[run].select("area", "rt")
+        edition = self.edition
+        values = edition.values(feature)[run].select("area", "rt")
         drawn = as_table({(feature, run): Decision(start=start, end=end)})
         bounds = new_bounds(values.hstack(drawn.select(KEY)).lazy(), drawn)
-        areas = take_again(self.edition.path, bounds, self.edition.settings)["area"]
+        areas = take_again(edition.results.folder, edition.assay, bounds, edition.settings)["area"]
         return areas[0] if len(areas) else None
 
 

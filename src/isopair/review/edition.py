@@ -1,7 +1,7 @@
 """One finished run of a study, as the review sees it: the workflow's own verdicts and values."""
 
+import inspect
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +9,16 @@ import polars as pl
 
 from isopair.analysis.decisions.apply import SHIFT
 from isopair.analysis.decisions.match import Matcher, automatic
-from isopair.analysis.decisions.tables import CHROMATOGRAPHIC
-from isopair.api import Study
+from isopair.assays.registry import ASSAYS
 from isopair.charts.groups import groupings, placed
-from isopair.engine.fingerprint import content, digest
+from isopair.engine import fingerprint
 from isopair.errors import InputError
 from isopair.export.tables import measured_samples
-from isopair.review.training.kinds import MODEL_FILES
 from isopair.settings.load import resolve
 from isopair.storage.files import stamp
-from isopair.storage.tables import AREAS, MEASUREMENTS
+from isopair.storage.results import Results
+from isopair.storage.tables import PROVENANCE
 
-PROVENANCE = "results/provenance.json"
 LISTED = (
     *("feature_id", "polarity", "mz", "rt", "name", "quality", "good", "in_blank", "isotope"),
     "height",
@@ -33,11 +31,12 @@ AFTER_TRACES = ("quality", "blanks", "correct", "stats", "exports", "accept", "c
 
 class Edition:
     def __init__(self, path: Path) -> None:
-        study = Study(path)
-        self.path, self.assay, self.provenance = study.path, study.assay, study.provenance
+        self.results = results = Results.complete(path)
+        self.path, self.provenance = results.folder.root, results.provenance
         self.stamp = stamp(self.path / PROVENANCE)
         self.settings = resolve(self.provenance["settings"], self.path / PROVENANCE)
-        self.features, self.samples = automatic(study.features), placed(study.samples)
+        self.assay = ASSAYS[self.settings.assay]
+        self.features, self.samples = automatic(results.features), placed(results.samples)
         names, files = (self.samples[column].to_list() for column in ("sample", "file"))
         self.matcher = Matcher(self.features, self.assay, names, files)
         self._checkpoints = self._checkpoint_stamps()
@@ -45,7 +44,7 @@ class Edition:
     @property
     def name(self) -> str:
         """Changes with every run, which may number the features differently."""
-        return digest([self.stamp])
+        return fingerprint.digest([self.stamp])
 
     @property
     def superseded(self) -> bool:
@@ -60,13 +59,12 @@ class Edition:
         settings = {k: v for k, v in self.provenance["settings"].items() if k not in AFTER_TRACES}
         places = self.features.select("mz", "rt", "rt_start", "rt_end").write_csv()
         inputs = [(one["sha256"], one["type"]) for one in self.provenance["inputs"]]
-        code = content(Path(str(import_module(f"isopair.assays.{self.assay}.traces").__file__)))
-        return digest([settings, places, inputs, code])
+        code = fingerprint.code(Path(inspect.getfile(self.assay.trace_reader())))
+        return fingerprint.digest([settings, places, inputs, code])
 
     def read_traces(self, features: list[int], runs: list[int], threads: int = 1) -> pl.DataFrame:
-        module = import_module(f"isopair.assays.{self.assay}.traces")
         try:
-            return module.read_traces(self.path, features, runs, threads)
+            return self.assay.trace_reader()(self.results.folder, features, runs, threads)
         finally:
             if self._checkpoint_stamps() != self._checkpoints:
                 cause = "a run is rewriting its checkpoints, or stopped while it did"
@@ -74,14 +72,12 @@ class Edition:
 
     @cached_property
     def _verdicts(self) -> pl.LazyFrame:
-        from isopair.assays.mrm.tables import VERDICTS_PATH
-
-        return MEASUREMENTS.scan(self.path / VERDICTS_PATH)
+        return self.results.folder.scan(self.assay.measurements)
 
     def values(self, feature: int) -> pl.DataFrame:
         """A row for each run: its sample's values in the results, and MRM's own verdict."""
         count = len(measured_samples(self.samples))
-        rows = AREAS.scan(self.path / "results/areas.parquet").slice(feature * count, count)
+        rows = self.results.areas.slice(feature * count, count)
         areas = rows.collect().filter(feature_id=self.features["feature_id"][feature])
         table = self.samples.select("run", "sample").join(
             areas.select("sample", *(name for name in BY_RUN if name in areas)),
@@ -89,14 +85,14 @@ class Edition:
             how="left",
             maintain_order="left",
         )
-        if self.assay == "mrm":
+        if self.assay.targeted:
             own = self._verdicts.filter(feature=feature).select("run", *OF_MRM, SHIFT).collect()
             table = table.drop("detected").join(own, on="run", how="left", maintain_order="left")
         return table.drop("run", "sample")
 
     def doubt(self) -> pl.Series:
         """How far each feature is from the threshold; for MRM, how far its nearest peak is."""
-        if self.assay != "mrm":
+        if not self.assay.targeted:
             return (self.features["quality"] - self.settings.quality.threshold).abs()
         margin = (pl.col("confidence") - self.settings.accept.threshold).abs()
         nearest = self._verdicts.group_by("feature").agg(margin.min()).sort("feature")
@@ -107,9 +103,9 @@ class Edition:
         return {
             "edition": self.name,
             "study": self.path.name,
-            "assay": self.assay,
-            "has_bounds": self.assay in CHROMATOGRAPHIC,
-            "trainable": self.assay in MODEL_FILES,
+            "assay": self.assay.name,
+            "has_bounds": self.assay.chromatographic,
+            "trainable": bool(self.assay.models),
             "peak_threshold": self.settings.accept.threshold,
             "features": columns(listed.with_columns(margin=self.doubt())),
             "runs": columns(self.samples.select("sample", "file", "type", "status", "position")),

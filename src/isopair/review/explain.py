@@ -8,6 +8,7 @@ import polars as pl
 
 from isopair.arrays import Floats
 from isopair.assays.lcms.score import quality
+from isopair.assays.spec import AssaySpec
 from isopair.errors import InputError
 from isopair.review.edition import Edition
 
@@ -58,7 +59,8 @@ class Explainer:
     def _pulls(self) -> tuple[list[str], Floats] | None:
         """What each input of a logistic model adds, against the typical good feature."""
         edition, named = self.edition, self.edition.settings.quality.model
-        if edition.assay != "lcms" or not (good := edition.features["good"].to_numpy()).any():
+        good = edition.features["good"].to_numpy()
+        if "quality.model" not in edition.assay.models or not good.any():
             return None
         try:
             model = quality.load_model(edition.path / named if named else None)
@@ -80,15 +82,11 @@ class Explainer:
         return faults and f"Against it: {faults}."
 
 
-def _evidence(row: dict[str, Any], values: pl.DataFrame, assay: str) -> str:
+def _evidence(row: dict[str, Any], values: pl.DataFrame, assay: AssaySpec) -> str:
     seen, measured = values["detected"].sum(), values["area"].count()
-    if assay == "mrm":
+    if assay.targeted:
         reasons = values["reason"].drop_nulls().value_counts().sort("count", "reason")
         why = "; ".join(f"{reason} ({count})" for reason, count in reasons.reverse().rows())
         return f"{seen} of {measured} peaks are reported." + f" Rejected: {why}." * bool(why)
     sentence = f"{seen} of {measured} injections have a peak of their own"
-    if assay == "ftms" and None not in (row["presence"], row["signal"]):
-        sentence += f", in {row['presence']:.0%} of scans and at {row['signal']:.3g}× the noise"
-    if assay == "gcms" and row.get("snr") is not None:
-        sentence += f", with {row['ions']} ions that elute together at {row['snr']:.3g}× the noise"
-    return f"{sentence}."
+    return ", ".join(filter(None, [sentence, assay.evidence(row)])) + "."

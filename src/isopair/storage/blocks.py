@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from isopair.storage.files import AnyPath
 from isopair.storage.tables import MEASUREMENTS
 
+# A limit for memory: 4 MB for each matrix of a block.
 BLOCK_CELLS = 500_000
 
 

@@ -9,13 +9,11 @@ import polars as pl
 from isopair.storage.table import Table
 
 # `area_corrected` of every feature in every run, by feature and then by run.
-CORRECTED_PATH = "work/correct/areas.parquet"
-CORRECTED = Table("corrected", 1, {"area_corrected": pl.Float32})
+CORRECTED = Table("corrected", 1, {"area_corrected": pl.Float32}, path="work/correct/areas.parquet")
 
 # A row for each feature. The CVs are over the QCs of all batches: as measured, and after a
 # correction that was fitted without them. If that made a feature worse, it is not `applied`.
 # They are null for a feature that too few QCs show.
-CORRECTION_PATH = "results/analysis/correction.parquet"
 CORRECTION = Table(
     "correction",
     1,
@@ -25,10 +23,10 @@ CORRECTION = Table(
         "cv_before": pl.Float64,
         "cv_after": pl.Float64,
     },
+    path="results/analysis/correction.parquet",
 )
 
 # A row for each polarity, with medians over its good features that are not in the blanks.
-CORRECTION_SUMMARY_PATH = "results/analysis/correction_summary.parquet"
 CORRECTION_SUMMARY = Table(
     "correction-summary",
     1,
@@ -43,10 +41,10 @@ CORRECTION_SUMMARY = Table(
         "gap_before": pl.Float64,  # the typical log2 ratio of two QCs of different batches
         "gap_after": pl.Float64,
     },
+    path="results/analysis/correction_summary.parquet",
 )
 
 # A row for each injection and polarity. A level is its median ratio to the study's typical areas.
-CORRECTION_RUNS_PATH = "results/analysis/correction_runs.parquet"
 CORRECTION_RUNS = Table(
     "correction-runs",
     1,
@@ -57,12 +55,12 @@ CORRECTION_RUNS = Table(
         "level_before": pl.Float64,
         "level_after": pl.Float64,
     },
+    path="results/analysis/correction_runs.parquet",
 )
 
 # A row for each tested feature and term of the linear model. `effect` is in log2 units: the
 # `contrast` that it names, or the slope of a quantity. `r2` is the term's share of the variance.
 # Welch and Kruskal-Wallis are null unless the term is a single category.
-STATS_PATH = "results/stats.parquet"
 STATS = Table(
     "stats",
     1,
@@ -82,10 +80,10 @@ STATS = Table(
         "q_kruskal": pl.Float64,
     },
     optional=frozenset({"p_welch", "q_welch", "p_kruskal", "q_kruskal"}),
+    path="results/stats.parquet",
 )
 
 # A row for each tested feature and pair of levels. `effect` is `level` less `reference`.
-PAIRWISE_PATH = "results/analysis/pairwise.parquet"
 PAIRWISE = Table(
     "pairwise",
     1,
@@ -101,12 +99,12 @@ PAIRWISE = Table(
         "p_dunn": pl.Float64,
         "q_dunn": pl.Float64,
     },
+    path="results/analysis/pairwise.parquet",
 )
 
 # A row for each sample in each plot. `method` is "pca" (corrected areas; samples and QCs),
 # "pca_raw" (the same before correction) or "nmds" (samples only; one plot for each `threshold` of
 # quality). `chosen` marks the plots of the features in table.tsv.
-ORDINATION_PATH = "results/analysis/ordination.parquet"
 ORDINATION = Table(
     "ordination",
     1,
@@ -122,10 +120,10 @@ ORDINATION = Table(
         "stress": pl.Float64,  # for NMDS
     },
     optional=frozenset({"threshold", "explained_x", "explained_y", "stress"}),
+    path="results/analysis/ordination.parquet",
 )
 
 # A row for each term and threshold of quality. The `chosen` rows are for the features in table.tsv.
-PERMANOVA_PATH = "results/analysis/permanova.parquet"
 PERMANOVA = Table(
     "permanova",
     1,
@@ -141,4 +139,5 @@ PERMANOVA = Table(
         "stress": pl.Float64,  # of the NMDS
         "significant": pl.Int64,  # features with q < 0.05, had this threshold been chosen
     },
+    path="results/analysis/permanova.parquet",
 )

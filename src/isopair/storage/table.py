@@ -1,8 +1,8 @@
-"""A Parquet table with a declared schema and a format version."""
+"""A Parquet table with a declared schema, format version and place in a study."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import polars as pl
 
@@ -10,7 +10,7 @@ from isopair.errors import InputError
 from isopair.storage.files import AnyPath, atomic
 
 FORMAT_KEY = "isopair.format"
-# Small enough that reading one block of features skips most of a file.
+# Rows. A guess: few enough that reading one block of features skips most of a file.
 ROW_GROUP = 65_536
 
 
@@ -26,6 +26,12 @@ class Table:
     """Whether further columns are kept, after the declared ones."""
     added: Mapping[str, Any] = field(default_factory=dict)
     """The columns that an older version may lack, with the value that they are then read as."""
+    path: str = ""
+    """Its place in a study. With `{chunk}`, there is a file for each chunk of injections."""
+
+    def at(self, path: str) -> Self:
+        """A table of the same format in another place."""
+        return replace(self, path=path)
 
     @property
     def metadata(self) -> dict[str, str]:

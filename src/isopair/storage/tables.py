@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 
 from isopair.storage.table import Table
 
+# A folder for each parsed raw file. These outlive their rule's outputs, so no rule can name them:
+# a rule that reads scans takes PARSED or PARSED_CHUNK, which lists the folders.
 CHECKPOINTS = "work/parse/runs"
+PROVENANCE = "results/provenance.json"
 # The instrument that simulated files name, by which a study is known to be simulated.
 SIMULATOR = "isopair simulator"
 
@@ -38,9 +41,13 @@ PARSED = Table(
         "skipped": pl.String,
     },
     optional=frozenset({"polarities"}),
+    path="work/parse/parsed.parquet",
 )
 
-# What an assay hands to the common stages: FEATURES, MEASUREMENTS, RUNS, MEASURED and NOTES.
+PARSED_CHUNK = PARSED.at("work/parse/chunks/{chunk}.parquet")
+
+# Each assay keeps FEATURES, MEASUREMENTS, RUNS, MEASURED and NOTES in places of its own, which its
+# `AssaySpec` names for the common stages.
 
 FEATURES = Table(
     "features",
@@ -61,6 +68,7 @@ FEATURES = Table(
     },
     optional=frozenset({"rt", "rt_start", "rt_end", "name", "in_blank", "blank_ratio", "qc_cv"}),
     extensible=True,
+    path="results/features.parquet",
 )
 
 # One or more files, each sorted by feature. An injection that could not see a feature (another
@@ -131,10 +139,16 @@ SPECTRA = Table(
     },
     optional=frozenset({"scans"}),
     extensible=True,
+    path="results/spectra.parquet",
 )
 
 # Per-feature verdicts of the blanks stage, in feature order.
-FLAGS = Table("flags", 1, {"in_blank": pl.Boolean, "blank_ratio": pl.Float64, "qc_cv": pl.Float64})
+FLAGS = Table(
+    "flags",
+    1,
+    {"in_blank": pl.Boolean, "blank_ratio": pl.Float64, "qc_cv": pl.Float64},
+    path="work/blanks/flags.parquet",
+)
 
 AREAS = Table(
     "areas",
@@ -150,6 +164,7 @@ AREAS = Table(
     },
     optional=frozenset({"area_corrected"}),
     extensible=True,
+    path="results/areas.parquet",
 )
 
 SAMPLES = Table(
@@ -170,7 +185,27 @@ SAMPLES = Table(
     },
     optional=frozenset({"polarities"}),
     extensible=True,
+    path="results/samples.parquet",
 )
+
+# Peaks that were integrated again between bounds drawn in review. `alone` marks bounds that were
+# drawn for this injection, and not for the whole feature. An assay may add any other column of its
+# measurements that new bounds change.
+REMEASURED = Table(
+    "remeasured",
+    1,
+    {"feature": pl.UInt32, "run": pl.UInt32, "alone": pl.Boolean}
+    | dict.fromkeys(("area", "height", "rt", "rt_start", "rt_end"), pl.Float64),
+    extensible=True,
+    path="work/remeasure/{chunk}.parquet",
+)
+REVIEWED_FEATURES = FEATURES.at("work/review/features.parquet")
+REVIEWED_MEASUREMENTS = MEASUREMENTS.at("work/review/measurements.parquet")
+
+REVIEW_NOTES = NOTES.at("work/review/notes.parquet")
+CORRECTION_NOTES = NOTES.at("work/correct/notes.parquet")
+STATS_NOTES = NOTES.at("work/stats/notes.parquet")
+EXPORT_NOTES = NOTES.at("work/exports/notes.parquet")
 
 
 def feature_ids(count: int) -> pl.Series:

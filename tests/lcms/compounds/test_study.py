@@ -9,26 +9,28 @@ import pytest
 
 from isopair.assays.lcms.annotate.fragments import consensus_spectra, merge_scans
 from isopair.assays.lcms.annotate.naming import name_features
+from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.survey.instrument import by_polarity
-from isopair.assays.lcms.tables import PEAKS
-from isopair.assays.lcms.traces import study_calibration
+from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS
 from isopair.cli.draft import draft_sheet
 from isopair.readers.library import Entry, write_msp
 from isopair.readers.store import SCANS
 from isopair.settings.compounds import Fragments, Names
 from isopair.simulate.lcms import DESIGNS, simulate
 from isopair.simulate.score_compounds import score_compounds, with_truth
-from isopair.storage.tables import MEASUREMENTS, SPECTRA
+from isopair.storage.folder import StudyFolder
+from isopair.storage.tables import SPECTRA
 from stages import group_lcms, run_lcms
 
 RUNS = 8
-MEASURED = "work/quantify/0000.parquet"
 
 
 def spectra_of(folder, measured=None):
-    peaks = PEAKS.read(folder / "work/peaks/peaks.parquet")
-    measured = measured or [folder / MEASURED]
-    return consensus_spectra(study_calibration(folder), range(RUNS), peaks, measured, Fragments(4))
+    study = StudyFolder(folder)
+    measured = measured or study.paths(MEASUREMENTS)
+    return consensus_spectra(
+        Calibration(study), range(RUNS), study.read(PEAKS), measured, Fragments(4)
+    )
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +39,7 @@ def study(tmp_path_factory):
     truth = simulate(replace(DESIGNS["demo"], runs=RUNS, batches=1), folder, seed=4)
     found = run_lcms(draft_sheet(folder / "raw", folder / "samples.tsv")[0], folder)
     found.folder, found.truth = folder, truth
-    found.grouped, found.spectra = group_lcms(found, folder).features, spectra_of(folder).spectra
+    found.grouped, found.spectra = group_lcms(found).features, spectra_of(folder).spectra
     return found
 
 
@@ -74,11 +76,11 @@ def test_a_library_of_the_true_spectra_names_each_feature_rightly(study, tmp_pat
 
 
 def test_chunks_change_nothing(study, tmp_path):
-    cells = MEASUREMENTS.read(study.folder / MEASURED)
+    cells = study.job.read(MEASUREMENTS)
     chunks = [tmp_path / f"{k}.parquet" for k in range(3)]
     for k, path in enumerate(chunks):
         MEASUREMENTS.write(cells.filter(pl.col("run") % 3 == k), path)
-    assert group_lcms(study, study.folder, chunks).features.equals(study.grouped)
+    assert group_lcms(study, chunks).features.equals(study.grouped)
     assert spectra_of(study.folder, chunks).spectra.equals(study.spectra)
 
 
@@ -119,7 +121,7 @@ def test_the_urine_studys_known_ions_are_named(real_data, tmp_path):
     source = real_data / "lcms/urine-orbitrap"
     injections = draft_sheet(source / "raw", source / "samples.tsv")[0]
     found = run_lcms([one for one in injections if one.type == "qc"][:4], tmp_path)
-    grouping = group_lcms(found, tmp_path)
+    grouping = group_lcms(found)
     instruments = by_polarity(found.instrument)
     naming = name_features(
         grouping.features, SPECTRA.empty(), instruments, Names(), known=source / "known.tsv"

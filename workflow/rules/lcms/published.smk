@@ -1,5 +1,20 @@
-from isopair.engine.start import stopping_on_mistakes
+from isopair.assays.lcms.published.tables import DRIFT_CHUNK, SHIFTS, SLICES, SPECTRUM_CHUNK
+from isopair.assays.lcms.tables import (
+    CALIBRATION,
+    CHANNELS,
+    DRIFT,
+    FUNNEL,
+    MASSES,
+    MASS_ANCHORS,
+    MEASUREMENTS,
+    MERGED_SPECTRUM,
+    PEAKS,
+    TIME_ANCHORS,
+    WARPS,
+)
+from isopair.engine.messages import stopping_on_mistakes
 from isopair.errors import InputError
+from isopair.storage.tables import PARSED_CHUNK
 
 with stopping_on_mistakes():
     if settings.reference.study:
@@ -10,24 +25,14 @@ with stopping_on_mistakes():
         )
 
 
-ruleorder: published_merge > isolock
-ruleorder: published_merge > merge
-ruleorder: published_merge > align
-ruleorder: published_credential > credential
-ruleorder: published_align > isolock
-ruleorder: published_align > align
-ruleorder: published_align > peaks
-ruleorder: published_quantify > quantify
-
-
 rule published_isolock:
     """Lock a chunk's masses to the first injection, and merge its spectra."""
     input:
-        channels=rules.instrument.output.channels,
-        parsed=rules.parse.output.parsed,
+        files(CHANNELS),
+        PARSED_CHUNK.path,
     output:
-        drift="work/published_isolock/{chunk}/drift.parquet",
-        spectrum="work/published_isolock/{chunk}/spectrum.parquet",
+        drift=DRIFT_CHUNK.path,
+        spectrum=SPECTRUM_CHUNK.path,
     log:
         "logs/published_isolock/{chunk}.log",
     benchmark:
@@ -46,13 +51,11 @@ rule published_isolock:
 rule published_merge:
     """Add up the chunks' spectra."""
     input:
-        channels=rules.instrument.output.channels,
-        drift=expand(rules.published_isolock.output.drift, chunk=plan.chunks),
-        spectra=expand(rules.published_isolock.output.spectrum, chunk=plan.chunks),
+        files(CHANNELS, DRIFT_CHUNK, SPECTRUM_CHUNK),
     output:
-        drift=DRIFT,
-        spectrum=SPECTRUM,
-        warps=WARPS,
+        drift=DRIFT.path,
+        spectrum=MERGED_SPECTRUM.path,
+        warps=WARPS.path,
     log:
         "logs/published_merge.log",
     benchmark:
@@ -70,10 +73,10 @@ rule published_merge:
 rule published_credential:
     """Keep the isopairs of the denoised merged spectrum."""
     input:
-        spectrum=SPECTRUM,
+        files(MERGED_SPECTRUM),
     output:
-        masses=MASSES,
-        funnel=FUNNEL,
+        masses=MASSES.path,
+        funnel=FUNNEL.path,
     log:
         "logs/published_credential.log",
     benchmark:
@@ -91,11 +94,10 @@ rule published_credential:
 rule published_slice:
     """Cut each injection of a chunk into a slice for each mass."""
     input:
-        **FRAME,
-        parsed=rules.parse.output.parsed,
-        masses=MASSES,
+        files(*CALIBRATION, MASSES),
+        PARSED_CHUNK.path,
     output:
-        slices="work/published_slice/{chunk}.parquet",
+        slices=SLICES.path,
     log:
         "logs/published_slice/{chunk}.log",
     benchmark:
@@ -114,14 +116,12 @@ rule published_slice:
 rule published_align:
     """Bound and align the peaks of each merged slice."""
     input:
-        **FRAME,
-        masses=MASSES,
-        slices=expand(rules.published_slice.output.slices, chunk=plan.chunks),
+        files(*CALIBRATION, MASSES, SLICES),
     output:
-        peaks=PEAKS,
-        shifts="work/published_align/shifts.parquet",
-        mass_anchors=MASS_ANCHORS,
-        time_anchors=TIME_ANCHORS,
+        peaks=PEAKS.path,
+        shifts=SHIFTS.path,
+        mass_anchors=MASS_ANCHORS.path,
+        time_anchors=TIME_ANCHORS.path,
     log:
         "logs/published_align.log",
     benchmark:
@@ -139,12 +139,10 @@ rule published_align:
 rule published_quantify:
     """Integrate every feature in each injection of a chunk, between its shifted bounds."""
     input:
-        **FRAME,
-        parsed=rules.parse.output.parsed,
-        peaks=PEAKS,
-        shifts=rules.published_align.output.shifts,
+        files(*CALIBRATION, PEAKS, SHIFTS),
+        PARSED_CHUNK.path,
     output:
-        measurements=MEASURED,
+        measurements=MEASUREMENTS.path,
     log:
         "logs/published_quantify/{chunk}.log",
     benchmark:

@@ -1,16 +1,22 @@
+from isopair.assays.lcms.tables import (
+    DRIFT,
+    INSTRUMENT,
+    MASS_ANCHORS,
+    PEAKS,
+    REFERENCE_FOLDER,
+    SCORED_FEATURES,
+    TIME_ANCHORS,
+    WARPS,
+)
+from isopair.storage.tables import PARSED
+
+
 rule frame:
     """Keep what a later study needs to take this one as its reference."""
     input:
-        instrument=rules.instrument.output.instrument,
-        mass_anchors=MASS_ANCHORS,
-        time_anchors=TIME_ANCHORS,
-        drift=DRIFT,
-        warps=WARPS,
-        peaks=PEAKS,
-        features=JUDGED,
-        parsed=rules.roster.output.parsed,
+        files(PARSED, INSTRUMENT, MASS_ANCHORS, TIME_ANCHORS, DRIFT, WARPS, PEAKS, SCORED_FEATURES),
     output:
-        frame=directory("results/frame"),
+        frame=directory(REFERENCE_FOLDER),
     log:
         "logs/frame.log",
     benchmark:
@@ -25,16 +31,13 @@ rule frame:
         "../../../scripts/frame.py"
 
 
-if settings.reference.study:
-
-    ruleorder: adopt > peaks
-    ruleorder: adopt > quality
+if "adopt" in plan.stages:
 
     rule adopt:
         """Take the features and their verdicts from the reference study."""
         output:
-            peaks=PEAKS,
-            features=JUDGED,
+            peaks=PEAKS.path,
+            features=SCORED_FEATURES.path,
         log:
             "logs/adopt.log",
         benchmark:

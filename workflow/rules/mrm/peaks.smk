@@ -1,11 +1,29 @@
+from isopair.assays.mrm.tables import (
+    CANDIDATES,
+    FEATURES,
+    LIST_NOTES,
+    MEASURED,
+    MISSING,
+    MISSING_CHUNK,
+    PLACES,
+    PROTOTYPES,
+    SCORED,
+    SHIFTS,
+    SHIFTS_CHUNK,
+    TRANSITIONS,
+    VERDICTS,
+)
+from isopair.storage.tables import PARSED, PARSED_CHUNK
+
+
 rule mrm_transitions:
     """Read the transition list, and settle its units and the peak width against the data."""
     input:
-        parsed=rules.roster.output.parsed,
+        files(PARSED),
     output:
-        transitions="work/mrm/transitions.parquet",
-        notes="work/mrm/list_notes.parquet",
-        measured="work/mrm/measured.parquet",
+        transitions=TRANSITIONS.path,
+        notes=LIST_NOTES.path,
+        measured=MEASURED.path,
     log:
         "logs/mrm_transitions.log",
     benchmark:
@@ -20,21 +38,14 @@ rule mrm_transitions:
         "../../../scripts/mrm_transitions.py"
 
 
-# What it takes to load the signals of a chunk.
-PANEL = {
-    "transitions": rules.mrm_transitions.output.transitions,
-    "parsed": rules.roster.output.parsed,
-    "chunk": rules.parse.output.parsed,
-}
-
-
 rule mrm_candidates:
     """Find and score the candidate peaks of every target in a chunk's runs."""
     input:
-        **PANEL,
+        files(PARSED, TRANSITIONS),
+        PARSED_CHUNK.path,
     output:
-        candidates="work/mrm/candidates/{chunk}.parquet",
-        missing="work/mrm/missing/{chunk}.parquet",
+        candidates=CANDIDATES.path,
+        missing=MISSING_CHUNK.path,
     log:
         "logs/mrm_candidates/{chunk}.log",
     benchmark:
@@ -49,16 +60,13 @@ rule mrm_candidates:
         "../../../scripts/mrm_candidates.py"
 
 
-CANDIDATES = expand(rules.mrm_candidates.output.candidates, chunk=plan.chunks)
-
-
 rule mrm_align:
     """Measure and fit the shifts of a chunk's runs against the best run of all."""
     input:
-        **PANEL,
-        candidates=CANDIDATES,
+        files(PARSED, TRANSITIONS, CANDIDATES),
+        PARSED_CHUNK.path,
     output:
-        shifts="work/mrm/align/{chunk}.parquet",
+        shifts=SHIFTS_CHUNK.path,
     log:
         "logs/mrm_align/{chunk}.log",
     benchmark:
@@ -76,14 +84,11 @@ rule mrm_align:
 rule mrm_prototype:
     """Place each target in each run, sum its traces, and pick the peak on the sum."""
     input:
-        transitions=rules.mrm_transitions.output.transitions,
-        parsed=rules.roster.output.parsed,
-        candidates=CANDIDATES,
-        shifts=expand(rules.mrm_align.output.shifts, chunk=plan.chunks),
+        files(PARSED, TRANSITIONS, CANDIDATES, SHIFTS_CHUNK),
     output:
-        shifts="work/mrm/shifts.parquet",
-        places="work/mrm/places.parquet",
-        prototypes="work/mrm/prototypes.parquet",
+        shifts=SHIFTS.path,
+        places=PLACES.path,
+        prototypes=PROTOTYPES.path,
     log:
         "logs/mrm_prototype.log",
     benchmark:
@@ -101,11 +106,10 @@ rule mrm_prototype:
 rule mrm_quantify:
     """Integrate and score every target in a chunk's runs, between its prototype's bounds."""
     input:
-        **PANEL,
-        places=rules.mrm_prototype.output.places,
-        prototypes=rules.mrm_prototype.output.prototypes,
+        files(PARSED, TRANSITIONS, PLACES, PROTOTYPES),
+        PARSED_CHUNK.path,
     output:
-        scored="work/mrm/quantify/{chunk}.parquet",
+        scored=SCORED.path,
     log:
         "logs/mrm_quantify/{chunk}.log",
     benchmark:
@@ -118,3 +122,25 @@ rule mrm_quantify:
         **stage("mrm_quantify", "mrm", "method"),
     script:
         "../../../scripts/mrm_quantify.py"
+
+
+rule mrm_accept:
+    """Decide which peaks are reported."""
+    input:
+        files(PARSED, TRANSITIONS, SCORED, MISSING_CHUNK),
+    output:
+        verdicts=VERDICTS.path,
+        features=FEATURES.path,
+        missing=MISSING.path,
+    log:
+        "logs/mrm_accept.log",
+    benchmark:
+        "logs/benchmarks/mrm_accept.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    resources:
+        **plan.resources(mb_per_run=0.5),
+    params:
+        **stage("mrm_accept", "accept", "quality"),
+    script:
+        "../../../scripts/mrm_accept.py"

@@ -7,21 +7,12 @@ import polars as pl
 from isopair.analysis.decisions.match import OVERRIDDEN, Place, Placed
 from isopair.analysis.decisions.tables import AMBIGUOUS, BAD, GOOD, Decision
 from isopair.analysis.notes import Notes
+from isopair.assays.spec import AssaySpec
 from isopair.storage.blocks import Measurements
-from isopair.storage.table import Table
 
 KEY = ["feature", "run"]
 REJECTED = "rejected in review"
 MEASURED = ("area", "height", "rt", "rt_start", "rt_end")
-# `alone` marks bounds that were drawn for this injection, and not for the whole feature. An assay
-# may add any other column of its measurements that new bounds change.
-REMEASURED = Table(
-    "remeasured",
-    1,
-    {"feature": pl.UInt32, "run": pl.UInt32, "alone": pl.Boolean}
-    | dict.fromkeys(MEASURED, pl.Float64),
-    extensible=True,
-)
 VALUES = {"label": pl.String, "name": pl.String, "start": pl.Float64, "end": pl.Float64}
 # How much later a run's peak comes than the feature's median one, where runs keep their own clocks.
 SHIFT = (pl.col("shift") - pl.col("shift").median().over("feature")).fill_null(0)
@@ -65,11 +56,11 @@ class Review:
     """Take `measurements` first: `features` marks those whose measurements changed."""
 
     def __init__(
-        self, labels: Placed, bounds: Placed, remeasured: pl.DataFrame, assay: str
+        self, labels: Placed, bounds: Placed, remeasured: pl.DataFrame, assay: AssaySpec
     ) -> None:
         self.labels, self.bounds = as_table(labels.decisions), as_table(bounds.decisions)
         self.remeasured = remeasured.drop_nulls("area")
-        self.targeted = assay == "mrm"
+        self.targeted = assay.targeted
         self._touched: set[int] = set()
         self._reported: dict[int, int] = {}
 

@@ -14,10 +14,9 @@ import polars as pl
 
 from isopair.analysis.decisions.tables import Decision
 from isopair.arrays import Floats
+from isopair.assays.spec import AssaySpec
 from isopair.chem.masses import PPM
 
-# Where a study's own mass scatter is not known, or is smaller.
-LEAST_PPM = {"lcms": 5.0, "ftms": 1.0}
 MASS_SDS = 3.0
 # Quantifiers and transitions are told apart at unit resolution.
 NOMINAL_DA = 0.3
@@ -46,7 +45,7 @@ class Placed:
 
 class Matcher:
     def __init__(
-        self, features: pl.DataFrame, assay: str, samples: Sequence[str], files: Sequence[str]
+        self, features: pl.DataFrame, assay: AssaySpec, samples: Sequence[str], files: Sequence[str]
     ) -> None:
         """`samples` and `files` are by run."""
         self.features, self.assay, self.samples = features, assay, list(samples)
@@ -59,7 +58,7 @@ class Matcher:
         self._polarity = features["polarity"].fill_null("").to_numpy()
         self._mz_reach, self._rt_reach = _mass_reach(features, assay), TIME_SHARE * (end - start)
         self._ids = {name: row for row, name in enumerate(features["feature_id"])}
-        self._targets = {name: row for row, name in enumerate(features["name"]) if assay == "mrm"}
+        self._targets = {name: row for row, name in enumerate(features["name"]) if assay.targeted}
         self._found: dict[tuple[object, ...], tuple[int, float] | None] = {}
         names = [_file_name(file) for file in files]
         self._by_name, self._by_sample, self._by_path = map(_runs_by, (names, samples, files))
@@ -70,7 +69,7 @@ class Matcher:
 
     def key(self, feature: int, run: int | None) -> Decision:
         """An empty decision that finds this place again."""
-        row, targeted = self.features.row(feature, named=True), self.assay == "mrm"
+        row, targeted = self.features.row(feature, named=True), self.assay.targeted
         return Decision(
             polarity=row["polarity"] or "",
             mz=round(row["mz"], 5),
@@ -131,19 +130,19 @@ class Matcher:
         if one.product_mz is not None:
             rows = rows[abs(self._product[rows] - one.product_mz) <= NOMINAL_DA]
         distance = abs(self._mz[rows] - mz) / self._mz_reach[rows]
-        if one.rt is not None and self.assay != "ftms":
+        if one.rt is not None and self.assay.chromatographic:
             late = abs(self._rt[rows] - one.rt) / np.maximum(self._rt_reach[rows], 0.01)
             rows, distance = rows[late <= 1], np.hypot(distance, late)[late <= 1]
-        elif self.assay != "ftms" and len(rows) > 1:
+        elif self.assay.chromatographic and len(rows) > 1:
             return None
         return (int(rows[distance.argmin()]), float(distance.min())) if len(rows) else None
 
 
-def _mass_reach(features: pl.DataFrame, assay: str) -> Floats:
-    if assay not in LEAST_PPM:
+def _mass_reach(features: pl.DataFrame, assay: AssaySpec) -> Floats:
+    if assay.min_tolerance_ppm is None:
         return np.full(len(features), NOMINAL_DA)
     scatter = features.select(pl.median("mz_sd_ppm")).item() if "mz_sd_ppm" in features else None
-    ppm = max(LEAST_PPM[assay], MASS_SDS * (scatter or 0.0))
+    ppm = max(assay.min_tolerance_ppm, MASS_SDS * (scatter or 0.0))
     return features["mz"].to_numpy() * ppm * PPM
 
 

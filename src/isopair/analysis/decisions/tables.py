@@ -15,8 +15,6 @@ from isopair.usertables import Row, UserTable, is_missing, key, read_table, writ
 
 LABELS, BOUNDS = "config/review_labels.tsv", "config/review_bounds.tsv"
 VERSION = 1
-# An infusion's peaks have a height and no bounds to integrate between.
-CHROMATOGRAPHIC = ("lcms", "gcms", "mrm")
 GOOD, BAD, AMBIGUOUS = "Good", "Bad", "Ambiguous"
 SPELLINGS = {
     **dict.fromkeys(("good", "g", "accept", "accepted", "yes", "true"), GOOD),

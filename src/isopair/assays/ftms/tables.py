@@ -6,6 +6,7 @@ step in which peak positions are compared: the point spacing, or its like for ce
 
 import polars as pl
 
+from isopair.storage import tables as common
 from isopair.storage.table import Table
 
 KEY = ["run", "segment"]
@@ -45,6 +46,7 @@ SEGMENTS = Table(
         | {"density_cutoff", "min_scans", "normalisers", "tile_ppm", "width_ppm", "exponent"}
         | {"rejoined", "centroids", "dense_centroids"}
     ),
+    path="work/ftms/segments.parquet",
 )
 
 SCAN_FACTORS = Table(
@@ -60,6 +62,7 @@ SCAN_FACTORS = Table(
         "shift_ppm": pl.Float64,
     },
     optional=frozenset({"factor", "shift_ppm"}),
+    path="work/ftms/scans.parquet",
 )
 
 # A sample of the points behind each frequency model, for the report.
@@ -67,6 +70,7 @@ FITS = Table(
     "ftms_fits",
     1,
     {**_KEY, "mz": pl.Float64, "frequency": pl.Float64, "fitted": pl.Float64, "step": pl.Float64},
+    path="work/ftms/fits.parquet",
 )
 
 SCAN_PEAKS = Table(
@@ -90,20 +94,28 @@ SCAN_PEAKS = Table(
         "artefact": pl.Boolean,
         "scan_correlated": pl.Boolean,
     },
+    path="work/ftms/{chunk}/peaks.parquet",
 )
 
 # Centroids that belong to no peak. `height` is their share of the mean over the scans.
-STRAYS = Table("ftms_strays", 1, {**_KEY, "mz": pl.Float64, "height": pl.Float32})
+STRAYS = Table(
+    "ftms_strays",
+    1,
+    {**_KEY, "mz": pl.Float64, "height": pl.Float32},
+    path="work/ftms/{chunk}/strays.parquet",
+)
 
 # Stretches of high peak density. `density` is loose centroids in a scan.
 REGIONS = Table(
     "ftms_regions",
     1,
     {**_KEY, "low": pl.Float64, "high": pl.Float64, "density": pl.Float64, "height": pl.Float64},
+    path="work/ftms/regions.parquet",
 )
 
 # What the report and the traces read, gathered from the chunks.
 GATHERED = {"segments": SEGMENTS, "scans": SCAN_FACTORS, "fits": FITS, "regions": REGIONS}
+CHUNK_PARTS = {name: t.at(f"work/ftms/{{chunk}}/{name}.parquet") for name, t in GATHERED.items()}
 
 LOCKS = Table(
     "ftms_locks",
@@ -116,6 +128,7 @@ LOCKS = Table(
         "scatter_ppm": pl.Float64,
         "borrowed": pl.Boolean,
     },
+    path="work/ftms/locks.parquet",
 )
 
 # The study's peaks, in feature order.
@@ -123,6 +136,7 @@ CONSENSUS = Table(
     "ftms_consensus",
     1,
     {"polarity": pl.Int8, "mz": pl.Float64, "tolerance_ppm": pl.Float64, "width_ppm": pl.Float64},
+    path="work/ftms/consensus.parquet",
 )
 
 # A row for each isotopologue of each ion of `ftms.formulas` that was found.
@@ -144,4 +158,12 @@ ABUNDANCES = Table(
         "injections": pl.Int64,
         "presence": pl.Float64,
     },
+    path="work/ftms/abundances.parquet",
 )
+ISOTOPOLOGUES_TSV = "results/isotopologues.tsv"
+
+MEASUREMENTS = common.MEASUREMENTS.at("work/ftms/{chunk}/measurements.parquet")
+FEATURES = common.FEATURES.at("work/ftms/features.parquet")
+RUNS = common.RUNS.at("work/ftms/runs.parquet")
+MEASURED = common.MEASURED.at("work/ftms/measured.parquet")
+NOTES = common.NOTES.at("work/ftms/notes.parquet")

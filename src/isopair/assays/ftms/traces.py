@@ -1,7 +1,6 @@
 """The mean spectrum around direct-injection features, read from a study's checkpoints."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -14,33 +13,25 @@ from isopair.chem.masses import PPM
 from isopair.parallel import each
 from isopair.readers.run import Scans
 from isopair.readers.store import read_scans
+from isopair.storage.folder import StudyFolder
 from isopair.storage.tables import PARSED, TRACES, as_lists
 
-WORK = Path("work/ftms")
 MARGIN_WIDTHS, POINTS = 4.0, 65
 
 
 def read_traces(
-    study: Path, features: Sequence[int], runs: Sequence[int], threads: int = 1
+    study: StudyFolder, features: Sequence[int], runs: Sequence[int], threads: int = 1
 ) -> pl.DataFrame:
     """The mean of the used scans, in the study's m/z. Centroid scans give a histogram of theirs."""
-    work, chosen = study / WORK, pl.col("run").is_in(list(runs))
-    wanted = CONSENSUS.read(work / "consensus.parquet").with_row_index("feature")
+    chosen = pl.col("run").is_in(list(runs))
+    wanted = study.read(CONSENSUS).with_row_index("feature")
     wanted = wanted.filter(pl.col("feature").is_in(list(features)))
-    lanes = SEGMENTS.read(work / "segments.parquet").join(
-        LOCKS.read(work / "locks.parquet"), on=KEY
-    )
-    used = (
-        SCAN_FACTORS.scan(work / "scans.parquet")
-        .filter(chosen, pl.col("dropped").is_null())
-        .collect()
-    )
-    folders = dict(
-        PARSED.read(study / "work/parse/parsed.parquet").select("run", "checkpoint").rows()
-    )
+    lanes = study.read(SEGMENTS).join(study.read(LOCKS), on=KEY)
+    used = study.scan(SCAN_FACTORS).filter(chosen, pl.col("dropped").is_null()).collect()
+    folders = dict(study.read(PARSED).select("run", "checkpoint").rows())
 
     def of_run(run: int) -> list[pl.DataFrame]:
-        scans, parts = read_scans(study / folders[run]), []
+        scans, parts = read_scans(study.root / folders[run]), []
         for (polarity,), rivals in lanes.filter(run=run).group_by("polarity"):
             own = wanted.filter(polarity=polarity)
             owner = segment_at(own["mz"].to_numpy(), rivals)

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from isopair.storage import tables as common
 from isopair.storage.table import Table
 
 FLOATS = pl.List(pl.Float64)
@@ -19,6 +20,7 @@ INSTRUMENT = Table(
         "skew_s": pl.Float64,
         "polarity": pl.Int8,
     },
+    path="work/gcms_instrument/instrument.parquet",
 )
 
 # A row for each run that could be read.
@@ -37,6 +39,7 @@ COVERAGE = Table(
         "components": pl.Int64,
         "strength": pl.Float64,  # how well it would serve as the reference for alignment
     },
+    path="work/gcms_deconvolve/{chunk}/coverage.parquet",
 )
 
 # What deconvolution finds in one run.
@@ -60,6 +63,7 @@ COMPONENTS = Table(
         "error": SINGLES,
         "purity": SINGLES,  # the component's share of each ion at its apex; 0 if that is clipped
     },
+    path="work/gcms_deconvolve/{chunk}/components.parquet",
 )
 
 # The study's clock is a run's time less `shifts`, which are given at `knots` of its own time.
@@ -74,6 +78,7 @@ WARPS = Table(
         "search_s": pl.Float64,
         "max_shift_s": pl.Float64,
     },
+    path="work/gcms_align/warps.parquet",
 )
 
 # The compounds of the study, on its clock and in the order of the features.
@@ -94,10 +99,16 @@ ANALYTES = Table(
         "mz": FLOATS,
         "intensity": SINGLES,  # at its usual height
     },
+    path="work/gcms_align/analytes.parquet",
 )
 
 # Which component of each run is which feature.
-MEMBERS = Table("gcms_members", 1, {"feature": pl.UInt32, "run": pl.UInt32, "component": pl.UInt32})
+MEMBERS = Table(
+    "gcms_members",
+    1,
+    {"feature": pl.UInt32, "run": pl.UInt32, "component": pl.UInt32},
+    path="work/gcms_align/members.parquet",
+)
 
 # The best library entry for each feature, whether or not it earned a name.
 MATCHES = Table(
@@ -119,6 +130,20 @@ MATCHES = Table(
         "mz": FLOATS,
         "intensity": SINGLES,
     },
+    path="work/gcms_identify/matches.parquet",
 )
 
-LADDER = Table("gcms_ladder", 1, {"rt": pl.Float64, "index": pl.Float64})
+LADDER = Table(
+    "gcms_ladder",
+    1,
+    {"rt": pl.Float64, "index": pl.Float64},
+    path="work/gcms_identify/ladder.parquet",
+)
+
+MEASUREMENTS = common.MEASUREMENTS.at("work/gcms_quantify/{chunk}.parquet")
+FEATURES = common.FEATURES.at("work/gcms_identify/features.parquet")
+SPECTRA = common.SPECTRA.at("work/gcms_identify/spectra.parquet")
+RUNS = common.RUNS.at("work/gcms_identify/runs.parquet")
+MEASURED = common.MEASURED.at("work/gcms_identify/measured.parquet")
+NOTES = common.NOTES.at("work/gcms_identify/notes.parquet")
+COMPONENTS_MSP = "results/exports/components.msp"

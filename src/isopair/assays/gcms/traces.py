@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,18 @@ import polars as pl
 from isopair.assays.gcms.align.warps import clocks
 from isopair.assays.gcms.ions import MIN_SCANS, Ions, checkpoints, read_instrument, read_ions
 from isopair.assays.gcms.measure.quantify import bounds, ion_trace
-from isopair.assays.gcms.tables import ANALYTES, COMPONENTS, MEMBERS, WARPS
+from isopair.assays.gcms.tables import (
+    ANALYTES,
+    COMPONENTS,
+    INSTRUMENT,
+    MEASUREMENTS,
+    MEMBERS,
+    WARPS,
+)
 from isopair.parallel import each
 from isopair.readers.store import read_scans
-from isopair.storage.table import Table
-from isopair.storage.tables import MEASUREMENTS, PARSED, TRACES
+from isopair.storage.folder import StudyFolder
+from isopair.storage.tables import PARSED, TRACES
 
 QUALIFIERS = 2
 MARGIN_WIDTHS = 2.0
@@ -24,39 +30,32 @@ MARGIN_WIDTHS = 2.0
 class Checkpoints:
     """What the GC-MS stages left under a study's work/."""
 
-    def __init__(self, study: Path) -> None:
-        self.work = study / "work"
-        self.instrument = read_instrument(self.work / "gcms_instrument/instrument.parquet")
-        self.folders = checkpoints(PARSED.read(self.work / "parse/parsed.parquet"), study)
-        self.clocks = clocks(WARPS.read(self.work / "gcms_align/warps.parquet"))
+    def __init__(self, study: StudyFolder) -> None:
+        self.study = study
+        self.instrument = read_instrument(study.path(INSTRUMENT))
+        self.folders = checkpoints(study.read(PARSED), study.root)
+        self.clocks = clocks(study.read(WARPS))
 
     @cached_property
     def analytes(self) -> pl.DataFrame:
-        return ANALYTES.read(self.work / "gcms_align/analytes.parquet").with_row_index("feature")
+        return self.study.read(ANALYTES).with_row_index("feature")
 
     @cached_property
     def members(self) -> pl.DataFrame:
-        return MEMBERS.read(self.work / "gcms_align/members.parquet")
+        return self.study.read(MEMBERS)
 
     def ions(self, run: int) -> Ions:
         return read_ions(read_scans(self.folders[run]), self.instrument)
 
     def components(self, run: int) -> pl.DataFrame:
-        return self._rows(COMPONENTS, "gcms_deconvolve/*/components.parquet", run)
+        return self.study.scan(COMPONENTS).filter(run=run).collect()
 
     def measurements(self, run: int) -> pl.DataFrame:
-        return self._rows(MEASUREMENTS, "gcms_quantify/[0-9]*.parquet", run)
-
-    def _rows(self, table: Table, pattern: str, run: int) -> pl.DataFrame:
-        # A study that had more chunks before leaves their files behind.
-        for path in sorted(self.work.glob(pattern)):
-            if len(rows := table.scan(path).filter(run=run).collect()):
-                return rows
-        return table.empty()
+        return self.study.scan(MEASUREMENTS).filter(run=run).collect()
 
 
 def read_traces(
-    study: Path, features: Sequence[int], runs: Sequence[int], threads: int = 1
+    study: StudyFolder, features: Sequence[int], runs: Sequence[int], threads: int = 1
 ) -> pl.DataFrame:
     """Each feature's quantifier in each run, and its two strongest other ions, labelled."""
     stored = Checkpoints(study)

@@ -1,6 +1,6 @@
 """Loading the scans of one polarity of one injection, and placing them in the study frame."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from isopair.calibrate.drift import correct_mz, observed_mz
 from isopair.calibrate.warp import apply_warp
 from isopair.readers.run import Scans
 from isopair.readers.store import points_file, read_scans
-from isopair.storage.files import AnyPath
+from isopair.storage.folder import StudyFolder
 
 # Scattered empty scans are gaps in the record, but this many in a row are a true silence.
 SILENCE = 25
@@ -61,15 +61,15 @@ class AlignedChannel:
 class Calibration:
     """The study frame: loads any injection with its repairs, mass drift and time warp."""
 
-    def __init__(self, study: Path, checkpoints: Mapping[str, AnyPath]) -> None:
+    def __init__(self, study: StudyFolder) -> None:
         key = ["run", "polarity"]
-        self.study = study
-        self.instruments = by_polarity(INSTRUMENT.read(checkpoints["instrument"]))
-        self.repairs = REPAIRS.scan(checkpoints["repairs"])
+        self.study = study.root
+        self.instruments = by_polarity(study.read(INSTRUMENT))
+        self.repairs = study.scan(REPAIRS)
         self.table = (
-            CHANNELS.read(checkpoints["channels"])
-            .join(DRIFT.read(checkpoints["drift"]), on=key)
-            .join(WARPS.read(checkpoints["warps"]), on=key)
+            study.read(CHANNELS)
+            .join(study.read(DRIFT), on=key)
+            .join(study.read(WARPS), on=key)
             .sort(key)
         )
 

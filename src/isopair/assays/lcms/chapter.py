@@ -9,7 +9,6 @@ import polars as pl
 from isopair.arrays import Floats
 from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.tables import FUNNEL
-from isopair.assays.lcms.traces import study_calibration
 from isopair.calibrate.drift import PIVOT_MZ
 from isopair.charts import plots
 from isopair.charts.chapter import Chapter, Chart, Source
@@ -50,7 +49,7 @@ APEX_SHARE = 0.1
 
 
 def chapter(source: Source) -> Chapter:
-    calibration = study_calibration(source.study)
+    calibration = Calibration(source.study)
     channels = (
         calibration.table.filter(status="ok")
         .drop("position")
@@ -110,7 +109,7 @@ def shifts(channels: pl.DataFrame, key: dict[str, str]) -> Chart:
 
 
 def funnel(source: Source) -> Chart:
-    masses, features = FUNNEL.read(source.study / "work/credential/funnel.parquet"), source.features
+    masses, features = source.study.read(FUNNEL), source.features
     good = features.filter("good")
     peaks = {
         "Peaks at those masses": len(features),

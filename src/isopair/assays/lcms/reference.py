@@ -4,19 +4,27 @@ It holds the scales of mass and time, the features, and where each of its own fi
 Files that a later study shares with it keep that place, and so their areas.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
 
-from isopair.assays.lcms.tables import DRIFT, INSTRUMENT, MASS_ANCHORS, PEAKS, TIME_ANCHORS, WARPS
+from isopair.assays.lcms.tables import (
+    DRIFT,
+    INSTRUMENT,
+    MASS_ANCHORS,
+    PEAKS,
+    REFERENCE_FOLDER,
+    SCORED_FEATURES,
+    TIME_ANCHORS,
+    WARPS,
+)
 from isopair.errors import InputError
-from isopair.storage.files import AnyPath, atomic
+from isopair.storage.files import atomic
+from isopair.storage.folder import StudyFolder
 from isopair.storage.table import Table
-from isopair.storage.tables import FEATURES
+from isopair.storage.tables import PARSED, PROVENANCE
 
-FOLDER, SEAL = "results/frame", "results/provenance.json"
 PARTS = {
     "instrument": INSTRUMENT,
     "mass_anchors": MASS_ANCHORS,
@@ -24,17 +32,17 @@ PARTS = {
     "drift": DRIFT,
     "warps": WARPS,
     "peaks": PEAKS,
-    "features": FEATURES,
+    "features": SCORED_FEATURES,
 }
 FILES = Table("frame_files", 1, {"run": pl.UInt32, "sha256": pl.String})
 CHANNEL = ["run", "polarity"]
 
 
-def save_frame(checkpoints: Mapping[str, AnyPath], parsed: pl.DataFrame, folder: AnyPath) -> None:
-    with atomic(folder) as scratch:
-        FILES.write(parsed.drop_nulls("sha256"), scratch / "files.parquet")
+def save_reference(study: StudyFolder) -> None:
+    with atomic(study.root / REFERENCE_FOLDER) as scratch:
+        FILES.write(study.read(PARSED).drop_nulls("sha256"), scratch / "files.parquet")
         for name, table in PARTS.items():
-            table.write(table.read(checkpoints[name]), scratch / f"{name}.parquet")
+            table.write(study.read(table), scratch / f"{name}.parquet")
 
 
 @dataclass(frozen=True)
@@ -42,10 +50,12 @@ class Reference:
     study: Path
 
     def read(self, name: str) -> pl.DataFrame:
-        if not (self.study / FOLDER).is_dir() or not (self.study / SEAL).is_file():
+        if not (self.study / REFERENCE_FOLDER).is_dir() or not (self.study / PROVENANCE).is_file():
             fix = "Let `reference.study` name the folder of a finished LC-MS study."
             raise InputError(self.study, "it holds no complete LC-MS results", fix)
-        return {**PARTS, "files": FILES}[name].read(self.study / FOLDER / f"{name}.parquet")
+        return {**PARTS, "files": FILES}[name].read(
+            self.study / REFERENCE_FOLDER / f"{name}.parquet"
+        )
 
     def adopt(self, channels: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The reference's instrument, and the channels with those of another polarity set aside."""

@@ -6,6 +6,7 @@ scans of one polarity in one injection are a *channel*.
 
 import polars as pl
 
+from isopair.storage import tables as common
 from isopair.storage.table import Table
 
 _CHANNEL = {"run": pl.UInt32, "polarity": pl.Int8}
@@ -34,6 +35,7 @@ SURVEYS = Table(
         "landmarks": pl.Int64,
         **_CHARACTER,
     },
+    path="work/survey/{chunk}/surveys.parquet",
 )
 
 # Stretches of one ion over consecutive scans, in observed m/z. `streak`: the longest unbroken one.
@@ -41,6 +43,7 @@ ION_TRACES = Table(
     "ion_traces",
     1,
     {**_CHANNEL, "mz": pl.Float64, "height": pl.Float32, "streak": pl.UInt32, "points": pl.UInt32},
+    path="work/survey/{chunk}/traces.parquet",
 )
 
 # The clearest peaks of each channel, in observed m/z and time.
@@ -48,18 +51,31 @@ LANDMARKS = Table(
     "landmarks",
     1,
     {**_CHANNEL, "mz": pl.Float64, "rt": pl.Float64, "height": pl.Float32, "width": pl.Float32},
+    path="work/survey/{chunk}/landmarks.parquet",
 )
 
 # Points whose m/z a saturated detector displaced, by their index in the channel.
-REPAIRS = Table("repairs", 1, {**_CHANNEL, "point": pl.Int64, "mz": pl.Float64})
+REPAIRS = Table(
+    "repairs",
+    1,
+    {**_CHANNEL, "point": pl.Int64, "mz": pl.Float64},
+    path="work/instrument/repairs.parquet",
+)
+REPAIRS_CHUNK = REPAIRS.at("work/survey/{chunk}/repairs.parquet")
 
-INSTRUMENT = Table("instrument", 1, {"polarity": pl.Int8, **_CHARACTER, "min_scans": pl.Int64})
+INSTRUMENT = Table(
+    "instrument",
+    1,
+    {"polarity": pl.Int8, **_CHARACTER, "min_scans": pl.Int64},
+    path="work/instrument/instrument.parquet",
+)
 
 # `status` is "ok" for channels that may shape the study. `position` is the place in the run order.
 CHANNELS = Table(
     "lanes",
     1,
     {**SURVEYS.columns, "blank": pl.Boolean, "position": pl.Int64, "status": pl.String},
+    path="work/instrument/lanes.parquet",
 )
 
 # Observed minus study frame: `shift_ppm` at the pivot m/z, plus `slope_ppm` per 100 m/z.
@@ -75,14 +91,18 @@ DRIFT = Table(
         "borrowed": pl.Boolean,  # taken from neighbouring injections
         "search_ppm": pl.Float64,
     },
+    path="work/isolock/drift.parquet",
 )
 
 # The masses and peaks that channels are fitted to, in the study frame and sorted by m/z.
-MASS_ANCHORS = Table("mass_anchors", 1, {"polarity": pl.Int8, "mz": pl.Float64})
+MASS_ANCHORS = Table(
+    "mass_anchors", 1, {"polarity": pl.Int8, "mz": pl.Float64}, path="work/isolock/anchors.parquet"
+)
 TIME_ANCHORS = Table(
     "time_anchors",
     1,
     {"polarity": pl.Int8, "mz": pl.Float64, "rt": pl.Float64, "height": pl.Float32},
+    path="work/align/anchors.parquet",
 )
 
 # The occupied bins of a histogram of corrected m/z. Chunks add up.
@@ -90,6 +110,7 @@ MERGED_SPECTRUM = Table(
     "merged_spectrum",
     1,
     {"polarity": pl.Int8, "bin": pl.Int64, "count": pl.Int64, "height": pl.Float32},
+    path="work/merge/spectrum.parquet",
 )
 
 # Sorted by polarity and m/z; `mass` numbers the rows. `paired`: an isotope's mass is there too.
@@ -104,10 +125,13 @@ MASSES = Table(
         "count": pl.Int64,
         "paired": pl.Boolean,
     },
+    path="work/credential/masses.parquet",
 )
 
 # How many things are left after each step of credentialing.
-FUNNEL = Table("funnel", 1, {"step": pl.String, "count": pl.Int64})
+FUNNEL = Table(
+    "funnel", 1, {"step": pl.String, "count": pl.Int64}, path="work/credential/funnel.parquet"
+)
 
 # Observed minus study time, at knots of observed time.
 WARPS = Table(
@@ -123,14 +147,21 @@ WARPS = Table(
         "search_s": pl.Float64,
         "max_shift_s": pl.Float64,
     },
+    path="work/align/warps.parquet",
 )
+
+# All that it takes to load an injection on the study's scales of mass and time.
+CALIBRATION = (common.PARSED, INSTRUMENT, CHANNELS, REPAIRS, DRIFT, WARPS)
 
 TILE = 16
 
 # The sum of the aligned traces of each mass, in the tiles of the time grid that hold signal.
 # Levels are whole numbers, so that chunks add up exactly in any order.
 CONSENSUS = Table(
-    "consensus", 1, {"mass": pl.UInt32, "tile": pl.UInt32, "levels": pl.Array(pl.Int64, TILE)}
+    "consensus",
+    1,
+    {"mass": pl.UInt32, "tile": pl.UInt32, "levels": pl.Array(pl.Int64, TILE)},
+    path="work/pool/{chunk}/consensus.parquet",
 )
 
 # Each channel's own peaks in the window of each mass, in the study frame. Heights are in floors;
@@ -145,7 +176,9 @@ APEXES = Table(
         **dict.fromkeys(["rt", "height", "prominence", "noise"], pl.Float32),
         **dict.fromkeys(["left_half", "right_half", "left_reach", "right_reach"], pl.Float32),
     },
+    path="work/pool/{chunk}/apexes.parquet",
 )
+ADAP_APEXES = APEXES.at("work/adap/{chunk}.parquet")
 
 INTEGRATOR = 2
 # How often the scans around a feature have a point, over the study, as `numerics.zones` counts.
@@ -184,6 +217,7 @@ PEAKS = Table(
     | {"stacked_snr", *USUAL_SHARES},
     extensible=True,
     added={"stacked_snr": None, "integrator": 1, **dict.fromkeys(USUAL_SHARES)},
+    path="work/peaks/peaks.parquet",
 )
 
 # The shared measurements table, with each injection's evidence that a peak is real.
@@ -204,3 +238,13 @@ EVIDENCE = (
     "isotope_cor",  # of the trace one 13C heavier
     "isotope_area",
 )
+MEASUREMENTS = common.MEASUREMENTS.at("work/quantify/{chunk}.parquet")
+
+SCORED_FEATURES = common.FEATURES.at("work/quality/features.parquet")
+
+RUNS = common.RUNS.at("work/diagnose/runs.parquet")
+MEASURED = common.MEASURED.at("work/diagnose/measured.parquet")
+DIAGNOSIS_NOTES = common.NOTES.at("work/diagnose/notes.parquet")
+
+# What a later study needs to take this one as its reference.
+REFERENCE_FOLDER = "results/frame"

@@ -1,42 +1,30 @@
 """The chromatograms of LC-MS features, read from a study's checkpoints."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
 from isopair.assays.lcms.channels import AlignedChannel, Calibration, point_arrays
-from isopair.assays.lcms.tables import PEAKS
+from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS
 from isopair.chem.masses import PPM
 from isopair.kernels import kernel
 from isopair.parallel import each
 from isopair.signal.extract import extract
-from isopair.storage.tables import MEASUREMENTS, TRACES, as_lists
+from isopair.storage.folder import StudyFolder
+from isopair.storage.tables import TRACES, as_lists
 
-FRAME = {
-    "instrument": "work/instrument/instrument.parquet",
-    "channels": "work/instrument/lanes.parquet",
-    "repairs": "work/instrument/repairs.parquet",
-    "drift": "work/isolock/drift.parquet",
-    "warps": "work/align/warps.parquet",
-}
 MARGIN_WIDTHS = 3.0
 
 
-def study_calibration(study: Path) -> Calibration:
-    return Calibration(study, {name: study / path for name, path in FRAME.items()})
-
-
 def read_traces(
-    study: Path, features: Sequence[int], runs: Sequence[int], threads: int = 1
+    study: StudyFolder, features: Sequence[int], runs: Sequence[int], threads: int = 1
 ) -> pl.DataFrame:
     """The raw points of each feature in each run, with zeros for scans that have none."""
-    calibration = study_calibration(study)
+    calibration = Calibration(study)
     wanted = pl.col("feature").is_in(list(features))
-    peaks = PEAKS.read(study / "work/peaks/peaks.parquet").with_row_index("feature").filter(wanted)
-    chunks = sorted((study / "work/quantify").glob("[0-9]*.parquet"))
+    peaks = study.read(PEAKS).with_row_index("feature").filter(wanted)
 
     def of_run(run: int) -> list[pl.DataFrame]:
         return [channel_traces(x, peaks.filter(polarity=x.polarity)) for x in calibration.load(run)]
@@ -50,11 +38,9 @@ def read_traces(
     if not parts:
         return TRACES.empty()
     bounds = (
-        MEASUREMENTS.scan(chunks)
+        study.scan(MEASUREMENTS)
         .filter(wanted, pl.col("run").is_in(list(runs)))
         .select("feature", "run", start="rt_start", end="rt_end")
-        # A study that had more chunks before leaves their files behind.
-        .unique(["feature", "run"], keep="first", maintain_order=True)
         .collect()
     )
     traces = pl.concat(parts).join(bounds, on=["feature", "run"], how="left")

@@ -5,13 +5,9 @@ import polars as pl
 from isopair.assays.mrm.diagnose import with_coverage
 from isopair.assays.mrm.tables import (
     CURVES,
-    CURVES_PATH,
     MISSING,
-    MISSING_PATH,
     SHIFTS,
-    SHIFTS_PATH,
     TRANSITIONS,
-    TRANSITIONS_PATH,
 )
 from isopair.charts import plots
 from isopair.charts.chapter import Chapter, Chart, Listing, Source
@@ -27,7 +23,7 @@ WEIGHTS = {"1/x2": "weights of 1/x²", "1/x": "weights of 1/x", "none": "equal w
 
 
 def chapter(source: Source) -> Chapter:
-    curves = CURVES.read(source.study / CURVES_PATH)
+    curves = source.study.read(CURVES)
     parts = [_verdicts(source), _reported(source), _shifts(source), _accuracy(source)]
     listings = [_targets(source), _curves(source, curves), _missing(source)]
     shown = [part for part in parts if part] + [part for part in listings if len(part.rows)]
@@ -53,7 +49,7 @@ def _reported(source: Source) -> Chart:
 
 
 def _shifts(source: Source) -> Chart | None:
-    shifts = SHIFTS.read(source.study / SHIFTS_PATH).drop_nulls("at").sort("run", "at")
+    shifts = source.study.read(SHIFTS).drop_nulls("at").sort("run", "at")
     runs = shifts.join(source.samples.select("run", "type"), on="run", maintain_order="left")
     each = runs.partition_by("run")
     if len(each) < 2 or not shifts["fitted"].abs().sum():
@@ -113,8 +109,8 @@ def _curves(source: Source, curves: pl.DataFrame) -> Listing:
 
 def _missing(source: Source) -> Listing:
     runs = source.measurements.select(pl.col("run").n_unique()).collect().item()
-    transitions = TRANSITIONS.read(source.study / TRANSITIONS_PATH)
-    covered = with_coverage(transitions, MISSING.read(source.study / MISSING_PATH), runs)
+    transitions = source.study.read(TRANSITIONS)
+    covered = with_coverage(transitions, source.study.read(MISSING), runs)
     rows = covered.filter(pl.col("runs") < runs).select(
         Target="name", Role="role", Precursor="precursor_mz", Product="product_mz", Recorded="runs"
     )

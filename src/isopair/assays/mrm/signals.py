@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from isopair.assays.mrm.pick.peaks import condition
 from isopair.assays.mrm.tables import TRANSITIONS
 from isopair.readers.run import Chromatogram
 from isopair.signal.trace import weights_for
-from isopair.storage.files import AnyPath
+from isopair.storage.folder import StudyFolder
 from isopair.storage.tables import PARSED
 
 # A finer grid costs time and shows nothing more of a peak.
@@ -78,8 +77,8 @@ class Panel:
                 yield target, signal
 
 
-def open_panel(study: Path, transitions: AnyPath, parsed: AnyPath) -> Panel:
-    return Panel(TRANSITIONS.read(transitions), loader(study, PARSED.read(parsed)))
+def open_panel(study: StudyFolder) -> Panel:
+    return Panel(study.read(TRANSITIONS), loader(study.root, study.read(PARSED)))
 
 
 def signal_of(target: Target, found: Found) -> Signal | None:

@@ -6,14 +6,8 @@ the run's time less the study's.
 
 import polars as pl
 
+from isopair.storage import tables as common
 from isopair.storage.table import Table
-
-WORK = "work/mrm"
-PARSED_PATH = "work/parse/parsed.parquet"
-TRANSITIONS_PATH, MISSING_PATH, SHIFTS_PATH, PLACES_PATH, VERDICTS_PATH, CURVES_PATH = (
-    f"{WORK}/{name}.parquet"
-    for name in ("transitions", "missing", "shifts", "places", "verdicts", "curves")
-)
 
 # Every score runs from 0 (bad) to 1 (good), and is null where the target lacks what it needs.
 SHAPE_SCORES = (
@@ -65,12 +59,18 @@ TRANSITIONS = Table(
         {"standard", "rt", "id", "collision_energy", "ratio", "window_rt"}
         | {"interval", "width", "search", "mz_tolerance"}
     ),
+    path="work/mrm/transitions.parquet",
 )
 
-CANDIDATES = Table("mrm_candidates", 1, _KEY | _PEAK | _RATIO | _SCORED)
+CANDIDATES = Table(
+    "mrm_candidates", 1, _KEY | _PEAK | _RATIO | _SCORED, path="work/mrm/candidates/{chunk}.parquet"
+)
 
 # The transitions, by row of TRANSITIONS, that a run has no chromatogram for.
-MISSING = Table("mrm_missing", 1, {"transition": pl.UInt32, "run": pl.UInt32})
+MISSING = Table(
+    "mrm_missing", 1, {"transition": pl.UInt32, "run": pl.UInt32}, path="work/mrm/missing.parquet"
+)
+MISSING_CHUNK = MISSING.at("work/mrm/missing/{chunk}.parquet")
 
 SHIFTS = Table(
     "mrm_shifts",
@@ -85,7 +85,9 @@ SHIFTS = Table(
         "refined": pl.Float64,
         "correlation": pl.Float64,  # at the refined shift
     },
+    path="work/mrm/shifts.parquet",
 )
+SHIFTS_CHUNK = SHIFTS.at("work/mrm/align/{chunk}.parquet")
 
 # Where each feature is taken to lie in each run.
 PLACES = Table(
@@ -99,6 +101,7 @@ PLACES = Table(
         "usual_time": pl.Float64,
         "support": pl.Float64,  # from 0 to 1: how surely the run has a peak there
     },
+    path="work/mrm/places.parquet",
 )
 
 PROTOTYPES = Table(
@@ -112,6 +115,7 @@ PROTOTYPES = Table(
         "x": pl.List(pl.Float64),
         "intensity": pl.List(pl.Float64),
     },
+    path="work/mrm/prototypes.parquet",
 )
 
 # Every feature in every run that recorded its quantifier, before the verdict.
@@ -124,6 +128,7 @@ SCORED = Table(
     | _RATIO
     | _SCORED
     | dict.fromkeys(POOLED_SCORES, pl.Float32),
+    path="work/mrm/quantify/{chunk}.parquet",
 )
 
 CURVES = Table(
@@ -131,4 +136,14 @@ CURVES = Table(
     1,
     {"feature": pl.UInt32, "response": pl.String, "points": pl.Int64, "levels": pl.Int64}
     | dict.fromkeys(("slope", "intercept", "r2", "lod", "loq", "lowest", "highest"), pl.Float64),
+    path="work/mrm/curves.parquet",
 )
+
+# Each peak as the second forest left it, and then with its review, ratio and concentration.
+VERDICTS = common.MEASUREMENTS.at("work/mrm/verdicts.parquet")
+QUANTITIES = common.MEASUREMENTS.at("work/mrm/measurements.parquet")
+LIST_NOTES = common.NOTES.at("work/mrm/list_notes.parquet")
+FEATURES = common.FEATURES.at("work/mrm/features.parquet")
+RUNS = common.RUNS.at("work/mrm/runs.parquet")
+MEASURED = common.MEASURED.at("work/mrm/measured.parquet")
+NOTES = common.NOTES.at("work/mrm/notes.parquet")

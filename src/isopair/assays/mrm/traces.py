@@ -1,29 +1,29 @@
 """The chromatograms of MRM features, read from a study's checkpoints."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from isopair.assays.mrm.matching import usable_runs
 from isopair.assays.mrm.signals import Found, Panel, Target, open_panel
-from isopair.assays.mrm.tables import PARSED_PATH, TRANSITIONS_PATH, VERDICTS_PATH
+from isopair.assays.mrm.tables import VERDICTS
 from isopair.parallel import each
-from isopair.storage.tables import MEASUREMENTS, PARSED, TRACES, as_lists
+from isopair.storage.folder import StudyFolder
+from isopair.storage.tables import PARSED, TRACES, as_lists
 
 # A trace is shown so many widths, and at least so many seconds, beyond its bounds.
 MARGIN_WIDTHS, MARGIN_SECONDS = 8.0, 30.0
 
 
 def read_traces(
-    study: Path, features: Sequence[int], runs: Sequence[int], threads: int = 1
+    study: StudyFolder, features: Sequence[int], runs: Sequence[int], threads: int = 1
 ) -> pl.DataFrame:
     """The raw points of each feature's transitions, and of its standard, on the run's own clock."""
-    parsed = PARSED.read(study / PARSED_PATH)
-    panel = open_panel(study, study / TRANSITIONS_PATH, study / PARSED_PATH)
+    parsed = study.read(PARSED)
+    panel = open_panel(study)
     peaks = (
-        MEASUREMENTS.scan(study / VERDICTS_PATH)
+        study.scan(VERDICTS)
         .filter(pl.col("feature").is_in(list(features)), pl.col("area").is_not_null())
         .select("feature", "run", "rt_start", "rt_end")
         .collect()

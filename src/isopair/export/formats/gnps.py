@@ -7,8 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
+from isopair.export.formats.content import Export
 from isopair.export.formats.mgf import block, stored_peaks
-from isopair.export.formats.results import Results
 from isopair.export.formats.text import number_rows, one_line, plain_rows, safe_names, write_rows
 from isopair.sheet.filenames import stem
 from isopair.usertables.table import unused
@@ -16,23 +16,23 @@ from isopair.usertables.table import unused
 SECONDS_PER_MINUTE = 60
 
 
-def write_gnps(results: Results, folder: Path) -> list[str]:
+def write_gnps(export: Export, folder: Path) -> list[str]:
     """A set of files for each polarity, since a network holds only one."""
-    results.check_size()
-    peaks = stored_peaks(results.spectra)
-    for sign, suffix in results.by_polarity().items():
+    export.check_size()
+    peaks = stored_peaks(export.spectra)
+    for sign, suffix in export.by_polarity().items():
         of_sign = pl.col("polarities").str.contains(sign, literal=True).fill_null(True)
-        samples = results.first_injections(results.injections.filter(of_sign))
+        samples = export.first_injections(export.injections.filter(of_sign))
         samples = samples.with_columns(pl.Series("file", _file_names(samples), pl.String))
-        ions = results.kept.filter(polarity=sign)
+        ions = export.kept.filter(polarity=sign)
         # GNPS wants level 2 for GC spectra too.
         text = block("peaks", SCANS=pl.col("number"), MSLEVEL=pl.lit(2))
         spectra = ions.join(peaks, on="number", maintain_order="left").select(text).to_series()
         (folder / f"spectra{suffix}.mgf").write_bytes("".join(spectra).encode())
-        _write_table(results, samples, sign, folder / f"quantification{suffix}.csv")
-        _metadata(results, samples).write_csv(folder / f"metadata{suffix}.tsv", separator="\t")
+        _write_table(export, samples, sign, folder / f"quantification{suffix}.csv")
+        _metadata(export, samples).write_csv(folder / f"metadata{suffix}.tsv", separator="\t")
         _edges(ions).write_csv(folder / f"edges{suffix}.csv")
-    if results.assay == "lcms" and results.kept.join(peaks, on="number").is_empty():
+    if export.assay.annotated and export.kept.join(peaks, on="number").is_empty():
         return ["The MGF for GNPS is empty, because no exported feature has an MS2 spectrum."]
     return []
 
@@ -51,8 +51,8 @@ def _file_names(samples: pl.DataFrame) -> list[str]:
     return files
 
 
-def _write_table(results: Results, samples: pl.DataFrame, sign: str, path: Path) -> None:
-    places = results.names.is_in(samples["sample"].implode()).to_numpy()
+def _write_table(export: Export, samples: pl.DataFrame, sign: str, path: Path) -> None:
+    places = export.names.is_in(samples["sample"].implode()).to_numpy()
     header = io.StringIO()
     areas = (f"{file} Peak area" for file in samples["file"])
     csv.writer(header, lineterminator="\n").writerow(
@@ -61,15 +61,15 @@ def _write_table(results: Results, samples: pl.DataFrame, sign: str, path: Path)
     minutes = (pl.col("rt") / SECONDS_PER_MINUTE).round(5)
     with path.open("wb") as stream:
         stream.write(header.getvalue().encode())
-        for rows, matrix in results.blocks():
+        for rows, matrix in export.blocks():
             own = rows["polarity"].eq_missing(sign)
             described = rows.filter(own).select("number", pl.col("mz").round(5), minutes)
             values = matrix[own.to_numpy()][:, places].clip(min=0)
             write_rows(stream, plain_rows(described, ",", "0"), number_rows(values, ",", "0"))
 
 
-def _metadata(results: Results, samples: pl.DataFrame) -> pl.DataFrame:
-    columns = ["sample", "type", "batch", "status", *results.factors]
+def _metadata(export: Export, samples: pl.DataFrame) -> pl.DataFrame:
+    columns = ["sample", "type", "batch", "status", *export.factors]
     given = [name for name in columns if samples[name].count()]
     headings = safe_names(given, "factor")
     return pl.DataFrame(

@@ -6,51 +6,51 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.export.formats.results import NotExported, Results
+from isopair.export.formats.content import Export, NotExported
 from isopair.export.formats.text import number_rows, safe_names, write_rows
 
 SMALLEST_CLASS = 3
 ONE_CLASS = "sample"
 
 
-def write_metaboanalyst(results: Results, folder: Path) -> list[str]:
-    results.check_size()
-    classes = _classes(results)
+def write_metaboanalyst(export: Export, folder: Path) -> list[str]:
+    export.check_size()
+    classes = _classes(export)
     places = np.array([name is not None for name in classes], bool)
     if not places.any():
         raise NotExported("the study has no sound sample or QC with a class")
-    samples = results.samples.filter(places)
+    samples = export.samples.filter(places)
     names = safe_names(samples["sample"].to_list(), "S", taken=["Sample"])
     counts = Counter(name for name in classes if name is not None)
     labels = dict(zip(counts, safe_names(list(counts), "class"), strict=True))
-    features = _feature_names(results.kept)
+    features = _feature_names(export.kept)
     with (folder / "table.csv").open("wb") as stream:
         for row in (["Sample", *names], ["Label", *(labels[c] for c in classes if c is not None)]):
             stream.write((",".join(row) + "\n").encode())
-        for rows, matrix in results.blocks():
+        for rows, matrix in export.blocks():
             values = np.where(matrix > 0, matrix, np.nan)[:, places]
             heads = (features[number].encode() for number in rows["number"])
             write_rows(stream, heads, number_rows(values, ",", "NA"))
-    _metadata(results, samples, names).write_csv(folder / "metadata.csv", null_value="NA")
+    _metadata(export, samples, names).write_csv(folder / "metadata.csv", null_value="NA")
     key = pl.DataFrame({"name": pl.Series(names, dtype=pl.String), "sample": samples["sample"]})
     key.write_csv(folder / "sample_names.tsv", separator="\t")
     small = [name for name, count in counts.items() if count < SMALLEST_CLASS]
-    if results.group and small:
+    if export.group and small:
         return [f"MetaboAnalyst wants three samples in each class, and {small[0]!r} has fewer."]
     return []
 
 
-def _classes(results: Results) -> list[str | None]:
+def _classes(export: Export) -> list[str | None]:
     """None leaves a sample out: blanks, standards, failures, and QCs too few to be a class."""
-    sound = results.samples["status"] == "ok"
-    kinds = results.samples["type"]
+    sound = export.samples["status"] == "ok"
+    kinds = export.samples["type"]
     counts = Counter(kinds.filter(sound))
     spoils = counts["sample"] and counts["qc"] < SMALLEST_CLASS
     wanted = {"sample"} if spoils else {"sample", "qc"}
-    fallback = None if results.group else ONE_CLASS
+    fallback = None if export.group else ONE_CLASS
     return [
         (name or fallback) if ok and kind in wanted else None
-        for name, kind, ok in zip(results.classes, kinds, sound, strict=True)
+        for name, kind, ok in zip(export.classes, kinds, sound, strict=True)
     ]
 
 
@@ -61,9 +61,9 @@ def _feature_names(features: pl.DataFrame) -> dict[int, str]:
     return dict(zip(features["number"], names, strict=True))
 
 
-def _metadata(results: Results, samples: pl.DataFrame, names: list[str]) -> pl.DataFrame:
+def _metadata(export: Export, samples: pl.DataFrame, names: list[str]) -> pl.DataFrame:
     """For the analyses with several factors. The first is the primary one."""
-    factors = dict.fromkeys(filter(None, [results.group, *results.factors, "batch"]))
+    factors = dict.fromkeys(filter(None, [export.group, *export.factors, "batch"]))
     varied = [name for name in factors if samples[name].drop_nulls().n_unique() > 1]
     headings = safe_names(varied, "factor", taken=["Sample"])
     columns = (samples[name].alias(new) for name, new in zip(varied, headings, strict=True))

@@ -12,7 +12,7 @@ import polars as pl
 
 from isopair import __version__
 from isopair.arrays import Floats
-from isopair.export.formats.results import POLARITY_NAMES, Results
+from isopair.export.formats.content import POLARITY_NAMES, Export
 from isopair.export.formats.text import number_rows, one_line, plain_rows, write_rows
 
 NULL = "null"
@@ -40,27 +40,27 @@ Groups = dict[str, list[int]]
 """Each study variable, and the places of its samples."""
 
 
-def write_mztab(results: Results, folder: Path) -> list[str]:
-    results.check_size()
+def write_mztab(export: Export, folder: Path) -> list[str]:
+    export.check_size()
     groups: Groups = {}
-    for at, name in enumerate(results.classes):
+    for at, name in enumerate(export.classes):
         groups.setdefault(name or UNDEFINED, []).append(at)
     with (folder / "study.mzTab").open("wb") as stream:
-        for field, value in _metadata(results, groups):
+        for field, value in _metadata(export, groups):
             stream.write(f"MTD\t{field}\t{LINE_BREAK.sub(' ', value).strip() or NULL}\n".encode())
-        _write_molecules(stream, results, groups)
-        _write_features(stream, results)
+        _write_molecules(stream, export, groups)
+        _write_features(stream, export)
     return []
 
 
-def _metadata(results: Results, groups: Groups) -> Iterator[tuple[str, str]]:
-    areas = "corrected" if results.column == "area_corrected" else "raw"
+def _metadata(export: Export, groups: Groups) -> Iterator[tuple[str, str]]:
+    areas = "corrected" if export.column == "area_corrected" else "raw"
     yield "mzTab-version", "2.0.0-M"
-    yield "mzTab-ID", results.study.resolve().name
-    yield "description", f"Features of the {results.assay} assay, with {areas} areas"
+    yield "mzTab-ID", export.study.resolve().name
+    yield "description", f"Features of the {export.assay.name} assay, with {areas} areas"
     yield "software[1]", f"[MS, MS:1000799, custom unreleased software tool, isopair {__version__}]"
-    yield "quantification_method", SRM if results.assay == "mrm" else LABEL_FREE
-    yield from _runs_and_assays(results)
+    yield "quantification_method", SRM if export.assay.targeted else LABEL_FREE
+    yield from _runs_and_assays(export)
     for n, (name, places) in enumerate(groups.items(), 1):
         yield f"study_variable[{n}]", name
         yield f"study_variable[{n}]-assay_refs", "|".join(f"assay[{at + 1}]" for at in places)
@@ -80,17 +80,17 @@ def _metadata(results: Results, groups: Groups) -> Iterator[tuple[str, str]]:
     yield "id_confidence_measure[1]", CONFIDENCE
 
 
-def _runs_and_assays(results: Results) -> Iterator[tuple[str, str]]:
-    runs = results.injections.filter(~pl.col("status").str.starts_with("unreadable"))
-    references: dict[str, list[str]] = {name: [] for name in results.names}
-    assumed = "".join(results.by_polarity())
+def _runs_and_assays(export: Export) -> Iterator[tuple[str, str]]:
+    runs = export.injections.filter(~pl.col("status").str.starts_with("unreadable"))
+    references: dict[str, list[str]] = {name: [] for name in export.names}
+    assumed = "".join(export.by_polarity())
     for n, (sample, file, signs) in enumerate(
         runs.select("sample", "file", "polarities").rows(), 1
     ):
         references[sample].append(f"ms_run[{n}]")
         yield (
             f"ms_run[{n}]-location",
-            Path(os.path.normpath(results.study.resolve() / file)).as_uri(),
+            Path(os.path.normpath(export.study.resolve() / file)).as_uri(),
         )
         for k, sign in enumerate(signs or assumed, 1):
             yield f"ms_run[{n}]-scan_polarity[{k}]", SCANS[sign]
@@ -99,29 +99,29 @@ def _runs_and_assays(results: Results) -> Iterator[tuple[str, str]]:
         yield f"assay[{n}]-ms_run_ref", "|".join(its_runs)
 
 
-def _write_molecules(stream: IO[bytes], results: Results, groups: Groups) -> None:
-    molecules = _molecules(results)
+def _write_molecules(stream: IO[bytes], export: Export, groups: Groups) -> None:
+    molecules = _molecules(export)
     left, right = _molecule_columns(molecules)
     abundances = [
-        *_numbered("abundance_assay", results.names),
+        *_numbered("abundance_assay", export.names),
         *_numbered("abundance_study_variable", groups),
         *_numbered("abundance_variation_study_variable", groups),
     ]
     _write_header(stream, left, abundances, right)
     done = 0
-    for rows, matrix in results.blocks():
+    for rows, matrix in export.blocks():
         own = matrix[np.isin(rows["number"].to_numpy(), molecules["number"].to_numpy())]
         values = np.hstack([own, *_summaries(own, groups)])
         _write_block(stream, left.slice(done, len(own)), values, right.slice(done, len(own)))
         done += len(own)
 
 
-def _molecules(results: Results) -> pl.DataFrame:
+def _molecules(export: Export) -> pl.DataFrame:
     """The feature that stands for each compound, with what the compound's other features add."""
-    ions = results.kept.with_columns(
+    ions = export.kept.with_columns(
         compound=pl.coalesce("compound_id", "\t" + pl.col("feature_id")),
         adduct=_adduct(),
-        size=results.mean_areas[results.kept["number"].to_numpy() - 1],
+        size=export.mean_areas[export.kept["number"].to_numpy() - 1],
     )
     ranked = ions.sort(
         "representative", "size", descending=True, nulls_last=True, maintain_order=True
@@ -179,8 +179,8 @@ def _summaries(matrix: Floats, groups: Groups) -> tuple[Floats, Floats]:
     return means, variations
 
 
-def _write_features(stream: IO[bytes], results: Results) -> None:
-    left = results.kept.with_columns(SFH=pl.lit("SMF")).select(
+def _write_features(stream: IO[bytes], export: Export) -> None:
+    left = export.kept.with_columns(SFH=pl.lit("SMF")).select(
         "SFH",
         SMF_ID="number",
         SME_ID_REFS=NOTHING,
@@ -193,14 +193,14 @@ def _write_features(stream: IO[bytes], results: Results) -> None:
         retention_time_in_seconds_start=pl.col("rt_start").round(3),
         retention_time_in_seconds_end=pl.col("rt_end").round(3),
     )
-    right = results.kept.select(
+    right = export.kept.select(
         opt_global_feature_id="feature_id",
         opt_global_polarity=pl.col("polarity").replace(POLARITY_NAMES),
         opt_global_quality=pl.col("quality").round(3),
     )
-    _write_header(stream, left, _numbered("abundance_assay", results.names), right)
+    _write_header(stream, left, _numbered("abundance_assay", export.names), right)
     done = 0
-    for rows, matrix in results.blocks():
+    for rows, matrix in export.blocks():
         _write_block(stream, left.slice(done, len(rows)), matrix, right.slice(done, len(rows)))
         done += len(rows)
 

@@ -4,17 +4,17 @@ from pathlib import Path
 
 import polars as pl
 
+from isopair.export.formats.content import Export, NotExported
 from isopair.export.formats.mgf import block, peak_lines, stored_peaks
-from isopair.export.formats.results import NotExported, Results
 
 
-def write_sirius(results: Results, folder: Path) -> list[str]:
-    if results.assay in ("gcms", "mrm"):
+def write_sirius(export: Export, folder: Path) -> list[str]:
+    if not export.assay.accurate_mass:
         raise NotExported("it needs accurate masses of intact ions")
-    singles = results.kept.filter(charge=1)
+    singles = export.kept.filter(charge=1)
     ions = (
-        singles.join(_patterns(results, singles), on="number", how="left")
-        .join(stored_peaks(results.spectra.filter(level=2)), on="number", how="left")
+        singles.join(_patterns(export, singles), on="number", how="left")
+        .join(stored_peaks(export.spectra.filter(level=2)), on="number", how="left")
         .filter(pl.col("peaks").is_not_null() | (pl.col("isotopes") > 1))
         .sort("number")
     )
@@ -25,12 +25,12 @@ def write_sirius(results: Results, folder: Path) -> list[str]:
     return []
 
 
-def _patterns(results: Results, ions: pl.DataFrame) -> pl.DataFrame:
+def _patterns(export: Export, ions: pl.DataFrame) -> pl.DataFrame:
     """Each ion with its isotopologues, at their mean areas."""
-    members = results.ions.select(
+    members = export.ions.select(
         "mz",
         pl.col("isotope").fill_null(0),
-        intensity=results.mean_areas,
+        intensity=export.mean_areas,
         feature_id=pl.when(pl.col("isotope") > 0).then("monoisotopic_id").otherwise("feature_id"),
     ).join(ions.select("feature_id", "number"), on="feature_id")
     # SIRIUS expects one peak for each nominal mass, so fine structure is merged.

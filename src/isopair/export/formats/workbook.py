@@ -5,7 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from isopair import __version__
-from isopair.export.formats.results import NotExported, Results
+from isopair.assays.spec import AssaySpec
+from isopair.export.formats.content import Export, NotExported
 from isopair.export.formats.text import flat
 from isopair.export.formats.xlsx import MOST_ROWS, Sheet, write_sheets
 from isopair.export.wide import DECIMALS, describing
@@ -20,55 +21,55 @@ MRM_SHEETS = {
 }
 
 
-def write_workbook(results: Results, path: Path) -> list[str]:
+def write_workbook(export: Export, path: Path) -> list[str]:
     """Returns sentences on what did not fit."""
     notes = []
     try:
-        sheets = _value_sheets(results)
+        sheets = _value_sheets(export)
     except NotExported as reason:
         sheets = []
         notes.append(f"table.xlsx has no sheet of areas: {reason}.")
-    features = flat(results.features).head(MOST_ROWS - 1)
-    if len(features) < len(results.features):
+    features = flat(export.features).head(MOST_ROWS - 1)
+    if len(features) < len(export.features):
         notes.append(f"table.xlsx lists only the first {len(features):,} features.")
     sheets += [
         Sheet("All features", features),
-        Sheet("Samples", results.injections.drop("run")),
-        Sheet("About", _about(results.assay, notes)),
+        Sheet("Samples", export.injections.drop("run")),
+        Sheet("About", _about(export.assay, notes)),
     ]
     write_sheets(sheets, path)
     return notes
 
 
-def _value_sheets(results: Results) -> list[Sheet]:
-    results.check_size()
+def _value_sheets(export: Export) -> list[Sheet]:
+    export.check_size()
     titles = {"area": "Areas"}
-    if results.is_corrected:
+    if export.is_corrected:
         titles["area_corrected"] = "Corrected areas"
-    if results.assay == "mrm":
-        present = results.areas.collect_schema()
+    if export.assay.targeted:
+        present = export.areas.collect_schema()
         titles |= {column: title for column, title in MRM_SHEETS.items() if column in present}
-    sheets = [_value_sheet(results, column, title) for column, title in titles.items()]
+    sheets = [_value_sheet(export, column, title) for column, title in titles.items()]
     if not sheets[0].fits:
         raise NotExported("a worksheet cannot hold so many; use table.tsv")
     return sheets
 
 
-def _value_sheet(results: Results, column: str, title: str) -> Sheet:
+def _value_sheet(export: Export, column: str, title: str) -> Sheet:
     rounded = [pl.col(name).round(decimals) for name, decimals in DECIMALS.items()]
-    described = results.kept.select(describing(results.features)).with_columns(rounded)
-    matrices = (matrix for _, matrix in results.blocks(column))
-    return Sheet(title, described, results.names.to_list(), matrices)
+    described = export.kept.select(describing(export.features)).with_columns(rounded)
+    matrices = (matrix for _, matrix in export.blocks(column))
+    return Sheet(title, described, export.names.to_list(), matrices)
 
 
-def _about(assay: str, notes: list[str]) -> pl.DataFrame:
+def _about(assay: AssaySpec, notes: list[str]) -> pl.DataFrame:
     rows = [
-        ("Made by", f"isopair {__version__}, assay {assay}"),
+        ("Made by", f"isopair {__version__}, assay {assay.name}"),
         ("Format version", str(FORMAT_VERSION)),
         (
             "Areas",
             "Every target. An empty cell is a peak that was rejected or not measured."
-            if assay == "mrm"
+            if assay.targeted
             else "Features that are good, monoisotopic and not in the blank.",
         ),
         ("All features", "Every feature, with its flags."),
@@ -76,7 +77,7 @@ def _about(assay: str, notes: list[str]) -> pl.DataFrame:
         (
             "Units",
             "Areas are intensities."
-            if assay == "ftms"
+            if not assay.chromatographic
             else "Times are seconds. Areas are intensity x seconds.",
         ),
         *(("Left out", note) for note in notes),

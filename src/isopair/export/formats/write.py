@@ -5,10 +5,10 @@ from pathlib import Path
 
 import polars as pl
 
+from isopair.export.formats.content import Export, NotExported
 from isopair.export.formats.gnps import write_gnps
 from isopair.export.formats.metaboanalyst import write_metaboanalyst
 from isopair.export.formats.mztab import write_mztab
-from isopair.export.formats.results import NotExported, Results
 from isopair.export.formats.sirius import write_sirius
 from isopair.export.formats.w4m import write_w4m
 from isopair.export.formats.workbook import write_workbook
@@ -16,7 +16,7 @@ from isopair.storage.files import AnyPath, atomic
 from isopair.storage.tables import NOTES
 
 # A writer fills its folder, and returns sentences for the report.
-FORMATS: dict[str, tuple[str, Callable[[Results, Path], list[str]]]] = {
+FORMATS: dict[str, tuple[str, Callable[[Export, Path], list[str]]]] = {
     "mztab": ("mzTab-M", write_mztab),
     "gnps": ("GNPS", write_gnps),
     "sirius": ("SIRIUS", write_sirius),
@@ -27,17 +27,17 @@ EXCUSE = "NOT_EXPORTED.txt"
 
 
 def write_exports(
-    results: Results, workbook: AnyPath, folders: Mapping[str, AnyPath]
+    export: Export, workbook: AnyPath, folders: Mapping[str, AnyPath]
 ) -> pl.DataFrame:
     """Returns the notes. A format that cannot hold the study gets a file that says why."""
-    notes = write_workbook(results, Path(workbook))
-    if results.settings.areas == "corrected" and not results.is_corrected:
+    notes = write_workbook(export, Path(workbook))
+    if export.settings.areas == "corrected" and not export.is_corrected:
         notes.append("The exports hold raw areas, because no areas were corrected.")
     for name, (title, write) in FORMATS.items():
         with atomic(folders[name]) as folder:
             folder.mkdir()
             try:
-                notes += write(results, folder)
+                notes += write(export, folder)
             except NotExported as reason:
                 notes.append(f"Nothing was exported for {title}: {reason}.")
                 (folder / EXCUSE).write_text(notes[-1] + "\n", encoding="utf-8")

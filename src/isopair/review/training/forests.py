@@ -26,7 +26,7 @@ NAME = "forest"
 
 
 def train_forests(edition: Edition, sheet: Path | None, progress: Progress) -> Outcome:
-    evidence, outcome = read_evidence(edition.path), Outcome()
+    evidence, outcome = read_evidence(edition.results.folder), Outcome()
     source = sheet or edition.path / LABELS
     if sheet:
         review = read_review(sheet, evidence, edition.samples)

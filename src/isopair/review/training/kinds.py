@@ -7,6 +7,7 @@ from typing import Literal
 
 import yaml
 
+from isopair.assays.spec import AssaySpec
 from isopair.errors import InputError
 from isopair.settings.load import CONFIG, overlay, read_config, resolve
 from isopair.storage.files import write_text
@@ -14,16 +15,10 @@ from isopair.usertables import read_text
 
 Kind = Literal["logistic", "two-metric", "full", "regularised", "forest"]
 
-# By assay: each setting that names a model, and the file that training writes for it.
-MODEL_FILES = {
-    "lcms": {"quality.model": "config/quality_model.json"},
-    "mrm": {"mrm.pick_model": "config/pick_model.json", "accept.model": "config/accept_model.json"},
-}
 
-
-def use_models(study: Path, assay: str) -> None:
+def use_models(study: Path, assay: AssaySpec) -> None:
     """Name the study's trained models in its config, whose comments and layout stay."""
-    trained = {k: file for k, file in MODEL_FILES.get(assay, {}).items() if (study / file).exists()}
+    trained = {k: file for k, file in assay.models.items() if (study / file).exists()}
     if not trained:
         raise InputError(study, "it has no trained model", "Run `isopair train` first.")
     text, config = read_text(study / CONFIG), read_config(study / CONFIG)

@@ -7,7 +7,6 @@ from matplotlib.ticker import EngFormatter, NullFormatter
 
 from isopair.assays.ftms.chapter.methods import REFERENCES, methods, steps
 from isopair.assays.ftms.tables import ABUNDANCES, FITS, KEY, LOCKS, REGIONS, SCAN_FACTORS, SEGMENTS
-from isopair.assays.ftms.traces import WORK
 from isopair.charts import plots
 from isopair.charts.chapter import Chapter, Chart, Listing, Source
 from isopair.charts.colours import FAINT, GOOD, INK, MUTED, PALETTE, REJECTED
@@ -18,22 +17,22 @@ MOST_CURVES, MOST_DOTS, MOST_ROWS, MOST_SHADED = 60, 20_000, 300, 200
 
 
 def chapter(source: Source) -> Chapter:
-    work = source.study / WORK
-    segments = SEGMENTS.read(work / "segments.parquet")
+    study = source.study
+    segments = study.read(SEGMENTS)
     shown = segments[spread_over(len(segments), MOST_CURVES)]
-    scans = SCAN_FACTORS.scan(work / "scans.parquet").join(shown.lazy().select(KEY), on=KEY)
-    regions = _merged(REGIONS.read(work / "regions.parquet").join(segments, on=KEY))
-    abundances = ABUNDANCES.read(work / "abundances.parquet")
+    scans = study.scan(SCAN_FACTORS).join(shown.lazy().select(KEY), on=KEY)
+    regions = _merged(study.read(REGIONS).join(segments, on=KEY))
+    abundances = study.read(ABUNDANCES)
     parts = [
         Listing(
             "Steps of the method",
             "What was applied, and what could not be.",
             steps(segments, source.settings),
         ),
-        _frequency(FITS.scan(work / "fits.parquet").join(shown.lazy(), on=KEY).collect()),
+        _frequency(study.scan(FITS).join(shown.lazy(), on=KEY).collect()),
         _scans(scans.collect().sort(*KEY, "rt")),
         _rsd(source),
-        _drift(source, LOCKS.read(work / "locks.parquet")),
+        _drift(source, study.read(LOCKS)),
         _flags(source.features, regions),
         _regions(regions),
         _abundances(abundances),

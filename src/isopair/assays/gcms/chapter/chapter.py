@@ -24,8 +24,8 @@ REFERENCES = (
 
 def chapter(source: Source) -> Chapter:
     stored = Checkpoints(source.study)
-    ladder = LADDER.read(stored.work / "gcms_identify/ladder.parquet")
-    matches = MATCHES.read(stored.work / "gcms_identify/matches.parquet")
+    ladder = source.study.read(LADDER)
+    matches = source.study.read(MATCHES)
     features = source.features.with_row_index("feature")
     parts = [
         _clock(stored, source.samples, ladder),

@@ -1,7 +1,5 @@
 """Measuring components between bounds drawn in review. Their neighbours are still taken off."""
 
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 
@@ -10,10 +8,11 @@ from isopair.assays.gcms.traces import Checkpoints
 from isopair.parallel import each
 from isopair.settings.model import Settings
 from isopair.signal.apex import apex_between
+from isopair.storage.folder import StudyFolder
 
 
 def remeasure(
-    study: Path, bounds: pl.DataFrame, settings: Settings, threads: int = 1
+    study: StudyFolder, bounds: pl.DataFrame, settings: Settings, threads: int = 1
 ) -> list[pl.DataFrame]:
     """`area`, `height` and `rt` for rows of `feature`, `run`, `start`, `end` and the old `rt`."""
     stored = Checkpoints(study)

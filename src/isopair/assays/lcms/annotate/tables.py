@@ -1,8 +1,17 @@
-"""The tables of naming."""
+"""The tables of grouping, MS2 spectra and naming."""
 
 import polars as pl
 
 from isopair.storage.table import Table
+from isopair.storage.tables import FEATURES, NOTES, SPECTRA
+
+GROUPED_FEATURES = FEATURES.at("work/compounds/features.parquet")
+GROUPING_NOTES = NOTES.at("work/compounds/notes.parquet")
+MS2_SPECTRA = SPECTRA.at("work/fragments/spectra.parquet")
+MS2_NOTES = NOTES.at("work/fragments/notes.parquet")
+NAMED_FEATURES = FEATURES.at("work/names/features.parquet")
+# The notes of all LC-MS stages, those of naming last.
+ALL_NOTES = NOTES.at("work/names/notes.parquet")
 
 # What a name adds to its feature.
 NAMED = Table(
@@ -30,4 +39,5 @@ CANDIDATES = Table(
         **dict.fromkeys(["ppm", "seconds", "similarity"], pl.Float64),
         "fragments": pl.Int64,
     },
+    path="results/name_candidates.parquet",
 )

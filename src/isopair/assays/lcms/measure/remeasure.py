@@ -1,25 +1,25 @@
 """Measuring features between bounds that were drawn in review, with the one integrator."""
 
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 
+from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.measure.integrator import MEASURE
 from isopair.assays.lcms.measure.quantify import measure
 from isopair.assays.lcms.tables import PEAKS
-from isopair.assays.lcms.traces import channel_traces, study_calibration
+from isopair.assays.lcms.traces import channel_traces
 from isopair.parallel import each
 from isopair.settings.model import Settings
 from isopair.signal.apex import apex_between
+from isopair.storage.folder import StudyFolder
 
 
 def remeasure(
-    study: Path, bounds: pl.DataFrame, settings: Settings, threads: int = 1
+    study: StudyFolder, bounds: pl.DataFrame, settings: Settings, threads: int = 1
 ) -> list[pl.DataFrame]:
     """`area`, `height` and `rt` for rows of `feature`, `run`, `start`, `end` and the old `rt`."""
-    calibration = study_calibration(study)
-    peaks = PEAKS.read(study / "work/peaks/peaks.parquet").with_row_index("feature")
+    calibration = Calibration(study)
+    peaks = study.read(PEAKS).with_row_index("feature")
     shift, start, end = pl.col("apex") - pl.col("rt"), pl.col("start"), pl.col("end")
     pinned = peaks.join(bounds.rename({"rt": "apex"}), on="feature").with_columns(
         rt_start=start,

@@ -1,7 +1,6 @@
 """Measuring MRM peaks between bounds that were drawn in review, as `quantify` does."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -11,20 +10,19 @@ from isopair.assays.mrm.pick.candidates import as_table
 from isopair.assays.mrm.pick.peaks import GRAIN
 from isopair.assays.mrm.pick.scores import score_peaks
 from isopair.assays.mrm.signals import open_panel, signal_of
-from isopair.assays.mrm.tables import PARSED_PATH, PROTOTYPES, TRANSITIONS_PATH, WORK
+from isopair.assays.mrm.tables import PROTOTYPES
 from isopair.parallel import each
 from isopair.settings.model import Settings
 from isopair.signal.apex import apex_between
+from isopair.storage.folder import StudyFolder
 
 
 def remeasure(
-    study: Path, bounds: pl.DataFrame, settings: Settings, threads: int = 1
+    study: StudyFolder, bounds: pl.DataFrame, settings: Settings, threads: int = 1
 ) -> list[pl.DataFrame]:
     """New values for rows of `feature`, `run`, `start`, `end` and the old `rt`."""
-    panel = open_panel(study, study / TRANSITIONS_PATH, study / PARSED_PATH)
-    shapes = PROTOTYPES.read(study / WORK / "prototypes.parquet").select(
-        "feature", "fwhm", "ratios"
-    )
+    panel = open_panel(study)
+    shapes = study.read(PROTOTYPES).select("feature", "fwhm", "ratios")
     wanted = bounds.join(shapes, on="feature").sort("feature")
 
     def of_run(run: int) -> pl.DataFrame | None:

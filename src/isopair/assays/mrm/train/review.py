@@ -12,16 +12,14 @@ from isopair.assays.mrm.signals import by_feature
 from isopair.assays.mrm.tables import (
     CANDIDATES,
     PLACES,
-    PLACES_PATH,
     SCORED,
     TRANSITIONS,
-    TRANSITIONS_PATH,
-    WORK,
 )
 from isopair.assays.mrm.train.training import KEY, REJECT, REPORT, SKIP, Trained, train
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
-from isopair.storage.tables import SAMPLES
+from isopair.storage.folder import StudyFolder
+from isopair.storage.results import Results
 from isopair.usertables import Row, UserTable, read_table
 
 COLUMNS: dict[str, tuple[str, ...]] = {
@@ -116,33 +114,20 @@ def _bounds(table: UserTable, row: Row) -> tuple[float | None, float | None] | N
     return 60 * start, 60 * end
 
 
-def read_evidence(study: Path) -> Evidence:
+def read_evidence(study: StudyFolder) -> Evidence:
     """What a finished study's forests decided on."""
-    places = PLACES.read(study / PLACES_PATH)
-
-    def chunks(stage: str) -> list[Path]:
-        return sorted((study / WORK / stage).glob("[0-9]*.parquet"))
-
-    # A study that had more chunks before leaves their files behind, after those that count.
-    def current(rows: list[pl.DataFrame]) -> pl.DataFrame:
-        seen: set[int] = set()
-        for k, chunk in enumerate(rows):
-            rows[k] = chunk.filter(~pl.col("run").is_in(seen))
-            seen.update(chunk["run"].unique())
-        return pl.concat(rows).join(
-            places, on=["feature", "run"], how="semi", maintain_order="left"
-        )
-
-    return Evidence(
-        TRANSITIONS.read(study / TRANSITIONS_PATH),
-        after_shift(current([CANDIDATES.read(path) for path in chunks("candidates")]), places),
-        current([SCORED.read(path) for path in chunks("quantify")]),
+    places = study.read(PLACES)
+    candidates, scored = (
+        study.read(table).join(places, on=["feature", "run"], how="semi", maintain_order="left")
+        for table in (CANDIDATES, SCORED)
     )
+    return Evidence(study.read(TRANSITIONS), after_shift(candidates, places), scored)
 
 
 def train_on_review(study: AnyPath, review: AnyPath) -> Trained:
     """Both forests, from a finished study and its filled-in template."""
-    evidence = read_evidence(Path(study))
-    decided = read_review(review, evidence, SAMPLES.read(Path(study, "results/samples.parquet")))
+    results = Results(StudyFolder(Path(study)))
+    evidence = read_evidence(results.folder)
+    decided = read_review(review, evidence, results.samples)
     fitted_to = f"{len(decided.labels)} reviewed peaks in {Path(review).name}"
     return train(evidence, decided.bounds, decided.labels, fitted_to)

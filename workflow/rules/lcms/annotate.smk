@@ -1,4 +1,22 @@
-from isopair.engine.start import stopping_on_mistakes
+from isopair.assays.lcms.annotate.tables import (
+    ALL_NOTES,
+    CANDIDATES,
+    GROUPED_FEATURES,
+    GROUPING_NOTES,
+    MS2_NOTES,
+    MS2_SPECTRA,
+    NAMED_FEATURES,
+)
+from isopair.assays.lcms.tables import (
+    CALIBRATION,
+    CHANNELS,
+    DIAGNOSIS_NOTES,
+    INSTRUMENT,
+    MEASUREMENTS,
+    PEAKS,
+    SCORED_FEATURES,
+)
+from isopair.engine.messages import stopping_on_mistakes
 
 # A mistake in one of these tables should stop a run at its start, not near its end.
 with stopping_on_mistakes():
@@ -15,13 +33,10 @@ with stopping_on_mistakes():
 rule compounds:
     """Group the ions of each compound."""
     input:
-        features=JUDGED,
-        peaks=PEAKS,
-        channels=rules.instrument.output.channels,
-        measurements=expand(MEASURED, chunk=plan.chunks),
+        files(SCORED_FEATURES, PEAKS, CHANNELS, MEASUREMENTS),
     output:
-        features="work/compounds/features.parquet",
-        notes="work/compounds/notes.parquet",
+        features=GROUPED_FEATURES.path,
+        notes=GROUPING_NOTES.path,
     log:
         "logs/compounds.log",
     benchmark:
@@ -39,13 +54,10 @@ rule compounds:
 rule fragments:
     """Average each feature's best MS2 scans."""
     input:
-        **FRAME,
-        parsed=rules.roster.output.parsed,
-        peaks=PEAKS,
-        measurements=expand(MEASURED, chunk=plan.chunks),
+        files(*CALIBRATION, PEAKS, MEASUREMENTS),
     output:
-        spectra="work/fragments/spectra.parquet",
-        notes="work/fragments/notes.parquet",
+        spectra=MS2_SPECTRA.path,
+        notes=MS2_NOTES.path,
     log:
         "logs/fragments.log",
     benchmark:
@@ -64,18 +76,12 @@ rule fragments:
 rule names:
     """Name features from the user's list and library."""
     input:
-        features=rules.compounds.output.features,
-        spectra=rules.fragments.output.spectra,
-        instrument=rules.instrument.output.instrument,
-        notes=[
-            rules.diagnose.output.notes,
-            rules.compounds.output.notes,
-            rules.fragments.output.notes,
-        ],
+        files(GROUPED_FEATURES, MS2_SPECTRA, INSTRUMENT),
+        files(DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES),
     output:
-        features="work/names/features.parquet",
-        notes="work/names/notes.parquet",
-        candidates="results/name_candidates.parquet",
+        features=NAMED_FEATURES.path,
+        notes=ALL_NOTES.path,
+        candidates=CANDIDATES.path,
     log:
         "logs/names.log",
     benchmark:

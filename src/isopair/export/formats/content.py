@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
+from isopair.assays.spec import AssaySpec
 from isopair.errors import InputError
 from isopair.export.tables import measured_samples
 from isopair.export.wide import of_use, wide_blocks
@@ -42,13 +43,13 @@ class NotExported(Exception):
 
 
 @dataclass(frozen=True)
-class Results:
+class Export:
     features: pl.DataFrame
     areas: pl.LazyFrame
     """By feature, then by sample."""
     injections: pl.DataFrame
     spectra: pl.DataFrame
-    assay: str
+    assay: AssaySpec
     settings: Exports
     study: Path
 

@@ -1,0 +1,86 @@
+"""The one way into a study's results, for `open_study`, the report, exports and the review."""
+
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import polars as pl
+
+from isopair.errors import InputError
+from isopair.storage.files import AnyPath
+from isopair.storage.findings import STATS
+from isopair.storage.folder import StudyFolder
+from isopair.storage.tables import AREAS, CHECKPOINTS, FEATURES, PROVENANCE, SAMPLES, SPECTRA
+
+PROVENANCE_FORMAT = "isopair.provenance"
+PROVENANCE_VERSION = 1  # raised with any change that an older reader would misread
+
+
+class Results:
+    """Each table is read on first use."""
+
+    def __init__(self, folder: StudyFolder) -> None:
+        self.folder = folder
+
+    @classmethod
+    def complete(cls, study: AnyPath) -> Self:
+        """Those of a finished study, which is one that has its provenance."""
+        results = cls(StudyFolder(Path(study).expanduser().absolute()))
+        if not (results.folder.root / PROVENANCE).is_file():
+            fix = "Name a study folder, and finish it with `isopair run STUDY`."
+            raise InputError(study, "it holds no complete results", fix)
+        _ = results.provenance
+        return results
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        return read_provenance(self.folder.root / PROVENANCE)
+
+    @cached_property
+    def features(self) -> pl.DataFrame:
+        return self.folder.read(FEATURES)
+
+    @cached_property
+    def samples(self) -> pl.DataFrame:
+        return self.folder.read(SAMPLES)
+
+    @property
+    def areas(self) -> pl.LazyFrame:
+        """By feature, then by sample. It is not read, since it may not fit in memory."""
+        return self.folder.scan(AREAS)
+
+    @cached_property
+    def spectra(self) -> pl.DataFrame:
+        return self.folder.read(SPECTRA)
+
+    @cached_property
+    def stats(self) -> pl.DataFrame:
+        return self.folder.read(STATS)
+
+    def spectrum(self, feature: int) -> pl.DataFrame:
+        """`mz` and `intensity` of a feature's spectrum; empty if it has none."""
+        peaks = self.folder.scan(SPECTRA).filter(feature=feature).select("mz", "intensity")
+        return peaks.explode("mz", "intensity").drop_nulls().collect()
+
+    def require_scans(self) -> None:
+        if not (self.folder.root / CHECKPOINTS).is_dir():
+            cause = "its work/ folder, which holds the scans, is gone"
+            raise InputError(self.folder.root, cause, "Run the study again.")
+
+
+def read_provenance(path: Path) -> dict[str, Any]:
+    fix = "Name a finished study, or the provenance.json in its results."
+    try:
+        content = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        raise InputError(path, "there is no such file", fix) from None
+    except OSError as error:
+        raise InputError(path, f"it cannot be read ({error.strerror})", fix) from None
+    except ValueError:
+        raise InputError(path, "it is not JSON, or is cut short", fix) from None
+    if not isinstance(content, dict) or content.get("format") != PROVENANCE_FORMAT:
+        raise InputError(path, "it is no provenance of isopair's", fix)
+    if content.get("version", PROVENANCE_VERSION) > PROVENANCE_VERSION:
+        raise InputError(path, "a newer isopair wrote it", "Upgrade isopair.")
+    return content
