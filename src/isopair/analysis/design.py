@@ -19,10 +19,17 @@ from isopair.analysis.factors import (
 )
 from isopair.analysis.formula import Formula, parse_formula
 from isopair.analysis.linear import Model
-from isopair.analysis.notes import Notes, listed
+from isopair.analysis.notes import Notes
 from isopair.arrays import Flags
+from isopair.prose import listed
 from isopair.settings.analysis import Stats
 from isopair.storage.tables import SAMPLES
+
+# A model with this many coefficients for each sample is refused before its columns are built. A
+# limit for memory.
+MOST_COEFFICIENTS = 4
+# A factor with a level for every so many samples, or fewer, names subjects and not groups. A guess.
+SAMPLES_IN_UNIT = 3
 
 
 @dataclass(frozen=True)
@@ -43,27 +50,30 @@ def sample_columns(samples: pl.DataFrame, names: Sequence[str], notes: Notes) ->
         if column.name in SAMPLES.columns and column.name not in SEQUENCE:
             continue
         cells = column.cast(pl.String).to_list()
-        found = [sorted({cells[row] for row in own} - {None}) for own in rows.values()]
+        found = [sorted({cells[row] for row in of_sample} - {None}) for of_sample in rows.values()]
         if column.name == "batch":
             found = [[" and ".join(values)] if values else [] for values in found]
         elif column.name == "order":
             found = [sorted(values, key=int)[:1] for values in found]
-        torn = [name for name, values in zip(names, found, strict=True) if len(values) > 1]
-        if torn and column.name.casefold() == "group":
-            notes.warn(f"The injections of {listed(torn)} disagree on {column.name!r}.")
+        disagreeing = [name for name, values in zip(names, found, strict=True) if len(values) > 1]
+        if disagreeing and column.name.casefold() == "group":
+            notes.warn(f"The injections of {listed(disagreeing)} disagree on {column.name!r}.")
         merged = [values[0] if len(values) == 1 else None for values in found]
         columns[column.name.removesuffix(" (sheet)")] = merged
     return columns
 
 
 def design(
-    columns: Columns, names: Sequence[str], chosen: Stats, notes: Notes, *, levelled: bool
+    columns: Columns, names: Sequence[str], settings: Stats, notes: Notes, *, levelled: bool
 ) -> Design | None:
-    """`levelled` says that the batches were corrected from these very samples."""
-    formula = _formula(columns, chosen, notes, levelled=levelled)
+    """The model, or None with the reason in `notes`.
+
+    `levelled` says that the batches were corrected from these very samples.
+    """
+    formula = _formula(columns, settings, notes, levelled=levelled)
     if formula is None:
         return None
-    references = [level.strip() for level in (chosen.reference or "").split(";") if level.strip()]
+    references = [level.strip() for level in (settings.reference or "").split(";") if level.strip()]
     factors = {
         name: read_factor(
             name, columns[name], category=name in formula.categories, references=references
@@ -74,13 +84,13 @@ def design(
     _warn_of_confounding(columns, list(factors.values()), notes)
     rows = np.logical_and.reduce([factor.known for factor in factors.values()])
     factors = {name: factor.among(rows) for name, factor in factors.items()}
-    tell = notes.warn if chosen.formula else notes.say
+    tell = notes.warn if settings.formula else notes.say
     for name, factor in factors.items():
         if not factor.varies:
             tell(f"No statistics: {name!r} does not vary among the {rows.sum()} usable samples.")
             return None
-    # A vast interaction is refused before its columns are built.
-    model = Model(formula, factors) if Model.width(formula, factors) < 4 * rows.sum() else None
+    is_vast = Model.width(formula, factors) >= MOST_COEFFICIENTS * rows.sum()
+    model = None if is_vast else Model(formula, factors)
     if model is None or (parts := model.decompose(rows[rows])).freedom < 1:
         tell(f"No statistics: {rows.sum()} samples leave no replicates for the model {formula}.")
         return None
@@ -93,9 +103,9 @@ def design(
     return Design(model, rows)
 
 
-def _formula(columns: Columns, chosen: Stats, notes: Notes, *, levelled: bool) -> Formula | None:
-    if chosen.formula and chosen.formula.strip():
-        formula = parse_formula(chosen.formula, list(columns))
+def _formula(columns: Columns, settings: Stats, notes: Notes, *, levelled: bool) -> Formula | None:
+    if settings.formula and settings.formula.strip():
+        formula = parse_formula(settings.formula, list(columns))
         if levelled and "batch" not in formula.variables:
             notes.warn(
                 "Batches were corrected from the samples, so p values are too small unless "
@@ -124,7 +134,7 @@ def _warn_of_confounding(columns: Columns, modelled: Sequence[Factor], notes: No
     compared = groupings({name: cells for name, cells in columns.items() if name not in SEQUENCE})
     for factor in (*compared, *modelled):
         # A subject or a cage lies within one batch without harm.
-        is_unit = len(factor.levels) > min(max(len(batch.values) / 3, 2), MOST_GROUPS)
+        is_unit = len(factor.levels) > min(max(len(batch.values) / SAMPLES_IN_UNIT, 2), MOST_GROUPS)
         is_group = factor.name.casefold() == "group" and len(factor.levels) <= MOST_GROUPS
         if factor.name in SEQUENCE or (is_unit and not is_group):
             continue

@@ -1,4 +1,4 @@
-"""Drift and batch steps, fitted to QCs or samples and judged on injections left out of the fit."""
+"""Drift and batch steps, fitted to QCs or samples and tested on injections left out of the fit."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,17 @@ from isopair.analysis.smoother import Smoother
 from isopair.arrays import Flags, Floats, Ints
 from isopair.signal.robust import SD_PER_MAD, row_mean, row_median, row_sd
 
+# The folds of the cross-validation. A guess.
 FOLDS = 8
+# A feature needs this many values, and values in this share of the injections, for a CV or a drift
+# curve. One that is found less often sits at the limit of detection. Guesses.
 MIN_VALUES = 3
-# A feature that is found less often sits at the limit of detection, where ratios mean little.
 SEEN = 2 / 3
-# A value counts as no further from its batch's median than this many SDs, or than this log ratio.
+# For a fit, a value is clipped to this many robust SDs from its batch's median, or to this log
+# ratio if that is more. Guesses.
 OUTLIER_SDS = 4
 OUTLIER_LOG = np.log(1.5)
-# At this many times that distance, it is dropped.
+# A QC's value at this many times that distance is dropped. A guess.
 SPIKE = 2
 
 
@@ -30,7 +33,7 @@ def mostly_seen(logs: Floats) -> Flags:
 
 
 def cv(logs: Floats) -> Floats:
-    """Of the areas that have these logarithms."""
+    """Each row's coefficient of variation, of the areas that have these logarithms."""
     area = np.exp(logs)
     return np.where(mostly_seen(logs), row_sd(area) / row_mean(area), np.nan)
 
@@ -45,50 +48,51 @@ def batch_gap(logs: Floats, batch: Ints) -> Floats:
     return np.sqrt(squares / np.where(mostly_seen(logs) & (pairs > 0), pairs, np.nan)) / np.log(2)
 
 
-def _reach(departure: Floats) -> Floats:
+def _outlier_limit(departure: Floats) -> Floats:
     return np.fmax(OUTLIER_SDS * SD_PER_MAD * row_median(np.abs(departure)), OUTLIER_LOG)[:, None]
 
 
 def without_spikes(logs: Floats, sequence: Sequenced) -> Floats:
-    """A QC value far beyond its batch's is a wrong peak, and must neither fit nor judge."""
+    """A QC value far beyond its batch's is a wrong peak, and is no use to fit or to test."""
     qcs, logs = sequence.runs("qc"), logs.copy()
     departure = logs[:, qcs] - batch_medians(logs[:, qcs], sequence.batch[qcs])
-    logs[:, qcs] = np.where(np.abs(departure) > SPIKE * _reach(departure), np.nan, logs[:, qcs])
+    logs[:, qcs] = np.where(np.abs(departure) > SPIKE * _outlier_limit(departure), np.nan, logs[:, qcs])
     return logs
 
 
 class Fit:
-    """The course that all features share, and a prior for how each departs from it.
+    """The drift that all features share, and a prior for how each departs from it.
 
-    It sees only the `anchors`' columns of the `panel`, a sample of the features' log areas.
+    `training` holds the log areas of a sample of the features. Only its columns for the `anchors`,
+    the runs that are fitted to, are seen. The drift is predicted at the runs in `targets`.
     """
 
     def __init__(
-        self, panel: Floats, batch: Ints, time: Floats, anchors: Ints, targets: Ints
+        self, training: Floats, batch: Ints, time: Floats, anchors: Ints, targets: Ints
     ) -> None:
         self.anchors, self.batch = anchors, batch[anchors]
         self.smoother = Smoother(batch, time, anchors, targets)
-        values = panel[:, anchors]
+        values = training[:, anchors]
         typical = np.nan_to_num(row_median((values - row_mean(values)[:, None]).T))
         self.shared = self.smoother.predict(typical[None], np.array([len(anchors)]))[0]
         place = np.zeros(len(batch), np.int64)
         place[targets] = np.arange(len(targets))
         self.shared_at_anchors = self.shared[place[anchors]]
-        self.smoother.learn(*self._tidy(panel[mostly_seen(values)]))
+        self.smoother.learn(*self._residuals(training[mostly_seen(values)]))
 
-    def course(self, logs: Floats, own: Flags) -> Floats:
-        """At the targets. Features without a course of their `own` follow the shared one."""
+    def course(self, logs: Floats, individual: Flags) -> Floats:
+        """The log drift at the targets. Only `individual` features depart from the shared one."""
         course = np.tile(self.shared, (len(logs), 1))
-        course[own] += self.smoother.predict(*self._tidy(logs[own]))
+        course[individual] += self.smoother.predict(*self._residuals(logs[individual]))
         return course
 
-    def _tidy(self, logs: Floats) -> tuple[Floats, Ints]:
-        """Less the shared course, with outliers drawn in and holes filled."""
+    def _residuals(self, logs: Floats) -> tuple[Floats, Ints]:
+        """The anchors' values less the shared drift, clipped and with gaps filled; their count."""
         values = logs[:, self.anchors] - self.shared_at_anchors
         centre = batch_medians(values, self.batch)
         departure = values - centre
-        reach = _reach(departure)
-        departure = np.nan_to_num(np.clip(departure, -reach, reach))
+        limit = _outlier_limit(departure)
+        departure = np.nan_to_num(np.clip(departure, -limit, limit))
         centre = np.where(np.isnan(centre), np.nan_to_num(row_mean(values))[:, None], centre)
         return centre + departure, np.count_nonzero(~np.isnan(values), axis=1)
 
@@ -102,14 +106,14 @@ class Trial:
     qcs: Floats
     """The QCs' log areas, each corrected by a fit that did not see it."""
     before: Floats
-    """Each feature's CV in the injections that judge; NaN if it cannot be judged."""
+    """Each feature's CV in the injections that test the fit; NaN if it has too few values."""
     after: Floats
 
 
 class Drift:
     """The correction of one polarity, by the `method` "qc" or "samples"."""
 
-    def __init__(self, panel: Floats, sequence: Sequenced, method: str) -> None:
+    def __init__(self, training: Floats, sequence: Sequenced, method: str) -> None:
         self.method, self.qcs = method, sequence.runs("qc")
         batch, time = sequence.batch, sequence.time
         self.anchors = self.qcs if method == "qc" else sequence.runs("sample")
@@ -119,38 +123,38 @@ class Drift:
             # Samples differ too much to show a curve, and may have been run group by group.
             time = np.full(len(time), np.nan)
             self.groups = _group_projection(sequence)
-        panel = self._without_groups(panel)
-        self.fit = Fit(panel, batch, time, self.anchors, np.arange(len(batch)))
+        training = self._without_groups(training)
+        self.fit = Fit(training, batch, time, self.anchors, np.arange(len(batch)))
         spans_batches = len(self.qcs) >= MIN_VALUES and np.ptp(batch[self.qcs]) > 0
-        self.judged_on_qcs = method == "qc" or bool(spans_batches)
+        self.tested_on_qcs = method == "qc" or bool(spans_batches)
         fold = np.arange(len(self.anchors)) % FOLDS
         self.folds = [
-            (fold == k, Fit(panel, batch, time, self.anchors[fold != k], self.anchors))
+            (fold == k, Fit(training, batch, time, self.anchors[fold != k], self.anchors))
             for k in np.unique(fold)
             if method == "qc" or not spans_batches
         ]
 
     def trial(self, logs: Floats) -> Trial:
-        own = mostly_seen(logs[:, self.anchors])
+        individual = mostly_seen(logs[:, self.anchors])
         plain = self._without_groups(logs)
-        course = self.fit.course(plain, own)
+        course = self.fit.course(plain, individual)
         qcs: Floats = logs[:, self.qcs] - course[:, self.qcs]
         before, after = logs[:, self.qcs], qcs
         if self.folds:
-            before, after = plain[:, self.anchors], self._left_out(plain, own)
+            before, after = plain[:, self.anchors], self._left_out(plain, individual)
             qcs = after if self.method == "qc" else qcs
         return Trial(course, qcs, cv(before), cv(after))
 
-    def _left_out(self, logs: Floats, own: Flags) -> Floats:
+    def _left_out(self, logs: Floats, individual: Flags) -> Floats:
         corrected = logs[:, self.anchors]
         for hidden, fit in self.folds:
-            course = fit.course(logs, own)
+            course = fit.course(logs, individual)
             # Each fold must bring the areas to the same level.
             corrected[:, hidden] -= course[:, hidden] - course.mean(axis=1, keepdims=True)
         return corrected
 
     def _without_groups(self, logs: Floats) -> Floats:
-        """Less the differences between groups, as seen within batches."""
+        """The log areas less the differences between groups, as estimated within batches."""
         if self.groups is None:
             return logs
         estimator, design = self.groups
@@ -162,6 +166,7 @@ class Drift:
 
 
 def _group_projection(sequence: Sequenced) -> tuple[Floats, Floats] | None:
+    """The least-squares estimator of group effects within batches, and the centred design."""
     factors = sequence.groupings()
     if not factors:
         return None

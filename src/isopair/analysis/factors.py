@@ -12,9 +12,11 @@ from isopair.sheet.factors import factor_numbers
 
 Columns = Mapping[str, Sequence[str | None]]
 
+# The columns that describe the injection sequence, not the samples.
 SEQUENCE = ("batch", "order")
 # Numbers in these columns are labels.
 LABELS = ("group", "batch")
+# A level with such a name is the reference, unless `stats.reference` names another.
 CONTROL = re.compile(
     r"(controls?|ctrl?|ctl|con|wt|wild[ _-]?type|untreated|vehicle|placebo|sham|mock|healthy|"
     r"normal|baseline|pre|before|reference)",
@@ -23,8 +25,9 @@ CONTROL = re.compile(
 # "None" and "-" are left out of this list, because they often name a treatment.
 NO_LEVEL = frozenset({"", "na", "n/a", "#n/a", "nan", "null"})
 # Batches that explain this much of a factor, beyond chance, cost its test a third of its samples.
+# Warning at that share is a guess.
 CONFOUNDED = 1 / 3
-# A factor with more levels names subjects, not groups.
+# A factor with more levels names subjects, not groups. A guess.
 MOST_GROUPS = 100
 
 
@@ -52,7 +55,7 @@ class Factor:
         return (self.values[:, None] == np.arange(len(self.levels))).astype(float)
 
     def among(self, rows: Flags) -> "Factor":
-        """For some of the samples, which must all have a value."""
+        """The factor for only some of the samples, which must all have a value."""
         if not self.levels:
             return replace(self, values=self.values[rows])
         kept, codes = np.unique(self.values[rows], return_inverse=True)

@@ -17,6 +17,7 @@ QUOTED = re.compile(r"""Q\((["'])(.+?)\1\)|([`"'])(.+?)\3""")
 WORD = re.compile(r"[^+*:()]+")
 ENDS_NAME = re.compile(r"\s*(?:[+*:)]|$)")
 CATEGORY = re.compile(r"(?:C|factor|as\.factor)\s*\(")
+# The most terms and brackets of a formula. Limits for memory, and for the depth of recursion.
 MOST_TERMS = 64
 MOST_BRACKETS = 32
 GRAMMAR = "Join columns of the sheet with +, * or :, as in `genotype * treatment + age`."
@@ -51,7 +52,7 @@ class _Parser:
         self.text, self.columns = text, list(columns)
         self.categories: set[str] = set()
         self.rest = text.strip()
-        # Whatever stands before the tilde can only mean the areas.
+        # The response is always the area, so whatever stands before a tilde is ignored.
         if "~" in text and not any("~" in name and name in text for name in columns):
             self.rest = text.partition("~")[2].strip()
         if text.count("(") > MOST_BRACKETS:

@@ -1,6 +1,7 @@
 """Tests between the levels of one factor that assume neither equal variances nor a distribution.
 
-Rows are features, and NaN is a missing value. All tests are two-sided.
+These are Welch's t test and ANOVA, and the Kruskal-Wallis test with Dunn's comparisons. Rows are
+features, and NaN is a missing value. All tests are two-sided.
 """
 
 from itertools import combinations
@@ -12,9 +13,10 @@ from isopair.analysis.factors import Factor
 from isopair.arrays import Floats
 from isopair.signal.robust import row_mean
 
-# Beyond this, levels are only compared with the reference.
+# With more levels than this, each is compared only with the reference. A limit for memory.
 MOST_PAIRED_LEVELS = 8
-# Keeps the weight of a group finite when all its values are the same, as absent ones are.
+# The least variance of a group, as a share of the feature's. It keeps the group's weight finite
+# when all its values are the same, as absent ones are. A numerical guard.
 LEAST_VARIANCE = 1e-12
 
 
@@ -67,7 +69,7 @@ class Groups:
         return overall, {"effect": effect, "p_welch": p}
 
     def _kruskal(self, centred: Floats, sizes: Floats) -> tuple[Floats, dict[str, Floats]]:
-        """The variance of the ranks as they are is the usual correction for ties."""
+        """Dividing by the observed variance of the ranks makes the usual correction for ties."""
         variance = np.nansum(centred**2, axis=1) / (sizes.sum(axis=1) - 1)
         means = np.nan_to_num(centred) @ self._members / sizes
         groups = np.count_nonzero(sizes, axis=1)
@@ -80,11 +82,11 @@ class Groups:
 
 
 def _welch_anova(means: Floats, errors: Floats, sizes: Floats) -> Floats:
-    """Over the groups that have two values or more."""
+    """Welch's p value, over the groups that have two values or more."""
     count = np.count_nonzero(~np.isnan(errors), axis=1).astype(float)
     count[count < 2] = np.nan
     shares = 1 / errors / np.nansum(1 / errors, axis=1, keepdims=True)
     centre = np.nansum(shares * means, axis=1, keepdims=True)
     between = np.nansum((means - centre) ** 2 / errors, axis=1) / (count - 1)
-    doubt = np.nansum((1 - shares) ** 2 / (sizes - 1), axis=1) / (count**2 - 1)
-    return fdtrc(count - 1, 1 / (3 * doubt), between / (1 + 2 * (count - 2) * doubt))
+    correction = np.nansum((1 - shares) ** 2 / (sizes - 1), axis=1) / (count**2 - 1)
+    return fdtrc(count - 1, 1 / (3 * correction), between / (1 + 2 * (count - 2) * correction))

@@ -17,8 +17,10 @@ from isopair.analysis.factors import Factor
 from isopair.analysis.formula import Formula, Term
 from isopair.arrays import Flags, Floats, Ints
 
+# A smaller singular value of unit columns is rounding error. A numerical guard.
 RANK_TOLERANCE = 1e-9
-# Values that agree to the precision that areas are stored in do not vary.
+# A feature whose variance is below this share of its mean square does not vary. It is the square of
+# the precision of the 32-bit numbers that areas are stored in.
 CONSTANT = 1e-14
 RESULTS = ("effect", "p", "r2", "contrast", "r2_model", "n")
 
@@ -34,7 +36,7 @@ def benjamini_hochberg(p: Floats) -> Floats:
 
 
 def span(columns: Floats) -> Floats:
-    """An orthonormal basis of columns whose lengths were 1, or 0."""
+    """An orthonormal basis for the span of columns, each of which has a length of 1 or 0."""
     left, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return left[:, sizes > RANK_TOLERANCE]
 
@@ -44,19 +46,24 @@ class Added:
     """What a term adds to those that it is tested after."""
 
     before: Floats
+    """An orthonormal basis of those terms."""
     basis: Floats
+    """One of what this term adds to them."""
     contrasts: Ints
     """Those of its columns that can be estimated."""
     estimator: Floats
+    """Turns the samples' values into the effect of each of those columns."""
 
 
 @dataclass(frozen=True)
 class Decomposition:
     full: Floats
+    """An orthonormal basis of the whole model."""
     terms: list[Added]
 
     @property
     def freedom(self) -> int:
+        """The residual degrees of freedom."""
         return self.full.shape[0] - self.full.shape[1]
 
 
@@ -86,10 +93,10 @@ class Model:
             results["n"][rows] = present.sum()
             if present.sum() < 3 or (parts := self.decompose(present)).freedom < 1:
                 continue
-            own = values[rows][:, present]
-            centred = own - own.mean(axis=1, keepdims=True)
+            measured = values[rows][:, present]
+            centred = measured - measured.mean(axis=1, keepdims=True)
             total = (centred**2).sum(axis=1)
-            varies = total > CONSTANT * (own**2).sum(axis=1)
+            varies = total > CONSTANT * (measured**2).sum(axis=1)
             rows, centred, total = rows[varies], centred[varies], total[varies]
             residual = np.maximum(total - ((centred @ parts.full) ** 2).sum(axis=1), 1e-16 * total)
             results["r2_model"][rows] = (1 - residual / total)[:, None]
@@ -148,6 +155,7 @@ class Model:
 
 
 def _patterns(values: Floats) -> Iterator[tuple[Ints, Flags]]:
+    """The rows that have values for the same samples, and those samples."""
     present = ~np.isnan(values)
     rows: dict[bytes, list[int]] = {}
     for row, packed in enumerate(np.packbits(present, axis=1)):

@@ -1,4 +1,4 @@
-"""How the samples lie to each other, and how that moves with the threshold of quality."""
+"""PCA, NMDS and PERMANOVA of the samples, the last two at several thresholds of peak quality."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,9 +10,10 @@ from isopair.analysis import ordination
 from isopair.analysis.design import Design
 from isopair.arrays import Flags, Floats, Ints
 
-# Matrices of samples by samples must not grow with the study.
+# The most samples in a matrix of samples by samples. Limits for memory.
 MOST_IN_PCA = 1000
 MOST_IN_DISTANCES = 500
+# The fewest samples, and features, that a plot in two dimensions says anything about. From theory.
 LEAST_IN_PCA = 3
 LEAST_IN_NMDS = 4
 LEAST_FEATURES = 2
@@ -20,8 +21,10 @@ LEAST_FEATURES = 2
 
 @dataclass(frozen=True)
 class Subset:
+    """The features that pass one threshold of quality."""
+
     threshold: float
-    chosen: bool
+    is_study_threshold: bool
     rows: Flags
 
 
@@ -60,8 +63,8 @@ class Sweep:
         if len(self.columns) >= LEAST_IN_NMDS:
             scaled = ordination.standardised(values[:, self.columns], np.arange(len(self.columns)))
             for subset, products in zip(self.subsets, self.products, strict=True):
-                own = scaled[subset.rows[rows]]
-                products += own.T @ own
+                in_subset = scaled[subset.rows[rows]]
+                products += in_subset.T @ in_subset
 
     def nmds(self) -> Iterator[pl.DataFrame]:
         for index, (subset, products) in enumerate(zip(self.subsets, self.products, strict=True)):
@@ -69,13 +72,13 @@ class Sweep:
             if len(seen) >= LEAST_IN_NMDS:
                 places, self.stress[index] = ordination.nmds(products[np.ix_(seen, seen)])
                 names = self.names.gather(self.columns[seen])
-                plot = _plot("nmds", subset.threshold, subset.chosen, names, places)
+                plot = _plot("nmds", subset.threshold, subset.is_study_threshold, names, places)
                 yield plot.with_columns(stress=self.stress[index])
 
     def permanova(
         self, design: Design, permutations: int
     ) -> Iterator[tuple[int, Subset, Mapping[str, float]]]:
-        """For each term and subset that has an NMDS, which must have been taken."""
+        """A result for each term, and each subset that has an NMDS. Call `nmds` first."""
         kept = list(self.stress)
         seen = design.rows[self.columns] & self.products[kept].any(axis=(0, 1))
         if seen.sum() < LEAST_IN_NMDS:
@@ -92,8 +95,8 @@ class Sweep:
 
 
 def _plot(
-    method: str, threshold: float, chosen: bool, names: pl.Series, places: Floats
+    method: str, threshold: float, is_study_threshold: bool, names: pl.Series, places: Floats
 ) -> pl.DataFrame:
     return pl.DataFrame({"sample": names, "x": places[:, 0], "y": places[:, 1]}).with_columns(
-        method=pl.lit(method), threshold=threshold, chosen=chosen
+        method=pl.lit(method), threshold=threshold, chosen=is_study_threshold
     )

@@ -6,7 +6,6 @@ import polars as pl
 
 from isopair.storage.tables import NOTES
 
-NAMES_SHOWN = 4
 
 
 class Notes:
@@ -22,9 +21,3 @@ class Notes:
     def table(self) -> pl.DataFrame:
         columns = {"warning": list(self._warnings.values()), "text": list(self._warnings)}
         return pl.DataFrame(columns, schema=dict(NOTES.columns))
-
-
-def listed(names: Iterable[str]) -> str:
-    unique = list(dict.fromkeys(names))
-    more = f" and {len(unique) - NAMES_SHOWN} more" if len(unique) > NAMES_SHOWN else ""
-    return ", ".join(unique[:NAMES_SHOWN]) + more

@@ -12,24 +12,29 @@ from isopair.analysis.linear import Added, Decomposition
 from isopair.arrays import Floats, Ints
 from isopair.signal.robust import row_mean, row_sd
 
+# Any fixed seed would do: it makes results repeat.
 SEED = 0
+# NMDS stops after this many rounds, or once a round lowers the stress by less than this. Guesses.
 NMDS_ROUNDS = 200
 NMDS_TOLERANCE = 1e-5
+# How many cells of permuted matrices are held at once. A limit for memory.
 PERMUTED_CELLS = 2_000_000
+# A feature that is missing in more than this share of the samples is left out. A guess.
+MOST_MISSING = 0.5
 
 
 def at_most(count: int, most: int) -> Ints:
-    """At random, because every other sample can be one group."""
+    """Up to `most` indices. They are random, since every second sample could be one group."""
     return np.sort(np.random.default_rng(SEED).permutation(count)[:most])
 
 
 def standardised(values: Floats, fitted: Ints) -> Floats:
-    """Rows scaled by their `fitted` columns. A hole is 0; so is a row that is mostly holes."""
-    own = values[:, fitted]
-    scale = row_sd(own)
-    usable = (scale > 1e-9 * np.abs(row_mean(own))) & (np.isnan(own).mean(axis=1) <= 0.5)
+    """Each row as z scores of its `fitted` columns. A gap is 0; so is a row of mostly gaps."""
+    reference = values[:, fitted]
+    scale = row_sd(reference)
+    usable = (scale > 1e-9 * np.abs(row_mean(reference))) & (np.isnan(reference).mean(axis=1) <= MOST_MISSING)
     return np.nan_to_num(
-        (values - row_mean(own)[:, None]) / np.where(usable, scale, np.nan)[:, None]
+        (values - row_mean(reference)[:, None]) / np.where(usable, scale, np.nan)[:, None]
     )
 
 
@@ -46,12 +51,15 @@ def pca(products: Floats, fitted: Ints) -> tuple[Floats, Floats]:
     variances, vectors = np.linalg.eigh(products[fitted])
     top = np.maximum(variances[:-3:-1], 1e-12 * variances[-1])
     scores = products @ vectors[:, :-3:-1] / np.sqrt(top)
-    # An axis has no sign of its own.
+    # An eigenvector's sign is arbitrary, so turn each axis to give its scores a positive skew.
     return scores * np.where((scores**3).sum(axis=0) < 0, -1, 1), top / variances.sum()
 
 
 def nmds(products: Floats) -> tuple[Floats, float]:
-    """Places in a plane, and Kruskal's stress. Majorisation, starting from the PCA."""
+    """Places in a plane, and Kruskal's stress, by majorisation from the PCA's places.
+
+    A place is held as a complex number.
+    """
     count = len(products)
     a, b = np.triu_indices(count, 1)
     order = np.argsort(products[a, a] + products[b, b] - 2 * products[a, b], kind="stable")

@@ -9,8 +9,10 @@ from isopair.chem.masses import PPM
 from isopair.signal.robust import pairs_within
 from isopair.usertables.times import SECONDS_IN
 
-# The paper collapses within 5 ppm and 2 minutes, and then matches within 15 ppm and 3.5 minutes.
-COLLAPSE_PPM_SHARE, COLLAPSE_TIME_SHARE = 5 / 15, 2 / 3.5
+# The tolerances for collapsing, as shares of those for matching. Hubbard et al. collapse within
+# 5 ppm and 2 minutes, and then match within 15 ppm and 3.5 minutes.
+COLLAPSE_PPM_SHARE = 5 / 15
+COLLAPSE_TIME_SHARE = 2 / 3.5
 
 
 @dataclass(frozen=True)

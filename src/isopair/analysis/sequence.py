@@ -12,21 +12,22 @@ from isopair.arrays import Flags, Floats, Ints
 from isopair.sheet.injection import Injection, known_order
 from isopair.signal.robust import row_median
 
-# With fewer, leaving one out leaves too little to judge by.
+# The fewest QCs that a drift is fitted to. With fewer, too few are left to test it on. A guess.
 MIN_QCS = 4
+# The fewest QCs that give a batch its level, and the fewest samples, on average, that do. Guesses.
 MIN_QCS_IN_BATCH = 2
 MIN_SAMPLES_IN_BATCH = 3
-# The share of the samples whose batches must have QCs.
+# The share of the samples whose batches must have QCs. A guess.
 COVERED = 2 / 3
-# A QC has failed if it is this many times as far from its batch's QCs as they are from each other,
+# A QC has failed if it is this many times as far from its batch's median as the typical QC is, and
+# its median feature is also off by this log ratio, which no drift explains. Guesses.
 FAILED_TIMES = 4
-# and if its typical feature is off by this much, which no drift explains.
 FAILED_LOG = np.log(1.6)
 
 
 @dataclass(frozen=True)
 class Sequenced:
-    """Arrays have an entry for each run."""
+    """The type, batch and place in time of each run."""
 
     injections: Sequence[Injection]
     kind: NDArray[np.str_]
@@ -39,8 +40,7 @@ class Sequenced:
     def of(
         cls, injections: Sequence[Injection], runs: pl.DataFrame, acquired: Sequence[str | None]
     ) -> "Sequenced":
-        sound = np.isin(np.arange(len(injections)), runs.filter(status="ok")["run"].to_numpy())
-        kind = np.where(sound, [one.type for one in injections], "")
+        kind = usable_types(injections, runs)
         _, batch = np.unique([one.batch or "" for one in injections], return_inverse=True)
         needed = np.flatnonzero(np.isin(kind, ("sample", "qc"))).tolist()
         time = np.array(known_order(injections, acquired, needed), float)
@@ -50,7 +50,7 @@ class Sequenced:
         return replace(self, kind=np.where(runs, self.kind, ""))
 
     def runs(self, *kinds: str) -> Ints:
-        """By batch and time."""
+        """The runs of these types, sorted by batch and time."""
         found = np.flatnonzero(np.isin(self.kind, kinds))
         return found[np.lexsort((self.time[found], self.batch[found]))]
 
@@ -64,13 +64,13 @@ class Sequenced:
         return samples[qcs[self.batch[samples]] < MIN_QCS_IN_BATCH]
 
     def groupings(self) -> list[Factor]:
-        """Over `runs("sample")`."""
+        """The factors that the study compares, with a value for each of `runs("sample")`."""
         rows = [self.injections[run].factors for run in self.runs("sample")]
         names = dict.fromkeys(name for row in rows for name in row)
         return groupings({name: [row.get(name) for row in rows] for name in names})
 
     def against_qcs(self) -> str | None:
-        """Why the QCs cannot carry a correction."""
+        """Why no correction can be fitted to the QCs; None if one can."""
         qcs = self.runs("qc")
         if len(qcs) < MIN_QCS:
             return f"there are fewer than {MIN_QCS} QCs"
@@ -81,7 +81,7 @@ class Sequenced:
         return None
 
     def against_samples(self) -> str | None:
-        """Why the samples cannot."""
+        """Why no correction can be fitted to the samples; None if one can."""
         samples = self.runs("sample")
         batch = read_factor("batch", [str(code) for code in self.batch[samples]])
         if len(batch.levels) < 2:
@@ -100,8 +100,15 @@ class Sequenced:
             return qcs[:0]
         departure = np.abs(logs[:, qcs] - batch_medians(logs[:, qcs], self.batch[qcs]))
         distance = row_median(np.nan_to_num(departure, nan=np.inf).T)
-        outvoted = np.bincount(self.batch[qcs])[self.batch[qcs]] > 2
-        return qcs[outvoted & (distance > max(FAILED_TIMES * np.median(distance), FAILED_LOG))]
+        # Of only two QCs in a batch, there is no telling which one failed.
+        comparable = np.bincount(self.batch[qcs])[self.batch[qcs]] > 2
+        return qcs[comparable & (distance > max(FAILED_TIMES * np.median(distance), FAILED_LOG))]
+
+
+def usable_types(injections: Sequence[Injection], runs: pl.DataFrame) -> NDArray[np.str_]:
+    """Each run's type in the sheet; empty for one whose `status` in `runs` is not "ok"."""
+    usable = np.isin(np.arange(len(injections)), runs.filter(status="ok")["run"].to_numpy())
+    return np.where(usable, [one.type for one in injections], "")
 
 
 def batch_medians(values: Floats, batch: Ints) -> Floats:

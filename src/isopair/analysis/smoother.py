@@ -1,8 +1,8 @@
-"""Batch steps and drift curves for many features at once, each as supple as its data warrant.
+"""Batch steps and drift curves for many features at once, each as flexible as its data allow.
 
 Log areas are a step for each batch, plus a smooth curve within it, plus noise. Steps and curves are
 Gaussian processes, so in their eigenbasis a fit only shrinks each coordinate. Each feature averages
-over a grid of step and curve sizes, weighted by its own likelihood and by a prior that is learnt
+over a grid of step and curve sizes, weighted by its anchor_places likelihood and by a prior that is learnt
 from all features (empirical Bayes). A feature with no drift is thus left nearly alone, and a few
 QCs cannot be overfitted.
 """
@@ -13,12 +13,15 @@ import numpy as np
 
 from isopair.arrays import Floats, Ints
 
-# Variances of a step or a curve, as multiples of the noise's.
+# The variances that a step or a curve may have, as multiples of the noise's. A guessed grid.
 SIZES = np.array([0, 0.25, 1, 4, 16, 64, 256, 2048])
-# Powers of a curve's spectrum: a smooth one, and one that can follow a kink.
+# Powers to which a curve's eigenvalues are raised: 1 gives a smooth curve, and 0.5 one that can
+# follow a kink. Guesses.
 ROUGHNESS = (1.0, 0.5)
-# How fast a curve forgets: its correlation is a half across a third of a batch.
+# How fast a curve's correlation falls with time: to a half across a third of a batch. A guess.
 DECAY = 2.5
+# The most eigenvectors of a batch's curve, and the rounds of expectation maximisation that learn
+# the prior. Limits for time.
 MOST_COMPONENTS = 40
 PRIOR_ROUNDS = 30
 
@@ -42,17 +45,17 @@ class Smoother:
         steps = _steps(batch[anchors], batch[targets])
         self.pieces = [steps]
         for code in np.unique(batch[anchors]):
-            own = np.flatnonzero(batch[anchors] == code)
+            in_batch = np.flatnonzero(batch[anchors] == code)
             runs = np.flatnonzero((batch[targets] == code) & ~np.isnan(time[targets]))
-            if np.ptp(time[anchors[own]]) > 0:
-                self.pieces.append(_curve(own, time[anchors[own]], runs, time[targets[runs]]))
+            if np.ptp(time[anchors[in_batch]]) > 0:
+                self.pieces.append(_curve(in_batch, time[anchors[in_batch]], runs, time[targets[runs]]))
         self.kept = _kept_shares(steps, self.pieces[1:])
         self.prior = np.full(len(self.kept), 1 / len(self.kept))
 
     def learn(self, values: Floats, counts: Ints) -> None:
         """Set the prior to the mixture that best explains these features."""
         likelihood = self._likelihood(values, self._coordinates(values), counts)
-        # One imaginary feature keeps every size possible.
+        # A pseudo-count of one feature, spread evenly, keeps every size's prior above zero.
         for _ in range(PRIOR_ROUNDS):
             members = self.prior * (1 / (likelihood @ self.prior) @ likelihood)
             self.prior = (members + 1 / len(members)) / (len(values) + 1)
@@ -73,7 +76,7 @@ class Smoother:
         return np.hstack([values[:, piece.anchors] @ piece.at_anchors for piece in self.pieces])
 
     def _likelihood(self, values: Floats, coordinates: Floats, counts: Ints) -> Floats:
-        """Of each size, with the noise's own variance integrated out."""
+        """The likelihood of each pair of sizes, with the noise's variance integrated out."""
         total = values.var(axis=1, keepdims=True) * values.shape[1]
         noise = np.maximum(total - coordinates**2 @ self.kept.T, 1e-12)
         logs = (np.log1p(-self.kept).sum(axis=1) - (counts[:, None] - 1) * np.log(noise)) / 2
@@ -81,6 +84,7 @@ class Smoother:
 
 
 def _steps(anchors: Ints, targets: Ints) -> Piece:
+    """The components of the steps between batches, from the batch of each anchor and target."""
     codes = np.unique(anchors)
     member, target = anchors[:, None] == codes, targets[:, None] == codes
     shares = member.mean(axis=0)
@@ -94,19 +98,19 @@ def _steps(anchors: Ints, targets: Ints) -> Piece:
 
 def _curve(anchors: Ints, times: Floats, runs: Ints, run_times: Floats) -> Piece:
     """A line plus a Matérn process, followed for one interval beyond the anchors, then held."""
-    own, other = (2 * (t - times.min()) / np.ptp(times) - 1 for t in (times, run_times))
-    reach = 1 + 2 / (len(times) - 1)
-    other = np.clip(other, -reach, reach)
+    anchor_places, run_places = (2 * (t - times.min()) / np.ptp(times) - 1 for t in (times, run_times))
+    limit = 1 + 2 / (len(times) - 1)
+    run_places = np.clip(run_places, -limit, limit)
 
     def covariance(places: Floats) -> Floats:
-        distance = DECAY * np.abs(places[:, None] - own)
-        matrix = places[:, None] * own + (1 + distance) * np.exp(-distance)
+        distance = DECAY * np.abs(places[:, None] - anchor_places)
+        matrix = places[:, None] * anchor_places + (1 + distance) * np.exp(-distance)
         return matrix - matrix.mean(axis=1, keepdims=True)
 
-    among = covariance(own)
+    among = covariance(anchor_places)
     variances, vectors = np.linalg.eigh(among - among.mean(axis=0))
     kept = np.flatnonzero(variances > 1e-8 * variances[-1])[-MOST_COMPONENTS:]
-    at_runs = (covariance(other) - among.mean(axis=0)) @ vectors[:, kept] / variances[kept]
+    at_runs = (covariance(run_places) - among.mean(axis=0)) @ vectors[:, kept] / variances[kept]
     return Piece(anchors, vectors[:, kept], runs, at_runs, variances[kept])
 
 

@@ -11,6 +11,7 @@ from isopair.analysis.linear import Model, benjamini_hochberg
 from isopair.arrays import Flags, Floats, Ints
 from isopair.storage.findings import PAIRWISE, STATS
 
+# The q value below which a feature is counted as changed. A convention.
 SIGNIFICANT = 0.05
 
 Results = dict[str, Floats]
@@ -29,7 +30,11 @@ class Tests:
         self.pairs: dict[str, Results] = {name: {} for name in self.groups}
 
     def add(self, rows: Ints, values: Floats, tested: Flags) -> None:
-        """The linear model sees the features that are not `tested` too, for other thresholds."""
+        """Test a block of features, which are these `rows` of the feature table.
+
+        The linear model is also fitted to those that are not `tested`, so that `significant` can
+        count at other thresholds of quality.
+        """
         self._keep(self.linear, rows, self.model.fit(values))
         if self.groups:
             ranked = ranks(values[tested])

@@ -8,8 +8,9 @@ from typing import Any
 
 import polars as pl
 
+# A limit for memory.
 ROWS_AT_ONCE = 1 << 20
-# Where the raw files lie is no result.
+# The column of each table that holds paths. It is left out, so that moving a study changes nothing.
 PLACES = {"samples.parquet": "file"}
 
 
@@ -27,7 +28,7 @@ def values_checksum(path: Path) -> str:
 
 
 def _parts(column: pl.Series) -> Iterator[bytes]:
-    """The column as runs of bytes, each of which continues from one block of rows to the next."""
+    """The column as several streams of bytes, which do not depend on where blocks are cut."""
     yield column.is_null().to_numpy().tobytes()
     column = column.drop_nulls()
     if isinstance(column.dtype, pl.List):

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from isopair.analysis.decisions.match import Placed
-from isopair.analysis.notes import listed
+from isopair.prose import listed
 from isopair.arrays import Flags
 from isopair.learn.models import Model
 from isopair.storage.files import AnyPath
