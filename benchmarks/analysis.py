@@ -16,7 +16,7 @@ from isopair.assays.lcms.spec import LCMS
 from isopair.settings.analysis import Correct, Stats
 from isopair.sheet.injection import Injection
 from isopair.storage.blocks import Measurements, blocks
-from isopair.storage.findings import CORRECTED, STATS
+from isopair.storage.findings import CORRECTED, CORRECTION_SUMMARY, STATS
 from isopair.storage.tables import AREAS, MEASUREMENTS, PARSED, RUNS, SAMPLES, feature_ids
 
 FORMULA = "group * sex"
@@ -75,8 +75,8 @@ def stats(folder: Path, size: int, _: int) -> None:
     from isopair.analysis.stats import Tables, analyse
 
     tables = _features(size), SAMPLES.read(folder / "samples"), AREAS.scan(folder / "areas")
-    every = np.ones(size, bool)
-    STATS.write(analyse(Tables(*tables, every, every, 0.5), Stats(FORMULA)).stats, folder / "stats")
+    findings = analyse(Tables(*tables, CORRECTION_SUMMARY.empty(), LCMS, 0.5), Stats(FORMULA))
+    STATS.write(findings.stats, folder / "stats")
 
 
 def _write_tables(folder: Path, size: int, width: int) -> None:

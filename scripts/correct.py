@@ -1,16 +1,16 @@
 from isopair.engine.job import current_job
-from isopair.analysis.correct import Correction
-from isopair.analysis.sequence import Sequenced
+from isopair.analysis.correct import fit_correction
 from isopair.storage.findings import CORRECTED, CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
 from isopair.storage.tables import CORRECTION_NOTES, FLAGS, PARSED
 
 with current_job() as job:
-    injections, settings = job.injections, job.settings
     features = job.read(job.assay.features).with_columns(job.read(FLAGS))
     measurements = job.matrices(job.assay.values, len(features))
     acquired = job.read(PARSED).sort("run")["acquired"].to_list()
-    sequence = Sequenced.of(injections, job.read(job.assay.runs), acquired)
-    correction = Correction(measurements, features, sequence, settings.correct, job.assay)
+    runs, settings = job.read(job.assay.runs), job.settings.correct
+    correction = fit_correction(
+        measurements, features, job.injections, runs, acquired, settings, job.assay
+    )
     job.write_blocks(CORRECTED, correction.blocks())
     job.write(CORRECTION, correction.by_feature())
     job.write(CORRECTION_RUNS, correction.by_run())

@@ -1,24 +1,19 @@
 from isopair.engine.job import current_job
-from isopair.export.provenance import carried_files, result_tables, write_provenance
-from isopair.export.summary import findings, warnings
-from isopair.settings.load import resolve
+from isopair.export.provenance import write_provenance
+from isopair.export.summary import summarise
 from isopair.storage.tables import FEATURES, NOTES, PARSED, SAMPLES
 
 with current_job() as job:
     features, samples = job.read(FEATURES), job.read(SAMPLES)
-    notes, assay = NOTES.read(list(job.input.notes)), job.assay
+    notes = NOTES.read(list(job.input.notes))
     write_provenance(
         job.output.provenance,
+        job.root,
         settings=job.params.settings,
         sheet=job.params.sheet,
         parsed=job.read(PARSED),
         measured=job.read(job.assay.measured),
         files=job.params.files,
-        carried=carried_files(job.root, job.params.files, resolve(job.params.settings)),
-        tables=result_tables(job.input.results, job.root / "results"),
-        summary={
-            "findings": findings(features, samples, assay),
-            "warnings": warnings(features, samples, notes, assay),
-            "notes": notes.filter(warning=False)["text"].to_list(),
-        },
+        results=job.input.results,
+        summary=summarise(features, samples, notes, job.assay),
     )

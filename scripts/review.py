@@ -1,7 +1,7 @@
 from isopair.engine.job import current_job
-from isopair.analysis.decisions.apply import Review, review_notes
+from isopair.analysis.decisions.apply import apply_decisions
 from isopair.analysis.decisions.match import Matcher
-from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
+from isopair.analysis.decisions.tables import BOUNDS
 from isopair.storage.tables import (
     REMEASURED,
     REVIEW_NOTES,
@@ -12,10 +12,9 @@ from isopair.storage.tables import (
 with current_job() as job:
     sheet, assay, features = job.params.sheet, job.assay, job.read(job.assay.features)
     matcher = Matcher(features, assay, sheet["sample"], sheet["file"])
-    placed = {name: matcher.place(read_decisions(job.root, name)) for name in (LABELS, BOUNDS)}
     remeasured = job.read(REMEASURED) if BOUNDS in job.params.files else REMEASURED.empty()
-    review = Review(placed[LABELS], placed[BOUNDS], remeasured, assay)
+    review, notes = apply_decisions(job.root, matcher, remeasured)
     measurements = job.matrices(assay.measurements, len(features))
     job.write_blocks(REVIEWED_MEASUREMENTS, review.measurements(measurements))
     job.write(REVIEWED_FEATURES, review.features(features))
-    job.write(REVIEW_NOTES, review_notes(placed, remeasured))
+    job.write(REVIEW_NOTES, notes)

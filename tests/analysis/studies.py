@@ -9,12 +9,10 @@ import numpy as np
 import polars as pl
 
 from isopair.analysis.blanks import flag_features
-from isopair.analysis.correct import Correction
-from isopair.analysis.sequence import Sequenced
+from isopair.analysis.correct import fit_correction
 from isopair.analysis.stats import Tables, analyse
 from isopair.assays.registry import ASSAYS
 from isopair.export.tables import area_blocks, samples_table
-from isopair.export.wide import of_use
 from isopair.settings.analysis import Correct, Stats
 from isopair.settings.common import Blanks
 from isopair.sheet.injection import Injection
@@ -59,9 +57,10 @@ def draw(seed=0, features=400, dirty=0, **changes):
     ideal *= rng.lognormal(13, 1, features)
     area = ideal * sequence.draw_response(design, samples, features, rng)
     area *= rng.lognormal(0, 0.06, area.shape)
+    sheet = samples.select("sample", "file", "type", "batch", "order", "group")
     injections = [
         Injection(name, file, type_, str(batch), order, {"group": group})
-        for name, file, type_, batch, order, group in samples[:, :6].iter_rows()
+        for name, file, type_, batch, order, group in sheet.iter_rows()
     ]
     return Study(injections, area.T, ideal=ideal.T, effect=effect, kind=kind)
 
@@ -95,8 +94,10 @@ def _run(study, folder, correct, stats):
     features = FEATURES.conform(features.with_columns(good=pl.col("quality") >= 0.5))
     flags = flag_features(measurements, study.injections, runs, Blanks(), ASSAYS[study.assay])
     features = features.with_columns(flags)
-    order = Sequenced.of(study.injections, runs, [None] * width)
-    correction = Correction(measurements, features, order, correct, ASSAYS[study.assay])
+    times, assay = [None] * width, ASSAYS[study.assay]
+    correction = fit_correction(
+        measurements, features, study.injections, runs, times, correct, assay
+    )
     corrected = CORRECTED.concat(correction.blocks())
     result = SimpleNamespace(
         features=features,
@@ -114,16 +115,7 @@ def _run(study, folder, correct, stats):
         samples = samples_table(study.injections, parsed, runs)
         ids = features["feature_id"]
         result.areas = AREAS.concat(area_blocks(measurements, corrected.lazy(), ids, samples, ()))
-        tables = Tables(
-            features,
-            samples,
-            result.areas.lazy(),
-            of_use(features, ASSAYS[study.assay]).to_numpy(),
-            ~features["in_blank"].fill_null(False).to_numpy(),
-            0.5,
-            detected_only=ASSAYS[study.assay].targeted,
-            levelled=not result.summary.filter(method="samples", applied=True).is_empty(),
-        )
+        tables = Tables(features, samples, result.areas.lazy(), result.summary, assay, 0.5)
         findings = analyse(tables, stats)
         vars(result).update(vars(findings), notes=pl.concat([result.notes, findings.notes]))
     result.text = " ".join(result.notes["text"])

@@ -1,9 +1,10 @@
 """`area_corrected`: areas normalised, and freed of drift and batch steps where that helps.
 
-Each polarity is decided on a panel of its features. Then all features pass through in blocks.
+For each polarity, what to do is decided and fitted on a sample of its features. Then all features
+are corrected a block at a time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,30 +12,57 @@ import polars as pl
 
 from isopair.analysis import normalise
 from isopair.analysis.drift import Drift, batch_gap, cv, logarithm, without_spikes
-from isopair.analysis.notes import Notes, listed
+from isopair.analysis.notes import Notes
+from isopair.analysis.selection import accepted
 from isopair.analysis.sequence import Sequenced
 from isopair.arrays import Flags, Floats, Ints
 from isopair.assays.spec import AssaySpec
+from isopair.prose import listed
 from isopair.settings.analysis import Correct
+from isopair.sheet.injection import Injection
 from isopair.signal.robust import row_median, spread_over
 from isopair.storage.blocks import Measurements
 from isopair.storage.findings import CORRECTION_RUNS, CORRECTION_SUMMARY
+from isopair.usertables.polarity import POLARITY_NAMES
 
-PANEL_FEATURES = 1500
-PANEL_CELLS = 3_000_000
-# A normalisation that raises the QCs' CV by less than this factor has only added its own noise.
+# The most features, and features x runs, that a correction is learnt from. Limits for memory.
+TRAINING_FEATURES = 1500
+TRAINING_CELLS = 3_000_000
+# QCs share one dilution, so normalising can only add noise to them. It counts as harmful if it
+# raises their median CV by more than this factor, and also by more than this amount. Guesses.
 HARMLESS = 1.05
-# QCs share one dilution, so normalising only adds to their CV. The samples are worth this much.
 SLIGHT_CV = 0.02
-# A correction must lower the median CV by more than chance does.
+# A drift correction is applied if it takes the median CV below this share of what it was. A guess
+# at what chance alone does.
 HELPFUL = 0.98
-SIGNS = {"+": "Positive", "-": "Negative"}
 NORMALISED = {
     "median": "each injection's median area",
     "pqn": "each injection's probabilistic quotient",
     "standard": "the internal standards",
 }
 EVIDENCE = ("cv_before", "cv_after", "gap_before", "gap_after")
+
+
+def fit_correction(
+    measurements: Measurements,
+    features: pl.DataFrame,
+    injections: Sequence[Injection],
+    runs: pl.DataFrame,
+    acquired: Sequence[str | None],
+    settings: Correct,
+    assay: AssaySpec,
+) -> "Correction":
+    """Normalise each injection, then remove drift and batch steps by Gaussian-process smoothing.
+
+    The drift is fitted to the QCs, or batch steps to the samples if there are too few QCs. It is
+    removed only where that lowers the CV of injections that were left out of the fit.
+
+    Takes `area` and `detected` of the measurements; `polarity`, `good` and `in_blank` of the
+    features; `status` of the runs; and each run's acquisition time. The result's `blocks` give
+    `area_corrected`, in the unit of `area`, and its other tables the evidence; CVs are fractions.
+    """
+    sequence = Sequenced.of(injections, runs, acquired)
+    return Correction(measurements, features, sequence, settings, assay)
 
 
 def median(values: Floats) -> float:
@@ -49,7 +77,7 @@ class Polarity:
     rows: Flags
     sequence: Sequenced
     prefix: str
-    """Starts its sentences, if the study has two."""
+    """Starts each of its notes, if the study has two polarities."""
     divisors: Floats
     normalisation: str = "none"
     drift: Drift | None = None
@@ -77,21 +105,21 @@ class Polarity:
 
 
 class Correction:
-    """`features` must carry their blank flags. Read `blocks` before the tables and notes."""
+    """A fitted correction. Read `blocks` first, since it gathers what the tables and notes say."""
 
     def __init__(
         self,
         measurements: Measurements,
         features: pl.DataFrame,
         sequence: Sequenced,
-        chosen: Correct,
+        settings: Correct,
         assay: AssaySpec,
     ) -> None:
-        self.measurements, self.features, self.chosen = measurements, features, chosen
+        self.measurements, self.features, self.settings = measurements, features, settings
         self.assay, self.notes = assay, Notes()
-        self.telling = (features["good"] & ~features["in_blank"].fill_null(False)).to_numpy()
-        self.normalisation = normalise.chosen_normalisation(chosen, assay)
-        self.by_default = chosen.normalise == "auto" and self.normalisation == "median"
+        self.informative = (features["good"] & ~features["in_blank"].fill_null(False)).to_numpy()
+        self.normalisation = normalise.normalisation_method(settings, assay)
+        self.by_default = settings.normalise == "auto" and self.normalisation == "median"
         self.evidence: list[pl.DataFrame] = []
         signs = features["polarity"].unique().sort().to_list()
         self.polarities = [self._decide(sign, sequence, named=len(signs) > 1) for sign in signs]
@@ -102,8 +130,8 @@ class Correction:
             corrected = np.empty(area.shape, np.float32)
             for polarity in self.polarities:
                 rows = np.flatnonzero(polarity.rows[block.start : block.stop])
-                accepted = self._accepted(area[rows], detected[rows])
-                corrected[rows], evidence = polarity.correct(accepted, detected[rows] == 1)
+                values = accepted(area[rows], detected[rows], self.assay)
+                corrected[rows], evidence = polarity.correct(values, detected[rows] == 1)
                 self.evidence.append(pl.DataFrame({"feature": rows + block.start, **evidence}))
             yield pl.DataFrame({"area_corrected": corrected.ravel()})
 
@@ -125,8 +153,8 @@ class Correction:
         """Also adds the outcome to the notes."""
         evidence, rows = self.by_feature().fill_nan(None), []
         for polarity in self.polarities:
-            telling = evidence.filter(polarity.rows & self.telling)
-            row = telling.select(pl.col(EVIDENCE).median()).with_columns(
+            informative = evidence.filter(polarity.rows & self.informative)
+            row = informative.select(pl.col(EVIDENCE).median()).with_columns(
                 polarity=pl.lit(polarity.sign),
                 method=pl.lit(polarity.drift.method if polarity.drift else "none"),
                 applied=polarity.applied,
@@ -134,26 +162,24 @@ class Correction:
                 qcs=len(polarity.sequence.runs("qc")),
             )
             if polarity.applied:
-                self.notes.say(polarity.prefix + _outcome(row, telling["applied"]))
+                self.notes.say(polarity.prefix + _outcome(row, informative["applied"]))
             rows.append(row)
         return CORRECTION_SUMMARY.concat(rows)
 
-    def _accepted(self, area: Floats, detected: Floats) -> Floats:
-        """In MRM, what is not `detected` was rejected, and is no measurement."""
-        return np.where(detected == 1, area, np.nan) if self.assay.targeted else area
-
     def _decide(self, sign: str | None, sequence: Sequenced, *, named: bool) -> Polarity:
         rows = self.features["polarity"].eq_missing(sign).to_numpy()
-        pool = np.flatnonzero(rows & self.telling if self.telling[rows].any() else rows)
-        most = min(PANEL_FEATURES, PANEL_CELLS // self.measurements.runs)
+        candidates = np.flatnonzero(
+            rows & self.informative if self.informative[rows].any() else rows
+        )
+        most = min(TRAINING_FEATURES, TRAINING_CELLS // self.measurements.runs)
         area, detected = self.measurements.of(
-            pool[spread_over(len(pool), most)], "area", "detected"
+            candidates[spread_over(len(candidates), most)], "area", "detected"
         )
         sequence = sequence.only(np.asarray(~np.isnan(area).all(axis=0)))
         used = sequence.runs("sample", "qc")
         common = 2 * (detected[:, used] == 1).sum(axis=1) > len(used)
-        area, found = self._accepted(area, detected)[common], detected[common] == 1
-        prefix = f"{SIGNS.get(sign or '', 'Other')} mode: " if named else ""
+        area, found = accepted(area, detected, self.assay)[common], detected[common] == 1
+        prefix = f"{POLARITY_NAMES.get(sign or '', 'other').title()} mode: " if named else ""
         polarity = Polarity(sign, rows, sequence, prefix, np.ones(self.measurements.runs))
         self._normalise(polarity, area)
         self._drop_failed_qcs(polarity, logarithm(area / polarity.divisors))
@@ -167,7 +193,7 @@ class Correction:
         divisors, sequence = self._divisors(polarity, area), polarity.sequence
         if divisors is None:
             return
-        by = NORMALISED.get(self.normalisation, f"the sheet's {self.chosen.column!r}")
+        by = NORMALISED.get(self.normalisation, f"the sheet's {self.settings.column!r}")
         qcs = sequence.runs("qc")
         before, after = (median(cv(logarithm(x[:, qcs]))) for x in (area, area / divisors))
         if after > max(HARMLESS * before, before + SLIGHT_CV):
@@ -187,13 +213,13 @@ class Correction:
         if self.normalisation == "none":
             return None
         if self.normalisation == "column":
-            return normalise.by_column(polarity.sequence.injections, self.chosen.column or "")
+            return normalise.by_column(polarity.sequence.injections, self.settings.column or "")
         if self.normalisation == "standard":
-            rows: Ints = normalise.find_standards(self.features, self.chosen.standard or "")
+            rows: Ints = normalise.find_standards(self.features, self.settings.standard or "")
             if len(rows := rows[polarity.rows[rows]]):
-                own, detected = self.measurements.of(rows, "area", "detected")
-                own[detected != 1] = np.nan
-                return normalise.by_standards(own, polarity.sequence)
+                standards, detected = self.measurements.of(rows, "area", "detected")
+                standards[detected != 1] = np.nan
+                return normalise.by_standards(standards, polarity.sequence)
             why = "no internal standard has this polarity"
         elif len(area) >= normalise.MIN_FEATURES:
             return normalise.by_features(area, polarity.sequence, self.normalisation)
@@ -220,17 +246,17 @@ class Correction:
         before, after = median(trial.before), median(trial.after)
         polarity.applied = after < HELPFUL * before
         if not polarity.applied:
-            judges = "QCs" if polarity.drift.judged_on_qcs else "samples"
-            why = f"the median CV of left-out {judges} would go from {before:.1%} to {after:.1%}"
-            why = f"too few features are found in the {judges}" if np.isnan(before) else why
+            tested_on = "QCs" if polarity.drift.tested_on_qcs else "samples"
+            why = f"the median CV of left-out {tested_on} would go from {before:.1%} to {after:.1%}"
+            why = f"too few features are found in the {tested_on}" if np.isnan(before) else why
             self.notes.say(f"{polarity.prefix}Drift and batches were not corrected: {why}.")
-        elif method == "qc" and len(bare := polarity.sequence.uncovered()):
-            names = listed(polarity.sequence.names(bare))
+        elif method == "qc" and len(uncovered := polarity.sequence.uncovered()):
+            names = listed(polarity.sequence.names(uncovered))
             text = f"Too few QCs in their batch for a sound correction: {names}."
             self.notes.warn(polarity.prefix + text)
 
     def _method(self, polarity: Polarity, features: int) -> str | None:
-        wanted, sequence = self.chosen.drift, polarity.sequence
+        wanted, sequence = self.settings.drift, polarity.sequence
         tell = self.notes.say if wanted in ("auto", "none") else self.notes.warn
         reasons = ["`correct.drift` is `none`"] if wanted == "none" else []
         for method, against in (

@@ -56,7 +56,9 @@ def without_spikes(logs: Floats, sequence: Sequenced) -> Floats:
     """A QC value far beyond its batch's is a wrong peak, and is no use to fit or to test."""
     qcs, logs = sequence.runs("qc"), logs.copy()
     departure = logs[:, qcs] - batch_medians(logs[:, qcs], sequence.batch[qcs])
-    logs[:, qcs] = np.where(np.abs(departure) > SPIKE * _outlier_limit(departure), np.nan, logs[:, qcs])
+    logs[:, qcs] = np.where(
+        np.abs(departure) > SPIKE * _outlier_limit(departure), np.nan, logs[:, qcs]
+    )
     return logs
 
 

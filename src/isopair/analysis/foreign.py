@@ -1,12 +1,11 @@
 """Reading the feature table of another tool: xcms, mzmine, asari, or any list of m/z and time."""
 
-import re
-
 import polars as pl
 
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
-from isopair.usertables import UserTable, is_missing, read_table, times
+from isopair.usertables import UserTable, read_table, times
+from isopair.usertables.polarity import read_polarity
 
 TIMES = ("rt", "rtmed", "rtime", "row retention time", "retention time", "average rt", "time")
 COLUMNS = {
@@ -15,7 +14,6 @@ COLUMNS = {
     "rt": (*TIMES, *(time + unit for time in TIMES for unit in ("s", "sec", "min", "minutes"))),
     "polarity": ("ion mode",),
 }
-SIGNS = {"+": r"pos\w*|\+1?|1", "-": r"neg\w*|[-−–]1?"}
 
 
 def read_foreign(path: AnyPath) -> UserTable:
@@ -36,11 +34,7 @@ def positions(table: UserTable) -> pl.DataFrame:
         mz, rt = (table.required_number(row, name) for name in ("mz", "rt"))
         if mz <= 0 or rt < 0:
             raise table.error(row, "an m/z must be above zero, and a time not below", "Correct it.")
-        text = row["polarity"]
-        sign = next((s for s, words in SIGNS.items() if re.fullmatch(words, text, re.I)), None)
-        if sign is None and not is_missing(text):
-            raise table.error(row, f"{text!r} is not a polarity", "Write positive or negative.")
-        found.append((row.line, mz, rt, sign))
+        found.append((row.line, mz, rt, read_polarity(table, row)))
     return pl.DataFrame(
         found, {"row": int, "mz": float, "rt": float, "polarity": str}, orient="row"
     )

@@ -20,17 +20,18 @@ from isopair.sheet.factors import factor_numbers
 from isopair.sheet.injection import Injection
 from isopair.signal.robust import row_median
 
-# The median of fewer features follows their biology, not the sample's dilution.
+# The median of fewer features follows their biology, not the sample's dilution. A guess.
 MIN_FEATURES = 10
 
 
-def chosen_normalisation(chosen: Correct, assay: AssaySpec) -> str:
-    given = [name for name in ("standard", "column") if getattr(chosen, name)]
-    if chosen.normalise in ("standard", "column") and chosen.normalise not in given:
-        cause = f"it is `{chosen.normalise}`, but `correct.{chosen.normalise}` is not set"
+def normalisation_method(settings: Correct, assay: AssaySpec) -> str:
+    """The value of `correct.normalise`, with "auto" resolved."""
+    given = [name for name in ("standard", "column") if getattr(settings, name)]
+    if settings.normalise in ("standard", "column") and settings.normalise not in given:
+        cause = f"it is `{settings.normalise}`, but `correct.{settings.normalise}` is not set"
         raise InputError("correct.normalise", cause, "Set that too.")
-    if chosen.normalise != "auto":
-        return chosen.normalise
+    if settings.normalise != "auto":
+        return settings.normalise
     if len(given) > 1:
         cause = "both `correct.standard` and `correct.column` are set"
         raise InputError("correct.normalise", cause, "Set it to the one that you mean.")
@@ -44,7 +45,7 @@ def levels(logs: Floats, sequence: Sequenced) -> Floats:
 
 
 def by_features(area: Floats, sequence: Sequenced, method: str) -> Floats:
-    """By `median` or `pqn`. Blanks and standards hold too little to be scaled so."""
+    """By `median` or `pqn`. Blanks and standards hold too few features, and are divided by 1."""
     log = logarithm(row_median(area.T)) if method == "median" else levels(logarithm(area), sequence)
     scaled = np.array([one.type in ("sample", "qc") for one in sequence.injections])
     return np.where(scaled, _centred(log, sequence), 1.0)
@@ -60,7 +61,7 @@ def _centred(log: Floats, sequence: Sequenced) -> Floats:
 
 
 def find_standards(features: pl.DataFrame, wanted: str) -> Ints:
-    """Their rows. Isotopologues that share a standard's name are left out."""
+    """The rows of the standards, given with semicolons between them, less their isotopologues."""
     ids, names = features["feature_id"], features["name"].str.to_lowercase()
     heavy = features.get_column("isotope", default=pl.zeros(len(ids), eager=True)).fill_null(0) > 0
     rows: list[int] = []

@@ -1,11 +1,8 @@
 """Sentences on what a stage did, or why it did not."""
 
-from collections.abc import Iterable
-
 import polars as pl
 
 from isopair.storage.tables import NOTES
-
 
 
 class Notes:

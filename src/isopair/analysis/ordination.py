@@ -32,7 +32,9 @@ def standardised(values: Floats, fitted: Ints) -> Floats:
     """Each row as z scores of its `fitted` columns. A gap is 0; so is a row of mostly gaps."""
     reference = values[:, fitted]
     scale = row_sd(reference)
-    usable = (scale > 1e-9 * np.abs(row_mean(reference))) & (np.isnan(reference).mean(axis=1) <= MOST_MISSING)
+    usable = (scale > 1e-9 * np.abs(row_mean(reference))) & (
+        np.isnan(reference).mean(axis=1) <= MOST_MISSING
+    )
     return np.nan_to_num(
         (values - row_mean(reference)[:, None]) / np.where(usable, scale, np.nan)[:, None]
     )

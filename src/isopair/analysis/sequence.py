@@ -55,7 +55,8 @@ class Sequenced:
         return found[np.lexsort((self.time[found], self.batch[found]))]
 
     def names(self, runs: Ints) -> list[str]:
-        return [self.injections[run].sample for run in runs]
+        """The samples of these runs, each once."""
+        return list(dict.fromkeys(self.injections[run].sample for run in runs))
 
     def uncovered(self) -> Ints:
         """The samples whose batch has too few QCs."""

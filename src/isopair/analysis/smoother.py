@@ -2,7 +2,7 @@
 
 Log areas are a step for each batch, plus a smooth curve within it, plus noise. Steps and curves are
 Gaussian processes, so in their eigenbasis a fit only shrinks each coordinate. Each feature averages
-over a grid of step and curve sizes, weighted by its anchor_places likelihood and by a prior that is learnt
+over a grid of step and curve sizes, weighted by its own likelihood and by a prior that is learnt
 from all features (empirical Bayes). A feature with no drift is thus left nearly alone, and a few
 QCs cannot be overfitted.
 """
@@ -48,7 +48,9 @@ class Smoother:
             in_batch = np.flatnonzero(batch[anchors] == code)
             runs = np.flatnonzero((batch[targets] == code) & ~np.isnan(time[targets]))
             if np.ptp(time[anchors[in_batch]]) > 0:
-                self.pieces.append(_curve(in_batch, time[anchors[in_batch]], runs, time[targets[runs]]))
+                self.pieces.append(
+                    _curve(in_batch, time[anchors[in_batch]], runs, time[targets[runs]])
+                )
         self.kept = _kept_shares(steps, self.pieces[1:])
         self.prior = np.full(len(self.kept), 1 / len(self.kept))
 
@@ -98,7 +100,9 @@ def _steps(anchors: Ints, targets: Ints) -> Piece:
 
 def _curve(anchors: Ints, times: Floats, runs: Ints, run_times: Floats) -> Piece:
     """A line plus a Matérn process, followed for one interval beyond the anchors, then held."""
-    anchor_places, run_places = (2 * (t - times.min()) / np.ptp(times) - 1 for t in (times, run_times))
+    anchor_places, run_places = (
+        2 * (t - times.min()) / np.ptp(times) - 1 for t in (times, run_times)
+    )
     limit = 1 + 2 / (len(times) - 1)
     run_places = np.clip(run_places, -limit, limit)
 

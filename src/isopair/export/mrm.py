@@ -25,13 +25,20 @@ def named_peaks(
     return measurements.with_columns(names, *sheet[measurements["run"]])
 
 
-def write_peaks(
+def write_workbooks(
     peaks: pl.DataFrame,
     features: pl.DataFrame,
     curves: pl.DataFrame,
     coverage: pl.DataFrame,
-    path: AnyPath,
+    *,
+    peaks_path: AnyPath,
+    template_path: AnyPath,
 ) -> None:
+    """Write every peak with its verdict, the curves and the transitions; and the review form.
+
+    `peaks` are the `named_peaks`, and `coverage` is the transitions with how many `runs` recorded
+    each. Times are seconds.
+    """
     listed = peaks.select(*FIRST, pl.exclude(*FIRST, "feature", "run", "type"))
     sheets = _split("Peaks", listed.select(c for c in listed if c.count()))
     if len(curves):
@@ -46,12 +53,9 @@ def write_peaks(
         rt_s="rt",
         runs_recorded="runs",
     )
-    write_sheets([*sheets, Sheet("Transitions", transitions)], path)
-
-
-def write_template(peaks: pl.DataFrame, path: AnyPath) -> None:
+    write_sheets([*sheets, Sheet("Transitions", transitions)], peaks_path)
     help_sheet = Sheet("How to", pl.DataFrame({"How to review": INSTRUCTIONS}))
-    write_sheets([Sheet("Review", template(peaks).head(MOST_ROWS - 1)), help_sheet], path)
+    write_sheets([Sheet("Review", template(peaks).head(MOST_ROWS - 1)), help_sheet], template_path)
 
 
 def _split(name: str, rows: pl.DataFrame) -> list[Sheet]:

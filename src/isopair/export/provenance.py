@@ -13,7 +13,7 @@ import polars as pl
 
 from isopair import __version__
 from isopair.export.values import values_checksum
-from isopair.settings.load import named_files
+from isopair.settings.load import named_files, resolve
 from isopair.settings.model import Settings
 from isopair.storage.files import PACKAGE, AnyPath, checksum, workflow_root, write_text
 from isopair.storage.results import PROVENANCE_FORMAT, PROVENANCE_VERSION
@@ -25,6 +25,7 @@ PACKAGES = (
 )
 # Spectral libraries are often licensed, and provenance.json gets published.
 NOT_CARRIED = ("names.library", "gcms.library")
+# The largest list or model that is copied into provenance.json. A guess.
 MOST_BYTES = 2_000_000
 
 
@@ -50,7 +51,7 @@ def code_checksum() -> str:
     return hashlib.sha256("".join(sorted(map(checksum, sources))).encode()).hexdigest()
 
 
-def result_tables(paths: Iterable[AnyPath], results: Path) -> dict[str, Path]:
+def _result_tables(paths: Iterable[AnyPath], results: Path) -> dict[str, Path]:
     """The tables among a run's outputs, by their path under results/."""
     return {
         path.relative_to(results).as_posix(): path
@@ -59,7 +60,7 @@ def result_tables(paths: Iterable[AnyPath], results: Path) -> dict[str, Path]:
     }
 
 
-def carried_files(study: Path, files: Mapping[str, str], settings: Settings) -> dict[str, Any]:
+def _carried_files(study: Path, files: Mapping[str, str], settings: Settings) -> dict[str, Any]:
     """The contents of review decisions, and of small lists and models."""
     keys = {file: key for key, file in named_files(settings).items()}
     carried: dict[str, Any] = {}
@@ -80,17 +81,22 @@ def carried_files(study: Path, files: Mapping[str, str], settings: Settings) -> 
 
 def write_provenance(
     path: AnyPath,
+    study: Path,
     *,
     settings: Mapping[str, Any],
     sheet: Mapping[str, list[Any]],
     parsed: pl.DataFrame,
     measured: pl.DataFrame,
     files: Mapping[str, str],
-    carried: Mapping[str, Any],
-    tables: Mapping[str, Path],
+    results: Iterable[AnyPath],
     summary: Mapping[str, list[str]],
 ) -> None:
-    """`files` are the checksums of what the study reads beside its raw files."""
+    """Record the settings, versions and inputs of a run, and the checksums of its tables.
+
+    `sheet` is the sample sheet by column, `measured` the settings that were taken from the data,
+    and `files` the checksums of what the study reads beside its raw files.
+    """
+    tables = _result_tables(results, study / "results")
     rows = (dict(zip(sheet, row, strict=True)) for row in zip(*sheet.values(), strict=True))
     raw = parsed.sort("run").select("sha256", "bytes", "format", "instrument").to_dicts()
     content = {
@@ -108,6 +114,6 @@ def write_provenance(
             name: values_checksum(table) if table.suffix == ".parquet" else checksum(table)
             for name, table in tables.items()
         },
-        "carried": carried,
+        "carried": _carried_files(study, files, resolve(settings)),
     }
     write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")

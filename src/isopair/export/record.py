@@ -19,7 +19,8 @@ from isopair.storage.results import read_provenance
 from isopair.storage.tables import PROVENANCE
 
 PARTS = ("settings", "versions", "code", "inputs", "files", "tables", "values", "carried")
-MISSING, CHANGED = "is missing", "has changed"
+MISSING = "is missing"
+CHANGED = "has changed"
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Record:
         present = [path for path in (*moved, recorded) if path.exists()]
         if sha256 is None:
             return Found(name, present[0] if present else recorded)
-        # An altered copy under --raw is not excused by a sound one in the old place.
+        # Where --raw has a copy, only that counts, even if the old place has an unaltered one.
         for path in moved or present:
             if _checksum(path) == sha256:
                 return Found(name, path)
@@ -123,7 +124,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _checksum(path: Path) -> str | None:
-    """A reference study stands for its provenance."""
+    """A file's checksum. For a reference study's folder, that of its provenance.json."""
     path = path / PROVENANCE if path.is_dir() else path
     return checksum(path) if path.is_file() else None
 

@@ -2,9 +2,20 @@
 
 import polars as pl
 
+from isopair.analysis.selection import of_use
 from isopair.assays.spec import AssaySpec
-from isopair.export.wide import of_use
 from isopair.prose import counted, listed
+
+
+def summarise(
+    features: pl.DataFrame, samples: pl.DataFrame, notes: pl.DataFrame, assay: AssaySpec
+) -> dict[str, list[str]]:
+    """The `summary` of provenance.json."""
+    return {
+        "findings": findings(features, samples, assay),
+        "warnings": warnings(features, samples, notes, assay),
+        "notes": notes.filter(warning=False)["text"].to_list(),
+    }
 
 
 def findings(features: pl.DataFrame, samples: pl.DataFrame, assay: AssaySpec) -> list[str]:

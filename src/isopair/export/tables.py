@@ -1,10 +1,12 @@
 """The common tables, from an assay's measurements. Injections of one sample merge here."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from isopair.assays.spec import AssaySpec
 from isopair.sheet.injection import Injection
 from isopair.storage.blocks import Measurements
 from isopair.storage.tables import SAMPLES
@@ -12,6 +14,34 @@ from isopair.storage.tables import SAMPLES
 AVERAGED = ("area", "height", "rt")
 FLAGS = ("detected", "manual")
 CORRECTED = "area_corrected"
+
+
+class CommonTables(NamedTuple):
+    features: pl.DataFrame
+    spectra: pl.DataFrame
+    areas: Iterator[pl.DataFrame]
+
+
+def common_tables(
+    features: pl.DataFrame,
+    measurements: Measurements,
+    corrected: pl.LazyFrame,
+    spectra: pl.DataFrame,
+    samples: pl.DataFrame,
+    assay: AssaySpec,
+) -> CommonTables:
+    """Turn an assay's tables, which go by row number and run, into results by ID and sample.
+
+    `features` carry their blank flags, and `samples` is the `samples_table`. The areas have a row
+    for each feature and sample, averaged over the sample's injections. Times are seconds, and
+    areas are intensity x seconds, or intensities for an infusion.
+    """
+    ids = features["feature_id"]
+    return CommonTables(
+        _with_manual(features),
+        spectra.with_columns(ids.gather(spectra["feature"])),
+        area_blocks(measurements, corrected, ids, samples, assay.area_columns),
+    )
 
 
 def samples_table(
@@ -44,7 +74,7 @@ def measured_samples(samples: pl.DataFrame) -> pl.Series:
     return readable["sample"].unique(maintain_order=True)
 
 
-def marked(table: pl.DataFrame) -> pl.DataFrame:
+def _with_manual(table: pl.DataFrame) -> pl.DataFrame:
     """With `manual`, which is false throughout a study that has no decisions."""
     return table if "manual" in table else table.with_columns(manual=False)
 
@@ -63,7 +93,7 @@ def area_blocks(
     )
     flags = [name for name in FLAGS if name in measurements.table.collect_schema()]
     for block in list(measurements.blocks()) or [range(0)]:
-        rows = marked(measurements.rows(block, *AVERAGED, *flags, *further))
+        rows = _with_manual(measurements.rows(block, *AVERAGED, *flags, *further))
         runs = measurements.runs
         dense = corrected.slice(block.start * runs, len(block) * runs).collect()[CORRECTED]
         rows = rows.with_columns(dense.gather((rows["feature"] - block.start) * runs + rows["run"]))
@@ -86,7 +116,7 @@ def area_blocks(
 
 
 def _merge_injections(rows: pl.DataFrame, further: Sequence[str]) -> pl.DataFrame:
-    """The mean of the injections that saw the feature; of the sound ones, if any did."""
+    """The mean of the injections that have an area; of only the usable ones, if any has."""
     rank = 2 * pl.col("area").is_not_null() + pl.col("ok")
     return (
         rows.filter(rank == rank.max().over("cell"))

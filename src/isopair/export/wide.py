@@ -1,33 +1,27 @@
 """The table that most people open: a row for each feature of use, a column for each sample."""
 
-import csv
-import io
 from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
+from isopair.analysis.selection import of_use
 from isopair.arrays import Floats
 from isopair.assays.spec import AssaySpec
+from isopair.export.formats.text import header_line
 from isopair.storage.blocks import blocks
 from isopair.storage.files import AnyPath, atomic
 
 DESCRIBING = ("feature_id", "polarity", "mz", "rt", "name", "adduct", "compound_id", "quality")
+# A display choice.
 DECIMALS = {"mz": 5, "rt": 2, "quality": 3}
 
 
-def of_use(features: pl.DataFrame, assay: AssaySpec) -> pl.Series:
-    """Good, monoisotopic and not in the blank; for MRM, every target."""
-    if assay.targeted:
-        return pl.repeat(True, len(features), eager=True)
-    keep = features["good"] & ~features["in_blank"].fill_null(False)
-    return keep & (features["isotope"].fill_null(0) == 0) if "isotope" in features else keep
-
-
-def describing(features: pl.DataFrame) -> list[str]:
+def described(features: pl.DataFrame) -> list[pl.Expr]:
     """The columns before the samples. `manual` is among them once a review has changed anything."""
     reviewed = "manual" in features and features["manual"].any()
-    return [name for name in DESCRIBING if name in features.columns] + ["manual"] * reviewed
+    names = [name for name in DESCRIBING if name in features.columns] + ["manual"] * reviewed
+    return [pl.col(n).round(DECIMALS[n]) if n in DECIMALS else pl.col(n) for n in names]
 
 
 def wide_blocks(
@@ -55,14 +49,13 @@ def write_wide(
     path: AnyPath,
     column: str = "area",
 ) -> None:
-    described = describing(features)
-    header = io.StringIO()
-    csv.writer(header, delimiter="\t", lineterminator="\n").writerow([*described, *samples])
-    rounded = [pl.col(name).round(decimals) for name, decimals in DECIMALS.items()]
+    """table.tsv, with this `column` of the areas."""
+    first = described(features)
+    header = header_line([*features.select(first).columns, *samples], "\t")
     with atomic(path) as scratch, scratch.open("wb") as stream:
-        stream.write(header.getvalue().encode())
+        stream.write(header)
         for rows, matrix in wide_blocks(features, areas, len(samples), assay, column):
             if len(rows):
                 values = pl.DataFrame(matrix.astype(np.float32), orient="row", nan_to_null=True)
-                table = rows.select(described).with_columns(rounded).hstack(values)
+                table = rows.select(first).hstack(values)
                 table.write_csv(stream, separator="\t", include_header=False)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isopair.analysis.selection import of_use
 from isopair.arrays import Ints
-from isopair.export.wide import of_use
 from isopair.report.content import Report
 from isopair.report.pack import EXACT_BITS, ROUGH_BITS, fit, numbers, size_codes
 from isopair.report.values import Values

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from isopair import __version__
-from isopair.export.wide import of_use
+from isopair.analysis.selection import of_use
 from isopair.report.content import Report
 from isopair.report.overview import counted, design, logged
 from isopair.report.stored import Drawn

@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
+from isopair.analysis.selection import of_use
 from isopair.charts.chapter import Listing
 from isopair.charts.groups import factor_names
-from isopair.export.wide import of_use
 from isopair.report.content import SIGNIFICANT_Q, Report
 from isopair.report.pack import numbers
 from isopair.report.values import Values

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from isopair.analysis.selection import of_use
 from isopair.arrays import Floats, Ints
-from isopair.export.wide import of_use
 from isopair.report.content import Report
 from isopair.report.pack import size_codes
 from isopair.storage.blocks import blocks

@@ -99,7 +99,7 @@ def _unless_vial(identifier: str, row: Row, others: dict[str, str]) -> str:
 def _unmerged(table: UserTable) -> UserTable:
     """Name rows by their files where they repeat a name, as every QC of a sequence may.
 
-    In our in_assay sheet such rows would merge into one sample, which other programs do not mean.
+    In our own sheet such rows would merge into one sample, which other programs do not mean.
     One positive and one negative injection of the same name do stay one sample.
     """
     polarity = next((heading for heading in table.others if key(heading) in POLARITY), "")

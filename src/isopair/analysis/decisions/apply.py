@@ -1,23 +1,44 @@
 """Applying decisions to an assay's features and measurements. What they change is `manual`."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
 
 import polars as pl
 
-from isopair.analysis.decisions.match import OVERRIDDEN, Place, Placed
-from isopair.analysis.decisions.tables import AMBIGUOUS, BAD, GOOD, Decision
+from isopair.analysis.decisions.match import OVERRIDDEN, Matcher, Place, Placed
+from isopair.analysis.decisions.tables import (
+    AMBIGUOUS,
+    BAD,
+    BOUNDS,
+    GOOD,
+    LABELS,
+    Decision,
+    read_decisions,
+)
 from isopair.analysis.notes import Notes
 from isopair.assays.spec import AssaySpec
 from isopair.storage.blocks import Measurements
 
 KEY = ["feature", "run"]
 REJECTED = "rejected in review"
-MEASURED = ("area", "height", "rt", "rt_start", "rt_end")
 VALUES = {"label": pl.String, "name": pl.String, "start": pl.Float64, "end": pl.Float64}
-# How much later a run's peak comes than the feature's median one, where runs keep their own clocks.
+# How much later a run's peak comes than the feature's median one, where times are not aligned.
 SHIFT = (pl.col("shift") - pl.col("shift").median().over("feature")).fill_null(0)
 
 Reader = Callable[[Sequence[int], Sequence[int]], pl.DataFrame]
+
+
+def apply_decisions(
+    study: Path, matcher: Matcher, remeasured: pl.DataFrame
+) -> tuple["Review", pl.DataFrame]:
+    """Match the study's labels and bounds to its features, by polarity, m/z and time in seconds.
+
+    `remeasured` has the areas between drawn bounds. Gives the `Review`, which rewrites the
+    measurements and the features, and notes that name each row that had no effect.
+    """
+    placed = {name: matcher.place(read_decisions(study, name)) for name in (LABELS, BOUNDS)}
+    review = Review(placed[LABELS], placed[BOUNDS], remeasured, matcher.assay)
+    return review, review_notes(placed, remeasured)
 
 
 def as_table(decisions: Mapping[Place, Decision]) -> pl.DataFrame:
@@ -31,15 +52,15 @@ def as_table(decisions: Mapping[Place, Decision]) -> pl.DataFrame:
 
 def _beside(cells: pl.DataFrame, decided: pl.DataFrame, *columns: str) -> pl.DataFrame:
     """With each of `columns` twice: as decided for the injection, and as `all_<name>`."""
-    own = decided.drop_nulls("run").select(*KEY, *columns)
+    in_run = decided.drop_nulls("run").select(*KEY, *columns)
     whole = decided.filter(pl.col("run").is_null())
     whole = whole.select("feature", pl.col(columns).name.prefix("all_"))
-    joined = cells.join(own, on=KEY, how="left", maintain_order="left")
+    joined = cells.join(in_run, on=KEY, how="left", maintain_order="left")
     return joined.join(whole, on="feature", how="left", maintain_order="left")
 
 
 def new_bounds(measurements: pl.LazyFrame, bounds: pl.DataFrame) -> pl.DataFrame:
-    """The measurements to take again, with their `start` and `end` on the clock of their trace.
+    """The measurements to take again, with their `start` and `end` on their trace's time scale.
 
     A feature's bounds move by each run's `SHIFT`, so `measurements` must hold every run.
     """
@@ -53,7 +74,7 @@ def new_bounds(measurements: pl.LazyFrame, bounds: pl.DataFrame) -> pl.DataFrame
 
 
 class Review:
-    """Take `measurements` first: `features` marks those whose measurements changed."""
+    """Read `measurements` first, since `features` marks those whose measurements changed."""
 
     def __init__(
         self, labels: Placed, bounds: Placed, remeasured: pl.DataFrame, assay: AssaySpec
@@ -128,7 +149,7 @@ class Review:
         return table.with_columns(manual=pl.any_horizontal(*changed, row.is_in(self._touched)))
 
     def _recount(self, table: pl.DataFrame, row: pl.Expr) -> pl.DataFrame:
-        """A target is good once a peak of it is accepted, and not once all are rejected."""
+        """A target turns good if the review adds a peak to it, and bad if it has none left."""
         now = row.replace_strict(self._reported, default=pl.col("reported"))
         good = (now > 0) & (pl.col("good") | (now > pl.col("reported")))
         return table.with_columns(good=good, reported=now.cast(table["reported"].dtype))

@@ -17,11 +17,15 @@ from isopair.arrays import Floats
 from isopair.assays.spec import AssaySpec
 from isopair.chem.masses import PPM
 
+# The m/z tolerance, in SDs of the study's mass scatter. A guess.
 MASS_SDS = 3.0
-# Quantifiers and transitions are told apart at unit resolution.
+# The m/z tolerance at unit resolution, for quantifiers and transitions. A guess.
 NOMINAL_DA = 0.3
-# Of the time between a feature's bounds: about half its width at half height.
+# The time tolerance, as a share of the time between a feature's bounds. A guess: about half its
+# width at half height.
 TIME_SHARE = 0.2
+# The least time tolerance, in seconds: decisions store their time to two decimals.
+LEAST_SECONDS = 0.01
 # The review keeps the workflow's own value of these under `<name>_automatic`.
 OVERRIDDEN = ("good", "name", "rt_start", "rt_end")
 
@@ -56,7 +60,10 @@ class Matcher:
             for name in ("mz", "rt", "rt_start", "rt_end", "product_mz")
         )
         self._polarity = features["polarity"].fill_null("").to_numpy()
-        self._mz_reach, self._rt_reach = _mass_reach(features, assay), TIME_SHARE * (end - start)
+        self._mz_tolerance, self._rt_tolerance = (
+            _mass_tolerance(features, assay),
+            TIME_SHARE * (end - start),
+        )
         self._ids = {name: row for row, name in enumerate(features["feature_id"])}
         self._targets = {name: row for row, name in enumerate(features["name"]) if assay.targeted}
         self._found: dict[tuple[object, ...], tuple[int, float] | None] = {}
@@ -85,7 +92,7 @@ class Matcher:
         return [(found[0], run) for run in self._runs(decision)] if found else []
 
     def place(self, decisions: Sequence[Decision]) -> Placed:
-        """Where rows vie for a place, the nearest in m/z and time wins, and then the last."""
+        """Of several rows for one place, the nearest in m/z and time counts, and then the last."""
         placed, distances = Placed(), dict[Place, float]()
         for decision in decisions:
             if (found := self._feature(decision)) is None:
@@ -124,21 +131,23 @@ class Matcher:
         return self._found[asked]
 
     def _nearest(self, one: Decision, mz: float) -> tuple[int, float] | None:
-        rows = np.flatnonzero(abs(self._mz - mz) <= self._mz_reach)
+        rows = np.flatnonzero(abs(self._mz - mz) <= self._mz_tolerance)
         if one.polarity:
             rows = rows[self._polarity[rows] == one.polarity]
         if one.product_mz is not None:
             rows = rows[abs(self._product[rows] - one.product_mz) <= NOMINAL_DA]
-        distance = abs(self._mz[rows] - mz) / self._mz_reach[rows]
+        distance = abs(self._mz[rows] - mz) / self._mz_tolerance[rows]
         if one.rt is not None and self.assay.chromatographic:
-            late = abs(self._rt[rows] - one.rt) / np.maximum(self._rt_reach[rows], 0.01)
+            late = abs(self._rt[rows] - one.rt) / np.maximum(
+                self._rt_tolerance[rows], LEAST_SECONDS
+            )
             rows, distance = rows[late <= 1], np.hypot(distance, late)[late <= 1]
         elif self.assay.chromatographic and len(rows) > 1:
             return None
         return (int(rows[distance.argmin()]), float(distance.min())) if len(rows) else None
 
 
-def _mass_reach(features: pl.DataFrame, assay: AssaySpec) -> Floats:
+def _mass_tolerance(features: pl.DataFrame, assay: AssaySpec) -> Floats:
     if assay.min_tolerance_ppm is None:
         return np.full(len(features), NOMINAL_DA)
     scatter = features.select(pl.median("mz_sd_ppm")).item() if "mz_sd_ppm" in features else None

@@ -12,8 +12,11 @@ from pathlib import Path
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath, atomic
 from isopair.usertables import Row, UserTable, is_missing, key, read_table, write_table
+from isopair.usertables.polarity import POLARITY_NAMES, read_polarity
 
-LABELS, BOUNDS = "config/review_labels.tsv", "config/review_bounds.tsv"
+LABELS = "config/review_labels.tsv"
+BOUNDS = "config/review_bounds.tsv"
+# The version of both tables' format, which each row states.
 VERSION = 1
 GOOD, BAD, AMBIGUOUS = "Good", "Bad", "Ambiguous"
 SPELLINGS = {
@@ -21,9 +24,6 @@ SPELLINGS = {
     **dict.fromkeys(("bad", "b", "reject", "rejected", "no", "false"), BAD),
     **dict.fromkeys(("ambiguous", "a", "unsure", "skip"), AMBIGUOUS),
 }
-# In words, since a spreadsheet takes a sign for the start of a formula.
-POLARITIES = {"+": "positive", "-": "negative"}
-SIGNS = {"+": "+", "pos": "+", "positive": "+", "-": "-", "−": "-", "neg": "-", "negative": "-"}
 KEY_COLUMNS: dict[str, tuple[str, ...]] = {
     "polarity": ("mode",),
     "mz": ("mzmed", "mean_mz", "row m/z", "precursor_mz"),
@@ -71,9 +71,8 @@ class Decision:
     def __str__(self) -> str:
         place = f"m/z {self.mz}" + (f" at {self.rt} s" if self.rt is not None else "")
         where = self.sample or self.file
-        return (self.target or (place if self.mz else self.feature_id)) + f" in {where}" * bool(
-            where
-        )
+        what = self.target or (place if self.mz else self.feature_id)
+        return f"{what} in {where}" if where else what
 
 
 def read_decisions(study: Path, table: str) -> list[Decision]:
@@ -106,7 +105,7 @@ def _decision(table: UserTable, row: Row, kind: str) -> Decision:
         raise table.error(row, "its bounds hold no time", "Give a start, and an end after it.")
     named = row["target"] or ("feature_id" in table.headings and row["feature_id"])
     return Decision(
-        polarity=_polarity(table, row),
+        polarity=read_polarity(table, row) or "",
         mz=table.number(row, "mz") if named else table.required_number(row, "mz"),
         rt=_seconds(table, row, "rt"),
         product_mz=table.number(row, "product_mz"),
@@ -126,13 +125,6 @@ def _seconds(table: UserTable, row: Row, column: str) -> float | None:
     if column not in table.headings or (number := table.number(row, column)) is None:
         return None
     return round(60 * number, 3) if MINUTES.search(table.headings[column]) else number
-
-
-def _polarity(table: UserTable, row: Row) -> str:
-    sign = SIGNS.get(row["polarity"].casefold())
-    if sign is None and not is_missing(row["polarity"]):
-        raise table.error(row, f"{row['polarity']!r} is no polarity", "Write positive or negative.")
-    return sign or ""
 
 
 def _label(table: UserTable, row: Row) -> str:
@@ -162,6 +154,7 @@ def write_decisions(study: Path, table: str, decisions: Sequence[Decision]) -> N
 
 def _cell(column: str, value: str | float | None) -> str | float | None:
     if column == "polarity":
-        return POLARITIES.get(str(value))
+        # In words, since a spreadsheet takes a sign for the start of a formula.
+        return POLARITY_NAMES.get(str(value))
     # After a space, which reading drops, a spreadsheet sees text and not a formula.
     return f" {value}" if isinstance(value, str) and FORMULA.match(value) else value

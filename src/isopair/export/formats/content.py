@@ -8,16 +8,18 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from isopair.analysis.selection import of_use
 from isopair.arrays import Floats
 from isopair.assays.spec import AssaySpec
 from isopair.errors import InputError
 from isopair.export.tables import measured_samples
-from isopair.export.wide import of_use, wide_blocks
+from isopair.export.wide import wide_blocks
 from isopair.settings.common import Exports
 from isopair.sheet import factor_numbers
 from isopair.storage.blocks import blocks
 from isopair.storage.tables import SAMPLES
 from isopair.usertables import is_missing, key
+from isopair.usertables.polarity import POLARITY_NAMES
 
 # Columns that only some assays have. The others' exports see them as null.
 ION_COLUMNS = {
@@ -35,7 +37,6 @@ GROUP_HEADINGS = ("group", "class", "samplegroup", "sampleclass", "condition", "
 # "None" and "-" often name a treatment, so they count as groups.
 NO_GROUP = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null"}
 CLASS_OF_TYPE = {"qc": "QC", "blank": "Blank", "standard": "Standard"}
-POLARITY_NAMES = {"+": "positive", "-": "negative"}
 
 
 class NotExported(Exception):
@@ -78,7 +79,7 @@ class Export:
 
     @cached_property
     def samples(self) -> pl.DataFrame:
-        """A row for each column of areas, from the sample's first sound injection."""
+        """A row for each column of areas, from the sample's first usable injection."""
         return self.first_injections(self.injections)
 
     def first_injections(self, injections: pl.DataFrame) -> pl.DataFrame:
@@ -138,7 +139,7 @@ class Export:
 
     @cached_property
     def mean_areas(self) -> Floats:
-        """Of every feature, over the sound samples that are no blanks, where there are any."""
+        """Each feature's mean over the usable samples that are not blanks, or else over all."""
         usable = ((self.samples["status"] == "ok") & (self.samples["type"] != "blank")).to_numpy()
         width, means = len(self.names), np.zeros(len(self.features))
         for block in blocks(len(self.features), width):

@@ -1,7 +1,5 @@
 """GNPS feature-based molecular networking, in the dialect that it knows from MZmine."""
 
-import csv
-import io
 from collections import Counter
 from pathlib import Path
 
@@ -9,11 +7,17 @@ import polars as pl
 
 from isopair.export.formats.content import Export
 from isopair.export.formats.mgf import block, stored_peaks
-from isopair.export.formats.text import number_rows, one_line, plain_rows, safe_names, write_rows
+from isopair.export.formats.text import (
+    header_line,
+    number_rows,
+    one_line,
+    plain_rows,
+    safe_names,
+    write_rows,
+)
 from isopair.sheet.filenames import stem
 from isopair.usertables.table import unused
-
-SECONDS_PER_MINUTE = 60
+from isopair.usertables.times import SECONDS_IN
 
 
 def write_gnps(export: Export, folder: Path) -> list[str]:
@@ -38,7 +42,7 @@ def write_gnps(export: Export, folder: Path) -> list[str]:
 
 
 def _file_names(samples: pl.DataFrame) -> list[str]:
-    """GNPS knows a sample by its file's name. Namesakes go by their samples' names."""
+    """GNPS knows a sample by its file's name. Files that share one take their samples' names."""
     samples = samples.select(one_line(pl.col("sample", "file")).fill_null("_"))
     files = [Path(file).name.strip() for file in samples["file"]]
     counts = Counter(files)
@@ -53,18 +57,15 @@ def _file_names(samples: pl.DataFrame) -> list[str]:
 
 def _write_table(export: Export, samples: pl.DataFrame, sign: str, path: Path) -> None:
     places = export.names.is_in(samples["sample"].implode()).to_numpy()
-    header = io.StringIO()
     areas = (f"{file} Peak area" for file in samples["file"])
-    csv.writer(header, lineterminator="\n").writerow(
-        ["row ID", "row m/z", "row retention time", *areas]
-    )
-    minutes = (pl.col("rt") / SECONDS_PER_MINUTE).round(5)
+    header = header_line(["row ID", "row m/z", "row retention time", *areas], ",")
+    minutes = (pl.col("rt") / SECONDS_IN["minutes"]).round(5)
     with path.open("wb") as stream:
-        stream.write(header.getvalue().encode())
+        stream.write(header)
         for rows, matrix in export.blocks():
-            own = rows["polarity"].eq_missing(sign)
-            described = rows.filter(own).select("number", pl.col("mz").round(5), minutes)
-            values = matrix[own.to_numpy()][:, places].clip(min=0)
+            of_polarity = rows["polarity"].eq_missing(sign)
+            described = rows.filter(of_polarity).select("number", pl.col("mz").round(5), minutes)
+            values = matrix[of_polarity.to_numpy()][:, places].clip(min=0)
             write_rows(stream, plain_rows(described, ",", "0"), number_rows(values, ",", "0"))
 
 

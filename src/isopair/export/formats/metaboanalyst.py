@@ -9,6 +9,7 @@ import polars as pl
 from isopair.export.formats.content import Export, NotExported
 from isopair.export.formats.text import number_rows, safe_names, write_rows
 
+# MetaboAnalyst asks for this many samples in each class.
 SMALLEST_CLASS = 3
 ONE_CLASS = "sample"
 
@@ -18,7 +19,7 @@ def write_metaboanalyst(export: Export, folder: Path) -> list[str]:
     classes = _classes(export)
     places = np.array([name is not None for name in classes], bool)
     if not places.any():
-        raise NotExported("the study has no sound sample or QC with a class")
+        raise NotExported("the study has no usable sample or QC with a class")
     samples = export.samples.filter(places)
     names = safe_names(samples["sample"].to_list(), "S", taken=["Sample"])
     counts = Counter(name for name in classes if name is not None)
@@ -41,16 +42,16 @@ def write_metaboanalyst(export: Export, folder: Path) -> list[str]:
 
 
 def _classes(export: Export) -> list[str | None]:
-    """None leaves a sample out: blanks, standards, failures, and QCs too few to be a class."""
-    sound = export.samples["status"] == "ok"
+    """Each sample's class. None for blanks, standards, failures, and QCs too few for a class."""
+    usable = export.samples["status"] == "ok"
     kinds = export.samples["type"]
-    counts = Counter(kinds.filter(sound))
-    spoils = counts["sample"] and counts["qc"] < SMALLEST_CLASS
-    wanted = {"sample"} if spoils else {"sample", "qc"}
+    counts = Counter(kinds.filter(usable))
+    too_few_qcs = counts["sample"] and counts["qc"] < SMALLEST_CLASS
+    wanted = {"sample"} if too_few_qcs else {"sample", "qc"}
     fallback = None if export.group else ONE_CLASS
     return [
         (name or fallback) if ok and kind in wanted else None
-        for name, kind, ok in zip(export.classes, kinds, sound, strict=True)
+        for name, kind, ok in zip(export.classes, kinds, usable, strict=True)
     ]
 
 

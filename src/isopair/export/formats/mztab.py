@@ -12,8 +12,9 @@ import polars as pl
 
 from isopair import __version__
 from isopair.arrays import Floats
-from isopair.export.formats.content import POLARITY_NAMES, Export
+from isopair.export.formats.content import Export
 from isopair.export.formats.text import number_rows, one_line, plain_rows, write_rows
+from isopair.usertables.polarity import POLARITY_NAMES
 
 NULL = "null"
 UNDEFINED = "undefined"
@@ -33,7 +34,8 @@ VOCABULARIES = {
 ADDUCT = r"^\[\d*M(?:[+-]\w+)*\]\d*[+-]$"
 LINE_BREAK = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029]")
 # The levels of the Metabolomics Standards Initiative.
-PUTATIVE, UNKNOWN = 2, 4
+PUTATIVE = 2
+UNKNOWN = 4
 NOTHING = pl.lit(None, pl.String)
 
 Groups = dict[str, list[int]]
@@ -110,10 +112,15 @@ def _write_molecules(stream: IO[bytes], export: Export, groups: Groups) -> None:
     _write_header(stream, left, abundances, right)
     done = 0
     for rows, matrix in export.blocks():
-        own = matrix[np.isin(rows["number"].to_numpy(), molecules["number"].to_numpy())]
-        values = np.hstack([own, *_summaries(own, groups)])
-        _write_block(stream, left.slice(done, len(own)), values, right.slice(done, len(own)))
-        done += len(own)
+        of_molecules = matrix[np.isin(rows["number"].to_numpy(), molecules["number"].to_numpy())]
+        values = np.hstack([of_molecules, *_summaries(of_molecules, groups)])
+        _write_block(
+            stream,
+            left.slice(done, len(of_molecules)),
+            values,
+            right.slice(done, len(of_molecules)),
+        )
+        done += len(of_molecules)
 
 
 def _molecules(export: Export) -> pl.DataFrame:
@@ -223,7 +230,7 @@ def _numbered(name: str, items: Iterable[object]) -> list[str]:
 
 
 def _cell(column: str) -> pl.Expr:
-    """A bar would start a second candidate."""
+    """A text with its bars replaced, since mzTab-M parts alternative values by them."""
     return one_line(pl.col(column)).str.replace_all("|", "/", literal=True)
 
 

@@ -1,5 +1,6 @@
 """Writing many numbers quickly, and names that R leaves alone."""
 
+import csv
 import io
 import re
 import unicodedata
@@ -67,6 +68,13 @@ def plain_rows(frame: pl.DataFrame, separator: str, missing: str) -> list[bytes]
         quote_style="never",
     )
     return text.encode().split(b"\n")[:-1]
+
+
+def header_line(names: Iterable[str], separator: str) -> bytes:
+    """Names are quoted only where they must be."""
+    line = io.StringIO()
+    csv.writer(line, delimiter=separator, lineterminator="\n").writerow(names)
+    return line.getvalue().encode()
 
 
 def write_rows(stream: IO[bytes], *parts: Iterable[bytes]) -> None:

@@ -9,7 +9,7 @@ from isopair.assays.spec import AssaySpec
 from isopair.export.formats.content import Export, NotExported
 from isopair.export.formats.text import flat
 from isopair.export.formats.xlsx import MOST_ROWS, Sheet, write_sheets
-from isopair.export.wide import DECIMALS, describing
+from isopair.export.wide import described
 
 # The version of the workbook's layout, which its About sheet states.
 FORMAT_VERSION = 1
@@ -56,10 +56,9 @@ def _value_sheets(export: Export) -> list[Sheet]:
 
 
 def _value_sheet(export: Export, column: str, title: str) -> Sheet:
-    rounded = [pl.col(name).round(decimals) for name, decimals in DECIMALS.items()]
-    described = export.kept.select(describing(export.features)).with_columns(rounded)
+    first = export.kept.select(described(export.features))
     matrices = (matrix for _, matrix in export.blocks(column))
-    return Sheet(title, described, export.names.to_list(), matrices)
+    return Sheet(title, first, export.names.to_list(), matrices)
 
 
 def _about(assay: AssaySpec, notes: list[str]) -> pl.DataFrame:

@@ -15,7 +15,8 @@ from isopair.export.formats.workbook import write_workbook
 from isopair.storage.files import AnyPath, atomic
 from isopair.storage.tables import NOTES
 
-# A writer fills its folder, and returns sentences for the report.
+# By the name of its output in the rule `exports`: a format's title and its writer, which fills a
+# folder and returns sentences for the report.
 FORMATS: dict[str, tuple[str, Callable[[Export, Path], list[str]]]] = {
     "mztab": ("mzTab-M", write_mztab),
     "gnps": ("GNPS", write_gnps),
@@ -29,7 +30,11 @@ EXCUSE = "NOT_EXPORTED.txt"
 def write_exports(
     export: Export, workbook: AnyPath, folders: Mapping[str, AnyPath]
 ) -> pl.DataFrame:
-    """Returns the notes. A format that cannot hold the study gets a file that says why."""
+    """Write the workbook, and each of `FORMATS` into its folder. Gives the notes.
+
+    They hold the features of table.tsv. Times are seconds, but minutes in GNPS's table. A format
+    that cannot hold the study gets a file that says why.
+    """
     notes = write_workbook(export, Path(workbook))
     if export.settings.areas == "corrected" and not export.is_corrected:
         notes.append("The exports hold raw areas, because no areas were corrected.")

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from isopair.analysis.decisions.match import Placed
-from isopair.prose import listed
 from isopair.arrays import Flags
 from isopair.learn.models import Model
+from isopair.prose import listed
 from isopair.storage.files import AnyPath
 
 Progress = Callable[[float, str], None]
@@ -58,7 +58,7 @@ class Outcome:
     remarks: list[str] = field(default_factory=list)
 
     def note_unmatched(self, placed: Placed, source: AnyPath) -> None:
-        if lines := listed(str(one.line) for one, _ in placed.unmatched):
+        if lines := listed(dict.fromkeys(str(one.line) for one, _ in placed.unmatched)):
             self.remarks.append(
                 f"Rows of {source} that match nothing, or repeat another, were left out: {lines}."
             )
