@@ -28,7 +28,11 @@ def compare(tmp_path, capsys):
     )
     FEATURES.write(features, tmp_path / "results/features.parquet")
     measured = [{"setting": "instrument.peak_width_s", "value": 4.0}]
-    provenance = {"settings": {"assay": "lcms"}, "measured": measured}
+    provenance = {
+        "format": "isopair.provenance",
+        "settings": {"assay": "lcms"},
+        "measured": measured,
+    }
     (tmp_path / "results/provenance.json").write_text(json.dumps(provenance))
 
     def run(text, *options):
