@@ -15,6 +15,7 @@ dependencies:
       - black==26.12.0
       - blinker==1.9.0
       - certifi==2026.10.19.post1
+      - cffi==2.1.1
       - charset-normalizer==3.5.3
       - click==8.5.1
       - cloudpickle==3.1.3
@@ -45,6 +46,7 @@ dependencies:
       - iniconfig==2.3.1
       - interface-meta==2.0.1
       - isal==1.9.1
+      - isospecpy==2.6.0
       - itsdangerous==2.2.0
       - jinja2==3.1.6
       - joblib==1.6.0
@@ -77,6 +79,7 @@ dependencies:
       - pulp==3.3.2
       - pyarrow==26.0.1
       - pybase64==1.5.3
+      - pycparser==3.12
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - pygments==2.21.0

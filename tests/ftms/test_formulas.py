@@ -4,12 +4,15 @@ import pytest
 
 from infusion import run_simulation, small
 from isopair.assays.ftms.score.abundance import check_abundances, name_features, resolved
-from isopair.assays.ftms.score.formulas import Ion, form_ion, parse_formula, read_ions
+from isopair.assays.ftms.score.formulas import Ion, read_ions
+from isopair.chem.adduct import Adduct
+from isopair.chem.formula import parse_formula
 from isopair.errors import InputError
 
 
 def ion(formula, adduct):
-    return Ion(formula, formula, adduct, *form_ion(parse_formula(formula), adduct))
+    parsed = Adduct.parse(adduct, guess=False)
+    return Ion(formula, formula, adduct, parsed.atoms(parse_formula(formula)), parsed.charge)
 
 
 @pytest.mark.parametrize(

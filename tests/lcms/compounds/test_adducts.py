@@ -1,47 +1,13 @@
 import pytest
 
-from isopair.assays.lcms.annotate.adducts import formula_mass, parse_adduct, read_adducts
+from isopair.assays.lcms.annotate.adducts import read_adducts
+from isopair.chem.adduct import Adduct
 from isopair.errors import InputError
 
-GLUCOSE = 180.063388
 
-
-@pytest.mark.parametrize(
-    ("text", "name", "mz"),
-    [
-        ("[M+H]+", "[M+H]+", 181.070665),
-        ("M+Na", "[M+Na]+", 203.052609),
-        ("[(M-H)]-", "[M-H]-", 179.056112),
-        ("M−H", "[M-H]-", 179.056112),
-        ("M+Cl", "[M+Cl]-", 215.032789),
-        ("M+Na-2H", "[M+Na-2H]-", 201.038056),
-        ("M-H2O+H", "[M-H2O+H]+", 163.060100),
-        ("[M+FA-H]1-", "[M+FA-H]-", 225.061591),
-        ("[M + 2H]++", "[M+2H]2+", 91.038971),
-        ("[M+2H]+2", "[M+2H]2+", 91.038971),
-        ("M-2H", "[M-2H]2-", 89.024418),
-        ("[2M+Na]+", "[2M+Na]+", 383.115997),
-        ("[M]+", "[M]+", 180.062839),
-        ("[M+Li]+", "[M+Li]+", 187.078844),
-    ],
-)
-def test_ions_as_people_write_them(text, name, mz):
-    adduct = parse_adduct(text)
-    assert adduct.name == name
-    assert adduct.mz(GLUCOSE) == pytest.approx(mz, abs=3e-6)
-    assert adduct.neutral(mz) == pytest.approx(GLUCOSE, abs=6e-6)
-
-
-@pytest.mark.parametrize("text", ["", "glucose", "[M+Xx]+", "[0M+H]+", "[M+H]0+", "M+1"])
-def test_what_is_no_ion(text):
-    assert parse_adduct(text) is None
-
-
-def test_formulas():
-    assert formula_mass("C6 H12 O6") == pytest.approx(GLUCOSE, abs=1e-6)
-    assert formula_mass("CHO(CHOH)4CH2OH") == pytest.approx(GLUCOSE, abs=1e-6)
-    assert formula_mass("C5[13C]H11DO6") == pytest.approx(GLUCOSE + 1.003355 + 1.006277, abs=2e-6)
-    assert formula_mass("sugar") is None
+def test_the_built_in_ions_need_not_state_their_charge():
+    for adduct in read_adducts():
+        assert Adduct.parse(adduct.name.split("]")[0], guess=False).name == adduct.name
 
 
 def test_a_users_table_is_ordered_by_weight_without_repeats(tmp_path):

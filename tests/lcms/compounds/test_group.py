@@ -2,9 +2,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from isopair.assays.lcms.annotate.adducts import parse_adduct, read_adducts
+from isopair.assays.lcms.annotate.adducts import read_adducts
 from isopair.assays.lcms.annotate.group import group_features
 from isopair.assays.lcms.annotate.profiles import MOST_SAMPLES, sample_columns
+from isopair.chem.adduct import parse_adduct
 from isopair.storage.blocks import Measurements
 from isopair.storage.tables import MEASUREMENTS, feature_ids
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import polars as pl
 
 from isopair.arrays import Ints
-from isopair.assays.lcms.annotate.adducts import Adduct
 from isopair.assays.lcms.annotate.links import DECOY_SPAN, score_links
 from isopair.assays.lcms.annotate.profiles import read_profiles
+from isopair.chem.adduct import Adduct
 from isopair.storage.blocks import Measurements
 
 # Windows this wide are those of unit resolution, where any difference fits some adduct.

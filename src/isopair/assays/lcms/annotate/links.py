@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats, Ints
-from isopair.assays.lcms.annotate.adducts import Adduct
 from isopair.assays.lcms.annotate.profiles import LEAST_FOR_CORRELATION, Profiles
+from isopair.chem.adduct import Adduct
 from isopair.chem.masses import CARBON_SPACING, PPM
 from isopair.signal.robust import pairs_within, robust_sd
 

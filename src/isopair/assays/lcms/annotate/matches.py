@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.lcms.annotate.adducts import Adduct, parse_adduct
 from isopair.assays.lcms.annotate.targets import TargetList
+from isopair.chem.adduct import Adduct, parse_adduct
 from isopair.chem.masses import PPM
 from isopair.errors import InputError
 from isopair.readers.library import Entry

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from isopair.assays.lcms.annotate.adducts import parse_adduct
 from isopair.assays.lcms.annotate.matches import Match, infer_unit, match_library, match_list
 from isopair.assays.lcms.annotate.tables import CANDIDATES, NAMED
 from isopair.assays.lcms.annotate.targets import read_targets
 from isopair.assays.lcms.survey.instrument import Instrument
+from isopair.chem.adduct import parse_adduct
 from isopair.chem.masses import PPM
 from isopair.errors import InputError
 from isopair.readers.library import read_library

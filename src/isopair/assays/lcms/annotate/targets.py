@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from isopair.assays.lcms.annotate.adducts import Adduct, formula_mass, parse_adduct
+from isopair.chem.adduct import Adduct, parse_adduct
+from isopair.chem.formula import formula_mass
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
 from isopair.usertables import Row, UserTable, is_missing, is_total, read_table
