@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
 from isopair.export.record import MISSING, Found, Record
+from isopair.prose import counted
 
 
 def main(arguments: Namespace) -> int:
@@ -21,7 +22,7 @@ def main(arguments: Namespace) -> int:
     if arguments.raw is None and any(one.problem == MISSING for one in raw):
         print("If the raw files have moved, give their folder with --raw DIR.")
     if differences := differences + len(versions):
-        print(f"{differences} difference{'s' * (differences > 1)} from {record.path}.")
+        print(f"{counted(differences, 'difference')} from {record.path}.")
         return 1
     print(f"All is as {record.path} records it.")
     return 0

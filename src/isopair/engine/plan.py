@@ -10,6 +10,7 @@ from typing import Any
 from isopair.assays.registry import ASSAYS
 from isopair.engine import fingerprint
 from isopair.errors import InputError
+from isopair.prose import listed
 from isopair.settings.load import named_files, resolve
 from isopair.settings.model import Settings
 from isopair.sheet import read_sheet
@@ -57,10 +58,9 @@ class Plan:
         check_named_files(self.settings, self.folder)
         missing = [i.file for i, s in zip(self.injections, self.stamps, strict=True) if s is None]
         if missing and not self.simulated and not self.settings.parse.skip_bad_files:
-            more = f" and {len(missing) - MOST_LISTED} more" if len(missing) > MOST_LISTED else ""
             raise InputError(
                 self.sheet,
-                f"it names files that do not exist: {', '.join(missing[:MOST_LISTED])}{more}",
+                f"it names files that do not exist: {listed(missing, MOST_LISTED)}",
                 "Correct or delete their rows, give their new folder with --raw, or go on without "
                 "them with --set parse.skip_bad_files=true.",
             )

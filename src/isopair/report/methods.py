@@ -6,8 +6,9 @@ import polars as pl
 
 from isopair import __version__
 from isopair.analysis.selection import of_use
+from isopair.prose import counted
 from isopair.report.content import Report
-from isopair.report.overview import counted, design, logged
+from isopair.report.overview import design, logged
 from isopair.report.stored import Drawn
 from isopair.storage import findings
 

@@ -8,6 +8,7 @@ import polars as pl
 from isopair.analysis.selection import of_use
 from isopair.charts.chapter import Listing
 from isopair.charts.groups import factor_names
+from isopair.prose import counted
 from isopair.report.content import SIGNIFICANT_Q, Report
 from isopair.report.pack import numbers
 from isopair.report.values import Values
@@ -19,10 +20,6 @@ POLARITY = pl.col("polarity").replace({"+": "positive", "-": "negative"})
 MOST_FACTORS = 12
 # The CVs of so many features give their distribution to the width of a line.
 MOST_CVS = 5000
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{('es' if thing.endswith('h') else 's') * (count != 1)}"
 
 
 def design(samples: pl.DataFrame) -> str:

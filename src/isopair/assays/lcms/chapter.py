@@ -15,6 +15,7 @@ from isopair.charts.chapter import Chapter, Chart, Source
 from isopair.charts.colours import GOOD, RAMP
 from isopair.charts.groups import by_batch
 from isopair.chem.masses import PPM
+from isopair.prose import counted
 from isopair.readers.run import POLARITY_SIGN
 from isopair.signal.robust import spread_over
 
@@ -197,7 +198,8 @@ def _mass_example(
         axes.locator_params(nbins=4)
     panels[0].set_ylabel(f"ppm from m/z {feature['mz']:.4f}")
     plots.legend(panels[1], key)
-    caption = f"The raw points of {feature['feature_id']}, a strong ion, in {_counted(ions)}."
+    shown = counted(len(ions), "injection")
+    caption = f"The raw points of {feature['feature_id']}, a strong ion, in {shown}."
     return Chart("isolock_example", "A mass before and after isoLock", caption, figure)
 
 
@@ -212,12 +214,9 @@ def _time_example(
         axes.locator_params(nbins=4)
     panels[0].set_ylabel("Share of each trace's height")
     plots.legend(panels[1], key)
+    shown = counted(len(peaks), "injection")
     caption = (
-        f"{feature['feature_id']} (m/z {feature['mz']:.4f}) in {_counted(peaks)}. Of the strongest "
+        f"{feature['feature_id']} (m/z {feature['mz']:.4f}) in {shown}. Of the strongest "
         "features, it is the one that the warps moved most."
     )
     return Chart("alignment_example", "A feature before and after alignment", caption, figure)
-
-
-def _counted(runs: list[dict[str, Floats]]) -> str:
-    return f"{len(runs)} injection{'s' * (len(runs) != 1)}"

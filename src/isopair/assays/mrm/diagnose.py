@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from isopair.assays.mrm.signals import by_feature
+from isopair.prose import listed
 from isopair.sheet.injection import Injection
 from isopair.storage.tables import NOTES
 
@@ -114,5 +115,4 @@ def calibration_notes(
 
 
 def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
-    return ", ".join(names[:MOST_NAMED]) + more
+    return listed(names, MOST_NAMED)

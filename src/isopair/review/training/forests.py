@@ -14,6 +14,7 @@ from isopair.assays.mrm.train import training
 from isopair.assays.mrm.train.review import Review, read_evidence, read_review
 from isopair.errors import InputError
 from isopair.learn.models import Model
+from isopair.prose import counted
 from isopair.review.edition import Edition
 from isopair.review.training.outcome import Outcome, Progress, Score, Trained
 from isopair.review.training.validation import FEWEST, FOLDS, check_classes, held_out
@@ -93,7 +94,7 @@ def _cross_validated(
 ) -> tuple[Model, Floats]:
     targets, codes = np.unique(examples["target"].to_numpy(), return_inverse=True)
     if len(targets) < FEWEST_TARGETS:
-        cause = f"its peaks belong to only {len(targets)} target{'s' * (len(targets) != 1)}"
+        cause = f"its peaks belong to only {counted(len(targets), 'target')}"
         raise InputError(source, cause, f"Review peaks of at least {FEWEST_TARGETS}.")
     folds = np.random.default_rng(0).permutation(len(targets))[codes] % FOLDS
 

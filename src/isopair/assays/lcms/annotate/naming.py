@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from isopair import prose
 from isopair.assays.lcms.annotate.matches import Match, infer_unit, match_library, match_list
 from isopair.assays.lcms.annotate.tables import CANDIDATES, NAMED
 from isopair.assays.lcms.annotate.targets import read_targets
@@ -114,8 +115,7 @@ def _from_list(ions: pl.DataFrame, path: AnyPath, naming: Naming) -> list[Match]
     missing = [name for row, name in rows.items() if row not in found]
     text = f"{len(found):,} of the list's {len(rows):,} compounds have a good feature."
     if missing:
-        more = f" and {len(missing) - MOST_LISTED:,} more" if len(missing) > MOST_LISTED else ""
-        text += f" Not found: {'; '.join(missing[:MOST_LISTED])}{more}."
+        text += f" Not found: {prose.listed(missing, MOST_LISTED, '; ')}."
     if not found:
         text += " Check its polarity, its unit of time, and the tolerances under `names`."
     naming.notes.append((not found, text))
