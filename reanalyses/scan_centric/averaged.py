@@ -7,10 +7,10 @@ from isopair.arrays import Floats, Ints
 from isopair.assays.ftms.characterise.centroids import find_centroids
 from isopair.assays.ftms.characterise.frequency import find_law, pool, sample_steps
 from isopair.assays.ftms.characterise.regions import Groups
-from isopair.assays.ftms.windows import Window, find_windows
 from isopair.calibrate.drift import PIVOT_MZ
 from isopair.calibrate.scale import Scale, nearest
 from isopair.chem.masses import PPM
+from isopair.readers.channels import Channel, find_channels
 from isopair.readers.run import POLARITY_SIGN, Scans
 from isopair.signal.centroid import centroid_scans
 
@@ -25,11 +25,12 @@ def averaged_peaks(scans: Scans, *, with_rsd: bool = True) -> pl.DataFrame:
 
     `rsd` is of the heights that the single scans have there, where three or more have one.
     """
-    parts = [_of_window(scans, window, with_rsd) for window in find_windows(scans)]
+    windows = find_channels(scans, by_window=True)
+    parts = [_of_window(scans, window, with_rsd) for window in windows]
     return pl.concat([pl.DataFrame(schema=SCHEMA), *(p for p in parts if p is not None)])
 
 
-def _of_window(scans: Scans, window: Window, with_rsd: bool) -> pl.DataFrame | None:
+def _of_window(scans: Scans, window: Channel, with_rsd: bool) -> pl.DataFrame | None:
     members = window.members[scans.profile[window.members] & (scans.sizes[window.members] > 0)]
     steps = pool([sample_steps(scans, scan) for scan in members[:10]]) if len(members) else None
     if steps is None or (law := find_law(steps)) is None:

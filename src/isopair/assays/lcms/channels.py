@@ -12,6 +12,7 @@ from isopair.assays.lcms.survey.instrument import by_polarity
 from isopair.assays.lcms.tables import CHANNELS, DRIFT, INSTRUMENT, REPAIRS, WARPS
 from isopair.calibrate.drift import correct_mz, observed_mz
 from isopair.calibrate.warp import apply_warp
+from isopair.readers.channels import find_channels
 from isopair.readers.run import Scans
 from isopair.readers.store import points_file, read_scans
 from isopair.storage.folder import StudyFolder
@@ -24,14 +25,13 @@ MIN_SCANS = 5
 def split_channels(scans: Scans) -> dict[int, Scans]:
     """The usable MS1 scans by polarity."""
     channels = {}
-    for polarity in (-1, 1):
-        own = np.flatnonzero(scans.polarity == polarity)
-        filled = scans.sizes[own] > 0
+    for channel in reversed(find_channels(scans, by_window=False)):
+        filled = scans.sizes[channel.members] > 0
         if filled.sum() >= MIN_SCANS:
             stretch = np.cumsum(filled)
             keep = np.zeros(len(scans), bool)
-            keep[own] = filled | (np.bincount(stretch)[stretch] > SILENCE)
-            channels[polarity] = scans.select(keep)
+            keep[channel.members] = filled | (np.bincount(stretch)[stretch] > SILENCE)
+            channels[channel.polarity] = scans.select(keep)
     return channels
 
 

@@ -13,8 +13,9 @@ from isopair.assays.ftms.characterise.peaks import find_peaks
 from isopair.assays.ftms.characterise.plug import ion_current
 from isopair.assays.ftms.characterise.survey import Ledger, Unusable, choose_scans, survey
 from isopair.assays.ftms.tables import GATHERED, SCAN_PEAKS, STRAYS
-from isopair.assays.ftms.windows import Window, find_windows, segment_at
+from isopair.assays.ftms.windows import segment_at
 from isopair.parallel import each
+from isopair.readers.channels import Channel, find_channels
 from isopair.readers.run import Scans
 from isopair.readers.store import read_scans
 from isopair.settings.ftms import Infusion
@@ -47,7 +48,7 @@ def characterise(
     scans: Scans, chosen: Infusion, *, published: bool = False, run: int = 0
 ) -> Tables:
     """The tables of `OUTPUTS` for one injection."""
-    windows = find_windows(scans)
+    windows = find_channels(scans, by_window=True)
     floored = [
         any(keeps_its_noise(scans, s) for s in w.members[:: len(w.members) // 3 + 1])
         for w in windows
@@ -74,7 +75,7 @@ def _joined(parts: Iterable[Tables]) -> Tables:
     return {name: table.concat(pieces[name]) for name, table in OUTPUTS.items()}
 
 
-def _segment(scans: Scans, window: Window, chosen: Infusion, published: bool) -> Tables:
+def _segment(scans: Scans, window: Channel, chosen: Infusion, published: bool) -> Tables:
     ledger = Ledger(window.members, ion_current(scans, window.members))
     factor, shift = np.full((2, len(window.members)), np.nan)
     tables: Tables = {}
