@@ -13,7 +13,7 @@ from benchmarks.inputs import FULL_SIZE, Dataset, shrunk, simulated, with_runs
 from benchmarks.output import Row, markdown, publish
 from benchmarks.real import DATA
 from isopair.arrays import Flags, Floats
-from isopair.assays.lcms.score.quality import DEFAULT_INPUTS, PURPOSE, model_inputs, predict_quality
+from isopair.assays.lcms.score.model import DEFAULT_INPUTS, PURPOSE, model_inputs, predict_quality
 from isopair.learn.models import Model
 from isopair.sheet import read_sheet, write_sheet
 from isopair.simulate.lcms import DESIGNS

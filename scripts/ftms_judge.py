@@ -1,9 +1,7 @@
-import numpy as np
-
 from isopair.engine.job import current_job
-from isopair.assays.ftms.score.abundance import check_abundances, name_features, write_abundances
+from isopair.assays.ftms.score.abundance import write_abundances
 from isopair.assays.ftms.score.formulas import read_ions
-from isopair.assays.ftms.score.judge import judge_features
+from isopair.assays.ftms.score.quality import score_peaks
 from isopair.assays.ftms.tables import (
     ABUNDANCES,
     CONSENSUS,
@@ -14,21 +12,17 @@ from isopair.assays.ftms.tables import (
 )
 
 with current_job() as job:
-    chosen, runs = job.settings.ftms, len(job.injections)
-    ions = read_ions(job.root / chosen.formulas) if chosen.formulas else []
-    consensus = job.read(CONSENSUS)
-    measurements = job.matrices(MEASUREMENTS, len(consensus))
-    sound = np.isin(np.arange(runs), job.read(RUNS).filter(status="ok")["run"])
-    features = judge_features(
+    consensus, formulas = job.read(CONSENSUS), job.file(job.settings.ftms.formulas)
+    features, abundances = score_peaks(
         consensus,
-        measurements,
-        sound,
-        spacing=chosen.spacing,
+        job.matrices(MEASUREMENTS, len(consensus)),
+        job.read(RUNS),
+        read_ions(formulas) if formulas else [],
+        job.settings.ftms,
         threshold=job.settings.quality.threshold,
         published=job.published,
     )
-    abundances = check_abundances(ions, features, measurements, sound, chosen.formula_ppm)
-    job.write(FEATURES, name_features(features, abundances))
+    job.write(FEATURES, features)
     job.write(ABUNDANCES, abundances)
-    if chosen.formulas:
+    if formulas:
         write_abundances(abundances, job.root / ISOTOPOLOGUES_TSV)

@@ -1,23 +1,26 @@
-"""The direct-injection stages in one process, as the scripts chain them."""
+"""The tables of a direct-injection study that was run in this process, from scans in memory."""
 
+from pathlib import Path
+from tempfile import mkdtemp
 from types import SimpleNamespace
 
 import numpy as np
-import polars as pl
 
-from isopair.assays.ftms import diagnose
-from isopair.assays.ftms.characterise.characterise import OUTPUTS, characterise
-from isopair.assays.ftms.match.lock import lock_masses
-from isopair.assays.ftms.match.match import match_peaks
-from isopair.assays.ftms.measure.measure import measure_runs
-from isopair.assays.ftms.score.judge import judge_features
-from isopair.readers.run import PER_SCAN, Scans
-from isopair.settings.ftms import Infusion
+from isopair.assays.ftms import tables
+from isopair.engine.inprocess import run_stages
+from isopair.readers.run import PER_SCAN, Run, Scans
+from isopair.sheet.injection import Injection
 from isopair.simulate.ftms import Design, Simulation
 from isopair.simulate.ftms.score import score
-from isopair.storage.blocks import Measurements
-from isopair.storage.tables import MEASUREMENTS
 
+READ = {
+    **tables.GATHERED,
+    "peaks": tables.SCAN_PEAKS,
+    "areas": tables.MEASUREMENTS,
+    "features": tables.FEATURES,
+    "runs": tables.RUNS,
+    "notes": tables.NOTES,
+}
 SMALL = {"per_group": 1, "qcs": 1, "blanks": 0, "compounds": 60, "scans": 16, "noise_peaks": 150}
 
 
@@ -25,38 +28,22 @@ def small(seed=100, **changes):
     return Simulation(Design(**SMALL | changes), seed)
 
 
-def run_study(runs, folder, blanks=(), published=False, **settings):
-    """`runs` are `Scans`."""
-    parts = [
-        characterise(scans, Infusion(**settings), published=published, run=run)
-        for run, scans in enumerate(runs)
-    ]
-    s = SimpleNamespace(**{name: pl.concat(part[name] for part in parts) for name in OUTPUTS})
-    order, peaks = list(range(len(parts))), s.peaks.lazy()
-    parsed = pl.DataFrame({"run": order}, {"run": pl.UInt32})
-    parsed = parsed.with_columns(problem=None, polarity_assumed=False)
-    s.locks = lock_masses(peaks, s.segments, blanks, order, 30.0)
-    s.consensus = match_peaks(peaks, s.segments, s.locks, None)
-    s.runs = diagnose.describe_runs(
-        s.segments, s.scans.lazy(), peaks, s.locks, parsed, list(blanks)
-    )
-    s.measured = diagnose.measured_settings(s.segments, s.consensus)
-    s.notes = diagnose.study_notes(s.segments, s.consensus, parsed, normalised=True)
-    s.areas = measure_runs(s.consensus, s.peaks, s.strays.lazy(), s.segments, s.locks)
-    MEASUREMENTS.write(s.areas, folder / "measurements.parquet")
-    s.measurements = Measurements([folder / "measurements.parquet"], len(s.consensus), len(parts))
-    s.sound = (s.runs["status"] == "ok").to_numpy()
-    s.features = judge_features(
-        s.consensus, s.measurements, s.sound, spacing="13C", threshold=0.5, published=published
-    )
+def run_study(runs, folder, types=None, published=False, **config):
+    """`runs` are `Scans`, and `config` is any part of the settings."""
+    kinds = enumerate(types or ["sample"] * len(runs))
+    injections = [Injection(f"S{k}", f"S{k}.mzML", type=kind) for k, kind in kinds]
+    config |= {"assay": "ftms", "method": "published" if published else "default"}
+    job = run_stages(Path(mkdtemp(dir=folder)), injections, config, runs=[*map(Run, runs)])
+    s = SimpleNamespace(**{name: job.read(table) for name, table in READ.items()})
+    s.measurements = job.matrices(tables.MEASUREMENTS, len(s.features))
+    s.usable = (s.runs["status"] == "ok").to_numpy()
     s.areas = s.areas.with_columns(s.features["feature_id"].gather(s.areas["feature"]))
     return s
 
 
-def run_simulation(simulation, folder, change=lambda scans: scans, **options):
-    runs = (change(simulation.run(k).ms1) for k in range(simulation.design.runs))
-    blanks = np.flatnonzero(simulation.samples["type"] == "blank").tolist()
-    s = run_study(runs, folder, blanks, **options)
+def run_simulation(simulation, folder, **options):
+    runs = [simulation.run(k).ms1 for k in range(simulation.design.runs)]
+    s = run_study(runs, folder, simulation.samples["type"].to_list(), **options)
     s.areas = s.areas.with_columns(simulation.samples["sample"].gather(s.areas["run"]))
     s.score = score(s.features, s.areas, simulation)
     return s

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 import isopair
-from isopair.assays.lcms.score.quality import model_inputs
+from isopair.assays.lcms.score.model import model_inputs
 from isopair.charts import plots
 from isopair.review.training.quality import PAPER_METRICS
 from isopair.simulate.lcms import DESIGNS, simulate

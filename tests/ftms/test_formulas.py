@@ -89,7 +89,7 @@ def test_heights_agree_with_natural_abundance_and_a_wrong_pattern_gets_no_name(t
     study = run_simulation(simulation, tmp_path)
     tall = simulation.ions.filter(pl.col("height") > 2e6, "covered", label="", adduct="[M+H]+")
     ions = [ion(formula, "[M+H]+") for formula in tall["formula"]]
-    table = check_abundances(ions, study.features, study.measurements, study.sound, 1.0)
+    table = check_abundances(ions, study.features, study.measurements, study.usable, 1.0)
     steady = table.filter(pl.col("isotopologue") != "", presence=1)
     assert len(steady) > 4 * len(ions) > 20
     assert steady["log_error"].abs().median() < 0.02

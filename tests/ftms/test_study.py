@@ -64,7 +64,7 @@ def test_isotopologues_are_marked_and_give_the_carbon_count(study, simulation):
     found = match(study.features.filter("good"), simulation).join(simulation.ions, on="ion")
     assert ((found["isotope"] == 0) == (found["label"] == "")).mean() > 0.97
     tall = found.filter(pl.col("signal") > 200, label="", adduct_right="[M+H]+", resolved=True)
-    carbons = tall["formula"].str.extract(r"C(\d+)").cast(int)
+    carbons = tall["formula_right"].str.extract(r"C(\d+)").cast(int)
     assert len(tall) > 5
     assert (tall["carbons"] - carbons).abs().max() <= 1
 

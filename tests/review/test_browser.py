@@ -130,7 +130,7 @@ def test_label_drag_train_and_rerun(study, tab):
 
 
 def assert_scored_by_the_trained_model(study, features):
-    from isopair.assays.lcms.score.quality import load_model, predict_quality
+    from isopair.assays.lcms.score.model import load_model, predict_quality
 
     model = load_model(study / "config/quality_model.json")
     assert model.weights[model.inputs.index("qc_cv")]

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 import isopair
-from isopair.assays.lcms.score.quality import PURPOSE, load_model, predict_quality
+from isopair.assays.lcms.score.model import PURPOSE, load_model, predict_quality
 from isopair.cli.main import main
 from isopair.errors import InputError
 from isopair.learn.models import Model

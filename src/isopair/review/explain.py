@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.lcms.score import quality
+from isopair.assays.lcms.score.model import load_model, model_inputs
 from isopair.assays.spec import AssaySpec
 from isopair.errors import InputError
 from isopair.review.edition import Edition
@@ -63,10 +63,10 @@ class Explainer:
         if "quality.model" not in edition.assay.models or not good.any():
             return None
         try:
-            model = quality.load_model(edition.path / named if named else None)
+            model = load_model(edition.path / named if named else None)
         except InputError:
             return None
-        inputs = quality.model_inputs(edition.features)
+        inputs = model_inputs(edition.features)
         if model.trees or not set(model.inputs) <= set(inputs.columns):
             return None
         x = inputs.select(model.inputs).to_numpy()

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats
-from isopair.assays.lcms.score.quality import PURPOSE
+from isopair.assays.lcms.score.model import PURPOSE
 from isopair.learn.fitting import fit_forest, fit_logistic
 from isopair.learn.models import Model
 from isopair.review.training.validation import held_out, stratified_folds

@@ -10,7 +10,7 @@ import polars as pl
 
 from isopair.analysis.decisions.tables import BAD, GOOD, LABELS, read_decisions, read_label_sheet
 from isopair.arrays import Flags, Floats
-from isopair.assays.lcms.score.quality import load_model, model_inputs, predict_quality
+from isopair.assays.lcms.score.model import load_model, model_inputs, predict_quality
 from isopair.learn.models import Model
 from isopair.review.edition import Edition
 from isopair.review.training import classifiers

@@ -1,4 +1,4 @@
-"""Isotopologue heights against natural abundance (section 4.15).
+"""Isotopologue heights against natural abundance (Flight, Mitchell and Moseley, section 4.15).
 
 The log of two peaks' ratio, less the log of the ratio that their formula gives, should be zero.
 """
@@ -18,20 +18,24 @@ from isopair.storage.blocks import Measurements
 from isopair.storage.files import AnyPath
 from isopair.usertables import write_table
 
-# Isotopologues closer than this many widths give one peak.
+# Isotopologues closer than this many widths give one peak. From theory: two equal Gaussians
+# have one maximum up to 0.85 widths apart.
 MERGED_WIDTHS = 0.9
-# A pattern fits if its isotopologues are typically within this factor of their expected heights.
-MOST_LOG_ERROR = np.log(1.5)
+# A pattern fits if its tallest isotopologue is within this factor of its expected height.
+# A guess.
+MAX_LOG_ERROR = np.log(1.5)
+# An isotopologue may lie at least this far from its expected m/z. A guess.
+MIN_TOLERANCE_PPM = 1.0
 
 
 def check_abundances(
     ions: Sequence[Ion],
     features: pl.DataFrame,
     measurements: Measurements,
-    sound: Flags,
+    usable: Flags,
     formula_ppm: float,
 ) -> pl.DataFrame:
-    """The `ABUNDANCES` of the ions whose first isotopologue is a good peak."""
+    """The `ABUNDANCES` of the ions whose monoisotopic m/z is that of a good peak."""
     good = features.with_row_index("feature").filter("good")
     sides = {sign: good.filter(polarity=text) for sign, text in POLARITY_SIGN.items()}
     parts = [_assign(ion, sides[int(np.sign(ion.charge))], formula_ppm) for ion in ions]
@@ -42,9 +46,9 @@ def check_abundances(
         pl.DataFrame(rows).cast({"feature": pl.UInt32, "first": pl.UInt32}).with_row_index("row")
     )
     wanted = pl.col("feature").is_in(table["feature"].to_list())
-    usable = pl.col("detected") & pl.col("run").is_in(np.flatnonzero(sound).tolist())
+    detected = pl.col("detected") & pl.col("run").is_in(np.flatnonzero(usable).tolist())
     heights = (
-        measurements.table.filter(wanted, usable)
+        measurements.table.filter(wanted, detected)
         .select("feature", "run", "height", "presence")
         .collect()
     )
@@ -69,6 +73,7 @@ def check_abundances(
 
 
 def _assign(ion: Ion, peaks: pl.DataFrame, formula_ppm: float) -> list[dict[str, object]]:
+    """A row for each isotopologue of the ion that has a peak, the monoisotopic one first."""
     if peaks.is_empty():
         return []
     centres = peaks["mz"].to_numpy()
@@ -81,9 +86,9 @@ def _assign(ion: Ion, peaks: pl.DataFrame, formula_ppm: float) -> list[dict[str,
     rows, taken = [], set()
     for line, centre, height in resolved(mz, ratio, width):
         row = int(nearest(centres, np.array([centre * offset]))[0])
-        # The first peak shows the calibration, so the others must agree with it closely.
-        slack = max(peaks["tolerance_ppm"][row], 1.0) * PPM
-        if abs(centres[row] / (centre * offset) - 1) <= slack and row not in taken:
+        # The monoisotopic peak shows the mass error, which the others must share.
+        tolerance = max(peaks["tolerance_ppm"][row], MIN_TOLERANCE_PPM) * PPM
+        if abs(centres[row] / (centre * offset) - 1) <= tolerance and row not in taken:
             taken.add(row)
             rows.append(
                 {
@@ -123,7 +128,7 @@ def write_abundances(abundances: pl.DataFrame, path: AnyPath) -> None:
 
 
 def name_features(features: pl.DataFrame, abundances: pl.DataFrame) -> pl.DataFrame:
-    """Names for the first peak of each ion whose pattern does not speak against it.
+    """Names for the monoisotopic peak of each ion, unless its pattern is known not to fit.
 
     Isomers share a peak, and their names are joined.
     """
@@ -131,7 +136,7 @@ def name_features(features: pl.DataFrame, abundances: pl.DataFrame) -> pl.DataFr
     error = pl.col("log_error").filter(~first).abs().first().over(ion)
     names = (
         abundances.with_columns(error=error)
-        .filter(first, pl.col("error").fill_null(0) <= MOST_LOG_ERROR)
+        .filter(first, pl.col("error").fill_null(0) <= MAX_LOG_ERROR)
         .group_by("feature_id")
         .agg(pl.col(ion).unique(maintain_order=True).str.join("; "))
     )

@@ -5,19 +5,29 @@ lowered for a peak that many scans lack, and for one that lies in a crowd, wande
 lobe. It is a rule, and not fitted to labels.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats
+from isopair.assays.ftms.score.abundance import check_abundances, name_features
+from isopair.assays.ftms.score.formulas import Ion
+from isopair.assays.ftms.score.isotopes import relate_peaks
 from isopair.assays.ftms.score.lobes import mark_side_lobes
-from isopair.assays.ftms.score.pairs import mark_isotopes
 from isopair.chem.masses import PPM
 from isopair.readers.run import POLARITY_SIGN
+from isopair.settings.ftms import Ftms
 from isopair.storage.blocks import Measurements
 from isopair.storage.tables import FEATURES, feature_ids
 
-# What is left of the quality of a peak that is seldom there, an artefact, or unsteady.
-SELDOM, ARTEFACT, WANDERING = 0.7, 0.1, 0.4
+# What is left of the quality of a peak that few scans have, of an artefact or side lobe, and of one
+# with a high frequency SD but no isotope partner. Guesses.
+SELDOM = 0.7
+ARTEFACT = 0.1
+WANDERING = 0.4
+# Only peaks with a higher chance of being no noise are searched for isotope pairs. A guess.
+MIN_RECURRENCE = 0.1
 
 _SUMMARY = {
     "detected_runs": pl.len(),
@@ -33,20 +43,45 @@ _SUMMARY = {
 }
 
 
-def judge_features(
+def score_peaks(
     consensus: pl.DataFrame,
     measurements: Measurements,
-    sound: Flags,
+    runs: pl.DataFrame,
+    ions: Sequence[Ion],
+    settings: Ftms,
     *,
-    spacing: str | float,
     threshold: float,
     published: bool = False,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Score the study's peaks, pair their isotopes, and name those of the user's `ions`.
+
+    Takes `CONSENSUS`, its `MEASUREMENTS`, and the `status` of `RUNS`. Gives `FEATURES` and
+    `ABUNDANCES`. A feature has its `quality` (0 to 1), is `good` if that is `threshold` or more,
+    and has the columns of `mark_isotopes`. Its other numbers are medians, and its flags
+    majorities, over the runs that have the peak; `signal` and `presence` are those of its best run.
+
+    With `published`, only a high frequency SD lowers the quality (Flight, Mitchell and Moseley).
+    """
+    usable = np.isin(np.arange(measurements.runs), runs.filter(status="ok")["run"])
+    features = _features(consensus, measurements, usable, settings.spacing, threshold, published)
+    abundances = check_abundances(ions, features, measurements, usable, settings.formula_ppm)
+    return name_features(features, abundances), abundances
+
+
+def _features(
+    consensus: pl.DataFrame,
+    measurements: Measurements,
+    usable: Flags,
+    spacing: str | float,
+    threshold: float,
+    published: bool,
 ) -> pl.DataFrame:
-    seen = _summarise(measurements, sound)
+    seen = _summarise(measurements, usable)
     column = {name: seen[name].fill_null(0).to_numpy() for name in seen.columns}
-    recurs = _recurrence(consensus, column["surprise"], column["detected_runs"], int(sound.sum()))
-    seen_well = (recurs > ARTEFACT) & (column["artefact"] < 0.5)
-    marked = mark_isotopes(consensus, measurements, sound, column["signal"] * seen_well, spacing)
+    recurs = _recurrence(consensus, column["surprise"], column["detected_runs"], int(usable.sum()))
+    artefact = column["artefact"] >= 0.5
+    signal = column["signal"] * ((recurs > MIN_RECURRENCE) & ~artefact)
+    marked = relate_peaks(consensus, measurements, usable, signal, spacing)
     root, paired = marked["monoisotopic"].to_numpy(), marked["credentialed"].to_numpy()
     if published:
         lobes = np.zeros(len(seen), bool)
@@ -54,7 +89,7 @@ def judge_features(
     else:
         lobes = mark_side_lobes(consensus, column["height"], column["signal"], root)
         quality = recurs * (SELDOM + (1 - SELDOM) * column["presence"])
-        quality *= np.where(lobes | (column["artefact"] >= 0.5), ARTEFACT, 1)
+        quality *= np.where(lobes | artefact, ARTEFACT, 1)
         quality *= np.where((column["high_fsd"] > 0.5) & ~paired, WANDERING, 1)
     ids = feature_ids(len(consensus))
     table = consensus.select(
@@ -66,7 +101,7 @@ def judge_features(
         *marked.drop("monoisotopic"),
         *seen.drop("surprise", "high_fsd", "artefact", "scan_correlated"),
         *seen.select(pl.col("high_fsd", "scan_correlated").fill_null(0) > 0.5),
-        artefact=column["artefact"] >= 0.5,
+        artefact=artefact,
         side_lobe=lobes,
         feature_id=ids,
         quality=quality,
@@ -77,12 +112,12 @@ def judge_features(
     return FEATURES.conform(table)
 
 
-def _summarise(measurements: Measurements, sound: Flags) -> pl.DataFrame:
-    """A row for each feature, from the sound injections that have a peak there."""
-    usable = pl.col("detected") & pl.col("run").is_in(np.flatnonzero(sound).tolist())
+def _summarise(measurements: Measurements, usable: Flags) -> pl.DataFrame:
+    """A row for each feature, from the usable injections that have a peak there."""
+    detected = pl.col("detected") & pl.col("run").is_in(np.flatnonzero(usable).tolist())
     parts = [
         measurements.rows(block)
-        .filter(usable)
+        .filter(detected)
         .sort("feature", "run")
         .group_by("feature")
         .agg(**_SUMMARY)

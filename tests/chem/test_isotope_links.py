@@ -3,7 +3,7 @@ from itertools import combinations
 import polars as pl
 import pytest
 
-from isopair.chem.isotopes import CARBON_RATIO, mark_isotopes
+from isopair.chem.isotope_links import CARBON_RATIO, mark_isotopes
 
 C, N, S, CL = 1.003355, 0.997035, 1.995796, 1.997050
 

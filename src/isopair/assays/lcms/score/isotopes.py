@@ -1,0 +1,64 @@
+"""The isotopologues of LC-MS features, which are sought among those that elute together."""
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Flags, Floats, Ints
+from isopair.assays.lcms.score.satellites import SATELLITE_DA, steady_satellites
+from isopair.chem.isotope_links import CHARGES, mark_isotopes
+from isopair.chem.isotope_pairs import measure_pairs, search_axis
+from isopair.chem.masses import spacing_in_da
+from isopair.signal.robust import pairs_within
+from isopair.storage.blocks import Measurements
+
+# Features are compared if their apexes are within this share of a peak width, and their step is
+# within so many Da of one that an isotope could give. Guesses, meant to be generous.
+NEAR_WIDTHS = 0.5
+NEAR_STEP_DA = 0.04
+# A partner near the noise floor loses points, so its ratio is unsteady. If the apexes are within
+# this share of a peak width, the pair's spread may be higher by the leeway. Guesses.
+COINCIDENT_WIDTHS = 0.125
+LEEWAY = 0.3
+# How many features are searched at a time. A limit for memory.
+QUERIES = 5000
+
+
+def relate_features(
+    peaks: pl.DataFrame,
+    measurements: Measurements,
+    usable: Flags,
+    polarities: list[int],
+    spacing: str | float,
+) -> pl.DataFrame:
+    """The columns of `mark_isotopes`, and `satellite`. Only `polarities` are searched for pairs."""
+    peaks = peaks.with_columns(width=pl.col("left_half") + pl.col("right_half"))
+    light, heavy = _co_eluting(peaks, max(spacing_in_da(spacing), 2) + 0.1)
+    mz = peaks["mz"].to_numpy()
+    keep = _worth_comparing(mz[heavy] - mz[light], spacing)
+    keep &= np.isin(peaks["polarity"].to_numpy()[light], polarities)
+    pairs = measure_pairs(peaks, measurements, usable, light[keep], heavy[keep], amount="area")
+    pairs = pairs.with_columns(leeway=LEEWAY * (pl.col("offset") <= COINCIDENT_WIDTHS))
+    marked = mark_isotopes(len(peaks), pairs, spacing)
+    return marked.with_columns(
+        satellite=steady_satellites(pairs, marked["monoisotopic"].to_numpy())
+    )
+
+
+def _co_eluting(peaks: pl.DataFrame, max_step: float) -> tuple[Ints, Ints]:
+    """Every (lighter, heavier) pair of one polarity within `max_step` Da and close in time."""
+    mz, rt, width = search_axis(peaks), peaks["rt"].to_numpy(), peaks["width"].to_numpy()
+    found = [np.empty((2, 0), np.int64)]
+    for first in range(0, len(mz), QUERIES):
+        queries = mz[first : first + QUERIES]
+        i, j = pairs_within(mz, queries, queries + max_step)
+        i += first
+        near = (j > i) & (abs(rt[i] - rt[j]) < NEAR_WIDTHS * np.maximum(width[i], width[j]))
+        found.append(np.stack([i[near], j[near]]))
+    light, heavy = np.concatenate(found, axis=1)
+    return light, heavy
+
+
+def _worth_comparing(step: Floats, spacing: str | float) -> Flags:
+    """Whether a difference in m/z could be an isotope's or a satellite's, at any tolerance."""
+    centres = [mass / charge for mass in (spacing_in_da(spacing), 1, 2) for charge in CHARGES]
+    return (step < SATELLITE_DA) | (abs(step[:, None] - centres) < NEAR_STEP_DA).any(axis=1)
