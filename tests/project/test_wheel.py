@@ -36,7 +36,8 @@ def files(root, *folders):
 
 def test_the_wheel_holds_the_library_and_the_workflow(site):
     bundle = {f"isopair/bundle/{name}" for name in ("Snakefile", *files(ROOT, *BUNDLED))}
-    assert files(site, "isopair") == files(ROOT / "src", "isopair") | bundle
+    packages = ("isopair", "snakemake_logger_plugin_isopair")
+    assert files(site, *packages) == files(ROOT / "src", *packages) | bundle
 
 
 def test_the_installed_copy_plans_a_run_by_itself(site, tmp_path):

@@ -1,17 +1,16 @@
-"""Progress from Snakemake's log: one changing line on a terminal, a line a stage elsewhere."""
+"""A run's progress: one changing line on a terminal, and a line for each stage elsewhere."""
 
-import re
+import json
 import shutil
 import sys
 import time
 
-from isopair.engine.messages import PREFIX
+from isopair.engine.messages import FILES_DONE
+from snakemake_logger_plugin_isopair import EVENT
 
-STARTED = re.compile(r"(?:local)?rule (\w+):$")
-FINISHED = re.compile(r"\d+ of \d+ steps \(([\d.]+)%\) done")
-WITHIN = re.compile(rf"{PREFIX}progress: (\w+): (.*)")
+# Characters. A display choice.
 BAR = 24
-# Between two lines about one stage, where lines cannot be overwritten.
+# Between two lines about one stage, where lines cannot be overwritten. A display choice.
 QUIET_S = 10.0
 
 
@@ -20,19 +19,26 @@ class Progress:
         self.terminal = sys.stderr.isatty()
         self.percent = 0.0
         self.stages: set[str] = set()
+        self.failed: list[str] = []
         self.started = self.shown = time.monotonic()
 
-    def read(self, line: str) -> None:
-        if finished := FINISHED.match(line):
-            self.percent = float(finished[1])
-        elif (started := STARTED.match(line)) and started[1] != "all":
-            if self.terminal or started[1] not in self.stages:
-                self._show(started[1])
-            self.stages.add(started[1])
-        elif (within := WITHIN.match(line)) and (
+    def read(self, line: str) -> str:
+        """Take in a line of Snakemake's output, and return what belongs in the log."""
+        text, marked, event = line.partition(EVENT)
+        match json.loads(event) if marked else None:
+            case {"share_done": share}:
+                self.percent = 100 * share
+            case {"failed": stage}:
+                self.failed.append(stage)
+            case {"started": stage} if stage != "all":
+                if self.terminal or stage not in self.stages:
+                    self._show(stage)
+                self.stages.add(stage)
+        if text.startswith(FILES_DONE) and (
             self.terminal or time.monotonic() - self.shown > QUIET_S
         ):
-            self._show(f"{within[1]}: {within[2]}")
+            self._show(text.removeprefix(FILES_DONE).rstrip())
+        return text
 
     def _show(self, text: str) -> None:
         self.shown = time.monotonic()

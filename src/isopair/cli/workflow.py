@@ -12,7 +12,7 @@ from typing import Any
 
 from isopair.cli.progress import Progress
 from isopair.engine.fingerprint import digest
-from isopair.engine.messages import ERRORS, PREFIX
+from isopair.engine.messages import ERROR, ERRORS
 from isopair.storage.files import workflow_root, write_text
 
 LOG = Path("logs/snakemake.log")
@@ -21,7 +21,10 @@ INFORMING = re.compile(
     r"|lint|list.*|unlock|touch|verbose|delete-.*-output|cleanup-.*|archive)"
 )
 CORES = re.compile(r"-c\w*|-j\w*|--cores|--jobs|--profile|--workflow-profile|--executor|-e")
+# Of Snakemake's output, when it does not start. A display choice.
 LINES_SHOWN = 15
+# The exit status that argparse gives a wrong option, with the cause on its last line.
+USAGE_ERROR = 2
 
 
 def only_informs(passed_on: Sequence[str]) -> bool:
@@ -31,7 +34,7 @@ def only_informs(passed_on: Sequence[str]) -> bool:
 
 def command(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -> list[str]:
     root = workflow_root()
-    words = [part for word in passed_on for part in _split_profile(word)]
+    words = [part for word in passed_on for part in _split_option(word)]
     for at, word in enumerate(words[1:], 1):
         bundled = root / "profiles" / word
         if words[at - 1] == "--profile" and not Path(word).exists() and bundled.is_dir():
@@ -50,8 +53,16 @@ def command(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -
     return [sys.executable, "-m", "snakemake", *words]
 
 
-def _split_profile(word: str) -> list[str]:
-    return word.split("=", 1) if word.startswith("--profile=") else [word]
+def _split_option(word: str) -> list[str]:
+    return word.split("=", 1) if word.startswith(("--profile=", "--logger=")) else [word]
+
+
+def _with_our_logger(words: list[str]) -> list[str]:
+    """Beside any of the user's, since a second `--logger` would replace the first."""
+    if "--logger" not in words:
+        return [*words, "--logger", "isopair"]
+    at = words.index("--logger") + 1
+    return [*words[:at], "isopair", *words[at:]]
 
 
 def _environment() -> dict[str, str]:
@@ -70,7 +81,7 @@ def execute(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -
     with (
         (study / LOG).open("a", encoding="utf-8", buffering=1) as log,
         subprocess.Popen(
-            command(study, changes, passed_on),
+            _with_our_logger(command(study, changes, passed_on)),
             env=_environment(),
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -82,28 +93,41 @@ def execute(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -
         # A terminal's interrupt reaches Snakemake too, which then stops its jobs.
         signal.signal(signal.SIGINT, lambda *_: None)
         for line in process.stdout or ():
-            log.write(line)
-            lines.append(line.rstrip())
-            progress.read(line)
+            if text := progress.read(line):
+                log.write(text)
+                lines.append(text.rstrip())
     progress.close()
     if process.returncode:
-        print(_failure(study, lines), file=sys.stderr)
+        started = progress.stages or progress.failed
+        said = _failure(study, progress.failed) if started else _refusal(process.returncode, lines)
+        print(said, file=sys.stderr)
     return 1 if process.returncode else 0
 
 
-def _failure(study: Path, lines: list[str]) -> str:
-    text = "\n".join(lines)
-    started = "Select jobs to execute" in text
-    mistakes = [path.read_text(encoding="utf-8") for path in sorted((study / ERRORS).glob("*.txt"))]
-    if started and mistakes:
-        return "\n".join(f"{PREFIX}error: {mistake}" for mistake in dict.fromkeys(mistakes))
-    if not started and (at := text.find(f"{PREFIX}error: ")) >= 0:
-        return text[at:]
-    if not started:
-        shown = lines[-1:] if "usage: " in text else lines[-LINES_SHOWN:]
-        return "\n".join([f"{PREFIX}error: Snakemake could not start.", *shown])
+def _refusal(status: int, lines: list[str]) -> str:
+    """Why no job was started."""
+    _, marked, mistake = "\n".join(lines).partition(ERROR)
+    if marked:
+        return ERROR + mistake
+    shown = lines[-1:] if status == USAGE_ERROR else lines[-LINES_SHOWN:]
+    return "\n".join([f"{ERROR}Snakemake could not start.", *shown])
+
+
+def _failure(study: Path, failed: Sequence[str]) -> str:
+    """Why a run ended early: the user's mistakes, or else a fault of a job's."""
+
+    def causes(pattern: str) -> list[str]:
+        paths = sorted((study / ERRORS).glob(pattern))
+        return list(dict.fromkeys(path.read_text(encoding="utf-8") for path in paths))
+
+    if mistakes := causes("*.txt"):
+        return "\n".join(ERROR + mistake for mistake in mistakes)
     again = f"The same command resumes the run. The full log is {study / LOG}."
-    if rule := re.search(r"^Error in rule (\w+)", text, re.M):
-        cause = re.search(r"^[\w.]*(Error|Exception): .*|^.*Killed.*", text, re.M)
-        return f"{PREFIX}error: stage `{rule[1]}` failed. {cause[0] if cause else ''}\n{again}"
-    return f"{PREFIX}error: the run was stopped. {again}"
+    if not failed:
+        return f"{ERROR}the run was stopped. {again}"
+    # On a cluster, the stages that were submitted as one job all fail with it.
+    for stage in failed:
+        if faults := causes(f"{stage}-*.fault"):
+            return f"{ERROR}stage `{stage}` failed. {faults[0]}\n{again}"
+    unknown = "It left no cause, so it may have been killed, or run out of memory or disk."
+    return f"{ERROR}stage `{failed[0]}` failed. {unknown}\n{again}"

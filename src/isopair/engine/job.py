@@ -5,7 +5,7 @@ import logging
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import is_dataclass
 from pathlib import Path
@@ -16,7 +16,7 @@ import polars as pl
 
 from isopair.assays.registry import ASSAYS
 from isopair.assays.spec import AssaySpec
-from isopair.engine.messages import ERRORS, PREFIX, report_mistake
+from isopair.engine.messages import ERRORS, FILES_DONE, report_mistake
 from isopair.errors import InputError
 from isopair.settings.model import Settings
 from isopair.sheet.injection import Injection
@@ -137,15 +137,18 @@ def current_job() -> Iterator[Job]:
     job = SnakemakeJob(sys.modules["__main__"].snakemake)
     logger = _log_to(job.log, job.rule)
     job.unseal_results()
+    cause = job.root / ERRORS / f"{job.rule}-{job.log.stem}"
     try:
         yield job
     except InputError as mistake:
         logger.error("%s", mistake)
-        write_text(job.root / ERRORS / f"{job.rule}-{job.log.stem}.txt", str(mistake))
+        write_text(cause.with_suffix(".txt"), str(mistake))
         report_mistake(mistake)
         sys.exit(1)
-    except Exception:
+    except Exception as fault:
         logger.exception("The job failed.")
+        with suppress(OSError):
+            write_text(cause.with_suffix(".fault"), f"{type(fault).__name__}: {fault}")
         raise
     # Otherwise Python searches all of Numba's objects for garbage as it exits.
     gc.freeze()
@@ -161,6 +164,6 @@ def _log_to(path: Path, rule: str) -> logging.Logger:
     logging.getLogger("py.warnings").addHandler(handler)
     logging.captureWarnings(True)
     progress = logging.StreamHandler()
-    progress.setFormatter(logging.Formatter(f"{PREFIX}progress: {rule}: %(message)s"))
+    progress.setFormatter(logging.Formatter(f"{FILES_DONE}{rule}: %(message)s"))
     logging.getLogger("isopair.progress").addHandler(progress)
     return logger

@@ -1,4 +1,4 @@
-"""How a user's mistake gets from the Snakefile or a job to the terminal."""
+"""How mistakes and progress get from the Snakefile or a job to the terminal."""
 
 import sys
 from collections.abc import Iterator
@@ -7,13 +7,14 @@ from pathlib import Path
 
 from isopair.errors import InputError
 
-# Jobs on a cluster have no terminal, so a mistake is also left here for the command line.
+# Jobs on a cluster have no terminal, so each also leaves the cause of its failure here.
 ERRORS = Path("logs/errors")
-PREFIX = "isopair: "
+ERROR = "isopair: error: "
+FILES_DONE = "isopair: progress: "
 
 
 def report_mistake(mistake: InputError) -> None:
-    sys.stderr.write(f"{PREFIX}error: {mistake}\n")
+    sys.stderr.write(f"{ERROR}{mistake}\n")
 
 
 @contextmanager
