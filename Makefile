@@ -4,13 +4,19 @@ PYTHON ?= $(firstword $(foreach p,python3 python3.13 python3.12 python3.11,\
 READY := .venv/ready
 RUN := PATH="$$PWD/.venv/bin:$$PATH"
 
-.PHONY: demo test test-slurm lint bench generated pins
+.PHONY: demo test test-kernels test-slurm lint bench generated pins
 
 demo: $(READY)
 	$(RUN) isopair run .
 
 test: $(READY)
 	$(RUN) pytest -q -n 2 --dist loadfile
+
+# The kernels as plain Python; then compiled with every index checked, also in each assay's studies.
+test-kernels: $(READY)
+	$(RUN) NUMBA_DISABLE_JIT=1 pytest -q -n 2 -m kernels
+	$(RUN) NUMBA_BOUNDSCHECK=1 pytest -q -n 2 --dist loadfile \
+		tests/signals tests/calibrate tests/lcms tests/gcms tests/mrm tests/ftms
 
 lint: $(READY)
 	$(RUN) ruff check .

@@ -1,32 +1,23 @@
 """The page in a real browser."""
 
-import shutil
 from xml.etree import ElementTree
 
 import polars as pl
 import pytest
+from playwright.sync_api import expect
 
 from isopair.charts.chapter import Listing
 from isopair.report.explorer import Budget
 from isopair.storage import tables
 from report.studies import MARKUP, Study, area_of, feature_table, mz_of, sheet
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
 PATIENCE_MS = 60_000
 IDS = "#list .rows [role=row] > :first-child"
 
 
 @pytest.fixture(scope="module")
-def tab():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (path := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("no Chromium on the PATH")
-    expect.set_options(timeout=PATIENCE_MS)
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=path, args=["--disable-gpu"])
-        yield browser.new_page(viewport={"width": 1300, "height": 900}, offline=True)
-        browser.close()
+def tab(chromium):
+    return chromium.new_page(viewport={"width": 1300, "height": 900}, offline=True)
 
 
 @pytest.fixture
@@ -75,9 +66,9 @@ def full(tmp_path_factory):
     study.add_statistics(["group", MARKUP])
     study.note("correct", f"Nothing was corrected by `correct.drift`, for want of {MARKUP}.")
     spectrum = {"feature": [0], "level": [2], "mz": [[55.0542, 81.07]], "intensity": [[5.0, 20.0]]}
-    study.write(tables.SPECTRA, spectrum | {"scans": [3]}, "results/spectra.parquet")
+    study.write(tables.SPECTRA, spectrum | {"scans": [3]})
     reviewed = study.areas().with_columns(manual=pl.row_index() == 2)
-    study.write(tables.AREAS, reviewed, "results/areas.parquet")
+    study.write(tables.AREAS, reviewed)
     return study.page(study.drawn([Listing(MARKUP, MARKUP, pl.DataFrame({MARKUP: [MARKUP]}))]))
 
 

@@ -2,36 +2,23 @@
 
 import csv
 import re
-import shutil
 from urllib.parse import urlsplit
 
 import polars as pl
 import pytest
+from playwright.sync_api import expect
 
 import isopair
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
 from reviewing import serving
 
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
 PATIENCE_MS = 600_000
 
 
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (path := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("no Chromium on the PATH")
-    expect.set_options(timeout=60_000)
-    with playwright.sync_playwright() as driver:
-        flags = ["--disable-gpu", "--disable-background-networking"]
-        yield driver.chromium.launch(executable_path=path, args=flags)
-
-
 @pytest.fixture
-def tab(browser):
+def tab(chromium):
     """Opens the page. The test fails on a script error, an alert or a request to another host."""
-    faults, context = [], browser.new_context(viewport={"width": 1400, "height": 850})
+    faults, context = [], chromium.new_context(viewport={"width": 1400, "height": 850})
     context.set_default_timeout(60_000)
 
     def open_page(address):
