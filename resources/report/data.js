@@ -120,7 +120,7 @@ const groupOf = (run) => grouping().labels[grouping().codes[run]];
 const describeRun = (run) => `${study.runs[run].sample} (${groupOf(run)})`;
 const titleOf = (k) => study.get("name", k) ?? study.get("feature_id", k);
 // GC and MRM masses are often nominal, and then get no run of zeros.
-const mzText = { lcms: fixed(4), ftms: fixed(5) }[study.assay] ?? ((mz) => fixed(4)(mz).replace(/\.?0+$/, ""));
+const mzText = { lcms: toDecimals(4), ftms: toDecimals(5) }[study.assay] ?? ((mz) => fixed(mz, 4).replace(/\.?0+$/, ""));
 
 function describeFeature(k) {
   const rt = study.get("rt", k);

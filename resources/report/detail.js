@@ -4,12 +4,12 @@ const FACTS = [
   ["mz", "m/z", mzText],
   ["polarity", "mode", (sign) => ({ "+": "positive", "-": "negative" })[sign] ?? sign],
   ["rt", "RT", (rt) => `${rt.toFixed(1)} s`],
-  ["retention_index", "retention index", fixed(0)],
-  ["quality", "quality", fixed(2)],
+  ["retention_index", "retention index", toDecimals(0)],
+  ["quality", "quality", toDecimals(2)],
   ["#area", "mean area", rough],
   ["adduct", "ion", String],
   ["formula", "formula", String],
-  ["neutral_mass", "neutral mass", fixed(4)],
+  ["neutral_mass", "neutral mass", toDecimals(4)],
   ["charge", "charge", String],
   ["carbons", "carbons", (count) => `about ${count}`],
   ["qc_cv", "QC CV", percent],
@@ -112,7 +112,7 @@ function addTests(parent, k) {
   const rows = study.terms.flatMap((term, t) => {
     const get = (name) => study.get(`#${name}${t}`, k);
     if (!known(get("p"))) return [];
-    return [[term, get("contrast") ?? "", fixed(2)(get("effect")), chance(get("p")), chance(get("q")), percent(get("r2"))]];
+    return [[term, get("contrast") ?? "", fixed(get("effect"), 2), chance(get("p")), chance(get("q")), percent(get("r2"))]];
   });
   addTable(parent, "Tests", ["Term", "Contrast", "Effect", "p", "q", "Variance"], rows, 2);
 }
@@ -122,7 +122,7 @@ function addCompound(parent, k) {
   const rows = ions.sort(comparing((other) => study.get("#area", other), -1)).slice(0, MOST_RELATIVES).map((other) => {
     const get = (name) => study.get(name, other);
     const id = other === k ? get("feature_id") : link(get("feature_id"), () => openFeature(other));
-    return [id, get("adduct") ?? "", mzText(get("mz")), fixed(1)(get("rt")), rough(get("#area"))];
+    return [id, get("adduct") ?? "", mzText(get("mz")), fixed(get("rt"), 1), rough(get("#area"))];
   });
   const title = `Ions of compound ${study.get("compound_id", k)}`;
   if (ions.length > 1) addTable(parent, title, ["Id", "Ion", "m/z", "RT (s)", "Area"], rows, 2);

@@ -22,7 +22,7 @@ function thumbnail(k) {
     const stroke = colourOf(trace.run);
     svg.append(shape("polyline", { points, stroke, fill: "none", "stroke-width": 0.7, opacity: 0.8 }));
   }
-  const quality = `${study.get("manual", k) ? "✎ " : ""}${fixed(2)(study.get("quality", k))}`;
+  const quality = `${study.get("manual", k) ? "✎ " : ""}${fixed(study.get("quality", k), 2)}`;
   const label = el("span", {}, study.get("feature_id", k), el("b", {}, quality));
   return el("button", { title: describeFeature(k), onclick: () => openFeature(k) }, label, svg);
 }

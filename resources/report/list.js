@@ -32,9 +32,9 @@ function listColumns() {
     { name: "name", heading: "Name", width: "minmax(80px, 3fr)", text: (name) => name ?? "" },
     { name: "adduct", heading: "Ion", width: "minmax(70px, 2fr)", text: (ion) => ion ?? "" },
     { name: "mz", heading: "m/z", width: "minmax(78px, 1fr)", number: mzText },
-    { name: "rt", heading: "RT (s)", width: "minmax(48px, 1fr)", number: fixed(1) },
+    { name: "rt", heading: "RT (s)", width: "minmax(48px, 1fr)", number: toDecimals(1) },
     { name: "#area", heading: "Area", width: "minmax(44px, 1fr)", number: rough },
-    { name: "quality", heading: "Quality", width: "minmax(54px, 1fr)", number: fixed(2) },
+    { name: "quality", heading: "Quality", width: "minmax(54px, 1fr)", number: toDecimals(2) },
     { name: "qc_cv", heading: "QC CV", width: "minmax(50px, 1fr)", number: percent },
     { name: `#q${view.term}`, heading: "q", width: "minmax(54px, 1fr)", number: chance },
   ].filter(({ name }) => study.has(name));

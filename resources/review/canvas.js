@@ -1,6 +1,6 @@
 // Axes and lines on a canvas, which stays quick with a thousand traces.
 
-import { rough } from "./dom.js";
+import { rough } from "./widgets.js";
 
 export const [INK, MUTED, FAINT] = ["#1f2933", "#5f6b78", "#e6e9ed"];
 const FONT = "11px system-ui, sans-serif";

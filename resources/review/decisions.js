@@ -2,7 +2,8 @@
 // server refuses it, the tab goes back to what is on disk.
 
 import { ask } from "./api.js";
-import { byId, complain, el } from "./dom.js";
+import { byId, el } from "./dom.js";
+import { complain } from "./widgets.js";
 
 const NO_LABEL = { label: "", name: "", note: "" };
 const values = new Map();

@@ -3,7 +3,8 @@
 import { ask, mzText, study } from "./api.js";
 import { Chart, INK } from "./canvas.js";
 import { decided, labelOf } from "./decisions.js";
-import { byId, el, fixed, rough } from "./dom.js";
+import { byId, el, fixed } from "./dom.js";
+import { rough } from "./widgets.js";
 import { boundsOf, colourOf, hasPeak, largest, traceOf, valueOf, view } from "./view.js";
 
 const IN_TITLE = ["feature_id", "name", "mz", "rt", "polarity", "good"];
@@ -28,7 +29,7 @@ function drawHeading() {
     column("isotope") && [`M+${column("isotope")}`, ""],
     said?.label && [`labelled ${said.label}`, "manual"],
   ];
-  byId("badges").replaceChildren(...badges.filter(Boolean).map(([text, kind]) => el("span", { className: `badge ${kind}` }, text)));
+  byId("badges").replaceChildren(...badges.filter(Boolean).map(([text, kind]) => el("span", { class: `badge ${kind}` }, text)));
   byId("reason").textContent = reason;
   for (const button of byId("labels").children) button.ariaPressed = button.dataset.label === said?.label;
   for (const id of ["name", "note"]) if (document.activeElement !== byId(id)) byId(id).value = said?.[id] ?? "";

@@ -2,7 +2,8 @@
 
 import { mzText, nominal, study } from "./api.js";
 import { everything, labelOf } from "./decisions.js";
-import { byId, el, fixed, menu, range } from "./dom.js";
+import { byId, el, fixed, range } from "./dom.js";
+import { menu } from "./widgets.js";
 
 const ROW_HEIGHT = 24;
 const NUMBER = /^(rt:)?(\d+(?:\.(\d*))?)(?:-(\d+\.?\d*))?$/;
@@ -84,12 +85,12 @@ function row(k) {
   const [id, name, mz, rt, quality, good] = ["feature_id", "name", "mz", "rt", "quality", "good"].map((c) => column(c)[k]);
   return el(
     "div",
-    { className: "row", role: "option", ariaSelected: k === queue.current, onclick: () => choose(k) },
+    { class: "row", role: "option", "aria-selected": k === queue.current, onclick: () => choose(k) },
     el("span", { title: name ?? "" }, name ?? id),
     el("span", {}, mzText(mz)),
     el("span", {}, fixed(rt, 0)),
-    el("span", { className: good ? "" : "quiet" }, fixed(quality, 2)),
-    el("span", { className: label, title: label }, MARKS[label]),
+    el("span", { class: good ? "" : "quiet" }, fixed(quality, 2)),
+    el("span", { class: label, title: label }, MARKS[label]),
   );
 }
 

@@ -2,7 +2,8 @@
 
 import { ask, loadFeature, loadStudy, study } from "./api.js";
 import { catchUp, changes, decide, edit, everything, labelOf, loadDecisions, relabel, settled, undo } from "./decisions.js";
-import { byId, complain, menu } from "./dom.js";
+import { byId } from "./dom.js";
+import { complain, menu } from "./widgets.js";
 import { drawFacts } from "./facts.js";
 import { drawList, following, neighbour, queue, rebuildQueue, revealCurrent, setUpList } from "./list.js";
 import { drawPlot, setUpPlot } from "./plot.js";

@@ -3,7 +3,8 @@
 import { study } from "./api.js";
 import { Chart, INK } from "./canvas.js";
 import { decide, edit } from "./decisions.js";
-import { byId, clamp, el } from "./dom.js";
+import { byId, el } from "./dom.js";
+import { clamp } from "./widgets.js";
 import { boundsOf, ceiling, colourOf, grouping, span, tallest, traceOf, view } from "./view.js";
 
 const MARGINS = [6, 14, 36, 52];

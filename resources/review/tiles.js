@@ -3,7 +3,8 @@
 import { study } from "./api.js";
 import { Chart } from "./canvas.js";
 import { decided } from "./decisions.js";
-import { byId, clamp, el, fixed, menu, range, rough } from "./dom.js";
+import { byId, el, fixed, range } from "./dom.js";
+import { clamp, menu, rough } from "./widgets.js";
 import { OTHER_IONS } from "./plot.js";
 import { boundsOf, ceiling, colourOf, grouping, hasPeak, span, valueOf, view } from "./view.js";
 
@@ -44,17 +45,17 @@ export function setUpTiles(chooseRun) {
 function tile({ run }, place) {
   const [name, peak] = [study.runs.sample[run], hasPeak(run)];
   const reviewed = ["labels", "bounds"].some((table) => decided(table, view.feature.row, run));
-  const verdict = el("b", { className: peak ? "Good" : "Bad" }, peak ? "✓" : "✗");
+  const verdict = el("b", { class: peak ? "Good" : "Bad" }, peak ? "✓" : "✗");
   const score = study.assay === "mrm" ? fixed(valueOf("confidence", run), 2) : rough(+valueOf("height", run)?.toPrecision(1) || 0);
   return el(
     "button",
     {
-      className: `tile ${peak ? "" : "absent"} ${reviewed ? "decided" : ""}`,
+      class: `tile ${peak ? "" : "absent"} ${reviewed ? "decided" : ""}`,
       title: [name, valueOf("reason", run)].filter(Boolean).join(": "),
-      ariaPressed: run === view.run,
+      "aria-pressed": run === view.run,
       onclick: () => choose(run === view.run ? null : run),
     },
-    el("span", {}, el("span", {}, el("bdi", {}, name)), el("span", { className: "quiet" }, reviewed ? "" : score, (reviewed || study.assay === "mrm") && verdict)),
+    el("span", {}, el("span", {}, el("bdi", {}, name)), el("span", { class: "quiet" }, reviewed ? "" : score, (reviewed || study.assay === "mrm") && verdict)),
     el("div", {}, canvases[place]),
   );
 }

@@ -14,9 +14,12 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 PROGRESS = logging.getLogger("isopair.progress")
+# A display choice.
 PROGRESS_EVERY_S = 3.0
-# Linux cuts short a request to read ahead that is much longer than the step.
-AHEAD_BYTES, AHEAD_STEP = 256 << 20, 512 << 10
+# How much of the next file is read ahead. A limit for memory.
+AHEAD_BYTES = 256 << 20
+# Linux cuts short a much longer request to read ahead, so it is asked in steps. A guess.
+AHEAD_STEP = 512 << 10
 
 
 def each(

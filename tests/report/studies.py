@@ -15,9 +15,9 @@ from isopair.charts.groups import placed
 from isopair.report.content import Report
 from isopair.report.figures import draw
 from isopair.report.page import render
-from isopair.report.panel import read_panel
 from isopair.report.stored import Drawn
 from isopair.report.tables import SHOWN_TRACES
+from isopair.report.traces import traces_to_show
 from isopair.settings.load import resolve
 from isopair.storage import findings, tables
 from isopair.storage.folder import StudyFolder
@@ -125,7 +125,7 @@ class Study:
 
     def __post_init__(self):
         self.settings = resolve({})
-        self.panel = read_panel(
+        self.panel = traces_to_show(
             trace_reader(self.features, self.labels, noise=self.noise),
             self.features,
             placed(self.samples),

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isopair.charts.groups import groupings, placed
-from isopair.report import pack, panel
+from isopair.report import pack
+from isopair.report import traces as panel
 from isopair.report.explorer import Budget, explore
 from isopair.report.values import read_values
 from report.studies import Study, area_of, feature_table, sheet, trace_reader, unpack
@@ -71,7 +72,7 @@ def test_a_long_trace_keeps_its_apex_and_the_tallest_injection_comes_first():
 
 def test_short_of_room_the_panel_keeps_good_features_and_examples_of_the_rejected():
     features = feature_table(3000)
-    found = panel.read_panel(trace_reader(features), features, placed(sheet(40)), 500_000)
+    found = panel.traces_to_show(trace_reader(features), features, placed(sheet(40)), 500_000)
     kept = features[found["feature"].unique()]
     assert found["run"].n_unique() == panel.FEWEST_RUNS
     assert found["place"].list.len().sum() == pytest.approx(500_000, rel=0.01)

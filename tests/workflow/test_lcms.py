@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -96,10 +97,14 @@ def test_a_setting_reruns_its_stage_and_what_follows(made):
     assert not rules & {"parse", "survey", "isolock", "credential", "align", "pool"}
 
 
-def test_code_reruns_its_stage_and_a_reinstall_nothing(made, tmp_path):
+def test_code_reruns_its_stage_and_a_reinstall_or_a_comment_nothing(made, tmp_path):
     for name in ("src", "scripts", "workflow", "resources", "profiles", "envs"):
         shutil.copytree(ROOT / name, tmp_path / name, copy_function=shutil.copyfile)
     shutil.copyfile(ROOT / "Snakefile", tmp_path / "Snakefile")
+    assert pending(made.study, root=tmp_path) == set()
+    for path in (*tmp_path.glob("src/isopair/**/*.py"), *tmp_path.glob("scripts/*.py")):
+        reworded = re.sub(r'^( *""")(?=\w)', r"\1Reworded. ", path.read_text(), flags=re.M)
+        path.write_text(f"# A new comment.\n{reworded}")
     assert pending(made.study, root=tmp_path) == set()
     with (tmp_path / "src/isopair/assays/lcms/score/metrics.py").open("a") as source:
         source.write("EDITED = True\n")

@@ -15,7 +15,9 @@ NOT_GIVEN = "not given"
 # QCs, blanks and standards keep their colours beside the levels of any factor.
 CONTROLS = {kind: TYPE_COLOURS[kind] for kind in TYPES if kind != "sample"}
 LEVEL_COLOURS = [colour for colour in PALETTE if colour not in CONTROLS.values()]
-MOST_LEVELS, MOST_FACTORS = 12, 30
+# Colours in one legend, and factors to colour by. Display choices.
+MOST_LEVELS = 12
+MOST_FACTORS = 30
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,9 @@ from numpy.typing import ArrayLike
 
 from isopair.charts.colours import FAINT, GOOD, INK, MUTED, PALETTE, TYPE_COLOURS
 
-HALF_WIDTH_IN, HEIGHT_IN = 5.4, 2.9
+# All of these are display choices.
+HALF_WIDTH_IN = 5.4
+HEIGHT_IN = 2.9
 # More points than this are drawn as one image, so that the file stays small.
 MOST_VECTOR_POINTS = 4000
 MOST_BATCH_LINES = 40
@@ -106,8 +108,8 @@ def by_injection(axes: Axes, rows: pl.DataFrame, column: str, label: str) -> Non
     rows = rows.sort("position")
     present = {kind: colour for kind, colour in TYPE_COLOURS.items() if kind in rows["type"]}
     for kind, colour in present.items():
-        own = rows.filter(type=kind)
-        dots(axes, own["position"], own[column], colour, s=np.clip(3000 / len(rows), 5, 20))
+        of_type = rows.filter(type=kind)
+        dots(axes, of_type["position"], of_type[column], colour, s=np.clip(3000 / len(rows), 5, 20))
     firsts = rows.filter(pl.col("batch").ne_missing(pl.col("batch").shift()), pl.row_index() > 0)
     if 0 < len(firsts) <= MOST_BATCH_LINES:
         edges, across = firsts["position"].to_numpy() - 0.5, axes.get_xaxis_transform()

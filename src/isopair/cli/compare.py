@@ -13,8 +13,10 @@ from isopair.errors import InputError
 from isopair.storage.files import write_text
 from isopair.usertables.times import SECONDS_IN
 
-# The other tool has not corrected drift as this study has, and may put an apex elsewhere.
-MIN_PPM, PEAK_WIDTHS = 15.0, 3.0
+# The other tool has not corrected drift as this study has, and may put an apex elsewhere. So the
+# default tolerances are wide. Both are guesses.
+MIN_PPM = 15.0
+PEAK_WIDTHS = 3.0
 
 
 def main(arguments: Namespace) -> int:

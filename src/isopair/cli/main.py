@@ -5,14 +5,16 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
+from typing import get_args
 
 from isopair import __version__
 from isopair.errors import InputError
+from isopair.settings.base import AssayName
 
-ASSAYS = ("lcms", "gcms", "mrm", "ftms")
 MODELS = ("logistic", "two-metric", "full", "regularised", "forest")
 # These hand the arguments that they do not know to Snakemake.
 PASS_ON = ("run", "demo", "repeat")
+# The shell's convention: 128 and the number of SIGINT.
 INTERRUPTED = 130
 
 
@@ -44,7 +46,9 @@ def parser() -> argparse.ArgumentParser:
     demo = command("demo", "Simulate a study and run it.")
     demo.add_argument("study", metavar="STUDY", type=Path, nargs="?", help="the folder to make")
     for one in (init, run, demo):
-        one.add_argument("--assay", choices=ASSAYS, help="the kind of experiment (default: lcms)")
+        one.add_argument(
+            "--assay", choices=get_args(AssayName), help="the kind of experiment (default: lcms)"
+        )
         one.add_argument(
             "--set", metavar="SECTION.KEY=VALUE", action="append", default=[], help="a setting"
         )

@@ -14,7 +14,11 @@ from isopair.errors import InputError
 from isopair.review.app import create_app
 from isopair.review.desk import Desk
 
-HOST, PORT, ANY_PORT = "127.0.0.1", 8765, 0
+HOST = "127.0.0.1"
+# An arbitrary port that is seldom taken.
+PORT = 8765
+# The system picks a free port for this one.
+ANY_PORT = 0
 # As many as a browser opens connections, and some for a second tab.
 THREADS = 8
 

@@ -14,23 +14,24 @@ from isopair.settings.load import CONFIG, overlay, read_config, resolve
 from isopair.storage.results import read_provenance
 from isopair.storage.tables import PROVENANCE
 
+# On the terminal. A display choice.
 MOST_WARNINGS = 8
 
 
 def main(arguments: Namespace) -> int:
-    study, chosen = arguments.study, init.given_settings(arguments)
+    study, given = arguments.study, init.given_settings(arguments)
     if not (study / CONFIG).is_file():
         if arguments.raw is None:
             raise InputError(study, "this is not a study", "Add --raw DIR to set one up.")
-        init.create(study, arguments.raw, arguments.samples, chosen)
+        init.create(study, arguments.raw, arguments.samples, given)
         return run(study, {}, arguments.snakemake)
     saved = resolve(read_config(study / CONFIG), study / CONFIG)
-    if chosen.get("assay", saved.assay) != saved.assay:
+    if given.get("assay", saved.assay) != saved.assay:
         fix = f"Name a new folder, or change `assay` in {study / CONFIG}."
         raise InputError(study, f"this is a study of {saved.assay}", fix)
     if arguments.raw or arguments.samples:
         init.update(study, study / saved.samples, arguments.raw, arguments.samples)
-    return run(study, chosen, arguments.snakemake)
+    return run(study, given, arguments.snakemake)
 
 
 def run(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -> int:

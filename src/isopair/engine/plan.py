@@ -21,8 +21,16 @@ from isopair.storage.folder import chunk_name
 from isopair.storage.table import Table
 
 SIMULATED = "work/simulate/raw/"
+# A guess at where more threads in one job stop helping.
 MOST_THREADS = 8
+# Files that a message names. A display choice.
 MOST_LISTED = 20
+# What a job asks of a cluster. All are guesses, and each further attempt doubles the request.
+BASE_MB = 1000
+BASE_MINUTES = 15
+RAW_MB_PER_MINUTE = 300
+RUNS_PER_MINUTE = 100
+GZIP_RATIO = 3
 ALL_COLUMNS = ("sample", "file", "type", "batch", "order", "factors")
 
 
@@ -154,21 +162,24 @@ class Plan:
 
         def sizes_mb(wildcards: Any) -> list[float]:
             runs = self.runs.get(wildcards.get("chunk"), range(len(self.injections)))
-            packed = (1 + 2 * self.injections[run].file.endswith(".gz") for run in runs)
-            return [
-                (self.stamps[r] or (0, 0))[0] * k / 1e6 for r, k in zip(runs, packed, strict=True)
-            ]
+            return [self._raw_mb(run) for run in runs]
 
         def mem_mb(wildcards: Any, threads: int, attempt: int) -> int:
             held = file_copies * threads * max(sizes_mb(wildcards))
-            return int(1000 + held + mb_per_run * len(self.injections)) << (attempt - 1)
+            return int(BASE_MB + held + mb_per_run * len(self.injections)) << (attempt - 1)
 
         def runtime(wildcards: Any, attempt: int) -> int:
-            reads_files = whole_study or wildcards.get("chunk")
-            minutes = sum(sizes_mb(wildcards)) / 300 if reads_files else len(self.injections) / 100
-            return int(15 + minutes) << (attempt - 1)
+            if whole_study or wildcards.get("chunk"):
+                minutes = sum(sizes_mb(wildcards)) / RAW_MB_PER_MINUTE
+            else:
+                minutes = len(self.injections) / RUNS_PER_MINUTE
+            return int(BASE_MINUTES + minutes) << (attempt - 1)
 
         return {"mem_mb": mem_mb, "runtime": runtime}
+
+    def _raw_mb(self, run: int) -> float:
+        size, _ = self.stamps[run] or (0, 0)
+        return size * (GZIP_RATIO if self.injections[run].file.endswith(".gz") else 1) / 1e6
 
 
 def check_named_files(settings: Settings, folder: Path) -> None:

@@ -5,12 +5,20 @@ import gc
 import os
 from contextlib import suppress
 
-# glibc's names for the size of a free top that it gives back, the size of a block that it maps
-# apart, and the number of heaps. Only the first heap keeps what is freed.
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX = -1, -3, -8
-KEPT_BYTES, MAPPED_BYTES = 256 << 20, 32 << 20
+# From glibc's malloc.h: the parameters for how much freed memory is kept, from what size a block is
+# mapped by itself, and the number of heaps. Only the first heap keeps what is freed.
+M_TRIM_THRESHOLD = -1
+M_MMAP_THRESHOLD = -3
+M_ARENA_MAX = -8
+# A guess: about the arrays of one large file.
+KEPT_BYTES = 256 << 20
+# The most that glibc allows.
+MAPPED_BYTES = 32 << 20
+# A guess: more objects than most jobs' imports make.
 OBJECTS_PER_COLLECTION = 200_000
-POLARS_ALLOCATOR, KEEP_PAGES = "_RJEM_MALLOC_CONF", "dirty_decay_ms:4000"
+# The settings of jemalloc, which Polars allocates with. How long it keeps freed pages is a guess.
+POLARS_ALLOCATOR = "_RJEM_MALLOC_CONF"
+KEEP_PAGES = "dirty_decay_ms:4000"
 
 
 def tune_process() -> None:

@@ -16,15 +16,21 @@ from isopair.report.content import Report
 from isopair.report.pack import EXACT_BITS, ROUGH_BITS, fit, numbers, size_codes
 from isopair.report.values import Values
 
-MOST_TERMS, MOST_PEAKS = 8, 60
+# Terms of the model, and peaks of a spectrum. Display choices.
+MOST_TERMS = 8
+MOST_PEAKS = 60
+# The columns that keep all their digits.
 EXACT = r"^(.*_)?(mz|mass|rt|rt_start|rt_end)$"
-# What a point of a trace takes in the page, and the injections kept when room is short.
+# What a point of a trace takes in the page, compressed. An estimate.
 BYTES_PER_POINT = 1.1
+# The injections that a feature keeps when room is short. A display choice.
 FEWEST_RANKS = 5
 
 
 @dataclass(frozen=True)
 class Budget:
+    """Bytes of the page for each part. Display choices."""
+
     features: int = 3_500_000
     values: int = 9_500_000
     traces: int = 6_500_000
@@ -105,7 +111,7 @@ def _listed(table: pl.DataFrame, terms: list[str], rows: Ints) -> dict[str, Any]
 
 
 def _ranked(table: pl.DataFrame, order: Ints) -> pl.DataFrame:
-    """The rows of the features in `order`, with `turn`, their place among those that have any."""
+    """The rows of the features in `order`, with `turn`: 0 for the first that has rows, and on."""
     turns = pl.DataFrame({"feature": order.astype(np.uint32)}).with_row_index("turn")
     joined = table.join(turns, on="feature", maintain_order="left")
     return joined.with_columns(pl.col("turn").rank("dense") - 1)
@@ -161,14 +167,14 @@ def _spectra(spectra: pl.DataFrame, count: int) -> dict[str, Any]:
         .filter(pl.col("intensity").rank("ordinal", descending=True).over("feature") <= MOST_PEAKS)
         .sort("feature", "mz")
     )
-    own = peaks.group_by("feature", maintain_order=True).agg(
+    by_feature = peaks.group_by("feature", maintain_order=True).agg(
         pl.col("level", "scans").first(), pl.len()
     )
     return {
-        "rows": own["feature"].to_numpy(),
-        "counts": own["len"].to_numpy(),
-        "level": own["level"].to_numpy(),
-        "scans": numbers(own["scans"]),
+        "rows": by_feature["feature"].to_numpy(),
+        "counts": by_feature["len"].to_numpy(),
+        "level": by_feature["level"].to_numpy(),
+        "scans": numbers(by_feature["scans"]),
         "mz": peaks["mz"].cast(pl.Float32).to_numpy(),
         "intensity": size_codes(peaks["intensity"].to_numpy()),
     }

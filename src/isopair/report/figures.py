@@ -8,38 +8,45 @@ import polars as pl
 from isopair.charts import plots
 from isopair.charts.chapter import Chapter, Chart, Listing, Source
 from isopair.charts.colours import GOOD, MUTED, REJECTED
-from isopair.report.panel import LEVELS, PLACES
 from isopair.report.stored import Drawn, grid, picture
+from isopair.report.traces import LEVELS, PLACES
 from isopair.signal.robust import spread_over
 
+# All of these are display choices.
 BINS = 40
-GALLERY_COLUMNS, GALLERY_ROWS, GALLERY_TRACES = 8, 2, 5
+GALLERY_COLUMNS = 8
+GALLERY_ROWS = 2
+GALLERY_TRACES = 5
 # The share of a gallery cell that its traces fill.
-CELL_WIDTH, CELL_HEIGHT = 0.88, 0.68
+CELL_WIDTH = 0.88
+CELL_HEIGHT = 0.68
 
 
-def draw(chapter: Chapter, source: Source, panel: pl.LazyFrame) -> Drawn:
+def draw(chapter: Chapter, source: Source, shown_traces: pl.LazyFrame) -> Drawn:
     return Drawn(
         chapter.title,
         chapter.methods,
         list(chapter.references),
         [picture(part) for part in chapter.parts if isinstance(part, Chart)],
         [grid(part) for part in chapter.parts if isinstance(part, Listing)],
-        [picture(chart) for chart in _quality_charts(source, panel)],
+        [picture(chart) for chart in _quality_charts(source, shown_traces)],
     )
 
 
-def _quality_charts(source: Source, panel: pl.LazyFrame) -> Iterator[Chart]:
+def _quality_charts(source: Source, shown_traces: pl.LazyFrame) -> Iterator[Chart]:
     features = source.features.with_row_index("feature")
     if features["quality"].count():
         yield distribution(features, source.settings.quality.threshold)
-    # The few injections that hold a rare compound may be none of the panel's.
+    # The few injections that hold a rare compound may not be among those shown.
     traced = (
-        panel.filter(pl.col("top") > 0).select(pl.col("feature").unique()).collect().to_series()
+        shown_traces.filter(pl.col("top") > 0)
+        .select(pl.col("feature").unique())
+        .collect()
+        .to_series()
     )
     if len(traced):
         yield gallery(
-            features.with_columns(traced=pl.col("feature").is_in(traced.implode())), panel
+            features.with_columns(traced=pl.col("feature").is_in(traced.implode())), shown_traces
         )
 
 
@@ -62,7 +69,7 @@ def distribution(features: pl.DataFrame, threshold: float) -> Chart:
 
 
 def _evenly(features: pl.DataFrame, count: int) -> pl.DataFrame:
-    """The traced features next to even steps down the ranking of all, which they may not mirror."""
+    """Features with traces, at even steps of quality rank among all, with traces or not."""
     ranked = features.sort("quality", "feature", descending=True, nulls_last=True)
     places = ranked["traced"].arg_true().to_numpy().astype(np.int64)
     if len(places) > count:
@@ -70,15 +77,15 @@ def _evenly(features: pl.DataFrame, count: int) -> pl.DataFrame:
     return ranked[places]
 
 
-def gallery(features: pl.DataFrame, panel: pl.LazyFrame) -> Chart:
+def gallery(features: pl.DataFrame, shown_traces: pl.LazyFrame) -> Chart:
     """All cells share one pair of axes, which draws in a tenth of the time of a pair for each."""
     cells, row = [], 0
     for good in (True, False):
-        chosen = _evenly(features.filter(good=good), GALLERY_COLUMNS * GALLERY_ROWS)
-        for k, feature in enumerate(chosen.iter_rows(named=True)):
+        examples = _evenly(features.filter(good=good), GALLERY_COLUMNS * GALLERY_ROWS)
+        for k, feature in enumerate(examples.iter_rows(named=True)):
             cells.append((k % GALLERY_COLUMNS, -(row + k // GALLERY_COLUMNS), feature))
-        row += -(-len(chosen) // GALLERY_COLUMNS)
-    traces = panel.filter(
+        row += -(-len(examples) // GALLERY_COLUMNS)
+    traces = shown_traces.filter(
         pl.col("feature").is_in([feature["feature"] for *_, feature in cells]),
         pl.col("label").is_null(),
         pl.col("rank") < GALLERY_TRACES,
@@ -87,9 +94,9 @@ def gallery(features: pl.DataFrame, panel: pl.LazyFrame) -> Chart:
     figure.set_layout_engine(None)
     curves, tints = [], []
     for left, bottom, feature in cells:
-        own = traces.filter(feature=feature["feature"])
-        tallest = max(own["top"].to_list(), default=0) or 1
-        for top, place, level in own.select("top", "place", "level").iter_rows():
+        of_feature = traces.filter(feature=feature["feature"])
+        tallest = max(of_feature["top"].to_list(), default=0) or 1
+        for top, place, level in of_feature.select("top", "place", "level").iter_rows():
             y = (np.array(level) / LEVELS) ** 2 * top / tallest
             curves.append((left + CELL_WIDTH * np.array(place) / PLACES, bottom + CELL_HEIGHT * y))
             tints.append(GOOD if feature["good"] else REJECTED)

@@ -17,8 +17,9 @@ from isopair.storage import findings
 
 TYPE_NAMES = {"sample": "sample", "qc": "QC", "blank": "blank", "standard": "standard"}
 POLARITY = pl.col("polarity").replace({"+": "positive", "-": "negative"})
+# Columns of the sheet in the list of injections. A display choice.
 MOST_FACTORS = 12
-# The CVs of so many features give their distribution to the width of a line.
+# The CVs of so many features give their distribution to the width of a line. A display choice.
 MOST_CVS = 5000
 
 

@@ -14,11 +14,18 @@ import polars as pl
 import pybase64
 from numpy.typing import ArrayLike, NDArray
 
-# A size code is 64 steps to a doubling, so within 0.6%, from 2^-32 upward. Zero and "none" are own.
-STEPS, OCTAVES_BELOW_ONE = 64, 32
-NONE, ZERO, LARGEST = 0, 1, 2**15 - 1
-# Bits of mantissa: for four digits, and for a mass to a part in a billion.
-ROUGH_BITS, EXACT_BITS = 12, 36
+# A size code holds an area or intensity in 15 bits, on a logarithmic scale from 2^-32 upward.
+# With 64 steps to a doubling, it is within 0.6%. Display choices, which data.js shares.
+STEPS = 64
+OCTAVES_BELOW_ONE = 32
+# The codes of a missing value and of zero, and the highest code.
+NONE = 0
+ZERO = 1
+LARGEST = 2**15 - 1
+# Bits of mantissa, by definition: for four digits, and for a mass to under a part in a billion.
+ROUGH_BITS = 12
+EXACT_BITS = 36
+# A block that is too large is cut a little more than in proportion, so that it soon fits. A guess.
 SHRINK_MARGIN = 0.95
 
 

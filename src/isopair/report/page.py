@@ -19,7 +19,7 @@ from isopair.report.stored import Drawn, grid
 from isopair.report.values import read_values
 from isopair.storage.files import resource
 
-SCRIPTS = ("dom", "data", "plot", "list", "traces", "detail", "gallery", "study", "main")
+SCRIPTS = ("widgets", "data", "plot", "list", "traces", "detail", "gallery", "study", "main")
 # The stages whose notes stand beside their plots. Those of any other are at the top.
 SECTION_OF = {"correct": "signal", "stats": "statistics", "exports": "methods"}
 
@@ -35,6 +35,7 @@ def render(report: Report, drawn: Drawn, budget: Budget | None = None) -> str:
     )
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     environment.filters["keyed"] = _keyed
+    scripts = [resource("page/dom.js"), *(folder / f"{name}.js" for name in SCRIPTS)]
     values = read_values(report)
     explorer = explore(report, values, budget or Budget())
     attention, injections = overview.injections(report, values)
@@ -56,7 +57,7 @@ def render(report: Report, drawn: Drawn, budget: Budget | None = None) -> str:
         left_out=explorer.left_out,
         blocks={"study": pack(overview.plotted(report, values)), **explorer.blocks},
         style=(folder / "page.css").read_text(encoding="utf-8"),
-        script="\n".join((folder / f"{name}.js").read_text(encoding="utf-8") for name in SCRIPTS),
+        script="\n".join(path.read_text(encoding="utf-8") for path in scripts),
     )
 
 

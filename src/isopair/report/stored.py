@@ -15,8 +15,11 @@ from isopair.charts.chapter import Chart, Listing
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath, atomic, write_text
 
-FORMAT, VERSION = "isopair.figures", 1
+FORMAT = "isopair.figures"
+VERSION = 1  # of that format
+# Of a table in the page. A display choice.
 MOST_ROWS = 2000
+# Inches. A wider figure takes the whole width of the page. A display choice.
 WIDE_IN = 8
 FONTS = "font-family: 'DejaVu Sans', "
 

@@ -7,7 +7,7 @@ from isopair.storage.table import Table
 # A trace is kept as its points, on a grid that spans all traces of its feature (`low` to `high`).
 # `place` counts grid steps, as do `start` and `end`; `level` is the square root of the share of
 # `top`, so that a baseline keeps its detail. `rank` is 0 for a feature's tallest injection, and
-# then follows the panel, so that the first few ranks still cover every group.
+# then follows `choose_runs`, so that the first few ranks still cover every group.
 SHOWN_TRACES = Table(
     "panel",
     1,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from flask import Blueprint, Flask, Response, abort, current_app, request
+from flask import Blueprint, Flask, Response, abort, current_app, request, send_file
 from pydantic import TypeAdapter, ValidationError
 from werkzeug.exceptions import HTTPException
 
@@ -18,6 +18,7 @@ from isopair.storage.files import resource
 
 Body = TypeVar("Body")
 Json = dict[str, Any]
+# Of a request. A limit for memory, far above the largest edit.
 MOST_BYTES = 4_000_000
 
 api = Blueprint("api", __name__, url_prefix="/api")
@@ -47,6 +48,7 @@ def create_app(desk: Desk) -> Flask:
     app.before_request(guard.check_request)
     app.after_request(guard.add_headers)
     app.add_url_rule("/", "page", lambda: app.send_static_file("page.html"))
+    app.add_url_rule("/page/dom.js", "dom", lambda: send_file(resource("page/dom.js")))
     app.register_blueprint(api)
     app.register_error_handler(HTTPException, lambda e: ({"error": e.description}, e.code))
     for kind, code in ((Conflict, 409), (InputError, 422), (OSError, 500)):

@@ -15,18 +15,23 @@ import numpy as np
 import polars as pl
 
 from isopair.errors import InputError
-from isopair.report.panel import choose_runs
+from isopair.report.traces import choose_runs
 from isopair.review.edition import Edition, columns
 from isopair.storage.files import atomic, remove
 
 log = logging.getLogger(__name__)
 
-FOLDER, VERSION = "work/review/traces", 1
-# Traces in a block, which holds about 200 MB at most.
+FOLDER = "work/review/traces"
+VERSION = 1  # of what `encode` writes
+# Traces and features in a block. A limit for memory: about 200 MB.
 BLOCK_TRACES = 100_000
-FEWEST_FEATURES, MOST_FEATURES = 16, 128
-# A feature that is not ready is first shown in so many injections, as are those just after it.
-QUICK_RUNS, QUICK_FEATURES = 12, 24
+FEWEST_FEATURES = 16
+MOST_FEATURES = 128
+# A feature that is not ready is first shown in a few injections, as are those just after it in the
+# queue. Guesses at what can be read without a noticeable wait.
+QUICK_RUNS = 12
+QUICK_FEATURES = 24
+# A guess at where more threads stop helping.
 MOST_THREADS = 4
 
 

@@ -19,6 +19,7 @@ from isopair.review.explain import Explainer
 from isopair.review.ledger import Conflict, Ledger
 from isopair.review.tasks import Task
 
+# Of a spectrum. A display choice.
 MOST_PEAKS = 150
 
 

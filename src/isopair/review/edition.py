@@ -86,8 +86,12 @@ class Edition:
             maintain_order="left",
         )
         if self.assay.targeted:
-            own = self._verdicts.filter(feature=feature).select("run", *OF_MRM, SHIFT).collect()
-            table = table.drop("detected").join(own, on="run", how="left", maintain_order="left")
+            verdicts = (
+                self._verdicts.filter(feature=feature).select("run", *OF_MRM, SHIFT).collect()
+            )
+            table = table.drop("detected").join(
+                verdicts, on="run", how="left", maintain_order="left"
+            )
         return table.drop("run", "sample")
 
     def doubt(self) -> pl.Series:

@@ -37,8 +37,9 @@ FLAGS = {
     "high_fsd": "Its frequency scatters between scans.",
     "in_blank": "The blanks hold it too.",
 }
+# In one sentence. A display choice.
 MOST_FAULTS = 3
-# In log odds. A weaker pull is not worth naming.
+# In log odds. A weaker pull is not worth naming. A display choice.
 LEAST_PULL = 0.5
 
 

@@ -54,7 +54,7 @@ class Edit:
 
 
 class Conflict(Exception):
-    """The page asked for something on the strength of what no longer holds."""
+    """The page asked for something that depends on a value which has since changed."""
 
 
 def _value(table: str, decision: Decision | None) -> dict[str, Any] | None:
@@ -133,9 +133,9 @@ class Ledger:
         with self._locked():
             previous = self.revision
             changed = {
-                table: self._edited(table, own)
+                table: self._edited(table, of_table)
                 for kind, table in TABLES.items()
-                if (own := [edit for edit in edits if edit.table == kind])
+                if (of_table := [edit for edit in edits if edit.table == kind])
             }
             for table, rows in changed.items():
                 write_decisions(self.edition.path, table, rows)

@@ -1,7 +1,9 @@
 """What every section of the settings is made of."""
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
+
+AssayName = Literal["lcms", "gcms", "mrm", "ftms"]
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from isopair.settings.model import Settings
 from isopair.usertables import read_text
 
 CONFIG = Path("config/config.yaml")
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of config.yaml
 NULLS = {"", "~", "null", "none", "auto"}
 
 

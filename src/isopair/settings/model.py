@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from isopair.settings import analysis, common, lcms, published
-from isopair.settings.base import Section, setting
+from isopair.settings.base import AssayName, Section, setting
 from isopair.settings.compounds import Compounds, Fragments, Names
 from isopair.settings.ftms import Correspondence, Ftms, Infusion
 from isopair.settings.gcms import Analytes, Deconvolve, Gcms
@@ -16,7 +16,7 @@ class Settings(Section):
     """Settings of an isopair study."""
 
     format_version: int = setting(1, "The version of this file's format.", ge=1)
-    assay: Literal["lcms", "gcms", "mrm", "ftms"] = setting(
+    assay: AssayName = setting(  # noqa: RUF009
         "lcms", "The kind of experiment: `lcms`, `gcms`, `mrm` or `ftms`."
     )
     method: Literal["default", "published"] = setting(

@@ -1,22 +1,8 @@
-// Building elements and writing numbers. Strings become text nodes, never markup.
+// The report's menus, tables and tips, and how it writes numbers.
 
 const SVG = "http://www.w3.org/2000/svg";
-const byId = (id) => document.getElementById(id);
-const known = (value) => value != null && !Number.isNaN(value) && value !== "";
-const range = (count) => Array.from({ length: count }, (_, k) => k);
 const naturally = new Intl.Collator("en", { numeric: true }).compare;
 
-function fill(node, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) {
-    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
-    else if (value != null) node.setAttribute(name, value);
-  }
-  node.append(...children.flat().filter((child) => child || child === 0));
-  return node;
-}
-
-const el = (tag, attributes = {}, ...children) =>
-  fill(document.createElement(tag), attributes, children);
 const shape = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS(SVG, tag), attributes, children);
 const link = (text, onclick) => el("button", { class: "link", onclick }, text);
@@ -38,17 +24,9 @@ function extent(values) {
 }
 
 const whole = (value) => value.toLocaleString("en");
-const fixed = (digits) => (value) => (known(value) ? value.toFixed(digits) : "");
+const toDecimals = (digits) => (value) => fixed(value, digits);
 const percent = (value) => (known(value) ? `${(100 * value).toFixed(0)}%` : "");
-
-function rough(value) {
-  if (!known(value)) return "";
-  if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
-  const size = Math.abs(value);
-  const plain = size === 0 || (size >= 1e-3 && size < 1e4);
-  return plain ? String(+value.toPrecision(3)) : value.toExponential(1).replace("+", "");
-}
-
+const rough = (value) => rounded(value, 1);
 const chance = (p) => (!known(p) ? "" : p >= 1e-3 ? p.toFixed(3) : rough(p));
 
 // Unknown values come last in either direction.

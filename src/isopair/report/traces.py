@@ -11,12 +11,18 @@ from isopair.charts.groups import groupings
 from isopair.report.tables import SHOWN_TRACES
 from isopair.storage.tables import TRACES, as_lists
 
-PLACES, LEVELS = 1023, 255
+# The highest step of a trace's time axis and of its intensity axis. Display choices.
+PLACES = 1023
+LEVELS = 255
+# Keeps a trace of one point from dividing by zero.
 LEAST_SPAN = 1e-9
-# About what the page has room for. The panel shrinks to fit, and then the list of features does.
+# About what the page has room for. Fewer injections are shown to fit, and then fewer features.
+# These and the following are display choices.
 MOST_POINTS = 6_000_000
-MOST_RUNS, FEWEST_RUNS = 24, 12
+MOST_RUNS = 24
+FEWEST_RUNS = 12
 MOST_FEATURES = 15_000
+# Of blanks, of QCs and of standards.
 MOST_CONTROLS = 2
 # So many rejected features come before all others, so that any study can show what it turned down.
 REJECTED_EXAMPLES = 240
@@ -26,16 +32,16 @@ Reader = Callable[[Sequence[int], Sequence[int]], pl.DataFrame]
 
 def choose_runs(samples: pl.DataFrame, size: int = MOST_RUNS) -> list[int]:
     """Each group and polarity in turn gives an injection, from all along the run order."""
-    usable = samples.with_columns(pl.Series("code", groupings(samples)[0].codes))
-    sound = usable.filter(status="ok").sort("position")
+    grouped = samples.with_columns(pl.Series("code", groupings(samples)[0].codes))
+    usable = grouped.filter(status="ok").sort("position")
     turns, spare = [], []
-    for _, rows in sound.group_by("code", "polarities", maintain_order=True):
+    for _, rows in usable.group_by("code", "polarities", maintain_order=True):
         runs = rows["run"].gather(_halving(len(rows))).to_list()
         most = len(runs) if rows["type"][0] == "sample" else MOST_CONTROLS
         turns.append(runs[:most])
         spare += runs[most:]
-    chosen = [run for turn in zip_longest(*turns) for run in turn if run is not None]
-    return [*chosen, *spare][:size]
+    in_turn = [run for turn in zip_longest(*turns) for run in turn if run is not None]
+    return [*in_turn, *spare][:size]
 
 
 def _halving(count: int) -> Ints:
@@ -68,7 +74,7 @@ def by_interest(features: pl.DataFrame, first: Sequence[str] = ()) -> Ints:
     return ranked["row"].to_numpy().astype(np.int64)
 
 
-def read_panel(
+def traces_to_show(
     read: Reader, features: pl.DataFrame, samples: pl.DataFrame, most_points: int = MOST_POINTS
 ) -> pl.DataFrame:
     """The first injection tells how long traces are, and so how many more there is room for."""
