@@ -10,11 +10,10 @@ from benchmarks.inputs import REPORTING_SEEDS
 from benchmarks.measure import Cost, machine, measure
 from benchmarks.output import Row, cache, digest, markdown, progress, publish
 from benchmarks.tools import ISOPAIR
-from isopair.assays.gcms.assay import analyse
 from isopair.readers.library import Entry, read_library
-from isopair.settings.model import Settings
 from isopair.simulate.gcms import DESIGNS, Design, Simulation, simulate
 from isopair.simulate.gcms.score import summarise
+from isopair.simulate.gcms.trial import Trial
 from isopair.storage.files import PACKAGE, atomic, remove
 
 STUDIES = [name for name in DESIGNS if name != "demo"]
@@ -31,7 +30,7 @@ def accuracy(study: str, seeds: list[int], methods: list[str], templates: list[E
         simulation = Simulation(DESIGNS[study], seed, templates)
         runs = [simulation.run(index).ms1 for index in range(len(simulation.samples))]
         for method in methods:
-            result = analyse(runs, Settings(method=method))
+            result = Trial(runs, method)
             tables = (result.features(simulation.library, x) for x in (None, simulation.ladder))
             scores[method].append(tuple(summarise(simulation, t, result.areas) for t in tables))
     rows = []

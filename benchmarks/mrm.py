@@ -13,37 +13,33 @@ from benchmarks.measure import machine, measure
 from benchmarks.mrm_real import labelled_traces, platelet
 from benchmarks.output import Row, markdown, publish
 from benchmarks.real import DATA
-from isopair.assays.mrm.accept.accept import judge
-from isopair.assays.mrm.forests import accept_model
-from isopair.settings.mrm import Accept
+from isopair.assays.mrm.tables import VERDICTS
 from isopair.simulate.mrm import DESIGNS, Batch, Design, simulate
 from isopair.simulate.mrm.trial import Trial, tally
 
 FIRST_SEED = 100
 LARGE = Design(targets=100, samples=96, blanks=4, qualifiers=(0, 1, 0), standards=1)
 # The peer reports the tallest point near the listed time, if it is so many SDs above the baseline.
-PEER_REACH_S, PEER_SDS = 45, 10
+PEER_TOLERANCE_S = 45
+PEER_SDS = 10
 
 
 def tallest_peaks(trial: Trial) -> pl.DataFrame:
     rows = []
-    listed = trial.listed.transitions.with_row_index("row").unique("feature", keep="first")
-    for row, feature, minutes in listed.select("row", "feature", "rt").iter_rows():
+    listed = trial.batch.transitions.with_row_index("row").filter(pl.col("role") != "qualifier")
+    for feature, (row, minutes) in enumerate(listed.select("row", "rt_min").iter_rows()):
         for run, traces in enumerate(trial.traces):
             t, y = traces[row].rt, traces[row].intensity - np.median(traces[row].intensity)
-            top = np.where(np.abs(t - 60 * minutes) <= PEER_REACH_S, y, -np.inf).argmax()
+            top = np.where(np.abs(t - 60 * minutes) <= PEER_TOLERANCE_S, y, -np.inf).argmax()
             rows.append((feature, run, t[top], bool(y[top] > PEER_SDS * 1.48 * np.median(abs(y)))))
     schema = {"feature": pl.UInt32, "run": pl.UInt32, "rt": pl.Float64, "detected": pl.Boolean}
     return pl.DataFrame(rows, schema, orient="row")
 
 
 def accuracy(name: str, seeds: int) -> list[Row]:
-    model, threshold = accept_model(Accept()), Accept().threshold
-    methods = {"default": lambda trial: judge(trial.run().scored, model, threshold)}
+    methods = {"default": lambda trial: trial.run().read(VERDICTS)}
     if name == "hilic":
-        methods["published"] = lambda trial: judge(
-            trial.run(published=True).scored, model, threshold
-        )
+        methods["published"] = lambda trial: trial.run("published").read(VERDICTS)
         methods["tallest peak nearby"] = tallest_peaks
     trials = [Trial(Batch(DESIGNS[name], FIRST_SEED + k)) for k in range(seeds)]
     rows: list[Row] = []

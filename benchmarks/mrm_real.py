@@ -5,33 +5,27 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.assays.mrm.accept.accept import judge
-from isopair.assays.mrm.batch import Evidence, process
 from isopair.assays.mrm.forests import ACCEPT, accept_model, predict, with_percentiles
-from isopair.assays.mrm.tables import TRANSITIONS
+from isopair.assays.mrm.tables import SCORED, TRANSITIONS, VERDICTS
 from isopair.assays.mrm.train.training import classification_scores, fit_model
-from isopair.assays.mrm.transitions.read import TransitionList, read_transitions
 from isopair.readers.read import read_run
 from isopair.readers.run import Chromatogram
 from isopair.settings.mrm import Accept
+from isopair.simulate.mrm.trial import run_mrm
 
 FOLDS = 5
-
-
-def _judged(evidence: Evidence) -> pl.DataFrame:
-    return judge(evidence.scored, accept_model(Accept()), Accept().threshold)
 
 
 def platelet(data: Path) -> dict[str, float]:
     """Each reviewed transition against the feature that it belongs to."""
     folder = data / "mrm/platelet"
     traces = read_run(folder / "raw/platelet_qc.mzML.gz").chromatograms
-    evidence = process(read_transitions(folder / "transitions.csv"), lambda run: traces, [0])
+    job = run_mrm(folder / "transitions.csv", [traces])
     reviewed = pl.read_csv(folder / "vendor_results.tsv", separator="\t").select(
         id="transition", low=60 * pl.col("start_min"), high=60 * pl.col("end_min"), theirs="area"
     )
-    both = reviewed.join(evidence.transitions.select("id", "feature"), on="id").join(
-        _judged(evidence), on="feature", how="left"
+    both = reviewed.join(job.read(TRANSITIONS).select("id", "feature"), on="id").join(
+        job.read(VERDICTS), on="feature", how="left"
     )
     factor = pl.col("area") / pl.col("theirs")
     shares = {
@@ -60,7 +54,7 @@ def labelled_traces(data: Path) -> dict[str, float]:
         .with_columns(feature=2 * pl.col("pair") + pl.col("labelled"))
     )
     points = pl.read_csv(folder / "traces.tsv.gz", separator="\t", infer_schema_length=None)
-    traces = {k: own for (k,), own in points.partition_by("trace", as_dict=True).items()}
+    traces = {k: rows for (k,), rows in points.partition_by("trace", as_dict=True).items()}
     runs = [
         [
             Chromatogram(
@@ -70,13 +64,11 @@ def labelled_traces(data: Path) -> dict[str, float]:
         ]
         for run in range(peaks["run"].n_unique())
     ]
-    evidence = process(_fragment_list(peaks), runs.__getitem__, range(len(runs)))
+    scored = run_mrm(_fragment_list(peaks), runs).read(SCORED)
     labels = peaks.filter(~pl.col("labelled")).select(
         pl.col("feature", "run").cast(pl.UInt32), "target", truth=pl.col("Status") == "ok"
     )
-    examples = (
-        with_percentiles(evidence.scored).join(labels, on=["feature", "run"]).sort("feature", "run")
-    )
+    examples = with_percentiles(scored).join(labels, on=["feature", "run"]).sort("feature", "run")
     truth, fold = examples["truth"].to_numpy(), examples["target"].to_numpy() % FOLDS
     held_out = np.empty(len(examples))
     for k in range(FOLDS):
@@ -91,7 +83,7 @@ def labelled_traces(data: Path) -> dict[str, float]:
     }
 
 
-def _fragment_list(peaks: pl.DataFrame) -> TransitionList:
+def _fragment_list(peaks: pl.DataFrame) -> pl.DataFrame:
     """The ratios are the heavy peptide's, and the times the middle of the reviewed bounds."""
     precursor = ["target", "PrecursorCharge", "labelled"]
     ions = (
@@ -107,13 +99,12 @@ def _fragment_list(peaks: pl.DataFrame) -> TransitionList:
     rows = ions.join(others, on=precursor).with_columns(
         qualifier=pl.col("q3") != pl.col("product_mz")
     )
-    rows = rows.sort("feature", "qualifier", "product_mz").select(
-        *("feature", "labelled", "rt", "product_mz"),
-        name=pl.col("feature").cast(pl.String),
-        target="pair",
-        standard=pl.when(~pl.col("labelled")).then(pl.col("feature") + 1),
+    return rows.sort("feature", "qualifier", "product_mz").select(
+        "product_mz",
+        name=pl.format("fragment {}", "pair"),
+        label=pl.when("labelled").then(pl.lit("heavy")).otherwise(pl.lit("light")),
+        quantifier=~pl.col("qualifier"),
         precursor_mz="q1",
-        polarity=pl.lit(0),
+        rt_s="rt",
         ratio=pl.when("qualifier").then(pl.col("their_size") / pl.col("size")),
     )
-    return TransitionList("labelled-traces", TRANSITIONS.conform(rows), "s")

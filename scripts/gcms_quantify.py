@@ -12,13 +12,13 @@ from isopair.assays.gcms.tables import (
 from isopair.storage.tables import PARSED_CHUNK
 
 with current_job() as job:
-    members = job.read(MEMBERS)
     measurements = quantify_runs(
         job.read(PARSED_CHUNK),
         job.root,
         read_instrument(job.path(INSTRUMENT)),
         job.read(ANALYTES),
-        job.read(COMPONENTS).join(members, on=["run", "component"]),
+        job.read(COMPONENTS),
+        job.read(MEMBERS),
         job.read(WARPS),
         job.threads,
     )

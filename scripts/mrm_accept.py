@@ -1,7 +1,6 @@
 from isopair.engine.job import current_job
-from isopair.assays.mrm.accept.accept import accept_peaks, describe_features
+from isopair.assays.mrm.accept.verdicts import accept_peaks
 from isopair.assays.mrm.forests import accept_model
-from isopair.assays.mrm.matching import usable_runs
 from isopair.assays.mrm.tables import (
     FEATURES,
     MISSING,
@@ -10,18 +9,18 @@ from isopair.assays.mrm.tables import (
     TRANSITIONS,
     VERDICTS,
 )
+from isopair.assays.mrm.transitions.matching import usable_runs
 from isopair.storage.tables import PARSED
 
 with current_job() as job:
-    transitions = job.read(TRANSITIONS)
-    verdicts = accept_peaks(
+    verdicts, features = accept_peaks(
         job.scan(SCORED),
-        transitions["feature"].n_unique(),
+        job.read(TRANSITIONS),
         usable_runs(job.read(PARSED)),
         accept_model(job.settings.accept, job.root),
-        job.settings.accept.threshold,
+        threshold=job.settings.accept.threshold,
+        good_from=job.settings.quality.threshold,
     )
-    features = describe_features(transitions, verdicts, job.settings.quality.threshold)
     job.write(VERDICTS, verdicts)
     job.write(FEATURES, features)
     job.write(MISSING, job.read(MISSING_CHUNK))

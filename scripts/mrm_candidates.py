@@ -1,14 +1,14 @@
 from isopair.engine.job import current_job
 from isopair.assays.mrm.forests import Picker
-from isopair.assays.mrm.matching import usable_runs
 from isopair.assays.mrm.pick.candidates import find_candidates
-from isopair.assays.mrm.signals import open_panel
+from isopair.assays.mrm.signals import Batch
 from isopair.assays.mrm.tables import CANDIDATES, MISSING_CHUNK
+from isopair.assays.mrm.transitions.matching import usable_runs
 from isopair.storage.tables import PARSED_CHUNK
 
 with current_job() as job:
     candidates, missing = find_candidates(
-        open_panel(job),
+        Batch(job),
         usable_runs(job.read(PARSED_CHUNK)),
         Picker.named_by(job.settings.mrm, job.root),
         job.settings.mrm.candidates,

@@ -1,13 +1,13 @@
 from isopair.engine.job import current_job
 from isopair.assays.mrm.align.prototype import find_prototypes
 from isopair.assays.mrm.forests import Picker
-from isopair.assays.mrm.signals import open_panel
+from isopair.assays.mrm.signals import Batch
 from isopair.assays.mrm.tables import CANDIDATES, PLACES, PROTOTYPES, SHIFTS, SHIFTS_CHUNK
 
 with current_job() as job:
     shifts = job.read(SHIFTS_CHUNK).sort("feature", "run")
     prototypes, places = find_prototypes(
-        open_panel(job),
+        Batch(job),
         job.scan(CANDIDATES),
         shifts,
         Picker.named_by(job.settings.mrm, job.root),

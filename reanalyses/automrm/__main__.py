@@ -5,12 +5,18 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.assays.mrm.batch import Evidence
 from isopair.assays.mrm.forests import predict
-from isopair.assays.mrm.signals import by_feature
 from isopair.assays.mrm.tables import VERDICTS
+from isopair.assays.mrm.targets import by_feature
 from isopair.assays.mrm.train.review import read_evidence, read_review
-from isopair.assays.mrm.train.training import KEY, Trained, accept_examples, pick_examples, train
+from isopair.assays.mrm.train.training import (
+    KEY,
+    Evidence,
+    Trained,
+    accept_examples,
+    pick_examples,
+    train,
+)
 from isopair.charts import plots
 from isopair.learn.models import Model
 from isopair.simulate.mrm import Design, simulate

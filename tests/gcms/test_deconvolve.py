@@ -3,20 +3,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from isopair.assays.gcms.assay import analyse
 from isopair.assays.gcms.deconvolve.clusters import dbscan
 from isopair.assays.gcms.profile import Model, single
 from isopair.assays.gcms.survey.instrument import measure_instrument
+from isopair.assays.gcms.tables import INSTRUMENT
 from isopair.readers.run import Scans
 from isopair.settings.gcms import Deconvolve
-from isopair.settings.model import Settings
+from isopair.simulate.gcms.trial import Trial
 from mixtures import LIBRARY, cosine, mixture
 
 CLOSE = ((0, 20, 2e5), (1, 21.2, 6e4), (2, 50, 1e5))
 
 
 def names(*runs, **settings):
-    return analyse(runs, Settings(**settings)).features(LIBRARY).filter("good")["name"].to_list()
+    return Trial(runs, **settings).features(LIBRARY).filter("good")["name"].to_list()
 
 
 def test_dbscan_keeps_cores_and_borders_and_leaves_strays():
@@ -37,9 +37,9 @@ def test_dbscan_keeps_cores_and_borders_and_leaves_strays():
     ids=["quadrupole", "orbitrap", "fast", "slow", "clipped", "noiseless"],
 )
 def test_two_compounds_a_third_over_a_sigma_apart_get_clean_spectra(instrument):
-    result = analyse([mixture(*CLOSE, **instrument)])
-    rows = result.alignment.analytes.filter(result.features()["good"]).to_dicts()
-    assert result.instrument.unit_mass != instrument.get("high_resolution", False)
+    result = Trial([mixture(*CLOSE, **instrument)])
+    rows = result.analytes.filter(result.features()["good"]).to_dicts()
+    assert result.job.read(INSTRUMENT)["unit_mass"][0] != instrument.get("high_resolution", False)
     assert [row["rt"] for row in rows] == pytest.approx([20.3, 21.5, 50.3], abs=0.3)
     assert min(cosine(row, k) for k, row in enumerate(rows)) > 0.95
     assert not {73, 147} & {round(row["quant_mz"]) for row in rows}
@@ -50,7 +50,7 @@ def test_the_published_method_resolves_them_too():
 
 
 def test_isomers_with_one_spectrum_stay_apart_across_a_valley():
-    features = analyse([mixture((0, 30, 1e5), (0, 33.5, 8e4))]).features(LIBRARY)
+    features = Trial([mixture((0, 30, 1e5), (0, 33.5, 8e4))]).features(LIBRARY)
     assert features["match"].to_list() == ["0", "0"]
     assert features["name"].count() == 1
 

@@ -6,14 +6,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from isopair.assays.gcms.assay import analyse
-from isopair.assays.gcms.diagnose import study_notes
-from isopair.assays.gcms.identify.identify import identify
 from isopair.assays.gcms.identify.ladder import find_ladder, read_ladder, retention_indices
-from isopair.assays.gcms.tables import LADDER
+from isopair.assays.gcms.tables import LADDER, NOTES
 from isopair.errors import InputError
-from isopair.settings.gcms import Gcms
 from isopair.simulate.gcms import spectra
+from isopair.simulate.gcms.trial import Trial
 from mixtures import LIBRARY, SPECTRA, entry, mixture
 
 RUNGS = pl.DataFrame({"rt": [0.0, 80.0], "index": [1000.0, 1800.0]})
@@ -21,7 +18,7 @@ RUNGS = pl.DataFrame({"rt": [0.0, 80.0], "index": [1000.0, 1800.0]})
 
 @pytest.fixture(scope="module")
 def result():
-    return analyse([mixture(*((k, 10 + 10 * k, 2e5) for k in range(6)))])
+    return Trial([mixture(*((k, 10 + 10 * k, 2e5) for k in range(6)))])
 
 
 def indexed(offset=0):
@@ -29,11 +26,8 @@ def indexed(offset=0):
 
 
 def notes(result, library, ladder):
-    found = identify(
-        result.alignment.analytes, result.coverage, ladder, library, Gcms(), threshold=0.5
-    )
-    table = study_notes(result.instrument, result.coverage, found, library, ladder, None)
-    return " ".join(table["text"])
+    result.features(library, ladder)
+    return " ".join(result.job.read(NOTES)["text"])
 
 
 def test_a_weak_match_gets_no_name(result):

@@ -1,13 +1,9 @@
 import numpy as np
 import pytest
 
-from isopair.assays.mrm.accept.accept import accept_peaks
-from isopair.assays.mrm.batch import process
-from isopair.assays.mrm.forests import accept_model
-from isopair.assays.mrm.signals import by_feature
-from isopair.assays.mrm.transitions.read import read_transitions
+from isopair.assays.mrm.transitions.read import TransitionList, read_transitions
 from isopair.readers.run import Chromatogram
-from isopair.settings.mrm import Accept, Mrm
+from isopair.simulate.mrm.trial import named_verdicts, run_mrm
 
 
 @pytest.fixture
@@ -38,15 +34,10 @@ def trace():
 @pytest.fixture(scope="session")
 def verdicts():
     """The default assay on runs in memory: every feature's name and verdict in every run."""
-    model = accept_model(Accept())
 
-    def run(transitions, runs, *, published=False, **settings):
-        numbers = list(range(len(runs)))
-        found = process(
-            transitions, runs.__getitem__, numbers, Mrm(**settings), published=published
-        )
-        names = by_feature(found.transitions)["name"]
-        table = accept_peaks(found.scored.lazy(), len(names), numbers, model, Accept().threshold)
-        return table.with_columns(names.gather(table["feature"]))
+    def run(transitions, runs, **settings):
+        if isinstance(transitions, TransitionList):
+            transitions = transitions.source
+        return named_verdicts(run_mrm(transitions, runs, **settings))
 
     return run

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from isopair.assays.mrm.align.align import fit_trend
-from isopair.assays.mrm.matching import Matcher
+from isopair.assays.mrm.align.shifts import fit_trend
+from isopair.assays.mrm.transitions.matching import Matcher
 from isopair.simulate.mrm import Batch, Design
 from isopair.simulate.mrm.trial import RIGHT, Trial, tally
 
@@ -116,7 +116,7 @@ def trial():
 
 
 def test_a_simulated_batch_that_the_models_never_saw(trial, verdicts):
-    found = trial.against(verdicts(trial.listed, trial.traces))
+    found = trial.against(verdicts(trial.batch.transitions, trial.traces))
     scores = tally(found)
     assert scores["accuracy"] >= 0.98
     assert scores["specificity"] >= 0.99
@@ -124,13 +124,18 @@ def test_a_simulated_batch_that_the_models_never_saw(trial, verdicts):
     assert (right["area"] / right["true_area"] - 1).abs().quantile(0.9) < 0.1
 
 
-@pytest.mark.parametrize("options", [{"published": True}, {"picker": "mean"}])
+@pytest.mark.parametrize("options", [{"method": "published"}, {"picker": "mean"}])
 def test_the_published_method_and_the_mean_score_find_most_peaks(trial, verdicts, options):
-    assert tally(trial.against(verdicts(trial.listed, trial.traces, **options)))["accuracy"] > 0.85
+    assert (
+        tally(trial.against(verdicts(trial.batch.transitions, trial.traces, **options)))["accuracy"]
+        > 0.85
+    )
 
 
 def test_the_order_of_runs_changes_nothing(trial, verdicts):
-    forward = verdicts(trial.listed, trial.traces[:6])
-    backward = verdicts(trial.listed, trial.traces[5::-1]).sort("feature", -pl.col("run").cast(int))
+    forward = verdicts(trial.batch.transitions, trial.traces[:6])
+    backward = verdicts(trial.batch.transitions, trial.traces[5::-1]).sort(
+        "feature", -pl.col("run").cast(int)
+    )
     assert forward["detected"].equals(backward["detected"])
     assert forward["area"].to_list() == pytest.approx(backward["area"].to_list(), rel=1e-4)

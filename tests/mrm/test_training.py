@@ -4,7 +4,7 @@ import pytest
 from sklearn.metrics import f1_score, roc_auc_score
 
 from isopair.assays.mrm.forests import Picker, accept_model
-from isopair.assays.mrm.train.review import read_review
+from isopair.assays.mrm.train.review import read_evidence, read_review
 from isopair.assays.mrm.train.training import classification_scores, train
 from isopair.errors import InputError
 from isopair.settings.mrm import Accept, Mrm
@@ -17,7 +17,7 @@ HEAD = "name,file,label,start_min,end_min\n"
 @pytest.fixture(scope="module")
 def reviewed():
     trial = Trial(Batch(Design(targets=30, samples=6), 77))
-    return trial, trial.run(Picker(None))
+    return trial, read_evidence(trial.run(picker="mean"))
 
 
 def test_trained_models_score_well_and_can_be_named_in_the_settings(reviewed, tmp_path):

@@ -2,7 +2,7 @@ import openpyxl
 import pytest
 
 from isopair.assays.mrm.transitions.read import read_transitions
-from isopair.assays.mrm.transitions.settle import settle
+from isopair.assays.mrm.transitions.survey import survey_transitions
 from isopair.errors import InputError
 from isopair.settings.mrm import Mrm
 
@@ -107,37 +107,37 @@ def test_mistakes_are_named(listed, text, message):
         listed(text)
 
 
-def settled(found, traces, **settings):
-    return settle(found, lambda run: traces, [0], Mrm(**settings))
+def surveyed(found, traces, **settings):
+    return survey_transitions(found, lambda run: traces, [0], Mrm(**settings))
 
 
 @pytest.mark.parametrize("times", [(2, 3.5), (120, 210)])
 def test_a_bare_rt_takes_the_unit_that_fits(listed, trace, times):
     traces = [trace(90, 44, {120: 900}), trace(132, 86, {210: 900})]
     found = listed(f"{HEAD},rt\nA,90,44,{times[0]}\nB,132,86,{times[1]}\n")
-    transitions, notes = settled(found, traces)
+    transitions, notes = surveyed(found, traces)
     assert transitions["rt"].to_list() == [120, 210]
-    assert "fit the data as" in notes[0][1]
+    assert "fit the data as" in notes["text"][0]
     assert transitions["width"][0] == pytest.approx(2.5 * 2.355, rel=0.1)
 
 
 def test_a_bare_rt_that_fits_both_units_is_asked_about(listed, trace):
     traces, found = [trace(90, 44, {4: 900, 240: 900})], listed(f"{HEAD},rt\nA,90,44,4\n")
     with pytest.raises(InputError, match="rt_min or rt_s"):
-        settled(found, traces)
-    assert settled(found, traces, rt_unit="min")[0]["rt"][0] == 240
+        surveyed(found, traces)
+    assert surveyed(found, traces, rt_unit="min")[0]["rt"][0] == 240
 
 
 def test_seconds_under_rt_min_are_refused(listed, trace):
     with pytest.raises(InputError, match="They fit as seconds"):
-        settled(listed(f"{HEAD},rt_min\nA,90,44,120\n"), [trace(90, 44, {120: 900})])
+        surveyed(listed(f"{HEAD},rt_min\nA,90,44,120\n"), [trace(90, 44, {120: 900})])
 
 
-def test_normalised_times_are_put_on_the_clock(listed, trace):
+def test_normalised_times_are_turned_into_seconds(listed, trace):
     index = (-10, 0, 30, 55, 100)
     traces = [trace(100 + k, 50, {60 + 2 * i: 900}) for k, i in enumerate(index)]
     rows = "".join(f"c{k},{100 + k},50,{i}\n" for k, i in enumerate(index))
-    transitions, _ = settled(listed(f"{HEAD},NormalizedRetentionTime\n{rows}"), traces)
+    transitions, _ = surveyed(listed(f"{HEAD},NormalizedRetentionTime\n{rows}"), traces)
     assert transitions["rt"].to_list() == pytest.approx([40, 60, 120, 170, 260], abs=1)
 
 
@@ -145,12 +145,12 @@ def test_normalised_times_are_put_on_the_clock(listed, trace):
 def test_ratios_are_read_as_they_fit(listed, trace, written):
     traces = [trace(100 + k, q3, {120: h}) for k in range(4) for q3, h in ((50, 4000), (60, 1000))]
     rows = "".join(f"c{k},{100 + k},50,\nc{k},{100 + k},60,{written}\n" for k in range(4))
-    assert settled(listed(f"{HEAD},ratio\n{rows}"), traces)[0]["ratio"][1] == 0.25
+    assert surveyed(listed(f"{HEAD},ratio\n{rows}"), traces)[0]["ratio"][1] == 0.25
 
 
 def test_a_list_for_other_files_is_refused(listed, trace):
     with pytest.raises(InputError, match=r"none of its transitions.*90 > 44"):
-        settled(listed(f"{HEAD}\nA,300,100\n"), [trace(90, 44)])
+        surveyed(listed(f"{HEAD}\nA,300,100\n"), [trace(90, 44)])
 
 
 def test_a_spreadsheets_total_is_no_target(listed):

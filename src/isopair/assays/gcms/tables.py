@@ -66,7 +66,7 @@ COMPONENTS = Table(
     path="work/gcms_deconvolve/{chunk}/components.parquet",
 )
 
-# The study's clock is a run's time less `shifts`, which are given at `knots` of its own time.
+# Aligned time is a run's time less `shifts`, which are given at `knots` of its own time.
 WARPS = Table(
     "gcms_warps",
     1,
@@ -81,7 +81,7 @@ WARPS = Table(
     path="work/gcms_align/warps.parquet",
 )
 
-# The compounds of the study, on its clock and in the order of the features.
+# The compounds of the study, in aligned time and in the order of the features.
 ANALYTES = Table(
     "gcms_analytes",
     1,

@@ -23,6 +23,7 @@ from isopair.readers.store import read_scans
 from isopair.storage.folder import StudyFolder
 from isopair.storage.tables import PARSED, TRACES
 
+# The further ions that are shown, and the peak widths shown beyond the bounds. Display choices.
 QUALIFIERS = 2
 MARGIN_WIDTHS = 2.0
 

@@ -18,6 +18,7 @@ REFERENCE = (
     "Eilertz D, Mitterer M, Buescher JM. automRm: an R package for fully automatic LC-QQQ-MS data "
     "preprocessing powered by machine learning. Anal Chem 2022, 94, 6163-6171."
 )
+# A display choice.
 MOST_CURVES = 200
 WEIGHTS = {"1/x2": "weights of 1/x²", "1/x": "weights of 1/x", "none": "equal weights"}
 
@@ -56,8 +57,8 @@ def _shifts(source: Source) -> Chart | None:
         return None
     each = [each[k] for k in spread_over(len(each), MOST_CURVES)]
     figure, (axes,) = plots.canvas()
-    colours = [TYPE_COLOURS[own["type"][0]] for own in each]
-    plots.lines(axes, ((own["at"] / 60, own["fitted"]) for own in each), colours)
+    colours = [TYPE_COLOURS[in_run["type"][0]] for in_run in each]
+    plots.lines(axes, ((in_run["at"] / 60, in_run["fitted"]) for in_run in each), colours)
     axes.set(xlabel="Retention time (min)", ylabel="Shift (s)")
     reference = source.samples.filter(run=shifts["reference"][0])["sample"][0]
     caption = f"A line for each injection, against {reference}. Each target is then refined."
@@ -120,13 +121,13 @@ def _missing(source: Source) -> Listing:
 def _methods(source: Source, *, calibrated: bool) -> str:
     mrm, accept = source.settings.mrm, source.settings.accept
     picker = "the mean of" if mrm.picker == "mean" else "a random forest on"
-    voted = "" if source.settings.method == "published" else ", guided by the best candidates,"
-    model = "the user's own" if accept.model else "the default model, fitted to simulated data"
+    led = "" if source.settings.method == "published" else ", led by the best candidates,"
+    model = "the user's in_run" if accept.model else "the default model, fitted to simulated data"
     text = (
         "Chromatograms were processed after automRm (Eilertz et al. 2022). For each target in each "
         f"run, up to {mrm.candidates} peaks of the smoothed quantifier were ranked by {picker} "
         "their quality scores. Shifts against the best run were measured by cross-correlation, "
-        f"fitted as a quadratic in time and{voted} refined for each target. The bounds of the peak "
+        f"fitted as a quadratic in time and{led} refined for each target. The bounds of the peak "
         "picked on the summed, shifted traces were applied to every run. A peak was reported if a "
         f"second forest ({model}) gave it at least {accept.threshold:g}."
     )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from isopair.assays.mrm.signals import by_feature
+from isopair.assays.mrm.targets import by_feature
 from isopair.prose import listed
 from isopair.sheet.injection import Injection
 from isopair.storage.tables import NOTES

@@ -14,9 +14,12 @@ from isopair.settings.mrm import Accept, Mrm
 from isopair.storage.files import AnyPath, resource
 
 PICK, ACCEPT = "MRM peak picking", "MRM peak reporting"
+# The percentiles of a feature's pick scores that the second forest sees (Eilertz et al.).
 PERCENTILES = {f"pick_p{share}": share / 100 for share in (0, 25, 50, 75, 100)}
-# The mean score is stretched, keeping its order, to read like a forest's vote.
-DOUBTFUL_MEAN, MEAN_PER_LOGIT = 0.75, 0.04
+# With no forest, a logistic curve turns the mean score into something like a probability: one half
+# at this mean, and one unit of log odds for each such step. Guesses.
+DOUBTFUL_MEAN = 0.75
+MEAN_PER_LOGIT = 0.04
 PICK_INPUTS = (*SCORES, *CONTEXT)
 ACCEPT_INPUTS = (*PICK_INPUTS, *POOLED_SCORES, "pick_score", *PERCENTILES)
 

@@ -1,7 +1,7 @@
 """The checkpoints of the MRM stages, and the names of the quality scores.
 
-A run's times are on its own clock. The study's clock is that of the reference run, and a `shift` is
-the run's time less the study's.
+Times are seconds, in the run itself unless a table says otherwise. Aligned time is that of the
+reference run, and a `shift` is a run's time less the aligned time.
 """
 
 import polars as pl
@@ -50,9 +50,9 @@ TRANSITIONS = Table(
         "collision_energy": pl.Float64,
         "ratio": pl.Float64,
         "window_rt": pl.Float64,  # a time inside its scheduled window, to tell that from others
-        "interval": pl.Float64,
-        "width": pl.Float64,
-        "search": pl.Float64,
+        "interval": pl.Float64,  # between the points of its chromatogram
+        "width": pl.Float64,  # the study's usual FWHM
+        "search": pl.Float64,  # how far from `rt` a peak is sought
         "mz_tolerance": pl.Float64,
     },
     optional=frozenset(
@@ -104,6 +104,7 @@ PLACES = Table(
     path="work/mrm/places.parquet",
 )
 
+# The peak of each feature's summed trace, in aligned time. `x` and `intensity` are its points.
 PROTOTYPES = Table(
     "mrm_prototypes",
     1,

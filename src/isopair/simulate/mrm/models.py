@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.assays.mrm.forests import ACCEPT, PICK, Picker
+from isopair.assays.mrm.forests import ACCEPT, PICK
+from isopair.assays.mrm.train.review import read_evidence
 from isopair.assays.mrm.train.training import accept_examples, fit_model, pick_examples
 from isopair.learn.models import Model
 from isopair.simulate.mrm.batch import Batch
@@ -38,7 +39,7 @@ def _trials(designs: range) -> Iterator[Trial]:
 
 def _pick_examples(trials: Iterable[Trial]) -> Iterator[pl.DataFrame]:
     for trial in trials:
-        examples = pick_examples(trial.run(Picker(None)), trial.bounds())
+        examples = pick_examples(read_evidence(trial.run(picker="mean")), trial.bounds())
         # The picker is also asked before any shift is known.
         early = pl.int_range(pl.len()) % 4 == 0
         yield examples.with_columns(
@@ -52,21 +53,19 @@ def fit_picker() -> Model:
     return replace(model, fitted_to=FITTED_TO)
 
 
-def reporting_examples(picker: Model) -> pl.DataFrame:
+def reporting_examples(picker: AnyPath) -> Iterator[pl.DataFrame]:
     """From batches that the picker has not seen, so that its scores are as they will be in use."""
     first = PICKER_DESIGNS_PER_SEED
-    return pl.concat(
-        accept_examples(evidence := trial.run(Picker(picker)), trial.labels(evidence))
-        for trial in _trials(range(first, first + DESIGNS_PER_SEED))
-    )
+    for trial in _trials(range(first, first + DESIGNS_PER_SEED)):
+        evidence = read_evidence(trial.run(pick_model=str(Path(picker).absolute())))
+        yield accept_examples(evidence, trial.labels(evidence))
 
 
 def write_default_models(pick: AnyPath, accept: AnyPath) -> None:
-    picker = fit_picker()
-    reporter = fit_model(
-        reporting_examples(picker), ACCEPT, max_samples=SUBSAMPLE, class_weight=COSTS
-    )
-    picker.save(pick)
+    """Fit automRm's two forests (Eilertz, Mitterer and Buescher) to simulated truth, as JSON."""
+    fit_picker().save(pick)
+    examples = pl.concat(reporting_examples(pick))
+    reporter = fit_model(examples, ACCEPT, max_samples=SUBSAMPLE, class_weight=COSTS)
     replace(reporter, fitted_to=FITTED_TO).save(accept)
 
 

@@ -1,17 +1,19 @@
-"""Running the assay on a simulated batch in memory, and holding the result against the truth."""
+"""Running the assay on a simulated batch, and holding the result against the truth."""
 
-from functools import cached_property
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import polars as pl
 
-from isopair.assays.mrm.batch import Evidence, process
-from isopair.assays.mrm.forests import Picker
-from isopair.assays.mrm.signals import by_feature
-from isopair.assays.mrm.train.training import REJECT, REPORT, SKIP
-from isopair.assays.mrm.transitions.read import TransitionList, read_transitions
+from isopair.engine.job import Job
+from isopair.assays.mrm.tables import TRANSITIONS, VERDICTS
+from isopair.assays.mrm.targets import by_feature
+from isopair.assays.mrm.train.training import REJECT, REPORT, SKIP, Evidence
+from isopair.readers.run import Chromatogram, Run, Scans
 from isopair.simulate.mrm.batch import Batch
+from isopair.simulate.trial import temporary_study
 
 # An apex within this share of the true width is the right peak. The benchmark's definition.
 SAME_PEAK = 0.6
@@ -23,25 +25,44 @@ PRESENT = (pl.col("true_area") > 0) & pl.col("recorded")
 RIGHT = PRESENT & ((pl.col("rt") - pl.col("true_rt")).abs() <= SAME_PEAK * pl.col("true_fwhm"))
 
 
+def run_mrm(
+    transitions: Path | pl.DataFrame | None,
+    runs: Sequence[Sequence[Chromatogram]],
+    method: str = "default",
+    **settings: Any,
+) -> Job:
+    """The stages up to the verdicts, for a user's list. `settings` are of the section `mrm`."""
+    with TemporaryDirectory() as folder:
+        if isinstance(transitions, pl.DataFrame):
+            transitions.write_csv(path := Path(folder, "transitions.csv"))
+            transitions = path
+        if transitions:
+            settings["transitions"] = str(transitions.absolute())
+        config = {"assay": "mrm", "method": method, "mrm": settings}
+        whole = [Run(Scans.empty(), chromatograms=tuple(traces)) for traces in runs]
+        return temporary_study(whole, config, "mrm_accept")
+
+
+def named_verdicts(job: Job) -> pl.DataFrame:
+    """The `VERDICTS`, with each feature's `name`."""
+    verdicts, names = job.read(VERDICTS), by_feature(job.read(TRANSITIONS))["name"]
+    return verdicts.with_columns(names.gather(verdicts["feature"]))
+
+
 class Trial:
+    """A simulated batch's chromatograms, and its truth by `feature` and `run`."""
+
     def __init__(self, batch: Batch) -> None:
         self.batch = batch
         self.traces = [run.chromatograms for _, run in batch.runs()]
-        features = by_feature(self.listed.transitions).select("feature", "name")
-        truth = batch.truth.join(features, on="name").cast({"run": pl.UInt32})
-        self.truth = true_columns(truth)
-
-    @cached_property
-    def listed(self) -> TransitionList:
-        with TemporaryDirectory() as folder:
-            self.batch.transitions.write_csv(path := Path(folder, "transitions.csv"))
-            return read_transitions(path)
-
-    def run(self, picker: Picker | None = None, *, published: bool = False) -> Evidence:
-        runs = range(len(self.traces))
-        return process(
-            self.listed, self.traces.__getitem__, runs, None, picker, published=published
+        # The truth names the features in the order of the list.
+        feature = pl.int_range(pl.len(), dtype=pl.UInt32).over("run")
+        self.truth = true_columns(
+            batch.truth.with_columns(feature=feature).cast({"run": pl.UInt32})
         )
+
+    def run(self, method: str = "default", **settings: Any) -> Job:
+        return run_mrm(self.batch.transitions, self.traces, method, **settings)
 
     def bounds(self) -> pl.DataFrame:
         return true_bounds(self.truth)

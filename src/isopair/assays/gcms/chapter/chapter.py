@@ -12,10 +12,17 @@ from isopair.charts.chapter import Chapter, Chart, Listing, Source
 from isopair.charts.colours import GOOD, INK, MUTED, REJECTED, TYPE_COLOURS
 from isopair.signal.robust import spread_over
 
-MOST_CURVES, MOST_ROWS = 60, 1000
-MIRROR_COLUMNS, MIRRORS_A_CHART, MOST_MIRRORS, NEAR_MISSES = 4, 48, 240, 8
+# Display choices, all of these: the warps that are drawn, and the names that are listed.
+MOST_CURVES = 60
+MOST_ROWS = 1000
+# The mirror plots in a row, in a chart and in all, and those of matches that earned no name.
+MIRROR_COLUMNS = 4
+MIRRORS_A_CHART = 48
+MOST_MIRRORS = 240
+NEAR_MISSES = 8
 # Ions below this share of the base peak are not drawn, and so many of the others are labelled.
-DRAWN_SHARE, LABELLED = 0.01, 3
+DRAWN_SHARE = 0.01
+LABELLED = 3
 REFERENCES = (
     "Du, Smirnov and Sumner. ADAP: a suite of computational algorithms and software tool for "
     "preprocessing mass spectrometry-based metabolomics data.",
@@ -28,7 +35,7 @@ def chapter(source: Source) -> Chapter:
     matches = source.study.read(MATCHES)
     features = source.features.with_row_index("feature")
     parts = [
-        _clock(stored, source.samples, ladder),
+        _alignment(stored, source.samples, ladder),
         *window_charts(stored, features, source.samples),
         *_mirrors(stored.analytes, matches, features),
         _names(features),
@@ -37,7 +44,7 @@ def chapter(source: Source) -> Chapter:
     return Chapter("Deconvolution", kept, _methods(source, stored, len(ladder)), REFERENCES)
 
 
-def _clock(stored: Checkpoints, samples: pl.DataFrame, ladder: pl.DataFrame) -> Chart | None:
+def _alignment(stored: Checkpoints, samples: pl.DataFrame, ladder: pl.DataFrame) -> Chart | None:
     runs = samples.filter(status="ok")
     if len(runs) < 2 and ladder.is_empty():
         return None
@@ -58,7 +65,7 @@ def _clock(stored: Checkpoints, samples: pl.DataFrame, ladder: pl.DataFrame) -> 
 
 def _mirrors(analytes: pl.DataFrame, matches: pl.DataFrame, features: pl.DataFrame) -> list[Chart]:
     rows = matches.join(features.filter("good").select("feature", "feature_id"), on="feature")
-    rows = rows.join(analytes.select("feature", "mz", "intensity"), on="feature", suffix="_own")
+    rows = rows.join(analytes.select("feature", "mz", "intensity"), on="feature", suffix="_found")
     rows = rows.sort("score", "feature")
     named = rows.filter("named")
     shown = pl.concat([rows.filter(~pl.col("named")).tail(NEAR_MISSES), named.head(MOST_MIRRORS)])
@@ -83,13 +90,15 @@ def _mirror_chart(number: int, page: pl.DataFrame, caption: str) -> Chart:
     sticks: dict[str, list[list[float]]] = {}
     for k, row in enumerate(page.iter_rows(named=True)):
         left, middle = k % MIRROR_COLUMNS, 0.42 - k // MIRROR_COLUMNS
-        own, listed = on_grid([row["mz_own"], row["mz"]], [row["intensity_own"], row["intensity"]])
-        own /= own[row["mz_low"] :].max() or 1
+        found, listed = on_grid(
+            [row["mz_found"], row["mz"]], [row["intensity_found"], row["intensity"]]
+        )
+        found /= found[row["mz_low"] :].max() or 1
         listed /= listed.max() or 1
-        drawn = np.flatnonzero(np.maximum(own, listed) >= DRAWN_SHARE)
-        x = left + CELL * (np.arange(len(own)) - drawn[0] + 5) / (drawn[-1] - drawn[0] + 10)
+        drawn = np.flatnonzero(np.maximum(found, listed) >= DRAWN_SHARE)
+        x = left + CELL * (np.arange(len(found)) - drawn[0] + 5) / (drawn[-1] - drawn[0] + 10)
         up, down = (
-            middle + s * np.sqrt(np.minimum(y, 1)) for s, y in ((0.33, own), (-0.33, listed))
+            middle + s * np.sqrt(np.minimum(y, 1)) for s, y in ((0.33, found), (-0.33, listed))
         )
         for mass in drawn:
             colour = MUTED if mass < row["mz_low"] else GOOD if row["named"] else REJECTED

@@ -13,10 +13,16 @@ from isopair.charts import plots
 from isopair.charts.chapter import Chart
 from isopair.charts.colours import MUTED, PALETTE
 
-COLUMNS, WINDOWS_A_CHART, MOST_WINDOWS = 5, 40, 200
+# Display choices, all of these: the windows in a row, in a chart and in all.
+COLUMNS = 5
+WINDOWS_A_CHART = 40
+MOST_WINDOWS = 200
 # The share of a cell's width and height that is drawn in.
-CELL, CELL_HEIGHT = 0.92, 0.7
-TRACES_A_COMPONENT, SHOWN_LEVEL = 7, 0.02
+CELL = 0.92
+CELL_HEIGHT = 0.7
+# The ions drawn for each component, and the share of its height down to which it is shown.
+TRACES_A_COMPONENT = 7
+SHOWN_LEVEL = 0.02
 
 
 def window_charts(

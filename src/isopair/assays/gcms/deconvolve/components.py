@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.gcms.deconvolve.deconvolve import Component, deconvolve
+from isopair.assays.gcms.deconvolve.decompose import Component, deconvolve
 from isopair.assays.gcms.ions import Instrument, Ions, checkpoints, read_ions
 from isopair.assays.gcms.spectra import nominal
 from isopair.assays.gcms.tables import COMPONENTS, COVERAGE

@@ -47,6 +47,7 @@ def quantify_runs(
     instrument: Instrument,
     analytes: pl.DataFrame,
     components: pl.DataFrame,
+    members: pl.DataFrame,
     warps: pl.DataFrame,
     threads: int = 1,
 ) -> pl.DataFrame:
@@ -55,11 +56,12 @@ def quantify_runs(
     The ion's trace is fitted with the profiles of the analyte and its neighbours over a straight
     baseline. All but the analyte is subtracted, and the rest is integrated between its bounds.
 
-    Takes rows of `PARSED`, `ANALYTES`, `WARPS`, and the runs' `COMPONENTS` with the `feature` that
-    each is. Gives `MEASUREMENTS`: `area` in intensity times seconds, `height`, `detected`, and
-    `rt`, `rt_start` and `rt_end` in seconds of aligned time.
+    Takes rows of `PARSED`, `ANALYTES`, the runs' `COMPONENTS`, `MEMBERS` and `WARPS`. Gives
+    `MEASUREMENTS`: `area` in intensity times seconds, `height`, `detected`, and `rt`, `rt_start`
+    and `rt_end` in seconds of aligned time.
     """
     folders, clock, integrator = checkpoints(parsed, study), clocks(warps), Integrator(analytes)
+    components = components.join(members, on=["run", "component"])
 
     def of_run(run: int) -> pl.DataFrame:
         ions = read_ions(read_scans(folders[run]), instrument)

@@ -16,7 +16,7 @@ def remeasure(
 ) -> list[pl.DataFrame]:
     """`area`, `height` and `rt` for rows of `feature`, `run`, `start`, `end` and the old `rt`."""
     stored = Checkpoints(study)
-    targets, members = Integrator(stored.analytes), stored.members
+    integrator, members = Integrator(stored.analytes), stored.members
 
     def of_run(run: int) -> pl.DataFrame | None:
         ions, clock, drawn = stored.ions(run), stored.clocks[run], {}
@@ -24,14 +24,14 @@ def remeasure(
         for k, start, end, former in bounds.filter(run=run)["feature", "start", "end", "rt"].rows():
             first, stop = np.searchsorted(x, [start, end])
             if stop > first:
-                y = ion_trace(ions, targets.mz[k], first, stop, np.ones(stop - first))
+                y = ion_trace(ions, integrator.mz[k], first, stop, np.ones(stop - first))
                 drawn[k] = np.array(
                     [apex_between(x[first:stop], y, start, end, former), start, end]
                 )
         if not drawn:
             return None
-        own = stored.components(run).join(members, on=["run", "component"])
-        measured = targets.measure(run, ions, own, clock, drawn).drop_nulls("area")
+        components = stored.components(run).join(members, on=["run", "component"])
+        measured = integrator.measure(run, ions, components, clock, drawn).drop_nulls("area")
         return measured.select("feature", pl.col("run").cast(pl.UInt32), "area", "height", "rt")
 
     runs = bounds["run"].unique().sort().to_list()

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.mrm.signals import by_feature
 from isopair.assays.mrm.tables import CURVES
+from isopair.assays.mrm.targets import by_feature
 from isopair.errors import InputError
 from isopair.settings.mrm import Calibration
 from isopair.sheet.injection import Injection
@@ -20,7 +20,10 @@ from isopair.usertables.header import UNIT
 from isopair.usertables.numerals import Notation
 
 POWERS = {"1/x2": 2, "1/x": 1, "none": 0}
-LOD_SDS, LOQ_SDS = 3.3, 10.0
+# The limits of detection and quantification, in SDs of the response (ICH Q2).
+LOD_SDS = 3.3
+LOQ_SDS = 10.0
+# The fewest concentrations that can show whether a line fits.
 MIN_LEVELS = 3
 KEY = ["feature", "run"]
 
@@ -50,9 +53,9 @@ def nominal_concentrations(
     headings = list(dict.fromkeys(name for one in injections for name in one.factors))
     shared, parts = _heading(headings, column), []
     for feature, name in analytes:
-        own = _heading(headings, f"{column} {name}") or _heading(headings, name) or shared
-        if own is not None:
-            values = _numbers(injections, own, ("standard", "qc"))
+        heading = _heading(headings, f"{column} {name}") or _heading(headings, name) or shared
+        if heading is not None:
+            values = _numbers(injections, heading, ("standard", "qc"))
             parts += [(feature, run, value) for run, value in values.items()]
     schema = {"feature": pl.UInt32, "run": pl.UInt32, "nominal": pl.Float64}
     return pl.DataFrame(parts, schema, orient="row")
@@ -113,9 +116,14 @@ def calibrate(
     injections: Sequence[Injection],
     settings: Calibration,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The measurements with ratios and concentrations, and the `CURVES`."""
+    """Divide areas by the labelled standards', and read concentrations from weighted lines.
+
+    Takes `VERDICTS`, `TRANSITIONS`, and the sheet's nominal concentrations. Gives the measurements
+    with `ratio`, `height_ratio`, `concentration` (in the sheet's unit), `accuracy` (percent of the
+    nominal) and `range`; and the `CURVES`.
+    """
     nominal = nominal_concentrations(transitions, injections, settings.column)
-    # A standard that was never found would otherwise cost its analyte the whole curve.
+    # An analyte whose standard was never found is calibrated on its area instead.
     by_ratio = pl.col("ratio").is_not_null().any().over("feature")
     table = (
         with_ratios(verdicts, transitions)
@@ -127,15 +135,11 @@ def calibrate(
     )
     standards = [run for run, one in enumerate(injections) if one.type == "standard"]
     points = table.filter(pl.col("run").is_in(standards), pl.col("nominal") > 0).drop_nulls("y")
-    lines = [
-        {"feature": feature, "response": response} | line
-        for (feature, response), own in points.group_by("feature", "response", maintain_order=True)
-        if (
-            line := fit_line(
-                own["nominal"].to_numpy(), own["y"].to_numpy(), POWERS[settings.weighting]
-            )
-        )
-    ]
+    lines = []
+    for (feature, response), rows in points.group_by("feature", "response", maintain_order=True):
+        x, y = rows["nominal"].to_numpy(), rows["y"].to_numpy()
+        if line := fit_line(x, y, POWERS[settings.weighting]):
+            lines.append({"feature": feature, "response": response} | line)
     curves = pl.DataFrame(lines, dict(CURVES.columns))
     return _with_concentrations(table, curves, injections), curves
 

@@ -1,8 +1,8 @@
-"""Where each target lies in each run, judged from the candidates of all runs together.
+"""Where each target lies in each run, by a consensus of the candidates of all runs.
 
 Cross-correlation alone fails where the reference lacks the target, or where a run holds a taller
-interference. So by default the runs vote on the target's time and ion ratio, and each then takes
-the candidate that fits the vote.
+interference. So by default the target's time and ion ratio are those that most runs' candidates
+support, and each run then takes the candidate that fits them.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,83 +12,36 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats, Ints
-from isopair.assays.mrm.align.align import fit_trend
+from isopair.assays.mrm.align.expected import (
+    CONFIDENT,
+    MIN_RUNS,
+    TOLERANCE_SDS,
+    Spread,
+    after_shift,
+    measure_spread,
+)
 from isopair.assays.mrm.forests import Picker
 from isopair.assays.mrm.pick.candidates import loose_tolerance
 from isopair.assays.mrm.pick.scores import closeness
-from isopair.assays.mrm.signals import Target
 from isopair.assays.mrm.tables import PLACES, SCORES, TIME_SCORES
-from isopair.signal.robust import robust_sd, spread_over
+from isopair.assays.mrm.targets import Target
+from isopair.signal.robust import spread_over
 from isopair.storage.blocks import blocks
 
-# Pick scores from which a peak helps to measure the study, and from which it sets its run's shift.
-CONFIDENT, PLAUSIBLE = 0.5, 0.1
-# A peak so many SDs from where it is expected scores one half.
-TOLERANCE_SDS = 2.5
-# Ion ratios of one compound differ by about this much between runs.
+# A candidate that fits the consensus this well sets its run's shift. A guess.
+PLAUSIBLE = 0.1
+# Ion ratios of one compound differ by about this share between runs. A guess.
 RATIO_TOLERANCE = 0.4
-MOST_VOTERS = 200
-MIN_VOTERS = 3
-# A compound may wander so many times further than most do, with these chances beforehand.
+# The most runs whose best candidate is tried as the target's time. A limit for memory.
+MOST_TRIED = 200
+# How many times further than most a compound's time may wander, and the prior of each. Guesses.
 WANDERING = {1.0: 0.8, 2.0: 0.12, 3.5: 0.06, 6.0: 0.02}
-# The odds that a run lacks its peak, and the widths between two chance peaks that score well.
-ABSENT_ODDS, CHANCE_WIDTHS = 0.3, 10.0
-# A time score that neither helps nor harms.
+# The odds that a run lacks its peak. A guess.
+ABSENT_ODDS = 0.3
+# The peak widths between two chance peaks that score well. A guess.
+CHANCE_WIDTHS = 10.0
+# A time score that neither helps nor harms a candidate. A guess.
 FAIR_TIME = 0.85
-
-
-@dataclass(frozen=True)
-class Spread:
-    """What the study says of the listed times."""
-
-    expected: Floats
-    """Each feature's listed time on the study's clock."""
-    tolerance: float
-    jitter: float
-    """The SD of one target's time about its run's fitted shift."""
-
-
-def measure_spread(
-    targets: Sequence[Target], candidates: pl.LazyFrame, shifts: pl.DataFrame
-) -> Spread:
-    best = (
-        candidates.select("feature", "run", "rt", "pick_score")
-        .filter(pl.col("pick_score") >= CONFIDENT)
-        .sort("pick_score", "rt")
-        .group_by("feature", "run")
-        .last()
-        .collect()
-        .join(shifts.filter(pl.col("has_fit") | ~pl.col("has_fit").any()), on=["feature", "run"])
-        .with_columns(time=pl.col("rt") - pl.col("fitted"))
-        .with_columns(centre=pl.col("time").median().over("feature"), n=pl.len().over("feature"))
-    )
-    listed, centre = np.array([t.rt for t in targets]), np.full(len(targets), np.nan)
-    centre[best["feature"].to_numpy()] = best["centre"].to_numpy()
-    width = float(np.median([t.width for t in targets]))
-    votes = np.array([not (t.labelled and t.partner is not None) for t in targets], float)
-    offset, scatter = fit_trend(listed, centre - listed, votes, width / 10)
-    repeated = best.filter(pl.col("n") >= MIN_VOTERS, pl.col("time") != pl.col("centre"))
-    jitter = max(robust_sd((repeated["time"] - repeated["centre"]).to_numpy()), width / 5)
-    if np.isnan(scatter):
-        return Spread(listed, loose_tolerance(width), jitter)
-    # Few targets measure their scatter poorly, so the loose tolerance counts as one more.
-    doubt = loose_tolerance(width) / np.sqrt(votes[np.isfinite(centre)].sum()) / TOLERANCE_SDS
-    sd = np.sqrt(scatter**2 + jitter**2 + doubt**2)
-    return Spread(listed + offset, max(TOLERANCE_SDS * sd, width), jitter)
-
-
-def timeliness(peaks: pl.DataFrame, expected: Floats, tolerance: Floats | float) -> Floats:
-    """A broad peak's time is known less well, by half its width."""
-    reach = np.hypot(tolerance, peaks["fwhm"].to_numpy() / 2)
-    return closeness(peaks["rt"].to_numpy() - expected, reach)
-
-
-def after_shift(peaks: pl.DataFrame, places: pl.DataFrame) -> pl.DataFrame:
-    """The peaks with `shifted_time` scored against where `places` expects them."""
-    known = places.select("feature", "run", "expected", "tolerance")
-    both = peaks.join(known, on=["feature", "run"], how="left", maintain_order="left")
-    score = timeliness(peaks, both["expected"].to_numpy(), both["tolerance"].to_numpy())
-    return peaks.with_columns(shifted_time=pl.Series(score, dtype=pl.Float32))
 
 
 def place_targets(
@@ -99,7 +52,7 @@ def place_targets(
     *,
     published: bool = False,
 ) -> tuple[pl.DataFrame, Floats, Spread]:
-    """The `PLACES`, and each feature's time on the study's clock as the runs voted (or NaN)."""
+    """The `PLACES`, each feature's consensus time (aligned; NaN if none), and the `Spread`."""
     shifts = shifts.sort("feature", "run")
     spread = measure_spread(targets, candidates, shifts)
     runs = shifts["run"].unique().sort().to_numpy()
@@ -113,23 +66,23 @@ def place_targets(
         usual = closeness(refined - fitted, TOLERANCE_SDS * spread.jitter).ravel()
         places = places.with_columns(shift=refined.ravel(), support=1.0, usual_time=usual)
         return PLACES.conform(places), np.full(len(targets), np.nan), spread
-    ballots = dict(_ballots(candidates, places, picker, len(targets), runs))
-    votes = _count_ballots(targets, ballots, fitted, unknown, spread.jitter)
+    of_feature = dict(_by_feature(candidates, places, picker, len(targets), runs))
+    agreed = _agree(targets, of_feature, fitted, unknown, spread.jitter)
     columns = {
-        name: np.concatenate([getattr(vote, name) for vote in votes])
+        name: np.concatenate([getattr(one, name) for one in agreed])
         for name in ("shift", "support", "usual_time")
     }
-    wander = spread.jitter * np.sqrt([vote.wander**2 - 1 for vote in votes])
+    wander = spread.jitter * np.sqrt([one.wander**2 - 1 for one in agreed])
     tolerance = np.hypot(tolerance, TOLERANCE_SDS * wander.repeat(len(runs)))
     places = places.with_columns(**columns, tolerance=tolerance)
-    return PLACES.conform(places), np.array([vote.centre for vote in votes]), spread
+    return PLACES.conform(places), np.array([one.centre for one in agreed]), spread
 
 
 def _fill_unfitted(
     fitted: Floats, has_fit: Flags, targets: Sequence[Target]
 ) -> tuple[Floats, Floats]:
-    """Runs with no fit take the usual one. Also gives the SD of what is unknown of each run's."""
-    if has_fit.sum() < MIN_VOTERS:
+    """Give runs with no fitted shift the median one. Also gives each run's added SD."""
+    if has_fit.sum() < MIN_RUNS:
         unknown = loose_tolerance(targets[0].width) / TOLERANCE_SDS
         return fitted, np.where(has_fit, 0.0, unknown)
     usual = np.median(fitted[:, has_fit], axis=1, keepdims=True)
@@ -138,8 +91,8 @@ def _fill_unfitted(
 
 
 @dataclass(frozen=True)
-class _Vote:
-    """What the runs made of one feature. The arrays hold a value for each run."""
+class _Consensus:
+    """One feature's aligned time. The arrays hold its `PLACES` in each run."""
 
     centre: float
     wander: float
@@ -149,36 +102,37 @@ class _Vote:
     usual_time: Floats
 
 
-def _count_ballots(
+def _agree(
     targets: Sequence[Target],
-    ballots: dict[int, "_Ballot"],
+    of_feature: dict[int, "_Candidates"],
     fitted: Floats,
     unknown: Floats,
     jitter: float,
-) -> list[_Vote]:
+) -> list[_Consensus]:
     """Standards go first, since they are in every run and show where their analytes are."""
-    votes: dict[int, _Vote] = {}
+    agreed: dict[int, _Consensus] = {}
     for target in sorted(targets, key=lambda t: not t.labelled):
         guide, least = fitted[target.feature], 1.0
         doubt = np.hypot(jitter, unknown)
         if target.partner is not None and not target.labelled:
-            standard = votes[target.partner]
+            standard = agreed[target.partner]
             led, least = standard.support >= CONFIDENT, standard.wander
             guide = np.where(led, standard.shift, guide)
             doubt = np.where(led, min(jitter, target.width / 4), np.hypot(least * jitter, unknown))
-        if target.feature in ballots:
-            vote = ballots[target.feature].count(guide, doubt)
+        if target.feature in of_feature:
+            one = of_feature[target.feature].consensus(guide, doubt)
         else:
-            vote = _Vote(np.nan, 1.0, guide, np.zeros(len(guide)), np.ones(len(guide)))
-        votes[target.feature] = replace(vote, wander=max(vote.wander, least))
-    return [votes[target.feature] for target in targets]
+            one = _Consensus(np.nan, 1.0, guide, np.zeros(len(guide)), np.ones(len(guide)))
+        agreed[target.feature] = replace(one, wander=max(one.wander, least))
+    return [agreed[target.feature] for target in targets]
 
 
 @dataclass(frozen=True)
-class _Ballot:
+class _Candidates:
     """The candidates of one feature in all runs."""
 
     column: Ints
+    """The position of each one's run among the runs."""
     rt: Floats
     fwhm: Floats
     score: Floats
@@ -187,26 +141,29 @@ class _Ballot:
     ratio: Floats
     error: Floats
 
-    def count(self, guide: Floats, jitter: Floats) -> _Vote:
-        """`guide` is each run's shift as known so far, and `jitter` its SD."""
+    def consensus(self, guide: Floats, jitter: Floats) -> _Consensus:
+        """Start at the mode of the candidates' times, and twice refine time, ratio and wander.
+
+        `guide` is each run's shift as known so far, and `jitter` its SD.
+        """
         time = self.rt - guide[self.column]
         base = np.maximum(jitter[self.column], self.fwhm / 8)
         centre, wander = self._mode(time, TOLERANCE_SDS * base), 1.0
         merit = self.untimed
         for _ in range(2):
             fit = merit * closeness(time - centre, TOLERANCE_SDS * wander * base) ** 2
-            chosen = self._best_of_each_run(fit)
-            centre = _weighted_median(time[chosen], fit[chosen] ** 2)
-            merit = self.untimed * self._usual_ratio(chosen, fit[chosen] ** 2)
+            picks = self._best_of_each_run(fit)
+            centre = _weighted_median(time[picks], fit[picks] ** 2)
+            merit = self.untimed * self._usual_ratio(picks, fit[picks] ** 2)
             wander = self._wander(time - centre, base, merit)
         nearness = closeness(time - centre, TOLERANCE_SDS * wander * base)
-        chosen = self._best_of_each_run(merit * nearness)
-        chosen = chosen[(merit * nearness)[chosen] >= PLAUSIBLE]
+        picks = self._best_of_each_run(merit * nearness)
+        picks = picks[(merit * nearness)[picks] >= PLAUSIBLE]
         shift, support, usual = guide.copy(), np.zeros(len(guide)), np.ones(len(guide))
-        at = self.column[chosen]
-        shift[at], usual[at] = self.rt[chosen] - centre, nearness[chosen]
-        support[at] = merit[chosen] * np.sqrt(nearness[chosen])
-        return _Vote(centre, wander, shift, support, usual)
+        at = self.column[picks]
+        shift[at], usual[at] = self.rt[picks] - centre, nearness[picks]
+        support[at] = merit[picks] * np.sqrt(nearness[picks])
+        return _Consensus(centre, wander, shift, support, usual)
 
     def _wander(self, distance: Floats, sd: Floats, merit: Floats) -> float:
         """The multiple of `sd` that best explains where the good peaks are."""
@@ -219,23 +176,23 @@ class _Ballot:
 
         return max(WANDERING, key=plausibility)
 
-    def _mode(self, time: Floats, reach: Floats) -> float:
-        """The time that the runs' scores favour most, with one vote a run."""
+    def _mode(self, time: Floats, tolerance: Floats) -> float:
+        """The time that the runs' scores support most. Each run counts once."""
         best = self._best_of_each_run(self.score)
-        tried = time[best[spread_over(len(best), MOST_VOTERS)]]
-        votes = self.score**2 * closeness(time - tried[:, None], reach) ** 2
+        tried = time[best[spread_over(len(best), MOST_TRIED)]]
+        support = self.score**2 * closeness(time - tried[:, None], tolerance) ** 2
         firsts = np.flatnonzero(np.diff(self.column, prepend=-1))
-        return float(tried[np.maximum.reduceat(votes, firsts, axis=1).sum(axis=1).argmax()])
+        return float(tried[np.maximum.reduceat(support, firsts, axis=1).sum(axis=1).argmax()])
 
     def _best_of_each_run(self, merit: Floats) -> Ints:
         order = np.lexsort((-merit, self.column))
         return order[np.diff(self.column[order], prepend=-1) > 0]
 
-    def _usual_ratio(self, chosen: Ints, weight: Floats) -> Floats:
-        known = np.isfinite(self.ratio[chosen])
-        if known.sum() < MIN_VOTERS:
+    def _usual_ratio(self, picks: Ints, weight: Floats) -> Floats:
+        known = np.isfinite(self.ratio[picks])
+        if known.sum() < MIN_RUNS:
             return np.ones(len(self.ratio))
-        usual = _weighted_median(self.ratio[chosen][known], weight[known])
+        usual = _weighted_median(self.ratio[picks][known], weight[known])
         gap = np.maximum(np.abs(self.ratio - usual) - self.error, 0)
         relative = gap / (np.sqrt(self.ratio * usual) + self.error + 1e-9)
         return np.nan_to_num(closeness(relative, RATIO_TOLERANCE), nan=1.0)
@@ -247,15 +204,15 @@ def _weighted_median(values: Floats, weights: Floats) -> float:
     return float(values[order][np.searchsorted(passed, passed[-1] / 2)])
 
 
-def _ballots(
+def _by_feature(
     candidates: pl.LazyFrame, places: pl.DataFrame, picker: Picker, features: int, runs: Ints
-) -> Iterator[tuple[int, _Ballot]]:
+) -> Iterator[tuple[int, _Candidates]]:
     columns = ("rt", "fwhm", "pick_score", "untimed", "qualifier_ratio", "ratio_error")
     for block in blocks(features, len(runs) * len(SCORES)):
         rows = candidates.filter(pl.col("feature").is_between(block.start, block.stop - 1))
         peaks = picker.score(after_shift(rows.sort("feature", "run", "rt").collect(), places))
         fair = (pl.col(name) * 0 + FAIR_TIME for name in TIME_SCORES)
         peaks = peaks.with_columns(untimed=picker.score(peaks.with_columns(fair))["pick_score"])
-        for (feature,), own in peaks.partition_by("feature", as_dict=True).items():
-            values = (own[name].cast(pl.Float64).to_numpy() for name in columns)
-            yield feature, _Ballot(np.searchsorted(runs, own["run"].to_numpy()), *values)
+        for (feature,), of_runs in peaks.partition_by("feature", as_dict=True).items():
+            values = (of_runs[name].cast(pl.Float64).to_numpy() for name in columns)
+            yield feature, _Candidates(np.searchsorted(runs, of_runs["run"].to_numpy()), *values)

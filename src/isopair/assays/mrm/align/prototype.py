@@ -8,29 +8,25 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.mrm.align.consensus import (
-    CONFIDENT,
-    PLAUSIBLE,
-    Spread,
-    place_targets,
-    timeliness,
-)
+from isopair.assays.mrm.align.consensus import PLAUSIBLE, place_targets
+from isopair.assays.mrm.align.expected import CONFIDENT, Spread, timeliness
 from isopair.assays.mrm.forests import Picker
-from isopair.assays.mrm.matching import MIN_POINTS
 from isopair.assays.mrm.pick.candidates import as_table, best_peaks
 from isopair.assays.mrm.pick.scores import closeness, score_peaks
-from isopair.assays.mrm.signals import Panel, Signal, Target, resample, signal_of
+from isopair.assays.mrm.signals import Batch, Signal, resample, signal_of
 from isopair.assays.mrm.tables import PROTOTYPES
+from isopair.assays.mrm.targets import Target
+from isopair.assays.mrm.transitions.matching import MIN_POINTS
 from isopair.parallel import each
 
-# A run with no peak of its own still adds this much, so that weak peaks can add up to one.
+# The weight in the sum of a run with no peak, so that weak peaks can add up to one. A guess.
 LEAST_WEIGHT = 0.02
-# Where no peak is found, so many widths are integrated on each side of the expected time.
-BLIND_REACH = 1.25
+# Where no peak is found, so many widths are integrated on each side of the expected time. A guess.
+BLIND_WIDTHS = 1.25
 
 
 def find_prototypes(
-    panel: Panel,
+    batch: Batch,
     candidates: pl.LazyFrame,
     shifts: pl.DataFrame,
     picker: Picker,
@@ -38,36 +34,44 @@ def find_prototypes(
     *,
     published: bool = False,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The `PROTOTYPES`, and the `PLACES` that lead from them back to each run."""
+    """Sum each target's shifted traces over the runs, and pick its peak on the sum.
+
+    This is automRm's prototype (Eilertz, Mitterer and Buescher). Unless `published`, the shifts are
+    first corrected by a consensus of the runs' candidates, and a run weighs by how surely it holds
+    the peak. `count` peaks of each sum are scored.
+
+    Takes `CANDIDATES` and `SHIFTS`. Gives the `PROTOTYPES`, in seconds of aligned time, and the
+    `PLACES`, whose `shift` leads from those to each run's time.
+    """
     places, centres, spread = place_targets(
-        panel.targets, candidates, shifts, picker, published=published
+        batch.targets, candidates, shifts, picker, published=published
     )
-    sums = sum_runs(panel, places)
-    return pick_prototypes(panel, sums, centres, spread, picker, count, published=published), places
+    sums = sum_runs(batch, places)
+    return pick_prototypes(batch, sums, centres, spread, picker, count, published=published), places
 
 
-def sum_runs(panel: Panel, places: pl.DataFrame) -> dict[int, Signal]:
-    """Each feature's weighted mean trace, on the study's clock."""
+def sum_runs(batch: Batch, places: pl.DataFrame) -> dict[int, Signal]:
+    """Each feature's weighted mean trace, in aligned time."""
     runs = places["run"].unique().sort().to_list()
     ordered = places.sort("run", "feature")
     shift, support = (ordered[c].to_numpy().reshape(len(runs), -1) for c in ("shift", "support"))
     grids: dict[int, Floats] = {}
     sums: dict[int, list[Any]] = {}
-    for column, found in enumerate(each(panel.found, runs, 1)):
-        for target in panel.targets:
+    for column, traces in enumerate(each(batch.chromatograms, runs, 1)):
+        for target in batch.targets:
             k, moved = target.feature, shift[column, target.feature]
-            if found[target.rows[0]] is None:
+            if traces[target.rows[0]] is None:
                 continue
             if k not in grids:
-                if (signal := signal_of(target, found)) is None:
+                if (signal := signal_of(target, traces)) is None:
                     continue
                 grids[k] = _widened(signal.t - moved, np.ptp(shift[:, k]), target.step)
                 sums[k] = [0.0, 0.0, 0.0, 0.0]
-            y, spans = resample(target, found, grids[k] + moved)
+            y, spans = resample(target, traces, grids[k] + moved)
             weight, seen = LEAST_WEIGHT + support[column, k] ** 2, np.isfinite(spans)
             parts = y, np.where(seen, spans - moved, 0), seen, 1
             sums[k] = [total + weight * part for total, part in zip(sums[k], parts, strict=True)]
-    means = {k: _mean(panel.targets[k], grids[k], *sums[k]) for k in grids}
+    means = {k: _mean(batch.targets[k], grids[k], *sums[k]) for k in grids}
     return {k: signal for k, signal in means.items() if signal is not None}
 
 
@@ -86,7 +90,7 @@ def _mean(
 
 
 def pick_prototypes(
-    panel: Panel,
+    batch: Batch,
     sums: dict[int, Signal],
     centres: Floats,
     spread: Spread,
@@ -95,22 +99,22 @@ def pick_prototypes(
     *,
     published: bool = False,
 ) -> pl.DataFrame:
-    """The `PROTOTYPES`. Between two good peaks, the one that the runs voted for wins."""
+    """The `PROTOTYPES`. Between two good peaks, the one at the consensus time wins."""
     scored = []
     for k, signal in sums.items():
-        near = replace(panel.targets[k], rt=_first_known(centres[k], spread.expected[k]))
+        near = replace(batch.targets[k], rt=_first_known(centres[k], spread.expected[k]))
         peaks = best_peaks(near, signal, count, published=published)
-        scored.append((panel.targets[k], score_peaks(panel.targets[k], signal, peaks)[0]))
-    table = as_table(panel, 0, scored)
+        scored.append((batch.targets[k], score_peaks(batch.targets[k], signal, peaks)[0]))
+    table = as_table(batch, 0, scored)
     feature, rt = table["feature"].to_numpy(), table["rt"].to_numpy()
     timely = timeliness(table, spread.expected[feature], spread.tolerance)
-    voted = np.nan_to_num(closeness(rt - centres[feature], table["fwhm"].to_numpy()), nan=1.0)
+    agreed = np.nan_to_num(closeness(rt - centres[feature], table["fwhm"].to_numpy()), nan=1.0)
     table = picker.score(table.with_columns(shifted_time=timely))
-    merit = (table["pick_score"].to_numpy() + LEAST_WEIGHT) * (voted + PLAUSIBLE)
+    merit = (table["pick_score"].to_numpy() + LEAST_WEIGHT) * (agreed + PLAUSIBLE)
     ranked = table.with_columns(merit=merit * np.nan_to_num(timely, nan=1.0) ** 0.25)
     best = {row["feature"]: row for row in ranked.sort("merit", "rt").iter_rows(named=True)}
     rows = [
-        _prototype(panel.targets[k], signal, best, spread, published=published)
+        _prototype(batch.targets[k], signal, best, spread, published=published)
         for k, signal in sums.items()
     ]
     return pl.DataFrame(rows, dict(PROTOTYPES.columns)).sort("feature")
@@ -123,19 +127,19 @@ def _first_known(*times: float) -> float:
 def _prototype(
     target: Target, signal: Signal, best: dict[Any, Any], spread: Spread, *, published: bool
 ) -> dict[str, Any]:
-    own, partner = best.get(target.feature), best.get(target.partner)
-    score = own["pick_score"] if own else 0.0
+    peak, partner = best.get(target.feature), best.get(target.partner)
+    score = peak["pick_score"] if peak else 0.0
     sure_partner = partner and partner["pick_score"] >= CONFIDENT and not published
     if sure_partner and score < PLAUSIBLE:
-        own, score = partner, 0.0
-    if own:
-        bounds: Sequence[float] = own["rt"], own["rt_start"], own["rt_end"]
+        peak, score = partner, 0.0
+    if peak:
+        bounds: Sequence[float] = peak["rt"], peak["rt_start"], peak["rt_end"]
     else:
         time = _first_known(spread.expected[target.feature], signal.t.mean())
-        bounds = time + BLIND_REACH * target.width * np.array([0, -1, 1])
+        bounds = time + BLIND_WIDTHS * target.width * np.array([0, -1, 1])
     scores, ratios = score_peaks(target, signal, np.array([bounds]))
     inside = (signal.t >= bounds[1] - target.step) & (signal.t <= bounds[2] + target.step)
-    return dict(zip(("rt", "rt_start", "rt_end", "fwhm", "height"), scores[0], strict=False)) | {
+    return {name: scores[0][name] for name in ("rt", "rt_start", "rt_end", "fwhm", "height")} | {
         "feature": target.feature,
         "score": score,
         "ratios": ratios[0].tolist(),

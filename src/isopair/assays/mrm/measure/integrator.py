@@ -7,20 +7,27 @@ from isopair.kernels import index, kernel
 from isopair.readers.run import Chromatogram
 from isopair.signal.trace import first_at, integrate
 
-# The background beside a bound is the mean over this share of a peak width.
+# The background beside a bound is the mean over a flank: this share of a peak width. A guess.
 FLANK = 0.6
-# It is sought so many flanks further out, in case a tail or a neighbour lies on the first.
+# A lower one is sought over so many flanks, in case a tail or a neighbour lies on the first. A
+# guess.
 FLANKS = 6
-# Levels that differ by more than so many SDs of their noise are not the same background.
+# Of these, the nearest so many are averaged if they are level. A guess.
+AVERAGED_FLANKS = 3
+# Flanks are level if they differ by less than so many SDs of their noise. A guess.
 UNEVEN_SDS = 3.0
-# A side that stays this share of the peak's height above the other is not background.
+# A side that is higher than the other by this share of the peak's height lies on a neighbour, and
+# the lower side alone sets the baseline. A guess.
 BLOCKED = 0.25
 
 
 def measure(
     trace: Chromatogram, bounds: Floats, fwhm: float, grain: float
 ) -> tuple[float, float, float]:
-    """The area, height and baseline for an apex, start and end. `grain` is as in `peaks`."""
+    """The area, height and baseline for an apex, start and end.
+
+    Times are seconds. `grain` is the variance of the noise per unit of intensity.
+    """
     apex, start, end = bounds
     t, y = np.array(trace.rt, float), np.array(trace.intensity, float)
     return _above_baseline(t, y, apex, start, end, fwhm, grain)
@@ -61,7 +68,7 @@ def _background(
         further = _level(t, y, near, near + flank)
         if further < min(total / count - doubt, total / count / 2):
             total, count = further, 1
-        elif k < 3 and abs(further - total / count) < doubt:
+        elif k < AVERAGED_FLANKS and abs(further - total / count) < doubt:
             total, count = total + further, count + 1
     return total / count
 

@@ -9,12 +9,15 @@ from isopair.arrays import Floats
 from isopair.assays.mrm.forests import Picker
 from isopair.assays.mrm.pick.peaks import HEIGHT, PEAK_FIELDS, TIME, find_peaks
 from isopair.assays.mrm.pick.scores import COLUMNS, closeness, score_peaks
-from isopair.assays.mrm.signals import Panel, Signal, Target
+from isopair.assays.mrm.signals import Batch, Signal, signals_of
 from isopair.assays.mrm.tables import CANDIDATES, MISSING
+from isopair.assays.mrm.targets import Target
 from isopair.parallel import each
 
-# Until the shifts are known, a peak this far from its listed time scores one half.
-LOOSE_WIDTHS, LOOSE_SECONDS = 3.0, 20.0
+# Until the shifts are known, a peak's time scores one half at so many widths from its listed time,
+# or at so many seconds if that is more. Guesses.
+LOOSE_WIDTHS = 3.0
+LOOSE_SECONDS = 20.0
 
 
 def loose_tolerance(width: float) -> float:
@@ -37,16 +40,18 @@ def best_peaks(target: Target, signal: Signal, count: int, *, published: bool) -
     return peaks[np.argsort(-merit, kind="stable")[:count]]
 
 
-def as_table(panel: Panel, run: int, scored: Sequence[tuple[Target, Floats]]) -> pl.DataFrame:
-    """Rows of `scores.COLUMNS`, with their keys and their distance from the listed time."""
-    values = np.concatenate([np.empty((0, len(COLUMNS))), *(rows for _, rows in scored)])
+def as_table(batch: Batch, run: int, scored: Sequence[tuple[Target, np.ndarray]]) -> pl.DataFrame:
+    """Targets' `SCORED_PEAK`s, with their keys and the score of their time against the list."""
+    # As plain numbers, which NumPy joins much faster than records.
+    values = np.concatenate([[], *(rows.view(float) for _, rows in scored)])
+    table = pl.DataFrame(values.reshape(-1, len(COLUMNS)), list(COLUMNS), orient="row")
     features = np.repeat([t.feature for t, _ in scored], [len(r) for _, r in scored]).astype(int)
-    facts = np.array([(t.rt, loose_tolerance(t.width), t.labelled) for t in panel.targets])
+    facts = np.array([(t.rt, loose_tolerance(t.width), t.labelled) for t in batch.targets])
     listed, tolerance, labelled = facts[features].T
-    time = closeness(values[:, 0] - listed, tolerance)
-    return pl.DataFrame(values, list(COLUMNS), orient="row").with_columns(
+    time = closeness(table["rt"].to_numpy() - listed, tolerance)
+    return table.with_columns(
         feature=features.astype(np.uint32),
-        run=np.full(len(values), run, np.uint32),
+        run=np.full(len(table), run, np.uint32),
         time=time,
         shifted_time=time,
         labelled=labelled,
@@ -54,22 +59,27 @@ def as_table(panel: Panel, run: int, scored: Sequence[tuple[Target, Floats]]) ->
 
 
 def find_candidates(
-    panel: Panel,
+    batch: Batch,
     runs: Sequence[int],
     picker: Picker,
     count: int,
     *,
     published: bool = False,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The `CANDIDATES` of these runs, and what is `MISSING` from them."""
+    """Find `count` peaks of each target's smoothed quantifier in each run, and score them.
+
+    This is the initial peak picking of automRm (Eilertz, Mitterer and Buescher). Gives
+    `CANDIDATES`, with times in seconds of their own run and scores from 0 to 1, and the transitions
+    that are `MISSING` from each run.
+    """
 
     def of_run(run: int) -> tuple[pl.DataFrame, list[tuple[int, int]]]:
-        found, scored = panel.found(run), []
-        for target, signal in panel.signals(found):
+        traces, scored = batch.chromatograms(run), []
+        for target, signal in signals_of(batch.targets, traces):
             peaks = best_peaks(target, signal, count, published=published)
             scored.append((target, score_peaks(target, signal, peaks)[0]))
-        missing = [(row, run) for row, trace in enumerate(found) if trace is None]
-        return as_table(panel, run, scored), missing
+        missing = [(row, run) for row, trace in enumerate(traces) if trace is None]
+        return as_table(batch, run, scored), missing
 
     results = list(each(of_run, runs, 1))
     if not results:

@@ -1,37 +1,71 @@
-"""The quality scores of one peak, in the order of `tables.SCORES`."""
+"""The quality scores of one peak. `tables.SCORES` names them, and docs/mrm-models.md lists them.
+
+The supplied forests were fitted to these scores, so a changed constant calls for fitting them
+again.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isopair.arrays import Floats
-from isopair.assays.mrm.signals import Signal, Target
+from isopair.assays.mrm.pick.peaks import BACKGROUND, GRAIN, noise_at
+from isopair.assays.mrm.signals import Signal
 from isopair.assays.mrm.tables import PARTNER_SCORES, QUALIFIER_SCORES, SHAPE_SCORES
-from isopair.kernels import kernel
+from isopair.assays.mrm.targets import Target
+from isopair.kernels import index, kernel
 from isopair.signal.shape import correlation
 from isopair.signal.trace import FWHM_PER_SIGMA, crossing
 
 MEASURES = ("rt", "rt_start", "rt_end", "fwhm", "height", "signal_to_noise")
 FURTHER = ("qualifier_ratio", "ratio_error", "usual_ratio", "partner_strength", "points")
 COLUMNS = (*MEASURES, *SHAPE_SCORES, *QUALIFIER_SCORES, *PARTNER_SCORES, *FURTHER)
-SHAPE_AT, QUALIFIER_AT, PARTNER_AT, FURTHER_AT = (
-    COLUMNS.index(group[0]) for group in (SHAPE_SCORES, QUALIFIER_SCORES, PARTNER_SCORES, FURTHER)
-)
-# The signal-to-noise ratio that scores one half.
+SCORED_PEAK = np.dtype([(name, float) for name in COLUMNS])
+
+# The signal-to-noise ratio, and the points across a peak's FWHM, that score one half. Guesses.
 FAIR_SIGNAL = 10.0
-# How much an ion ratio varies for other reasons than noise.
+FAIR_POINTS = 5.0
+# Traces are compared within so many FWHM of the apex, where a neighbour disturbs least. A guess.
+BODY_WIDTHS = 1.25
+# Apexes that lie one FWHM over this apart score one half. A guess.
+APEX_GAPS_PER_WIDTH = 3
+# In measuring the baseline's wander, a step counts as at most so many times the mean. A guess.
+WANDER_CAP = 2.5
+# The relative SD of an ion ratio from other causes than noise. A guess.
 RATIO_SD = 0.15
-TINY = 1e-30
+# Noise may explain so many standard errors of an ion ratio. A guess.
+RATIO_ERRORS = 1.5
+TINY = 1e-30  # against division by zero
+
+
+class _Trace(NamedTuple):
+    y: Floats
+    smooth: Floats
+    background: float
+    grain: float
+
+
+class _Span(NamedTuple):
+    """A peak, or its body, as indices of points. `last` is included."""
+
+    first: int
+    apex: int
+    last: int
 
 
 def score_peaks(
     target: Target, signal: Signal, peaks: Floats, usual_ratios: Floats | None = None
-) -> tuple[Floats, Floats]:
-    """A row of `COLUMNS` for each row (apex, start, end) of `peaks`, and its qualifiers' ratios."""
-    out = np.full((len(peaks), len(COLUMNS)), np.nan)
+) -> tuple[np.ndarray, Floats]:
+    """A `SCORED_PEAK` for each of `peaks`, and the ratio of each qualifier in each peak.
+
+    A row of `peaks` starts with the apex, start and end in seconds. `usual_ratios` are the
+    prototype's. A score is NaN where the target lacks the trace or the ratio that it needs.
+    """
+    rows = np.full(len(peaks) * len(COLUMNS), np.nan).view(SCORED_PEAK)
     ratios = np.full((len(peaks), len(target.ratios)), np.nan)
-    expected = np.stack((target.ratios, target.ratios if usual_ratios is None else usual_ratios))
-    arrays = signal.t, signal.y, signal.smooth, signal.spans, signal.levels
-    _score(*arrays, expected, target.width, np.ascontiguousarray(peaks), out, ratios)
-    return out, ratios
+    expected = target.ratios, target.ratios if usual_ratios is None else usual_ratios
+    _score_peaks(signal, np.ascontiguousarray(peaks), target.width, expected, rows, ratios)
+    return rows, ratios
 
 
 def closeness(distance: Floats, tolerance: Floats | float) -> Floats:
@@ -40,39 +74,135 @@ def closeness(distance: Floats, tolerance: Floats | float) -> Floats:
 
 
 @kernel
-def _score(
-    t: Floats,
-    y: Floats,
-    s: Floats,
-    spans: Floats,
-    levels: Floats,
-    expected: Floats,
-    width: float,
+def _score_peaks(
+    signal: Signal,
     peaks: Floats,
-    out: Floats,
+    width: float,
+    expected: tuple[Floats, Floats],
+    rows: np.ndarray,
     ratios: Floats,
 ) -> None:
+    t, quantifier, partner = signal.t, _trace(signal, index(0)), len(signal.y) - 1
     n, step = len(t), t[1] - t[0]
     for k in range(len(peaks)):
-        row = out[k]
-        first = min(max(int((peaks[k, 1] - t[0]) / step + 0.5), 0), n - 3)
-        last = min(max(int((peaks[k, 2] - t[0]) / step + 0.5), first + 2), n - 1)
-        near = min(max(int((peaks[k, 0] - t[0]) / step + 0.5), first + 1), last - 1)
-        apex = _climb(s[0], near, first, last)
-        row[0], row[1], row[2] = peaks[k, 0], peaks[k, 1], peaks[k, 2]
-        _shape(t, y[0], s[0], levels[0], first, apex, last, width, row)
-        # Traces are compared over the body of the peak, where a neighbour disturbs them least.
-        reach = max(int(1.25 * row[3] / step + 0.5), 2)
-        body = max(apex - reach, first), apex, min(apex + reach, last)
-        _qualifiers(t, y, s, spans, levels, expected, first, last, body, row, ratios[k])
-        if spans[-1, 0] <= t[apex] <= spans[-1, 1]:
-            _partner(y, s, levels[-1], first, last, body, row[3] / step, row)
-        row[FURTHER_AT + 4] = _share(row[3] / step, 5.0)
+        row = rows[k]
+        row["rt"], row["rt_start"], row["rt_end"] = peaks[k, :3]
+        first = min(max(int((row["rt_start"] - t[0]) / step + 0.5), 0), n - 3)
+        last = min(max(int((row["rt_end"] - t[0]) / step + 0.5), first + 2), n - 1)
+        near = min(max(int((row["rt"] - t[0]) / step + 0.5), first + 1), last - 1)
+        apex = _climb(quantifier.smooth, near, first, last)
+        peak = _Span(first, apex, last)
+        _score_shape(t, quantifier, peak, width, row)
+        half = max(int(BODY_WIDTHS * row["fwhm"] / step + 0.5), 2)
+        body, points = (
+            _Span(max(apex - half, first), apex, min(apex + half, last)),
+            row["fwhm"] / step,
+        )
+        row["points"] = _share(points, FAIR_POINTS)
+        _score_qualifiers(signal, peak, body, expected, row, ratios[k])
+        if _recorded(signal, partner, apex):
+            _score_partner(_trace(signal, partner), quantifier, peak, body, points, row)
+
+
+@kernel
+def _score_shape(t: Floats, trace: _Trace, peak: _Span, width: float, row: Any) -> None:
+    s, (first, apex, last), step = trace.smooth, peak, t[1] - t[0]
+    low, high, top = min(s[first], s[last]), max(s[first], s[last]), s[apex]
+    height, floor, size = max(top - low, 0.0), min(low, trace.background), last - first + 1
+    rise = max(t[apex] - crossing(t, s, apex, first, low + height / 2), step / 2)
+    fall = max(crossing(t, s, apex, last, low + height / 2) - t[apex], step / 2)
+    fwhm, bell = rise + fall, np.empty(size)
+    for i in range(size):
+        x = t[first + i] - t[apex]
+        bell[i] = np.exp(-0.5 * (x * FWHM_PER_SIGMA / (2 * (rise if x < 0 else fall))) ** 2)
+    row["fwhm"], row["height"], row["signal_to_noise"] = fwhm, height, height / _noise(trace, low)
+    row["over_noise"] = _share(row["signal_to_noise"], FAIR_SIGNAL)
+    row["over_outside"] = _over_outside(s, peak, floor, len(s))
+    row["over_nearby"] = _over_outside(s, peak, low, size)
+    row["over_wander"] = _share(top - high, FAIR_SIGNAL * _wander(s, peak, fwhm / step))
+    row["over_background"] = _share(height, low)
+    row["over_high_border"] = _share(top - high, high - floor)
+    row["over_low_border"] = _share(height, low - floor)
+    row["gaussian"] = _likeness(trace.y[first:], bell, size)
+    row["smoothness"] = _likeness(trace.y[first:], s[first:], size)
+    row["symmetry"] = min(rise, fall) / max(rise, fall)
+    row["breadth"], row["sharpness"] = min(fwhm / width, 1.0), min(width / fwhm, 1.0)
+
+
+@kernel
+def _score_qualifiers(
+    signal: Signal,
+    peak: _Span,
+    body: _Span,
+    expected: tuple[Floats, Floats],
+    row: Any,
+    ratios: Floats,
+) -> None:
+    """Shape scores are those of the best-correlated qualifier. Ratio scores are of them all."""
+    quantifier, points = _trace(signal, index(0)), row["fwhm"] / (signal.t[1] - signal.t[0])
+    listed_ratios, usual_ratios = expected
+    listed = usual = listed_weight = usual_weight = 0.0
+    for q in range(len(ratios)):
+        if not _recorded(signal, q + 1, peak.apex):
+            continue
+        trace = _trace(signal, q + 1)
+        s = trace.smooth
+        low, high = min(s[peak.first], s[peak.last]), max(s[peak.first], s[peak.last])
+        top, floor = s[peak.apex], min(low, trace.background)
+        together, apex_score = _coelution(trace, quantifier, body, points)
+        if not together <= row["qualifier_correlation"]:
+            row["qualifier_over_noise"] = _share((top - low) / _noise(trace, low), FAIR_SIGNAL)
+            row["qualifier_over_outside"] = _over_outside(s, peak, floor, len(s))
+            row["qualifier_over_border"] = _share(top - high, high - floor)
+            row["qualifier_correlation"], row["qualifier_apex"] = together, apex_score
+        ratio = ratios[q] = _slope(quantifier.smooth, s, body)
+        quantifier_noise = _noise(quantifier, quantifier.smooth[peak.apex])
+        noise = np.hypot(_noise(trace, top), ratio * quantifier_noise)
+        error = RATIO_ERRORS * noise / (row["height"] * np.sqrt(points) + TINY)
+        if q == 0:
+            row["qualifier_ratio"], row["ratio_error"] = ratio, min(error, 1e6)
+        if listed_ratios[q] > 0:
+            agreement, weight = _agreement(ratio, listed_ratios[q], error)
+            listed, listed_weight = listed + weight * agreement, listed_weight + weight
+            row["ion_ratio"] = listed / listed_weight
+            if not row["worst_ion_ratio"] < agreement:
+                row["worst_ion_ratio"] = agreement
+        if usual_ratios[q] >= 0:
+            agreement, weight = _agreement(ratio, usual_ratios[q], error)
+            usual, usual_weight = usual + weight * agreement, usual_weight + weight
+            row["usual_ratio"] = usual / usual_weight
+
+
+@kernel
+def _score_partner(
+    trace: _Trace, quantifier: _Trace, peak: _Span, body: _Span, points: float, row: Any
+) -> None:
+    s, floor = trace.smooth, trace.background
+    row["partner_correlation"], row["partner_apex"] = _coelution(trace, quantifier, body, points)
+    row["partner_over_outside"] = _over_outside(s, peak, floor, len(s))
+    tallest = max(_highest_outside(s, peak, len(s)), s[peak.apex]) - floor
+    row["partner_strength"] = _share(tallest / _noise(trace, floor), FAIR_SIGNAL)
+
+
+@kernel
+def _trace(signal: Signal, k: int) -> _Trace:
+    levels = signal.levels[k]
+    return _Trace(signal.y[k], signal.smooth[k], levels[BACKGROUND], levels[GRAIN])
+
+
+@kernel
+def _recorded(signal: Signal, k: int, point: int) -> bool:
+    return signal.spans[k, 0] <= signal.t[point] <= signal.spans[k, 1]
+
+
+@kernel
+def _noise(trace: _Trace, level: float) -> float:
+    return noise_at(level, trace.grain) + TINY
 
 
 @kernel
 def _share(value: float, rival: float) -> float:
-    """A ratio, squeezed between 0 and 1."""
+    """The ratio of two heights as a score: one half if they are equal, and 1 with no rival."""
     value = max(value, 0.0)
     return value / (value + max(rival, 0.0) + TINY)
 
@@ -87,54 +217,18 @@ def _climb(s: Floats, at: int, first: int, last: int) -> int:
 
 
 @kernel
-def _highest_outside(s: Floats, first: int, last: int, reach: int) -> float:
-    top = max(s[first], s[last])
-    for i in range(max(first - reach, 0), min(last + reach + 1, len(s))):
-        if i < first or i > last:
+def _over_outside(s: Floats, peak: _Span, floor: float, margin: int) -> float:
+    return _share(s[peak.apex] - floor, _highest_outside(s, peak, margin) - floor)
+
+
+@kernel
+def _highest_outside(s: Floats, peak: _Span, margin: int) -> float:
+    """The highest point at the peak's bounds, or up to `margin` points beyond them."""
+    top = max(s[peak.first], s[peak.last])
+    for i in range(max(peak.first - margin, 0), min(peak.last + margin + 1, len(s))):
+        if i < peak.first or i > peak.last:
             top = max(top, s[i])
     return top
-
-
-@kernel
-def _noise(level: float, levels: Floats) -> float:
-    return np.sqrt(levels[1] * max(level, levels[1])) + TINY
-
-
-@kernel
-def _shape(
-    t: Floats,
-    y: Floats,
-    s: Floats,
-    levels: Floats,
-    first: int,
-    apex: int,
-    last: int,
-    width: float,
-    row: Floats,
-) -> None:
-    low, high, top = min(s[first], s[last]), max(s[first], s[last]), s[apex]
-    height, floor, size = max(top - low, 0.0), min(low, levels[0]), last - first + 1
-    step = t[1] - t[0]
-    rise = max(t[apex] - crossing(t, s, apex, first, low + height / 2), step / 2)
-    fall = max(crossing(t, s, apex, last, low + height / 2) - t[apex], step / 2)
-    bell = np.empty(size)
-    for i in range(size):
-        x = t[first + i] - t[apex]
-        bell[i] = np.exp(-0.5 * (x * FWHM_PER_SIGMA / (2 * (rise if x < 0 else fall))) ** 2)
-    row[3], row[4], row[5] = rise + fall, height, height / _noise(low, levels)
-    scores = row[SHAPE_AT:]
-    scores[0] = _share(row[5], FAIR_SIGNAL)
-    scores[1] = _share(top - floor, _highest_outside(s, first, last, len(s)) - floor)
-    scores[2] = _share(height, _highest_outside(s, first, last, size) - low)
-    scores[3] = _share(top - high, FAIR_SIGNAL * _wander(s, first, last, (rise + fall) / step))
-    scores[4] = _share(height, low)
-    scores[5] = _share(top - high, high - floor)
-    scores[6] = _share(height, low - floor)
-    scores[7] = _likeness(y[first:], bell, size)
-    scores[8] = _likeness(y[first:], s[first:], size)
-    scores[9] = min(rise, fall) / max(rise, fall)
-    scores[10] = min((rise + fall) / width, 1.0)
-    scores[11] = min(width / (rise + fall), 1.0)
 
 
 @kernel
@@ -144,110 +238,47 @@ def _likeness(a: Floats, b: Floats, n: int) -> float:
 
 
 @kernel
-def _wander(s: Floats, first: int, last: int, width_points: float) -> float:
+def _wander(s: Floats, peak: _Span, points: float) -> float:
     """How far the trace outside the peak moves over one peak width. Other peaks are capped."""
-    lag, cap, mean = max(int(width_points), 1), np.inf, 0.0
+    lag, cap, mean = max(int(points), 1), np.inf, 0.0
     for _ in range(4):
         total, count = 0.0, 0
         for i in range(len(s) - lag):
-            if i + lag <= first or i >= last:
+            if i + lag <= peak.first or i >= peak.last:
                 total, count = total + min(abs(s[i + lag] - s[i]), cap), count + 1
         mean = total / max(count, 1)
-        cap = 2.5 * mean
+        cap = WANDER_CAP * mean
     return mean
 
 
 @kernel
-def _apex_gap(s: Floats, body: tuple[int, int, int], width_points: float) -> float:
-    top = body[1]
-    for i in range(body[0], body[2] + 1):
+def _coelution(
+    trace: _Trace, quantifier: _Trace, body: _Span, points: float
+) -> tuple[float, float]:
+    """A trace's correlation with the quantifier, and a score for how near their apexes are."""
+    s, (first, apex, last), top = trace.smooth, body, body.apex
+    together = _likeness(trace.y[first:], quantifier.y[first:], last - first + 1)
+    for i in range(first, last + 1):
         if s[i] > s[top]:
             top = i
-    flat = s[top] <= min(s[body[0]], s[body[2]])
-    return 0.0 if flat else 1 / (1 + (3 * (top - body[1]) / width_points) ** 2)
+    if s[top] <= min(s[first], s[last]):
+        return together, 0.0
+    return together, 1 / (1 + (APEX_GAPS_PER_WIDTH * (top - apex) / points) ** 2)
 
 
 @kernel
-def _slope(x: Floats, y: Floats, first: int, last: int) -> float:
-    """How much of `y` rises and falls with `x`, whatever their backgrounds."""
-    n, sum_x, sum_y, xx, xy = last - first + 1, 0.0, 0.0, 0.0, 0.0
-    for i in range(first, last + 1):
-        a, b = x[i] - x[first], y[i] - y[first]
+def _slope(x: Floats, y: Floats, body: _Span) -> float:
+    """The least-squares slope of `y` on `x`: an ion ratio that their backgrounds do not bias."""
+    n, sum_x, sum_y, xx, xy = body.last - body.first + 1, 0.0, 0.0, 0.0, 0.0
+    for i in range(body.first, body.last + 1):
+        a, b = x[i] - x[body.first], y[i] - y[body.first]
         sum_x, sum_y, xx, xy = sum_x + a, sum_y + b, xx + a * a, xy + a * b
     return max(n * xy - sum_x * sum_y, 0.0) / (n * xx - sum_x * sum_x + TINY)
 
 
 @kernel
 def _agreement(ratio: float, expected: float, error: float) -> tuple[float, float]:
-    """The smaller over the larger, after the noise has explained what it can; and its weight."""
+    """The smaller ratio plus its `error`, over the larger; and the inverse variance of that."""
     larger = max(ratio, expected) + TINY
     agreement = min((min(ratio, expected) + error) / larger, 1.0)
     return agreement, 1 / (RATIO_SD**2 + min(error / larger, 10.0) ** 2)
-
-
-@kernel
-def _qualifiers(
-    t: Floats,
-    y: Floats,
-    s: Floats,
-    spans: Floats,
-    levels: Floats,
-    expected: Floats,
-    first: int,
-    last: int,
-    body: tuple[int, int, int],
-    row: Floats,
-    ratios: Floats,
-) -> None:
-    """The best qualifier speaks for the shape, and all of them for the ratio."""
-    start, apex, end = body
-    scores, points = row[QUALIFIER_AT:], row[3] / (t[1] - t[0])
-    listed = usual = listed_weight = usual_weight = 0.0
-    for q in range(len(ratios)):
-        c = q + 1
-        if not spans[c, 0] <= t[apex] <= spans[c, 1]:
-            continue
-        low, top = min(s[c, first], s[c, last]), s[c, apex]
-        floor = min(low, levels[c, 0])
-        together = _likeness(y[c, start:], y[0, start:], end - start + 1)
-        if not together <= scores[3]:
-            scores[0] = _share((top - low) / _noise(low, levels[c]), FAIR_SIGNAL)
-            scores[1] = _share(top - floor, _highest_outside(s[c], first, last, len(t)) - floor)
-            high = max(s[c, first], s[c, last])
-            scores[2] = _share(top - high, high - floor)
-            scores[3], scores[4] = together, _apex_gap(s[c], body, points)
-        ratio = ratios[q] = _slope(s[0], s[c], start, end)
-        noise = np.hypot(_noise(top, levels[c]), ratio * _noise(s[0, apex], levels[0]))
-        error = 1.5 * noise / (row[4] * np.sqrt(points) + TINY)
-        if q == 0:
-            row[FURTHER_AT], row[FURTHER_AT + 1] = ratio, min(error, 1e6)
-        if expected[0, q] > 0:
-            agreement, weight = _agreement(ratio, expected[0, q], error)
-            listed, listed_weight = listed + weight * agreement, listed_weight + weight
-            scores[5] = listed / listed_weight
-            scores[6] = scores[6] if scores[6] < agreement else agreement
-        if expected[1, q] >= 0:
-            agreement, weight = _agreement(ratio, expected[1, q], error)
-            usual, usual_weight = usual + weight * agreement, usual_weight + weight
-            row[FURTHER_AT + 2] = usual / usual_weight
-
-
-@kernel
-def _partner(
-    y: Floats,
-    s: Floats,
-    levels: Floats,
-    first: int,
-    last: int,
-    body: tuple[int, int, int],
-    width_points: float,
-    row: Floats,
-) -> None:
-    start, apex, end = body
-    own, floor = s[-1], levels[0]
-    outside = _highest_outside(own, first, last, len(own))
-    row[PARTNER_AT] = _likeness(y[-1, start:], y[0, start:], end - start + 1)
-    row[PARTNER_AT + 1] = _apex_gap(own, body, width_points)
-    row[PARTNER_AT + 2] = _share(own[apex] - floor, outside - floor)
-    tallest = max(outside, own[apex]) - floor
-    row[FURTHER_AT + 3] = _share(tallest / _noise(floor, levels), FAIR_SIGNAL)

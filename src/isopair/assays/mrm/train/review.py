@@ -6,16 +6,15 @@ from typing import Self
 
 import polars as pl
 
-from isopair.assays.mrm.align.consensus import after_shift
-from isopair.assays.mrm.batch import Evidence
-from isopair.assays.mrm.signals import by_feature
+from isopair.assays.mrm.align.expected import after_shift
 from isopair.assays.mrm.tables import (
     CANDIDATES,
     PLACES,
     SCORED,
     TRANSITIONS,
 )
-from isopair.assays.mrm.train.training import KEY, REJECT, REPORT, SKIP, Trained, train
+from isopair.assays.mrm.targets import by_feature
+from isopair.assays.mrm.train.training import KEY, REJECT, REPORT, SKIP, Evidence, Trained, train
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
 from isopair.storage.folder import StudyFolder

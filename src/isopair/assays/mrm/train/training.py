@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats
-from isopair.assays.mrm.batch import Evidence
 from isopair.assays.mrm.forests import (
     ACCEPT,
     ACCEPT_INPUTS,
@@ -18,16 +17,21 @@ from isopair.assays.mrm.forests import (
     predict,
     with_percentiles,
 )
-from isopair.assays.mrm.signals import by_feature
+from isopair.assays.mrm.targets import by_feature
 from isopair.errors import InputError
 from isopair.learn.fitting import fit_forest
 from isopair.learn.models import Model
 
-REJECT, SKIP, REPORT = 0, 1, 2
+# The labels of a review, and the share that is held out for validation (Eilertz et al.).
+REJECT = 0
+SKIP = 1
+REPORT = 2
 HELD_OUT = 0.2
+# The fewest right peaks, and wrong ones, that a forest is fitted to. A guess.
 MIN_EXAMPLES = 5
-# Scores run from 0 to 1, so a tree can tell this from any real value.
+# Stands for a missing score. Scores run from 0 to 1, so a tree can tell it from any real one.
 NOT_APPLICABLE = -1.0
+# Options of scikit-learn's random forest. Guesses.
 FOREST = {
     "n_estimators": 60,
     "criterion": "entropy",
@@ -36,6 +40,16 @@ FOREST = {
     "max_features": 0.3,
 }
 KEY = ["feature", "run"]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the two forests decide on, and are trained on."""
+
+    transitions: pl.DataFrame
+    candidates: pl.DataFrame
+    """With `shifted_time` as it was once the shifts were known."""
+    scored: pl.DataFrame
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Settling a transition list against the data: units, polarities, peak width and sampling rate."""
+"""Checking a transition list against the data: units, polarities, peak width and sampling rate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +7,18 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.mrm.matching import Loader, Matcher, transitions_of
 from isopair.assays.mrm.pick.candidates import all_peaks, loose_tolerance
-from isopair.assays.mrm.pick.peaks import BACKGROUND, FWHM, GRAIN, HEIGHT, TIME
+from isopair.assays.mrm.pick.peaks import FWHM, HEIGHT, TIME
 from isopair.assays.mrm.pick.scores import closeness, score_peaks
-from isopair.assays.mrm.signals import Found, Panel, Signal
+from isopair.assays.mrm.signals import Signal, signals_of
+from isopair.assays.mrm.tables import LIST_NOTES
+from isopair.assays.mrm.targets import targets_of
+from isopair.assays.mrm.transitions.matching import (
+    ChromatogramReader,
+    Chromatograms,
+    Matcher,
+    transitions_of,
+)
 from isopair.assays.mrm.transitions.read import TransitionList
 from isopair.errors import InputError
 from isopair.readers.run import Chromatogram
@@ -19,20 +26,35 @@ from isopair.settings.mrm import Mrm
 from isopair.signal.robust import spread_over
 from isopair.signal.trace import FWHM_PER_SIGMA, gaussian_weights
 
-SURVEYED_RUNS = 6
 SECONDS = {"s": 1.0, "min": 60.0}
 UNIT_NAMES = {"s": "seconds", "min": "minutes"}
-# One reading of the times must explain this many times more peaks than the other.
+# The runs, spread over the study, that the list is checked on. A guess.
+SURVEYED_RUNS = 6
+# One reading of the times or ratios must fit this many times better than another to win. A guess.
 CLEAR_LEAD = 2.0
+# A peak is measured if it is so many SDs of the noise high. A guess.
 CLEAR_PEAK_SDS = 10.0
+# The SD of the first smoothing, in points, before any width is known. A guess.
 SURVEY_SIGMA_POINTS = 1.0
-# The search reaches so many widths, and at least so many seconds, from the listed time.
-SEARCH_WIDTHS, SEARCH_SECONDS = 15, 120.0
-# With no clear peak to measure, a method is taken to put so many points across one.
+# Peaks are sought within so many widths, and at least so many seconds, of the listed time. Guesses.
+SEARCH_WIDTHS = 15
+SEARCH_SECONDS = 120.0
+# With no clear peak to measure, a method is taken to put so many points across one. A guess.
 USUAL_POINTS = 6
-MIN_RATIOS = 4
+# In telling minutes from seconds, signal is near its listed time within this share of that time,
+# kept to this range of seconds. Guesses.
+NEAR_SHARE = 0.15
+NEAR_SECONDS = (3, 60)
+# The fewest targets that normalised times are fitted to, and ratios are overruled by. A guess.
+MIN_TARGETS = 4
+# A measured ion ratio agrees with the list within this factor. A guess.
+RATIO_FACTOR = 1.4
+# Ratios are inverted if this share then agrees, and are warned of if less than this does. Guesses.
+INVERTED_AGREEING = 0.4
+FEW_AGREEING = 0.2
 
 Note = tuple[bool, str]
+"""Whether it is a warning, and its text."""
 
 
 @dataclass(frozen=True)
@@ -44,14 +66,19 @@ class _Landmarks:
     fwhm: Floats
 
 
-def settle(
-    listed: TransitionList | None, load: Loader, runs: Sequence[int], settings: Mrm
-) -> tuple[pl.DataFrame, list[Note]]:
-    """The `TRANSITIONS`, complete and in seconds, and what the user should know of them."""
-    surveyed = {runs[k]: load(runs[k]) for k in spread_over(len(runs), SURVEYED_RUNS)}
+def survey_transitions(
+    listed: TransitionList | None, read: ChromatogramReader, runs: Sequence[int], settings: Mrm
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Complete a transition list from a few runs, or with none make one of every chromatogram.
+
+    The runs show the unit of the listed times, the form of the ratios, each transition's polarity
+    and sampling `interval`, and the median FWHM of the clear peaks (`width`). Gives `TRANSITIONS`,
+    with all times in seconds, and the `NOTES` that the user should read.
+    """
+    surveyed = {runs[k]: read(runs[k]) for k in spread_over(len(runs), SURVEYED_RUNS)}
     notes: list[Note] = []
     if listed is None:
-        transitions = transitions_of(surveyed.get(run) or load(run) for run in runs)
+        transitions = transitions_of(surveyed.get(run) or read(run) for run in runs)
         if transitions.is_empty():
             cause = "none of their chromatograms has a precursor m/z and five points"
             raise InputError("the raw files", cause, "Convert them again with msconvert.")
@@ -61,8 +88,8 @@ def settle(
     matcher = Matcher(transitions, settings.mz_tolerance)
     found = [matcher.match(traces) for traces in surveyed.values()]
     transitions = _with_sampling(transitions, found, settings)
-    panel = Panel(transitions, load)
-    return _checked_ratios(panel, found, notes), notes
+    transitions = _checked_ratios(transitions, found, notes)
+    return transitions, pl.DataFrame(notes, dict(LIST_NOTES.columns), orient="row")
 
 
 def _landmark(trace: Chromatogram) -> tuple[float, float] | None:
@@ -80,13 +107,13 @@ def _landmark(trace: Chromatogram) -> tuple[float, float] | None:
         peak = peaks[peaks[:, HEIGHT].argmax()]
         blur = FWHM_PER_SIGMA * sigma * (t[1] - t[0])
         sigma = max(sigma, 0.2 * peak[FWHM] / (t[1] - t[0]))
-    background, grain = signal.levels[0, [BACKGROUND, GRAIN]]
-    if peak[HEIGHT] < max(CLEAR_PEAK_SDS * np.sqrt(grain * max(background, grain)), background):
+    background, noise = signal.baseline()
+    if peak[HEIGHT] < max(CLEAR_PEAK_SDS * noise[0], background[0]):
         return None
     return peak[TIME], np.sqrt(max(peak[FWHM] ** 2 - blur**2, (t[1] - t[0]) ** 2))
 
 
-def _landmarks(runs: Sequence[Found]) -> _Landmarks:
+def _landmarks(runs: Sequence[Chromatograms]) -> _Landmarks:
     rows = [
         (row, *peak)
         for found in runs
@@ -96,7 +123,9 @@ def _landmarks(runs: Sequence[Found]) -> _Landmarks:
     return _Landmarks(*np.reshape(rows, (-1, 3)).T)
 
 
-def _with_sampling(transitions: pl.DataFrame, runs: Sequence[Found], settings: Mrm) -> pl.DataFrame:
+def _with_sampling(
+    transitions: pl.DataFrame, runs: Sequence[Chromatograms], settings: Mrm
+) -> pl.DataFrame:
     interval, sign = np.full(len(transitions), np.nan), np.zeros(len(transitions), np.int8)
     for row, traces in enumerate(zip(*runs, strict=True)):
         if seen := [trace for trace in traces if trace is not None]:
@@ -152,13 +181,16 @@ def _in_seconds(
 
 
 def _fit(reading: pl.DataFrame, runs: Sequence[Sequence[Chromatogram]], settings: Mrm) -> float:
-    """How much of each trace's signal is near its listed time, and a little for being recorded."""
+    """How well times fit the data: up to 1 for each trace that is highest near its listed time.
+
+    A trace whose window merely holds the time adds 0.01, so that 0 means that none does.
+    """
     matcher, total = Matcher(reading, settings.mz_tolerance), 0.0
     for traces in runs:
         for rt, trace in zip(reading["rt"], matcher.match(traces), strict=True):
             if rt is not None and trace is not None:
                 y = trace.intensity - np.median(trace.intensity)
-                near = np.abs(trace.rt - rt) <= np.clip(0.15 * rt, 3, 60)
+                near = np.abs(trace.rt - rt) <= np.clip(NEAR_SHARE * rt, *NEAR_SECONDS)
                 total += 0.01 + (y[near].max(initial=0) / max(y.max(), 1e-30)) ** 2
     return total
 
@@ -176,10 +208,10 @@ def _nothing_matches(listed: TransitionList, traces: Sequence[Chromatogram]) -> 
 def _from_index(
     transitions: pl.DataFrame, peaks: _Landmarks, heading: str, notes: list[Note]
 ) -> pl.DataFrame:
-    """Normalised times, put on the runs' clock by a Theil-Sen line through the tallest peaks."""
+    """Normalised times, turned into seconds by a Theil-Sen line through the tallest peaks."""
     index = transitions["rt"].to_numpy()[peaks.row.astype(int)]
     x, y = index[np.isfinite(index)], peaks.rt[np.isfinite(index)]
-    if len(np.unique(x)) < MIN_RATIOS:
+    if len(np.unique(x)) < MIN_TARGETS:
         notes.append((True, f"Too few peaks were found to use the times under {heading!r}."))
         return transitions.with_columns(rt=pl.lit(None, pl.Float64))
     some = spread_over(len(x), 500)
@@ -190,11 +222,14 @@ def _from_index(
     return transitions.with_columns(pl.col("rt") * slope + intercept)
 
 
-def _checked_ratios(panel: Panel, runs: Sequence[Found], notes: list[Note]) -> pl.DataFrame:
+def _checked_ratios(
+    transitions: pl.DataFrame, runs: Sequence[Chromatograms], notes: list[Note]
+) -> pl.DataFrame:
     """Ratios that turn out to be percentages, or upside down, are put right."""
+    targets = targets_of(transitions)
     pairs: list[tuple[int, float, float]] = []
     for found in runs:
-        for target, signal in panel.signals(found):
+        for target, signal in signals_of(targets, found):
             if np.isfinite(target.ratios).any() and len(peaks := all_peaks(signal, target.weights)):
                 near = closeness(peaks[:, TIME] - target.rt, loose_tolerance(target.width) / 2)
                 best = (np.sqrt(peaks[:, HEIGHT]) * np.nan_to_num(near, nan=1.0)).argmax()
@@ -202,21 +237,21 @@ def _checked_ratios(panel: Panel, runs: Sequence[Found], notes: list[Note]) -> p
                 pairs += zip(target.rows[1:-1], target.ratios, ratios, strict=True)
     row, listed, seen = np.reshape([p for p in pairs if p[1] > 0 and p[2] > 0], (-1, 3)).T
     if not len(row):
-        return panel.transitions
+        return transitions
 
     def agreeing(ratios: Floats) -> float:
-        return float(np.mean(np.abs(np.log(seen / ratios)) < np.log(1.4)))
+        return float(np.mean(np.abs(np.log(seen / ratios)) < np.log(RATIO_FACTOR)))
 
     ratio, plain = pl.col("ratio"), agreeing(listed)
-    enough = len(np.unique(row)) >= MIN_RATIOS
+    enough = len(np.unique(row)) >= MIN_TARGETS
     if agreeing(listed / 100) > CLEAR_LEAD * plain and np.median(listed) > 2:
         ratio, note = ratio / 100, (False, "The listed ion ratios fit the data as percentages.")
-    elif enough and agreeing(1 / listed) > max(CLEAR_LEAD * plain, 0.4):
+    elif enough and agreeing(1 / listed) > max(CLEAR_LEAD * plain, INVERTED_AGREEING):
         text = "The listed ion ratios fit the data as quantifier over qualifier, and were inverted."
         ratio, note = 1 / ratio, (True, text)
-    elif enough and plain < 0.2:
+    elif enough and plain < FEW_AGREEING:
         note = True, "Few peaks have their listed ion ratio. Check the ratios, or delete them."
     else:
-        return panel.transitions
+        return transitions
     notes.append(note)
-    return panel.transitions.with_columns(ratio=ratio)
+    return transitions.with_columns(ratio=ratio)

@@ -7,29 +7,31 @@ import polars as pl
 
 from isopair.arrays import Flags, Floats
 from isopair.assays.mrm.pick.candidates import loose_tolerance
-from isopair.assays.mrm.pick.peaks import BACKGROUND, GRAIN
-from isopair.assays.mrm.signals import Panel, Signal, Target
+from isopair.assays.mrm.signals import Batch, Signal
 from isopair.assays.mrm.tables import SHIFTS
+from isopair.assays.mrm.targets import Target
 from isopair.parallel import each
 from isopair.signal.robust import bisquare, robust_sd
 
-# Targets that it takes to fit a constant, a line and a quadratic without following an outlier.
+# The targets needed to fit a constant, a line and a quadratic despite an outlier. Guesses.
 POINTS_FOR_DEGREE = (4, 6, 10)
+# A shift whose cross-correlation is lower is not fitted. A guess.
 MIN_CORRELATION = 0.4
-# A shift is confirmed if picks of at least this score, in the run and the reference, differ by it.
+# A shift is confirmed if the picks in the run and the reference differ by it, and have at least
+# this score. A guess.
 MIN_PICK_SCORE = 0.25
-# A fit is no use if the shifts scatter about it by more than this share of the loose tolerance.
+# A fit is dropped if the shifts' SD about it exceeds this share of the loose tolerance. A guess.
 MOST_SCATTER = 0.8
-# Only what stands so many SDs above the background is correlated.
+# Only what stands so many SDs above the background is correlated. A guess.
 CLEARANCE = 1.5
-# The second search reaches so many SDs of the fit's residuals, and at least one peak width.
+# The second search spans so many SDs of the fit's residuals, and at least one peak width. A guess.
 REFINE_SDS = 3.5
 
 
 def choose_reference(candidates: pl.LazyFrame, runs: Sequence[int]) -> int:
     """The run whose best candidates score highest, over all targets."""
     best = candidates.group_by("run", "feature").agg(pl.col("pick_score").max())
-    # Whole numbers add up alike in any order.
+    # Summed as whole numbers, so that the order of the rows cannot change the total.
     total = (pl.col("pick_score") * 1e6).cast(pl.Int64).sum()
     totals = dict(best.group_by("run").agg(total).collect().iter_rows())
     return max(runs, key=lambda run: (totals.get(run, 0), -run))
@@ -61,9 +63,9 @@ def fit_trend(at: Floats, shift: Floats, weight: Floats, floor: float) -> tuple[
     return design @ terms, robust_sd(residuals) * np.sqrt(len(y) / (len(y) - degree - 1))
 
 
-def best_lag(lags: Floats, values: Floats, centre: float, reach: float) -> tuple[float, float]:
-    """The highest value within `reach` of `centre`, and its lag, refined by a parabola."""
-    allowed = np.where(np.abs(lags - centre) <= reach, values, -np.inf)
+def best_lag(lags: Floats, values: Floats, centre: float, tolerance: float) -> tuple[float, float]:
+    """The highest value within `tolerance` of `centre`, and its lag, refined by a parabola."""
+    allowed = np.where(np.abs(lags - centre) <= tolerance, values, -np.inf)
     top = int(allowed.argmax())
     if not allowed[top] > 0:
         return centre, 0.0
@@ -75,9 +77,9 @@ def best_lag(lags: Floats, values: Floats, centre: float, reach: float) -> tuple
 
 
 def _pattern(signal: Signal) -> Floats:
-    """Square roots keep one tall interference from deciding, and each channel counts alike."""
-    background, grain = signal.levels[:, BACKGROUND, None], signal.levels[:, GRAIN, None]
-    floor = background + CLEARANCE * np.sqrt(grain * np.maximum(background, grain))
+    """What is correlated: square roots, so that no tall interference decides, of unit length."""
+    background, noise = signal.baseline()
+    floor = (background + CLEARANCE * noise)[:, None]
     pattern = np.sqrt(np.maximum(signal.smooth - floor, 0))
     return pattern / (np.sqrt((pattern * pattern).sum(axis=1, keepdims=True)) + 1e-30)
 
@@ -85,13 +87,14 @@ def _pattern(signal: Signal) -> Floats:
 def _correlate(
     target: Target, signal: Signal, start: float, known: Floats
 ) -> tuple[Floats, Floats]:
+    """Lags in seconds, and the traces' mean correlation with the reference's `known` pattern."""
     pattern = _pattern(signal)
     total = np.zeros(pattern.shape[1] + known.shape[1] - 1)
-    channels = np.flatnonzero(known.any(axis=1))
-    for channel in channels:
-        total += np.correlate(pattern[channel], known[channel], "full")
+    traces = np.flatnonzero(known.any(axis=1))
+    for k in traces:
+        total += np.correlate(pattern[k], known[k], "full")
     first = signal.t[0] - start - (known.shape[1] - 1) * target.step
-    return first + np.arange(len(total)) * target.step, total / max(len(channels), 1)
+    return first + np.arange(len(total)) * target.step, total / max(len(traces), 1)
 
 
 def _picks(candidates: pl.DataFrame, run: int, features: int) -> tuple[Floats, Floats]:
@@ -114,27 +117,30 @@ def _fit_run(
 
 
 def align_runs(
-    panel: Panel,
-    runs: Sequence[int],
-    reference: int,
-    candidates: pl.DataFrame,
-    *,
-    published: bool = False,
+    batch: Batch, runs: Sequence[int], all_candidates: pl.LazyFrame, *, published: bool = False
 ) -> pl.DataFrame:
-    """The `SHIFTS` of these runs. `candidates` are theirs and the reference's."""
-    known = {t.feature: (s.t[0], _pattern(s)) for t, s in panel.signals(panel.found(reference))}
-    targets = panel.targets
+    """Measure how much later each target elutes in these runs than in the reference run.
+
+    As in automRm (Eilertz, Mitterer and Buescher), the run with the best candidates is the
+    reference. Each target's traces are cross-correlated with the reference's, a quadratic in time
+    is fitted to a run's shifts, and each shift is sought again near the fit. Unless `published`,
+    the fit prefers shifts that the picked peaks confirm.
+
+    Takes the `CANDIDATES` of all runs. Gives the `SHIFTS` of these, in seconds.
+    """
+    reference, targets = choose_reference(all_candidates, batch.runs), batch.targets
+    candidates = all_candidates.filter(pl.col("run").is_in([*runs, reference])).collect()
+    known = {t.feature: (s.t[0], _pattern(s)) for t, s in batch.signals(reference)}
     their_time, their_score = _picks(candidates, reference, len(targets))
     listed = np.array([target.rt for target in targets])
     at = np.where(np.isnan(listed), their_time, listed)
-    # A standard's traces are its analyte's too, and should not vote twice.
-    votes = np.array([not (t.labelled and t.partner is not None) for t in targets])
+    independent = np.array([t.independent for t in targets])
     width = float(np.median([t.width for t in targets]))
 
     def of_run(run: int) -> pl.DataFrame:
         curves = {
             target.feature: _correlate(target, signal, *known[target.feature])
-            for target, signal in panel.signals(panel.found(run))
+            for target, signal in batch.signals(run)
             if target.feature in known
         }
         measured, height = np.full(len(targets), np.nan), np.zeros(len(targets))
@@ -144,11 +150,11 @@ def align_runs(
         time, score = _picks(candidates, run, len(targets))
         confirmed = (np.abs(time - their_time - measured) <= width) & (not published)
         confirmed &= np.minimum(score, their_score) >= MIN_PICK_SCORE
-        fitted, scatter = _fit_run(at, measured, votes * height**2, confirmed, width)
+        fitted, scatter = _fit_run(at, measured, independent * height**2, confirmed, width)
         refined, height = fitted.copy(), np.zeros(len(targets))
         for k, curve in curves.items():
-            reach = targets[k].search if np.isnan(scatter) else max(REFINE_SDS * scatter, width)
-            refined[k], height[k] = best_lag(*curve, fitted[k], reach)
+            tolerance = targets[k].search if np.isnan(scatter) else max(REFINE_SDS * scatter, width)
+            refined[k], height[k] = best_lag(*curve, fitted[k], tolerance)
         columns = {"at": at, "measured": measured, "fitted": fitted, "refined": refined}
         table = pl.DataFrame(columns | {"correlation": height}).with_row_index("feature")
         return table.with_columns(

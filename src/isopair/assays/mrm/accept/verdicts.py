@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from isopair.assays.mrm.forests import ACCEPT_INPUTS, predict, with_percentiles
-from isopair.assays.mrm.signals import by_feature
+from isopair.assays.mrm.targets import by_feature
 from isopair.learn.models import Model
 from isopair.readers.run import POLARITY_SIGN
 from isopair.storage.blocks import blocks
@@ -16,7 +16,8 @@ KEPT = (
     *("area", "height", "rt", "rt_start", "rt_end", "baseline", "shift", "signal_to_noise"),
     *("qualifier_ratio", "confidence", "detected", "reason"),
 )
-# The forest decides. The first of these that holds only names what is most plainly wrong.
+# The first of these that holds is given as a rejected peak's reason. They explain the forest's
+# verdict and never change it. The limits are guesses.
 REASONS = (
     ("no peak above the noise", pl.col("signal_to_noise") < 4),
     ("wrong ion ratio", pl.col("worst_ion_ratio") < 0.6),
@@ -32,7 +33,7 @@ REASONS = (
 )
 
 
-def judge(scored: pl.DataFrame, model: Model, threshold: float) -> pl.DataFrame:
+def classify(scored: pl.DataFrame, model: Model, threshold: float) -> pl.DataFrame:
     """Rows of `SCORED`, all runs of each feature among them, with their verdicts."""
     scored = with_percentiles(scored)
     reason = pl.coalesce(
@@ -46,6 +47,26 @@ def judge(scored: pl.DataFrame, model: Model, threshold: float) -> pl.DataFrame:
 
 
 def accept_peaks(
+    scored: pl.LazyFrame,
+    transitions: pl.DataFrame,
+    runs: Sequence[int],
+    model: Model,
+    *,
+    threshold: float,
+    good_from: float,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Decide which peaks are reported, with automRm's second forest (Eilertz, Mitterer, Buescher).
+
+    Takes `SCORED` and `TRANSITIONS`. Gives the `VERDICTS` of every feature in every run: a
+    `confidence` from 0 to 1, `detected` from `threshold` up, and otherwise a `reason`. Also gives
+    `FEATURES`, which are `good` if a peak is reported and their best confidence reaches
+    `good_from`.
+    """
+    verdicts = _verdicts(scored, transitions["feature"].n_unique(), runs, model, threshold)
+    return verdicts, _features(transitions, verdicts, good_from)
+
+
+def _verdicts(
     scored: pl.LazyFrame, features: int, runs: Sequence[int], model: Model, threshold: float
 ) -> pl.DataFrame:
     """A row for every feature in every run, by feature."""
@@ -53,7 +74,7 @@ def accept_peaks(
     def verdicts() -> Iterator[pl.DataFrame]:
         for block in blocks(features, len(runs) * len(ACCEPT_INPUTS) // 4):
             rows = scored.filter(pl.col("feature").is_between(block.start, block.stop - 1))
-            yield judge(rows.collect(), model, threshold).select("feature", "run", *KEPT)
+            yield classify(rows.collect(), model, threshold).select("feature", "run", *KEPT)
 
     cells = pl.DataFrame({"feature": range(features)}).join(
         pl.DataFrame({"run": runs}), how="cross"
@@ -65,9 +86,7 @@ def accept_peaks(
     )
 
 
-def describe_features(
-    transitions: pl.DataFrame, verdicts: pl.DataFrame, threshold: float
-) -> pl.DataFrame:
+def _features(transitions: pl.DataFrame, verdicts: pl.DataFrame, threshold: float) -> pl.DataFrame:
     """A feature's times are medians over its reported peaks; its quality is that of its best."""
     typical = pl.col("detected") | ~pl.col("detected").any()
     summary = verdicts.group_by("feature").agg(

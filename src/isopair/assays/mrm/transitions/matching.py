@@ -14,17 +14,26 @@ from isopair.readers.srm import PAUSE_CYCLES, PAUSE_SECONDS
 from isopair.readers.store import read_chromatograms
 from isopair.signal.robust import pairs_within
 
-Loader = Callable[[int], Sequence[Chromatogram]]
-"""The chromatograms of a `run`."""
+ChromatogramReader = Callable[[int], Sequence[Chromatogram]]
+"""Gives all chromatograms of a `run`."""
+Chromatograms = Sequence[Chromatogram | None]
+"""One run's chromatogram for each row of the transitions; None where it has none."""
 
+# A chromatogram with fewer points cannot show a peak. A guess.
 MIN_POINTS = 5
-# Masses and energies that differ by less were set to the same value, and rounded differently.
-SAME_MZ, SAME_ENERGY = 0.02, 0.26
-# A listed time may miss its scheduled window by this share of the window's length.
+# Masses (m/z) and energies (eV) that differ by less were set alike, and rounded differently.
+# Guesses.
+SAME_MZ = 0.02
+SAME_ENERGY = 0.26
+# A listed time may miss its scheduled window by this share of the window's length. A guess.
 WINDOW_SLACK = 0.25
+# Two scheduled windows are the same if their ends differ by this share of the length; or, in
+# different runs, if they share this much of the shorter. Guesses.
+SAME_ENDS = 0.05
+SAME_OVERLAP = 0.5
 
 
-def loader(study: Path, parsed: pl.DataFrame) -> Loader:
+def chromatogram_reader(study: Path, parsed: pl.DataFrame) -> ChromatogramReader:
     folders = dict(parsed.select("run", "checkpoint").iter_rows())
     return lambda run: read_chromatograms(study / folders[run])
 
@@ -70,16 +79,18 @@ class Matcher:
         return found
 
     def _pairs(self, recorded: np.ndarray) -> tuple[np.ndarray, ...]:
-        reach = self.tolerance + 1e-6
+        tolerance = self.tolerance + 1e-6
         q1 = self.listed[:, 0]
-        row, column = pairs_within(recorded[:, 0], q1 - reach, q1 + reach)
+        row, column = pairs_within(recorded[:, 0], q1 - tolerance, q1 + tolerance)
         q1, q3, sign, energy, rt = self.listed[row].T
         their_q1, their_q3, their_sign, their_energy, start, end = recorded[column].T
         off_centre = np.nan_to_num(np.abs(rt - (start + end) / 2) / (end - start))
         mass_gap = np.maximum(np.abs(q1 - their_q1), np.abs(q3 - their_q3))
         energy_gap = np.nan_to_num(np.abs(energy - their_energy))
         misfit = np.floor(mass_gap / SAME_MZ) * 1e3 + np.floor(energy_gap / SAME_ENERGY)
-        fits = (mass_gap <= reach) & (sign * their_sign >= 0) & (off_centre <= 0.5 + WINDOW_SLACK)
+        fits = (
+            (mass_gap <= tolerance) & (sign * their_sign >= 0) & (off_centre <= 0.5 + WINDOW_SLACK)
+        )
         return row[fits], column[fits], misfit[fits], off_centre[fits]
 
 
@@ -141,14 +152,17 @@ def transitions_of(runs: Iterable[Sequence[Chromatogram]]) -> pl.DataFrame:
     return TRANSITIONS.conform(table)
 
 
-def _same_window(known: list[tuple[float, float]], start: float, end: float, own: set[int]) -> int:
+def _same_window(
+    known: list[tuple[float, float]], start: float, end: float, taken: set[int]
+) -> int:
     """The known window that this one repeats, or else the next free place.
 
-    Within one run only an exact repeat counts; across runs, windows wander.
+    Windows move between runs, so overlap is enough. But one that is `taken` by another chromatogram
+    of this run must be repeated almost exactly.
     """
     for at, (first, last) in enumerate(known):
         overlap = (min(end, last) - max(start, first)) / min(end - start, last - first)
-        same = abs(start - first) + abs(end - last) < 0.05 * (end - start)
-        if same or (at not in own and overlap > 0.5):
+        same = abs(start - first) + abs(end - last) < SAME_ENDS * (end - start)
+        if same or (at not in taken and overlap > SAME_OVERLAP):
             return at
     return len(known)
