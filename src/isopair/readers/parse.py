@@ -65,7 +65,10 @@ def store_runs(
         checkpoint = f"{CHECKPOINTS}/{number}"
         with atomic(study / checkpoint) as scratch:
             write_run(_with_polarity(run, recipe.polarity), scratch)
-        rows.append({"run": number, "file": file, "checkpoint": checkpoint, **_summarise(run)})
+        # Later stages tell copies of one run by their checksum.
+        stored = "".join(map(checksum, sorted((study / checkpoint).iterdir())))
+        summary = {"sha256": hashlib.sha256(stored.encode()).hexdigest(), **_summarise(run)}
+        rows.append({"run": number, "file": file, "checkpoint": checkpoint, **summary})
     return pl.DataFrame(rows, schema=dict(PARSED.columns))
 
 
