@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from isopair.assays.ftms.characterise import artefacts, regions
 from isopair.assays.ftms.characterise.centroids import Centroids, find_centroids
 from isopair.assays.ftms.characterise.normalise import follows_order, scan_factors
-from isopair.assays.ftms.characterise.twins import join_twins
+from isopair.assays.ftms.characterise.split_peaks import join_split_peaks
 from isopair.readers.run import Scans
 
 
@@ -124,6 +124,6 @@ def test_twins_are_joined_only_if_they_close_up_in_other_scans(closing, peaks):
     scans = [split, centres if closing else split, split]
     mz = np.concatenate(scans)
     scan = np.repeat(np.arange(3), [len(own) for own in scans])
-    found = join_twins(Centroids(scan, mz, np.full(len(mz), 1e5), mz * np.nan, scan, scan))
+    found = join_split_peaks(Centroids(scan, mz, np.full(len(mz), 1e5), mz * np.nan, scan, scan))
     assert np.bincount(found.scan).tolist() == [peaks] * 3
     np.testing.assert_allclose(found.mz[:peaks], scans[1], rtol=1e-9)

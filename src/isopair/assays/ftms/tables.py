@@ -1,7 +1,8 @@
 """The checkpoints of the direct-injection stages.
 
-A `segment` is the scans of one injection that share a polarity and a scan window. A tile is the
-step in which peak positions are compared: the point spacing, or its like for centroid scans.
+A `segment` is a channel: the scans of one injection that share a polarity and a scan window. A tile
+is the step in which peak positions are compared: the point spacing, or its like for centroid scans.
+The `floor` is the noise floor, the height of the weakest recorded peaks.
 """
 
 import polars as pl
@@ -97,7 +98,7 @@ SCAN_PEAKS = Table(
     path="work/ftms/{chunk}/peaks.parquet",
 )
 
-# Centroids that belong to no peak. `height` is their share of the mean over the scans.
+# Centroids that belong to no peak. `height` is what each adds to the mean of the normalised scans.
 STRAYS = Table(
     "ftms_strays",
     1,
@@ -105,7 +106,7 @@ STRAYS = Table(
     path="work/ftms/{chunk}/strays.parquet",
 )
 
-# Stretches of high peak density. `density` is loose centroids in a scan.
+# Stretches of high peak density. `density` counts, for each scan, the centroids of no steady peak.
 REGIONS = Table(
     "ftms_regions",
     1,
@@ -117,6 +118,7 @@ REGIONS = Table(
 GATHERED = {"segments": SEGMENTS, "scans": SCAN_FACTORS, "fits": FITS, "regions": REGIONS}
 CHUNK_PARTS = {name: t.at(f"work/ftms/{{chunk}}/{name}.parquet") for name, t in GATHERED.items()}
 
+# The mass drift of each segment, as isoLock measured it.
 LOCKS = Table(
     "ftms_locks",
     1,

@@ -40,11 +40,17 @@ METHODS = {
     "and peaks were bounded and aligned with anovAlign, as Hubbard et al. describe them. Quality "
     "was scored from peak shape and signal-to-noise as by Kumler et al.",
 }
-# Each example injection costs the reading of a file.
+# How many injections the examples show. A limit for time: each costs the reading of a file.
 EXAMPLE_RUNS = 8
-CANDIDATES, COMMON = 40, 0.75
-MOST_WARPS, MOST_BATCH_LABELS = 200, 6
-# The example ion's points are looked for within this many SDs of the mass precision.
+# Examples are taken from so many of the tallest features, of those that are detected this share as
+# often as the commonest. Display choices.
+CANDIDATES = 40
+COMMON = 0.75
+# How many warps are drawn, and how many batches get a colour each. Display choices.
+MAX_WARPS = 200
+MAX_BATCH_LABELS = 6
+# An example's points lie within so many SDs of the mass precision, and the mass chart shows those
+# above this share of the apex. Display choices.
 WINDOW_SDS = 4
 APEX_SHARE = 0.1
 
@@ -72,7 +78,7 @@ def chapter(source: Source) -> Chapter:
 def _coloured(channels: pl.DataFrame, samples: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, str]]:
     """The colour of each channel, and a legend: by batch if there are few, else by run order."""
     batches = by_batch(samples)
-    if batches and len(batches.labels) <= MOST_BATCH_LABELS:
+    if batches and len(batches.labels) <= MAX_BATCH_LABELS:
         tints = [batches.colours[batches.codes[run]] for run in channels["run"]]
         key = {f"batch {b}": c for b, c in zip(batches.labels, batches.colours, strict=True)}
     else:
@@ -85,12 +91,12 @@ def _coloured(channels: pl.DataFrame, samples: pl.DataFrame) -> tuple[pl.DataFra
 
 def drift(channels: pl.DataFrame) -> Chart:
     by_polarity = channels.sort("polarity", descending=True).partition_by("polarity")
-    figure, panels = plots.canvas(len(by_polarity), sharey=True)
-    for axes, rows in zip(panels, by_polarity, strict=True):
+    figure, all_axes = plots.canvas(len(by_polarity), sharey=True)
+    for axes, rows in zip(all_axes, by_polarity, strict=True):
         plots.by_injection(axes, rows, "shift_ppm", "Mass drift (ppm)")
         borrowed = rows.filter("borrowed")
         axes.plot(borrowed["position"], borrowed["shift_ppm"], "o", ms=7, mfc="none", mec="black")
-        if len(panels) > 1:
+        if len(all_axes) > 1:
             axes.set_xlabel(f"Injection ({POLARITY_SIGN[rows['polarity'][0]]})")
     caption = f"How far each injection's masses lay from the study's, at m/z {PIVOT_MZ:g}."
     if channels["borrowed"].any():
@@ -100,7 +106,7 @@ def drift(channels: pl.DataFrame) -> Chart:
 
 def shifts(channels: pl.DataFrame, key: dict[str, str]) -> Chart:
     figure, (axes,) = plots.canvas()
-    shown = channels[spread_over(len(channels), MOST_WARPS)]
+    shown = channels[spread_over(len(channels), MAX_WARPS)]
     plots.lines(axes, shown.select("knots", "shifts").iter_rows(), shown["colour"].to_list())
     axes.set(xlabel="Retention time (s)", ylabel="Shift (s)")
     plots.legend(axes, key)
@@ -147,12 +153,12 @@ def _examples(
     clean = strong.row(int(np.argmax(strong["quality"].to_numpy())), named=True)
     shifted = strong.row(int(np.argmax(np.std(warps, axis=0) / strong["width"])), named=True)
     window = WINDOW_SDS * calibration.instruments[polarity].precision_ppm
-    reach = 2 * (shifted["rt_end"] - shifted["rt_start"]) + np.abs(warps).max()
+    margin = 2 * (shifted["rt_end"] - shifted["rt_start"]) + np.abs(warps).max()
     ions, peaks = [], []
     for run in channels["run"]:
         channel = calibration.load_channel(run, polarity)
         ions.append(_ion(channel, clean["mz"], clean["rt_start"], clean["rt_end"], window))
-        span = shifted["rt"] - reach, shifted["rt"] + reach
+        span = shifted["rt"] - margin, shifted["rt"] + margin
         peaks.append(_ion(channel, shifted["mz"], *span, window))
     tints = channels["colour"].to_list()
     yield _mass_example(clean, ions, tints, key)
@@ -162,7 +168,7 @@ def _examples(
 def _ion(
     channel: AlignedChannel, mz: float, start: float, end: float, ppm: float
 ) -> dict[str, Floats]:
-    """The tallest point near `mz` in each scan, as recorded and in the study frame."""
+    """The tallest point near `mz` in each scan, as recorded and after calibration."""
     scans, centre = channel.scans, channel.observed(np.array([mz]))[0]
     wanted = np.arange(*np.searchsorted(channel.aligned_rt, [start, end]))
     found, height = np.full(len(wanted), np.nan), np.zeros(len(wanted))
@@ -183,7 +189,7 @@ def _ion(
 def _mass_example(
     feature: dict[str, Any], ions: list[dict[str, Floats]], tints: list[str], key: dict[str, str]
 ) -> Chart:
-    figure, panels = plots.canvas(2, sharex=True, sharey=True)
+    figure, all_axes = plots.canvas(2, sharex=True, sharey=True)
     tall = [ion["height"] > APEX_SHARE * ion["height"].max(initial=0) for ion in ions]
     colour = np.repeat(tints, [kept.sum() for kept in tall]).tolist()
 
@@ -191,13 +197,13 @@ def _mass_example(
         return np.concatenate([ion[name][kept] for ion, kept in zip(ions, tall, strict=True)])
 
     for axes, name, title in zip(
-        panels, ("ppm", "corrected_ppm"), ("Before", "After"), strict=True
+        all_axes, ("ppm", "corrected_ppm"), ("Before", "After"), strict=True
     ):
         plots.dots(axes, gathered("aligned_rt"), gathered(name), colour or GOOD, alpha=0.8)
         axes.set(xlabel="Retention time (s)", title=title)
         axes.locator_params(nbins=4)
-    panels[0].set_ylabel(f"ppm from m/z {feature['mz']:.4f}")
-    plots.legend(panels[1], key)
+    all_axes[0].set_ylabel(f"ppm from m/z {feature['mz']:.4f}")
+    plots.legend(all_axes[1], key)
     shown = counted(len(ions), "injection")
     caption = f"The raw points of {feature['feature_id']}, a strong ion, in {shown}."
     return Chart("isolock_example", "A mass before and after isoLock", caption, figure)
@@ -206,14 +212,14 @@ def _mass_example(
 def _time_example(
     feature: dict[str, Any], peaks: list[dict[str, Floats]], tints: list[str], key: dict[str, str]
 ) -> Chart:
-    figure, panels = plots.canvas(2, sharex=True, sharey=True)
+    figure, all_axes = plots.canvas(2, sharex=True, sharey=True)
     shapes = [peak["height"] / (peak["height"].max(initial=0) or 1) for peak in peaks]
-    for axes, name, title in zip(panels, ("rt", "aligned_rt"), ("Before", "After"), strict=True):
+    for axes, name, title in zip(all_axes, ("rt", "aligned_rt"), ("Before", "After"), strict=True):
         plots.lines(axes, zip([peak[name] for peak in peaks], shapes, strict=True), tints)
         axes.set(xlabel="Retention time (s)", title=title)
         axes.locator_params(nbins=4)
-    panels[0].set_ylabel("Share of each trace's height")
-    plots.legend(panels[1], key)
+    all_axes[0].set_ylabel("Share of each trace's height")
+    plots.legend(all_axes[1], key)
     shown = counted(len(peaks), "injection")
     caption = (
         f"{feature['feature_id']} (m/z {feature['mz']:.4f}) in {shown}. Of the strongest "

@@ -13,13 +13,18 @@ from isopair.charts.colours import FAINT, GOOD, INK, MUTED, PALETTE, REJECTED
 from isopair.chem.masses import PPM
 from isopair.signal.robust import spread_over
 
-MOST_CURVES, MOST_DOTS, MOST_ROWS, MOST_SHADED = 60, 20_000, 300, 200
+# How many lines, dots, table rows and shaded regions are shown. Display choices.
+MAX_CURVES = 60
+MAX_DOTS = 20_000
+MAX_ROWS = 300
+MAX_SHADED = 200
+_SIGN = pl.when(pl.col("polarity") > 0).then(pl.lit("+")).otherwise(pl.lit("-"))
 
 
 def chapter(source: Source) -> Chapter:
     study = source.study
     segments = study.read(SEGMENTS)
-    shown = segments[spread_over(len(segments), MOST_CURVES)]
+    shown = segments[spread_over(len(segments), MAX_CURVES)]
     scans = study.scan(SCAN_FACTORS).join(shown.lazy().select(KEY), on=KEY)
     regions = _merged(study.read(REGIONS).join(segments, on=KEY))
     abundances = study.read(ABUNDANCES)
@@ -44,7 +49,7 @@ def chapter(source: Source) -> Chapter:
 
 
 def _plain_ticks(axis: Axis) -> None:
-    """For a logarithmic axis, whose usual labels are mathematics."""
+    """Plain numbers on a logarithmic axis, in place of typeset powers of ten."""
     low, high = axis.get_view_interval()
     labels = EngFormatter(sep="") if high > 1e3 else "{x:g}"
     axis.set_major_formatter(labels)
@@ -95,7 +100,7 @@ def _scans(scans: pl.DataFrame) -> Chart | None:
     caption = (
         "The scans that were used and why the others were not, and the factor that each used scan "
         f"was divided by. A line is one window and polarity of an injection; at most "
-        f"{MOST_CURVES} are drawn."
+        f"{MAX_CURVES} are drawn."
     )
     return Chart("scan_factors", "Scans and their factors", caption, figure)
 
@@ -108,7 +113,7 @@ def _rsd(source: Source) -> Chart | None:
         return None
     figure, (spread, trend) = plots.canvas(2, wide=True)
     edges = np.linspace(0, 1.1 * np.quantile(peaks["rsd_raw"].to_numpy(), 0.99) + 0.01, 50)
-    entries, shown = {}, peaks[spread_over(len(peaks), MOST_DOTS // 2)]
+    entries, shown = {}, peaks[spread_over(len(peaks), MAX_DOTS // 2)]
     for name, label, colour in (("rsd_raw", "before", REJECTED), ("rsd", "after", GOOD)):
         spread.stairs(
             np.histogram(peaks[name].to_numpy(), edges)[0], edges, color=colour, linewidth=1.4
@@ -162,8 +167,8 @@ def _flags(features: pl.DataFrame, regions: pl.DataFrame) -> Chart | None:
         colour=pl.coalesce(pl.when(test).then(pl.lit(colour)) for test, colour in kinds.values())
     )
     counts = dict(peaks["colour"].value_counts().rows())
-    peaks = peaks[spread_over(len(peaks), MOST_DOTS)].sort("good", descending=True)
-    middles = ((regions["low"] + regions["high"]) / 2).head(MOST_SHADED).to_numpy()
+    peaks = peaks[spread_over(len(peaks), MAX_DOTS)].sort("good", descending=True)
+    middles = ((regions["low"] + regions["high"]) / 2).head(MAX_SHADED).to_numpy()
     axes.vlines(middles, 0, 1, transform=axes.get_xaxis_transform(), colors=FAINT, zorder=0)
     plots.dots(axes, peaks["mz"], peaks["height"], peaks["colour"].to_list())
     plots.legend(axes, {f"{n} ({counts[c]:,})": c for n, (_, c) in kinds.items() if c in counts})
@@ -178,7 +183,7 @@ def _flags(features: pl.DataFrame, regions: pl.DataFrame) -> Chart | None:
 
 
 def _regions(regions: pl.DataFrame) -> Listing | None:
-    rows = regions.head(MOST_ROWS).select(
+    rows = regions.head(MAX_ROWS).select(
         _SIGN.alias("Polarity"),
         pl.col("low").round(4).alias("From m/z"),
         pl.col("high").round(4).alias("To m/z"),
@@ -238,14 +243,14 @@ def _ions(abundances: pl.DataFrame) -> Listing:
     )
     if rows.is_empty():
         caption = "No good peak lies within `ftms.formula_ppm` of an ion of the given formulas."
-    return Listing("Formulas", caption, rows.head(MOST_ROWS))
+    return Listing("Formulas", caption, rows.head(MAX_ROWS))
 
 
 def _injections(source: Source, segments: pl.DataFrame) -> Listing:
     table = segments.join(source.samples.select("run", "sample", "position"), on="run")
     rows = (
         table.sort("position", "segment")
-        .head(MOST_ROWS)
+        .head(MAX_ROWS)
         .select(
             pl.col("sample").alias("Sample"),
             _SIGN.alias("Polarity"),
@@ -261,10 +266,7 @@ def _injections(source: Source, segments: pl.DataFrame) -> Listing:
             pl.col("normalisers").alias("Normalising peaks"),
         )
     )
-    more = f" These are the first {MOST_ROWS}." if len(table) > MOST_ROWS else ""
+    more = f" These are the first {MAX_ROWS}." if len(table) > MAX_ROWS else ""
     return Listing(
         "Scan windows", f"What was measured in each window of each injection.{more}", rows
     )
-
-
-_SIGN = pl.when(pl.col("polarity") > 0).then(pl.lit("+")).otherwise(pl.lit("-"))

@@ -11,10 +11,10 @@ REFERENCES = (
 
 
 def steps(segments: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    used, chosen = segments.filter(pl.col("used") > 0), settings.infusion
+    used, infusion = segments.filter(pl.col("used") > 0), settings.infusion
     profile = pl.col("form") == "profile"
     gridless = "needs the profile points of an Orbitrap or FT-ICR"
-    timed = chosen.start_s is not None or chosen.end_s is not None
+    timed = infusion.start_s is not None or infusion.end_s is not None
     # Each step, the segments that it applied to, and why it did not apply to the others.
     table = {
         "Choosing the sample plug": (
@@ -25,13 +25,13 @@ def steps(segments: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         "Check for mixed resolution": (profile, gridless),
         "Density filter": (
             pl.col("density_cutoff").is_not_null(),
-            gridless if chosen.density_quantile else "turned off",
+            gridless if infusion.density_quantile else "turned off",
         ),
         "Log-parabola centroids": (pl.col("form") != "centroid", "the scans are centroids already"),
         "Scan normalisation": (
             pl.col("normalisers") > 0,
             "turned off"
-            if chosen.normalisation == "none"
+            if infusion.normalisation == "none"
             else "too few scans, or too few peaks common to them",
         ),
         "Frequency SD": (

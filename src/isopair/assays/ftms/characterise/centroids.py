@@ -10,14 +10,25 @@ from isopair.kernels import kernel
 from isopair.readers.run import Scans
 from isopair.signal.robust import SD_PER_MAD
 
-AREA_PER_WIDTH = 1.0645  # of a Gaussian of unit height
+# The area of a Gaussian of unit height over its width at half height, from theory.
+AREA_PER_WIDTH = 1.0645
 # Only the top of a line is Gaussian, and firmware cuts more off the foot of a weak peak than of a
-# tall one. Steep weights keep that out of their ratio.
+# tall one. Weighting points by this power of their intensity keeps that out of ratios. A guess.
 WEIGHT_POWER = 4
-# Firmware that cuts off noise leaves a third or more of the points at zero, or leaves gaps.
-LEAST_GAPS = 0.02
-NOISE_BLOCK, NOISE_SDS = 2048, 3.0
-FLOOR_QUANTILE, FEWEST_FOR_FLOOR = 0.1, 30
+# A step between points of this many times the step at a peak's top ends the peak. A guess.
+PEAK_GAP = 1.8
+# A fitted top this many times above the tallest point is refused. A guess.
+MAX_GAIN = 2.0
+# Firmware that cuts off noise leaves zeros, or gaps: steps of so many times the one before. A scan
+# in which these are under this share of the points still has its noise. Guesses.
+NOISE_GAP = 2.5
+MIN_GAP_SHARE = 0.02
+# That noise is measured in blocks of so many points, and cut off at so many SDs. Guesses.
+NOISE_BLOCK = 2048
+NOISE_SDS = 3.0
+# A scan's noise floor is this quantile of its centroids' heights, if it has so many. Guesses.
+FLOOR_QUANTILE = 0.1
+MIN_FOR_FLOOR = 30
 
 
 @dataclass(frozen=True)
@@ -50,7 +61,7 @@ def find_centroids(scans: Scans, members: Ints, *, published: bool) -> Centroids
     for number, scan in enumerate(members):
         mz, intensity = scans.points(scan)
         if scans.profile[scan]:
-            first, stop = _bumps(mz, intensity, published)
+            first, stop = find_bumps(mz, intensity, published)
             centre, height, width = fit_parabolas(
                 mz, intensity, first, stop, 1 if published else WEIGHT_POWER
             )
@@ -65,13 +76,13 @@ def find_centroids(scans: Scans, members: Ints, *, published: bool) -> Centroids
 
 
 @kernel
-def _bumps(mz: Floats, y: Floats, published: bool) -> tuple[Ints, Ints]:
-    """The points of each local maximum, down to a valley, a zero or a gap in the grid."""
+def find_bumps(mz: Floats, y: Floats, published: bool) -> tuple[Ints, Ints]:
+    """`first` and `stop` of the points of each maximum, down to a valley, a zero or a gap."""
     first, stop, count = np.empty(len(y) // 2, np.int64), np.empty(len(y) // 2, np.int64), 0
     for top in range(1, len(y) - 1):
         if not (y[top] > y[top - 1] and y[top] >= y[top + 1]):
             continue
-        gap = 1.8 * min(mz[top] - mz[top - 1], mz[top + 1] - mz[top])
+        gap = PEAK_GAP * min(mz[top] - mz[top - 1], mz[top + 1] - mz[top])
         a, b = top, top
         while a > 0 and 0 < y[a - 1] < y[a] and mz[a] - mz[a - 1] < gap:
             a -= 1
@@ -92,7 +103,8 @@ def fit_parabolas(
 ) -> tuple[Floats, Floats, Floats]:
     """Centre, height and width at half height of each `first:stop`; NaN where it is no peak.
 
-    Points are weighted by their share of the tallest, to the given `power`.
+    A parabola is fitted to log `y` by least squares. Points are weighted by their share of the
+    tallest, to the given `power`.
     """
     found = np.full((3, len(first)), np.nan)
     for k in range(len(first)):
@@ -101,19 +113,21 @@ def fit_parabolas(
             low, high = min(low, x[i]), max(high, x[i])
             if y[i] > y[top]:
                 top = i
+        # With u the scaled position and v the log share: weighted sums s of u^k, and t of v u^k.
         s0 = s1 = s2 = s3 = s4 = t0 = t1 = t2 = 0.0
         for i in range(first[k], stop[k]):
             u, share = (x[i] - x[top]) / (high - low), np.float64(y[i]) / y[top]
             w, v = share**power, np.log(share)
             s0, s1, s2, s3, s4 = s0 + w, s1 + w * u, s2 + w * u**2, s3 + w * u**3, s4 + w * u**4
             t0, t1, t2 = t0 + w * v, t1 + w * v * u, t2 + w * v * u**2
+        # The centred sums of products of u, q = u^2 and v give the normal equations.
         uu, uq, qq = s2 - s1 * s1 / s0, s3 - s1 * s2 / s0, s4 - s2 * s2 / s0
         uv, qv = t1 - s1 * t0 / s0, t2 - s2 * t0 / s0
         curve = (qv * uu - uv * uq) / (qq * uu - uq * uq)
         slope = (uv - curve * uq) / uu
         centre = x[top] - (high - low) * slope / (2 * curve)
         gain = (t0 - slope * s1 - curve * s2) / s0 - slope * slope / (4 * curve)
-        if curve < 0 and low <= centre <= high and gain < np.log(2.0):
+        if curve < 0 and low <= centre <= high and gain < np.log(MAX_GAIN):
             found[0, k], found[1, k] = centre, y[top] * np.exp(gain)
             found[2, k] = 2 * (high - low) * np.sqrt(-np.log(2.0) / curve)
     return found[0], found[1], found[2]
@@ -125,7 +139,7 @@ def keeps_its_noise(scans: Scans, scan: int) -> bool:
     if not scans.profile[scan] or len(mz) < NOISE_BLOCK:
         return False
     step = np.diff(mz)
-    return bool(np.mean(step[1:] > 2.5 * step[:-1]) + np.mean(intensity == 0) < LEAST_GAPS)
+    return bool(np.mean(step[1:] > NOISE_GAP * step[:-1]) + np.mean(intensity == 0) < MIN_GAP_SHARE)
 
 
 def cut_noise(scans: Scans) -> Scans:
@@ -149,7 +163,7 @@ def scan_floors(found: Centroids, scans: int) -> Floats:
     """The height of each scan's weakest peaks. Gain control moves it from scan to scan."""
     floors = np.full(scans, np.quantile(found.height, FLOOR_QUANTILE))
     for scan, heights in enumerate(by_scan(found.height, found, scans)):
-        if len(heights) >= FEWEST_FOR_FLOOR:
+        if len(heights) >= MIN_FOR_FLOOR:
             floors[scan] = np.quantile(heights, FLOOR_QUANTILE)
     return floors
 

@@ -14,17 +14,39 @@ from isopair.calibrate.drift import PIVOT_MZ
 from isopair.readers.run import Scans
 from isopair.signal.robust import SD_PER_MAD, spread_over
 
+# The exponent p of each analyser, from theory.
 ANALYSERS = {"Orbitrap": 0.5, "FT-ICR": 1.0}
-# The powers of 1 / mz in each model. The first is the analyser's own law.
+# The powers of 1 / mz in each model, as in the paper. The first is the analyser's own law.
 POWERS = {"Orbitrap": (1 / 2, 0, 1, 1 / 3), "FT-ICR": (1, 0, 1 / 2)}
-EXPONENT_SLACK = 0.15
+# A measured exponent this near an analyser's is that analyser's. A guess.
+EXPONENT_TOLERANCE = 0.15
+# A point lies on the grid if its step is within this share of the modal one. From the paper.
 NEAR_MODE = 0.02
+# Steps are precise if this share of them are so near. A guess.
+PRECISE_SHARE = 0.3
+# Where they are not, a point lies on the grid if its frequency is between these multiples of the
+# usual one. Guesses.
+MIN_GRID_RATIO = 0.6
+MAX_GRID_RATIO = 1.7
+# Rounded m/z values often step evenly, which gives a sharp mode of -1. A real one is above this.
+MIN_MODE = -0.9
+# Over a smaller range of log m/z the exponent cannot be measured. A guess.
+MIN_LOG_SPAN = 0.1
+# How many points of a scan are used. A limit for time.
 SAMPLED_POINTS = 500
-# Over a narrower ratio of m/z the terms of the model cannot be told apart.
+# A law needs so many points. The further terms of a model need more, over this ratio of m/z, or
+# they cannot be told apart. Guesses.
+MIN_POINTS = 3
+MIN_FOR_TERMS = 50
 WIDE_RANGE = 1.5
-FEWEST_POINTS, FEWEST_FOR_TERMS = 3, 50
-# Instruments offer resolutions that differ by half or more.
+# Points this many times further apart are of another resolution. A guess, given that instruments
+# offer resolutions that differ by half or more.
 OTHER_RESOLUTION = 1.25
+# A scan's frequency is off scale beyond so many robust SDs, and this share (10 ppm). Guesses.
+OFF_SCALE_SDS = 8
+MIN_OFF_SCALE = 1e-5
+# The length of a box plot's whiskers in interquartile ranges, by Tukey's definition.
+WHISKER = 1.5
 
 
 @dataclass(frozen=True)
@@ -40,16 +62,19 @@ class Steps:
 
     def scale(self, exponent: float) -> float:
         """The frequency at m/z 300, which is proportional to the resolution."""
-        if len(self.mz) < FEWEST_POINTS:
+        if len(self.mz) < MIN_POINTS:
             return np.nan
         scales = self.frequency * (self.mz / PIVOT_MZ) ** exponent
         usual = np.sort(scales)[len(scales) // 2]
         # Rounded m/z values leave a few distinct steps, whose mean is right and median is not.
-        return float(1 / np.mean(1 / scales[(scales > 0.6 * usual) & (scales < 1.7 * usual)]))
+        on_grid = (scales > MIN_GRID_RATIO * usual) & (scales < MAX_GRID_RATIO * usual)
+        return float(1 / np.mean(1 / scales[on_grid]))
 
 
 @dataclass(frozen=True)
 class Law:
+    """How frequency falls with m/z: as its power -`exponent`."""
+
     exponent: float
     spacing: float
     """The modal step in frequency."""
@@ -58,12 +83,14 @@ class Law:
 
     @property
     def analyser(self) -> str | None:
-        close = (n for n, p in ANALYSERS.items() if abs(self.exponent - p) < EXPONENT_SLACK)
+        close = (n for n, p in ANALYSERS.items() if abs(self.exponent - p) < EXPONENT_TOLERANCE)
         return next(close, None)
 
 
 @dataclass(frozen=True)
 class Model:
+    """Frequency as a sum of powers of 1 / mz."""
+
     powers: tuple[float, ...]
     coefficients: Floats
 
@@ -88,16 +115,16 @@ def pool(steps: list[Steps]) -> Steps:
 
 def find_law(steps: Steps) -> Law | None:
     """How frequency falls with m/z. None if there are too few points to tell."""
-    if len(steps.mz) < FEWEST_POINTS:
+    if len(steps.mz) < MIN_POINTS:
         return None
     mode = float(np.median(steps.step))
-    # Rounded m/z values often step evenly, which gives a sharp mode of -1.
-    if mode > -0.9 and np.mean(abs(steps.step - mode) < NEAR_MODE * abs(mode)) > 0.3:
+    if mode > MIN_MODE and np.mean(abs(steps.step - mode) < NEAR_MODE * abs(mode)) > PRECISE_SHARE:
         return Law(mode, mode, precise=True)
+    # Otherwise the exponent is the one that gives the lightest and heaviest thirds one scale.
     order = np.argsort(steps.mz)
     light, heavy = order[: len(order) // 3 + 1], order[-len(order) // 3 :]
     span = np.log(np.median(steps.mz[heavy]) / np.median(steps.mz[light]))
-    if span < 0.1:
+    if span < MIN_LOG_SPAN:
         return Law(ANALYSERS["Orbitrap"], ANALYSERS["Orbitrap"], precise=False)
     exponent = 0.0
     for _ in range(3):
@@ -118,17 +145,19 @@ def useful(steps: Steps, law: Law) -> Steps:
     if law.precise:
         return steps.where(abs(steps.step - law.spacing) < NEAR_MODE * law.spacing)
     ratio = steps.frequency * (steps.mz / PIVOT_MZ) ** law.exponent / steps.scale(law.exponent)
-    return steps.where((ratio > 0.6) & (ratio < 1.7))
+    return steps.where((ratio > MIN_GRID_RATIO) & (ratio < MAX_GRID_RATIO))
 
 
 def fit_models(steps: list[Steps], law: Law) -> list[Model | None]:
     """A model for each scan that has the points for it, all with the same terms."""
     powers = POWERS[law.analyser or ""]
-    kept = [useful(own, law) for own in steps]
-    rich = [len(own.mz) >= FEWEST_FOR_TERMS and own.mz[-1] > WIDE_RANGE * own.mz[0] for own in kept]
+    kept = [useful(scan, law) for scan in steps]
+    rich = [
+        len(scan.mz) >= MIN_FOR_TERMS and scan.mz[-1] > WIDE_RANGE * scan.mz[0] for scan in kept
+    ]
     if law.precise and np.mean(rich) > 0.5:
-        return [_fit(own, powers) if ok else None for own, ok in zip(kept, rich, strict=True)]
-    scales = [own.scale(powers[0]) * PIVOT_MZ ** powers[0] for own in kept]
+        return [_fit(scan, powers) if ok else None for scan, ok in zip(kept, rich, strict=True)]
+    scales = [scan.scale(powers[0]) * PIVOT_MZ ** powers[0] for scan in kept]
     return [Model(powers[:1], np.array([s])) if s > 0 else None for s in scales]
 
 
@@ -143,7 +172,7 @@ def leading_terms(models: list[Model | None]) -> Floats:
 
 
 def one_model(models: list[Model | None]) -> Model | None:
-    """The model whose leading term is nearest the median. Separate ones would reorder peaks."""
+    """The model whose leading term is nearest the median. One for each scan would mix up peaks."""
     terms = leading_terms(models)
     if np.isnan(terms).all():
         return None
@@ -155,18 +184,18 @@ def beyond_whiskers(values: Floats, *, both_sides: bool) -> Flags:
     if np.isnan(values).all():
         return np.zeros(len(values), bool)
     low, high = np.nanquantile(values, [0.25, 0.75])
-    reach = 1.5 * (high - low)
-    return (values > high + reach) | (both_sides & (values < low - reach))
+    whisker = WHISKER * (high - low)
+    return (values > high + whisker) | (both_sides & (values < low - whisker))
 
 
 def off_scale(models: list[Model | None], mz: float) -> Flags:
     """Scans whose frequency at `mz` is far from the rest, by their scatter and by 10 ppm.
 
-    The terms of a model trade off against each other, so one term alone marks sound scans too.
+    The terms of a model trade off against each other, so one term alone marks good scans too.
     """
     at = np.array([model(np.array([mz]))[0] if model else np.nan for model in models])
     off = abs(at / np.nanmedian(at) - 1)
-    return off > max(8 * SD_PER_MAD * np.nanmedian(off), 1e-5)
+    return off > max(OFF_SCALE_SDS * SD_PER_MAD * np.nanmedian(off), MIN_OFF_SCALE)
 
 
 def point_positions(scans: Scans, members: Ints, model: Model, spacing: float) -> Floats:

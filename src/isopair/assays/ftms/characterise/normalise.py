@@ -10,11 +10,20 @@ import numpy as np
 from isopair.arrays import Flags, Floats
 from isopair.signal.robust import row_correlation, row_mean, row_median
 
-COMMON_QUANTILE, INTENSE_SHARE, ORDER_CORRELATION = 0.95, 0.7, 0.5
-PUBLISHED_PEAKS, FEWEST_PEAKS = 25, 5
-# The tallest peaks that the default uses, and the share of the scans that they must be in.
-MOST_PEAKS, LEAST_PRESENCE = 200, 0.9
-# Over few scans half of all peaks pass a correlation of 0.5 by chance, so it must be significant.
+# From the paper: common peaks are in as many scans as this quantile of all peaks; intense ones have
+# this share of their scan's highest log height; a peak with this correlation follows scan order;
+# and a scan needs so many peaks.
+COMMON_QUANTILE = 0.95
+INTENSE_SHARE = 0.7
+ORDER_CORRELATION = 0.5
+PUBLISHED_PEAKS = 25
+# The default uses between so many of the tallest peaks, each in this share of the scans that a
+# common peak is in. Guesses.
+MIN_PEAKS = 5
+MAX_PEAKS = 200
+MIN_PRESENCE = 0.9
+# Over few scans half of all peaks pass a correlation of 0.5 by chance, so the default also asks
+# that it be significant. This is the normal quantile for a two-sided p of 0.01.
 ORDER_Z = 2.58
 
 
@@ -28,7 +37,7 @@ class Factors:
 
 
 def scan_factors(logs: Floats, kind: str, *, published: bool) -> Factors:
-    """`kind` is a value of `infusion.normalisation`."""
+    """The log factor to divide each scan by. `kind` is a value of `infusion.normalisation`."""
     scans = logs.shape[1]
     nothing = Factors(np.zeros(scans), 0, np.zeros(scans))
     if kind == "none" or scans < 2 or not len(logs):
@@ -54,7 +63,7 @@ def follows_order(logs: Floats, *, published: bool) -> Flags:
 def _common(logs: Floats, published: bool) -> Flags:
     count = np.count_nonzero(~np.isnan(logs), axis=1)
     usual = np.quantile(count, COMMON_QUANTILE, method="lower")
-    return count >= (usual if published else LEAST_PRESENCE * usual)
+    return count >= (usual if published else MIN_PRESENCE * usual)
 
 
 def _against_reference(logs: Floats, *, intense: bool) -> Factors | None:
@@ -76,10 +85,10 @@ def _against_reference(logs: Floats, *, intense: bool) -> Factors | None:
 
 def _against_means(logs: Floats, *, intense: bool) -> Factors | None:
     """The median difference from each peak's mean, so that no one scan's noise enters them all."""
-    if len(logs) < FEWEST_PEAKS:
+    if len(logs) < MIN_PEAKS:
         return None
     if intense:
-        taller_half = np.clip(len(logs) // 2, PUBLISHED_PEAKS, MOST_PEAKS)
+        taller_half = np.clip(len(logs) // 2, PUBLISHED_PEAKS, MAX_PEAKS)
         logs = logs[np.argsort(-row_mean(logs), kind="stable")[:taller_half]]
     factors = np.zeros(logs.shape[1])
     for _ in range(2):

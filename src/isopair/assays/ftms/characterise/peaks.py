@@ -11,14 +11,20 @@ from isopair.assays.ftms.characterise.centroids import AREA_PER_WIDTH, Centroids
 from isopair.assays.ftms.characterise.frequency import beyond_whiskers
 from isopair.assays.ftms.characterise.normalise import Factors, follows_order, scan_factors
 from isopair.assays.ftms.characterise.regions import Groups
-from isopair.assays.ftms.characterise.survey import Ledger, Survey
+from isopair.assays.ftms.characterise.scans import ScanLog
+from isopair.assays.ftms.characterise.segment import Centroided
 from isopair.chem.masses import PPM
 from isopair.readers.run import Scans
 
-# Noise alone makes one such peak in a thousand places.
-LEAST_SURPRISE = 3.0
-# A scan is unlike the rest if its peaks are this many times further off than is usual, and by 30%.
-UNLIKE, LEAST_MISFIT = 4.0, 0.3
+# A peak needs this much `surprise`: noise alone makes its like in one place of a thousand. A guess.
+MIN_SURPRISE = 3.0
+# A scan is unlike the rest if its normalised peaks are this many times further from their means
+# than is usual, and by this much in log height. Guesses.
+UNLIKE = 4.0
+MIN_MISFIT = 0.3
+# In a crowd, a steady peak gets the benefit of the doubt if this share of the scans have it.
+# A guess.
+STEADY_PRESENCE = 0.8
 
 
 @dataclass(frozen=True)
@@ -26,40 +32,44 @@ class Peaks:
     peaks: pl.DataFrame
     strays: pl.DataFrame
     regions: pl.DataFrame
+    """These three are the segment's rows of `SCAN_PEAKS`, `STRAYS` and `REGIONS`."""
     factors: Floats
     shifts: Floats
+    """Of each used scan: what its heights were divided by, and its mass offset in ppm."""
 
 
 def find_peaks(
-    scans: Scans, ledger: Ledger, seen: Survey, normalisation: str, published: bool
+    scans: Scans, record: ScanLog, seen: Centroided, normalisation: str, published: bool
 ) -> Peaks:
-    labels = _labels(seen, ledger.facts, published)
+    """Gather centroids into peaks, normalise the scans by them, and flag the artefacts."""
+    labels = _labels(seen, record.facts, published)
     factors = _factors(seen.found, labels, len(seen.floors), normalisation, published)
-    unlike = factors.misfit > np.maximum(UNLIKE * np.median(factors.misfit), LEAST_MISFIT)
+    unlike = factors.misfit > np.maximum(UNLIKE * np.median(factors.misfit), MIN_MISFIT)
     keep = ~(unlike | np.isnan(factors.logs))
     if not keep.all():
-        ledger.drop(~keep, "too sparse to normalise" if published else "unlike the rest")
+        record.drop(~keep, "too sparse to normalise" if published else "unlike the rest")
         seen, labels = _of_scans(seen, keep), labels[keep[seen.found.scan]]
         factors = _factors(seen.found, labels, len(seen.floors), normalisation, published)
-    ledger.facts["normalisers"] = factors.peaks
+    record.facts["normalisers"] = factors.peaks
     gain = np.exp(np.nan_to_num(factors.logs))
-    labels, count = regions.renumber(labels, min(ledger.facts["min_scans"], len(gain)))
+    labels, count = regions.renumber(labels, min(record.facts["min_scans"], len(gain)))
     member = labels != regions.NONE
     groups = Groups(labels[member], count)
     table = _statistics(seen, member, groups, gain, published)
-    if published and ledger.facts["form"] == "profile":
+    if published and record.facts["form"] == "profile":
         table = _pooled_fit(scans, seen.found.take(member), groups, gain, table)
-    table, crowds = _judge(seen, labels, table, gain, published)
-    if not (published or ledger.facts.get("plug")):
+    table, crowds = _flag(seen, labels, table, gain, published)
+    if not (published or record.facts.get("plug")):
         flicker = artefacts.flickers(table["signal"].to_numpy(), table["presence"].to_numpy())
         table = table.with_columns(pl.col("artefact") | pl.Series(flicker))
-    real = (table["surprise"] >= (0 if published else LEAST_SURPRISE)).to_numpy()
+    real = (table["surprise"] >= (0 if published else MIN_SURPRISE)).to_numpy()
     stray = seen.found.take(~np.append(real, False)[labels])
     strays = pl.DataFrame({"mz": stray.mz, "height": stray.height / gain.sum()})
     return Peaks(table.filter(real), strays, crowds, gain, seen.shifts)
 
 
-def _labels(seen: Survey, facts: dict, published: bool) -> Ints:
+def _labels(seen: Centroided, facts: dict, published: bool) -> Ints:
+    """The peak that each centroid belongs to."""
     labels = np.full(len(seen.found), regions.NONE)
     position, scan = seen.position[seen.dense], seen.found.scan[seen.dense]
     if published and facts["form"] == "profile":
@@ -76,9 +86,9 @@ def _factors(found: Centroids, labels: Ints, scans: int, kind: str, published: b
     return scan_factors(logs, kind, published=published)
 
 
-def _of_scans(seen: Survey, keep: Flags) -> Survey:
+def _of_scans(seen: Centroided, keep: Flags) -> Centroided:
     rows = keep[seen.found.scan]
-    return Survey(
+    return Centroided(
         seen.found.of_scans(keep),
         seen.position[rows],
         seen.dense[rows],
@@ -89,7 +99,7 @@ def _of_scans(seen: Survey, keep: Flags) -> Survey:
 
 
 def _statistics(
-    seen: Survey, member: Flags, groups: Groups, gain: Floats, published: bool
+    seen: Centroided, member: Flags, groups: Groups, gain: Floats, published: bool
 ) -> pl.DataFrame:
     found, position = seen.found.take(member), seen.position[member]
     height, signal = found.height / gain[found.scan], found.height / seen.floors[found.scan]
@@ -133,28 +143,26 @@ def _pooled_fit(
     )
 
 
-def _judge(
-    seen: Survey, labels: Ints, table: pl.DataFrame, gain: Floats, published: bool
+def _flag(
+    seen: Centroided, labels: Ints, table: pl.DataFrame, gain: Floats, published: bool
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The table with its flags, and the crowded regions."""
     centre, sd, scans, signal, height = (
         table[name].to_numpy() for name in ("position", "tile_sd", "scans", "signal", "height")
     )
-    # Two scans cannot show that a peak is steady; there its height has to speak for it.
+    # Two scans cannot show that a peak is steady, so such a peak must be far above the noise.
     steady = np.where(scans > 2, sd < artefacts.LOOSE_SD, signal > 2 * artefacts.NOISE_TOP)
     loose = np.flatnonzero(~np.append(steady, False)[labels])
     loose = loose[np.argsort(seen.position[loose], kind="stable")]
     position, mz = seen.position[loose], seen.found.mz[loose]
-    heights, span = (
-        seen.found.height[loose] / gain[seen.found.scan[loose]],
-        float(np.ptp(seen.position)),
-    )
+    heights = seen.found.height[loose] / gain[seen.found.scan[loose]]
+    span = float(np.ptp(seen.position))
     crowds = artefacts.Crowds.find(position, heights, len(gain), span)
     if published:
         high_fsd = artefact = beyond_whiskers(sd, both_sides=False)
     else:
         high_fsd = artefacts.high_sd(sd, signal, scans, ~crowds.covers(centre))
-        artefact = crowds.drowns(centre, height, steady & (scans >= 0.8 * len(gain)))
+        artefact = crowds.drowns(centre, height, steady & (scans >= STEADY_PRESENCE * len(gain)))
     flags = {
         "surprise": artefacts.surprise(centre, scans, signal * scans / len(gain), position, span),
         "high_fsd": high_fsd,

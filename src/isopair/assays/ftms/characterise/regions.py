@@ -10,16 +10,27 @@ import numpy as np
 
 from isopair.arrays import Flags, Floats, Ints
 
-WINDOW_TILES, BLOCK_WINDOWS, CUTOFF_FACTOR = 10, 2000, 1.5
-# A centroid belongs to a mode within this many tiles, which is half the width of a peak.
-REACH_TILES = 1.6
-BINS_PER_TILE, BANDWIDTH_TILES = 4, 0.6
+# From the paper: the width of a sliding window, the windows of a block, and the cut-off as a
+# multiple of the blocks' typical upper quantile.
+WINDOW_TILES = 10
+BLOCK_WINDOWS = 2000
+CUTOFF_FACTOR = 1.5
+# From the authors' code: a peak must be in one of so many scans, within these limits.
+SCANS_PER_NEEDED = 10
+MIN_NEEDED = 3
+MAX_NEEDED = 25
+# A centroid belongs to a mode within this many tiles, which is about half the width of a peak.
+HALF_WIDTH_TILES = 1.6
+# The bins of the centroids' histogram, and the SD of the Gaussian that smooths it. Guesses.
+BINS_PER_TILE = 4
+BANDWIDTH_TILES = 0.6
+# The label of a centroid that belongs to no peak.
 NONE = -1
 
 
 def needed_scans(scans: int) -> int:
-    """A tenth of the scans, but 3 to 25, and never more than there are."""
-    return min(int(np.clip(round(scans / 10), 3, 25)), scans)
+    """How many of a segment's scans a peak must be in."""
+    return min(int(np.clip(round(scans / SCANS_PER_NEEDED), MIN_NEEDED, MAX_NEEDED)), scans)
 
 
 class Density:
@@ -59,12 +70,13 @@ def split_at_gaps(positions: Floats, source: Ints) -> Ints:
 def split_at_valleys(positions: Floats, source: Ints, least: int = 1) -> Ints:
     """A label for each position, rising with it: the mode of their density that it belongs to.
 
-    Unlike gaps, valleys do not close as scans are added. Each `source` gives a mode its nearest
-    position only. Groups too small to give a mode `least` members get `NONE`.
+    Unlike gaps, valleys do not close as scans are added. Of the positions of one `source` (a scan,
+    or an injection), a mode takes only the nearest. The others get `NONE`, as do those in an
+    isolated group of fewer than `least`.
     """
     labels = np.full(len(positions), NONE)
     order = np.lexsort((source, positions))
-    group = np.cumsum(np.diff(positions[order], prepend=-np.inf) > 2 * REACH_TILES)
+    group = np.cumsum(np.diff(positions[order], prepend=-np.inf) > 2 * HALF_WIDTH_TILES)
     order = order[np.bincount(group)[group] >= least]
     if not len(order):
         return labels
@@ -72,7 +84,7 @@ def split_at_valleys(positions: Floats, source: Ints, least: int = 1) -> Ints:
     ranked = np.lexsort((distance, source[order], basin))
     first = np.diff(basin[ranked], prepend=-1) != 0
     first |= np.diff(source[order][ranked].astype(np.int64), prepend=-1) != 0
-    kept = ranked[first & (distance[ranked] <= REACH_TILES)]
+    kept = ranked[first & (distance[ranked] <= HALF_WIDTH_TILES)]
     labels[order[kept]] = basin[kept]
     return labels
 

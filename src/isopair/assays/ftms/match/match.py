@@ -10,8 +10,8 @@ import polars as pl
 
 from isopair.arrays import Floats
 from isopair.assays.ftms.characterise.regions import (
+    HALF_WIDTH_TILES,
     NONE,
-    REACH_TILES,
     Groups,
     renumber,
     split_at_valleys,
@@ -41,7 +41,7 @@ def match_peaks(
         mz = _modes(table, tile)
         columns = {
             "mz": mz,
-            "tolerance_ppm": REACH_TILES * tile.at(mz),
+            "tolerance_ppm": HALF_WIDTH_TILES * tile.at(mz),
             "width_ppm": study_scale(own, "width_ppm").at(mz),
         }
         parts.append(pl.DataFrame(columns).with_columns(polarity=polarity))
@@ -51,7 +51,7 @@ def match_peaks(
 def _tile(lanes: pl.DataFrame, tolerance_ppm: float | None) -> Scale:
     tile = study_scale(lanes, "tile_ppm")
     if tolerance_ppm is not None:
-        return replace(tile, ppm=tolerance_ppm / REACH_TILES)
+        return replace(tile, ppm=tolerance_ppm / HALF_WIDTH_TILES)
     between_runs = lanes.select(pl.col("scatter_ppm").median().fill_null(0)).item()
     return replace(tile, ppm=float(np.hypot(tile.ppm, SDS_PER_TILE * between_runs)))
 
@@ -70,6 +70,6 @@ def _modes(peaks: pl.DataFrame, tile: Scale) -> Floats:
         modes, left = tile.position(found[-1]), left[labels == NONE]
         # A straggler that its mode will claim when it is measured must not split the feature.
         left = left[
-            abs(modes[nearest(modes, position[left])] - position[left]) > SLACK * REACH_TILES
+            abs(modes[nearest(modes, position[left])] - position[left]) > SLACK * HALF_WIDTH_TILES
         ]
     return np.sort(np.concatenate(found))

@@ -15,30 +15,40 @@ from isopair.calibrate.scale import Scale
 from isopair.chem.masses import PPM
 from isopair.signal.robust import pairs_within, spread_over
 
+# Two neighbouring centroids of a scan may be the halves of one peak if they are this close, and
+# within this factor in height. Guesses.
 WIDEST = Scale(25.0, 0.5)
 LIKE_HEIGHT = 3.0
-TALL_QUANTILE, MOST_JUDGED = 0.8, 500
-# The share of tall centroids that are twins, of those that close up, and their nominal masses.
-LEAST_TWINS, LEAST_CLOSING, FEWEST_MASSES = 0.05, 0.15, 8
-GAP_SLACK = 1.6
+# Centroids above this quantile of height are tall. A guess.
+TALL_QUANTILE = 0.8
+# How many tall pairs are checked against the other scans. A limit for time.
+MAX_CHECKED = 500
+# An analyser splits peaks if this share of the tall centroids begin a pair, and that share of the
+# pairs close up in another scan, at so many nominal masses. Guesses.
+MIN_PAIRED = 0.05
+MIN_CLOSING = 0.15
+MIN_MASSES = 8
+# Pairs are then joined up to this multiple of the median gap of those that close up. A guess.
+GAP_MARGIN = 1.6
 
 
-def join_twins(found: Centroids) -> Centroids:
+def join_split_peaks(found: Centroids) -> Centroids:
+    """The centroids with the halves of each split peak as one. A pair is known by its `left`."""
     gap = np.diff(found.mz) / found.mz[1:] / PPM / WIDEST.at(found.mz[1:])
     alike = abs(np.diff(np.log(found.height))) < np.log(LIKE_HEIGHT)
     close = np.pad((np.diff(found.scan) == 0) & (gap < 1) & alike, 1)
-    # Longer rows of like peaks are a crowd.
+    # Three or more such centroids in a row are an artefact, not a split peak.
     left = np.flatnonzero(close[1:-1] & ~close[:-2] & ~close[2:])
     tall = found.height >= np.quantile(found.height, TALL_QUANTILE)
-    judged = left[tall[left]]
-    if len(judged) < LEAST_TWINS * tall.sum() or not len(judged):
+    checked = left[tall[left]]
+    if len(checked) < MIN_PAIRED * tall.sum() or not len(checked):
         return found
-    judged = judged[spread_over(len(judged), MOST_JUDGED)]
-    closing = judged[_closes(found, judged)]
+    checked = checked[spread_over(len(checked), MAX_CHECKED)]
+    closing = checked[_closes(found, checked)]
     masses = len(np.unique(found.mz[closing].round()))
-    if len(closing) < LEAST_CLOSING * len(judged) or masses < FEWEST_MASSES:
+    if len(closing) < MIN_CLOSING * len(checked) or masses < MIN_MASSES:
         return found
-    return _joined(found, left[gap[left] < GAP_SLACK * np.median(gap[closing])])
+    return _joined(found, left[gap[left] < GAP_MARGIN * np.median(gap[closing])])
 
 
 def _closes(found: Centroids, left: Ints) -> Ints:
