@@ -3,20 +3,20 @@ import polars as pl
 from isopair.engine.job import current_job
 from isopair.assays.lcms.annotate.adducts import read_adducts
 from isopair.assays.lcms.annotate.group import group_features
-from isopair.assays.lcms.annotate.profiles import sample_columns
 from isopair.assays.lcms.annotate.tables import GROUPED_FEATURES, GROUPING_NOTES
 from isopair.assays.lcms.tables import CHANNELS, MEASUREMENTS, PEAKS, SCORED_FEATURES
 
 with current_job() as job:
-    chosen, features = job.settings.compounds, job.read(SCORED_FEATURES)
+    settings, features = job.settings.compounds, job.read(SCORED_FEATURES)
     samples = [injection.sample for injection in job.injections]
     grouping = group_features(
         features,
         job.read(PEAKS),
         job.matrices(MEASUREMENTS, len(features)),
-        sample_columns(samples, job.read(CHANNELS)),
-        read_adducts(job.file(chosen.adducts)),
-        chosen.min_probability,
+        samples,
+        job.read(CHANNELS),
+        read_adducts(job.file(settings.adducts)),
+        settings.min_probability,
     )
     job.write(GROUPED_FEATURES, grouping.features)
     job.write(GROUPING_NOTES, pl.DataFrame({"warning": False, "text": grouping.note}))

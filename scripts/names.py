@@ -15,17 +15,17 @@ from isopair.assays.lcms.survey.instrument import by_polarity
 from isopair.assays.lcms.tables import DIAGNOSIS_NOTES, INSTRUMENT
 
 with current_job() as job:
-    chosen = job.settings.names
+    settings = job.settings.names
     naming = name_features(
         job.read(GROUPED_FEATURES),
         job.read(MS2_SPECTRA),
         by_polarity(job.read(INSTRUMENT)),
-        chosen,
-        known=job.file(chosen.known),
-        library=job.file(chosen.library),
+        settings,
+        known=job.file(settings.known),
+        library=job.file(settings.library),
     )
     job.write(NAMED_FEATURES, naming.features)
     job.write(CANDIDATES, naming.candidates)
-    own = pl.DataFrame(naming.notes, dict(ALL_NOTES.columns), orient="row")
+    notes = pl.DataFrame(naming.notes, dict(ALL_NOTES.columns), orient="row")
     earlier = map(job.read, (DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES))
-    job.write(ALL_NOTES, ALL_NOTES.concat([*earlier, own]))
+    job.write(ALL_NOTES, ALL_NOTES.concat([*earlier, notes]))

@@ -8,7 +8,6 @@ import polars as pl
 from isopair.assays.lcms import tables
 from isopair.assays.lcms.annotate.adducts import read_adducts
 from isopair.assays.lcms.annotate.group import group_features
-from isopair.assays.lcms.annotate.profiles import sample_columns
 from isopair.engine.inprocess import run_stages
 from isopair.export.tables import samples_table
 from isopair.storage.blocks import Measurements
@@ -44,7 +43,8 @@ def group_lcms(result, measured=None):
         result.features,
         result.peaks,
         Measurements(measured, len(result.features), len(samples)),
-        sample_columns(samples, result.channels),
+        samples,
+        result.channels,
         read_adducts(),
         job.settings.compounds.min_probability,
     )

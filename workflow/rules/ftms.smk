@@ -90,7 +90,7 @@ rule ftms_measure:
 
 
 rule ftms_judge:
-    """Pair isotopes, judge each peak, and check any formulas against natural abundance."""
+    """Pair isotopes, score each peak, and check any formulas against natural abundance."""
     input:
         files(CONSENSUS, RUNS, MEASUREMENTS),
     output:

@@ -1,5 +1,6 @@
 """Mass constants, in Da. This module imports nothing, so that any job can afford it."""
 
+# One part per million.
 PPM = 1e-6
 # The mass of a rare isotope above the commonest of its element. From NIST's atomic masses.
 ISOTOPE_SPACING = {

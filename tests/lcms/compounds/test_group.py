@@ -4,7 +4,7 @@ import pytest
 
 from isopair.assays.lcms.annotate.adducts import read_adducts
 from isopair.assays.lcms.annotate.group import group_features
-from isopair.assays.lcms.annotate.profiles import MOST_SAMPLES, sample_columns
+from isopair.assays.lcms.annotate.profiles import MAX_SAMPLES, sample_columns
 from isopair.chem.adduct import parse_adduct
 from isopair.storage.blocks import Measurements
 from isopair.storage.tables import MEASUREMENTS, feature_ids
@@ -55,7 +55,8 @@ def group(folder, ions, samples=12, apart=False, tolerance_ppm=5.0, **columns):
         features.with_columns(**columns),
         pl.DataFrame({"tolerance_ppm": [tolerance_ppm] * len(ions)}),
         Measurements([folder / "cells.parquet"], len(ions), len(sheet)),
-        sample_columns(sheet, channels.with_columns(status=pl.lit("ok"), blank=False)),
+        sheet,
+        channels.with_columns(status=pl.lit("ok"), blank=False),
         read_adducts(),
         0.7,
     )
@@ -108,6 +109,6 @@ def test_a_large_study_is_judged_on_a_spread_of_its_samples():
     runs = pl.DataFrame({"run": range(10_000)})
     channels = runs.with_columns(polarity=1, status=pl.lit("ok"), blank=pl.col("run") % 3 == 0)
     used = sample_columns([str(run) for run in range(10_000)], channels)["run"]
-    assert len(used) == MOST_SAMPLES
+    assert len(used) == MAX_SAMPLES
     assert (used % 3 != 0).all()
     assert used.max() > 9_900

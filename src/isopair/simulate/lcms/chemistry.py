@@ -1,6 +1,8 @@
 """Formulas, the ions that electrospray makes of them, and their natural isotopologues.
 
 Masses and abundances are those of NIST's table of atomic weights and isotopic compositions.
+This module shares nothing with `isopair.chem` on purpose. It makes the truth that the product is
+scored against, and a mistake in shared code would cancel out.
 """
 
 from collections import Counter
@@ -11,7 +13,9 @@ from numpy.random import Generator
 
 Formula = Counter[str]
 
+# In Da, from CODATA.
 ELECTRON = 0.00054858
+# Monoisotopic masses in Da, in the order in which formulas are written.
 MASS = {
     "C": 12.0,
     "H": 1.00782503,
@@ -47,6 +51,7 @@ class Adduct:
     molecules: int = 1
     charge: int = 1
     min_mass: float = 0.0
+    """Lighter molecules do not give it."""
 
     def of(self, molecule: Formula) -> Formula | None:
         """The ion's atoms, or None if the molecule cannot give it."""
@@ -56,6 +61,7 @@ class Adduct:
         return +atoms if possible else None
 
 
+# By polarity. Chances and heights are guesses at what electrospray gives.
 ADDUCTS = {
     1: (
         Adduct("[M+H]+", 1.0, 1.0, {"H": 1}),
@@ -88,6 +94,7 @@ ISOBARIC = (
     {"O": -2, "S": 1},
     {"C": -4, "O": 3},
 )
+# Sodium formate and sodium chloride, which form clusters.
 SALTS = (Counter(Na=1, C=1, H=1, O=2), Counter(Na=1, Cl=1))
 
 
@@ -104,7 +111,10 @@ def text_of(formula: Formula) -> str:
 
 
 def random_formula(rng: Generator, low: float, high: float) -> Formula:
-    """A closed-shell formula with a metabolite's element ratios and a mass in the range."""
+    """A closed-shell formula with a metabolite's element ratios and a mass in the range.
+
+    The distributions of mass and of each element are guesses.
+    """
     while True:
         target = low + (high - low) * rng.beta(1.4, 3.2)
         carbons = max(2, round(target / rng.uniform(16, 28)))

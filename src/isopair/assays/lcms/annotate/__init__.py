@@ -1,1 +1,9 @@
-"""Step 7: group ions into compounds, build their MS2 spectra, and name them."""
+"""Step 7: group ions into compounds, build their MS2 spectra, and name them.
+
+Each of the three is a rule, with one entry function:
+
+- `group.group_features` joins the ions whose `links` are likely, by the table of `adducts` and
+  their `profiles` across samples.
+- `fragments.consensus_spectra` averages each feature's MS2 scans.
+- `naming.name_features` chooses among the `matches` with the user's list of `targets` and library.
+"""

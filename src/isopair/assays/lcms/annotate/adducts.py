@@ -1,4 +1,7 @@
-"""The table of the ions that a compound may give: resources/adducts.tsv, or the user's own."""
+"""The table of the ions that a compound may give: resources/adducts.tsv, or the user's own.
+
+The built-in weights are guesses at how often electrospray gives each ion.
+"""
 
 from dataclasses import replace
 

@@ -24,18 +24,24 @@ from isopair.signal.robust import pairs_within
 from isopair.storage.files import AnyPath
 from isopair.storage.tables import MEASUREMENTS, SPECTRA
 
-# Precursors are often written with two decimals, or as the instrument first estimated them.
+# The least tolerance of a precursor, in Da. Files often give it with two decimals, or as the
+# instrument first estimated it. A guess.
 PRECURSOR_DA = 0.01
-# Ions this near a precursor pass the quadrupole with it.
+# Ions within so many Da of a precursor pass the quadrupole with it. A guess at a usual window.
 ISOLATION_DA = 0.6
-# Scans far weaker or less pure than a feature's best would only blur it.
-LEAST_MERIT = 0.05
-MOST_PEAKS = 200
-# A fragment of one scan alone needs this many times the share of one that recurs.
+# A scan's merit is its precursor's intensity times its purity squared. One with under this share of
+# its feature's best would only blur the spectrum. A guess.
+MIN_MERIT = 0.05
+# How many of a scan's tallest peaks are used. A limit for memory.
+MAX_PEAKS = 200
+# A fragment that only one scan has needs this multiple of `min_share`. A guess.
 LONE = 1.5
-# Peaks are one fragment within twice the survey's window, or so many SDs, between these limits.
-FRAGMENT_SDS, LEAST_DA, WIDEST_DA = 5.0, 0.003, 0.35
-# Data-independent methods come back to each of their windows at least this often.
+# Peaks are one fragment within twice the feature's MS1 tolerance, or this multiple of the median
+# difference between base peaks, but within these limits in Da. Guesses.
+FRAGMENT_SCATTERS = 5.0
+MIN_DA = 0.003
+MAX_DA = 0.35
+# Data-independent methods come back to each of their windows at least this often. A guess.
 WINDOW_VISITS = 20
 
 
@@ -50,30 +56,35 @@ def consensus_spectra(
     runs: Sequence[int],
     peaks: pl.DataFrame,
     measurements: Sequence[AnyPath],
-    chosen: Fragments,
+    settings: Fragments,
     threads: int = 1,
 ) -> Consensus:
-    """From the MS2 scans of `runs`. `purity` is the feature's share of what was isolated."""
-    sound = calibration.table.filter(pl.col("run").is_in(list(runs)), status="ok")
+    """Give each data-dependent MS2 scan of `runs` to a feature, and average each feature's best.
+
+    Takes `PEAKS`, and the files of their `MEASUREMENTS` for each run's bounds and `height`. Gives
+    `SPECTRA`: the `mz` of the fragments on the study's mass scale, their mean `intensity`, the
+    number of `scans`, and `purity`, the feature's share of the ions that were isolated.
+    """
+    usable = calibration.table.filter(pl.col("run").is_in(list(runs)), status="ok")
     best, independent = pl.DataFrame(), set()
     for path in measurements:
-        cells = MEASUREMENTS.scan(path).filter(pl.col("run").is_in(sound["run"].to_list()))
+        cells = MEASUREMENTS.scan(path).filter(pl.col("run").is_in(usable["run"].to_list()))
         cells = cells.filter("detected").select(
             "feature", "run", "rt", "rt_start", "rt_end", "height"
         )
-        for (run,), own in cells.collect().partition_by("run", as_dict=True).items():
-            for channel in sound.filter(run=run).to_dicts():
-                if (found := _assign(calibration, channel, peaks, own)) is None:
+        for (run,), of_run in cells.collect().partition_by("run", as_dict=True).items():
+            for channel in usable.filter(run=run).to_dicts():
+                if (found := _assign(calibration, channel, peaks, of_run)) is None:
                     independent.add(run)
                 else:
                     best = pl.concat([best, found], how="diagonal")
-        best = _keep_best(best, chosen.max_scans) if len(best) else best
+        best = _keep_best(best, settings.max_scans) if len(best) else best
     spectra = SPECTRA.empty()
     if len(best):
-        channels = groupby(sound.join(best, on="run", how="semi").to_dicts(), itemgetter("run"))
-        work = [list(own) for _, own in channels]
-        points = pl.concat(each(lambda own: _points(calibration, own, best), work, threads))
-        spectra = merge_scans(points, best, peaks, chosen.min_share)
+        channels = groupby(usable.join(best, on="run", how="semi").to_dicts(), itemgetter("run"))
+        work = [list(of_run) for _, of_run in channels]
+        points = pl.concat(each(lambda of_run: _points(calibration, of_run, best), work, threads))
+        spectra = merge_scans(points, best, peaks, settings.min_share)
     notes = [f"{len(spectra):,} features have an MS2 spectrum."]
     if independent:
         notes.append(
@@ -103,19 +114,20 @@ def _assign(
     s, k = pairs_within(ions["mz"].to_numpy(), precursor - ISOLATION_DA, precursor + ISOLATION_DA)
     inside = (time[s] >= ions["rt_start"].to_numpy()[k]) & (time[s] <= ions["rt_end"].to_numpy()[k])
     s, k = s[inside], k[inside]
-    reach = (pl.col("mz") * pl.col("tolerance_ppm") * PPM).clip(PRECURSOR_DA)
+    tolerance = (pl.col("mz") * pl.col("tolerance_ppm") * PPM).clip(PRECURSOR_DA)
     widths = (pl.col("time") - pl.col("rt")) / pl.col("w")
     level = pl.col("level")
     found = (
         ions[k]
         .with_columns(scan=scans["index"].gather(s), time=time[s], precursor=precursor[s])
-        # The long tails of this curve stand in for those of real peaks.
+        # Each ion's intensity at the time of the scan, by a bell curve with long tails.
         .with_columns(level=pl.col("height").clip(1e-6) / (1 + 2 * widths**2) ** 2)
         .with_columns(purity=level / level.sum().over("scan"))
-        .filter((pl.col("mz") - pl.col("precursor")).abs() <= reach)
+        .filter((pl.col("mz") - pl.col("precursor")).abs() <= tolerance)
         .sort("level", "feature")
         .unique("scan", keep="last")
     )
+    # Fixed windows come back often, and most of their centres are the m/z of no feature.
     windows = len(np.unique(precursor))
     if len(scans) >= WINDOW_VISITS * windows > 0 and found["precursor"].n_unique() <= windows / 2:
         return None
@@ -126,26 +138,26 @@ def _assign(
 def _keep_best(scans: pl.DataFrame, most: int) -> pl.DataFrame:
     return scans.sort("feature", -pl.col("merit"), "run", "scan").filter(
         pl.int_range(pl.len()).over("feature") < most,
-        pl.col("merit") >= LEAST_MERIT * pl.col("merit").max().over("feature"),
+        pl.col("merit") >= MIN_MERIT * pl.col("merit").max().over("feature"),
     )
 
 
 def _points(
     calibration: Calibration, channels: list[dict[str, Any]], best: pl.DataFrame
 ) -> pl.DataFrame:
-    """The tallest peaks of a run's chosen scans, in the study's frame of mass."""
+    """The tallest peaks of a run's chosen scans, on the study's mass scale."""
     scans, parts = read_scans(calibration.study / channels[0]["checkpoint"], 2), []
     for channel in channels:
-        own = best.filter(run=channel["run"], polarity=channel["polarity"])
-        scan = own["scan"].to_numpy()
-        row = np.repeat(np.arange(len(own)), scans.sizes[scan])
+        of_run = best.filter(run=channel["run"], polarity=channel["polarity"])
+        scan = of_run["scan"].to_numpy()
+        row = np.repeat(np.arange(len(of_run)), scans.sizes[scan])
         at = np.arange(len(row)) + (scans.offsets[scan + 1] - np.cumsum(scans.sizes[scan]))[row]
-        # The slope was fitted to the survey's masses, and fragments lie below them.
+        # The drift's slope was fitted to MS1 masses, and fragments lie below their range.
         mz = correct_mz(scans.mz[at], channel["shift_ppm"], 0.0)
         parts.append(
-            own.select("feature", "run", "scan")[row]
+            of_run.select("feature", "run", "scan")[row]
             .with_columns(mz=mz, intensity=scans.intensity[at].astype(float))
-            .filter(pl.col("intensity").rank("ordinal", descending=True).over("scan") <= MOST_PEAKS)
+            .filter(pl.col("intensity").rank("ordinal", descending=True).over("scan") <= MAX_PEAKS)
         )
     return pl.concat(parts)
 
@@ -155,23 +167,23 @@ def merge_scans(
 ) -> pl.DataFrame:
     """Average each feature's scans, and keep the fragments that recur in them.
 
-    Scans count by their intensity: a weak one has lost its small fragments under the floor, and
-    should not vote them out.
+    A fragment's `share` of the scans weights each by the root of its intensity, since a weak scan
+    has lost its small fragments under the noise floor.
     """
     mz, intensity = pl.col("mz"), pl.col("intensity")
     least = _fragment_tolerance(points)
-    gap = (2 * mz * pl.col("tolerance_ppm") * PPM).clip(least, WIDEST_DA)
+    gap = (2 * mz * pl.col("tolerance_ppm") * PPM).clip(least, MAX_DA)
     starts = (mz.diff() > gap) | (pl.col("feature").diff() != 0)
     lines = (
         points.with_columns(peaks["tolerance_ppm"].gather(points["feature"]))
         .sort("feature", "mz", "run", "scan")
         .with_columns(
             line=starts.fill_null(True).cum_sum(),
-            vote=intensity.sum().over("run", "scan").sqrt(),
+            weight=intensity.sum().over("run", "scan").sqrt(),
             once=pl.struct("run", "scan").is_first_distinct(),
         )
         .with_columns(
-            votes=pl.col("vote").filter("once").sum().over("feature"),
+            total=pl.col("weight").filter("once").sum().over("feature"),
             scans=pl.col("once").sum().over("feature"),
             new=pl.struct("line", "run", "scan").is_first_distinct(),
         )
@@ -180,12 +192,12 @@ def merge_scans(
             pl.col("scans").first(),
             mz=(mz * intensity).sum() / intensity.sum(),
             intensity=intensity.sum() / pl.col("scans").first(),
-            share=pl.col("vote").filter("new").sum() / pl.col("votes").first(),
+            share=pl.col("weight").filter("new").sum() / pl.col("total").first(),
             seen=pl.col("new").sum(),
         )
         .filter(pl.col("share") >= min_share)
     )
-    # Of two like scans, either is half the vote, yet what only one holds is mostly noise.
+    # A fragment in one of two like scans has a share of a half, yet is mostly noise.
     lone = (pl.col("seen") == 1) & (pl.col("share") < min(LONE * min_share, 1))
     spectra = (
         lines.filter(~lone)
@@ -200,10 +212,10 @@ def merge_scans(
 
 
 def _fragment_tolerance(points: pl.DataFrame) -> float:
-    """From the scatter of base peaks, since an ion trap may take the MS2 of an accurate survey."""
+    """In Da, from the scatter of base peaks. MS2 may be from an ion trap though MS1 is accurate."""
     tops = points.sort("feature", "run", "scan", "intensity", "mz").unique(
         ["run", "scan"], keep="last", maintain_order=True
     )
     steps = tops.select(pl.col("mz").diff().abs().over("feature")).to_series().to_numpy()
-    steps = steps[steps < 2 * WIDEST_DA]
-    return float(np.clip(FRAGMENT_SDS * np.median(steps) if len(steps) else 0, LEAST_DA, WIDEST_DA))
+    steps = steps[steps < 2 * MAX_DA]
+    return float(np.clip(FRAGMENT_SCATTERS * np.median(steps) if len(steps) else 0, MIN_DA, MAX_DA))

@@ -1,8 +1,8 @@
 """Compounds: the isotopologues, adducts, multimers and in-source losses of one molecule.
 
-Each reading of an ion as a common adduct proposes a neutral mass and gathers the ions that are
-linked to it. The best-supported proposals take their ions first. Every member answers to the
-anchor itself, so chance links cannot chain two compounds together.
+Each ion is tried as each common adduct. That proposes a compound, with the ion as its anchor and
+the ions linked to it as members. The best-supported proposals take their ions first. Every member
+must be linked to the anchor itself, so chance links cannot chain two compounds together.
 """
 
 import heapq
@@ -15,23 +15,27 @@ import polars as pl
 
 from isopair.arrays import Ints
 from isopair.assays.lcms.annotate.links import DECOY_SPAN, score_links
-from isopair.assays.lcms.annotate.profiles import read_profiles
+from isopair.assays.lcms.annotate.profiles import read_profiles, sample_columns
 from isopair.chem.adduct import Adduct
 from isopair.storage.blocks import Measurements
 
-# Windows this wide are those of unit resolution, where any difference fits some adduct.
-WIDEST_DA = 0.25
-# The step to a 13C partner, which unresolved isotopes shorten; 15N and 2H lie outside.
+# An ion with a wider m/z tolerance, in Da, is of unit resolution, where any difference fits some
+# adduct. A guess.
+MAX_TOLERANCE_DA = 0.25
+# The range of the step to a 13C partner, in Da. A guess that allows for unresolved isotopes, and
+# leaves out those of 15N and 2H.
 CARBON_STEP = (1.0005, 1.005)
-# How much the table's weights count when several readings explain the same ions.
-ANCHOR_SAY, MEMBER_SAY = 2.0, 0.5
-# However rare its adduct, a further ion makes a reading better.
-LEAST_GAIN = 0.1
+# A proposal's merit adds up its links' log odds and, times these factors, the log weights of the
+# anchor's adduct and the members' adducts. Guesses.
+ANCHOR_PRIOR = 2.0
+MEMBER_PRIOR = 0.5
+# However rare its adduct, a member adds at least this to the merit. A guess.
+MIN_GAIN = 0.1
 
 
 class Link(NamedTuple):
     odds: float
-    """Their logarithm."""
+    """The natural logarithm of the odds that the link is real."""
     ion: int
     adduct: int
 
@@ -63,17 +67,25 @@ def group_features(
     features: pl.DataFrame,
     peaks: pl.DataFrame,
     measurements: Measurements,
-    columns: pl.DataFrame,
+    samples: Sequence[str],
+    channels: pl.DataFrame,
     adducts: Sequence[Adduct],
     min_probability: float,
 ) -> Grouping:
-    """Fill `compound_id`, `adduct`, `neutral_mass`, `representative` and `link_probability`."""
+    """Group ions into compounds, by the odds of their links against decoys.
+
+    Takes scored `FEATURES`, the `tolerance_ppm` of their `PEAKS`, the `area` and `rt` of their
+    `MEASUREMENTS`, the sample of each run, and `CHANNELS`. `adducts` fall in weight. Gives the
+    features with `compound_id`, `adduct`, `neutral_mass` in Da, `representative` (true for the
+    anchor) and `link_probability`, which is above `min_probability`.
+    """
     root = features["monoisotopic_id"].str.slice(1).cast(pl.Int64).to_numpy() - 1
-    ions, witnesses = _ions(features, peaks, root)
+    ions, carbon_pairs = _ions(features, peaks, root)
     members: list[Member] = []
     chance = None
     if ions["free"].any():
-        links = score_links(ions, witnesses, adducts, read_profiles(ions, measurements, columns))
+        profiles = read_profiles(ions, measurements, sample_columns(samples, channels))
+        links = score_links(ions, carbon_pairs, adducts, profiles)
         links = links.filter(pl.col("odds") > math.log(min_probability / (1 - min_probability)))
         members = list(_choose(links.filter(~pl.col("decoy")), adducts))
         distinct = (
@@ -89,7 +101,10 @@ def group_features(
 def _ions(
     features: pl.DataFrame, peaks: pl.DataFrame, root: Ints
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The ions that are `free` to be linked and their 13C partners, and the rows of such pairs."""
+    """The good ions that take part, and the rows `i` and `j` of the 13C pairs among them.
+
+    Monoisotopic ions are `free` to be linked. Their 13C partners only show how well ions agree.
+    """
     step = (pl.col("mz") - pl.col("mz").gather("root")) * pl.col("charge")
     ions = (
         features.with_columns(peaks["tolerance_ppm"], root=root)
@@ -103,20 +118,21 @@ def _ions(
         )
         .filter(
             pl.col("good") & ~pl.col("satellite") & (pl.col("free") | pl.col("partner")),
-            pl.col("mz") * pl.col("tolerance_ppm") < WIDEST_DA * 1e6,
+            pl.col("mz") * pl.col("tolerance_ppm") < MAX_TOLERANCE_DA * 1e6,
         )
         .sort("mz", "feature")
     )
     rows = ions.with_row_index()
-    witnesses = (
+    carbon_pairs = (
         rows.filter("partner")
         .select("root", j="index")
         .join(rows.select(root=pl.col("feature").cast(pl.Int64), i="index"), on="root")
     )
-    return ions, witnesses.select("i", "j")
+    return ions, carbon_pairs.select("i", "j")
 
 
 def _choose(links: pl.DataFrame, adducts: Sequence[Adduct]) -> Iterator[Member]:
+    """Accept proposals greedily, in order of merit."""
     proposals: dict[tuple[int, int], list[Link]] = {}
     for i, a, *link in links.select("i", "a", "odds", "j", "b").sort(pl.all()).reverse().rows():
         proposals.setdefault((i, a), []).append(Link(*link))
@@ -125,16 +141,16 @@ def _choose(links: pl.DataFrame, adducts: Sequence[Adduct]) -> Iterator[Member]:
     queue = [(-math.inf, key) for key in sorted(proposals)]
     while queue:
         _, (anchor, adduct) = heapq.heappop(queue)
-        if anchor in taken or not (own := _available(proposals[anchor, adduct], taken)):
+        if anchor in taken or not (free := _available(proposals[anchor, adduct], taken)):
             continue
-        gains = (max(link.odds + MEMBER_SAY * prior[link.adduct], LEAST_GAIN) for link in own)
-        merit = ANCHOR_SAY * prior[adduct] + sum(gains)
-        # A proposal only loses merit as others take its ions, so it is judged again when it is due.
+        gains = (max(link.odds + MEMBER_PRIOR * prior[link.adduct], MIN_GAIN) for link in free)
+        merit = ANCHOR_PRIOR * prior[adduct] + sum(gains)
+        # Merit only falls as others take ions, so it is enough to update it at the queue's head.
         if queue and -merit > queue[0][0]:
             heapq.heappush(queue, (-merit, (anchor, adduct)))
             continue
-        taken.update([anchor, *(link.ion for link in own)])
-        yield from ((anchor, link) for link in (Link(own[0].odds, anchor, adduct), *own))
+        taken.update([anchor, *(link.ion for link in free)])
+        yield from ((anchor, link) for link in (Link(free[0].odds, anchor, adduct), *free))
 
 
 def _available(links: list[Link], taken: set[int]) -> list[Link]:
@@ -148,6 +164,7 @@ def _available(links: list[Link], taken: set[int]) -> list[Link]:
 
 
 def _describe(ions: pl.DataFrame, members: list[Member], adducts: Sequence[Adduct]) -> pl.DataFrame:
+    """A row for each member, under its feature row (`root`) and that of its `anchor`."""
     mz, feature = ions["mz"].to_list(), ions["feature"].to_list()
     rows = [
         (feature[ion], feature[anchor], adducts[k].name, adducts[k].neutral(mz[ion]), odds, ion)

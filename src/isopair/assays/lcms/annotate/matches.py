@@ -18,12 +18,19 @@ from isopair.signal.robust import pairs_within
 from isopair.usertables import key
 from isopair.usertables.times import SECONDS_IN
 
-# What is left of the precursor and its isotopes tells no isomer from another.
+# Peaks above the precursor's m/z less this are left out, since they tell no isomer from another.
+# It is the margin that the ms-entropy package uses.
 PRECURSOR_MARGIN_DA = 1.6
-# Libraries round their precursors more often than lists do.
-LIBRARY_DA, FRAGMENT_DA = 0.005, 0.01
-# Between peaks that are as near a listed time, the taller is the likelier.
+# The least tolerance of a library's precursors, which are often rounded. A guess.
+LIBRARY_DA = 0.005
+# The tolerance of fragments is twice that of the precursor, within these limits. Guesses.
+MIN_FRAGMENT_DA = 0.01
+MAX_FRAGMENT_DA = 0.5
+# Of two peaks that are as near a listed time, the taller is the likelier. A tenfold height makes up
+# for this share of a tolerance. A guess.
 COST_PER_DECADE = 0.25
+# A unit of time is inferred if it finds this many times as many compounds as the other. A guess.
+UNIT_CONTRAST = 3
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,7 @@ class Match:
     adduct: Adduct | None
     ppm: float
     seconds: float | None
+    """These two are observed less listed. `seconds` is None if no time was compared."""
     cost: float
     """Lower is better, among the matches of one source."""
     similarity: float | None = None
@@ -45,7 +53,7 @@ class Match:
 
     @property
     def row(self) -> tuple[int, str]:
-        """A row of the list can stand for an ion of each polarity."""
+        """The line with the adduct, since one line of the list can stand for two ions."""
         return self.line, self.adduct.name if self.adduct else ""
 
     def same_compound(self, other: "Match") -> bool:
@@ -59,24 +67,28 @@ def _near(
     ions: pl.DataFrame, mz: Floats, polarities: Sequence[str | None], least_da: float = 0.0
 ) -> Iterator[tuple[int, dict]]:
     """Each index of `mz` with each ion at that mass. `ions` rise in m/z."""
-    own, reach = ions["mz"].to_numpy(), np.maximum(ions["reach_da"].to_numpy(), least_da)
+    ion_mz, tolerance = ions["mz"].to_numpy(), np.maximum(ions["window_da"].to_numpy(), least_da)
     order = np.argsort(mz, kind="stable")
-    rows, hits = pairs_within(mz[order], own - reach, own + reach)
+    rows, hits = pairs_within(mz[order], ion_mz - tolerance, ion_mz + tolerance)
     for index, ion in zip(order[hits].tolist(), ions[rows].iter_rows(named=True), strict=True):
         if polarities[index] in (None, ion["polarity"]):
             yield index, ion
 
 
 def match_list(ions: pl.DataFrame, listed: TargetList, unit: str) -> list[Match]:
-    """`ions` have `feature`, `polarity`, `mz`, `rt`, `height`, `reach_da` and `reach_s`."""
+    """Every row of the list with every ion at its m/z and time. `unit` is that of its times.
+
+    `ions` have `feature`, `polarity`, `mz`, `rt`, `height`, and the tolerances of m/z and time on
+    either side, `window_da` and `window_s`.
+    """
     targets, found = listed.targets, []
     mz = np.array([target.mz for target in targets])
     for index, ion in _near(ions, mz, [target.polarity for target in targets]):
         one = targets[index]
         seconds = None if one.time is None else ion["rt"] - one.time * SECONDS_IN[unit]
-        if seconds is None or abs(seconds) <= ion["reach_s"]:
+        if seconds is None or abs(seconds) <= ion["window_s"]:
             off = ion["mz"] - one.mz
-            cost = math.hypot(off / ion["reach_da"], (seconds or 0) / ion["reach_s"])
+            cost = math.hypot(off / ion["window_da"], (seconds or 0) / ion["window_s"])
             cost -= COST_PER_DECADE * math.log10(ion["height"])
             about = one.row, one.name, one.formula, one.inchikey, one.adduct
             found.append(Match(ion["feature"], "list", *about, off / one.mz / PPM, seconds, cost))
@@ -90,14 +102,14 @@ def infer_unit(ions: pl.DataFrame, listed: TargetList) -> str:
         for unit in SECONDS_IN
     }
     worse, better = sorted(counts, key=counts.__getitem__)
-    if 3 * counts[worse] > counts[better]:
+    if UNIT_CONTRAST * counts[worse] > counts[better]:
         cause = "its times could be minutes or seconds"
         raise InputError(listed.source, cause, "Head their column `rt_min` or `rt_s`.")
     return better
 
 
 def match_library(
-    ions: pl.DataFrame, spectra: pl.DataFrame, entries: Sequence[Entry], chosen: Names
+    ions: pl.DataFrame, spectra: pl.DataFrame, entries: Sequence[Entry], settings: Names
 ) -> list[Match]:
     """Entries with a feature's precursor and a like spectrum, by entropy similarity (Li et al.)."""
     import ms_entropy
@@ -111,27 +123,27 @@ def match_library(
     found = []
     for index, ion in _near(ions, mz, [entry.polarity for entry in entries], LIBRARY_DA):
         entry = entries[index]
-        reach = chosen.fragment_tolerance_da or max(
-            FRAGMENT_DA, min(2 * ion["reach_da"], 0.5), ion["tolerance_da"]
+        tolerance = settings.fragment_tolerance_da or max(
+            MIN_FRAGMENT_DA, min(2 * ion["window_da"], MAX_FRAGMENT_DA), ion["tolerance_da"]
         )
         ours, theirs = (
             ms_entropy.clean_spectrum(
                 np.column_stack(peaks).astype(np.float32),
                 max_mz=ion["mz"] - PRECURSOR_MARGIN_DA,
-                min_ms2_difference_in_da=2 * reach,
+                min_ms2_difference_in_da=2 * tolerance,
             )
             for peaks in ((ion["lines"], ion["levels"]), (entry.mz, entry.intensity))
         )
         if not len(ours) or not len(theirs):
             continue
         similarity = float(
-            ms_entropy.calculate_entropy_similarity(ours, theirs, reach, clean_spectra=False)
+            ms_entropy.calculate_entropy_similarity(ours, theirs, tolerance, clean_spectra=False)
         )
-        if similarity < chosen.min_similarity:
+        if similarity < settings.min_similarity:
             continue
-        shared = int((abs(ours[:, :1] - theirs[:, 0]) <= reach).any(axis=1).sum())
-        seconds = ion["rt"] - entry.rt if chosen.library_times and entry.rt else None
-        if seconds is None or abs(seconds) <= ion["reach_s"]:
+        shared = int((abs(ours[:, :1] - theirs[:, 0]) <= tolerance).any(axis=1).sum())
+        seconds = ion["rt"] - entry.rt if settings.library_times and entry.rt else None
+        if seconds is None or abs(seconds) <= ion["window_s"]:
             adduct = parse_adduct(entry.adduct or "", ion["polarity"])
             about = entry.line, entry.name, entry.formula, entry.inchikey, adduct
             errors = (ion["mz"] / mz[index] - 1) / PPM, seconds

@@ -10,11 +10,13 @@ from isopair.arrays import Flags, Floats, Ints
 from isopair.signal.robust import row_mean, row_median, spread_over
 from isopair.storage.blocks import Measurements, blocks
 
-# More samples than this add nothing to a correlation but time and memory.
-MOST_SAMPLES = 64
-# From run to run, the areas of two ions of one compound stray apart by this much each.
+# More samples than this add little to a correlation. A limit for time and memory.
+MAX_SAMPLES = 64
+# From run to run, each ion's area varies by this share beside those of its compound. A guess.
 ION_CV = 0.1
-LEAST_FOR_CORRELATION = 4
+# A correlation needs more samples than this. From theory: Fisher's z costs three degrees of
+# freedom, and taking out what all ions share costs one.
+MIN_FOR_CORRELATION = 4
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Profiles:
     reliability: Floats
     """The share of an ion's variance that is not noise."""
     apexes: Floats
-    """NaN where the ion has no peak of its own."""
+    """In seconds. NaN where the ion was not detected."""
 
     def compare(self, i: Ints, j: Ints) -> Floats:
         """The correlation of each pair, the samples behind it, and the time from `i` to `j`."""
@@ -43,18 +45,18 @@ class Profiles:
 
 def sample_columns(samples: Sequence[str], channels: pl.DataFrame) -> pl.DataFrame:
     """The `column` of each `run` that is used. A sample's two polarities share one."""
-    sound = channels.filter(status="ok")
-    # Against a blank, every two ions correlate.
-    sound = sound if sound["blank"].all() else sound.filter(~pl.col("blank"))
+    usable = channels.filter(status="ok")
+    # Blanks would make every two ions correlate.
+    usable = usable if usable["blank"].all() else usable.filter(~pl.col("blank"))
     keyed = (
-        sound.with_columns(sample=pl.Series(samples, dtype=pl.String).gather(sound["run"]))
+        usable.with_columns(sample=pl.Series(samples, dtype=pl.String).gather(usable["run"]))
         .sort("run")
         .with_columns(turn=pl.int_range(pl.len()).over("sample", "polarity"))
         .select("run", "polarity", first=pl.col("run").min().over("sample", "turn"))
     )
     firsts = keyed["first"].unique().sort()
-    chosen = firsts.gather(spread_over(len(firsts), MOST_SAMPLES))
-    return keyed.join(chosen.to_frame().with_row_index("column"), on="first").drop("first")
+    taken = firsts.gather(spread_over(len(firsts), MAX_SAMPLES))
+    return keyed.join(taken.to_frame().with_row_index("column"), on="first").drop("first")
 
 
 def read_profiles(
@@ -80,18 +82,19 @@ def read_profiles(
     area[row[used], column[used]] = cells["area"].to_numpy()[used]
     apexes[row[used], column[used]] = cells["rt"].to_numpy()[used]
     amounts, reliability = np.zeros(area.shape), np.zeros(len(ions))
-    for own in (positive == 0, positive == 1):
-        if own.any():
-            amounts[own], reliability[own] = _amounts(area[own], ions["signal"].to_numpy()[own])
+    for side in (positive == 0, positive == 1):
+        if side.any():
+            amounts[side], reliability[side] = _amounts(area[side], ions["signal"].to_numpy()[side])
     return Profiles(amounts, ~np.isnan(area), reliability, apexes)
 
 
 def _amounts(area: Floats, signal: Floats) -> tuple[Floats, Floats]:
-    # The area of the noise keeps an absent peak from counting as an endless fall.
+    """The `amounts` and `reliability` of `Profiles`, for the ions of one polarity."""
+    # Adding the area of the noise keeps the logarithm of an absent peak finite.
     noise = (np.nan_to_num(area).max(axis=1) / signal)[:, None] + 1e-9
     logs = np.log(area + 2 * noise)
     logs -= row_mean(logs)[:, None]
-    # Dilution and the instrument's response move all ions alike, and so vouch for no pair.
+    # Dilution and the instrument's response move all ions alike, and are no evidence for a pair.
     shared = np.nan_to_num(row_median(logs.T))
     count = np.count_nonzero(~np.isnan(area), axis=1)
     logs = np.nan_to_num(logs)

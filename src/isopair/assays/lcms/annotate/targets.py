@@ -27,7 +27,6 @@ COLUMNS = {
     "neutral_mass": ("monoisotopic mass", "exact mass"),
     "inchikey": (),
 }
-# A spreadsheet's last row, which is no compound.
 USUAL_IONS = {"+": "[M+H]+", "-": "[M-H]-"}
 
 
