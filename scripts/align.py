@@ -3,19 +3,15 @@ from isopair.assays.lcms.calibrate.align import align_channels
 from isopair.assays.lcms.reference import named_reference
 from isopair.assays.lcms.survey.instrument import by_polarity
 from isopair.assays.lcms.tables import CHANNELS, DRIFT, INSTRUMENT, LANDMARKS, TIME_ANCHORS, WARPS
-from isopair.storage.tables import PARSED
 
 with current_job() as job:
-    reference = named_reference(job.root, job.settings.reference.study)
     warps, anchors = align_channels(
         job.scan(LANDMARKS),
         job.read(CHANNELS),
         job.read(DRIFT),
         by_polarity(job.read(INSTRUMENT)),
         job.settings.align,
-        reference.read("time_anchors") if reference else None,
+        named_reference(job, job.settings.reference.study),
     )
-    if reference:
-        warps = reference.restore("warps", warps, job.read(PARSED))
     job.write(TIME_ANCHORS, anchors)
     job.write(WARPS, warps)

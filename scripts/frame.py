@@ -1,5 +1,5 @@
 from isopair.engine.job import current_job
-from isopair.assays.lcms.reference import save_reference
+from isopair.assays.lcms.reference import save_reference, survey_overrides
 
 with current_job() as job:
-    save_reference(job)
+    save_reference(job, survey_overrides(job.root, job.settings))

@@ -1,22 +1,17 @@
 from isopair.engine.job import current_job
 from isopair.assays.lcms.reference import named_reference
-from isopair.assays.lcms.survey.instrument import (
-    judge_channels,
-    measure_instrument,
-    with_chosen_floor,
-)
+from isopair.assays.lcms.survey.study import measure_study
 from isopair.assays.lcms.tables import CHANNELS, INSTRUMENT, REPAIRS, REPAIRS_CHUNK, SURVEYS
-from isopair.sheet.injection import run_order, runs_of_type
 from isopair.storage.tables import PARSED
 
 with current_job() as job:
-    injections, chosen = job.injections, job.settings.instrument
-    order = run_order(injections, job.read(PARSED)["acquired"].to_list())
-    channels = judge_channels(job.read(SURVEYS), runs_of_type(injections, "blank"), order)
-    if reference := named_reference(job.root, job.settings.reference.study):
-        instrument, channels = reference.adopt(channels)
-    else:
-        instrument = measure_instrument(channels, chosen)
+    instrument, channels = measure_study(
+        job.read(SURVEYS),
+        job.read(PARSED),
+        job.injections,
+        job.settings.instrument,
+        named_reference(job, job.settings.reference.study),
+    )
     job.write(INSTRUMENT, instrument)
-    job.write(CHANNELS, with_chosen_floor(channels, chosen))
+    job.write(CHANNELS, channels)
     job.write_blocks(REPAIRS, job.parts(REPAIRS_CHUNK))

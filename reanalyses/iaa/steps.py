@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from isopair.assays.lcms.channels import Calibration
+from isopair.assays.lcms.masses.merge import merge_spectra
 from isopair.assays.lcms.published.credential import credential
-from isopair.assays.lcms.published.isolock import merge_spectra, spectrum_of
+from isopair.assays.lcms.published.isolock import spectrum_of
 from isopair.assays.lcms.published.tables import SHIFTS
 from isopair.assays.lcms.spec import LCMS
 from isopair.charts import plots
@@ -126,7 +127,7 @@ def show_pooling(page: Page, study: Path, ions: pl.DataFrame, settings: Settings
                 channel
                 for run in order[pooled:size]
                 for channel in calibration.load(run)
-                if channel.sound
+                if channel.usable
             )
             added = (spectrum_of(x.scans, x.polarity, x.shift_ppm, x.floor) for x in channels)
             spectrum, pooled = merge_spectra(chain([spectrum], added)), size

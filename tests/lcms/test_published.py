@@ -9,9 +9,10 @@ from polars.testing import assert_frame_equal
 from scipy.stats import ttest_ind
 
 from commands import isopair, table
+from isopair.assays.lcms.masses.merge import merge_spectra
 from isopair.assays.lcms.published import regions
 from isopair.assays.lcms.published.credential import credential
-from isopair.assays.lcms.published.isolock import best_drift, lock_runs, merge_spectra
+from isopair.assays.lcms.published.isolock import best_drift, lock_runs
 from isopair.assays.lcms.published.tables import SHIFTS
 from isopair.assays.lcms.tables import MERGED_SPECTRUM
 from isopair.cli.draft import draft_sheet

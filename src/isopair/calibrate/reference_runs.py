@@ -1,56 +1,59 @@
-"""What mass and time correction share: a panel of channels as reference, neighbours as fallback."""
+"""Which runs a study is calibrated on, and what a run gets when it cannot be fitted itself."""
 
-from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Flags, Floats
+from isopair.arrays import Flags, Floats, Ints
 from isopair.signal.robust import spread_over
 
-PANEL_SIZE = 24
-RUNS_PER_READ = 100
+# The most runs whose masses or peaks are pooled into the anchors that all are fitted to. A guess.
+REFERENCE_RUNS = 24
 
 
-def trusted(channels: pl.DataFrame) -> Flags:
-    """The channels that define the study frame: sound ones, and no blank unless all are."""
-    sound = (channels["status"] == "ok").to_numpy()
-    samples = sound & ~channels["blank"].to_numpy()
-    return samples if samples.any() else sound
+def without_blanks(eligible: Flags, blank: Flags) -> Flags:
+    """The eligible rows that are not blanks, or all of them if only blanks are eligible."""
+    samples = eligible & ~blank
+    return samples if samples.any() else eligible
 
 
-def choose_panel(channels: pl.DataFrame) -> list[int]:
-    """Runs from all along the study. The first is a typical rich one, to start from."""
-    candidates = channels.filter(trusted(channels)).sort("position")
-    panel = candidates[spread_over(len(candidates), PANEL_SIZE)]
-    runs = panel.sort("landmarks", "run", descending=[True, False])["run"].to_list()
+def choose_reference_runs(candidates: pl.DataFrame, richness: str) -> list[int]:
+    """The `run` of evenly spaced candidates. The first is the one that the others are fitted to.
+
+    That one lies at the upper quartile of the column `richness`: rich, but no outlier.
+    """
+    spread = candidates[spread_over(len(candidates), REFERENCE_RUNS)]
+    runs = spread.sort(richness, "run", descending=[True, False])["run"].to_list()
     return [runs.pop(len(runs) // 4), *runs]
 
 
-def per_run(
-    table: pl.LazyFrame, polarity: int, runs: Sequence[int]
-) -> Iterator[tuple[int, pl.DataFrame]]:
-    """The rows of each of `runs`, in that order, reading a bounded number at a time."""
-    for first in range(0, len(runs), RUNS_PER_READ):
-        batch = list(runs[first : first + RUNS_PER_READ])
-        rows = table.filter(pl.col("run").is_in(batch), polarity=polarity).collect()
-        parts = rows.partition_by("run", as_dict=True)
-        yield from ((run, parts.get((run,), rows.clear())) for run in batch)
+@dataclass(frozen=True)
+class Roles:
+    """What each row of a table of fits counts for. A row that could not be fitted holds NaN."""
+
+    position: Ints
+    """Its place in the order of injection."""
+    defining: Flags
+    """The median of these rows is the study's scale. With none, the anchors' scale is kept."""
+    lending: Flags | None
+    """Rows without a fit borrow from these. With None, they stay as they are."""
+
+    def median(self, fits: Floats) -> Floats:
+        used = _known(fits) & self.defining
+        return np.median(fits[used], axis=0) if used.any() else np.zeros(fits.shape[1])
+
+    def borrow(self, fits: Floats) -> Floats:
+        """Interpolate the missing rows along the run order. If no row can lend, all become 0."""
+        if self.lending is None:
+            return fits
+        lenders = np.flatnonzero(_known(fits) & self.lending)
+        if not len(lenders):
+            return np.zeros_like(fits)
+        lenders = lenders[np.argsort(self.position[lenders], kind="stable")]
+        lent = [np.interp(self.position, self.position[lenders], v[lenders]) for v in fits.T]
+        return np.where(_known(fits)[:, None], fits, np.stack(lent, axis=1))
 
 
-def study_median(values: Floats, channels: pl.DataFrame) -> Floats:
-    """The median of the trusted channels' rows, which is where the study frame lies."""
-    used = ~np.isnan(values.sum(axis=1)) & trusted(channels)
-    return np.median(values[used], axis=0) if used.any() else np.zeros(values.shape[1])
-
-
-def fill_from_neighbours(values: Floats, channels: pl.DataFrame) -> Floats:
-    """NaN rows are interpolated along the run order."""
-    known = ~np.isnan(values.sum(axis=1))
-    used = known & trusted(channels)
-    if not used.any():
-        return np.zeros_like(values)
-    position = channels["position"].to_numpy()
-    order = np.flatnonzero(used)[np.argsort(position[used])]
-    filled = np.stack([np.interp(position, position[order], v[order]) for v in values.T], axis=1)
-    return np.where(known[:, None], values, filled)
+def _known(fits: Floats) -> Flags:
+    return ~np.isnan(fits.sum(axis=1))

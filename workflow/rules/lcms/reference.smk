@@ -26,7 +26,7 @@ rule frame:
     resources:
         **plan.resources(),
     params:
-        **stage("frame"),
+        **stage("frame", "instrument.precision_ppm", "instrument.floor", "reference"),
     script:
         "../../../scripts/frame.py"
 

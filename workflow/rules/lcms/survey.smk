@@ -34,7 +34,7 @@ rule survey:
     resources:
         **plan.resources(file_copies=4),
     params:
-        **stage("survey"),
+        **stage("survey", "instrument.precision_ppm", "instrument.floor", "reference"),
     script:
         "../../../scripts/survey.py"
 

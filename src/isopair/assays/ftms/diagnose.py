@@ -1,20 +1,30 @@
 """What the direct-injection stages measured, what could not apply, and what needs attention."""
 
+from collections.abc import Iterator, Sequence
+
 import polars as pl
 
+from isopair.assays import diagnostics
+from isopair.assays.diagnostics import Note
 from isopair.assays.ftms.scale import study_scale
 from isopair.assays.ftms.tables import KEY
-from isopair.calibrate.drift import PIVOT_MZ
+from isopair.calibrate.drift import PIVOT_MZ, drift_at
 from isopair.errors import InputError
-from isopair.readers.run import POLARITY_SIGN
 from isopair.readers.usable import SKIP
-from isopair.storage.tables import MEASURED, NOTES, RUNS
+from isopair.storage.tables import MEASURED
 
 # Losses that speak of a poor injection, unlike scans outside the plug or the set times.
 FAULTS = ("failed", "off in frequency", "unlike the rest", "too sparse to normalise")
-MOST_LOST, FEW_PEAKS, FAR_PPM, FEW_SCANS = 0.25, 0.2, 10.0, 3
-# Below this resolution at m/z 300, most peaks of an infusion are several ions.
+# An injection gets a warning if it lost over this share of its scans so, or drifted by over so many
+# ppm; the study gets one for injections with fewer than so many scans. Guesses.
+MOST_LOST = 0.25
+FAR_PPM = 10.0
+FEW_SCANS = 3
+# Scan windows are compared if their starts round to the same multiple of this m/z. A guess.
+WINDOW_STEP = 10
+# Below this resolution at m/z 300, most peaks of an infusion are several ions. A guess.
 LOW_RESOLUTION = 10_000
+# The files that a refusal names. A display choice.
 NAMES_LISTED = 10
 
 
@@ -37,77 +47,65 @@ def describe_runs(
     peaks: pl.LazyFrame,
     locks: pl.DataFrame,
     parsed: pl.DataFrame,
-    blanks: list[int],
+    blanks: Sequence[int],
 ) -> pl.DataFrame:
     lost = scans.group_by(KEY).agg(lost=pl.col("dropped").is_in(FAULTS).sum()).collect()
     counts = peaks.group_by(KEY).agg(peaks=pl.len()).collect()
     table = segments
     for part in (lost, counts, locks):
         table = table.join(part, on=KEY, how="left", maintain_order="left")
-    # A narrow window far from the pivot is better told by its drift where it lies.
+    # Drift is stated at the pivot m/z, or at the nearer end of a window that does not hold it.
     middle = pl.min_horizontal(pl.max_horizontal(PIVOT_MZ, "low"), "high")
     table = table.with_columns(
         pl.col("peaks").fill_null(0),
-        sample=~pl.col("run").is_in(blanks),
-        drift_ppm=pl.col("shift_ppm") + pl.col("slope_ppm") * (middle - PIVOT_MZ) / 100,
+        sample=~pl.col("run").is_in(list(blanks)),
+        drift_ppm=drift_at(middle, pl.col("shift_ppm"), pl.col("slope_ppm")),  # type: ignore[arg-type]
     )
-    alike = ("polarity", (pl.col("low") / 10).round())
-    sample, used = pl.col("sample"), pl.col("used")
-    doubts = {
-        "too few ions to measure its mass drift, which was taken from its neighbours": pl.col(
-            "borrowed"
-        ),
-        "its masses are far off the study's": pl.col("drift_ppm").abs() > FAR_PPM,
-        "over a quarter of its scans failed": pl.col("lost") > MOST_LOST * (used + pl.col("lost")),
-        "one of its scan windows has no signal": (used == 0) & (used > 0).any().over("run"),
-        "it has far fewer peaks than the others": sample
-        & (used > 0)
-        & (pl.col("peaks") < FEW_PEAKS * pl.col("peaks").filter(sample).median().over(alike)),
-        "it shows no sample plug, unlike the others": sample
-        & ~pl.col("plug")
-        & (pl.col("plug").filter(sample).mean().over(alike) > 0.5),
-    }
-    texts = [pl.when(doubt).then(pl.lit(text)) for text, doubt in doubts.items()]
-    refused = pl.col("problem").filter(pl.col("fix").is_not_null()).first()
-    status = pl.when((used > 0).any()).then(pl.lit("ok")).otherwise(pl.col("problem").first())
-    runs = (
-        table.with_columns(warnings=pl.concat_list(texts).list.drop_nulls())
-        .group_by("run")
-        .agg(
-            status=pl.coalesce(refused.str.split(":").list.first(), status),
-            drift_ppm=pl.col("drift_ppm").mean(),
-            warnings=pl.col("warnings").explode().drop_nulls().unique(maintain_order=True),
-        )
-        .with_columns(pl.col("warnings").list.join("; ").replace("", None))
-    )
-    readable = parsed.filter(pl.col("problem").is_null()).select("run")
-    runs = readable.join(runs, on="run", how="left", maintain_order="left")
-    return RUNS.conform(
-        runs.with_columns(pl.col("status").fill_null("no signal: every scan is empty"))
-    )
+    alike = ("polarity", (pl.col("low") / WINDOW_STEP).round())
+    sample, used, plug = pl.col("sample"), pl.col("used"), pl.col("plug")
+    failed = pl.col("lost") > MOST_LOST * (used + pl.col("lost"))
+    usual = pl.col("peaks").filter(sample).median().over(alike)
+    few_peaks = sample & (used > 0) & (pl.col("peaks") < diagnostics.FEW_PEAKS * usual)
+    no_plug = sample & ~plug & (plug.filter(sample).mean().over(alike) > 0.5)
+    checks = [
+        (pl.col("borrowed"), diagnostics.BORROWED_DRIFT),
+        (pl.col("drift_ppm").abs() > FAR_PPM, diagnostics.FAR_MASSES),
+        (failed, "over a quarter of its scans failed"),
+        ((used == 0) & (used > 0).any().over("run"), "one of its scan windows has no signal"),
+        (few_peaks, diagnostics.FAR_FEWER_PEAKS),
+        (no_plug, "it shows no sample plug, unlike the others"),
+    ]
+    problem = pl.col("problem")
+    refused = problem.filter(pl.col("fix").is_not_null()).first().str.split(":").list.first()
+    status = pl.coalesce(refused, diagnostics.ok_if_any(used > 0, otherwise=problem.first()))
+    runs = diagnostics.runs_table(table, checks, status=status, drift_ppm=pl.mean("drift_ppm"))
+    return diagnostics.with_empty_runs(runs, parsed, "no signal: every scan is empty")
 
 
 def measured_settings(segments: pl.DataFrame, consensus: pl.DataFrame) -> pl.DataFrame:
-    rows = []
-    for (polarity,), own in segments.filter(pl.col("used") > 0).group_by(
-        "polarity", maintain_order=True
-    ):
-        features = consensus.filter(polarity=polarity)
-        at_pivot = (
-            pl.col("tolerance_ppm")
-            * (PIVOT_MZ / pl.col("mz")) ** study_scale(own, "tile_ppm").exponent
-        )
+    parts = []
+    for used in segments.filter(pl.col("used") > 0).partition_by("polarity"):
+        polarity, exponent = used["polarity"][0], study_scale(used, "tile_ppm").exponent
+        at_pivot = pl.col("tolerance_ppm") * (PIVOT_MZ / pl.col("mz")) ** exponent
+        tolerance = consensus.filter(polarity=polarity).select(at_pivot.median()).item()
         values = {
-            "infusion.min_scans": own["min_scans"].median(),
-            "correspondence.tolerance_ppm": features.select(at_pivot.median()).item(),
+            "infusion.min_scans": used["min_scans"].median(),
+            "correspondence.tolerance_ppm": tolerance,
         }
-        rows += [(name, POLARITY_SIGN[polarity], value) for name, value in values.items()]
-    return pl.DataFrame(rows, dict(MEASURED.columns), orient="row")
+        parts.append(diagnostics.measured_table(values, polarity))
+    return MEASURED.concat(parts)
 
 
 def study_notes(
     segments: pl.DataFrame, consensus: pl.DataFrame, parsed: pl.DataFrame, *, normalised: bool
 ) -> pl.DataFrame:
+    notes = list(_on_segments(segments, normalised))
+    if consensus.is_empty():
+        notes.append((True, "No peak recurs from scan to scan: the files hold only noise."))
+    return diagnostics.notes_table([*notes, *diagnostics.on_polarity(parsed)])
+
+
+def _on_segments(segments: pl.DataFrame, normalised: bool) -> Iterator[Note]:
     used, form = segments.filter(pl.col("used") > 0), pl.col("form")
     skipped = "the frequency model, the check of resolution and the density filter could not apply"
     # Whether it warns, the segments that it is true of, and what it says of their injections.
@@ -133,13 +131,8 @@ def study_notes(
         (True, (pl.col("dense_centroids") == 0), "the density filter removed every point; lower "
          "`infusion.density_quantile`"),
     ]  # fmt: skip
-    total, rows = used["run"].n_unique(), []
+    total = used["run"].n_unique()
     for warning, applies, text in notes:
         if count := used.filter(applies)["run"].n_unique():
             where = "every injection" if count == total else f"{count} of {total} injections"
-            rows.append((warning, f"In {where} {text}."))
-    if consensus.is_empty():
-        rows.append((True, "No peak recurs from scan to scan: the files hold only noise."))
-    if parsed["polarity_assumed"].any():
-        rows.append((True, "Some files do not state their polarity; `parse.polarity` was assumed."))
-    return pl.DataFrame(rows, dict(NOTES.columns), orient="row")
+            yield warning, f"In {where} {text}."

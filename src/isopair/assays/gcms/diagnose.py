@@ -5,37 +5,33 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from isopair.assays import diagnostics
+from isopair.assays.diagnostics import Note
 from isopair.assays.gcms.identify.identify import Identification
 from isopair.assays.gcms.ions import MASS_STEP, MIN_SCANS, Instrument
 from isopair.readers.library import Entry
 from isopair.sheet.injection import Injection
-from isopair.storage.tables import MEASURED, NOTES, RUNS
 
-SPARSE_SCANS = 3.0
-FEW_COMPONENTS = 0.2
+# A mass scale is off if it reads further from whole numbers than rounding allows, plus the share by
+# which hydrogen puts an alkane above its whole number. From theory: CH2 weighs 14.0157.
+ROUNDING_DA = 0.5
+ALKANE_EXCESS = 0.0011
 
 
 def describe_runs(
     coverage: pl.DataFrame, warps: pl.DataFrame, injections: Sequence[Injection]
 ) -> pl.DataFrame:
+    sample, components = diagnostics.is_sample_or_qc(injections), pl.col("components")
+    unaligned = (pl.col("landmarks") == 0) & (pl.col("search_s") > 0) & (components > 0)
+    few = components < diagnostics.FEW_PEAKS * components.filter(sample).median()
+    checks = [
+        (sample & unaligned, "too few compounds in common with the others to align it"),
+        (sample & few, "it has far fewer components than the others"),
+    ]
+    usable = (pl.col("scans") >= MIN_SCANS) & pl.col("mz_low").is_not_null()
+    status = diagnostics.ok_if_any(usable, otherwise=pl.lit(diagnostics.TOO_FEW_SCANS))
     table = coverage.join(warps, on="run", maintain_order="left")
-    plain = pl.Series([injections[run].type in ("sample", "qc") for run in table["run"]])
-    table = table.with_columns(plain=plain.cast(pl.Boolean))
-    usual = pl.col("components").filter("plain").median()
-    doubts = {
-        "too few compounds in common with the others to align it": (pl.col("landmarks") == 0)
-        & (pl.col("search_s") > 0)
-        & (pl.col("components") > 0),
-        "it has far fewer components than the others": pl.col("components")
-        < FEW_COMPONENTS * usual,
-    }
-    texts = [pl.when(doubt & pl.col("plain")).then(pl.lit(text)) for text, doubt in doubts.items()]
-    empty = (pl.col("scans") < MIN_SCANS) | pl.col("mz_low").is_null()
-    runs = table.with_columns(
-        status=pl.when(empty).then(pl.lit("no signal: too few scans")).otherwise(pl.lit("ok")),
-        warnings=pl.concat_list(texts).list.drop_nulls().list.join("; ").replace("", None),
-    )
-    return RUNS.conform(runs)
+    return diagnostics.runs_table(table, checks, status=status)
 
 
 def measured_settings(
@@ -49,8 +45,7 @@ def measured_settings(
         "analytes.max_shift_s": warps["max_shift_s"][0],
         "gcms.index_tolerance": found.search.index_tolerance,
     }
-    rows = [(name, None, value) for name, value in values.items() if value is not None]
-    return pl.DataFrame(rows, dict(MEASURED.columns), orient="row")
+    return diagnostics.measured_table(values).drop_nulls("value")
 
 
 def study_notes(
@@ -66,20 +61,20 @@ def study_notes(
         *_on_ladder(ladder, ladder_sample),
         *_on_library(library, found, bool(len(ladder))),
     ]
-    return pl.DataFrame(rows, dict(NOTES.columns), orient="row")
+    return diagnostics.notes_table(rows)
 
 
 def _on_data(
     instrument: Instrument, coverage: pl.DataFrame, found: Identification
-) -> Iterator[tuple[bool, str]]:
+) -> Iterator[Note]:
     if found.features.is_empty():
         yield True, "No group of ions rises and falls together: the files hold only noise."
-    elif (SPARSE_SCANS * coverage["interval_s"] > instrument.peak_width_s).all():
+    elif (diagnostics.SPARSE_SCANS * coverage["interval_s"] > instrument.peak_width_s).all():
         yield True, "Peaks are fewer than three scans wide, so close compounds may stay together."
-    # Hydrogen alone puts an alkane 0.11% above its whole number.
+    # The last two values lie beyond the heaviest ion.
     errors = np.array(instrument.mass_errors[:-2])
     masses = MASS_STEP * np.arange(len(errors))
-    if (abs(errors) > 0.5 + 0.0011 * masses).any():
+    if (abs(errors) > ROUNDING_DA + ALKANE_EXCESS * masses).any():
         k = abs(errors).argmax()
         off = f"The mass scale is off by {errors[k]:+.1f} at m/z {masses[k]:.0f}"
         yield True, f"{off}. That was corrected, but the instrument needs calibrating."
@@ -87,22 +82,20 @@ def _on_data(
         yield False, f"{split} co-eluting components were told apart by comparing the runs."
 
 
-def _on_ladder(ladder: pl.DataFrame, sample: str | None) -> Iterator[tuple[bool, str]]:
+def _on_ladder(ladder: pl.DataFrame, sample: str | None) -> Iterator[Note]:
     if len(ladder):
         source = f"found in {sample}" if sample else "from the table"
         span = f"{ladder['index'][0]:g} to {ladder['index'][-1]:g}"
         yield False, f"Retention indices rest on {len(ladder)} rungs {source}, {span}."
     elif sample:
         fix = "Set gcms.ladder_first_carbon or gcms.ladder."
-        yield (
-            True,
-            f"{sample} shows no ladder that could be numbered, so there are no indices. {fix}",
-        )
+        text = f"{sample} shows no ladder that could be numbered, so there are no indices."
+        yield True, f"{text} {fix}"
 
 
 def _on_library(
     library: Sequence[Entry], found: Identification, has_ladder: bool
-) -> Iterator[tuple[bool, str]]:
+) -> Iterator[Note]:
     if not library:
         yield False, "No library was given, so nothing is named. Add --set gcms.library=FILE.msp."
         return
@@ -110,15 +103,12 @@ def _on_library(
     yield False, f"The library has {len(library):,} entries, {without:,} with no retention index."
     if empty := sum(not len(entry.mz) for entry in library):
         yield True, f"{empty:,} of the library's entries have no peaks, and were left out."
-    if 2 * sum(entry.precursor_mz is not None and bool(entry.adduct) for entry in library) > len(
-        library
-    ):
+    tandem = sum(entry.precursor_mz is not None and bool(entry.adduct) for entry in library)
+    if 2 * tandem > len(library):
         yield True, "Most of the library's entries have a precursor and adduct: is it one of MS/MS?"
     if found.search.index_conflict:
         cause = "the library's retention indices are on another scale than the ladder's"
         yield True, f"Names rest on spectra alone, because {cause} (alkanes, FAMEs, or the column)."
     elif not has_ladder:
-        yield (
-            False,
-            "There is no ladder, so names rest on spectra alone and isomers may be swapped.",
-        )
+        text = "There is no ladder, so names rest on spectra alone and isomers may be swapped."
+        yield False, text

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from isopair.assays.gcms.align.warps import clocks
+from isopair.assays.gcms.align.warps import warps_by_run
 from isopair.assays.gcms.ions import MIN_SCANS, Ions, checkpoints, read_instrument, read_ions
 from isopair.assays.gcms.measure.quantify import bounds, ion_trace
 from isopair.assays.gcms.tables import (
@@ -35,7 +35,7 @@ class Checkpoints:
         self.study = study
         self.instrument = read_instrument(study.path(INSTRUMENT))
         self.folders = checkpoints(study.read(PARSED), study.root)
-        self.clocks = clocks(study.read(WARPS))
+        self.clocks = warps_by_run(study.read(WARPS))
 
     @cached_property
     def analytes(self) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Loading the scans of one polarity of one injection, and placing them in the study frame."""
+"""Loading the scans of one polarity of one injection, with its calibration of mass and time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,16 +9,19 @@ import numpy as np
 
 from isopair.arrays import Floats
 from isopair.assays.lcms.survey.instrument import by_polarity
-from isopair.assays.lcms.tables import CHANNELS, DRIFT, INSTRUMENT, REPAIRS, WARPS
+from isopair.assays.lcms.tables import CHANNEL, CHANNELS, DRIFT, INSTRUMENT, REPAIRS, WARPS
 from isopair.calibrate.drift import correct_mz, observed_mz
+from isopair.calibrate.reference_runs import without_blanks
 from isopair.calibrate.warp import apply_warp
 from isopair.readers.channels import find_channels
 from isopair.readers.run import Scans
 from isopair.readers.store import points_file, read_scans
+from isopair.signal.robust import spread_over
 from isopair.storage.folder import StudyFolder
 
-# Scattered empty scans are gaps in the record, but this many in a row are a true silence.
+# Scattered empty scans are gaps in the record, but this many in a row are a true silence. A guess.
 SILENCE = 25
+# A polarity with fewer scans that hold points is no channel. A guess.
 MIN_SCANS = 5
 
 
@@ -37,11 +40,11 @@ def split_channels(scans: Scans) -> dict[int, Scans]:
 
 @dataclass(frozen=True)
 class AlignedChannel:
-    """Scans as recorded, with what maps them to the study frame."""
+    """Scans as recorded, with what maps them to the study's scales of mass and time."""
 
     run: int
     polarity: int
-    sound: bool
+    usable: bool
     scans: Scans
     aligned_rt: Floats
     floor: float
@@ -59,18 +62,17 @@ class AlignedChannel:
 
 
 class Calibration:
-    """The study frame: loads any injection with its repairs, mass drift and time warp."""
+    """The study's scales: loads any injection with its repairs, mass drift and time warp."""
 
     def __init__(self, study: StudyFolder) -> None:
-        key = ["run", "polarity"]
         self.study = study.root
         self.instruments = by_polarity(study.read(INSTRUMENT))
         self.repairs = study.scan(REPAIRS)
         self.table = (
             study.read(CHANNELS)
-            .join(study.read(DRIFT), on=key)
-            .join(study.read(WARPS), on=key)
-            .sort(key)
+            .join(study.read(DRIFT), on=CHANNEL)
+            .join(study.read(WARPS), on=CHANNEL, suffix="_warp")
+            .sort(CHANNEL)
         )
 
     def max_shift_s(self, polarity: int) -> float:
@@ -85,18 +87,18 @@ class Calibration:
                 yield self._place(channels[row["polarity"]], row)
 
     def file_of(self, run: int) -> Path:
-        """Where the bulk of a run lies, if it has a channel."""
+        """The file of a run's points, to be read ahead. None is there if it has no channel."""
         return points_file(self.study.joinpath(*self.table.filter(run=run)["checkpoint"][:1]))
 
     def load_channel(self, run: int, polarity: int) -> AlignedChannel:
         return next(channel for channel in self.load(run) if channel.polarity == polarity)
 
     def spread_runs(self, polarity: int, most: int) -> list[int]:
-        """Sound runs spread evenly over the sequence, and no blanks if there are others."""
-        sound = self.table.filter(polarity=polarity, status="ok").sort("position")
-        runs = (sound if sound["blank"].all() else sound.filter(blank=False))["run"]
-        chosen = np.linspace(0, len(runs) - 1, min(len(runs), most))
-        return runs.gather(chosen.round().astype(int)).to_list()
+        """Usable runs spread evenly over the sequence, and no blanks if there are others."""
+        channels = self.table.filter(polarity=polarity).sort("position")
+        usable, blank = (channels["status"] == "ok").to_numpy(), channels["blank"].to_numpy()
+        runs = channels.filter(without_blanks(usable, blank))["run"]
+        return runs.gather(spread_over(len(runs), most)).to_list()
 
     def _place(self, scans: Scans, row: dict[str, Any]) -> AlignedChannel:
         repairs = self.repairs.filter(run=row["run"], polarity=row["polarity"]).collect()

@@ -1,22 +1,52 @@
 """What the LC-MS stages measured, and which injections need attention."""
 
-import numpy as np
+from collections.abc import Iterator
+
 import polars as pl
 
+from isopair.assays import diagnostics
+from isopair.assays.diagnostics import Diagnosis, Note
 from isopair.assays.lcms.channels import Calibration
-from isopair.readers.run import POLARITY_SIGN
-from isopair.storage.tables import MEASURED, NOTES, RUNS
+from isopair.assays.lcms.tables import CHANNEL
+from isopair.signal.robust import SD_PER_MAD
+from isopair.storage.tables import MEASURED
 
-# An injection stands out if it is so many robust SDs from the rest.
+# An injection stands out if it is so many robust SDs from the rest. Its masses must also be off by
+# so many ppm plus so many SDs of a strong ion, or its times by so many peak widths. Guesses.
 OUTLIER_SDS = 6.0
-SPARSE_POINTS = 3.0
+FAR_PPM = 10
+FAR_PRECISIONS = 3
+FAR_WIDTHS = 3
+# A blank is suspect with over this share of a sample's landmarks, and over so many. Guesses.
+FULL_BLANK_SHARE = 0.8
+FULL_BLANK_LANDMARKS = 50
 
 
-def describe_runs(
-    calibration: Calibration, channels: pl.DataFrame, parsed: pl.DataFrame
-) -> pl.DataFrame:
-    table = channels.select("run", "polarity", "status").join(
-        calibration.table.drop("status"), on=["run", "polarity"], how="left", maintain_order="left"
+def diagnose(
+    calibration: Calibration,
+    channels: pl.DataFrame,
+    masses: pl.DataFrame,
+    parsed: pl.DataFrame,
+    *,
+    published: bool,
+) -> Diagnosis:
+    """Compare each injection's drift, warp and number of landmarks with the study's.
+
+    Takes `CHANNELS`, `MASSES` and `PARSED`. Gives each run's `status`, `drift_ppm` and `warnings`,
+    the value of each measured setting by polarity, and notes on the study as a whole.
+    """
+    runs = _describe_runs(calibration, channels)
+    notes = [*_on_data(calibration, masses, published), *diagnostics.on_polarity(parsed)]
+    return Diagnosis(
+        diagnostics.with_empty_runs(runs, parsed, diagnostics.TOO_FEW_SCANS),
+        MEASURED.concat(_measured_settings(calibration, masses)),
+        diagnostics.notes_table(notes),
+    )
+
+
+def _describe_runs(calibration: Calibration, channels: pl.DataFrame) -> pl.DataFrame:
+    table = channels.select(*CHANNEL, "status").join(
+        calibration.table.drop("status"), on=CHANNEL, how="left", maintain_order="left"
     )
     table = table.with_columns(
         largest_shift=pl.col("shifts").list.eval(pl.element().abs()).list.max()
@@ -24,89 +54,62 @@ def describe_runs(
 
     def outlying(name: str, least: pl.Expr) -> pl.Expr:
         distance = (pl.col(name) - pl.col(name).median().over("polarity")).abs()
-        usual = 1.4826 * distance.median().over("polarity")
+        usual = SD_PER_MAD * distance.median().over("polarity")
         return (distance > OUTLIER_SDS * usual) & (distance > least)
 
-    sample = ~pl.col("blank")
-    usual_landmarks = pl.col("landmarks").filter(sample).median().over("polarity")
-    doubts = {
-        "too few ions to measure its mass drift, which was taken from its neighbours": pl.col(
-            "borrowed"
-        ),
-        "too few peaks to align it, so it was aligned like its neighbours": sample
-        & pl.col("borrowed_right"),
-        "its masses are far off the study's": outlying(
-            "shift_ppm", 10 + 3 * pl.col("strong_precision_ppm")
-        ),
-        "its times are far off the study's": outlying("largest_shift", 3 * pl.col("peak_width_s")),
-        "it has far fewer peaks than the others": sample
-        & (pl.col("landmarks") < 0.2 * usual_landmarks),
-        "this blank has as many peaks as a sample": ~sample
-        & (pl.col("landmarks") > (0.8 * usual_landmarks).clip(50)),
-    }
-    sound = pl.col("status") == "ok"
-    texts = [pl.when(doubt & sound).then(pl.lit(text)) for text, doubt in doubts.items()]
-    runs = (
-        table.with_columns(warnings=pl.concat_list(texts).list.drop_nulls())
-        .group_by("run")
-        .agg(
-            status=pl.when(sound.any()).then(pl.lit("ok")).otherwise(pl.col("status").first()),
-            drift_ppm=pl.col("shift_ppm").filter(sound).mean(),
-            warnings=pl.col("warnings").explode().drop_nulls().unique(maintain_order=True),
-        )
-        .with_columns(pl.col("warnings").list.join("; ").replace("", None))
+    sample, usable, landmarks = ~pl.col("blank"), pl.col("status") == "ok", pl.col("landmarks")
+    usual = landmarks.filter(sample).median().over("polarity")
+    far_masses = outlying("shift_ppm", FAR_PPM + FAR_PRECISIONS * pl.col("strong_precision_ppm"))
+    far_times = outlying("largest_shift", FAR_WIDTHS * pl.col("peak_width_s"))
+    full = landmarks > (FULL_BLANK_SHARE * usual).clip(FULL_BLANK_LANDMARKS)
+    unaligned = sample & pl.col("borrowed_warp")
+    checks = [
+        (pl.col("borrowed"), diagnostics.BORROWED_DRIFT),
+        (unaligned, "too few peaks to align it, so it was aligned like its neighbours"),
+        (far_masses, diagnostics.FAR_MASSES),
+        (far_times, "its times are far off the study's"),
+        (sample & (landmarks < diagnostics.FEW_PEAKS * usual), diagnostics.FAR_FEWER_PEAKS),
+        (~sample & full, "this blank has as many peaks as a sample"),
+    ]
+    return diagnostics.runs_table(
+        table,
+        [(usable & applies, text) for applies, text in checks],
+        status=diagnostics.ok_if_any(usable, otherwise=pl.col("status").first()),
+        drift_ppm=pl.col("shift_ppm").filter(usable).mean(),
     )
-    readable = parsed.filter(pl.col("problem").is_null()).select("run")
-    runs = readable.join(runs, on="run", how="left", maintain_order="left")
-    return RUNS.conform(runs.with_columns(pl.col("status").fill_null("no signal: too few scans")))
 
 
-def measured_settings(calibration: Calibration, masses: pl.DataFrame) -> pl.DataFrame:
-    rows = []
+def _measured_settings(calibration: Calibration, masses: pl.DataFrame) -> Iterator[pl.DataFrame]:
     for polarity, instrument in calibration.instruments.items():
-        channels, own = (
-            calibration.table.filter(polarity=polarity),
-            masses.filter(polarity=polarity),
-        )
+        channels = calibration.table.filter(polarity=polarity)
+        tolerances = masses.filter(polarity=polarity)["tolerance_ppm"]
         values = {
             "instrument.precision_ppm": instrument.precision_ppm,
             "instrument.peak_width_s": instrument.peak_width_s,
             "instrument.floor": instrument.floor,
             "instrument.min_scans": instrument.min_scans,
             "isolock.search_ppm": channels["search_ppm"][0],
-            "credential.mass_tolerance_ppm": own["tolerance_ppm"].median(),
+            "credential.mass_tolerance_ppm": tolerances.median(),
             "align.search_s": channels["search_s"][0],
             "align.max_shift_s": channels["max_shift_s"][0],
         }
-        rows += [(name, POLARITY_SIGN[polarity], value) for name, value in values.items()]
-    return pl.DataFrame(rows, dict(MEASURED.columns), orient="row")
+        yield diagnostics.measured_table(values, polarity)
 
 
-def study_notes(
-    calibration: Calibration, masses: pl.DataFrame, parsed: pl.DataFrame, published: bool = False
-) -> pl.DataFrame:
-    instruments = calibration.instruments.values()
-    notes = {
-        "No mass recurs in consecutive scans: the files hold only noise.": masses.is_empty()
-        and not published,
-        "No isopair stands above the noise, and the published method keeps no other mass. Try "
-        "`method: default`.": masses.is_empty() and published,
-        "The published method's bins and slices are too narrow for this instrument's mass scatter, "
-        "so it loses ions. Try `method: default`.": published
-        and any(
-            own.precision_ppm > masses["tolerance_ppm"].to_numpy().max(initial=0) > 0
-            for own in instruments
-        ),
-        "The data has unit mass resolution, so drift correction and credentialing are off, and "
-        "isotopologues are not marked.": not published
-        and any(own.unit_resolution for own in instruments),
-        "Peaks are fewer than three scans wide, so their areas are rough.": any(
-            own.peak_width_s < SPARSE_POINTS * own.scan_interval_s for own in instruments
-        )
-        and not masses.is_empty(),
-        "Some files do not state their polarity; `parse.polarity` was assumed.": np.any(
-            parsed["polarity_assumed"].any()
-        ),
-    }
-    rows = [(True, text) for text, applies in notes.items() if applies]
-    return pl.DataFrame(rows, dict(NOTES.columns), orient="row")
+def _on_data(calibration: Calibration, masses: pl.DataFrame, published: bool) -> Iterator[Note]:
+    instruments, advice = calibration.instruments.values(), "Try `method: default`."
+    widest = masses["tolerance_ppm"].to_numpy().max(initial=0)
+    if masses.is_empty() and published:
+        text = "No isopair stands above the noise, and the published method keeps no other mass."
+        yield True, f"{text} {advice}"
+    elif masses.is_empty():
+        yield True, "No mass recurs in consecutive scans: the files hold only noise."
+    elif published and any(one.precision_ppm > widest for one in instruments):
+        text = "The published method's bins and slices are too narrow for this instrument's mass"
+        yield True, f"{text} scatter, so it loses ions. {advice}"
+    if not published and any(one.unit_resolution for one in instruments):
+        text = "The data has unit mass resolution, so drift correction and credentialing are off"
+        yield True, f"{text}, and isotopologues are not marked."
+    least = diagnostics.SPARSE_SCANS
+    if len(masses) and any(one.peak_width_s < least * one.scan_interval_s for one in instruments):
+        yield True, "Peaks are fewer than three scans wide, so their areas are rough."

@@ -1,15 +1,17 @@
-"""A study's frame, kept with its results so that later batches are measured on its features.
+"""A study's calibration, kept with its results so that later batches are measured on its features.
 
-It holds the scales of mass and time, the features, and where each of its own files was placed.
-Files that a later study shares with it keep that place, and so their areas.
+It holds the scales of mass and time, the features, and the drift and warp of each of its files.
+Files that a later study shares with it keep those, and so their areas.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from isopair.assays.lcms.tables import (
+    CHANNEL,
     DRIFT,
     INSTRUMENT,
     MASS_ANCHORS,
@@ -20,6 +22,7 @@ from isopair.assays.lcms.tables import (
     WARPS,
 )
 from isopair.errors import InputError
+from isopair.settings.model import Settings
 from isopair.storage.files import atomic
 from isopair.storage.folder import StudyFolder
 from isopair.storage.table import Table
@@ -35,19 +38,45 @@ PARTS = {
     "features": SCORED_FEATURES,
 }
 FILES = Table("frame_files", 1, {"run": pl.UInt32, "sha256": pl.String})
-CHANNEL = ["run", "polarity"]
+# Written only by a study that has `Overrides`.
+OVERRIDES = Table("frame_overrides", 1, {"precision_ppm": pl.Float64, "floor": pl.Float64})
+OVERRIDES_FILE = "overrides.parquet"
 
 
-def save_reference(study: StudyFolder) -> None:
+class Overrides(NamedTuple):
+    """The values that ions are linked with, in place of those measured on each channel."""
+
+    precision_ppm: float | None = None
+    floor: float | None = None
+
+
+def survey_overrides(study: Path, settings: Settings) -> Overrides:
+    """The study's own, or else those of its reference study.
+
+    Linking decides which saturated points are repaired. A file keeps its areas in a later study
+    only if it is linked there as it was in the reference.
+    """
+    if not settings.reference.study:
+        return Overrides(settings.instrument.precision_ppm, settings.instrument.floor)
+    path = study / settings.reference.study / REFERENCE_FOLDER / OVERRIDES_FILE
+    return Overrides(*OVERRIDES.read(path).row(0)) if path.is_file() else Overrides()
+
+
+def save_reference(study: StudyFolder, overrides: Overrides) -> None:
+    """Copy the `PARTS` to the results, with the SHA-256 by which each run's file is known again."""
     with atomic(study.root / REFERENCE_FOLDER) as scratch:
         FILES.write(study.read(PARSED).drop_nulls("sha256"), scratch / "files.parquet")
         for name, table in PARTS.items():
             table.write(study.read(table), scratch / f"{name}.parquet")
+        if any(overrides):
+            OVERRIDES.write(pl.DataFrame([overrides._asdict()]), scratch / OVERRIDES_FILE)
 
 
 @dataclass(frozen=True)
 class Reference:
     study: Path
+    later_files: pl.DataFrame = field(default_factory=FILES.empty)
+    """The `run` and `sha256` of the study that is measured on this one."""
 
     def read(self, name: str) -> pl.DataFrame:
         if not (self.study / REFERENCE_FOLDER).is_dir() or not (self.study / PROVENANCE).is_file():
@@ -65,19 +94,20 @@ class Reference:
         channels = channels.with_columns(status=pl.when(shared).then("status").otherwise(other))
         return instrument.join(channels.filter(status="ok"), on="polarity", how="semi"), channels
 
-    def restore(self, name: str, measured: pl.DataFrame, parsed: pl.DataFrame) -> pl.DataFrame:
+    def restore(self, name: str, measured: pl.DataFrame) -> pl.DataFrame:
         """`drift` or `warps`, with the reference's own rows for the files that it had."""
         files = self.read("files").unique("sha256", keep="first", maintain_order=True)
         earlier = (
             self.read(name)
             .join(files, on="run")
             .drop("run")
-            .join(parsed.select("run", "sha256"), on="sha256")
+            .join(self.later_files.select("run", "sha256"), on="sha256")
             .join(measured, on=CHANNEL, how="semi")
         )
         new = measured.join(earlier, on=CHANNEL, how="anti")
         return PARTS[name].concat([earlier, new]).sort("polarity", "run")
 
 
-def named_reference(study: Path, name: str | None) -> Reference | None:
-    return Reference(study / name) if name else None
+def named_reference(study: StudyFolder, name: str | None) -> Reference | None:
+    """The study that `reference.study` names, if it names one."""
+    return Reference(study.root / name, study.read(PARSED)) if name else None

@@ -9,6 +9,7 @@ import polars as pl
 from isopair.storage import tables as common
 from isopair.storage.table import Table
 
+CHANNEL = ["run", "polarity"]
 _CHANNEL = {"run": pl.UInt32, "polarity": pl.Int8}
 _CHARACTER = {
     "precision_ppm": pl.Float64,  # of weak ions, at the pivot m/z
@@ -78,7 +79,7 @@ CHANNELS = Table(
     path="work/instrument/lanes.parquet",
 )
 
-# Observed minus study frame: `shift_ppm` at the pivot m/z, plus `slope_ppm` per 100 m/z.
+# Observed minus calibrated m/z: `shift_ppm` at the pivot m/z, plus `slope_ppm` per 100 m/z.
 DRIFT = Table(
     "drift",
     1,
@@ -94,7 +95,7 @@ DRIFT = Table(
     path="work/isolock/drift.parquet",
 )
 
-# The masses and peaks that channels are fitted to, in the study frame and sorted by m/z.
+# The masses and peaks that channels are fitted to, on the study's scales and sorted by m/z.
 MASS_ANCHORS = Table(
     "mass_anchors", 1, {"polarity": pl.Int8, "mz": pl.Float64}, path="work/isolock/anchors.parquet"
 )
@@ -133,7 +134,7 @@ FUNNEL = Table(
     "funnel", 1, {"step": pl.String, "count": pl.Int64}, path="work/credential/funnel.parquet"
 )
 
-# Observed minus study time, at knots of observed time.
+# Observed minus aligned time, at knots of observed time.
 WARPS = Table(
     "warps",
     1,

@@ -4,46 +4,47 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from isopair.assays import diagnostics
 from isopair.assays.mrm.targets import by_feature
 from isopair.prose import listed
-from isopair.sheet.injection import Injection
-from isopair.storage.tables import NOTES
+from isopair.sheet.injection import Injection, runs_of_type
 
+# The targets that a note names. A display choice.
 MOST_NAMED = 8
-# A run is unusual if it reports less than this share of what a typical one does.
+# A run is unusual if it reports under this share of the usual number of peaks, where that number
+# is at least so large. Guesses.
 FEW_PEAKS = 0.25
 ENOUGH_PEAKS = 8
-# The usual bounds, in percent, on the accuracy of the lowest calibration standard.
+# The bounds in percent on the accuracy of the lowest calibration standard, and the share of the
+# standards that must be accurate. As in the ICH M10 guideline on bioanalytical method validation.
 ACCURATE = (80, 120)
+ACCURATE_SHARE = 0.75
 
 
 def measured_settings(transitions: pl.DataFrame) -> pl.DataFrame:
-    values = transitions.select("width", "search").row(0)
-    return pl.DataFrame({"setting": ["mrm.peak_width_s", "mrm.search_s"], "value": values})
+    width, search = transitions.select("width", "search").row(0)
+    return diagnostics.measured_table({"mrm.peak_width_s": width, "mrm.search_s": search})
 
 
 def describe_runs(verdicts: pl.DataFrame, injections: Sequence[Injection]) -> pl.DataFrame:
     """`RUNS`. What every run lacks is a fault of the list, and is not held against any."""
-    runs = verdicts.group_by("run").agg(
-        reported=pl.col("detected").sum(), measured=pl.col("area").count()
+    area, sample = pl.col("area"), diagnostics.is_sample_or_qc(injections)
+    runs = (
+        verdicts.with_columns(lacking=area.is_null() & (area.count().over("feature") > 0))
+        .group_by("run")
+        .agg(pl.sum("lacking"), reported=pl.sum("detected"), measured=area.count())
+        .sort("run")
     )
-    sometimes = verdicts.filter(
-        pl.col("area").is_null(), pl.col("area").count().over("feature") > 0
-    )
-    lacking = dict(sometimes.group_by("run").len().iter_rows())
-    full = [run for run, one in enumerate(injections) if one.type in ("sample", "qc")]
-    share = pl.col("reported") / pl.col("measured")
-    usual = runs.filter(pl.col("run").is_in(full), pl.col("measured") > 0).select(share.median())
-    rows = []
-    for run, reported, measured in runs.sort("run").iter_rows():
-        expected, warnings = (usual.item() or 0) * measured, []
-        if run in lacking:
-            warnings.append(f"lacks {lacking[run]} of the quantifiers that other runs have")
-        if run in full and expected >= ENOUGH_PEAKS and reported < FEW_PEAKS * expected:
-            warnings.append(f"only {reported} peaks are reported, where {expected:.0f} are usual")
-        status = "ok" if measured else "none of the listed transitions"
-        rows.append((run, status, "; ".join(warnings) or None))
-    return pl.DataFrame(rows, {"run": int, "status": str, "warnings": str}, orient="row")
+    lacking, reported, measured = pl.col("lacking"), pl.col("reported"), pl.col("measured")
+    expected = (reported / measured).filter(sample & (measured > 0)).median() * measured
+    few = sample & (expected >= ENOUGH_PEAKS) & (reported < FEW_PEAKS * expected)
+    usual = expected.round().cast(pl.Int64)
+    checks = [
+        (lacking > 0, pl.format("lacks {} of the quantifiers that other runs have", lacking)),
+        (few, pl.format("only {} peaks are reported, where {} are usual", reported, usual)),
+    ]
+    status = diagnostics.ok_if_any(measured > 0, otherwise=pl.lit("none of the listed transitions"))
+    return diagnostics.runs_table(runs, checks, status=status)
 
 
 def with_coverage(transitions: pl.DataFrame, missing: pl.DataFrame, runs: int) -> pl.DataFrame:
@@ -77,13 +78,13 @@ def study_notes(
     if never:
         text = f"No file has a chromatogram for {len(never)} of the listed transitions"
         advice = "Check their masses, polarities and times; results/mrm/peaks.xlsx lists them all."
-        notes.append((True, f"{text}: {_some(never)}. {advice}"))
+        notes.append((True, f"{text}: {listed(never, MOST_NAMED)}. {advice}"))
     analytes = covered.filter(pl.len().over("feature") == 1, ~pl.col("labelled"))
     alone = analytes.filter(pl.col("standard").is_null(), pl.col("rt").is_null())
     if len(alone):
         text = f"{len(alone)} targets have one transition and no time, so nothing but its shape"
         notes.append((False, f"{text} says that the best peak is the right one."))
-    return pl.DataFrame(notes, dict(NOTES.columns), orient="row")
+    return diagnostics.notes_table(notes)
 
 
 def calibration_notes(
@@ -93,7 +94,7 @@ def calibration_notes(
     injections: Sequence[Injection],
     column: str,
 ) -> pl.DataFrame:
-    standards = [run for run, one in enumerate(injections) if one.type == "standard"]
+    standards = runs_of_type(injections, "standard")
     points = measurements.filter(pl.col("run").is_in(standards)).drop_nulls("nominal")
     names, notes = by_feature(transitions)["name"], []
     if standards and points.is_empty():
@@ -102,17 +103,14 @@ def calibration_notes(
         notes.append((False, f"Calibration curves were fitted for {len(curves)} targets."))
     if unfitted := sorted(set(points["feature"]).difference(curves["feature"])):
         text = "have no curve, which takes reported peaks that rise over three levels"
-        notes.append((True, f"{len(unfitted)} targets {text}: {_some(names[unfitted].to_list())}."))
+        some = listed(names[unfitted], MOST_NAMED)
+        notes.append((True, f"{len(unfitted)} targets {text}: {some}."))
     good = (
         points.drop_nulls("accuracy")
         .group_by("feature")
         .agg(pl.col("accuracy").is_between(*ACCURATE).mean())
     )
-    if poor := sorted(good.filter(pl.col("accuracy") < 0.75)["feature"]):
+    if poor := sorted(good.filter(pl.col("accuracy") < ACCURATE_SHARE)["feature"]):
         text = "Over a quarter of the standards read back more than 20% wrong for"
-        notes.append((True, f"{text} {_some(names[poor].to_list())}."))
-    return pl.DataFrame(notes, dict(NOTES.columns), orient="row")
-
-
-def _some(names: Sequence[str]) -> str:
-    return listed(names, MOST_NAMED)
+        notes.append((True, f"{text} {listed(names[poor], MOST_NAMED)}."))
+    return diagnostics.notes_table(notes)

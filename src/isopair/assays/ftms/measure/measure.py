@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
-from isopair.assays.ftms.match.lock import in_study_frame
-from isopair.assays.ftms.match.match import SLACK
+from isopair.assays.ftms.match.consensus import SLACK
+from isopair.assays.ftms.tables import KEY
 from isopair.assays.ftms.windows import segment_at
+from isopair.calibrate.lock import with_calibrated_mz
 from isopair.calibrate.scale import nearest
 from isopair.chem.masses import PPM
 from isopair.storage.tables import MEASUREMENTS
@@ -37,15 +38,21 @@ def measure_runs(
     segments: pl.DataFrame,
     locks: pl.DataFrame,
 ) -> pl.DataFrame:
+    """Give each feature the tallest peak of each injection that lies within its tolerance.
+
+    Takes the `CONSENSUS`, and one chunk's `SCAN_PEAKS`, `STRAYS` and `SEGMENTS` with the `LOCKS`.
+    Gives `MEASUREMENTS`, with no row where an injection's scan windows miss the feature. `area`
+    equals `height`, the mean intensity over the scans; `mz` is calibrated.
+    """
     features = consensus.with_row_index("feature")
-    peaks = in_study_frame(peaks.lazy(), locks).collect()
+    peaks = with_calibrated_mz(peaks.lazy(), locks, KEY).collect()
     parts = [_measure(features.clear(), peaks.clear(), peaks.clear(), 0)]
-    for (run, polarity), lanes in segments.group_by("run", "polarity", maintain_order=True):
-        own = features.filter(polarity=polarity)
-        own_peaks = peaks.filter(run=run, polarity=polarity)
-        rest = strays.filter(pl.col("segment").is_in(lanes["segment"].to_list()), run=run)
-        found = _measure(own, own_peaks, in_study_frame(rest, locks).collect(), run)
-        visible = segment_at(own["mz"].to_numpy(), lanes) >= 0
+    for (run, polarity), windows in segments.group_by("run", "polarity", maintain_order=True):
+        sought = features.filter(polarity=polarity)
+        rest = strays.filter(pl.col("segment").is_in(windows["segment"].to_list()), run=run)
+        calibrated = with_calibrated_mz(rest, locks, KEY).collect()
+        found = _measure(sought, peaks.filter(run=run, polarity=polarity), calibrated, run)
+        visible = segment_at(sought["mz"].to_numpy(), windows) >= 0
         parts.append(found.filter(pl.col("detected") | pl.Series(visible)))
     return pl.concat(parts).sort("feature", "run")
 
@@ -55,7 +62,7 @@ def _measure(
 ) -> pl.DataFrame:
     place = _claim(features, strays["mz"].to_numpy(), 1.0)
     traces = np.bincount(place + 1, strays["height"].to_numpy(), len(features) + 1)[1:]
-    own = (
+    tallest = (
         peaks.with_columns(place=_claim(features, peaks["mz"].to_numpy(), SLACK))
         .sort("height", "mz", descending=True)
         .unique("place", keep="first")
@@ -65,11 +72,11 @@ def _measure(
         features.select(
             "feature", place=pl.int_range(pl.len()), traces=pl.Series(traces, dtype=pl.Float64)
         )
-        .join(own, on="place", how="left", maintain_order="left")
+        .join(tallest, on="place", how="left", maintain_order="left")
         .with_columns(
             detected=pl.col("height").is_not_null(), height=pl.coalesce("height", "traces")
         )
-        # One second of infusion, so that the area does not depend on how long it ran.
+        # The area is that of one second, so that it does not depend on how long the infusion ran.
         .with_columns(run=pl.lit(run), rt=pl.lit(None), area="height")
     )
     return MEASUREMENTS.conform(table.drop("place", "traces"))

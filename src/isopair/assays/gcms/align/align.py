@@ -11,7 +11,7 @@ from isopair.arrays import Floats, Ints
 from isopair.assays.gcms.align.analyte import Analyte, consensus
 from isopair.assays.gcms.align.pool import pool
 from isopair.assays.gcms.align.quantifier import tabulate_analytes
-from isopair.assays.gcms.align.warps import clocks, fit_warps
+from isopair.assays.gcms.align.warps import fit_warps, warps_by_run
 from isopair.assays.gcms.ions import Instrument
 from isopair.assays.gcms.spectra import MASSES, grid_of, likeness
 from isopair.assays.gcms.tables import COMPONENTS, MEMBERS
@@ -20,11 +20,15 @@ from isopair.signal.robust import pairs_within
 from isopair.storage.files import AnyPath
 
 # So many of an analyte's strongest components make its spectrum, however large the study.
+# A limit for memory.
 MOST_MEMBERS = 24
-# An overloaded or broad peak moves by up to this share of its width.
+# An overloaded or broad peak moves by up to this share of its width. A guess.
 WIDTH_SHARE = 0.6
-# What a match loses in cosine at the limit of its time.
+# What a match loses in cosine at the limit of its time. A guess.
 TIME_COST = 0.2
+# What it loses with an analyte that only one run has shown. So an established analyte wins between
+# equals, and a stray copy of it does not grow. A guess.
+NOVELTY_COST = 0.05
 
 Runs = Callable[[], Iterable[pl.DataFrame]]
 """Gives the components of each run that has any, as often as it is called."""
@@ -53,15 +57,22 @@ def align(
     *,
     published: bool = False,
 ) -> Alignment:
+    """Warp the runs onto their median time, and match their components into analytes (ADAP-GC).
+
+    Takes each run's `COMPONENTS` (`rt` and half-widths in s, `snr`, a spectrum) and `COVERAGE`.
+    Gives `WARPS`, the `ANALYTES` with their aligned `rt`, spectrum and `quant_mz`, and the
+    `MEMBERS` that say which component is which analyte. If `published`, an analyte's spectrum is
+    that of its clearest run, and analytes are neither united nor split by comparing the runs.
+    """
     best = coverage["run"][coverage["strength"].arg_max() or 0]
     reference = next((run for run in runs() if run["run"][0] == best), COMPONENTS.empty())
     warps = fit_warps(runs(), reference, coverage, instrument.peak_width_s, settings)
-    clock, max_shift = clocks(warps), warps["max_shift_s"][0]
+    warp_of, max_shift = warps_by_run(warps), warps["max_shift_s"][0]
     catalogue, parts = _Catalogue(max_shift, settings.min_similarity), []
     for run in chain(
         [reference] * bool(len(reference)), (r for r in runs() if r["run"][0] != best)
     ):
-        run = run.with_columns(rt=clock[run["run"][0]].aligned(run["rt"].to_numpy()))
+        run = run.with_columns(rt=warp_of[run["run"][0]].aligned(run["rt"].to_numpy()))
         facts = run.select("run", "component", "rt", "snr", height=pl.col("intensity").list.sum())
         parts.append(facts.with_columns(analyte=catalogue.enter(run)))
     analytes = list(_gather(pl.concat(parts), runs, instrument, published)) if parts else []
@@ -109,15 +120,14 @@ class _Catalogue:
         seen = self.sums[: self.count, 0]
         times, widths = self.sums[: self.count, 1:].T / seen
         order = np.argsort(times, kind="stable")
-        reach = np.maximum(self.max_shift, 2 * WIDTH_SHARE * width)
-        i, j = pairs_within(times[order], rt - reach, rt + reach)
+        margin = np.maximum(self.max_shift, 2 * WIDTH_SHARE * width)
+        i, j = pairs_within(times[order], rt - margin, rt + margin)
         j = order[j]
         limit = np.maximum(self.max_shift, WIDTH_SHARE * np.maximum(width[i], widths[j]))
         strayed = abs(rt[i] - times[j]) / limit
         i, j, strayed = i[strayed <= 1], j[strayed <= 1], strayed[strayed <= 1]
         cosine = likeness(grid[i], self.spectra[j])
-        # Between equals the established analyte wins, so that a stray copy of it does not grow.
-        merit = cosine - TIME_COST * strayed**2 - 0.05 / seen[j]
+        merit = cosine - TIME_COST * strayed**2 - NOVELTY_COST / seen[j]
         analyte, taken = np.full(len(rt), -1), set()
         for k in np.argsort(-merit, kind="stable"):
             if cosine[k] >= self.min_similarity and analyte[i[k]] < 0 and j[k] not in taken:
@@ -129,13 +139,13 @@ class _Catalogue:
 def _gather(
     members: pl.DataFrame, runs: Runs, instrument: Instrument, published: bool
 ) -> Iterator[Analyte]:
-    """A file given twice is no further evidence, so its copies are left out of every statistic."""
+    """The analytes, from their members' spectra. A file that was given twice counts once."""
     distinct = members.sort("run").unique(["analyte", "snr", "height"], keep="first")
     distinct = distinct.sort("analyte", "snr", "height", descending=[False, True, True])
-    chosen = distinct.group_by("analyte", maintain_order=True).head(
+    clearest = distinct.group_by("analyte", maintain_order=True).head(
         1 if published else MOST_MEMBERS
     )
-    keys = chosen.select("analyte", "run", "component", "rt").partition_by("run", as_dict=True)
+    keys = clearest.select("analyte", "run", "component", "rt").partition_by("run", as_dict=True)
     details = pl.concat(
         run.drop("rt").join(keys[(run["run"][0],)], on=["run", "component"])
         for run in runs()

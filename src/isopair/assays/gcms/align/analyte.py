@@ -13,11 +13,16 @@ from isopair.assays.gcms.ions import Instrument
 from isopair.assays.gcms.spectra import arrays, on_grid
 
 SHAPE = ("left_half", "right_half", "tail", "snr")
-# Beyond this ratio a spectrum gets no better, and may be saturated.
+# Beyond this ratio a spectrum gets no better, and may be saturated. A guess.
 FULL_SNR = 150.0
 # A run's ion is pulled to within so many errors, and this share, of the median of the runs.
-OUTLIER_ERRORS, OUTLIER_SHARE = 3.0, 0.25
-# Among so many runs, an ion that only one shows is noise.
+# Guesses.
+OUTLIER_ERRORS = 3.0
+OUTLIER_SHARE = 0.25
+# The weight of a run's zero for an ion that it should have shown, since deconvolution may have
+# given that ion to a neighbour. A guess.
+MISSED_WEIGHT = 0.3
+# Among so many runs, an ion that only one shows is noise. A guess.
 RUNS_TO_RECUR = 4
 
 
@@ -58,7 +63,8 @@ class Evidence:
         np.add.at(heights, (row, column), intensity)
         errors[row, column], purities[row, column] = error, purity
         weakest = np.array([one.error.min() for one in sightings])[:, None]
-        # An ion is lost where a neighbour or the baseline hides it, as they nearly do elsewhere.
+        # A run may lack an ion because a neighbour or the baseline hid it. So its zero is as
+        # uncertain as the worst such interference in the other runs.
         hidden = (errors * (1 - purities)).max(axis=0)
         errors = np.where(heights > 0, errors, np.maximum(weakest, hidden))
         masses = np.bincount(column, mz * intensity) / np.bincount(column, intensity)
@@ -85,8 +91,8 @@ class Evidence:
         values, errors = self.intensity / amounts[:, None], self.error / amounts[:, None]
         middle = weighted_median(values, self.weights)
         slack = OUTLIER_ERRORS * errors + OUTLIER_SHARE * middle
-        # An ion that a run lacks says little if it would have been lost in that run's noise.
-        weights = self.weights[:, None] * np.where((values > 0) | (middle < errors), 1, 0.3)
+        credible = (values > 0) | (middle < errors)
+        weights = self.weights[:, None] * np.where(credible, 1, MISSED_WEIGHT)
         mean = (weights * np.clip(values, middle - slack, middle + slack)).sum(0) / weights.sum(0)
         recurs = (np.count_nonzero(values, axis=0) > 1) | (middle > 0)
         if len(values) >= RUNS_TO_RECUR and (mean * recurs).any():

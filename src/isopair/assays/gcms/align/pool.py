@@ -1,4 +1,4 @@
-"""What the runs of a study say together, which none says alone.
+"""Correcting the analytes by comparing runs: splitting mixtures, and dropping copies and blends.
 
 Two compounds with one elution profile are one component in every run. But if their ratio varies,
 their ions rise and fall in two patterns across the runs, and the clustering that parts elution
@@ -18,20 +18,47 @@ from isopair.assays.gcms.ions import Instrument
 from isopair.assays.gcms.spectra import MASSES, directions, likeness, on_grid, unit_rows
 from isopair.signal.nnls import fit_nonnegative
 
-# Analytes are near when their apexes are within so many widths, and together within this share.
-NEAR_WIDTHS, TOGETHER_WIDTHS = 1.2, 0.35
-COPY_COSINE, PARTIAL_COST = 0.8, 0.05
-# Runs in common, as a share of the rarer analyte's, up to which two are taken never to meet.
+# Analytes are near when their apexes are within so many widths, or so many times the shift that a
+# compound is allowed. They are together within this share of a width. Guesses.
+NEAR_WIDTHS = 1.2
+NEAR_SHIFTS = 1.5
+TOGETHER_WIDTHS = 0.35
+# An analyte is a copy of a near one from this cosine on. A cosine over only its own ions counts for
+# this much less. Guesses.
+COPY_COSINE = 0.8
+PARTIAL_COST = 0.05
+# Two analytes "meet" in a run where each is a component of its own. Up to this share of the rarer
+# one's runs, they are taken never to meet. A guess.
 SELDOM = 0.25
-# A copy that does meet its original is dropped if it is this much rarer.
+# A copy that does meet its original is dropped if it has at most this share of its runs. A guess.
 RARE = 0.34
-BLEND_COSINE, PURE_COSINE = 0.93, 0.97
-# Splitting needs so many runs, and so many clear ions for each part.
-MIN_RUNS, MIN_OWN_IONS = 4, 4
-MAX_BLUR, PATTERN_ANGLE, MIN_ANGLE = 0.01, 0.1, 0.25
-MIN_PART, MIN_ION, MIN_PURITY = 0.04, 0.005, 0.7
-# Saturation and the loss of weak ions change a spectrum too, but in step with its amount.
+# An analyte is a blend if a sum of neighbours matches it with this cosine, and leaves at most this
+# share of the mismatch with the best single neighbour. Guesses.
+BLEND_COSINE = 0.93
+BLEND_MISMATCH = 0.5
+# Nothing is split if the parts would match the existing analytes with this cosine. A guess.
+PURE_COSINE = 0.97
+# Splitting needs so many runs, and so many clear ions for each part. Guesses.
+MIN_RUNS = 4
+MIN_CLEAR_IONS = 4
+# An ion is clear if it has this share of the tallest one and this purity, and its squared errors
+# are at most this share of its squared signal. Guesses.
+MIN_ION = 0.005
+MIN_PURITY = 0.7
+MAX_BLUR = 0.01
+# Ions share a pattern across the runs within the first angle, in radians. A pattern must lie the
+# second angle from any sum of the others. Guesses.
+PATTERN_ANGLE = 0.1
+MIN_ANGLE = 0.25
+# A part of a mixture or blend holds at least this share of it, and its ions stand so many standard
+# errors above zero. Guesses.
+MIN_PART = 0.04
+MIN_PART_T = 3.0
+# Parts whose amounts correlate this well are one compound: saturation and the loss of weak ions
+# change a spectrum too, but in step with its amount. A guess.
 MAX_CORRELATION = 0.8
+# This share of the largest value is added before a division or logarithm, for zeros. A guess.
+OFFSET = 0.02
 
 
 def pool(analytes: Sequence[Analyte], max_shift: float, instrument: Instrument) -> list[Analyte]:
@@ -43,7 +70,7 @@ def pool(analytes: Sequence[Analyte], max_shift: float, instrument: Instrument) 
 class _Near:
     def __init__(self, analytes: Sequence[Analyte], max_shift: float) -> None:
         self.rt = np.array([analyte.rt for analyte in analytes])
-        self.reach = np.maximum([NEAR_WIDTHS * a.width for a in analytes], 1.5 * max_shift)
+        self.margin = np.maximum([NEAR_WIDTHS * a.width for a in analytes], NEAR_SHIFTS * max_shift)
         self.kept = np.ones(len(analytes), bool)
         self.weakest_first = sorted(
             range(len(analytes)),
@@ -51,7 +78,7 @@ class _Near:
         )
 
     def of(self, k: int) -> Ints:
-        close = abs(self.rt - self.rt[k]) <= (self.reach + self.reach[k]) / 2
+        close = abs(self.rt - self.rt[k]) <= (self.margin + self.margin[k]) / 2
         near = np.flatnonzero(close & self.kept)
         return near[near != k]
 
@@ -106,16 +133,16 @@ def _without_blends(analytes: Sequence[Analyte], max_shift: float) -> list[Analy
     for k in near.weakest_first:
         if len(others := near.of(k)) < 2:
             continue
-        own, grids = analytes[k].grid, np.array([analytes[other].grid for other in others])
-        weights = by_mass / (own + 0.02 * own.max())
-        amounts = fit_nonnegative(own[None], grids, weights[None]).amounts[0]
-        shares = amounts * (grids @ by_mass) / (own @ by_mass)
+        grid, grids = analytes[k].grid, np.array([analytes[other].grid for other in others])
+        weights = by_mass / (grid + OFFSET * grid.max())
+        amounts = fit_nonnegative(grid[None], grids, weights[None]).amounts[0]
+        shares = amounts * (grids @ by_mass) / (grid @ by_mass)
         parts = [analytes[other] for other in others[shares >= MIN_PART]]
         rare = all(analytes[k].runs <= RARE * part.runs for part in parts)
         if len(parts) >= 2 and (rare or _met(analytes[k], *parts) <= SELDOM):
-            best_alone = (directions(grids) @ directions(own)).max()
-            cosine = directions(amounts @ grids) @ directions(own)
-            near.kept[k] = cosine < BLEND_COSINE or 1 - cosine > 0.5 * (1 - best_alone)
+            best_alone = (directions(grids) @ directions(grid)).max()
+            cosine = directions(amounts @ grids) @ directions(grid)
+            near.kept[k] = cosine < BLEND_COSINE or 1 - cosine > BLEND_MISMATCH * (1 - best_alone)
     return [analyte for analyte, keep in zip(analytes, near.kept, strict=True) if keep]
 
 
@@ -142,15 +169,16 @@ def _split(group: list[Analyte], instrument: Instrument) -> list[Analyte]:
     # Each run counts by its quality, whatever its amount.
     scale = np.sqrt(evidence.weights) / totals
     ions, errors = evidence.intensity.T * scale, evidence.error.T * scale
-    # An ion that a resolved neighbour dominates varies with that neighbour's leavings.
+    # An ion that a resolved neighbour dominates varies with what its fit left over.
     shown = evidence.intensity > 0
-    own = (evidence.purity * shown).sum(axis=0) >= MIN_PURITY * shown.sum(axis=0)
+    clear = (evidence.purity * shown).sum(axis=0) >= MIN_PURITY * shown.sum(axis=0)
     # Faint ions come and go with the threshold.
-    own &= ions.max(axis=1) >= MIN_ION * ions.max()
-    patterns = _patterns(ions[own], errors[own])
+    clear &= ions.max(axis=1) >= MIN_ION * ions.max()
+    patterns = _patterns(ions[clear], errors[clear])
     if len(patterns) < 2 or _rise_together(patterns / scale):
         return group
-    spectra = fit_nonnegative(ions, patterns, errors**-2.0, np.full(len(patterns), 3.0)).amounts.T
+    least_t = np.full(len(patterns), MIN_PART_T)
+    spectra = fit_nonnegative(ions, patterns, errors**-2.0, least_t).amounts.T
     if (spectra.sum(axis=1) < MIN_PART * spectra.sum()).any():
         return group
     known = directions(np.array([analyte.grid for analyte in group]))
@@ -165,13 +193,13 @@ def _patterns(ions: Floats, errors: Floats) -> Floats:
     """How the ions that belong to one compound alone vary across the runs."""
     blur = (errors**2).sum(axis=1) / (ions**2).sum(axis=1)
     unit, blur = unit_rows(ions[blur <= MAX_BLUR]), blur[blur <= MAX_BLUR]
-    clusters = [c for c in by_shape(unit, blur, PATTERN_ANGLE) if len(c) >= MIN_OWN_IONS]
+    clusters = [c for c in by_shape(unit, blur, PATTERN_ANGLE) if len(c) >= MIN_CLEAR_IONS]
     if len(clusters) < 2:
         return np.empty((0, ions.shape[1]))
     clusters.sort(key=len)
     patterns = unit_rows(np.array([(1 / blur[c]) @ unit[c] for c in clusters]))
     kept = np.ones(len(patterns), bool)
-    # Sums of others go first, or a sum could stand in for one of its own parts.
+    # Near-exact sums of other patterns are dropped first, or one could displace its own part.
     for angle in (PATTERN_ANGLE, MIN_ANGLE):
         for k in np.flatnonzero(kept):
             kept[k] = False
@@ -182,6 +210,6 @@ def _patterns(ions: Floats, errors: Floats) -> Floats:
 
 def _rise_together(amounts: Floats) -> bool:
     """Whether any two parts only rise and fall with each other."""
-    logs = np.log(amounts + 0.02 * amounts.max(axis=1, keepdims=True))
+    logs = np.log(amounts + OFFSET * amounts.max(axis=1, keepdims=True))
     unit = unit_rows(logs - logs.mean(axis=1, keepdims=True))
     return bool(np.triu(unit @ unit.T, 1).max() >= MAX_CORRELATION)

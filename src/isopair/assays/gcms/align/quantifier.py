@@ -1,4 +1,4 @@
-"""Choosing the ion on which each analyte is measured: strong, steady and its own."""
+"""Choosing the ion on which each analyte is measured: strong, steady and free of interference."""
 
 from collections.abc import Sequence
 
@@ -11,21 +11,33 @@ from isopair.assays.gcms.profile import MIN_T
 from isopair.assays.gcms.spectra import MASSES, interference, nominal
 from isopair.assays.gcms.tables import ANALYTES
 
-# What each fault costs, in natural logarithms of signal. The first tenth of impurity costs most.
-IMPURITY_COST, UNSTEADY_COST, COMMON_COST, FAINT_COST = 20.0, 8.0, 2.0, 10.0
-# An ion is prominent in a spectrum above this share of the base peak.
+# What each fault of an ion costs, in natural logarithms of signal: overlap by neighbours, a share
+# of the spectrum that varies between runs, being common in the study, and being near the noise.
+# Guesses.
+IMPURITY_COST = 20.0
+UNSTEADY_COST = 8.0
+COMMON_COST = 2.0
+FAINT_COST = 10.0
+# Impurity costs in full up to this share, and all of it once more with this weight. Guesses.
+SLIGHT_IMPURITY = 0.1
+GROSS_IMPURITY_WEIGHT = 0.2
+# An ion is prominent in a spectrum above this share of the base peak. A guess.
 PROMINENT = 0.1
-# Air, water, silyl groups and column bleed.
+# So many components without the ion are added, so that none is common in a tiny study. A guess.
+PRIOR_COMPONENTS = 10
+# Always common: the well-known ions of air, water, silyl groups and column bleed.
 BACKGROUND = [18, 28, 32, 40, 44, 73, 74, 75, 147, 148, 149, 207, 208, 281]
 
 
 def tabulate_analytes(analytes: Sequence[Analyte]) -> pl.DataFrame:
+    """`ANALYTES`, each with the ion of highest merit as its `quant_mz`."""
     if not analytes:
         return ANALYTES.empty()
     grids = np.array([analyte.grid for analyte in analytes])
     rt, width, runs = np.array([(a.rt, a.width, a.runs) for a in analytes]).T
     # An ion such as m/z 73 is likely to be in a neighbour that was never seen.
-    common = runs @ (grids > PROMINENT * grids.max(axis=1, keepdims=True)) / (runs.sum() + 10)
+    prominent = grids > PROMINENT * grids.max(axis=1, keepdims=True)
+    common = runs @ prominent / (runs.sum() + PRIOR_COMPONENTS)
     common[BACKGROUND] = 1
     purities = grids / np.maximum(grids + interference(grids, rt, width, runs), 1e-30)
     rows = []
@@ -34,7 +46,8 @@ def tabulate_analytes(analytes: Sequence[Analyte]) -> pl.DataFrame:
         whole = np.minimum(nominal(analyte.evidence.mz), MASSES - 1)
         impurity = 1 - purity[whole]
         merit = _merit(analyte) - COMMON_COST * common[whole]
-        merit -= IMPURITY_COST * (np.minimum(impurity, 0.1) + 0.2 * impurity)
+        overlap = np.minimum(impurity, SLIGHT_IMPURITY) + GROSS_IMPURITY_WEIGHT * impurity
+        merit -= IMPURITY_COST * overlap
         ion = np.where(used, merit, -np.inf).argmax()
         rows.append(
             analyte.shape
@@ -67,6 +80,7 @@ def _merit(analyte: Analyte) -> Floats:
 
 
 def _limit(analyte: Analyte) -> float:
+    """The weakest ion that the spectrum could show, as a share of its base peak."""
     evidence = analyte.evidence
     relative = evidence.error.min(axis=1) / evidence.intensity.max(axis=1)
     # The part of a split component has the noise of the whole.

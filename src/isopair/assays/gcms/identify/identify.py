@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats
-from isopair.assays.gcms.align.warps import clocks
+from isopair.assays.gcms.align.warps import warps_by_run
 from isopair.assays.gcms.identify.ladder import find_ladder, read_ladder, retention_indices
 from isopair.assays.gcms.identify.search import Search, search
 from isopair.assays.gcms.measure.quantify import bounds
@@ -136,7 +136,7 @@ def study_ladder(
     times = coverage.select("rt_start", "rt_end").drop_nulls().to_numpy()
     if settings.ladder and len(times):
         return read_ladder(study / settings.ladder, times.min(), times.max()), None
-    wanted, clock = settings.ladder_sample, clocks(warps)
+    wanted, clock = settings.ladder_sample, warps_by_run(warps)
     runs = [
         run
         for run, one in enumerate(injections)

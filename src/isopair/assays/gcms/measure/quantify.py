@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.gcms.align.warps import Clock, clocks
+from isopair.assays.gcms.align.warps import warps_by_run
 from isopair.assays.gcms.ions import MIN_SCANS, Instrument, Ions, checkpoints, read_ions
 from isopair.assays.gcms.profile import Model, Neighbours, ramps, weights_of
 from isopair.assays.gcms.spectra import MASSES, arrays, grid_of, nominal
+from isopair.calibrate.warp import Warp
 from isopair.parallel import each
 from isopair.readers.store import read_scans
 from isopair.signal.nnls import fit_nonnegative
@@ -60,12 +61,13 @@ def quantify_runs(
     `MEASUREMENTS`: `area` in intensity times seconds, `height`, `detected`, and `rt`, `rt_start`
     and `rt_end` in seconds of aligned time.
     """
-    folders, clock, integrator = checkpoints(parsed, study), clocks(warps), Integrator(analytes)
+    folders, integrator = checkpoints(parsed, study), Integrator(analytes)
+    warp_of = warps_by_run(warps)
     components = components.join(members, on=["run", "component"])
 
     def of_run(run: int) -> pl.DataFrame:
         ions = read_ions(read_scans(folders[run]), instrument)
-        return integrator.measure(run, ions, components.filter(run=run), clock[run])
+        return integrator.measure(run, ions, components.filter(run=run), warp_of[run])
 
     tables = list(each(of_run, list(folders), threads)) or [_table(0, np.empty(0, PEAK), [])]
     return MEASUREMENTS.concat(tables).sort("feature", "run")
@@ -86,7 +88,7 @@ class Integrator:
         run: int,
         ions: Ions,
         components: pl.DataFrame,
-        clock: Clock,
+        clock: Warp,
         drawn: Mapping[int, Floats] | None = None,
     ) -> pl.DataFrame:
         """Every analyte; or only those `drawn` in review, each with its apex, start and end."""

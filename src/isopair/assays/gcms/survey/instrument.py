@@ -1,7 +1,7 @@
 """Measuring the instrument: its mass resolution and scale, peak width and scan skew."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,30 +16,63 @@ from isopair.assays.gcms.ions import (
     read_ions,
     scan_interval,
 )
+from isopair.calibrate.precision.strong_ions import strong_ion_scatter
+from isopair.calibrate.precision.trend import DIFFERENCE_SDS
 from isopair.readers.run import Scans
 from isopair.readers.store import read_scans
 from isopair.settings.gcms import Deconvolve
 from isopair.signal.robust import pairs_within, robust_sd
 from isopair.signal.wavelet import Peaks, wavelet_peaks
 
-PANEL = 3
-PROBED_SCANS = 150
-# Ions that wander by more than this from scan to scan have no use for their decimals.
+# The instrument is measured on so many runs: those with most points, which blanks seldom are.
+# A limit for time.
+RICHEST_RUNS = 3
+# The data has unit resolution if its ions wander by more than this from scan to scan, or if all
+# lie within this share of a step of a grid with so many steps to the Da. Guesses.
 UNIT_SCATTER_DA = 0.015
-TOLERANCE_SDS, MIN_TOLERANCE_DA = 5.0, 0.002
-# The decimals near a mass are followed if so many ions agree on them this well.
-MIN_MASS_POINTS, MIN_COHERENCE, TREND_KNOTS = 8, 0.4, 5
+GRID_ERROR = 0.01
+GRID_STEPS = 20
+# At high resolution the tolerance is so many SDs of the difference between two scans, and at least
+# so many Da. Guesses.
+TOLERANCE_SDS = 5.0
+MIN_TOLERANCE_DA = 0.002
+# At unit resolution it is half a mass unit. A definition.
+UNIT_TOLERANCE_DA = 0.5
+# The mass error near an m/z is taken if so many ions agree on their decimals this well (the length
+# of their circular mean). Its trend comes from the last so many values. Guesses.
+MIN_MASS_POINTS = 8
+MIN_COHERENCE = 0.4
+TREND_KNOTS = 5
+# Width and skew are measured on peaks with this signal-to-noise ratio, whose ridges cross so many
+# of these wavelet scales, in scans. Guesses.
 STRONG_SNR = 15.0
+MIN_RIDGE = 4
 WIDTH_SCALES = np.geomspace(0.8, 16, 10)
+# A compound counts towards the width with so many ions. A guess.
+MIN_WIDTH_IONS = 3
+# A study with no strong peak at all is taken to have this many scans across one. A guess.
 USUAL_SCANS_PER_WIDTH = 5.0
+# Two ions show the skew if their apexes are within so many scans, their masses over so many Da
+# apart, and their widths within this log ratio. Guesses.
+SKEW_SCANS = 1.2
+SKEW_DA = 40
+SKEW_WIDTHS = 0.2
+# A skew needs so many such pairs, and must be so many standard errors from zero. Guesses.
 MIN_SKEW_PAIRS = 100
+SKEW_SIGNIFICANCE = 6
 
 
-def measure_study(parsed: pl.DataFrame, study: Path, settings: Deconvolve) -> Instrument:
-    """From the runs with the most points, which blanks seldom are."""
+def measure_study(parsed: pl.DataFrame, study: Path, settings: Deconvolve) -> pl.DataFrame:
+    """Measure the mass scatter between scans, and the strong wavelet peaks, of the richest runs.
+
+    Reads the scans of runs in `PARSED`. Gives the one row of `INSTRUMENT`: `unit_mass`,
+    `mass_tolerance_da`, `mass_errors` in Da, `peak_width_s` at half height, `skew_s` per Da and
+    `polarity`. A value in `settings` replaces the measured one.
+    """
     readable = parsed.filter(pl.col("problem").is_null()).unique("sha256", maintain_order=True)
-    panel = readable.sort("points", "sha256", descending=True).head(PANEL)
-    return measure_instrument([read_scans(study / name) for name in panel["checkpoint"]], settings)
+    richest = readable.sort("points", "sha256", descending=True).head(RICHEST_RUNS)
+    runs = [read_scans(study / name) for name in richest["checkpoint"]]
+    return pl.DataFrame([asdict(measure_instrument(runs, settings))])
 
 
 def measure_instrument(runs: Sequence[Scans], settings: Deconvolve) -> Instrument:
@@ -53,18 +86,22 @@ def measure_instrument(runs: Sequence[Scans], settings: Deconvolve) -> Instrumen
 
 
 def _mass_axis(runs: Sequence[Scans], settings: Deconvolve) -> Instrument:
-    mz, step, intensity = np.concatenate([np.empty((3, 0)), *map(_mass_steps, runs)], axis=1)
-    on_grid = np.all(abs(mz * 20 - np.rint(mz * 20)) < 0.01)
-    scatter = robust_sd(step) / np.sqrt(2)
+    mz, intensity, scatter = strong_ion_scatter((s.offsets, s.mz, s.intensity) for s in runs)
+    on_grid = np.all(abs(mz * GRID_STEPS - np.rint(mz * GRID_STEPS)) < GRID_ERROR)
     unit = bool(on_grid or scatter > UNIT_SCATTER_DA)
     if not (unit if settings.unit_mass is None else settings.unit_mass):
-        measured = max(TOLERANCE_SDS * np.sqrt(2) * scatter, MIN_TOLERANCE_DA)
-        return Instrument(False, settings.mass_tolerance_da or min(float(measured), 0.5))
-    return Instrument(True, 0.5, _mass_errors(mz, np.sqrt(intensity)))
+        measured = max(TOLERANCE_SDS * DIFFERENCE_SDS * scatter, MIN_TOLERANCE_DA)
+        measured = min(measured, UNIT_TOLERANCE_DA)
+        return Instrument(False, settings.mass_tolerance_da or float(measured))
+    return Instrument(True, UNIT_TOLERANCE_DA, _mass_errors(mz, np.sqrt(intensity)))
 
 
 def _mass_errors(mz: Floats, weights: Floats) -> list[float]:
-    """Follows the decimals up from the light ions, since a poor calibration can err by over 1."""
+    """How far the instrument reads above whole numbers, at every `MASS_STEP`.
+
+    Decimals show an error only up to whole Da, and a poor calibration can err by more than one.
+    So the error is followed upwards from the light ions, where it is small.
+    """
     errors: list[float] = []
     known: list[tuple[float, float]] = []
     for knot in np.arange(0, mz.max(initial=0) + 2 * MASS_STEP, MASS_STEP):
@@ -88,25 +125,13 @@ def _trend(known: Sequence[tuple[float, float]], mz: float) -> tuple[float, floa
     return slope, float(errors.mean() + slope * (mz - masses.mean()))
 
 
-def _mass_steps(scans: Scans) -> Floats:
-    """The stronger ions of the richest scans: m/z, its change to the next scan, and intensity."""
-    totals = np.bincount(np.repeat(np.arange(len(scans)), scans.sizes), scans.intensity, len(scans))
-    filled = np.flatnonzero(scans.sizes)
-    parts = [np.empty((3, 0))]
-    for k in np.argsort(-totals[filled[:-1]], kind="stable")[:PROBED_SCANS]:
-        (mz, intensity), (following, _) = scans.points(filled[k]), scans.points(filled[k + 1])
-        strong = intensity >= np.median(intensity)
-        mz, intensity = mz[strong], intensity[strong]
-        step = following[np.searchsorted((following[1:] + following[:-1]) / 2, mz)] - mz
-        parts.append(np.stack([mz, step, intensity])[:, abs(step) < 0.5])
-    return np.concatenate(parts, axis=1)
-
-
 def _strong_peaks(scans: Scans, instrument: Instrument) -> tuple[Ions, Peaks]:
-    """With no width to go by, scans are averaged further until the peaks fit the scales."""
+    """The width is not known yet, so scans are averaged until the peaks fit `WIDTH_SCALES`."""
     while True:
         ions = read_ions(scans, instrument)
-        peaks = wavelet_peaks(ions.traces, WIDTH_SCALES, ions.noise, STRONG_SNR, min_length=4)
+        peaks = wavelet_peaks(
+            ions.traces, WIDTH_SCALES, ions.noise, STRONG_SNR, min_length=MIN_RIDGE
+        )
         if not len(peaks) or np.median(peaks.width) < 2 * WIDTH_SCALES[-1]:
             return ions, peaks
         instrument = replace(instrument, peak_width_s=float(np.median(peaks.width)) * ions.interval)
@@ -120,10 +145,8 @@ def _widths(ions: Ions, peaks: Peaks) -> Floats:
     slot = pl.Series(peaks.apex // np.median(peaks.width))
     slots = pl.DataFrame({"slot": slot, "width": peaks.width}).group_by("slot")
     table = slots.agg(pl.col("width").median(), pl.len())
-    return (
-        table.filter(pl.col("len") >= min(3, table["len"].to_numpy().max()))["width"].to_numpy()
-        * ions.interval
-    )
+    enough = pl.col("len").max().clip(upper_bound=MIN_WIDTH_IONS)
+    return table.filter(pl.col("len") >= enough)["width"].to_numpy() * ions.interval
 
 
 def _skew(found: Sequence[tuple[Ions, Peaks]]) -> float:
@@ -131,10 +154,10 @@ def _skew(found: Sequence[tuple[Ions, Peaks]]) -> float:
     slopes = [np.empty(0)]
     for ions, peaks in found:
         peaks = peaks[np.argsort(peaks.apex, kind="stable")]
-        i, j = pairs_within(peaks.apex, peaks.apex - 1.2, peaks.apex + 1.2)
+        i, j = pairs_within(peaks.apex, peaks.apex - SKEW_SCANS, peaks.apex + SKEW_SCANS)
         apart = ions.traces.mz[peaks.row[j]] - ions.traces.mz[peaks.row[i]]
-        alike = (apart > 40) & (abs(np.log(peaks.width[i] / peaks.width[j])) < 0.2)
-        # Each peak has one vote, however many ions its compound has.
+        alike = (apart > SKEW_DA) & (abs(np.log(peaks.width[i] / peaks.width[j])) < SKEW_WIDTHS)
+        # Each peak gives one pair, however many ions its compound has.
         _, first, count = np.unique(i[alike], return_index=True, return_counts=True)
         pair = np.flatnonzero(alike)[first + i[alike][first] % count]
         slopes.append((peaks.apex[i[pair]] - peaks.apex[j[pair]]) / apart[pair] * ions.interval)
@@ -142,4 +165,5 @@ def _skew(found: Sequence[tuple[Ions, Peaks]]) -> float:
     if len(pooled) < MIN_SKEW_PAIRS:
         return 0.0
     middle = float(np.median(pooled))
-    return middle if abs(middle) > 6 * robust_sd(pooled - middle) / np.sqrt(len(pooled)) else 0.0
+    clear = abs(middle) > SKEW_SIGNIFICANCE * robust_sd(pooled - middle) / np.sqrt(len(pooled))
+    return middle if clear else 0.0

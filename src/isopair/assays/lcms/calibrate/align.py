@@ -1,64 +1,105 @@
-"""The first half of anovAlign: a smooth warp of each channel to the study's median time.
+"""The first half of anovAlign (Hubbard et al.): a smooth warp of each channel to the median time.
 
 The second half, a tested shift for each feature in each sample, is made while integrating.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.lcms.calibrate.isolock import in_study_frame
-from isopair.assays.lcms.survey.instrument import Instrument
-from isopair.assays.lcms.tables import TIME_ANCHORS, WARPS
-from isopair.calibrate.reference_runs import (
-    choose_panel,
-    fill_from_neighbours,
+from isopair.assays.lcms.calibrate.reference_runs import (
     per_run,
-    study_median,
-    trusted,
+    reference_runs,
+    roles_of,
+    usable_samples,
 )
-from isopair.calibrate.warp import Warp, apply_warp, fit_warp, monotone
+from isopair.assays.lcms.reference import Reference
+from isopair.assays.lcms.survey.instrument import Instrument
+from isopair.assays.lcms.tables import CHANNEL, TIME_ANCHORS, WARPS
+from isopair.calibrate.lock import with_calibrated_mz
+from isopair.calibrate.median_time import max_shift, to_median_time
+from isopair.calibrate.warp import FittedWarp, fit_warp
 from isopair.chem.masses import PPM
 from isopair.settings.lcms import Align
-from isopair.signal.robust import pairs_within, robust_sd
+from isopair.signal.robust import pairs_within
 
-MOST_KNOTS, WIDTHS_PER_KNOT = 40, 4
-# A compound may stray this many residual SDs from the warp, and always this share of a peak width.
-SHIFT_SDS, MIN_SHIFT_WIDTHS = 4.0, 0.6
+# A warp has a knot every so many peak widths, within these limits on their number. Guesses.
+WIDTHS_PER_KNOT = 4
+FEWEST_KNOTS = 4
+MOST_KNOTS = 40
+# Drift is sought over this share of the run, and at least so many peak widths. Guesses.
+SEARCH_SHARE = 0.12
+SEARCH_WIDTHS = 10
+# Landmarks pair within so many SDs of a strong ion's m/z, and at least so many ppm. Guesses.
+TOLERANCE_SDS = 4
+MIN_TOLERANCE_PPM = 5.0
+# An anchor is a landmark of two reference runs at least, and of one in so many. A guess.
+RUNS_PER_SIGHTING = 6
+# A warp is taken to follow chance matches, as in a blank, if its landmarks scatter by over so many
+# times the usual, and by over this share of a peak width. Guesses.
 LOOSE_FIT = 4.0
+LOOSE_WIDTHS = 0.5
+# A compound may stray from the warp by so many SDs of the landmarks' scatter. A guess.
+SHIFT_SDS = 4.0
+
+
+def align_channels(
+    landmarks: pl.LazyFrame,
+    channels: pl.DataFrame,
+    drift: pl.DataFrame,
+    instruments: dict[int, Instrument],
+    settings: Align,
+    reference: Reference | None = None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Warp each channel onto the study's median time, by the peaks that recur in the study.
+
+    Takes `LANDMARKS` (`mz`, `rt` in s, `height`), `CHANNELS` and `DRIFT`. Gives `WARPS`, whose
+    `shifts` are observed minus aligned time in s at `knots` of observed time, and the
+    `TIME_ANCHORS` that they were fitted to. A `reference` study supplies the anchors, and the
+    warps of the files that it had.
+    """
+    landmarks = with_calibrated_mz(landmarks, drift, CHANNEL)
+    given = reference.read("time_anchors") if reference else None
+    parts = [
+        _align_polarity(landmarks, channels.filter(polarity=polarity), instrument, settings, given)
+        for polarity, instrument in instruments.items()
+    ]
+    warps = WARPS.concat(part[0] for part in parts)
+    anchors = TIME_ANCHORS.concat(part[1] for part in parts)
+    return reference.restore("warps", warps) if reference else warps, anchors
 
 
 @dataclass(frozen=True)
-class Aligner:
+class _Aligner:
     knots: Floats
     width: float
     search: float
     tolerance_ppm: float
 
-    def fit(self, own: pl.DataFrame, reference: pl.DataFrame) -> Warp | None:
-        """The warp of one channel's landmarks onto `reference`, which is sorted by m/z."""
+    def fit(self, landmarks: pl.DataFrame, anchors: pl.DataFrame) -> FittedWarp | None:
+        """The warp of one channel's landmarks onto `anchors`, which are sorted by m/z."""
         if self.search == 0:
             return None
-        mz, rt, height = (own[name].to_numpy() for name in ("mz", "rt", "height"))
-        reach = mz * self.tolerance_ppm * PPM
-        i, j = pairs_within(reference["mz"].to_numpy(), mz - reach, mz + reach)
-        shifts = rt[i] - reference["rt"].to_numpy()[j]
+        mz, rt, height = (landmarks[name].to_numpy() for name in ("mz", "rt", "height"))
+        tolerance = mz * self.tolerance_ppm * PPM
+        i, j = pairs_within(anchors["mz"].to_numpy(), mz - tolerance, mz + tolerance)
+        shifts = rt[i] - anchors["rt"].to_numpy()[j]
         i, j, shifts = (a[abs(shifts) <= self.search] for a in (i, j, shifts))
-        # A landmark has one vote to share among its isomers, most for the one of like height.
-        likeness = 1 / (1 + np.log(height[i] / reference["height"].to_numpy()[j]) ** 2)
+        # A landmark that pairs with several isomers shares its weight among them, and gives most
+        # to the one of like height.
+        likeness = 1 / (1 + np.log(height[i] / anchors["height"].to_numpy()[j]) ** 2)
         weights = likeness / np.maximum(np.bincount(i, likeness)[i], np.bincount(j, likeness)[j])
         return fit_warp(rt[i], shifts, weights, self.knots, width=self.width, search=self.search)
 
-    def pool(self, panel: list[pl.DataFrame]) -> pl.DataFrame:
-        """The landmarks that recur in the panel, on the time scale of its first channel."""
-        seed = panel[0].sort("mz")
-        placed = [seed]
-        for own in panel[1:]:
-            if warp := self.fit(own, seed):
-                rt = apply_warp(own["rt"].to_numpy(), self.knots, warp.shifts)
-                placed.append(own.with_columns(rt=rt))
+    def anchors(self, runs: Iterator[pl.DataFrame]) -> pl.DataFrame:
+        """The landmarks that recur in the reference runs, on the time scale of the first."""
+        placed = [next(runs).sort("mz")]
+        for landmarks in runs:
+            if warp := self.fit(landmarks, placed[0]):
+                placed.append(landmarks.with_columns(rt=warp.aligned(landmarks["rt"].to_numpy())))
         new_mass = pl.col("mz").diff() > pl.col("mz") * self.tolerance_ppm * PPM / 2
         new_peak = (pl.col("mass").diff() > 0) | (pl.col("rt").diff() > self.width)
         return (
@@ -68,77 +109,51 @@ class Aligner:
             .sort("mass", "rt")
             .group_by(peak=new_peak.fill_null(False).cum_sum())
             .agg(pl.col("mz", "rt", "height").median(), support=pl.len())
-            .filter(pl.col("support") >= min(len(placed), max(2, len(placed) // 6)))
+            .filter(pl.col("support") >= min(len(placed), max(2, len(placed) // RUNS_PER_SIGHTING)))
             .sort("mz", "rt")
         )
 
 
-def align_channels(
-    landmarks: pl.LazyFrame,
-    channels: pl.DataFrame,
-    drift: pl.DataFrame,
-    instruments: dict[int, Instrument],
-    chosen: Align,
-    anchors: pl.DataFrame | None = None,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The warps, and the anchors that they lead to: the study's own unless given."""
-    landmarks = in_study_frame(landmarks, drift)
-    parts = [
-        _align_polarity(landmarks, channels.filter(polarity=polarity), instrument, chosen, anchors)
-        for polarity, instrument in instruments.items()
-    ]
-    return WARPS.concat(part[0] for part in parts), TIME_ANCHORS.concat(part[1] for part in parts)
-
-
-def _aligner(instrument: Instrument, chosen: Align) -> Aligner:
+def _aligner(instrument: Instrument, search: float | None) -> _Aligner:
     width, span = instrument.peak_width_s, max(instrument.rt_end - instrument.rt_start, 1.0)
-    count = int(np.clip(span / (WIDTHS_PER_KNOT * width), 4, MOST_KNOTS))
+    count = int(np.clip(span / (WIDTHS_PER_KNOT * width), FEWEST_KNOTS, MOST_KNOTS))
     knots = instrument.rt_start + np.linspace(0, span, count)
-    search = max(0.12 * span, 10 * width) if chosen.search_s is None else chosen.search_s
-    return Aligner(knots, width, search, max(4 * instrument.strong_precision_ppm, 5.0))
+    search = max(SEARCH_SHARE * span, SEARCH_WIDTHS * width) if search is None else search
+    tolerance = max(TOLERANCE_SDS * instrument.strong_precision_ppm, MIN_TOLERANCE_PPM)
+    return _Aligner(knots, width, search, tolerance)
 
 
 def _align_polarity(
     landmarks: pl.LazyFrame,
     channels: pl.DataFrame,
     instrument: Instrument,
-    chosen: Align,
+    settings: Align,
     given: pl.DataFrame | None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    aligner, polarity = _aligner(instrument, chosen), instrument.polarity
+    aligner, polarity = _aligner(instrument, settings.search_s), instrument.polarity
     knots, width = aligner.knots, aligner.width
     if given is None:
-        anchors = aligner.pool(
-            [own for _, own in per_run(landmarks, polarity, choose_panel(channels))]
-        )
+        anchors = aligner.anchors(per_run(landmarks, polarity, reference_runs(channels)))
     else:
         anchors = given.filter(polarity=polarity)
     runs = per_run(landmarks, polarity, channels["run"].to_list())
-    warps = [aligner.fit(own, anchors) for _, own in runs]
-    residual = np.array([robust_sd(warp.residuals) if warp else np.nan for warp in warps])
-    typical = residual[trusted(channels) & ~np.isnan(residual)]
+    warps = [aligner.fit(rows, anchors) for rows in runs]
+    scatter = np.array([warp.scatter_s if warp else np.nan for warp in warps])
+    typical = scatter[usable_samples(channels) & ~np.isnan(scatter)]
     usual = float(np.median(typical)) if len(typical) else 0.0
-    # A curve through chance matches, as in a blank, fits far worse than the others.
-    known = residual <= max(LOOSE_FIT * usual, 0.5 * width)
-    # Curves are compared at equal anchor times, then put back on each channel's own clock.
-    curves, matched = np.full((len(channels), len(knots)), np.nan), np.zeros(len(channels), int)
-    for row, warp in enumerate(warps):
-        if warp and known[row]:
-            curves[row] = np.interp(knots, knots - warp.shifts, warp.shifts)
-            matched[row] = warp.landmarks
-    median = study_median(curves, channels) if given is None else np.zeros(len(knots))
-    filled = fill_from_neighbours(curves, channels)
-    max_shift = max(MIN_SHIFT_WIDTHS * width, SHIFT_SDS * usual)
+    tight = scatter <= max(LOOSE_FIT * usual, LOOSE_WIDTHS * width)
+    warps = [warp if keep else None for warp, keep in zip(warps, tight, strict=True)]
+    roles = roles_of(channels, has_reference_study=given is not None)
+    shifts, median = to_median_time(warps, knots, roles, exact=True)
+    limit = settings.max_shift_s
     table = channels.select("run", "polarity").with_columns(
         knots=pl.Series([knots] * len(channels)),
-        shifts=pl.Series(
-            [monotone(knots, np.interp(knots, knots + c, c - median)) for c in filled]
-        ),
-        matched=matched,
-        residual_s=np.where(known, residual, np.nan),
-        borrowed=~known & (aligner.search > 0),
+        shifts=pl.Series(list(shifts)),
+        matched=pl.Series([warp.landmarks if warp else 0 for warp in warps]),
+        residual_s=np.where(tight, scatter, np.nan),
+        borrowed=~tight & (aligner.search > 0),
         search_s=aligner.search,
-        max_shift_s=max_shift if chosen.max_shift_s is None else chosen.max_shift_s,
+        max_shift_s=max_shift(usual, width, sds=SHIFT_SDS) if limit is None else limit,
     )
     rt = anchors["rt"].to_numpy()
     return table, anchors.with_columns(polarity=polarity, rt=rt + np.interp(rt, knots, median))

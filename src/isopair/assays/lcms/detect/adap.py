@@ -39,7 +39,7 @@ def adap_runs(
         channels = (
             channel
             for channel in calibration.load(run)
-            if channel.sound and channel.polarity in own
+            if channel.usable and channel.polarity in own
         )
         return [
             adap_channel(

@@ -74,7 +74,7 @@ def pool_runs(
         channels = (
             channel
             for channel in calibration.load(run)
-            if channel.sound and channel.polarity in own
+            if channel.usable and channel.polarity in own
         )
         return [
             pool_channel(x, own[x.polarity], calibration.instruments[x.polarity]) for x in channels

@@ -39,7 +39,7 @@ def slice_runs(
         parts = []
         for channel in calibration.load(run):
             own, scans = masses.filter(polarity=channel.polarity), channel.scans
-            if channel.sound and len(own):
+            if channel.usable and len(own):
                 mz, reach = channel.corrected(scans.mz), own["tolerance_ppm"][0] * PPM
                 point, mass = pairs_within(own["mz"].to_numpy(), mz / (1 + reach), mz / (1 - reach))
                 points = {

@@ -3,20 +3,21 @@
 The study-wide stages up to alignment read these small summaries instead of the points.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
-from isopair.assays.lcms.channels import split_channels
+from isopair.assays.lcms.channels import point_arrays, split_channels
+from isopair.assays.lcms.reference import Overrides
 from isopair.assays.lcms.survey.instrument import precision_at
 from isopair.assays.lcms.survey.landmarks import SMOOTHING_SCANS, find_landmarks
 from isopair.assays.lcms.survey.linking import MIN_STREAK, Records, link_ions
-from isopair.assays.lcms.survey.precision import Precision, measure_precision
 from isopair.assays.lcms.tables import ION_TRACES, LANDMARKS, REPAIRS, SURVEYS
+from isopair.calibrate.precision.by_intensity import Precision, measure_precision
 from isopair.chem.masses import PPM
 from isopair.parallel import each
 from isopair.readers.run import Scans
@@ -24,26 +25,49 @@ from isopair.readers.store import points_file, read_scans
 from isopair.signal.censored import FLOOR_QUANTILE
 from isopair.signal.trace import FWHM_PER_SIGMA
 
-# Landmarks are kept evenly along the run: the tallest so many in each of so many parts.
-LANDMARK_PARTS, LANDMARKS_PER_PART = 20, 60
-# Four SDs of the difference between two weak points.
+# The floor and the mass range are taken from about so many points. A limit for time.
+SAMPLED_POINTS = 50_000
+# The mass range lies between these quantiles of m/z, so that stray points do not set it. A guess.
+RANGE_QUANTILES = (0.001, 0.999)
+# Points link within four SDs of the difference between two weak ones, but within at least so many
+# ppm and at most so many Da, which is under half a mass unit. Guesses.
 LINK_SDS = 4 * np.sqrt(2)
 MIN_LINK_PPM = 4.0
-# Bins get no finer below the first of these, and ions are not followed above the second.
-LOWEST_MZ, HIGHEST_MZ = 50.0, 20_000
+MAX_LINK_DA = 0.45
+# The tolerance gets no finer below the first m/z, and ions are not followed above the second.
+# Limits for memory.
+LOWEST_MZ = 50.0
+HIGHEST_MZ = 20_000
+# Peak width is that of this tallest share of the landmarks, and of at least so many. Guesses.
+TALL_SHARE = 0.3
+FEWEST_TALL = 5
+# Landmarks are kept evenly along the run: in each of so many parts, the tallest so many. Guesses.
+LANDMARK_PARTS = 20
+LANDMARKS_PER_PART = 60
 
 
 @dataclass(frozen=True)
 class Survey:
+    """The tables `SURVEYS`, `ION_TRACES`, `LANDMARKS` and `REPAIRS`."""
+
     channels: pl.DataFrame
     traces: pl.DataFrame
     landmarks: pl.DataFrame
     repairs: pl.DataFrame
 
 
-def survey_runs(parsed: pl.DataFrame, study: Path, threads: int) -> Survey:
+def survey_runs(parsed: pl.DataFrame, study: Path, overrides: Overrides, threads: int) -> Survey:
+    """Measure each channel's floor and mass precision, and with them link its points into traces.
+
+    Reads the MS1 scans of the readable runs of `PARSED`. Gives a row for each channel
+    (`precision_ppm`, `peak_width_s`, `floor`, ranges), for each trace (`mz`, `height`, `streak` in
+    scans), for the clearest peaks (`mz`, `rt` and `width` in s), and for each point whose m/z a
+    saturated detector displaced. Masses and times are as observed.
+    """
+
     def survey_run(row: tuple[int, str]) -> list[Survey]:
-        return list(survey_scans(read_scans(study / row[1]), *row))
+        channels = split_channels(read_scans(study / row[1])).items()
+        return [_survey(scans, *row, polarity, overrides) for polarity, scans in channels]
 
     rows = parsed.filter(pl.col("problem").is_null()).select("run", "checkpoint").rows()
     runs = each(survey_run, rows, threads, lambda row: points_file(study / row[1]))
@@ -59,43 +83,43 @@ def _combine(parts: Sequence[Survey]) -> Survey:
     )
 
 
-def survey_scans(ms1: Scans, run: int, checkpoint: str) -> Iterator[Survey]:
-    for polarity, scans in split_channels(ms1).items():
-        stride = max(len(scans.mz) // 50_000, 1)
-        floor = float(np.quantile(scans.intensity[::stride], FLOOR_QUANTILE))
-        mz_low, mz_high = np.quantile(scans.mz[::stride], [0.001, 0.999])
-        interval = max(float(np.median(np.diff(scans.rt))), 1e-3)
-        precision = measure_precision(scans, floor)
-        tolerance = _link_tolerance(scans, precision)
-        links = link_ions(scans, tolerance, floor)
-        landmarks, repaired, trace_mz = find_landmarks(scans, links, tolerance, floor)
-        moved = np.flatnonzero(repaired != 0)
-        channel = {"run": run, "polarity": polarity}
-        character = {
-            "checkpoint": checkpoint,
-            "scans": len(scans),
-            "points": len(scans.mz),
-            "traces": int(np.count_nonzero(links.traces["streak"] > MIN_STREAK)),
-            "landmarks": len(landmarks),
-            "precision_ppm": precision.weak_ppm,
-            "precision_exponent": precision.exponent,
-            "strong_precision_ppm": precision.strong_ppm,
-            "peak_width_s": _peak_width(landmarks, interval),
-            "floor": floor,
-            "scan_interval_s": interval,
-            "rt_start": scans.rt[0],
-            "rt_end": scans.rt[-1],
-            "mz_low": mz_low,
-            "mz_high": mz_high,
-        }
-        traces = {name: links.traces[name] for name in ("height", "streak", "points")}
-        kept = _thin(landmarks, scans.rt)
-        yield Survey(
-            pl.DataFrame([channel | character]),
-            _table(channel, mz=trace_mz, **traces),
-            _table(channel, **{name: kept[name] for name in ("mz", "rt", "height", "width")}),
-            _table(channel, point=moved, mz=repaired[moved]),
-        )
+def _survey(scans: Scans, run: int, checkpoint: str, polarity: int, overrides: Overrides) -> Survey:
+    stride = max(len(scans.mz) // SAMPLED_POINTS, 1)
+    floor = overrides.floor or float(np.quantile(scans.intensity[::stride], FLOOR_QUANTILE))
+    mz_low, mz_high = np.quantile(scans.mz[::stride], RANGE_QUANTILES)
+    interval = max(float(np.median(np.diff(scans.rt))), 1e-3)
+    precision = measure_precision(point_arrays(scans), floor)
+    if overrides.precision_ppm is not None:
+        precision = replace(precision, weak_ppm=overrides.precision_ppm, exponent=0.0)
+    tolerance = _link_tolerance(scans, precision)
+    links = link_ions(scans, tolerance, floor)
+    landmarks, repaired, trace_mz = find_landmarks(scans, links, tolerance, floor)
+    channel = {"run": run, "polarity": polarity}
+    character = {
+        "checkpoint": checkpoint,
+        "scans": len(scans),
+        "points": len(scans.mz),
+        "traces": int(np.count_nonzero(links.traces["streak"] > MIN_STREAK)),
+        "landmarks": len(landmarks),
+        "precision_ppm": precision.weak_ppm,
+        "precision_exponent": precision.exponent,
+        "strong_precision_ppm": precision.strong_ppm,
+        "peak_width_s": _peak_width(landmarks, interval),
+        "floor": floor,
+        "scan_interval_s": interval,
+        "rt_start": scans.rt[0],
+        "rt_end": scans.rt[-1],
+        "mz_low": mz_low,
+        "mz_high": mz_high,
+    }
+    traces = {name: links.traces[name] for name in ("height", "streak", "points")}
+    kept, moved = _thin(landmarks, scans.rt), np.flatnonzero(repaired != 0)
+    return Survey(
+        pl.DataFrame([channel | character]),
+        _table(channel, mz=trace_mz, **traces),
+        _table(channel, **{name: kept[name] for name in ("mz", "rt", "height", "width")}),
+        _table(channel, point=moved, mz=repaired[moved]),
+    )
 
 
 def _table(channel: dict[str, int], **columns: Floats | Ints) -> pl.DataFrame:
@@ -104,20 +128,21 @@ def _table(channel: dict[str, int], **columns: Floats | Ints) -> pl.DataFrame:
 
 
 def _link_tolerance(scans: Scans, precision: Precision) -> Floats:
-    whole = np.maximum(np.arange(min(int(scans.mz.max()) + 1, HIGHEST_MZ)) + 0.5, LOWEST_MZ)
-    sd = precision_at(whole, precision.weak_ppm, precision.exponent)
-    return np.minimum(whole * np.maximum(LINK_SDS * sd, MIN_LINK_PPM) * PPM, 0.45)
+    """In Da, for each whole m/z."""
+    mz = np.maximum(np.arange(min(int(scans.mz.max()) + 1, HIGHEST_MZ)) + 0.5, LOWEST_MZ)
+    sd = precision_at(mz, precision.weak_ppm, precision.exponent)
+    return np.minimum(mz * np.maximum(LINK_SDS * sd, MIN_LINK_PPM) * PPM, MAX_LINK_DA)
 
 
 def _peak_width(landmarks: Records, interval: float) -> float:
-    """The median FWHM of the larger landmarks, less what smoothing added."""
+    """The median FWHM of the taller landmarks, less what smoothing added."""
     if len(landmarks) == 0:
         return np.nan
-    # One peak a mass, since an unsteady background breaks into many.
-    largest_first = landmarks[np.argsort(-landmarks["height"], kind="stable")]
-    first = np.unique(largest_first["mz"].round(2), return_index=True)[1]
-    widths = largest_first["width"][np.sort(first)]
-    width = float(np.median(widths[: max(int(0.3 * len(widths)), 5)]))
+    # Only the tallest of each mass counts, since an unsteady background breaks into many peaks.
+    tallest_first = landmarks[np.argsort(-landmarks["height"], kind="stable")]
+    first = np.unique(tallest_first["mz"].round(2), return_index=True)[1]
+    widths = tallest_first["width"][np.sort(first)]
+    width = float(np.median(widths[: max(int(TALL_SHARE * len(widths)), FEWEST_TALL)]))
     added = FWHM_PER_SIGMA * SMOOTHING_SCANS * interval
     return float(np.sqrt(max(width**2 - added**2, interval**2)))
 

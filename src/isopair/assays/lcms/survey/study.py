@@ -1,0 +1,101 @@
+"""From the surveys of all channels: the instrument, and which channels are usable."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+import polars as pl
+
+from isopair.assays.lcms.reference import Reference
+from isopair.assays.lcms.tables import CHANNEL, INSTRUMENT
+from isopair.calibrate.reference_runs import without_blanks
+from isopair.settings import lcms
+from isopair.sheet.injection import Injection, run_order, runs_of_type
+
+# In a study of at least so many runs, a polarity is a stray if only one run has it, or one in so
+# many. Guesses.
+RUNS_TO_SPOT_STRAY = 4
+RUNS_PER_STRAY = 20
+# A sample has no signal below this share of the usual number of landmarks. A guess.
+SILENT_SHARE = 0.03
+# Among at least so many channels, one is of another method if its range of time, or of m/z,
+# overlaps the usual one by less than these shares. Guesses.
+CHANNELS_TO_COMPARE = 3
+TIME_OVERLAP = 0.7
+MASS_OVERLAP = 0.25
+# A study with no clear peak at all is taken to have this many scans across one. A guess.
+FALLBACK_WIDTH_SCANS = 6
+# A signal must fill so many consecutive scans, or one fewer if peaks are under so many scans wide.
+# Guesses.
+MIN_SCANS = 4
+NARROW_PEAK_SCANS = 3.5
+
+
+def measure_study(
+    surveys: pl.DataFrame,
+    parsed: pl.DataFrame,
+    injections: Sequence[Injection],
+    settings: lcms.Instrument,
+    reference: Reference | None = None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Set aside the channels that failed, and take the medians of the others as the instrument.
+
+    Takes `SURVEYS`. Gives `INSTRUMENT`, a row for each polarity (`precision_ppm` at m/z 300,
+    `peak_width_s`, `floor`, `min_scans`), and `CHANNELS`: the surveys with `blank`, `position` in
+    the run order and `status`, which is "ok" or what failed. A value in `settings` replaces the
+    measured one, but a `reference` study supplies the whole instrument.
+    """
+    position = np.argsort(run_order(injections, parsed["acquired"].to_list()))
+    channels = surveys.sort(CHANNEL).with_columns(
+        blank=pl.col("run").is_in(runs_of_type(injections, "blank")),
+        position=pl.lit(pl.Series(position)).gather(pl.col("run")),
+    )
+    channels = channels.with_columns(status=_status())
+    if settings.floor is not None:
+        channels = channels.with_columns(floor=pl.lit(settings.floor))
+    if reference:
+        return reference.adopt(channels)
+    usable = channels.filter(status="ok").partition_by("polarity")
+    rows = [pl.DataFrame([_instrument(part, settings)]) for part in usable]
+    return INSTRUMENT.concat(rows).sort("polarity"), channels
+
+
+def _status() -> pl.Expr:
+    def usual(value: pl.Expr) -> pl.Expr:
+        return value.filter(~pl.col("blank")).median().over("polarity")
+
+    def overlap(low: str, high: str) -> pl.Expr:
+        lows, highs = (pl.col(low), usual(pl.col(low))), (pl.col(high), usual(pl.col(high)))
+        shared = pl.min_horizontal(highs) - pl.max_horizontal(lows)
+        return shared / (pl.max_horizontal(highs) - pl.min_horizontal(lows))
+
+    runs, peers = pl.col("run").n_unique(), pl.len().over("polarity")
+    stray = (runs >= RUNS_TO_SPOT_STRAY) & (peers <= pl.max_horizontal(1, runs // RUNS_PER_STRAY))
+    landmarks = pl.col("landmarks")
+    silent = ~pl.col("blank") & (landmarks < SILENT_SHARE * usual(landmarks))
+    # Blanks have few ions, so their mass range says little.
+    other_masses = ~pl.col("blank") & (overlap("mz_low", "mz_high") < MASS_OVERLAP)
+    other_times = overlap("rt_start", "rt_end") < TIME_OVERLAP
+    return (
+        pl.when(stray)
+        .then(pl.lit("another polarity than the rest of the study"))
+        .when(silent)
+        .then(pl.lit("no signal: almost none of the peaks that other injections have"))
+        .when((peers >= CHANNELS_TO_COMPARE) & (other_times | other_masses))
+        .then(pl.lit("another method: its time or mass range is not the study's"))
+        .otherwise(pl.lit("ok"))
+    )
+
+
+def _instrument(channels: pl.DataFrame, settings: lcms.Instrument) -> dict[str, float]:
+    """From the usable channels of one polarity."""
+    samples = without_blanks(np.ones(len(channels), bool), channels["blank"].to_numpy())
+    names = [name for name in INSTRUMENT.columns if name in channels.columns]
+    row = channels.filter(samples).select(pl.col(names).median()).row(0, named=True)
+    row |= {"rt_start": channels["rt_start"].min(), "rt_end": channels["rt_end"].max()}
+    row["peak_width_s"] = row["peak_width_s"] or FALLBACK_WIDTH_SCANS * row["scan_interval_s"]
+    if settings.precision_ppm is not None:
+        row["strong_precision_ppm"] = min(row["strong_precision_ppm"], settings.precision_ppm)
+    row |= {name: value for name, value in asdict(settings).items() if value is not None}
+    narrow = row["peak_width_s"] < NARROW_PEAK_SCANS * row["scan_interval_s"]
+    return {"min_scans": MIN_SCANS - 1 if narrow else MIN_SCANS} | row
