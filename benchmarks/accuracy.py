@@ -11,7 +11,6 @@ from isopair.simulate.score import Score, score
 
 STUDIES = ("orbitrap", "hilic", "tof")
 TOOLS = (*tools.TOOLS, *tools.VARIANTS)
-TARGETS = {"Recall": "≥ 0.99", "Precision": "≥ 0.98", "Areas": "≥ 0.985", "Split": "≤ 0.3%"}
 
 
 def summary(scores: list[Score]) -> Row:
@@ -48,7 +47,7 @@ def main() -> None:
     ]
     publish(
         "accuracy",
-        markdown([*rows, {"Study": "Target", **TARGETS}]),
+        markdown(rows),
         f"Means over seeds {', '.join(map(str, args.seeds))}. Peers: {tools.peer_versions()}.",
     )
 

@@ -21,13 +21,7 @@ STUDIES = {
     "two-switching": replace(DESIGNS["orbitrap"], runs=2, polarities=(1, -1), **FEW),
     "one-tof": replace(DESIGNS["tof"], runs=1, **FEW),
 }
-TARGETS = {
-    "Isotopologues": "≥ 0.98",
-    "Carbons": "≥ 0.90",
-    "Complete": "≥ 0.90",
-    "Pure": "≥ 0.90",
-    "Adducts": "",
-}
+FIGURES = ("Isotopologues", "Carbons", "Complete", "Pure", "Adducts")
 
 
 def _group(folder: Path) -> Grouping:
@@ -43,7 +37,7 @@ def _simulated(study: str, seeds: list[int]) -> Row:
     sets = [simulated(study, STUDIES[study], seed) for seed in seeds]
     scores = [astuple(score_compounds(_group(data.folder).features, data.truth)) for data in sets]
     means = (f"{fmean(column):.3f}" for column in zip(*scores, strict=True))
-    return {"Study": study, **dict(zip(TARGETS, means, strict=True))}
+    return {"Study": study, **dict(zip(FIGURES, means, strict=True))}
 
 
 def _real(folder: Path) -> Row:
@@ -70,8 +64,7 @@ def main() -> None:
     rows = [_simulated(study, args.seeds) for study in args.studies]
     publish(
         "compounds",
-        markdown([*rows, {"Study": "Target", **TARGETS}]),
-        f"Means over seeds {', '.join(map(str, args.seeds))}.",
+        *([markdown(rows), f"Means over seeds {', '.join(map(str, args.seeds))}."] if rows else []),
         *([markdown([_real(folder) for folder in args.real])] if args.real else []),
     )
 

@@ -19,7 +19,6 @@ from isopair.storage.files import PACKAGE, atomic, remove
 STUDIES = [name for name in DESIGNS if name != "demo"]
 FULL = DESIGNS["standards"]
 QUARTER = replace(FULL, scans=FULL.scans // 4, compounds=FULL.compounds // 4)
-TARGET = {"Study": "Target", "Identified": "≥ 98%", "Wrong": "≤ 3%", "Median R²": "≥ 0.997"}
 
 
 def accuracy(study: str, seeds: list[int], methods: list[str], templates: list[Entry]) -> list[Row]:
@@ -102,7 +101,7 @@ def main() -> None:
     blocks, templates = [], read_library(args.spectra) if args.spectra else []
     if rows := [r for s in args.studies for r in accuracy(s, args.seeds, args.methods, templates)]:
         seeds = ", ".join(map(str, args.seeds))
-        blocks += [markdown([*rows, TARGET]), f"Means over seeds {seeds}."]
+        blocks += [markdown(rows), f"Means over seeds {seeds}."]
     if args.full or args.short:
         # Compiles the kernels.
         whole_run(QUARTER, 2)

@@ -73,8 +73,7 @@ def main() -> None:
     if absent := [str(data.folder / "raw") for data in studies if not data.files]:
         parser.error(f"no mzML files in {' or '.join(absent)}. Name their folder with --data.")
     rows = [row for data in studies for row in _compare(data, args.tools, args.cores)]
-    target = {"Study": "Target", "Share": "≥ 25%", "Over the better peer": "≥ 2"}
-    publish("real", markdown([*rows, target]), f"Peers: {tools.peer_versions()}.")
+    publish("real", markdown(rows), f"Peers: {tools.peer_versions()}.")
 
 
 if __name__ == "__main__":

@@ -49,8 +49,7 @@ def growth(counts: list[int], size: float, cores: int) -> list[str]:
     )
     return [
         markdown(rows),
-        f"Each file is {size:g} of full size. Targets for ten times the files: "
-        "time at most 11x; the largest process at most 1.5x, and under 2,000 MB.",
+        f"Each file is {size:g} of full size.",
         markdown(projection(stages, counts, PROJECTED_FILES / size)),
         f"The last column is a projection for {PROJECTED_FILES:,} full-size files, "
         "with jobs run one after another. It was not measured.",
@@ -93,7 +92,7 @@ def large_file(megabytes: int, cores: int) -> list[str]:
     command = [sys.executable, "-m", "snakemake", "-s", workflow_root() / "Snakefile", "-d", study]
     cost = measure([*command, "--cores", cores, "--until", "roster"], log, cores=cores)
     row = {"File, MB": data.files[0].stat().st_size / 1e6, "Parsed in, s": cost.wall_s}
-    return [markdown([row | {"Largest process, MB": cost.peak_mb, "Target": "under 2,000"}])]
+    return [markdown([row | {"Largest process, MB": cost.peak_mb}])]
 
 
 def _write_large(path: Path, megabytes: int) -> None:
@@ -120,7 +119,7 @@ def dry_run(samples: int, cores: int) -> list[str]:
     study, log, init = _init(Dataset("orbitrap", raw.parent))
     plan = measure([*tools.ISOPAIR, "run", study, "-n", "--cores", cores], log, cores=cores)
     row = {"Samples": samples, "init, s": init.wall_s, "Dry run, s": plan.wall_s}
-    return [markdown([row | {"Largest process, MB": plan.peak_mb, "Target": "under 30 s"}])]
+    return [markdown([row | {"Largest process, MB": plan.peak_mb}])]
 
 
 def _write_many(folder: Path, samples: int) -> None:

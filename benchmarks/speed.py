@@ -14,7 +14,6 @@ from benchmarks.peers.settings import TUNING, settings_for
 from isopair.simulate.lcms import DESIGNS
 from isopair.storage.files import PACKAGE
 
-TARGETS = {"pyOpenMS": "≥ 2", "asari": "≥ 10"}
 BYTES_PER_POINT = 12
 
 
@@ -84,7 +83,6 @@ def main() -> None:
         row["Good features"] = len(found.features.filter("good"))
         if "isopair" in runs:
             row["Wall over isopair"] = cost.wall_s / runs["isopair"][0].wall_s
-            row["Target"] = TARGETS.get(tool)
         rows.append(row)
     publish(
         "speed",
