@@ -26,15 +26,15 @@ reference:
   # The folder of the finished study whose features to keep.
   study: null
 
-# The instrument's character. Later bins and windows derive from it.
+# Properties of the instrument, from which later tolerances are derived.
 instrument:
   # Scan-to-scan mass scatter (one SD) of weak ions.
   precision_ppm: null
   # Typical peak width at half height.
   peak_width_s: null
-  # Intensity of the weakest recorded points.
+  # The noise floor: the intensity of the weakest recorded points.
   floor: null
-  # Consecutive scans that make a signal count when features are sought.
+  # The consecutive scans that an ion must be in to help find features.
   min_scans: null
 
 # Correcting mass drift between injections.
@@ -46,21 +46,21 @@ isolock:
 credential:
   # Half the width of the window in which an ion is measured.
   mass_tolerance_ppm: null
-  # A weak mass must recur more than this share of noise bins do.
+  # A weak mass is kept if its count in the merged spectrum is above this quantile of noise.
   noise_quantile: 0.999
-  # The isotope that credentials a mass, or a labelling shift in Da.
+  # The isotope whose partner peak marks an ion as real, or a label's shift in Da.
   spacing: 13C
 
 # Aligning retention times.
 align:
-  # The largest drift of a whole run that is looked for; 0 turns warping off.
+  # The largest drift of a whole run that is looked for; 0 turns alignment off.
   search_s: null
-  # How far one compound may stray from its run's warp.
+  # How far a compound may lie from its usual time in an aligned run.
   max_shift_s: null
 
 # Finding peaks on the pooled study.
 peaks:
-  # What picks each run's own peaks; `adap` uses wavelet ridgelines.
+  # How peaks are picked in each run; `adap` uses ADAP's wavelets.
   detector: default
   # Half the m/z range of an ADAP chromatogram.
   adap_tolerance_da: null
@@ -69,12 +69,12 @@ peaks:
 
 # Integrating every feature in every injection.
 quantify:
-  # Take the background beside a peak off its area.
+  # Subtract the background, as seen beside a peak, from its area.
   subtract_baseline: true
 
 # isoLock under `method: published`.
 published_isolock:
-  # The distance within an isopair, for autoCredential too.
+  # The mass difference of an isopair; autoCredential uses it too.
   spacing_da: 1.00336
   # The largest drift that is tried.
   search_ppm: 20.0
@@ -89,11 +89,11 @@ published_isolock:
 published_credential:
   # The width of the bins that are denoised.
   bin_da: 0.0001
-  # A bin must hold more signals than this share of random bins.
+  # A bin is kept if its count is above this quantile of random bins.
   noise_quantile: 0.5
   # Paired masses this close become one.
   collapse_ppm: 1.0
-  # Half the width of a mass's slice.
+  # A mass's slice holds the points this close to it.
   slice_ppm: 5.0
 
 # anovAlign under `method: published`.
@@ -108,7 +108,7 @@ published_align:
   min_signal_ratio: 2.0
   # The injection with this rank by signal is a region's reference.
   reference_rank: 3
-  # The groups by intensity that shift separately.
+  # A run's points are split by intensity into this many groups, each shifted separately.
   intensity_groups: 3
   # A shift is applied if its p-value is below this.
   alpha: 0.05
@@ -128,11 +128,11 @@ deconvolve:
 
 # Matching GC-MS components across runs.
 analytes:
-  # The largest drift of a whole run that is looked for; 0 turns warping off.
+  # The largest drift of a whole run that is looked for; 0 turns alignment off.
   search_s: null
-  # How far one compound may stray from its run's warp.
+  # How far a compound may lie from its usual time in an aligned run.
   max_shift_s: null
-  # The least cosine between the spectra of one compound in two runs.
+  # The lowest cosine similarity between the spectra of one compound in two runs.
   min_similarity: 0.7
 
 # Naming GC-MS components.
@@ -145,25 +145,26 @@ gcms:
   ladder: null
   # The sample that is a ladder. Null: one with alkane, FAME or ladder in its name.
   ladder_sample: null
-  # Carbons of that sample's first rung, if it shows no molecular ions.
+  # Carbons of that ladder's first compound, if it shows no molecular ions.
   ladder_first_carbon: null
-  # How far a retention index may be from the library's at no cost.
+  # How far a retention index may be from the library's before the score falls steeply.
   index_tolerance: null
 
 # Characterising peaks across the scans of one direct injection.
 infusion:
-  # Scans before this time are left out. Giving either time turns plug search off.
+  # Scans before this time are left out. Giving either time turns off the search for the sample plug
+  # of a flow injection.
   start_s: null
   # Scans after this time are left out.
   end_s: null
   # Where a file mixes resolutions, use its highest instead of refusing it.
   highest_resolution_only: false
-  # The quantile of point density behind the noise filter; 0 turns it off.
+  # The quantile of point density that sets the noise cut-off; 0 turns it off.
   density_quantile: 0.99
-  # The scans that a peak needs; by default a tenth, but 3 to 25.
+  # The scans that a peak needs; by default a tenth of them, within 3 to 25.
   min_scans: null
-  # Scan factors come from `all` common peaks, from the `intense` ones, or from those less the ones
-  # that follow scan order (`two_pass`); `none` leaves scans as they are.
+  # The peaks that scans are scaled by: `all` common ones, the `intense` ones, or the intense ones
+  # that do not rise or fall with time (`two_pass`); `none` leaves scans as they are.
   normalisation: two_pass
 
 # Matching peaks across injections.
@@ -180,7 +181,7 @@ ftms:
   formulas: null
   # How far a peak may lie from the m/z of a formula.
   formula_ppm: 3.0
-  # The isotope that credentials a peak, or a labelling shift in Da.
+  # The isotope whose partner peak marks an ion as real, or a label's shift in Da.
   spacing: 13C
 
 # Finding each target's peak.
@@ -199,12 +200,12 @@ mrm:
   candidates: 5
   # What ranks the candidates: a random forest, or the mean of their scores.
   picker: forest
-  # A trained picker, in place of the one supplied.
+  # Your trained forest for ranking candidates, in place of the one supplied.
   pick_model: null
 
 # Deciding which MRM peaks are reported.
 accept:
-  # A trained model, in place of the one supplied.
+  # Your trained forest for this decision, in place of the one supplied.
   model: null
   # The least `confidence` of a reported peak.
   threshold: 0.5
@@ -229,7 +230,7 @@ quality:
 compounds:
   # Your table of ions (`adduct`, `weight`), in place of resources/adducts.tsv.
   adducts: null
-  # How likely two ions must be to come from one compound.
+  # Two ions are linked if they are this likely to be of one compound.
   min_probability: 0.7
 
 # The consensus MS2 spectrum of each feature.
@@ -247,9 +248,9 @@ names:
   library: null
   # How far an m/z may be from the listed one. Null: 10, or more if the data need it.
   tolerance_ppm: null
-  # How far a time may be from the listed one. Null: 3 peak widths, at least 10.
+  # How far a time may be from the listed one. Null: 3 peak widths, at least 10 s.
   tolerance_s: null
-  # The same for fragments. Null: 0.01, or more if the data need it.
+  # How far a fragment may be from the library's. Null: 0.01, or more if the data need it.
   fragment_tolerance_da: null
   # The least entropy similarity of a match.
   min_similarity: 0.7
@@ -266,8 +267,9 @@ correct:
   # What drift and batch steps are fitted to: `qc`, `samples` (steps only) or `none`. `auto` takes
   # the QCs if there are enough.
   drift: auto
-  # `median`, `pqn` (probabilistic quotient), `standard`, `column` or `none`. `auto` follows
-  # `standard` or `column` if one is set, and is otherwise `median` for FT-MS and `none`.
+  # `median`, `pqn` (probabilistic quotient), `standard`, `column` or `none`. `auto` means
+  # `standard` or `column` if that setting is given; else `median` for FT-MS and `none` for the
+  # other assays.
   normalise: auto
   # Internal standards to divide by: feature names or ids, separated by `;`.
   standard: null

@@ -19,8 +19,9 @@ class Correct(Section):
     )
     normalise: Literal["auto", "none", "median", "pqn", "standard", "column"] = setting(
         "auto",
-        "`median`, `pqn` (probabilistic quotient), `standard`, `column` or `none`. `auto` follows "
-        "`standard` or `column` if one is set, and is otherwise `median` for FT-MS and `none`.",
+        "`median`, `pqn` (probabilistic quotient), `standard`, `column` or `none`. `auto` means "
+        "`standard` or `column` if that setting is given; else `median` for FT-MS and `none` for "
+        "the other assays.",
     )
     standard: str | None = setting(
         None, "Internal standards to divide by: feature names or ids, separated by `;`."

@@ -14,7 +14,7 @@ class Compounds(LcmsSection):
         "Your table of ions (`adduct`, `weight`), in place of resources/adducts.tsv."
     )
     min_probability: float = setting(
-        0.7, "How likely two ions must be to come from one compound.", gt=0, lt=1
+        0.7, "Two ions are linked if they are this likely to be of one compound.", gt=0, lt=1
     )
 
 
@@ -42,10 +42,13 @@ class Names(LcmsSection):
         gt=0,
     )
     tolerance_s: float | None = setting(
-        None, "How far a time may be from the listed one. Null: 3 peak widths, at least 10.", gt=0
+        None, "How far a time may be from the listed one. Null: 3 peak widths, at least 10 s.", gt=0
     )
     fragment_tolerance_da: float | None = setting(
-        None, "The same for fragments. Null: 0.01, or more if the data need it.", gt=0, le=1
+        None,
+        "How far a fragment may be from the library's. Null: 0.01, or more if the data need it.",
+        gt=0,
+        le=1,
     )
     min_similarity: float = setting(0.7, "The least entropy similarity of a match.", gt=0, le=1)
     library_times: bool = setting(

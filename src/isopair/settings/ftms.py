@@ -17,22 +17,28 @@ class Infusion(FtmsSection):
     """Characterising peaks across the scans of one direct injection."""
 
     start_s: float | None = setting(
-        None, "Scans before this time are left out. Giving either time turns plug search off.", ge=0
+        None,
+        "Scans before this time are left out. Giving either time turns off the search for "
+        "the sample plug of a flow injection.",
+        ge=0,
     )
     end_s: float | None = setting(None, "Scans after this time are left out.", gt=0)
     highest_resolution_only: bool = setting(
         False, "Where a file mixes resolutions, use its highest instead of refusing it."
     )
     density_quantile: float = setting(
-        0.99, "The quantile of point density behind the noise filter; 0 turns it off.", ge=0, le=1
+        0.99,
+        "The quantile of point density that sets the noise cut-off; 0 turns it off.",
+        ge=0,
+        le=1,
     )
     min_scans: int | None = setting(
-        None, "The scans that a peak needs; by default a tenth, but 3 to 25.", ge=1
+        None, "The scans that a peak needs; by default a tenth of them, within 3 to 25.", ge=1
     )
     normalisation: Literal["two_pass", "intense", "all", "none"] = setting(
         "two_pass",
-        "Scan factors come from `all` common peaks, from the `intense` ones, or from those less "
-        "the ones that follow scan order (`two_pass`); `none` leaves scans as they are.",
+        "The peaks that scans are scaled by: `all` common ones, the `intense` ones, or the intense "
+        "ones that do not rise or fall with time (`two_pass`); `none` leaves scans as they are.",
     )
 
 
@@ -60,5 +66,7 @@ class Ftms(FtmsSection):
         3.0, "How far a peak may lie from the m/z of a formula.", gt=0, le=100
     )
     spacing: Literal["13C", "15N", "34S", "2H"] | Annotated[float, Interval(ge=0.1, le=100)] = (
-        setting("13C", "The isotope that credentials a peak, or a labelling shift in Da.")
+        setting(
+            "13C", "The isotope whose partner peak marks an ion as real, or a label's shift in Da."
+        )
     )

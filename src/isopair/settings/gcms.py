@@ -22,10 +22,12 @@ class Gcms(GcmsSection):
         None, "The sample that is a ladder. Null: one with alkane, FAME or ladder in its name."
     )
     ladder_first_carbon: int | None = setting(
-        None, "Carbons of that sample's first rung, if it shows no molecular ions.", ge=1, le=60
+        None, "Carbons of that ladder's first compound, if it shows no molecular ions.", ge=1, le=60
     )
     index_tolerance: float | None = setting(
-        None, "How far a retention index may be from the library's at no cost.", gt=0
+        None,
+        "How far a retention index may be from the library's before the score falls steeply.",
+        gt=0,
     )
 
 
@@ -47,11 +49,14 @@ class Analytes(GcmsSection):
     """Matching GC-MS components across runs."""
 
     search_s: float | None = setting(
-        None, "The largest drift of a whole run that is looked for; 0 turns warping off.", ge=0
+        None, "The largest drift of a whole run that is looked for; 0 turns alignment off.", ge=0
     )
     max_shift_s: float | None = setting(
-        None, "How far one compound may stray from its run's warp.", gt=0
+        None, "How far a compound may lie from its usual time in an aligned run.", gt=0
     )
     min_similarity: float = setting(
-        0.7, "The least cosine between the spectra of one compound in two runs.", gt=0, le=1
+        0.7,
+        "The lowest cosine similarity between the spectra of one compound in two runs.",
+        gt=0,
+        le=1,
     )

@@ -21,15 +21,17 @@ class Reference(LcmsSection):
 
 @dataclass(frozen=True)
 class Instrument(LcmsSection):
-    """The instrument's character. Later bins and windows derive from it."""
+    """Properties of the instrument, from which later tolerances are derived."""
 
     precision_ppm: float | None = setting(
         None, "Scan-to-scan mass scatter (one SD) of weak ions.", gt=0, le=5000
     )
     peak_width_s: float | None = setting(None, "Typical peak width at half height.", gt=0)
-    floor: float | None = setting(None, "Intensity of the weakest recorded points.", gt=0)
+    floor: float | None = setting(
+        None, "The noise floor: the intensity of the weakest recorded points.", gt=0
+    )
     min_scans: int | None = setting(
-        None, "Consecutive scans that make a signal count when features are sought.", ge=3
+        None, "The consecutive scans that an ion must be in to help find features.", ge=3
     )
 
 
@@ -50,10 +52,15 @@ class Credential(LcmsSection):
         None, "Half the width of the window in which an ion is measured.", gt=0, le=5000
     )
     noise_quantile: float = setting(
-        0.999, "A weak mass must recur more than this share of noise bins do.", ge=0.5, lt=1
+        0.999,
+        "A weak mass is kept if its count in the merged spectrum is above this quantile of noise.",
+        ge=0.5,
+        lt=1,
     )
     spacing: Literal["13C", "15N", "34S", "2H"] | Annotated[float, Interval(ge=0.1, le=100)] = (
-        setting("13C", "The isotope that credentials a mass, or a labelling shift in Da.")
+        setting(
+            "13C", "The isotope whose partner peak marks an ion as real, or a label's shift in Da."
+        )
     )
 
 
@@ -62,10 +69,10 @@ class Align(LcmsSection):
     """Aligning retention times."""
 
     search_s: float | None = setting(
-        None, "The largest drift of a whole run that is looked for; 0 turns warping off.", ge=0
+        None, "The largest drift of a whole run that is looked for; 0 turns alignment off.", ge=0
     )
     max_shift_s: float | None = setting(
-        None, "How far one compound may stray from its run's warp.", ge=0
+        None, "How far a compound may lie from its usual time in an aligned run.", ge=0
     )
 
 
@@ -74,7 +81,7 @@ class Peaks(LcmsSection):
     """Finding peaks on the pooled study."""
 
     detector: Literal["default", "adap"] = setting(
-        "default", "What picks each run's own peaks; `adap` uses wavelet ridgelines."
+        "default", "How peaks are picked in each run; `adap` uses ADAP's wavelets."
     )
     adap_tolerance_da: float | None = setting(
         None, "Half the m/z range of an ADAP chromatogram.", ge=0.0001, le=1
@@ -88,4 +95,6 @@ class Peaks(LcmsSection):
 class Quantify(LcmsSection):
     """Integrating every feature in every injection."""
 
-    subtract_baseline: bool = setting(True, "Take the background beside a peak off its area.")
+    subtract_baseline: bool = setting(
+        True, "Subtract the background, as seen beside a peak, from its area."
+    )

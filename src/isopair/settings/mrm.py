@@ -31,14 +31,18 @@ class Mrm(MrmSection):
     picker: Literal["forest", "mean"] = setting(
         "forest", "What ranks the candidates: a random forest, or the mean of their scores."
     )
-    pick_model: str | None = file_setting("A trained picker, in place of the one supplied.")
+    pick_model: str | None = file_setting(
+        "Your trained forest for ranking candidates, in place of the one supplied."
+    )
 
 
 @dataclass(frozen=True)
 class Accept(MrmSection):
     """Deciding which MRM peaks are reported."""
 
-    model: str | None = file_setting("A trained model, in place of the one supplied.")
+    model: str | None = file_setting(
+        "Your trained forest for this decision, in place of the one supplied."
+    )
     threshold: float = setting(0.5, "The least `confidence` of a reported peak.", ge=0, le=1)
     pdf: bool = setting(True, "Draw every chromatogram with its bounds and verdict.")
 

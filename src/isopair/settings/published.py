@@ -11,7 +11,7 @@ class PublishedIsolock(LcmsSection):
     """isoLock under `method: published`."""
 
     spacing_da: float = setting(
-        1.00336, "The distance within an isopair, for autoCredential too.", ge=0.1, le=100
+        1.00336, "The mass difference of an isopair; autoCredential uses it too.", ge=0.1, le=100
     )
     search_ppm: float = setting(20.0, "The largest drift that is tried.", ge=0, le=500)
     step_ppm: float = setting(1.0, "The step between the drifts that are tried.", ge=0.05)
@@ -27,10 +27,12 @@ class PublishedCredential(LcmsSection):
 
     bin_da: float = setting(0.0001, "The width of the bins that are denoised.", ge=0.00001, le=1)
     noise_quantile: float = setting(
-        0.5, "A bin must hold more signals than this share of random bins.", ge=0, lt=1
+        0.5, "A bin is kept if its count is above this quantile of random bins.", ge=0, lt=1
     )
     collapse_ppm: float = setting(1.0, "Paired masses this close become one.", ge=0, le=5000)
-    slice_ppm: float = setting(5.0, "Half the width of a mass's slice.", gt=0, le=5000)
+    slice_ppm: float = setting(
+        5.0, "A mass's slice holds the points this close to it.", gt=0, le=5000
+    )
 
 
 @dataclass(frozen=True)
@@ -50,5 +52,9 @@ class PublishedAlign(LcmsSection):
     reference_rank: int = setting(
         3, "The injection with this rank by signal is a region's reference.", ge=1
     )
-    intensity_groups: int = setting(3, "The groups by intensity that shift separately.", ge=1)
+    intensity_groups: int = setting(
+        3,
+        "A run's points are split by intensity into this many groups, each shifted separately.",
+        ge=1,
+    )
     alpha: float = setting(0.05, "A shift is applied if its p-value is below this.", gt=0, lt=1)
