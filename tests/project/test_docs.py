@@ -12,7 +12,7 @@ from isopair.cli.main import PASS_ON, parser
 from isopair.errors import InputError
 from isopair.settings.load import parse_assignments
 
-PATTERNS = ("*.md", "docs/*.md", "config/*.md", "reanalyses/**/*.md")
+PATTERNS = ("*.md", "docs/**/*.md", "config/*.md", "reanalyses/**/*.md")
 PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))
 FENCED = re.compile(r"^```.*?^```", re.M | re.S)
 SNAKEMAKES = re.compile(r"--(keep-going|sdm|forcerun|forceall|until|default-resources|set-\w+)")

@@ -1,6 +1,6 @@
 """Score isotopologues, carbon counts and grouping against a simulated study's truth.
 
-Only good features that lie on a true ion count. docs/compounds.md defines each figure.
+Only good features that lie on a true ion count. docs/benchmarks/lcms.md defines each figure.
 """
 
 from dataclasses import dataclass

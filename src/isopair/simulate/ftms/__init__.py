@@ -1,4 +1,4 @@
-"""Seeded direct-injection studies with known truth. docs/ftms.md describes the model."""
+"""Seeded direct-injection studies with known truth. docs/benchmarks/ftms.md describes them."""
 
 from isopair.simulate.ftms.design import Design
 from isopair.simulate.ftms.study import Simulation, demo, simulate

@@ -1,4 +1,4 @@
-"""Seeded GC-MS studies with known truth. docs/gcms.md describes the model."""
+"""Seeded GC-MS studies with known truth. docs/benchmarks/gcms.md describes the model."""
 
 from isopair.simulate.gcms.design import DESIGNS, Design
 from isopair.simulate.gcms.study import Simulation, demo, simulate
