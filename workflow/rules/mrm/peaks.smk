@@ -17,7 +17,7 @@ from isopair.storage.tables import PARSED, PARSED_CHUNK
 
 
 rule mrm_transitions:
-    """Read the transition list, and settle its units and the peak width against the data."""
+    """Read the transition list, check it against the data, and measure the peak width."""
     input:
         files(PARSED),
     output:

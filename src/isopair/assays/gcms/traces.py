@@ -35,7 +35,7 @@ class Checkpoints:
         self.study = study
         self.instrument = read_instrument(study.path(INSTRUMENT))
         self.folders = checkpoints(study.read(PARSED), study.root)
-        self.clocks = warps_by_run(study.read(WARPS))
+        self.warps = warps_by_run(study.read(WARPS))
 
     @cached_property
     def analytes(self) -> pl.DataFrame:
@@ -72,7 +72,7 @@ def _run_traces(stored: Checkpoints, analytes: pl.DataFrame, run: int) -> Iterat
     ions = stored.ions(run)
     if len(ions.rt) < MIN_SCANS:
         return
-    x = stored.clocks[run].aligned(ions.rt)
+    x = stored.warps[run].aligned(ions.rt)
     measured = stored.measurements(run)
     for row, before, after in zip(analytes.iter_rows(named=True), *bounds(analytes), strict=True):
         start, end = measured["rt_start"][row["feature"]], measured["rt_end"][row["feature"]]

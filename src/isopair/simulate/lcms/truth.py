@@ -84,7 +84,7 @@ def flag_ions(
 ) -> pl.DataFrame:
     """Add what scoring needs. `heights` has a row for each run and a column for each ion."""
     strong = heights >= STRONG_FLOORS * design.floor
-    # Compared where the ion is strong, so that a rare compound is not judged by its absences.
+    # Compared where the ion is strong, so that the runs that lack a rare compound do not count.
     weights = strong + 1e-6
     return ions.with_columns(
         in_blank=pl.col("kind") == "contaminant",

@@ -50,7 +50,7 @@ def _alignment(stored: Checkpoints, samples: pl.DataFrame, ladder: pl.DataFrame)
         return None
     figure, axes = plots.canvas(1 + bool(len(ladder)), wide=True, height=2.4)
     runs = runs[spread_over(len(runs), MOST_CURVES)]
-    curves = ((stored.clocks[run].knots, stored.clocks[run].shifts) for run in runs["run"])
+    curves = ((stored.warps[run].knots, stored.warps[run].shifts) for run in runs["run"])
     plots.lines(axes[0], curves, [TYPE_COLOURS[kind] for kind in runs["type"]])
     axes[0].set(xlabel="Time (s)", ylabel="Later than the study (s)")
     caption = (
@@ -149,9 +149,9 @@ def _methods(source: Source, stored: Checkpoints, rungs: int) -> str:
         "Sumner): peaks were clustered by apex time and elution profile, and every ion was "
         "decomposed into the clusters' model peaks by non-negative least squares.": True,
         "The skew of the scans was corrected beforehand.": instrument.skew_s,
-        "Components were aligned across runs by spectrum and time.": len(stored.clocks) > 1,
+        "Components were aligned across runs by spectrum and time.": len(stored.warps) > 1,
         "Their spectra were pooled, and components whose ions varied in different patterns across "
-        "the runs were split.": len(stored.clocks) > 1 and not published,
+        "the runs were split.": len(stored.warps) > 1 and not published,
         "Each compound was integrated in every run on one selective ion.": True,
         f"Retention indices were interpolated between {rungs} reference compounds.": rungs,
         "Spectra were matched to a library by their mass-weighted cosine, and named from a score "

@@ -136,11 +136,11 @@ def study_ladder(
     times = coverage.select("rt_start", "rt_end").drop_nulls().to_numpy()
     if settings.ladder and len(times):
         return read_ladder(study / settings.ladder, times.min(), times.max()), None
-    wanted, clock = settings.ladder_sample, warps_by_run(warps)
+    wanted, warp_of = settings.ladder_sample, warps_by_run(warps)
     runs = [
         run
         for run, one in enumerate(injections)
-        if run in clock and (one.sample == wanted if wanted else LADDER_NAME.search(one.sample))
+        if run in warp_of and (one.sample == wanted if wanted else LADDER_NAME.search(one.sample))
     ]
     # In a study of FAMEs, every sample may be called so.
     if not wanted and 2 * len(runs) > len(injections):
@@ -154,7 +154,7 @@ def study_ladder(
     for run in runs:
         ladder = find_ladder(components.filter(run=run).collect(), settings.ladder_first_carbon)
         if sample is None or len(ladder) > len(best):
-            best = ladder.with_columns(rt=clock[run].aligned(ladder["rt"].to_numpy()))
+            best = ladder.with_columns(rt=warp_of[run].aligned(ladder["rt"].to_numpy()))
             sample = injections[run].sample
     if wanted and best.is_empty():
         raise InputError(

@@ -88,7 +88,7 @@ class Integrator:
         run: int,
         ions: Ions,
         components: pl.DataFrame,
-        clock: Warp,
+        warp: Warp,
         drawn: Mapping[int, Floats] | None = None,
     ) -> pl.DataFrame:
         """Every analyte; or only those `drawn` in review, each with its apex, start and end."""
@@ -96,7 +96,7 @@ class Integrator:
         if len(ions.rt) < MIN_SCANS:
             return _table(run, values, [])
         found = components["feature"].to_numpy()
-        apex, before, after = clock.observed(self.rt), self.before.copy(), self.after.copy()
+        apex, before, after = warp.observed(self.rt), self.before.copy(), self.after.copy()
         apex[found] = components["rt"].to_numpy()
         before[found] *= _widening(components["left_half"], self.left[found])
         after[found] *= _widening(components["right_half"], self.right[found])
@@ -104,7 +104,7 @@ class Integrator:
         seen = {k: Model(first, y) for k, (first, y) in zip(found, profiles, strict=True)}
         wanted = np.flatnonzero((apex >= ions.rt[0]) & (apex <= ions.rt[-1]))
         for k, times in (drawn or {}).items():
-            new, start, end = clock.observed(times)
+            new, start, end = warp.observed(times)
             if not start <= apex[k] <= end:
                 apex[k] = new
                 seen.pop(k, None)
@@ -124,7 +124,7 @@ class Integrator:
             trace = ion_trace(ions, self.mz[k], first, stop, shapes[0])
             values[k] = *_integrate(ions, first, trace, shapes, start, end), apex[k], start, end
         for name in TIMES:
-            values[name] = clock.aligned(values[name])
+            values[name] = warp.aligned(values[name])
         return _table(run, values, found.tolist())
 
     def _template(self, k: int, ions: Ions, apex: float) -> Model:

@@ -19,8 +19,8 @@ def remeasure(
     integrator, members = Integrator(stored.analytes), stored.members
 
     def of_run(run: int) -> pl.DataFrame | None:
-        ions, clock, drawn = stored.ions(run), stored.clocks[run], {}
-        x = clock.aligned(ions.rt)
+        ions, warp, drawn = stored.ions(run), stored.warps[run], {}
+        x = warp.aligned(ions.rt)
         for k, start, end, former in bounds.filter(run=run)["feature", "start", "end", "rt"].rows():
             first, stop = np.searchsorted(x, [start, end])
             if stop > first:
@@ -31,7 +31,7 @@ def remeasure(
         if not drawn:
             return None
         components = stored.components(run).join(members, on=["run", "component"])
-        measured = integrator.measure(run, ions, components, clock, drawn).drop_nulls("area")
+        measured = integrator.measure(run, ions, components, warp, drawn).drop_nulls("area")
         return measured.select("feature", pl.col("run").cast(pl.UInt32), "area", "height", "rt")
 
     runs = bounds["run"].unique().sort().to_list()
