@@ -4,6 +4,7 @@ import pytest
 
 import isopair
 from isopair.assays.lcms.score.model import PURPOSE, load_model, predict_quality
+from isopair.assays.registry import ASSAYS
 from isopair.cli.main import main
 from isopair.errors import InputError
 from isopair.learn.models import Model
@@ -80,11 +81,11 @@ def test_naming_a_model_keeps_the_rest_of_the_config(tmp_path, config):
     (tmp_path / MODEL).touch()
     (tmp_path / CONFIG).write_bytes(config.encode())
     before = read_config(tmp_path / CONFIG)
-    use_models(tmp_path, "lcms")
+    use_models(tmp_path, ASSAYS["lcms"])
     assert "# mine" in (tmp_path / CONFIG).read_text()
     quality = before.get("quality", {}) | {"model": MODEL}
     assert read_config(tmp_path / CONFIG) == before | {"quality": quality}
 
     (tmp_path / CONFIG).write_text("quality: {threshold: 0.7}")
     with pytest.raises(InputError, match=r"Set `quality\.model`"):
-        use_models(tmp_path, "lcms")
+        use_models(tmp_path, ASSAYS["lcms"])
