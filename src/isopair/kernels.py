@@ -98,3 +98,41 @@ def _emit_prefetch(_context: Any, builder: Any, _signature: Any, arguments: Any)
 
 
 _prefetch_address: Any = intrinsic(lambda _, address: (numba.void(numba.intp), _emit_prefetch))
+
+
+def borrowed(argument: Any) -> Any:
+    """In a kernel, an array or a tuple with arrays, as views whose references are not counted.
+
+    Numba counts a reference to each array at each call, which takes a fifth of the time where many
+    short kernels hand tuples of arrays on. The views do not keep their memory alive: borrow only
+    the arguments of a kernel that Python calls, and do not return them.
+    """
+    return argument
+
+
+@overload(borrowed)
+def _compiled_borrowed(argument: Any) -> Any:
+    kind = getattr(argument, "instance_class", None)
+
+    def array(argument: Any) -> Any:
+        return numba.carray(_pointer(argument.ctypes.data), argument.shape, argument.dtype)
+
+    def named(argument: Any) -> Any:
+        return kind(*borrowed(argument[:]))  # type: ignore[misc]
+
+    def each(argument: Any) -> Any:
+        return (borrowed(argument[0]),) + borrowed(argument[1:])  # noqa: RUF005
+
+    def same(argument: Any) -> Any:
+        return argument
+
+    if isinstance(argument, numba.types.BaseTuple) and len(argument):
+        return named if kind else each
+    return array if isinstance(argument, numba.types.Array) and argument.layout == "C" else same
+
+
+def _emit_pointer(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    return builder.inttoptr(arguments[0], ir.IntType(8).as_pointer())
+
+
+_pointer: Any = intrinsic(lambda _, address: (numba.types.voidptr(numba.uintp), _emit_pointer))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-# A former apex stands while the trace there is at least this share of the tallest point.
+# The former apex is kept if the trace there is at least this share of the tallest point. A guess.
 NEAR_TOP = 0.5
 
 

@@ -1,32 +1,48 @@
 """Extracting an ion's trace from scans whose points are sorted by m/z."""
 
+from typing import NamedTuple
+
 from isopair.arrays import Floats, Ints
 from isopair.kernels import index, kernel, prefetch, unsigned
 from isopair.signal.trace import first_at
 
+# Memory is asked for the points of a scan so many scans before they are read. For speed only.
 SCANS_AHEAD = 10
+
+
+class Spectra(NamedTuple):
+    """Centroided scans. The points of scan `k` are `offsets[k]:offsets[k + 1]`, in rising m/z."""
+
+    offsets: Ints
+    mz: Floats
+    intensity: Floats
+    cursors: Ints
+    """Where `extract` last was in each scan, which makes a series of rising masses fast."""
+
+
+class Window(NamedTuple):
+    """The m/z within `tolerance` Da of `centre`."""
+
+    centre: float
+    tolerance: float
+
+
+def open_spectra(offsets: Ints, mz: Floats, intensity: Floats) -> Spectra:
+    """The scans, with each cursor at its scan's first point. Each thread needs its own."""
+    return Spectra(offsets, mz, intensity, offsets[:-1].copy())
 
 
 @kernel
 def extract(
-    offsets: Ints,
-    mz: Floats,
-    intensity: Floats,
-    cursors: Ints,
-    first: int,
-    n: int,
-    centre: float,
-    reach: float,
-    y: Floats,
-    found_mz: Floats,
+    spectra: Spectra, first: int, n: int, window: Window, y: Floats, found_mz: Floats
 ) -> bool:
-    """Fill `y` and `found_mz` with the tallest point within `reach` in `n` scans; 0 for none.
+    """Fill `y` and `found_mz` with the window's tallest point in `n` scans from `first`.
 
-    `cursors` starts as each scan's offset and remembers the last place in it, which makes a series
-    of calls fast if their masses rise. Returns whether there was any point.
+    Both are 0 for a scan without one. Returns whether there was any point.
     """
-    low, high, any_points = centre - reach, centre + reach, False
-    one, leap = unsigned(1), unsigned(8)
+    offsets, mz, intensity, cursors = spectra
+    low, high = window.centre - window.tolerance, window.centre + window.tolerance
+    one, leap, any_points = unsigned(1), unsigned(8), False
     for k in range(n):
         # Each scan lies elsewhere in memory.
         ahead = cursors[unsigned(first + min(k + SCANS_AHEAD, n - 1))]

@@ -7,7 +7,8 @@ import numpy as np
 from isopair.arrays import Floats, Ints
 from isopair.kernels import index, kernel
 
-# A shape is left out once the others hold all but this share of it.
+# A shape is left out if the others explain all but this share of its sum of squares, since its
+# amount would be rounding error. A guess.
 COLLINEAR = 1e-6
 
 

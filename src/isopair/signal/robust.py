@@ -4,7 +4,16 @@ import numpy as np
 
 from isopair.arrays import Floats, Ints
 
+# A Gaussian's SD, in median absolute deviations. From theory.
 SD_PER_MAD = 1.4826
+# Where Tukey's weights reach zero, in SDs: the standard value, 95% efficient for Gaussian noise.
+BISQUARE_SDS = 4.685
+# The fit of a Gaussian core takes so many rounds on a histogram of so many bins. It needs so many
+# values, and the core must hold over this share of them. Guesses.
+CORE_ROUNDS = 15
+CORE_BINS = 96
+CORE_LEAST_VALUES = 10
+CORE_LEAST_SHARE = 0.1
 
 
 def robust_sd(residuals: Floats) -> float:
@@ -17,23 +26,23 @@ def core_sd(residuals: Floats, window: float) -> float:
 
     Fitted by expectation-maximisation within `window`. NaN if there is no such core.
     """
-    counts, edges = np.histogram(np.abs(residuals), 96, (0, window))
+    counts, edges = np.histogram(np.abs(residuals), CORE_BINS, (0, window))
     squares = ((edges[1:] + edges[:-1]) / 2) ** 2
     total = counts.sum()
-    if total < 10:
+    if total < CORE_LEAST_VALUES:
         return np.nan
     variance, share = (window / 6) ** 2, 0.5
-    for _ in range(15):
+    for _ in range(CORE_ROUNDS):
         core = share * np.exp(-squares / (2 * variance)) * np.sqrt(2 / (np.pi * variance))
         members = counts * core / (core + (1 - share) / window + 1e-300)
         share = members.sum() / total
         variance = members @ squares / max(members.sum(), 1e-300) + 1e-300
-    return float(np.sqrt(variance)) if share > 0.1 else np.nan
+    return float(np.sqrt(variance)) if share > CORE_LEAST_SHARE else np.nan
 
 
 def bisquare(residuals: Floats, scale: float) -> Floats:
-    """Tukey's weights, which reach zero at 4.685 SDs."""
-    return np.clip(1 - (residuals / (4.685 * scale)) ** 2, 0, None) ** 2
+    """Tukey's weights, for residuals whose SD is `scale`."""
+    return np.clip(1 - (residuals / (BISQUARE_SDS * scale)) ** 2, 0, None) ** 2
 
 
 def pairs_within(values: Floats, low: Floats, high: Floats) -> tuple[Ints, Ints]:

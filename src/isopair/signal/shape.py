@@ -1,15 +1,35 @@
-"""Peak shape scores.
+"""The shape of a peak, and scores for how like a peak some points are.
 
 `beta_fit` gives the two metrics of Kumler, Hazelton and Ingalls, "Picky with peakpicking", as
 their code computes them.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from isopair.arrays import Floats
 from isopair.kernels import kernel
 
+# A peak of fewer points has no scores, as in the code of Kumler et al.
 MIN_POINTS = 5
+# By definition.
+LN_2 = 0.6931
+
+
+class Shape(NamedTuple):
+    """A peak as two half Gaussians: its apex's time, and its half-widths at half height."""
+
+    apex: float
+    left: float
+    right: float
+
+
+@kernel
+def shape_at(shape: Shape, time: float) -> float:
+    """The height of the shape at this time, as a share of its top."""
+    x = (time - shape.apex) / (shape.left if time < shape.apex else shape.right)
+    return np.exp(-LN_2 * x * x)
 
 
 @kernel
@@ -40,7 +60,10 @@ def _beta_curve(t: Floats, n: int, skew: int, out: Floats) -> None:
 
 @kernel
 def beta_fit(t: Floats, y: Floats, n: int, curve: Floats) -> tuple[float, float]:
-    """The paper's `cor` and `SNR` of raw points, with no zeros for missed scans."""
+    """The paper's `cor` and `SNR` of raw points, with no zeros for missed scans.
+
+    `curve` is room for `n` values.
+    """
     if n < MIN_POINTS or t[n - 1] <= t[0]:
         return np.nan, np.nan
     best, best_skew = -2.0, -1

@@ -6,15 +6,16 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
-from isopair.assays.lcms.channels import AlignedChannel, Calibration, point_arrays
+from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS
-from isopair.chem.masses import PPM
+from isopair.assays.lcms.windows import feature_windows, spectra_of
 from isopair.kernels import kernel
 from isopair.parallel import each
-from isopair.signal.extract import extract
+from isopair.signal.extract import Spectra, Window, extract
 from isopair.storage.folder import StudyFolder
 from isopair.storage.tables import TRACES, as_lists
 
+# A trace extends so many peak widths beyond the times that it is asked for. A display choice.
 MARGIN_WIDTHS = 3.0
 
 
@@ -25,9 +26,13 @@ def read_traces(
     calibration = Calibration(study)
     wanted = pl.col("feature").is_in(list(features))
     peaks = study.read(PEAKS).with_row_index("feature").filter(wanted)
+    start, end = pl.min_horizontal("rt_start", "earliest"), pl.max_horizontal("rt_end", "latest")
 
     def of_run(run: int) -> list[pl.DataFrame]:
-        return [channel_traces(x, peaks.filter(polarity=x.polarity)) for x in calibration.load(run)]
+        return [
+            channel_traces(channel, peaks.filter(polarity=channel.polarity), start, end)
+            for channel in calibration.load(run)
+        ]
 
     parts = [
         part
@@ -47,19 +52,15 @@ def read_traces(
     return TRACES.conform(traces).sort("feature", "run")
 
 
-def channel_traces(channel: AlignedChannel, peaks: pl.DataFrame) -> pl.DataFrame:
-    mz = peaks["mz"].to_numpy()
-    margin = MARGIN_WIDTHS * (peaks["left_half"] + peaks["right_half"]).to_numpy()
-    first = np.searchsorted(
-        channel.aligned_rt, np.minimum(peaks["rt_start"], peaks["earliest"]) - margin
-    )
-    sizes = np.searchsorted(
-        channel.aligned_rt, np.maximum(peaks["rt_end"], peaks["latest"]) + margin
-    )
-    sizes -= first
-    reach = mz * peaks["tolerance_ppm"].to_numpy() * PPM
-    y = np.empty(sizes.sum())
-    _fill(*point_arrays(channel.scans), first, sizes, channel.observed(mz), reach, y)
+def channel_traces(
+    channel: AlignedChannel, peaks: pl.DataFrame, start: pl.Expr, end: pl.Expr
+) -> pl.DataFrame:
+    """Each feature's aligned times `x` and `intensity`, from before `start` to after `end`."""
+    margin = MARGIN_WIDTHS * (pl.col("left_half") + pl.col("right_half"))
+    times = peaks.select(start=start - margin, end=end + margin)
+    first, stop = (np.searchsorted(channel.aligned_rt, column.to_numpy()) for column in times)
+    sizes, windows = stop - first, feature_windows(channel, peaks)
+    y = _extract_all(spectra_of(channel), first, sizes, windows["centre"], windows["tolerance"])
     scans = np.arange(len(y)) + np.repeat(first - (sizes.cumsum() - sizes), sizes)
     return pl.DataFrame(
         {
@@ -72,18 +73,12 @@ def channel_traces(channel: AlignedChannel, peaks: pl.DataFrame) -> pl.DataFrame
 
 
 @kernel
-def _fill(
-    offsets: Ints,
-    mz: Floats,
-    intensity: Floats,
-    first: Ints,
-    sizes: Ints,
-    centre: Floats,
-    reach: Floats,
-    y: Floats,
-) -> None:
-    cursors, found_mz, at = offsets[:-1].copy(), np.zeros(len(offsets)), 0
+def _extract_all(
+    spectra: Spectra, first: Ints, sizes: Ints, centre: Floats, tolerance: Floats
+) -> Floats:
+    """The traces of these windows, one after the other."""
+    y, found_mz, at = np.empty(sizes.sum()), np.zeros(len(spectra.cursors)), 0
     for k in range(len(first)):
-        n = sizes[k]
-        extract(offsets, mz, intensity, cursors, first[k], n, centre[k], reach[k], y[at:], found_mz)
-        at += n
+        extract(spectra, first[k], sizes[k], Window(centre[k], tolerance[k]), y[at:], found_mz)
+        at += sizes[k]
+    return y

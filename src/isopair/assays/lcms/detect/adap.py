@@ -1,27 +1,29 @@
 """ADAP (Du, Smirnov and Sumner) as the picker of each LC-MS run's own peaks.
 
 Chromatograms are built from the most intense point down, and peaks are wavelet ridgelines. They
-take the place of the default's apexes, so the study votes on them and measures them as usual.
+take the place of the default's apexes, so the study groups and measures them as usual.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
 from isopair.assays.lcms.channels import AlignedChannel, Calibration
+from isopair.assays.lcms.detect.pool import each_channel
 from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.assays.lcms.tables import APEXES
 from isopair.chem.masses import PPM
-from isopair.parallel import each
 from isopair.signal.chromatograms import build_chromatograms, mass_ranges
 from isopair.signal.noise import measure_noise
 from isopair.signal.trace import FWHM_PER_SIGMA
 from isopair.signal.wavelet import Peaks, published_scales, wavelet_peaks
 
-# Only a point of so many floors founds a chromatogram.
+# Only a point of so many floors founds a chromatogram. A guess.
 START_FLOORS = 2.0
+# The least signal-to-noise ratio of a peak. A guess.
 MIN_SNR = 5.0
 
 
@@ -32,28 +34,14 @@ def adap_runs(
     tolerance_da: float | None,
     threads: int,
 ) -> pl.DataFrame:
-    """The apexes of the sound channels, sorted by mass."""
-    own = {key[0]: rows for key, rows in masses.partition_by("polarity", as_dict=True).items()}
+    """Pick the peaks of each usable channel by ADAP (Du, Smirnov and Sumner).
 
-    def of_run(run: int) -> list[pl.DataFrame]:
-        channels = (
-            channel
-            for channel in calibration.load(run)
-            if channel.usable and channel.polarity in own
-        )
-        return [
-            adap_channel(
-                channel,
-                own[channel.polarity],
-                calibration.instruments[channel.polarity],
-                tolerance_da,
-            )
-            for channel in channels
-        ]
-
-    tables = (
-        table for found in each(of_run, runs, threads, calibration.file_of) for table in found
-    )
+    Takes the `MASSES`, and half the m/z range of a chromatogram, or None for the masses' median
+    tolerance. Gives the `APEXES` of the peaks that lie in the window of a mass, sorted by mass, in
+    calibrated m/z and aligned seconds. Unlike those of `pool_runs`, their heights are intensities.
+    """
+    pick = partial(adap_channel, tolerance_da=tolerance_da)
+    tables = (table for _, table in each_channel(pick, calibration, runs, masses, threads))
     return APEXES.concat(tables).sort("mass", maintain_order=True)
 
 
@@ -64,8 +52,8 @@ def adap_channel(
     tolerance_da: float | None,
 ) -> pl.DataFrame:
     centres = masses["mz"].to_numpy()
-    reach = centres * masses["tolerance_ppm"].to_numpy() * PPM
-    scans, tolerance = channel.scans, tolerance_da or float(np.median(reach))
+    windows = centres * masses["tolerance_ppm"].to_numpy() * PPM
+    scans, tolerance = channel.scans, tolerance_da or float(np.median(windows))
     low, high = mass_ranges(scans.mz, scans.intensity, tolerance, START_FLOORS * channel.floor)
     scan = np.repeat(np.arange(len(scans)), scans.sizes)
     traces = build_chromatograms(scan, scans.mz, scans.intensity, len(scans), low, high)
@@ -92,13 +80,13 @@ def adap_channel(
         "left_reach": rt - seconds(peaks.first.astype(float)),
         "right_reach": seconds(peaks.last.astype(float)) - rt,
     }
-    return pl.DataFrame(columns).filter(abs(mz - centres[nearest]) <= reach[nearest])
+    return pl.DataFrame(columns).filter(abs(mz - centres[nearest]) <= windows[nearest])
 
 
 def _masses_at_apex(
     channel: AlignedChannel, peaks: Peaks, low: Floats, high: Floats, usual: Floats
 ) -> Floats:
-    """From the three scans at each apex, since one range can hold several near-isobars."""
+    """Each peak's m/z in the three scans at its apex, since a range can hold near-isobars."""
     scans = channel.scans
     span = float(scans.mz.max(initial=0) + high.max(initial=0)) + 1
     keys = np.repeat(np.arange(len(scans)), scans.sizes) * span + scans.mz

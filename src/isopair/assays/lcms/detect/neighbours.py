@@ -7,18 +7,26 @@ from isopair.arrays import Ints
 from isopair.chem.masses import PPM
 from isopair.signal.robust import pairs_within
 
-# No analyser resolves ions this few tolerances apart, so what co-elutes there is one ion.
+# An analyser does not resolve ions so few tolerances apart, so what co-elutes there is one ion.
+# A guess.
 UNRESOLVED = 1.5
-# Peaks touch if their bounds are within this share of a peak width.
+# A peak co-elutes with another if it lies within so many half-widths of its apex. A guess.
+CO_ELUTING = 1.3
+# Further out, it is a fragment of the other if it has at most this share of its support. A guess.
+FRAGMENT_SUPPORT = 1 / 3
+# An ion so many tolerances from the centre of a window would be worth nothing there. A guess.
+WORTHLESS = 1.2
+# Peaks touch if their bounds are within this share of a peak width. A guess.
 TOUCHING = 0.5
+# A feature's cluster takes in up to so many touching peaks on each side. A guess.
 SPAN_NEIGHBOURS = 2
-FEW_VOTES = 1 / 3
 
 
 def _pairs(features: pl.DataFrame, tolerances: float) -> tuple[Ints, Ints]:
+    """Every two features that lie within so many tolerances of the first, in both orders."""
     mz = features["mz"].to_numpy()
-    reach = tolerances * mz * features["tolerance_ppm"].to_numpy() * PPM
-    i, j = pairs_within(mz, mz - reach, mz + reach)
+    apart = tolerances * mz * features["tolerance_ppm"].to_numpy() * PPM
+    i, j = pairs_within(mz, mz - apart, mz + apart)
     return i[i != j], j[i != j]
 
 
@@ -29,19 +37,18 @@ def drop_duplicates(features: pl.DataFrame) -> pl.DataFrame:
         features[n].to_numpy() for n in ("mass", "rt", "left_half", "right_half")
     )
     # A window that holds only part of an ion's points breaks its peak into fragments.
-    inside = (
-        (rt[i] > rt[j] - 1.3 * left[j]) & (rt[i] < rt[j] + 1.3 * right[j]) & (mass[i] != mass[j])
-    )
+    inside = (rt[i] > rt[j] - CO_ELUTING * left[j]) & (rt[i] < rt[j] + CO_ELUTING * right[j])
+    inside &= mass[i] != mass[j]
     off_centre = (pl.col("mz") / pl.col("centre") - 1).abs() / PPM / pl.col("tolerance_ppm")
-    merit = pl.col("votes").sqrt() * pl.col("prominence") * (1.2 - off_centre) ** 2
+    merit = pl.col("support").sqrt() * pl.col("prominence") * (WORTHLESS - off_centre) ** 2
     rank = features.select(merit.rank("ordinal")).to_series().to_numpy()
-    start, end, votes = (features[name].to_numpy() for name in ("rt_start", "rt_end", "votes"))
+    start, end, support = (features[name].to_numpy() for name in ("rt_start", "rt_end", "support"))
     # On a flank, such a fragment shows in few runs only.
-    on_flank = (start[j] < rt[i]) & (rt[i] < end[j]) & (votes[i] <= FEW_VOTES * votes[j])
+    on_flank = (start[j] < rt[i]) & (rt[i] < end[j]) & (support[i] <= FRAGMENT_SUPPORT * support[j])
     beaten = (inside | (on_flank & (mass[i] != mass[j]))) & (rank[j] > rank[i])
     keep = np.ones(len(features), bool)
     keep[i[beaten]] = False
-    # What a better window holds as two peaks, a poorer one may see as one.
+    # A peak that still covers another's apex has merged two that the other's window parts.
     covering = inside & keep[i] & keep[j]
     keep[j[covering]] = False
     return features.filter(keep)
@@ -53,7 +60,7 @@ def with_neighbours(features: pl.DataFrame) -> pl.DataFrame:
     rt, start, end = (features[name].to_numpy() for name in ("rt", "rt_start", "rt_end"))
     slack = TOUCHING * (features["left_half"] + features["right_half"]).to_numpy()
     columns = {}
-    for side, sign, own, facing, span in (
+    for side, sign, bound, facing, span in (
         ("before", -1, start, end, "span_start"),
         ("after", 1, end, start, "span_end"),
     ):
@@ -64,9 +71,9 @@ def with_neighbours(features: pl.DataFrame) -> pl.DataFrame:
         for name in ("rt", "earliest", "latest"):
             values = features[name].to_numpy()
             columns[f"{side}_{name}"] = np.where(nearest >= 0, values[nearest], np.nan)
-        touches = (nearest >= 0) & (sign * (facing[nearest] - own) < slack)
+        touches = (nearest >= 0) & (sign * (facing[nearest] - bound) < slack)
         outermost = np.arange(len(rt))
         for _ in range(SPAN_NEIGHBOURS):
             outermost = np.where(touches[outermost], nearest[outermost], outermost)
-        columns[span] = sign * np.maximum(sign * own, sign * own[outermost])
+        columns[span] = sign * np.maximum(sign * bound, sign * bound[outermost])
     return features.with_columns(**columns)

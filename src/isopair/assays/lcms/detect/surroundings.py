@@ -1,71 +1,61 @@
-"""What lies around each feature, counted over several injections.
+"""The background occupancy around each feature, counted over several injections.
 
-One injection has too few scans beside a peak to tell a faint background from stray noise. Judged
-there alone, the same background would be subtracted from some areas and left in others.
+One injection has too few scans beside a peak to tell a faint background from stray noise. If each
+decided alone, the same background would be subtracted from some areas and left in others.
 """
 
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats, Ints
-from isopair.assays.lcms.channels import Calibration, point_arrays
+from isopair.arrays import Floats, Records, as_records, record
+from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.tables import USUAL_SHARES
-from isopair.chem.masses import PPM
-from isopair.kernels import index, kernel
+from isopair.assays.lcms.windows import feature_windows, spectra_of
+from isopair.kernels import kernel
 from isopair.parallel import each
-from isopair.signal.extract import extract
-from isopair.signal.zones import occupancy, sort_zones, stretches
+from isopair.signal.baseline import Span
+from isopair.signal.extract import Spectra, Window, extract
+from isopair.signal.shape import Shape
+from isopair.signal.zones import count_occupancy, find_stretches, sort_zones
 
+# The most runs that are counted. A guess.
 COUNTED_RUNS = 6
+
+PLACE = record(
+    **dict.fromkeys(["centre", "tolerance", "span_start", "span_end"], np.float64),
+    **dict.fromkeys(["rt", "left_half", "right_half"], np.float64),
+)
 
 
 def with_usual_shares(
     calibration: Calibration, polarity: int, features: pl.DataFrame, threads: int
 ) -> pl.DataFrame:
     """The features, which are sorted by m/z, with their `USUAL_SHARES`."""
-    mz = features["mz"].to_numpy()
-    reach = mz * features["tolerance_ppm"].to_numpy() * PPM
-    times = features.select("span_start", "span_end", "rt", "left_half", "right_half")
-    places = times.to_numpy(order="c", writable=True)
 
     def count(run: int) -> Floats:
         channel = calibration.load_channel(run, polarity)
-        out = np.zeros((len(mz), len(USUAL_SHARES), 2))
-        _count(
-            *point_arrays(channel.scans),
-            channel.aligned_rt,
-            channel.observed(mz),
-            reach,
-            places,
-            out,
-        )
-        return out
+        places = as_records(PLACE, {**features.to_dict(), **feature_windows(channel, features)})
+        return _count(spectra_of(channel), channel.aligned_rt, places)
 
     runs = calibration.spread_runs(polarity, COUNTED_RUNS)
-    total = np.sum(list(each(count, runs, threads, calibration.file_of)), axis=0)
+    points, scans = np.sum(list(each(count, runs, threads, calibration.file_of)), axis=0)
     with np.errstate(invalid="ignore"):
-        shares = total[..., 0] / total[..., 1]
-    return features.hstack(pl.DataFrame(shares, USUAL_SHARES, orient="row"))
+        return features.hstack(pl.DataFrame(points / scans, USUAL_SHARES, orient="row"))
 
 
 @kernel
-def _count(
-    offsets: Ints,
-    mz: Floats,
-    intensity: Floats,
-    t: Floats,
-    centre: Floats,
-    reach: Floats,
-    places: Floats,
-    out: Floats,
-) -> None:
-    n, cursors = len(t), offsets[:-1].copy()
-    y, found_mz, zones = np.zeros(n), np.zeros(n), np.zeros((n, 3))
+def _count(spectra: Spectra, t: Floats, places: Records) -> Floats:
+    """What `count_occupancy` gives for each place: two arrays of places by shares."""
+    counts = np.zeros((2, len(places), len(USUAL_SHARES)))
+    y, found_mz, zones = np.zeros(len(t)), np.zeros(len(t)), np.zeros((len(t), 3))
     for k in range(len(places)):
-        start, end, apex, left, right = places[k]
-        parts = stretches(t, index(n), (start, end), (apex, left, right))
-        first, stop = parts[0][0], parts[2][1]
-        window = centre[k], reach[k]
-        extract(offsets, mz, intensity, cursors, first, stop - first, *window, y[first:], found_mz)
-        sort_zones(offsets, mz, intensity, cursors, (first, stop), window, zones)
-        occupancy(y, zones, parts, out[k])
+        place = places[k]
+        shape = Shape(place.rt, place.left_half, place.right_half)
+        (first, stop), stretches = find_stretches(t, Span(place.span_start, place.span_end), shape)
+        window = Window(place.centre, place.tolerance)
+        extract(spectra, first, stop - first, window, y, found_mz)
+        sort_zones(spectra, first, stop - first, window, zones)
+        points, scans = count_occupancy(y, zones, stretches)
+        for share in range(len(points)):
+            counts[0, k, share], counts[1, k, share] = points[share], scans[share]
+    return counts

@@ -1,48 +1,107 @@
-"""Measuring every feature in every injection, between the same aligned bounds.
-
-A run's own apex, if it stands clear of the noise within the times that the feature allows, moves
-the bounds with it. That is anovAlign's tested shift for each feature and sample.
-"""
+"""Measuring every feature in every injection."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats
-from isopair.assays.lcms.channels import AlignedChannel, Calibration, point_arrays
-from isopair.assays.lcms.measure.integrator import FEATURE, MEASURE, measure_channel
+from isopair.arrays import Floats, Records, as_records
+from isopair.assays.lcms.channels import AlignedChannel, Calibration
+from isopair.assays.lcms.measure import integrator, integrator_v1
+from isopair.assays.lcms.measure.fields import FEATURE, MEASUREMENT, Channel, Options
 from isopair.assays.lcms.survey.instrument import Instrument
-from isopair.chem.masses import CARBON_SPACING, PPM
+from isopair.assays.lcms.tables import INTEGRATOR, MEASUREMENTS
+from isopair.assays.lcms.windows import feature_windows, spectra_of
+from isopair.chem.masses import CARBON_SPACING
 from isopair.parallel import each
 from isopair.settings.lcms import Quantify
+from isopair.signal.censored import scan_floors
 from isopair.signal.trace import weights_for
-from isopair.storage.tables import MEASUREMENTS
 
-# A channel's own peak width counts half if it comes from so many landmarks, and within this factor.
-LANDMARKS, MOST_WIDENING = 200, 1.4
+# By the number in the `integrator` column of `PEAKS`.
+INTEGRATORS = {1: integrator_v1.measure_features, INTEGRATOR: integrator.measure_features}
+# A channel's peak width is drawn towards the study's: halfway if it comes from so many landmarks,
+# and always to within this factor. Guesses.
+LANDMARKS = 200
+MOST_WIDENING = 1.4
 
 
 def quantify_runs(
     calibration: Calibration,
     runs: Sequence[int],
     peaks: pl.DataFrame,
-    chosen: Quantify,
+    settings: Quantify,
     threads: int,
-    measurer: Callable[..., Floats] | None = None,
 ) -> pl.DataFrame:
-    """The measurements of these runs, sorted by feature. `measurer` stands in for `measure`."""
-    polarity = peaks["polarity"].to_numpy()
-    values = np.full((len(MEASURE), len(peaks), len(runs)), np.nan, np.float32)
+    """Integrate every feature in each of these runs, whether or not the run has a peak there.
+
+    For each, `integrator` extracts the trace from the raw points, moves the feature's bounds with
+    the run's apex if it has a clear one, takes the area above the background by censored
+    regression, and notes the evidence that the peak is real.
+
+    Takes the `PEAKS`. Gives their `MEASUREMENTS`, sorted by feature: `area` (intensity times
+    seconds), `height` above the background, `rt`, `rt_start` and `rt_end` (aligned seconds),
+    `detected` (the run has an apex of its own) and the `EVIDENCE`. The area is 0 where there is no
+    signal, and null where the run has another polarity or time range.
+    """
+    measurer = Measurer(calibration, peaks, settings)
+    return measure_runs(calibration, runs, peaks, measurer.measure, threads)
+
+
+class Measurer:
+    """Measures the channels of a study, with the integrator that its `peaks` were made for."""
+
+    def __init__(self, calibration: Calibration, peaks: pl.DataFrame, settings: Quantify) -> None:
+        self.instruments = calibration.instruments
+        self.subtract_baseline = settings.subtract_baseline
+        self.integrator = INTEGRATORS[peaks["integrator"][0] if len(peaks) else INTEGRATOR]
+
+    def measure(
+        self, channel: AlignedChannel, peaks: pl.DataFrame, *, fixed_bounds: bool = False
+    ) -> Records:
+        """A `MEASUREMENT` for each of these rows of `PEAKS`, which have the channel's polarity.
+
+        With `fixed_bounds`, no apex of the channel moves `rt_start` and `rt_end`.
+        """
+        instrument = self.instruments[channel.polarity]
+        heavy = channel.observed(peaks["mz"].to_numpy() + CARBON_SPACING)
+        columns = {**peaks.to_dict(), **feature_windows(channel, peaks), "isotope_centre": heavy}
+        spectra = spectra_of(channel)
+        scans = Channel(
+            channel.aligned_rt,
+            spectra,
+            spectra_of(channel),
+            weights_for(instrument.peak_width_s, channel.scan_interval_s),
+            channel.floor,
+            scan_floors(spectra.offsets, spectra.intensity, channel.floor),
+            _widening(channel, instrument),
+        )
+        options = Options(self.subtract_baseline, fixed_bounds)
+        rows = self.integrator(scans, as_records(FEATURE, columns), options)
+        # The warp stretches time, but an area belongs to the time that really passed.
+        stretch = _recorded_per_aligned(channel, rows["rt_start"], rows["rt_end"])
+        rows["area"] *= stretch
+        rows["isotope_area"] *= stretch
+        return rows
+
+
+def measure_runs(
+    calibration: Calibration,
+    runs: Sequence[int],
+    peaks: pl.DataFrame,
+    measure: Callable[[AlignedChannel, pl.DataFrame], Records],
+    threads: int,
+) -> pl.DataFrame:
+    """The `MEASUREMENTS` that `measure` gives for each channel and the peaks of its polarity."""
+    polarity, names = peaks["polarity"].to_numpy(), MEASUREMENT.names or ()
+    values = np.empty((len(names), len(peaks), len(runs)), np.float32)
 
     def measure_run(run: int) -> Floats:
-        measured = np.full((len(peaks), len(MEASURE)), np.nan, np.float32)
+        measured = np.full((len(peaks), len(names)), np.nan, np.float32)
         for channel in calibration.load(run):
-            if (own := polarity == channel.polarity).any():
-                instrument = calibration.instruments[channel.polarity]
-                measured[own] = (measurer or measure)(
-                    channel, peaks.filter(own), instrument, chosen
-                )
+            if (of_polarity := polarity == channel.polarity).any():
+                rows = measure(channel, peaks.filter(of_polarity))
+                measured[of_polarity] = rows.view(np.float64).reshape(-1, len(names))
         return measured
 
     for column, measured in enumerate(each(measure_run, runs, threads, calibration.file_of)):
@@ -51,7 +110,7 @@ def quantify_runs(
         {
             "feature": np.repeat(np.arange(len(peaks), dtype=np.uint32), len(runs)),
             "run": np.tile(np.array(runs, np.uint32), len(peaks)),
-            **{name: column.ravel() for name, column in zip(MEASURE, values, strict=True)},
+            **{name: column.ravel() for name, column in zip(names, values, strict=True)},
         }
     )
     return MEASUREMENTS.conform(table.with_columns(pl.col("detected") == 1))
@@ -63,31 +122,8 @@ def _widening(channel: AlignedChannel, instrument: Instrument) -> float:
     return float(np.clip(ratio**trust, 1 / MOST_WIDENING, MOST_WIDENING))
 
 
-def measure(
-    channel: AlignedChannel, peaks: pl.DataFrame, instrument: Instrument, chosen: Quantify
-) -> Floats:
-    mz = peaks["mz"].to_numpy()
-    reach = mz * peaks["tolerance_ppm"].to_numpy() * PPM
-    windows = np.stack([channel.observed(mz), reach, channel.observed(mz + CARBON_SPACING)], axis=1)
-    out = np.full((len(peaks), len(MEASURE)), np.nan)
-    measure_channel(
-        *point_arrays(channel.scans),
-        channel.aligned_rt,
-        windows,
-        peaks.select(FEATURE).to_numpy(order="c", writable=True),
-        weights_for(instrument.peak_width_s, channel.scan_interval_s),
-        channel.floor,
-        chosen.subtract_baseline,
-        out,
-        _widening(channel, instrument),
-    )
-    # The warp stretches the clock, but an area belongs to the time that really passed.
-    start, end = (out[:, MEASURE.index(name)] for name in ("rt_start", "rt_end"))
-    offset = channel.scans.rt - channel.aligned_rt
-    gained = np.interp(end, channel.aligned_rt, offset) - np.interp(
-        start, channel.aligned_rt, offset
-    )
-    stretch = 1 + gained / np.maximum(end - start, 1e-9)
-    for name in ("area", "isotope_area"):
-        out[:, MEASURE.index(name)] *= stretch
-    return out
+def _recorded_per_aligned(channel: AlignedChannel, start: Floats, end: Floats) -> Floats:
+    """The seconds that passed in the run for each aligned second between these times."""
+    t, offset = channel.aligned_rt, channel.scans.rt - channel.aligned_rt
+    gained = np.interp(end, t, offset) - np.interp(start, t, offset)
+    return 1 + gained / np.maximum(end - start, 1e-9)

@@ -19,21 +19,8 @@ from isopair.assays.lcms.survey.linking import (
 )
 from isopair.kernels import index, kernel, prefetch
 from isopair.readers.run import Scans
-from isopair.signal.trace import (
-    APEX,
-    HEIGHT,
-    LEFT_HALF,
-    LEFT_VALLEY,
-    NOISE,
-    PEAK_FIELDS,
-    PROMINENCE,
-    RIGHT_HALF,
-    RIGHT_VALLEY,
-    TIME,
-    bridge,
-    find_peaks,
-    gaussian_weights,
-)
+from isopair.signal.peaks import Picker, new_picker, pick_peaks
+from isopair.signal.trace import bridge, gaussian_weights
 
 # The SD of the Gaussian that smooths a trace, in scans. A guess.
 SMOOTHING_SCANS = 0.7
@@ -79,7 +66,7 @@ class Landmarks(NamedTuple):
 class _Limits(NamedTuple):
     floor: float
     tolerance_da: Floats
-    smoothing: Floats
+    picker: Picker
 
 
 class _Trace(NamedTuple):
@@ -95,7 +82,8 @@ def find_landmarks(scans: Scans, links: Links, tolerance_da: Floats, floor: floa
     size = len(scans.mz)
     room = np.empty(size // MIN_STREAK + 1, LANDMARK)
     found = Landmarks(room, np.zeros(size), links.traces["mz"].copy())
-    limits = _Limits(floor, tolerance_da, gaussian_weights(SMOOTHING_SCANS))
+    picker = new_picker(gaussian_weights(SMOOTHING_SCANS), floor, LANDMARK_DEPTH, len(scans))
+    limits = _Limits(floor, tolerance_da, picker)
     peaks = room[: _find_landmarks(point_arrays(scans), scans.rt, links, limits, found)]
     return found._replace(peaks=peaks[np.isfinite(peaks["mz"])])
 
@@ -107,25 +95,24 @@ def _find_landmarks(
     """Fill `found` and count its peaks."""
     scans, mz, floor, repaired = len(rt), points[1], limits.floor, found.repaired
     trace = _Trace(np.zeros(scans), np.zeros(scans, np.int64))
-    y, smoothed, peaks = trace.intensity, np.zeros(scans), np.zeros((scans, PEAK_FIELDS))
+    y, picker = trace.intensity, limits.picker
     count = 0
     for row in range(len(links.traces)):
         if not _may_peak(links.traces[row], scans, floor):
             continue
         low, n = _lay_out(points, links.following, links.traces[row]["first_point"], trace)
         bridge(rt[low:], y, n, floor)
-        tops = find_peaks(rt[low:], y, n, limits.smoothing, floor, LANDMARK_DEPTH, smoothed, peaks)
-        for peak in peaks[:tops]:
-            if peak[HEIGHT] >= SATURATION_FLOORS * floor:
+        for peak in picker.peaks[: pick_peaks(rt[low:], y, n, picker)]:
+            if peak.height >= SATURATION_FLOORS * floor:
                 _repair(mz, repaired, trace, peak, limits.tolerance_da)
                 found.trace_mz[row] = _mean_mz(mz, repaired, trace, (index(0), n), (0.0, np.inf))
-            least = max(LANDMARK_FLOORS * floor, LANDMARK_SDS * peak[NOISE])
-            if peak[PROMINENCE] >= least and count < len(found.peaks):
-                span = int(peak[LEFT_VALLEY]), int(peak[RIGHT_VALLEY]) + 1
+            least = max(LANDMARK_FLOORS * floor, LANDMARK_SDS * peak.noise)
+            if peak.prominence >= least and count < len(found.peaks):
+                span = peak.left_valley, peak.right_valley + 1
                 landmark = found.peaks[count]
-                landmark["mz"] = _mean_mz(mz, repaired, trace, span, (peak[HEIGHT] / 2, np.inf))
-                landmark["rt"], landmark["height"] = peak[TIME], peak[PROMINENCE]
-                landmark["width"] = peak[RIGHT_HALF] - peak[LEFT_HALF]
+                landmark["mz"] = _mean_mz(mz, repaired, trace, span, (peak.height / 2, np.inf))
+                landmark["rt"], landmark["height"] = peak.time, peak.prominence
+                landmark["width"] = peak.half_end - peak.half_start
                 count += 1
     return count
 
@@ -181,9 +168,9 @@ def _mean_mz(
 @kernel
 def _repair(mz: Floats, repaired: Floats, trace: _Trace, peak: Any, tolerance_da: Floats) -> None:
     """If the top of a peak strays from the m/z that both flanks agree on, move it back there."""
-    left, apex, right = int(peak[LEFT_VALLEY]), int(peak[APEX]), int(peak[RIGHT_VALLEY]) + 1
-    low = max(FLANK_LOW * peak[HEIGHT], FLANK_VALLEYS * (peak[HEIGHT] - peak[PROMINENCE]))
-    high = FLANK_HIGH * peak[HEIGHT]
+    left, apex, right = peak.left_valley, peak.apex, peak.right_valley + 1
+    low = max(FLANK_LOW * peak.height, FLANK_VALLEYS * (peak.height - peak.prominence))
+    high = FLANK_HIGH * peak.height
     before = _mean_mz(mz, repaired, trace, (left, apex), (low, high))
     after = _mean_mz(mz, repaired, trace, (apex, right), (low, high))
     if np.isnan(before + after):

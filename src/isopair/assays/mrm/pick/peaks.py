@@ -1,25 +1,34 @@
 """Kernels that find the peaks of a counted trace and set their bounds.
 
 A triple quadrupole counts ions, so the variance of its noise grows in step with the signal. One
-number for each trace, `grain`, is that variance per unit of intensity.
+number for each trace, `grain`, is that variance per unit of intensity. Such a trace is complete,
+so unlike one of LC-MS it shows where a peak's tail levels off, and the bounds are set there.
 """
 
 import numpy as np
 
-from isopair.arrays import Floats
+from isopair.arrays import Floats, Record
 from isopair.kernels import kernel
+from isopair.signal.noise import TraceNoise, counting_noise, counting_sd, noise_left
+from isopair.signal.peaks import MIN_HALF_WIDTHS, PEAK, Criteria, middle_at, rises_and_falls
 from isopair.signal.trace import crossing, smooth
 
-BACKGROUND, GRAIN = 0, 1
+BACKGROUND, GRAIN = range(2)
 TIME, START, END, FWHM, HEIGHT = range(5)
 PEAK_FIELDS = 5
 
-# A rise or a fall must exceed so many SDs of the smoothed noise, and this share of the peak.
-SIGNIFICANCE, MIN_VALLEY = 3.5, 0.12
+# A rise or a fall must exceed so many SDs of the smoothed noise, and this share of the peak's
+# height above the background. Guesses.
+SIGNIFICANCE = 3.5
+MIN_VALLEY = 0.12
+# The apex's time is the middle of this upper share of the peak. A guess.
+CROWN = 0.2
 # A peak ends where it has less left to fall than this share of its height, or than so many SDs.
-TAIL_LEVEL, TAIL_SDS = 0.003, 0.5
-# Whatever the trace does, it ends within so many half-widths of its apex.
-MIN_REACH, MAX_REACH = 2.4, 10.0
+# Guesses.
+TAIL_LEVEL = 0.003
+TAIL_SDS = 0.5
+# Whatever the trace does, it ends within so many half-widths of its apex. A guess.
+MAX_HALF_WIDTHS = 10.0
 
 
 @kernel
@@ -29,7 +38,7 @@ def condition(y: Floats, weights: Floats, s: Floats, levels: Floats) -> None:
     for c in range(len(y)):
         smooth(y[c], n, weights, s[c])
         levels[c, BACKGROUND] = _lower_mean(s[c])
-        levels[c, GRAIN] = _grain(y[c], s[c])
+        levels[c, GRAIN] = counting_noise(y[c], s[c]).grain
 
 
 @kernel
@@ -46,83 +55,36 @@ def _lower_mean(s: Floats) -> float:
     return level
 
 
-@kernel
-def _grain(y: Floats, s: Floats) -> float:
-    """From fourth differences, which cancel a peak's shape. A second pass caps the outliers."""
-    cap = np.inf
-    mean = 0.0
-    for _ in range(2):
-        total, count = 0.0, 0
-        for i in range(2, len(y) - 2):
-            level = max(abs(s[i]), (abs(y[i - 1]) + abs(y[i]) + abs(y[i + 1])) / 3)
-            if level > 0:
-                fourth = y[i - 2] + y[i + 2] - 4 * (y[i - 1] + y[i + 1]) + 6 * y[i]
-                total, count = total + min(abs(fourth) / np.sqrt(level), cap), count + 1
-        mean = total / max(count, 1)
-        cap = 3 * mean
-    # The mean absolute fourth difference is 6.68 SDs, less what interpolation has smoothed away.
-    return (mean / 5.0) ** 2
-
-
-@kernel
-def noise_at(level: float, grain: float) -> float:
-    """The SD of one point. An empty baseline is still uncertain by about one ion."""
-    return np.sqrt(grain * max(level, grain))
+noise_at = counting_sd
 
 
 @kernel
 def find_peaks(t: Floats, s: Floats, levels: Floats, weights: Floats, out: Floats) -> int:
     """Fill a row of `out` for each rise and fall of the smoothed trace. Returns the count."""
-    gain = 0.0
-    for weight in weights:
-        gain += weight * weight
-    gain = np.sqrt(gain)
-    n, count = len(s), 0
-    low, top, rising, last_low, last_top = 0, 0, False, -1, -1
-    for i in range(1, n):
-        if rising and s[i] > s[top]:
-            top = i
-        elif not rising and s[i] <= s[low]:
-            low = i
-        else:
-            upper, lower = (s[top], s[i]) if rising else (s[i], s[low])
-            noise = SIGNIFICANCE * gain * noise_at(0.5 * (upper + lower), levels[GRAIN])
-            if upper - lower <= max(noise, MIN_VALLEY * (upper - levels[BACKGROUND])):
-                continue
-            if rising:
-                last_low, last_top, low = low, top, i
-            else:
-                if last_top >= 0:
-                    _bound(t, s, last_low, last_top, low, gain, levels[GRAIN], out[count])
-                    count += 1
-                top, last_top = i, -1
-            rising = not rising
-    # The end of the window may have cut off a fall.
-    if rising and top < n - 2 and s[n - 1] < s[top]:
-        last_low, last_top, low = low, top, n - 1
-    if last_top >= 0:
-        _bound(t, s, last_low, last_top, low, gain, levels[GRAIN], out[count])
-        count += 1
+    left, grain, turns = noise_left(weights), levels[GRAIN], np.empty(len(out), PEAK)
+    noise = TraceNoise(0.0, 0.0, grain)
+    criteria = Criteria(noise, SIGNIFICANCE * left, MIN_VALLEY, levels[BACKGROUND], True)
+    count = rises_and_falls(s, len(s), criteria, turns)
+    for k in range(count):
+        _bound(t, s, turns[k], TAIL_SDS * left, grain, out[k])
     return count
 
 
 @kernel
-def _bound(
-    t: Floats, s: Floats, left: int, apex: int, right: int, gain: float, grain: float, peak: Floats
-) -> None:
+def _bound(t: Floats, s: Floats, turns: Record, sds: float, grain: float, peak: Floats) -> None:
+    """Describe the peak with this apex and these valleys. Its tail ends within `sds` of noise."""
+    left, apex, right = turns.left_valley, turns.apex, turns.right_valley
     lower, higher = min(s[left], s[right]), max(s[left], s[right])
-    # The middle of the top is steadier than the highest point.
-    crown = s[apex] - 0.2 * (s[apex] - higher)
-    time = 0.5 * (crossing(t, s, apex, left, crown) + crossing(t, s, apex, right, crown))
+    time = middle_at(t, s, left, apex, right, s[apex] - CROWN * (s[apex] - higher))
     peak[TIME], peak[HEIGHT], peak[FWHM] = time, s[apex] - higher, 0.0
-    least_fall = max(TAIL_LEVEL * (s[apex] - lower), TAIL_SDS * gain * noise_at(lower, grain))
+    least_fall = max(TAIL_LEVEL * (s[apex] - lower), sds * counting_sd(lower, grain))
     for side in range(2):
         valley = right if side else left
         peak[FWHM] += abs(crossing(t, s, apex, valley, 0.5 * (s[apex] + lower)) - time)
         half = abs(crossing(t, s, apex, valley, 0.5 * (s[apex] + s[valley])) - time)
-        reach = abs(t[_foot(s, apex, valley, half / (t[1] - t[0]), least_fall)] - time)
-        reach = min(max(reach, MIN_REACH * half), MAX_REACH * half, abs(t[valley] - time))
-        peak[START + side] = time + reach if side else time - reach
+        foot = abs(t[_foot(s, apex, valley, half / (t[1] - t[0]), least_fall)] - time)
+        foot = min(max(foot, MIN_HALF_WIDTHS * half), MAX_HALF_WIDTHS * half, abs(t[valley] - time))
+        peak[START + side] = time + foot if side else time - foot
 
 
 @kernel
