@@ -4,6 +4,7 @@ import ast
 import re
 
 from commands import ROOT
+from isopair.assays.registry import ASSAYS
 
 PACKAGE = ROOT / "src" / "isopair"
 
@@ -42,6 +43,15 @@ def test_no_module_imports_its_own_layer_or_one_above():
         if not part.startswith("__") and (names := forbidden(part, path.read_text("utf-8"))):
             found[path.relative_to(PACKAGE).as_posix()] = names
     assert found == {}
+
+
+def test_assays_do_not_import_each_other():
+    for assay in ASSAYS:
+        others = tuple(f"isopair.assays.{name}." for name in {*ASSAYS, "registry"} - {assay})
+        sources = list((PACKAGE / "assays" / assay).rglob("*.py"))
+        used = {name for path in sources for name in imports(path.read_text("utf-8"))}
+        assert "isopair.assays.spec.AssaySpec" in used
+        assert [name for name in used if name.startswith(others)] == []
 
 
 def test_the_check_sees_each_way_to_break_the_rule():
