@@ -11,8 +11,8 @@ from functools import cache
 from pathlib import Path
 
 from isopair.sources import used_by
-from isopair.storage.files import PACKAGE, checksum
-from isopair.storage.tables import PROVENANCE
+from isopair.storage.files import PACKAGE
+from isopair.storage.results import input_checksum
 
 # These compute nothing. A setting reaches a rule by its value.
 IGNORED = (PACKAGE / "engine", PACKAGE / "settings", PACKAGE / "__init__.py")
@@ -25,9 +25,7 @@ def digest(parts: Iterable[object]) -> str:
 
 @cache
 def content(path: Path) -> str:
-    """A hash of a file. A study folder stands for its provenance."""
-    path = path / PROVENANCE if path.is_dir() else path
-    return checksum(path) if path.is_file() else "absent"
+    return input_checksum(path) or "absent"
 
 
 def code(source: Path) -> str:

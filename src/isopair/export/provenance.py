@@ -21,7 +21,7 @@ from isopair.storage.results import PROVENANCE_FORMAT, PROVENANCE_VERSION
 # The packages whose arithmetic or decoding can reach a result.
 PACKAGES = (
     *("snakemake", "numpy", "numba", "scipy", "polars", "pyarrow", "pandas", "statsmodels"),
-    *("scikit-learn", "pyteomics", "opentfraw", "ms-entropy", "matplotlib"),
+    *("scikit-learn", "pyteomics", "isospecpy", "opentfraw", "ms-entropy", "matplotlib"),
 )
 # Spectral libraries are often licensed, and provenance.json gets published.
 NOT_CARRIED = ("names.library", "gcms.library")

@@ -14,8 +14,7 @@ from isopair.export.provenance import code_checksum, versions
 from isopair.settings.load import resolve
 from isopair.sheet.filenames import fold
 from isopair.sheet.injection import Injection
-from isopair.storage.files import checksum
-from isopair.storage.results import read_provenance
+from isopair.storage.results import input_checksum, read_provenance
 from isopair.storage.tables import PROVENANCE
 
 PARTS = ("settings", "versions", "code", "inputs", "files", "tables", "values", "carried")
@@ -67,7 +66,7 @@ class Record:
             return Found(name, present[0] if present else recorded)
         # Where --raw has a copy, only that counts, even if the old place has an unaltered one.
         for path in moved or present:
-            if _checksum(path) == sha256:
+            if input_checksum(path) == sha256:
                 return Found(name, path)
         return Found(name, present[0], CHANGED) if present else Found(name, recorded, MISSING)
 
@@ -82,7 +81,7 @@ class Record:
             Found(name, path, None if found == sha256 else CHANGED if found else MISSING)
             for name, sha256 in self.content["tables"].items()
             for path in [self.path.parent / name]
-            for found in [_checksum(path)]
+            for found in [input_checksum(path)]
         ]
 
     def other_versions(self) -> list[str]:
@@ -121,12 +120,6 @@ def _read(path: Path) -> dict[str, Any]:
     if absent := [part for part in PARTS if part not in content]:
         raise InputError(path, f"it lacks `{absent[0]}`", "Run its study again.")
     return content
-
-
-def _checksum(path: Path) -> str | None:
-    """A file's checksum. For a reference study's folder, that of its provenance.json."""
-    path = path / PROVENANCE if path.is_dir() else path
-    return checksum(path) if path.is_file() else None
 
 
 def _likeness(a: Path, b: Path) -> int:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import polars as pl
 
 from isopair.errors import InputError
-from isopair.storage.files import AnyPath
+from isopair.storage.files import AnyPath, checksum
 from isopair.storage.findings import STATS
 from isopair.storage.folder import StudyFolder
 from isopair.storage.tables import AREAS, CHECKPOINTS, FEATURES, PROVENANCE, SAMPLES, SPECTRA
@@ -84,3 +84,9 @@ def read_provenance(path: Path) -> dict[str, Any]:
     if content.get("version", PROVENANCE_VERSION) > PROVENANCE_VERSION:
         raise InputError(path, "a newer isopair wrote it", "Upgrade isopair.")
     return content
+
+
+def input_checksum(path: Path) -> str | None:
+    """That of a file, or of a reference study's provenance; None if it is missing."""
+    path = path / PROVENANCE if path.is_dir() else path
+    return checksum(path) if path.is_file() else None
