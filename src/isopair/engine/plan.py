@@ -116,12 +116,14 @@ class Plan:
         columns: Sequence[str] = (),
         files: Sequence[str] = (),
         calls_assay: bool = False,
+        runs_stages: Sequence[str] = (),
     ) -> dict[str, Callable[[Any], Any]]:
         """A rule's parameters: all that its job sees beside its inputs, and so makes it rerun.
 
         They are the `settings` (sections, or dotted keys), `columns` of the sheet, `files` of the
         study that it reads if they exist, and its code. With `calls_assay` that includes the trace
-        reader, remeasurer and chapter of the `AssaySpec`.
+        reader, remeasurer and chapter of the `AssaySpec`, and with `runs_stages` the scripts that
+        it runs in its process.
         """
         values: dict[str, Any] = {}
         for key in settings:
@@ -133,7 +135,7 @@ class Plan:
             for key, file in named_files(self.settings).items()
             if key in settings or key.partition(".")[0] in settings
         ]
-        code = [fingerprint.code(script(name))]
+        code = [fingerprint.code(script(stage)) for stage in (name, *runs_stages)]
         spec = module_file(f"assays.{self.assay.name}.spec")
         if "assay" in settings:
             code.append(fingerprint.code(spec) if calls_assay else fingerprint.meaning(spec))

@@ -89,6 +89,6 @@ rule mrm_default_models:
     resources:
         **plan.resources(),
     params:
-        **stage("mrm_default_models"),
+        **stage("mrm_default_models", runs_stages=plan.stages),
     script:
         "../../../scripts/mrm_default_models.py"
