@@ -252,7 +252,7 @@ class Correction:
             self.notes.say(f"{polarity.prefix}Drift and batches were not corrected: {why}.")
         elif method == "qc" and len(uncovered := polarity.sequence.uncovered()):
             names = listed(polarity.sequence.names(uncovered))
-            text = f"Too few QCs in their batch for a sound correction: {names}."
+            text = f"Too few QCs in their batch for a reliable correction: {names}."
             self.notes.warn(polarity.prefix + text)
 
     def _method(self, polarity: Polarity, features: int) -> str | None:
