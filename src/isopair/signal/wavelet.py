@@ -1,32 +1,42 @@
 """ADAP's peak detection (Du, Smirnov and Sumner): ridgelines in a Ricker wavelet transform.
 
-A real peak is a maximum of the transform at many neighbouring scales. The paper stops at the
-ridgeline; the test against noise and the bounds are this module's own. Positions are in scans.
+A real peak is a maximum of the transform at many neighbouring scales. `wavelet_bounds` then tests
+it against the noise and bounds it. Positions are in scans.
 """
 
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from isopair.arrays import Floats, Ints
+from isopair.arrays import Floats, Ints, Records, as_columns
 from isopair.kernels import index, kernel
 from isopair.signal.chromatograms import Chromatograms
 from isopair.signal.noise import Noise
+from isopair.signal.wavelet_bounds import WAVELET_PEAK, Stretch, describe
 
-# The paper's rules. A maximum hides the others within so many scales.
+# A maximum hides the others within so many scales. A ridge spans so many scales, and misses at most
+# so many. From Du, Smirnov and Sumner.
 HALF_SUPPORT = 2.5
-SCALES, MIN_LENGTH, MAX_GAPS = 10, 7, 2
-# Beyond so many scales the wavelet is below 0.5% of its top.
-REACH = 4.0
-# A peak is described at the finest scale that shows it with this signal-to-noise ratio.
+MIN_LENGTH = 7
+MAX_GAPS = 2
+# The number of scales, the least finest and the least coarsest, in scans. Guesses.
+SCALES = 10
+LEAST_FINEST = 0.7
+LEAST_COARSEST = 2.0
+# The wavelet is cut off at so many scales, where it is down to 0.5% of its top.
+RADIUS = 4.0
+# Only a stretch with a point of so many noise floors between two others is transformed. A guess.
+PROMISING_FLOORS = 2
+# A peak is described at the finest scale that shows it with this signal-to-noise ratio, or with
+# this share of its best. Guesses.
 CLEAR = 15.0
-# A peak ends at this share of its height, or so many half-widths from its apex.
-FOOT, MAX_HALF_WIDTHS = 0.004, 7.0
-SHALLOW, PLATEAU_RIPPLES = 0.35, 7.0
-# Beyond the run, a trace stays at the mean of so many of its last points.
+CLEAR_SHARE = 0.7
+# Its valleys are sought within so many of its best scales, plus so many scans. Guesses.
+VALLEY_SCALES = 6
+VALLEY_SCANS = 4
+# Beyond the run, a trace stays at the mean of so many of its last points. A guess.
 EDGE_POINTS = 4
-FIELDS = 9
 
 
 @dataclass(frozen=True)
@@ -55,10 +65,20 @@ class Peaks:
         return self.left_half + self.right_half
 
 
+class _Search(NamedTuple):
+    scales: Floats
+    wavelets: Floats
+    """A row for each scale."""
+    floor: float
+    gain: float
+    min_snr: float
+    min_length: int
+
+
 def published_scales(sigma: float) -> Floats:
-    """Ten even steps, up to the scale that best matches a Gaussian of `sigma` scans."""
-    top = max(np.sqrt(5) * sigma, 2.0)
-    return np.linspace(max(top / SCALES, 0.7), top, SCALES)
+    """Even steps, up to the scale that best matches a Gaussian of `sigma` scans."""
+    top = max(np.sqrt(5) * sigma, LEAST_COARSEST)
+    return np.linspace(max(top / SCALES, LEAST_FINEST), top, SCALES)
 
 
 def wavelet_peaks(
@@ -69,51 +89,43 @@ def wavelet_peaks(
     min_length: int = MIN_LENGTH,
 ) -> Peaks:
     """The peaks of every chromatogram, by chromatogram. `scales` rise."""
-    pad = int(np.ceil(REACH * scales[-1]))
+    pad = int(np.ceil(RADIUS * scales[-1]))
     x = np.arange(-pad, pad + 1) / scales[:, None]
-    inside = abs(x) <= REACH
+    inside = abs(x) <= RADIUS
     bell = np.exp(-0.5 * x**2) * inside
     # Exactly zero in sum, even at a scale of one scan, so that background gives no response.
     wavelets = bell * ((bell * x**2).sum(axis=1) / bell.sum(axis=1))[:, None] - bell * x**2
     wavelets = (wavelets / np.linalg.norm(wavelets, axis=1)[:, None]).astype(np.float32)
-    work = np.zeros((len(scales) + 1, traces.scans + 4 * pad + 1), np.float32)
-    found = np.empty((len(traces.scan) // 3 + 1, FIELDS))
-    limits = (float(noise.floor), float(noise.gain), float(min_snr), float(min_length))
-    points = (traces.offsets, traces.scan, traces.intensity)
-    count = _detect(*points, traces.scans, scales, wavelets, limits, work, found)
-    row, apex, first, last, *rest = found[:count].T.copy()
-    first, last = (np.clip(end, 0, traces.scans - 1).astype(np.int64) for end in (first, last))
-    return Peaks(row.astype(np.int64), apex, first, last, *rest)
-
-
-Limits = tuple[float, float, float, float]
-"""The floor and gain of the noise, the least signal-to-noise ratio and the shortest ridge."""
+    search = _Search(
+        scales, wavelets, float(noise.floor), float(noise.gain), float(min_snr), int(min_length)
+    )
+    found = np.empty(len(traces.scan) // 3 + 1, WAVELET_PEAK)
+    count = _detect(traces.offsets, traces.scan, traces.intensity, traces.scans, search, found)
+    columns = as_columns(found[:count].copy())
+    for end in ("first", "last"):
+        columns[end] = np.clip(columns[end], 0, traces.scans - 1)
+    return Peaks(**columns)
 
 
 @kernel
 def _detect(
-    offsets: Ints,
-    scan: Ints,
-    intensity: Floats,
-    scans: int,
-    scales: Floats,
-    wavelets: Floats,
-    limits: Limits,
-    work: Floats,
-    found: Floats,
+    offsets: Ints, scan: Ints, intensity: Floats, scans: int, search: _Search, found: Records
 ) -> int:
-    """Transforms only stretches that hold three points in a row, one of them above the noise."""
-    pad, count = wavelets.shape[1] // 2, 0
+    """Fill and count `found`, from each promising stretch of each chromatogram."""
+    pad, count = search.wavelets.shape[1] // 2, 0
+    longest, least = scans + 4 * pad + 1, PROMISING_FLOORS * search.floor
+    coefficients = np.zeros((len(search.scales), longest), np.float32)
+    room, positions = np.zeros(longest, np.float32), np.arange(longest) * 1.0
     for row in range(len(offsets) - 1):
         begin, promising = offsets[row], False
         for i in range(offsets[row], offsets[row + 1]):
-            if i >= begin + 2 and scan[i] - scan[i - 2] == 2 and intensity[i - 1] > 2 * limits[0]:
+            if i >= begin + 2 and scan[i] - scan[i - 2] == 2 and intensity[i - 1] > least:
                 promising = True
             if i + 1 < offsets[row + 1] and scan[i + 1] - scan[i] <= pad // 2 + 2:
                 continue
             if promising:
                 origin, n = scan[begin] - 2 * pad, scan[i] - scan[begin] + 4 * pad + 1
-                y = work[-1, :n]
+                y = room[:n]
                 for j in range(n):
                     y[j] = 0
                 for j in range(begin, i + 1):
@@ -123,12 +135,12 @@ def _detect(
                     y[n - 1] += y[n - 1 - j] / EDGE_POINTS * (scan[i] == scans - 1)
                 for j in range(1, 2 * pad):
                     y[j], y[n - 1 - j] = y[0], y[n - 1]
-                transform(y, scales, wavelets, work)
-                added = _peaks_of(y, scales, work, 2 * pad, limits, found[count:])
-                for k in range(count, count + added):
-                    found[k, 0] = row
-                    for position in range(1, 4):
-                        found[k, position] += origin
+                transform(y, search.scales, search.wavelets, coefficients)
+                stretch = Stretch(y, search.floor, search.gain, positions, np.zeros(n))
+                added = _peaks_of(stretch, coefficients, 2 * pad, search, found[count:])
+                for peak in found[count : count + added]:
+                    peak.row, peak.apex = row, peak.apex + origin
+                    peak.first, peak.last = peak.first + origin, peak.last + origin
                 count += added
             begin, promising = i + 1, False
     return count
@@ -136,17 +148,17 @@ def _detect(
 
 @kernel
 def transform(y: Floats, scales: Floats, wavelets: Floats, out: Floats) -> None:
-    """A row of coefficients for each scale. Valid two wavelet reaches from the ends of `y`."""
+    """A row of coefficients for each scale. Valid two wavelet radii from the ends of `y`."""
     pad = wavelets.shape[1] // 2
     for s in range(len(scales)):
-        line, reach = out[s], int(REACH * scales[s])
+        line, radius = out[s], int(RADIUS * scales[s])
         for j in range(len(y)):
             line[j] = 0
-        wavelet = wavelets[s, pad - reach : pad + reach + 1]
-        for j in range(reach, len(y) - reach):
+        wavelet = wavelets[s, pad - radius : pad + radius + 1]
+        for j in range(radius, len(y) - radius):
             value = y[j]
             if value != 0:
-                target = line[j - reach : j + reach + 1]
+                target = line[j - radius : j + radius + 1]
                 for k in range(len(wavelet)):
                     target[k] += value * wavelet[k]
 
@@ -202,11 +214,12 @@ def _sort_by(items: Ints, n: int, values: Floats) -> None:
 
 @kernel
 def _peaks_of(
-    y: Floats, scales: Floats, coefficients: Floats, margin: int, limits: Limits, found: Floats
+    stretch: Stretch, coefficients: Floats, margin: int, search: _Search, found: Records
 ) -> int:
-    floor, gain, min_snr, min_length = limits
+    """Fill and count `found` with the ridges of a stretch that are peaks and do not overlap."""
+    y, (scales, _, floor, gain, min_snr, min_length) = stretch.y, search
     ridges = ridgelines(coefficients, scales, margin, len(y) - margin, floor)
-    snr, smoothed, taken = np.zeros(len(scales)), np.zeros(len(y)), np.zeros(len(y))
+    snr, taken = np.zeros(len(scales)), np.zeros(len(y))
     count = 0
     for ridge in ridges:
         length, lowest, highest, best = 0, len(scales), 0, 0
@@ -220,116 +233,16 @@ def _peaks_of(
         if length < min_length or highest - lowest + 1 - length > MAX_GAPS or snr[best] < min_snr:
             continue
         fine = lowest
-        while snr[fine] < min(0.7 * snr[best], CLEAR):
+        while snr[fine] < min(CLEAR_SHARE * snr[best], CLEAR):
             fine += 1
         if taken[ridge[fine]] or count == len(found):
             continue
-        reach = min(int(6 * scales[best]) + 4, margin - 1)
+        radius = min(int(VALLEY_SCALES * scales[best]) + VALLEY_SCANS, margin - 1)
         peak = found[count]
-        if not _describe(y, index(ridge[fine]), scales[fine], reach, limits, smoothed, peak):
+        if not describe(stretch, index(ridge[fine]), scales[fine], radius, peak):
             continue
-        if peak[8] >= min_snr and not taken[int(peak[1] + 0.5)]:
-            for j in range(int(peak[2]) + 1, int(peak[3])):
+        if peak.snr >= min_snr and not taken[int(peak.apex + 0.5)]:
+            for j in range(peak.first + 1, peak.last):
                 taken[j] = 1
             count += 1
     return count
-
-
-@kernel
-def _describe(
-    y: Floats, at: int, scale: float, reach: int, limits: Limits, s: Floats, peak: Floats
-) -> bool:
-    """Fill `peak` as `Peaks` lists its fields. False for a shoulder, which has no top."""
-    floor, gain = limits[0], limits[1]
-    low, high = at - reach, at + reach
-    damping = _smooth(y, low, high, 0.45 * scale, s)
-    top = at
-    while low < top < high and max(s[top - 1], s[top + 1]) > s[top]:
-        top += 1 if s[top + 1] > s[top - 1] else -1
-    if abs(top - at) > 1.5 * scale + 1:
-        return False
-    left = _valley(s, top, low, floor * damping, gain * damping**2)
-    right = _valley(s, top, high, floor * damping, gain * damping**2)
-    lower, higher = min(s[left], s[right]), max(s[left], s[right])
-    # The edge of a plateau, as of column bleed, falls back by no more than its ripples do.
-    shallow = s[top] - higher < SHALLOW * (s[top] - lower)
-    ripples = (PLATEAU_RIPPLES if shallow else 2.5) * damping
-    scatter = min(_scatter(y, top - 30, top - 5), _scatter(y, top + 5, top + 30)) * shallow
-    if s[top] - higher < ripples * max(np.sqrt(floor * floor + gain * s[top]), scatter):
-        return False
-    crown = s[top] - 0.3 * (s[top] - higher)
-    apex = 0.5 * (_crossing(s, top, left, crown) + _crossing(s, top, right, crown))
-    for side, valley in enumerate((left, right)):
-        half = abs(_crossing(s, top, valley, 0.5 * (s[top] + lower)) - apex)
-        ripple = damping * np.sqrt(floor * floor + gain * s[valley])
-        foot = min(s[valley] + max(FOOT * (s[top] - lower), ripple), crown)
-        end = max(abs(_crossing(s, top, valley, foot) - apex), 2.2 * half)
-        end = min(end, MAX_HALF_WIDTHS * half)
-        peak[2 + side] = (
-            min(np.ceil(apex + end), right) if side else max(np.floor(apex - end), left)
-        )
-        peak[4 + side] = half
-    first, last = int(peak[2]), int(peak[3])
-    base = min(s[first], s[last])
-    span = max(12, last - first)
-    beside = min(_scatter(y, first - span, first), _scatter(y, last, last + span))
-    noise = max(np.sqrt(floor * floor + gain * s[top]), beside)
-    # A matched filter gathers the signal of about three quarters of the width at half height.
-    gathered = np.sqrt(max(0.75 * (peak[4] + peak[5]), 1.0))
-    peak[1], peak[6], peak[7] = apex, s[top] - base, base
-    # A ripple on a steep baseline stands above the mean of its ends, but hardly above the higher.
-    rise = min(s[top] - 0.5 * (s[first] + s[last]), 4 * (s[top] - max(s[first], s[last])))
-    peak[8] = gathered * rise / noise
-    return True
-
-
-@kernel
-def _smooth(y: Floats, low: int, high: int, sigma: float, out: Floats) -> float:
-    """Returns the share of the noise that is left."""
-    reach, total, squares = int(2.5 * sigma + 0.5), 0.0, 0.0
-    for j in range(low, high + 1):
-        out[j] = 0.0
-    for k in range(-reach, reach + 1):
-        weight = np.exp(-0.5 * (k / sigma) ** 2)
-        total, squares = total + weight, squares + weight * weight
-        for j in range(low, high + 1):
-            out[j] += weight * y[min(max(j + k, 0), len(y) - 1)]
-    for j in range(low, high + 1):
-        out[j] /= total
-    return np.sqrt(squares) / total
-
-
-@kernel
-def _valley(s: Floats, top: int, limit: int, floor: float, gain: float) -> int:
-    """The lowest point on the way to `limit`, before the trace rises by more than noise."""
-    step, lowest = (1 if limit > top else -1), top
-    for j in range(top + step, limit + step, step):
-        if s[j] < s[lowest]:
-            lowest = j
-        elif s[j] - s[lowest] > max(3.5 * np.sqrt(floor * floor + gain * s[j]), 0.04 * s[j]):
-            break
-    return lowest
-
-
-@kernel
-def _crossing(s: Floats, top: int, limit: int, level: float) -> float:
-    step = 1 if limit > top else -1
-    for j in range(top, limit, step):
-        if s[j + step] <= level:
-            return j + step * ((s[j] - level) / (s[j] - s[j + step]) if s[j] > level else 0.0)
-    return float(limit)
-
-
-@kernel
-def _scatter(y: Floats, low: int, high: int) -> float:
-    """The SD of the points in a stretch, from second differences. Outliers are left out."""
-    low, high, limit = max(low, 1), min(high, len(y) - 1), np.inf
-    for _ in range(3):
-        total, count = 0.0, 0
-        for j in range(low, high):
-            bend = abs(y[j - 1] - 2 * y[j] + y[j + 1])
-            if bend <= limit:
-                total, count = total + bend, count + 1
-        limit = 3 * total / max(count, 1)
-    # For Gaussian noise, the mean absolute second difference is 1.95 SDs.
-    return limit / 3 / 1.95
