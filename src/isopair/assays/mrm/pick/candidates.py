@@ -7,7 +7,7 @@ import polars as pl
 
 from isopair.arrays import Floats
 from isopair.assays.mrm.forests import Picker
-from isopair.assays.mrm.pick.peaks import HEIGHT, PEAK_FIELDS, TIME, find_peaks
+from isopair.assays.mrm.pick.peaks import Peaks, find_peaks
 from isopair.assays.mrm.pick.scores import COLUMNS, closeness, score_peaks
 from isopair.assays.mrm.signals import Batch, Signal, signals_of
 from isopair.assays.mrm.tables import CANDIDATES, MISSING
@@ -24,20 +24,19 @@ def loose_tolerance(width: float) -> float:
     return max(LOOSE_WIDTHS * width, LOOSE_SECONDS)
 
 
-def all_peaks(signal: Signal, weights: Floats) -> Floats:
-    peaks = np.empty((len(signal.t) // 2 + 1, PEAK_FIELDS))
-    return peaks[: find_peaks(signal.t, signal.smooth[0], signal.levels[0], weights, peaks)]
+def all_peaks(signal: Signal, weights: Floats) -> Peaks:
+    return find_peaks(signal.t, signal.smooth[0], signal.levels[0], weights)
 
 
 def best_peaks(target: Target, signal: Signal, count: int, *, published: bool) -> Floats:
-    """The tallest peaks. By default, nearness to the listed time counts too."""
+    """The bounds of the tallest peaks. By default, nearness to the listed time counts too."""
     peaks = all_peaks(signal, target.weights)
-    merit = peaks[:, HEIGHT]
+    merit = peaks.height
     if published:
-        merit = np.interp(peaks[:, TIME], signal.t, signal.smooth[0])
+        merit = np.interp(peaks.time, signal.t, signal.smooth[0])
     elif not np.isnan(target.rt):
-        merit = merit * closeness(peaks[:, TIME] - target.rt, loose_tolerance(target.width)) ** 2
-    return peaks[np.argsort(-merit, kind="stable")[:count]]
+        merit = merit * closeness(peaks.time - target.rt, loose_tolerance(target.width)) ** 2
+    return peaks.bounds[np.argsort(-merit, kind="stable")[:count]]
 
 
 def as_table(batch: Batch, run: int, scored: Sequence[tuple[Target, np.ndarray]]) -> pl.DataFrame:

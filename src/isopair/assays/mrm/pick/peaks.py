@@ -1,21 +1,22 @@
-"""Kernels that find the peaks of a counted trace and set their bounds.
+"""Finding the peaks of a counted trace, and setting their bounds.
 
 A triple quadrupole counts ions, so the variance of its noise grows in step with the signal. One
 number for each trace, `grain`, is that variance per unit of intensity. Such a trace is complete,
 so unlike one of LC-MS it shows where a peak's tail levels off, and the bounds are set there.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from isopair.arrays import Floats, Record
+from isopair.arrays import Floats
 from isopair.kernels import kernel
 from isopair.signal.noise import TraceNoise, counting_noise, counting_sd, noise_left
 from isopair.signal.peaks import MIN_HALF_WIDTHS, PEAK, Criteria, middle_at, rises_and_falls
 from isopair.signal.trace import crossing, smooth
 
+# The columns of a signal's `levels`.
 BACKGROUND, GRAIN = range(2)
-TIME, START, END, FWHM, HEIGHT = range(5)
-PEAK_FIELDS = 5
 
 # A rise or a fall must exceed so many SDs of the smoothed noise, and this share of the peak's
 # height above the background. Guesses.
@@ -55,36 +56,50 @@ def _lower_mean(s: Floats) -> float:
     return level
 
 
-noise_at = counting_sd
+class Peaks(NamedTuple):
+    """In order of time."""
+
+    bounds: Floats
+    """A row for each: its apex, start and end, in seconds."""
+    fwhm: Floats
+    height: Floats
+    """Above its higher valley."""
+
+    @property
+    def time(self) -> Floats:
+        return self.bounds[:, 0]
+
+
+def find_peaks(t: Floats, smoothed: Floats, levels: Floats, weights: Floats) -> Peaks:
+    """The rises and falls of a trace that `condition` smoothed with `weights` and measured."""
+    return Peaks(*_find(t, smoothed, levels, weights))
 
 
 @kernel
-def find_peaks(t: Floats, s: Floats, levels: Floats, weights: Floats, out: Floats) -> int:
-    """Fill a row of `out` for each rise and fall of the smoothed trace. Returns the count."""
-    left, grain, turns = noise_left(weights), levels[GRAIN], np.empty(len(out), PEAK)
+def _find(t: Floats, s: Floats, levels: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+    damping, grain, turns = noise_left(weights), levels[GRAIN], np.empty(len(s) // 2 + 1, PEAK)
     noise = TraceNoise(0.0, 0.0, grain)
-    criteria = Criteria(noise, SIGNIFICANCE * left, MIN_VALLEY, levels[BACKGROUND], True)
+    criteria = Criteria(noise, SIGNIFICANCE * damping, MIN_VALLEY, levels[BACKGROUND], True)
     count = rises_and_falls(s, len(s), criteria, turns)
+    bounds, fwhm, height = np.empty((count, 3)), np.zeros(count), np.empty(count)
     for k in range(count):
-        _bound(t, s, turns[k], TAIL_SDS * left, grain, out[k])
-    return count
+        left, apex, right = turns[k].left_valley, turns[k].apex, turns[k].right_valley
+        lower, height[k] = min(s[left], s[right]), s[apex] - max(s[left], s[right])
+        bounds[k, 0] = time = middle_at(t, s, left, apex, right, s[apex] - CROWN * height[k])
+        fall = max(TAIL_LEVEL * (s[apex] - lower), TAIL_SDS * damping * counting_sd(lower, grain))
+        bounds[k, 1] = time - _to_bound(t, s, apex, time, left, fall)
+        bounds[k, 2] = time + _to_bound(t, s, apex, time, right, fall)
+        for valley in (left, right):
+            fwhm[k] += abs(crossing(t, s, apex, valley, 0.5 * (s[apex] + lower)) - time)
+    return bounds, fwhm, height
 
 
 @kernel
-def _bound(t: Floats, s: Floats, turns: Record, sds: float, grain: float, peak: Floats) -> None:
-    """Describe the peak with this apex and these valleys. Its tail ends within `sds` of noise."""
-    left, apex, right = turns.left_valley, turns.apex, turns.right_valley
-    lower, higher = min(s[left], s[right]), max(s[left], s[right])
-    time = middle_at(t, s, left, apex, right, s[apex] - CROWN * (s[apex] - higher))
-    peak[TIME], peak[HEIGHT], peak[FWHM] = time, s[apex] - higher, 0.0
-    least_fall = max(TAIL_LEVEL * (s[apex] - lower), sds * counting_sd(lower, grain))
-    for side in range(2):
-        valley = right if side else left
-        peak[FWHM] += abs(crossing(t, s, apex, valley, 0.5 * (s[apex] + lower)) - time)
-        half = abs(crossing(t, s, apex, valley, 0.5 * (s[apex] + s[valley])) - time)
-        foot = abs(t[_foot(s, apex, valley, half / (t[1] - t[0]), least_fall)] - time)
-        foot = min(max(foot, MIN_HALF_WIDTHS * half), MAX_HALF_WIDTHS * half, abs(t[valley] - time))
-        peak[START + side] = time + foot if side else time - foot
+def _to_bound(t: Floats, s: Floats, apex: int, time: float, valley: int, fall: float) -> float:
+    """From the apex's `time` to where the trace has less than `fall` left before this valley."""
+    half = abs(crossing(t, s, apex, valley, 0.5 * (s[apex] + s[valley])) - time)
+    foot = abs(t[_foot(s, apex, valley, half / (t[1] - t[0]), fall)] - time)
+    return min(max(foot, MIN_HALF_WIDTHS * half), MAX_HALF_WIDTHS * half, abs(t[valley] - time))
 
 
 @kernel

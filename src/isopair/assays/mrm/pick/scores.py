@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isopair.arrays import Floats
-from isopair.assays.mrm.pick.peaks import BACKGROUND, GRAIN, noise_at
+from isopair.assays.mrm.pick.peaks import BACKGROUND, GRAIN
 from isopair.assays.mrm.signals import Signal
 from isopair.assays.mrm.tables import PARTNER_SCORES, QUALIFIER_SCORES, SHAPE_SCORES
 from isopair.assays.mrm.targets import Target
 from isopair.kernels import index, kernel
+from isopair.signal.noise import counting_sd
 from isopair.signal.shape import correlation
 from isopair.signal.trace import FWHM_PER_SIGMA, crossing
 
@@ -197,7 +198,7 @@ def _recorded(signal: Signal, k: int, point: int) -> bool:
 
 @kernel
 def _noise(trace: _Trace, level: float) -> float:
-    return noise_at(level, trace.grain) + TINY
+    return counting_sd(level, trace.grain) + TINY
 
 
 @kernel

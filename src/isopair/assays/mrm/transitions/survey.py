@@ -8,7 +8,6 @@ import polars as pl
 
 from isopair.arrays import Floats
 from isopair.assays.mrm.pick.candidates import all_peaks, loose_tolerance
-from isopair.assays.mrm.pick.peaks import FWHM, HEIGHT, TIME
 from isopair.assays.mrm.pick.scores import closeness, score_peaks
 from isopair.assays.mrm.signals import Signal, signals_of
 from isopair.assays.mrm.tables import LIST_NOTES
@@ -102,15 +101,15 @@ def _landmark(trace: Chromatogram) -> tuple[float, float] | None:
         weights = gaussian_weights(sigma)
         signal = Signal.of(t, y, np.array([t[[0, -1]]]), weights)
         peaks = all_peaks(signal, weights)
-        if not len(peaks):
+        if not len(peaks.time):
             return None
-        peak = peaks[peaks[:, HEIGHT].argmax()]
+        k = peaks.height.argmax()
         blur = FWHM_PER_SIGMA * sigma * (t[1] - t[0])
-        sigma = max(sigma, 0.2 * peak[FWHM] / (t[1] - t[0]))
+        sigma = max(sigma, 0.2 * peaks.fwhm[k] / (t[1] - t[0]))
     background, noise = signal.baseline()
-    if peak[HEIGHT] < max(CLEAR_PEAK_SDS * noise[0], background[0]):
+    if peaks.height[k] < max(CLEAR_PEAK_SDS * noise[0], background[0]):
         return None
-    return peak[TIME], np.sqrt(max(peak[FWHM] ** 2 - blur**2, (t[1] - t[0]) ** 2))
+    return peaks.time[k], np.sqrt(max(peaks.fwhm[k] ** 2 - blur**2, (t[1] - t[0]) ** 2))
 
 
 def _landmarks(runs: Sequence[Chromatograms]) -> _Landmarks:
@@ -230,10 +229,12 @@ def _checked_ratios(
     pairs: list[tuple[int, float, float]] = []
     for found in runs:
         for target, signal in signals_of(targets, found):
-            if np.isfinite(target.ratios).any() and len(peaks := all_peaks(signal, target.weights)):
-                near = closeness(peaks[:, TIME] - target.rt, loose_tolerance(target.width) / 2)
-                best = (np.sqrt(peaks[:, HEIGHT]) * np.nan_to_num(near, nan=1.0)).argmax()
-                ratios = score_peaks(target, signal, peaks[best, None])[1][0]
+            if not np.isfinite(target.ratios).any():
+                continue
+            if len((peaks := all_peaks(signal, target.weights)).time):
+                near = closeness(peaks.time - target.rt, loose_tolerance(target.width) / 2)
+                best = (np.sqrt(peaks.height) * np.nan_to_num(near, nan=1.0)).argmax()
+                ratios = score_peaks(target, signal, peaks.bounds[best, None])[1][0]
                 pairs += zip(target.rows[1:-1], target.ratios, ratios, strict=True)
     row, listed, seen = np.reshape([p for p in pairs if p[1] > 0 and p[2] > 0], (-1, 3)).T
     if not len(row):
