@@ -154,6 +154,7 @@ WARPS = Table(
 # All that it takes to load an injection on the study's scales of mass and time.
 CALIBRATION = (common.PARSED, INSTRUMENT, CHANNELS, REPAIRS, DRIFT, WARPS)
 
+# The points of the consensus's time grid in one tile. A guess.
 TILE = 16
 
 # The sum of the aligned traces of each mass, in the tiles of the time grid that hold signal.
@@ -165,8 +166,8 @@ CONSENSUS = Table(
     path="work/pool/{chunk}/consensus.parquet",
 )
 
-# Each channel's own peaks in the window of each mass, in the study frame. Heights are in floors;
-# half-widths and reaches are seconds from the apex.
+# Each channel's own peaks in the window of each mass, in calibrated m/z and aligned time. Heights
+# are in floors. `*_half` are the seconds from the apex to half height, and `*_reach` to the bounds.
 APEXES = Table(
     "apexes",
     1,
@@ -181,8 +182,9 @@ APEXES = Table(
 )
 ADAP_APEXES = APEXES.at("work/adap/{chunk}.parquet")
 
+# The version of the integrator that new features are measured with; see `measure.quantify`.
 INTEGRATOR = 2
-# How often the scans around a feature have a point, over the study, as `numerics.zones` counts.
+# The `signal.zones.Occupancy` around a feature, over the study.
 USUAL_SHARES = tuple(
     f"share_{name}"
     for name in ("before", "after", "flank_below", "flank_above", "top_below", "top_above")
@@ -199,7 +201,7 @@ PEAKS = Table(
         "rt": pl.Float64,
         "rt_start": pl.Float64,
         "rt_end": pl.Float64,
-        "left_half": pl.Float64,
+        "left_half": pl.Float64,  # seconds from the apex to half height
         "right_half": pl.Float64,
         # Where a run's own apex may lie, and the same for the neighbours at this mass.
         **dict.fromkeys(["earliest", "latest"], pl.Float64),
@@ -207,8 +209,8 @@ PEAKS = Table(
         **dict.fromkeys(["after_rt", "after_earliest", "after_latest"], pl.Float64),
         # The bounds of the cluster of touching peaks, beyond which the baseline is read.
         **dict.fromkeys(["span_start", "span_end"], pl.Float64),
-        "crowding": pl.Float64,
-        "stacked_snr": pl.Float64,
+        "crowding": pl.Float64,  # the share of its apexes that the noise around it would explain
+        "stacked_snr": pl.Float64,  # its significance in a stack of runs
         "integrator": pl.Int8,  # kept, so that later batches are measured as the first were
         **dict.fromkeys(USUAL_SHARES, pl.Float64),
     },
@@ -221,7 +223,7 @@ PEAKS = Table(
     path="work/peaks/peaks.parquet",
 )
 
-# The shared measurements table, with each injection's evidence that a peak is real.
+# The further columns of `MEASUREMENTS`: each injection's evidence that a peak is real.
 EVIDENCE = (
     "cor",  # these two as Kumler, Hazelton and Ingalls define them
     "snr",
@@ -232,10 +234,10 @@ EVIDENCE = (
     "edge",  # the higher of its two bounds, as a share of its top
     "core",  # the mean intensity where the peak is above half height, detected or not
     "around",  # the mean intensity beyond its bounds, each point capped at `core`
-    "points",
+    "points",  # how many lie between its bounds
     "missed",  # the share of scans without a point, where the peak is above half height
     "mz_error",  # ppm from the feature's m/z
-    "mz_scatter",
+    "mz_scatter",  # the SD of that, weighted by intensity
     "isotope_cor",  # of the trace one 13C heavier
     "isotope_area",
 )

@@ -10,13 +10,17 @@ from isopair.arrays import Floats, Ints
 from isopair.kernels import kernel
 from isopair.signal.shape import correlation
 
-# A correlation across fewer injections than this says nothing.
+# A correlation across fewer injections than this says nothing: two always give 1 or -1.
 MIN_COLUMNS = 3
-# Critical values of t are tabulated at even steps of 1 / degrees of freedom, from 0 to 1.
+# Critical values of t are tabulated at even steps of 1 / degrees of freedom, from 0 to 1. The
+# number of steps is a guess.
 CRITICAL_STEPS = 1000
+# The moments of a group of times.
+COUNT, SUM, SQUARES = range(3)
 
 
 def critical_values(alpha: float) -> Floats:
+    """The table of Student's two-sided t at this level, for `welch_shift`."""
     from scipy.special import stdtrit
 
     return stdtrit(1 / np.linspace(1e-9, 1, CRITICAL_STEPS + 1), 1 - alpha / 2)
@@ -32,7 +36,11 @@ def correlated_regions(
     min_correlation: float,
     min_ratio: float,
 ) -> Ints:
-    """Rows of first and last-plus-one scan. `shape` counts the scans and the injections."""
+    """The peaks, as rows of first and last-plus-one scan. `shape` counts scans and injections.
+
+    Adjacent windows of so many scans join if the injections' maxima in them correlate. A region of
+    several is a peak if its mean intensity is over `min_ratio` times that of the rest of the slice.
+    """
     scans, columns = shape
     windows = (scans + window - 1) // window
     maxima, totals = np.zeros((windows, columns)), np.zeros(windows)
@@ -58,15 +66,15 @@ def correlated_regions(
 
 @kernel
 def welch_shift(query: Floats, reference: Floats, critical: Floats) -> float:
-    """The difference of two means if it is significant, from each one's count, sum and squares."""
-    n, m = query[0], reference[0]
+    """The difference of two means if it is significant, by Welch's test on their moments."""
+    n, m = query[COUNT], reference[COUNT]
     if n < 2 or m < 2:
         return 0.0
-    a = max(query[2] - query[1] ** 2 / n, 0.0) / (n - 1) / n
-    b = max(reference[2] - reference[1] ** 2 / m, 0.0) / (m - 1) / m
+    a = max(query[SQUARES] - query[SUM] ** 2 / n, 0.0) / (n - 1) / n
+    b = max(reference[SQUARES] - reference[SUM] ** 2 / m, 0.0) / (m - 1) / m
     if a + b == 0:
         return 0.0
-    difference = query[1] / n - reference[1] / m
+    difference = query[SUM] / n - reference[SUM] / m
     inverse_freedom = (a * a / (n - 1) + b * b / (m - 1)) / (a + b) ** 2
     limit = critical[int(inverse_freedom * CRITICAL_STEPS + 0.5)]
     return difference if abs(difference) > limit * np.sqrt(a + b) else 0.0
@@ -83,7 +91,11 @@ def align_regions(
     groups: int,
     critical: Floats,
 ) -> tuple[Floats, Floats]:
-    """The aligned `x`, and the shift of each injection's tallest group in each region."""
+    """The aligned `x`, and the shift of each injection's tallest group in each region.
+
+    In a region, an injection's points are cut into `groups` by intensity. Each group is moved onto
+    the same group of the reference, which is the injection with the `rank`-th tallest point there.
+    """
     aligned, shifts = x.copy(), np.zeros((len(regions), columns))
     members, group = np.empty(len(x), np.int64), np.empty(len(x), np.int64)
     for r in range(len(regions)):
@@ -98,18 +110,20 @@ def align_regions(
         for i in members[:n]:
             group[i] = group[i] * groups // sizes[column[i]]
             cell, time = moments[column[i], group[i]], x[i] - regions[r, 0]
-            cell[0], cell[1], cell[2] = cell[0] + 1, cell[1] + time, cell[2] + time * time
+            cell[COUNT] += 1
+            cell[SUM] += time
+            cell[SQUARES] += time * time
         reference = _ranked(signal, rank)
         for i in members[:n]:
-            own, other = moments[column[i], group[i]], moments[reference, group[i]]
-            shifts[r, column[i]] = welch_shift(own, other, critical)
+            query, other = moments[column[i], group[i]], moments[reference, group[i]]
+            shifts[r, column[i]] = welch_shift(query, other, critical)
             aligned[i] -= shifts[r, column[i]]
     return aligned, shifts
 
 
 @kernel
 def _ranked(signal: Floats, rank: int) -> int:
-    """The place of the `rank`-th highest signal, or of the lowest if fewer have any. Uses it up."""
+    """The index of the `rank`-th highest signal, or of the lowest above 0. Overwrites `signal`."""
     place = 0
     for _ in range(rank):
         if signal.max() > 0:
