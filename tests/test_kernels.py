@@ -4,9 +4,13 @@ import shutil
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
 
 from commands import ROOT, environment
+from isopair.kernels import borrowed
+from isopair.signal.extract import open_spectra
 
 KERNEL = """
 from isopair.constant import FACTOR
@@ -65,3 +69,14 @@ def test_bounds_are_checked_although_the_kernel_was_kept_unchecked(run):
 def test_an_uncompiled_kernel_gives_the_same_and_divides_by_zero(run):
     assert run(NUMBA_DISABLE_JIT="1") == ["6.0", "uncompiled"]
     assert run(first=0, NUMBA_DISABLE_JIT="1")[0] == run(first=0)[0] == "inf"
+
+
+def test_borrowed_arrays_are_the_same_memory_and_other_values_are_kept():
+    @numba.njit
+    def write(arguments):
+        (spectra, factor), strided = borrowed(arguments)
+        spectra.cursors[0] = factor * strided[1]
+
+    spectra = open_spectra(np.array([0, 1]), np.ones(1), np.ones(1, np.float32))
+    write(((spectra, 2), np.arange(6)[::3]))
+    assert spectra.cursors.tolist() == [6]

@@ -103,7 +103,7 @@ _prefetch_address: Any = intrinsic(lambda _, address: (numba.void(numba.intp), _
 def borrowed(argument: Any) -> Any:
     """In a kernel, an array or a tuple with arrays, as views whose references are not counted.
 
-    Numba counts a reference to each array at each call, which takes a fifth of the time where many
+    Numba counts a reference to each array at each call, which takes a tenth of the time where many
     short kernels hand tuples of arrays on. The views do not keep their memory alive: borrow only
     the arguments of a kernel that Python calls, and do not return them.
     """

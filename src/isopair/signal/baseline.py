@@ -7,7 +7,7 @@ would change the areas of old reference studies. Integrator 2 uses `zones.backgr
 from typing import NamedTuple
 
 from isopair.arrays import Floats
-from isopair.kernels import index, kernel
+from isopair.kernels import index, kernel, unsigned
 from isopair.signal.trace import first_at
 
 # The baseline is read over so many peak widths on each side of a cluster. A guess.
@@ -43,7 +43,7 @@ def fill_background(t: Floats, y: Floats, cluster: Span, floor: float) -> None:
     present = 1.0 if before > 0 or after < n else 0.0
     for first, stop in ((0, before), (after, n)):
         count = 0
-        for i in range(first, stop):
+        for i in range(unsigned(first), unsigned(stop)):
             count += y[i] > 0
         if stop > first:
             present = min(present, count / (stop - first))
@@ -59,7 +59,7 @@ def flank_line(t: Floats, y: Floats, cluster: Span, width: float, apex: float) -
     (start, end), flank = cluster, FLANK_WIDTHS * width
     left = right = 0.0
     n_left = n_right = 0
-    for i in range(first_at(t, index(0), len(t), start - flank), len(t)):
+    for i in range(unsigned(first_at(t, index(0), len(t), start - flank)), unsigned(len(t))):
         if t[i] > end + flank:
             break
         if t[i] < start:

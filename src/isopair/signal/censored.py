@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isopair.arrays import Floats, Ints
-from isopair.kernels import index, kernel
+from isopair.kernels import index, kernel, unsigned
 from isopair.signal.baseline import Line, Span
 from isopair.signal.shape import Shape, shape_at
 from isopair.signal.trace import first_at, integrate
@@ -87,7 +87,7 @@ def fit_area(trace: Censored, bounds: Span, shape: Shape, background: Line, room
     form, rise, ground = room[0], room[1], room[2]
     squares = total = 0.0
     limit, points = MOST_LIMIT, 0
-    for i in range(low, high):
+    for i in range(unsigned(low), unsigned(high)):
         form[i] = shape_at(shape, t[i])
         ground[i] = background.level + background.slope * (t[i] - shape.apex)
         rise[i] = y[i] - ground[i]
@@ -100,7 +100,7 @@ def fit_area(trace: Censored, bounds: Span, shape: Shape, background: Line, room
     # Expect the missing points from the fitted height, and fit the height to them, in turn.
     height = max(total / squares, 0.0)
     for _ in range(ROUNDS):
-        for i in range(low, high):
+        for i in range(unsigned(low), unsigned(high)):
             if y[i] == 0:
                 expected = _under(ground[i] + height * form[i], limit * floors[i]) - ground[i]
                 total, rise[i] = total + form[i] * (expected - rise[i]), expected
@@ -108,8 +108,8 @@ def fit_area(trace: Censored, bounds: Span, shape: Shape, background: Line, room
         if abs(height - previous) < CONVERGED * height:
             break
     before = rise[low]
-    for i in range(low, high):
-        local, before = (before + rise[i] + rise[min(i + 1, high - 1)]) / 3, rise[i]
+    for i in range(unsigned(low), unsigned(high)):
+        local, before = (before + rise[i] + rise[min(index(i) + 1, high - 1)]) / 3, rise[i]
         noise = floors[i] + BACKGROUND_NOISE * ground[i]
         rise[i] = blend(rise[i], height * form[i], local, noise)
     return max(integrate(t[low:], rise[low:], high - low, bounds.start, bounds.end), 0.0)

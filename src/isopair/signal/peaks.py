@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isopair.arrays import Floats, Record, Records, record
-from isopair.kernels import kernel
+from isopair.kernels import kernel, unsigned
 from isopair.signal.noise import TraceNoise, noise_at, noise_left, proportional_noise
 from isopair.signal.trace import crossing, smooth
 
@@ -62,12 +62,12 @@ def rises_and_falls(s: Floats, n: int, criteria: Criteria, peaks: Records) -> in
     """Set the apex and the valleys of each peak in the first `n` points. Returns their count."""
     count, low, top, rising = 0, 0, 0, False
     for i in range(1, n):
-        if rising and s[i] > s[top]:
+        if rising and s[i] > s[unsigned(top)]:
             top = i
-        elif not rising and s[i] <= s[low]:
+        elif not rising and s[i] <= s[unsigned(low)]:
             low = i
         else:
-            upper, lower = (s[top], s[i]) if rising else (s[i], s[low])
+            upper, lower = (s[unsigned(top)], s[i]) if rising else (s[i], s[unsigned(low)])
             noise = criteria.sds * noise_at(0.5 * (upper + lower), criteria.noise)
             if upper - lower <= max(noise, criteria.depth * (upper - criteria.background)):
                 continue
@@ -125,29 +125,45 @@ def find_peaks(t: Floats, y: Floats, weights: Floats, floor: float, depth: float
 @kernel
 def pick_peaks(t: Floats, y: Floats, n: int, picker: Picker) -> int:
     """`find_peaks` for kernels. Fills `picker.smoothed` and `picker.peaks`, and counts these."""
+    count, noise = pick_apexes(t, y, n, picker)
+    for k in range(count):
+        _bound(t, picker.smoothed, noise, picker.peaks[k])
+    return count
+
+
+@kernel
+def pick_apexes(t: Floats, y: Floats, n: int, picker: Picker) -> tuple[int, TraceNoise]:
+    """The first half of `pick_peaks`: valleys, `height`, `prominence` and `time`, and the noise."""
     s, peaks = picker.smoothed, picker.peaks
     smooth(y, n, picker.weights, s)
     noise = proportional_noise(y, n, picker.floor)
     sds = SIGNIFICANCE * noise_left(picker.weights)
     count = rises_and_falls(s, n, Criteria(noise, sds, picker.depth, 0.0, False), peaks)
     for k in range(count):
-        _describe(t, s, n, noise, peaks[k])
-    return count
+        peak = peaks[k]
+        left, apex, right = peak.left_valley, peak.apex, peak.right_valley
+        lower, higher = min(s[left], s[right]), max(s[left], s[right])
+        peak.height = s[apex]
+        peak.prominence = s[apex] - (lower if is_cut_off(s, n, left, right) else higher)
+        peak.time = middle_at(t, s, left, apex, right, _crown(s, peak))
+    return count, noise
 
 
 @kernel
-def _describe(t: Floats, s: Floats, n: int, noise: TraceNoise, peak: Record) -> None:
-    """Fill in the intensities and times of a peak whose apex and valleys are set."""
+def _crown(s: Floats, peak: Record) -> float:
+    return peak.height - CROWN * (peak.height - max(s[peak.left_valley], s[peak.right_valley]))
+
+
+@kernel
+def _bound(t: Floats, s: Floats, noise: TraceNoise, peak: Record) -> None:
+    """Fill in the peak's noise, where it passes half its height, and its bounds."""
     left, apex, right = peak.left_valley, peak.apex, peak.right_valley
-    lower, higher = min(s[left], s[right]), max(s[left], s[right])
-    half, crown = 0.5 * (s[apex] + lower), s[apex] - CROWN * (s[apex] - higher)
-    peak.height = s[apex]
-    peak.prominence = s[apex] - (lower if is_cut_off(s, n, left, right) else higher)
+    lower, crown = min(s[left], s[right]), _crown(s, peak)
+    half = 0.5 * (peak.height + lower)
     peak.noise = noise_at(half, noise)
-    peak.time = middle_at(t, s, left, apex, right, crown)
     peak.half_start = crossing(t, s, apex, left, half)
     peak.half_end = crossing(t, s, apex, right, half)
-    tail = max(TAIL_LEVEL * (s[apex] - lower), TAIL_SDS * noise_at(lower, noise))
+    tail = max(TAIL_LEVEL * (peak.height - lower), TAIL_SDS * noise_at(lower, noise))
     peak.start = peak.time - _to_bound(t, s, peak, left, min(s[left] + tail, crown))
     peak.end = peak.time + _to_bound(t, s, peak, right, min(s[right] + tail, crown))
 

@@ -73,10 +73,11 @@ def bridge(t: Floats, y: Floats, n: int, floor: float) -> None:
 def crossing(t: Floats, s: Floats, apex: int, limit: int, level: float) -> float:
     """When the trace first falls to `level` on the way from `apex` to `limit`."""
     step = 1 if limit > apex else -1
-    for i in range(apex, limit, step):
-        if s[i + step] <= level:
-            share = (s[i] - level) / (s[i] - s[i + step]) if s[i] > level else 0.0
-            return t[i] + share * (t[i + step] - t[i])
+    for taken in range(abs(limit - apex)):
+        i, j = unsigned(apex + taken * step), unsigned(apex + (taken + 1) * step)
+        if s[j] <= level:
+            share = (s[i] - level) / (s[i] - s[j]) if s[i] > level else 0.0
+            return t[i] + share * (t[j] - t[i])
     return t[limit]
 
 

@@ -127,7 +127,7 @@ def count_occupancy(y: Floats, zones: Floats, scans: Stretches) -> tuple[Occupan
     before, below, above = _count_points(zones, scans.before)
     after, later_below, later_above = _count_points(zones, scans.after)
     top_below = top_above = 0.0
-    for i in range(scans.top.first, scans.top.stop):
+    for i in range(unsigned(scans.top.first), unsigned(scans.top.stop)):
         top_below += y[i] > 0 and 0 < zones[i, BELOW] != y[i]
         top_above += y[i] > 0 and 0 < zones[i, ABOVE] != y[i]
     early, top, late = _size(scans.before), _size(scans.top), _size(scans.after)
@@ -140,7 +140,7 @@ def count_occupancy(y: Floats, zones: Floats, scans: Stretches) -> tuple[Occupan
 @kernel
 def _count_points(zones: Floats, scans: ScanRange) -> tuple[float, float, float]:
     centre = below = above = 0
-    for i in range(scans.first, scans.stop):
+    for i in range(unsigned(scans.first), unsigned(scans.stop)):
         centre += zones[i, CENTRE] > 0
         below += zones[i, BELOW] > 0
         above += zones[i, ABOVE] > 0
@@ -231,7 +231,7 @@ def _flank_level(
 ) -> float:
     """The mean level in the centre and in the sides (below, above) that are `merged` with it."""
     low = tall = recorded = 0.0
-    for i in range(flank.first, flank.stop):
+    for i in range(unsigned(flank.first), unsigned(flank.stop)):
         level = max(zones[i, CENTRE], merged[0] * zones[i, BELOW], merged[1] * zones[i, ABOVE])
         low += min(level, CLEAR_FLOORS * floors[i]) if level > 0 else UNDER_FLOOR * floors[i]
         tall += max(level - CLEAR_FLOORS * floors[i], 0.0)

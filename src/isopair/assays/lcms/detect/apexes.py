@@ -6,7 +6,7 @@ from isopair.arrays import Floats, Record, Records, record
 from isopair.assays.lcms.detect.consensus import Tiles, add_trace
 from isopair.assays.lcms.detect.slicing import Slices
 from isopair.assays.lcms.tables import TILE
-from isopair.kernels import index, kernel
+from isopair.kernels import borrowed, index, kernel
 from isopair.signal.peaks import Picker, new_picker, pick_peaks
 from isopair.signal.trace import bridge, first_at
 
@@ -57,7 +57,8 @@ def _scan(
     tiles: Tiles,
 ) -> tuple[int, int]:
     """Fill and count the apexes and the tiles; -1 if either has too little room."""
-    (points, ends), floor = slices, picker.floor
+    picker, tiles, t, grid = borrowed(picker), borrowed(tiles), borrowed(t), borrowed(grid)
+    (points, ends), floor = borrowed(slices), picker.floor
     y, offset = np.zeros(len(t)), np.zeros(len(t))
     n_apexes = n_tiles = stop = 0
     for mass in range(len(ends)):

@@ -7,10 +7,10 @@ import numpy as np
 
 from isopair.arrays import Floats, Record
 from isopair.assays.lcms.measure.extract import Trace
-from isopair.assays.lcms.measure.fields import Channel, Options
+from isopair.assays.lcms.measure.fields import Channel
 from isopair.assays.lcms.measure.locate import Place
-from isopair.kernels import index, kernel
-from isopair.signal.baseline import Line, Span, fill_background, flank_line
+from isopair.kernels import index, kernel, unsigned
+from isopair.signal.baseline import Line, Span, flank_line
 from isopair.signal.extract import Window, extract
 from isopair.signal.noise import noise_at, proportional_noise
 from isopair.signal.shape import beta_fit, correlation
@@ -31,21 +31,20 @@ def note_place(trace: Trace, place: Place, row: Record) -> bool:
 
 
 @kernel
-def read_baseline(
-    feature: Record, trace: Trace, place: Place, options: Options, floor: float
-) -> Line:
-    """The plain baseline. Where one is subtracted, the gaps of `trace.y` in it are filled first."""
-    if options.subtract_baseline:
-        fill_background(trace.t, trace.y, place.cluster, floor)
+def baseline_and_noise(
+    feature: Record, trace: Trace, place: Place, floor: float
+) -> tuple[Line, float]:
+    """The plain baseline under the feature's cluster, and the SD of a point on it."""
     width = feature.left_half + feature.right_half
-    return flank_line(trace.t, trace.y, place.cluster, width, place.apex)
+    line = flank_line(trace.t, trace.y, place.cluster, width, place.apex)
+    return line, noise_at(line.level, proportional_noise(trace.y, len(trace.y), floor))
 
 
 @kernel
 def height_above(trace: Trace, place: Place, level: float) -> float:
     """The tallest point between the bounds, less this level."""
     height = 0.0
-    for i in range(place.scans.first, place.scans.stop):
+    for i in range(unsigned(place.scans.first), unsigned(place.scans.stop)):
         height = max(height, trace.y[i] - level)
     return height
 
@@ -56,7 +55,6 @@ def note_evidence(
     feature: Record,
     trace: Trace,
     place: Place,
-    baseline: Line,
     smoothed: Floats,
     room: Floats,
     row: Record,
@@ -66,7 +64,7 @@ def note_evidence(
     _note_levels(feature, trace, place, channel.floor, row)
     if place.detected:
         row.detected = 1.0
-        noise = noise_at(baseline.level, proportional_noise(trace.y, len(trace.y), channel.floor))
+        baseline, noise = baseline_and_noise(feature, trace, place, channel.floor)
         top = _note_shape(feature, trace, place, smoothed, room[0], row)
         rise = max(top - baseline.level, 0.0)
         row.signal, row.contrast = np.divide(rise, noise), np.divide(rise, top)
@@ -80,7 +78,7 @@ def _note_points(feature: Record, trace: Trace, place: Place, room: Floats, row:
     """The evidence that lies in the recorded points alone."""
     times, values = room[0], room[1]
     count, weight, total, squares = 0, 0.0, 0.0, 0.0
-    for i in range(place.scans.first, place.scans.stop):
+    for i in range(unsigned(place.scans.first), unsigned(place.scans.stop)):
         if trace.mz[i] > 0:
             y, error = trace.y[i], (trace.mz[i] / feature.centre - 1) * 1e6
             times[count], values[count] = trace.t[i], y

@@ -2,16 +2,12 @@
 
 from isopair.arrays import Records
 from isopair.assays.lcms.measure.area import take_area
-from isopair.assays.lcms.measure.evidence import (
-    height_above,
-    note_evidence,
-    note_place,
-    read_baseline,
-)
+from isopair.assays.lcms.measure.evidence import height_above, note_evidence, note_place
 from isopair.assays.lcms.measure.extract import extract_trace
 from isopair.assays.lcms.measure.fields import Channel, Options, Scratch, new_scratch, unmeasured
 from isopair.assays.lcms.measure.locate import APEX_DEPTH, locate
 from isopair.kernels import borrowed, kernel
+from isopair.signal.baseline import fill_background
 from isopair.signal.peaks import Picker, new_picker
 
 
@@ -45,6 +41,7 @@ def _measure(
         if not note_place(trace, place, row):
             continue
         row.area, background = take_area(channel, feature, trace, place, options, scratch)
-        baseline = read_baseline(feature, trace, place, options, channel.floor)
+        if options.subtract_baseline:
+            fill_background(trace.t, trace.y, place.cluster, channel.floor)
         row.height = height_above(trace, place, background.level)
-        note_evidence(channel, feature, trace, place, baseline, picker.smoothed, scratch.rows, row)
+        note_evidence(channel, feature, trace, place, picker.smoothed, scratch.rows, row)

@@ -9,18 +9,17 @@ import numpy as np
 
 from isopair.arrays import Floats, Records
 from isopair.assays.lcms.measure.evidence import (
+    baseline_and_noise,
     height_above,
     note_evidence,
     note_place,
-    read_baseline,
 )
 from isopair.assays.lcms.measure.extract import Trace, extract_trace
 from isopair.assays.lcms.measure.fields import Channel, Options, Scratch, new_scratch, unmeasured
 from isopair.assays.lcms.measure.locate import APEX_DEPTH, locate
 from isopair.kernels import borrowed, kernel
-from isopair.signal.baseline import UNDER_FLOOR, Line, Span
+from isopair.signal.baseline import UNDER_FLOOR, Line, Span, fill_background
 from isopair.signal.censored import blend, scans_across
-from isopair.signal.noise import noise_at, proportional_noise
 from isopair.signal.peaks import Picker, new_picker
 from isopair.signal.shape import Shape, shape_at
 from isopair.signal.trace import integrate
@@ -57,13 +56,14 @@ def _measure(
         place = locate(trace, feature, options, picker)
         if not note_place(trace, place, row):
             continue
-        baseline = read_baseline(feature, trace, place, options, channel.floor)
+        if options.subtract_baseline:
+            fill_background(trace.t, trace.y, place.cluster, channel.floor)
+        baseline, noise = baseline_and_noise(feature, trace, place, channel.floor)
         line = baseline if options.subtract_baseline else Line(0.0, 0.0)
-        noise = noise_at(baseline.level, proportional_noise(trace.y, len(trace.y), channel.floor))
         shape = Shape(place.apex, feature.left_half, feature.right_half)
         row.area = _area(trace, place.bounds, shape, line, noise, scratch.rows)
         row.height = height_above(trace, place, line.level)
-        note_evidence(channel, feature, trace, place, baseline, picker.smoothed, scratch.rows, row)
+        note_evidence(channel, feature, trace, place, picker.smoothed, scratch.rows, row)
 
 
 @kernel

@@ -15,7 +15,7 @@ from isopair.assays.lcms.measure.extract import Trace
 from isopair.assays.lcms.measure.fields import Options
 from isopair.kernels import index, kernel
 from isopair.signal.baseline import Span
-from isopair.signal.peaks import Picker, pick_peaks
+from isopair.signal.peaks import Picker, pick_apexes
 from isopair.signal.trace import first_at
 from isopair.signal.zones import ScanRange
 
@@ -48,7 +48,8 @@ def locate(trace: Trace, feature: Record, options: Options, picker: Picker) -> P
     t, peaks = trace.t, picker.peaks
     detected, shift, start, end = False, 0.0, feature.rt_start, feature.rt_end
     if trace.any_points and not options.fixed_bounds:
-        before, apex, after = _assign(peaks, pick_peaks(t, trace.y, len(t), picker), feature)
+        count, _ = pick_apexes(t, trace.y, len(t), picker)
+        before, apex, after = _assign(peaks, count, feature)
         if apex != NONE:
             detected, shift = True, peaks[apex].time - feature.rt
             start, end = start + shift, end + shift
