@@ -70,6 +70,11 @@ def test_namesakes_stay_apart_and_only_batch_folders_are_batches(raw, folders, b
     assert [one.batch for one in injections] == batches
 
 
+def test_mzdata_is_taken_before_a_vendors_file_that_cannot_be_read(raw):
+    add_runs(raw, "a.mzdata", "a.wiff")
+    assert [Path(one.file).name for one in draft(raw)[0]] == ["a.mzdata"]
+
+
 def test_a_run_in_two_formats_counts_once(raw):
     add_runs(raw, "a.mzXML", "a.mzML")
     injections, said = draft(raw)

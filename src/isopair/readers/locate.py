@@ -8,7 +8,20 @@ from isopair.readers.find import acquired
 from isopair.sheet.filenames import as_spreadsheet_number, extensions, fold, stem
 
 # Best first. Formats that are not listed need converting.
-READABLE = ("mzml", "mzmlb", "mzxml", "cdf", "netcdf", "nc", "raw", "rawoutput", "txt", "tsv", "")
+READABLE = (
+    "mzml",
+    "mzmlb",
+    "mzxml",
+    "cdf",
+    "netcdf",
+    "nc",
+    "raw",
+    "rawoutput",
+    "txt",
+    "tsv",
+    "",
+    "mzdata",
+)
 # Converters write the start time in their own time zone. Zones differ by quarter hours, and by 26
 # hours at most.
 ZONE_STEP_S = 900
