@@ -64,7 +64,7 @@ peaks:
   detector: default
   # Half the m/z range of an ADAP chromatogram.
   adap_tolerance_da: null
-  # Two peaks need a valley this deep, as a share of the lower one.
+  # Two peaks of the summed trace need a valley this deep, as a share of the lower one.
   min_valley: 0.1
 
 # Integrating every feature in every injection.

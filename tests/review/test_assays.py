@@ -7,7 +7,7 @@ import isopair
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, Decision, write_decisions
 from isopair.assays.mrm.forests import Picker, accept_model
 from isopair.cli.main import main
-from isopair.review.desk import Desk
+from isopair.review.state import ServerState
 from isopair.settings.load import CONFIG, read_config, resolve
 from isopair.simulate import gcms, mrm
 from isopair.storage.tables import MEASUREMENTS
@@ -26,7 +26,7 @@ def set_up(folder, assay, *settings):
 
 
 def own_bounds_give_own_areas(study):
-    opened = Desk(study.path).opened
+    opened = ServerState(study.path).opened
     cells = study.areas.filter("detected", ~pl.col("manual")).sample(12, seed=0)
     cells = cells.join(study.samples["sample", "run"], on="sample")
     cells = cells.join(study.features.with_row_index("row")["feature_id", "row"], on="feature_id")
@@ -96,7 +96,7 @@ def test_a_targets_bounds_follow_each_runs_shift(batch):
 def test_both_forests_are_trained_from_the_review(batch, capsys):
     study = batch[0]
     verdicts = MEASUREMENTS.read(study.path / "work/mrm/verdicts.parquet")
-    key = Desk(study.path).opened.edition.matcher.key
+    key = ServerState(study.path).opened.edition.matcher.key
     labels = [
         Decision(**vars(key(feature, run)) | {"label": "Good" if detected else "Bad"})
         for feature, run, detected in verdicts["feature", "run", "detected"].rows()
@@ -118,7 +118,7 @@ def test_gcms_bounds_use_the_assays_own_integrator(tmp_path, capsys):
     gcms.simulate(gcms.Design(compounds=12, samples=3, scans=500), tmp_path, 3)
     study = isopair.open_study(run_simulated(tmp_path, "--assay", "gcms"))
     own_bounds_give_own_areas(study)
-    opened, tallest = Desk(study.path).opened, study.areas.with_row_index().sort("area")[-1]
+    opened, tallest = ServerState(study.path).opened, study.areas.with_row_index().sort("area")[-1]
     place = divmod(tallest["index"][0], len(study.samples))
     half = opened.preview(*place, tallest["rt_start"][0], tallest["rt"][0])
     assert 0.3 < half / tallest["area"][0] < 0.6

@@ -12,16 +12,16 @@ from isopair.analysis.decisions.tables import LABELS, read_decisions
 from isopair.cli.main import main
 from isopair.review import cache
 from isopair.review.app import create_app
-from isopair.review.desk import Desk
+from isopair.review.state import ServerState
 
 GOOD = {"label": "Good", "name": "", "note": ""}
 
 
 class Page:
     def __init__(self, study):
-        self.desk = Desk(study)
-        self.app = create_app(self.desk)
-        self.edition = {"edition": self.desk.opened.edition.name}
+        self.state = ServerState(study)
+        self.app = create_app(self.state)
+        self.edition = {"edition": self.state.opened.edition.name}
 
     def get(self, path, **options):
         return self.app.test_client().get(path, query_string=self.edition, **options)
@@ -70,7 +70,7 @@ def test_two_servers_at_once_lose_no_label(study):
 
 def test_edits_by_hand_outlive_the_pages(study):
     page = Page(study)
-    mz, rt = page.desk.opened.edition.features["mz", "rt"].row(3)
+    mz, rt = page.state.opened.edition.features["mz", "rt"].row(3)
     (study / LABELS).write_text(f"mz;rt;label;who\n1234.5;7;bad;JS\n{mz};{rt};good;AB\n")
     assert page.get("/api/status").json["pending"]
     assert page.label(3, GOOD | {"label": "Bad"}, before=GOOD).status_code == 200
@@ -88,7 +88,7 @@ def test_a_large_study_shows_a_few_injections_and_then_all(study, monkeypatch):
     page, results = Page(study), isopair.open_study(study)
     header, _ = decoded(page.get("/api/features/5/traces").data)
     assert (len(header["run"]), header["complete"]) == (2, False)
-    page.desk.opened.traces.wait()
+    page.state.opened.traces.wait()
     shutil.rmtree(study / "work/parse/runs")
     header, numbers = decoded(page.get("/api/features/5/traces").data)
     assert (len(header["run"]), header["complete"]) == (len(results.samples), True)
@@ -107,7 +107,7 @@ def test_traces_are_the_raw_points_and_never_of_a_half_finished_run(study):
 
 
 def test_the_workflows_own_bounds_give_its_own_areas(study):
-    opened, results = Desk(study).opened, isopair.open_study(study)
+    opened, results = ServerState(study).opened, isopair.open_study(study)
     cells = results.areas.filter("detected").join(results.samples["sample", "run"], on="sample")
     cells = cells.join(results.features.with_row_index("row")["feature_id", "row"], on="feature_id")
     chosen = cells.filter(pl.col("area") > 0).sample(20, seed=0)

@@ -12,7 +12,7 @@ from waitress import create_server
 
 from isopair.errors import InputError
 from isopair.review.app import create_app
-from isopair.review.desk import Desk
+from isopair.review.state import ServerState
 
 HOST = "127.0.0.1"
 # An arbitrary port that is seldom taken.
@@ -24,10 +24,10 @@ THREADS = 8
 
 
 def main(arguments: Namespace) -> int:
-    desk = Desk(arguments.study)
+    state = ServerState(arguments.study)
     # A mistake in a table that was edited by hand is best seen here.
-    desk.opened.ledger.contents()
-    server = _listen(create_app(desk), arguments.port)
+    state.opened.ledger.contents()
+    server = _listen(create_app(state), arguments.port)
     address = f"http://{HOST}:{server.effective_port}/"
     print(f"Reviewing {arguments.study} at {address}", flush=True)
     print("Each decision is saved as you make it. Stop with Ctrl-C.", flush=True)
@@ -37,8 +37,8 @@ def main(arguments: Namespace) -> int:
     try:
         server.run()
     finally:
-        if desk.task and desk.task.running:
-            desk.task.stop()
+        if state.task and state.task.running:
+            state.task.stop()
     return 0
 
 

@@ -11,8 +11,8 @@ from werkzeug.exceptions import HTTPException
 
 from isopair.errors import InputError
 from isopair.review import guard
-from isopair.review.desk import Desk, Opened
 from isopair.review.ledger import Bounded, Conflict, Edit, Labelled
+from isopair.review.state import Opened, ServerState
 from isopair.review.training.kinds import Kind, use_models
 from isopair.storage.files import resource
 
@@ -40,11 +40,11 @@ class Rerun:
     use_model: bool = False
 
 
-def create_app(desk: Desk) -> Flask:
+def create_app(state: ServerState) -> Flask:
     # Windows may know scripts as plain text, which a browser refuses to run.
     mimetypes.add_type("text/javascript", ".js")
     app = Flask(__name__, static_folder=resource("review"), static_url_path="/page")
-    app.config.update(DESK=desk, MAX_CONTENT_LENGTH=MOST_BYTES)
+    app.config.update(STATE=state, MAX_CONTENT_LENGTH=MOST_BYTES)
     app.before_request(guard.check_request)
     app.after_request(guard.add_headers)
     app.add_url_rule("/", "page", lambda: app.send_static_file("page.html"))
@@ -60,13 +60,13 @@ def _failing_with(code: int) -> Callable[[Exception], tuple[Json, int]]:
     return lambda error: ({"error": str(error)}, code)
 
 
-def _desk() -> Desk:
-    return current_app.config["DESK"]
+def _state() -> ServerState:
+    return current_app.config["STATE"]
 
 
 def _opened(*features: int) -> Opened:
     """The results that the page is looking at, whose numbers for features are the server's."""
-    opened = _desk().opened
+    opened = _state().opened
     if request.args.get("edition") != opened.edition.name:
         raise Conflict("The study has been run again since this page loaded it.")
     if not all(0 <= feature < len(opened.edition.features) for feature in features):
@@ -91,12 +91,12 @@ def _check(opened: Opened, run: int | None, value: Labelled | Bounded | None) ->
 
 @api.get("/study")
 def study() -> Json:
-    return _desk().opened.edition.overview()
+    return _state().opened.edition.overview()
 
 
 @api.get("/status")
 def status() -> Json:
-    return _desk().status()
+    return _state().status()
 
 
 @api.get("/decisions")
@@ -142,14 +142,14 @@ def queue() -> Json:
 @api.post("/train")
 def train() -> Json:
     model = _body(Training).model
-    _desk().start("train", ["--model", model] if model else [])
-    return _desk().status()
+    _state().start("train", ["--model", model] if model else [])
+    return _state().status()
 
 
 @api.post("/run")
 def run() -> Json:
-    desk = _desk()
+    state = _state()
     if _body(Rerun).use_model:
-        use_models(desk.study, desk.opened.edition.assay)
-    desk.start("run")
-    return desk.status()
+        use_models(state.study, state.opened.edition.assay)
+    state.start("run")
+    return state.status()

@@ -87,7 +87,10 @@ class Peaks(LcmsSection):
         None, "Half the m/z range of an ADAP chromatogram.", ge=0.0001, le=1
     )
     min_valley: float = setting(
-        0.1, "Two peaks need a valley this deep, as a share of the lower one.", gt=0, lt=1
+        0.1,
+        "Two peaks of the summed trace need a valley this deep, as a share of the lower one.",
+        gt=0,
+        lt=1,
     )
 
 

@@ -185,7 +185,7 @@ ADAP_APEXES = APEXES.at("work/adap/{chunk}.parquet")
 # The version of the integrator that new features are measured with; see `measure.quantify`.
 INTEGRATOR = 2
 # The `signal.zones.Occupancy` around a feature, over the study.
-USUAL_SHARES = tuple(
+OCCUPANCIES = tuple(
     f"share_{name}"
     for name in ("before", "after", "flank_below", "flank_above", "top_below", "top_above")
 )
@@ -212,21 +212,21 @@ PEAKS = Table(
         "crowding": pl.Float64,  # the share of its apexes that the noise around it would explain
         "stacked_snr": pl.Float64,  # its significance in a stack of runs
         "integrator": pl.Int8,  # kept, so that later batches are measured as the first were
-        **dict.fromkeys(USUAL_SHARES, pl.Float64),
+        **dict.fromkeys(OCCUPANCIES, pl.Float64),
     },
     optional=frozenset(
         f"{side}_{name}" for side in ("before", "after") for name in ("rt", "earliest", "latest")
     )
-    | {"stacked_snr", *USUAL_SHARES},
+    | {"stacked_snr", *OCCUPANCIES},
     extensible=True,
-    added={"stacked_snr": None, "integrator": 1, **dict.fromkeys(USUAL_SHARES)},
+    added={"stacked_snr": None, "integrator": 1, **dict.fromkeys(OCCUPANCIES)},
     path="work/peaks/peaks.parquet",
 )
 
 # The further columns of `MEASUREMENTS`: each injection's evidence that a peak is real.
 EVIDENCE = (
-    "cor",  # these two as Kumler, Hazelton and Ingalls define them
-    "snr",
+    "cor",  # correlation with the best-fitting beta curve (Kumler, Hazelton and Ingalls)
+    "snr",  # its range over the SD of the steps that this curve leaves unexplained (the same)
     "signal",  # height above the baseline, in SDs of the noise
     "contrast",  # the share of the height that stands above the baseline
     "shape",  # correlation with the feature's usual shape

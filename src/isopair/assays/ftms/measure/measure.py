@@ -61,7 +61,7 @@ def _measure(
     features: pl.DataFrame, peaks: pl.DataFrame, strays: pl.DataFrame, run: int
 ) -> pl.DataFrame:
     place = _claim(features, strays["mz"].to_numpy(), 1.0)
-    traces = np.bincount(place + 1, strays["height"].to_numpy(), len(features) + 1)[1:]
+    stray_height = np.bincount(place + 1, strays["height"].to_numpy(), len(features) + 1)[1:]
     tallest = (
         peaks.with_columns(place=_claim(features, peaks["mz"].to_numpy(), SLACK))
         .sort("height", "mz", descending=True)
@@ -70,16 +70,18 @@ def _measure(
     )
     table = (
         features.select(
-            "feature", place=pl.int_range(pl.len()), traces=pl.Series(traces, dtype=pl.Float64)
+            "feature",
+            place=pl.int_range(pl.len()),
+            stray_height=pl.Series(stray_height, dtype=pl.Float64),
         )
         .join(tallest, on="place", how="left", maintain_order="left")
         .with_columns(
-            detected=pl.col("height").is_not_null(), height=pl.coalesce("height", "traces")
+            detected=pl.col("height").is_not_null(), height=pl.coalesce("height", "stray_height")
         )
-        # The area is that of one second, so that it does not depend on how long the infusion ran.
+        # The area is the mean intensity, so that it does not depend on how long the infusion ran.
         .with_columns(run=pl.lit(run), rt=pl.lit(None), area="height")
     )
-    return MEASUREMENTS.conform(table.drop("place", "traces"))
+    return MEASUREMENTS.conform(table.drop("place", "stray_height"))
 
 
 def _claim(features: pl.DataFrame, mz: Floats, slack: float) -> Ints:

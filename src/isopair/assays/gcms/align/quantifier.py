@@ -18,7 +18,8 @@ IMPURITY_COST = 20.0
 UNSTEADY_COST = 8.0
 COMMON_COST = 2.0
 FAINT_COST = 10.0
-# Impurity costs in full up to this share, and all of it once more with this weight. Guesses.
+# The overlap that is charged for is min(impurity, SLIGHT_IMPURITY) plus this weight times the
+# impurity: a little impurity costs much, and more adds slowly. Guesses.
 SLIGHT_IMPURITY = 0.1
 GROSS_IMPURITY_WEIGHT = 0.2
 # An ion is prominent in a spectrum above this share of the base peak. A guess.

@@ -12,10 +12,11 @@ from isopair.signal.robust import pairs_within
 UNRESOLVED = 1.5
 # A peak co-elutes with another if it lies within so many half-widths of its apex. A guess.
 CO_ELUTING = 1.3
-# Further out, it is a fragment of the other if it has at most this share of its support. A guess.
-FRAGMENT_SUPPORT = 1 / 3
-# An ion so many tolerances from the centre of a window would be worth nothing there. A guess.
-WORTHLESS = 1.2
+# Further out, it is a piece of the other if it has at most this share of its support. A guess.
+PIECE_SUPPORT = 1 / 3
+# Of two windows that see one ion, the more central wins. Its merit falls to zero when the ion
+# is so many tolerances from its centre. A guess.
+NO_MERIT_AT = 1.2
 # Peaks touch if their bounds are within this share of a peak width. A guess.
 TOUCHING = 0.5
 # A feature's cluster takes in up to so many touching peaks on each side. A guess.
@@ -36,15 +37,15 @@ def drop_duplicates(features: pl.DataFrame) -> pl.DataFrame:
     mass, rt, left, right = (
         features[n].to_numpy() for n in ("mass", "rt", "left_half", "right_half")
     )
-    # A window that holds only part of an ion's points breaks its peak into fragments.
+    # A window that holds only part of an ion's points breaks its peak into pieces.
     inside = (rt[i] > rt[j] - CO_ELUTING * left[j]) & (rt[i] < rt[j] + CO_ELUTING * right[j])
     inside &= mass[i] != mass[j]
     off_centre = (pl.col("mz") / pl.col("centre") - 1).abs() / PPM / pl.col("tolerance_ppm")
-    merit = pl.col("support").sqrt() * pl.col("prominence") * (WORTHLESS - off_centre) ** 2
+    merit = pl.col("support").sqrt() * pl.col("prominence") * (NO_MERIT_AT - off_centre) ** 2
     rank = features.select(merit.rank("ordinal")).to_series().to_numpy()
     start, end, support = (features[name].to_numpy() for name in ("rt_start", "rt_end", "support"))
     # On a flank, such a fragment shows in few runs only.
-    on_flank = (start[j] < rt[i]) & (rt[i] < end[j]) & (support[i] <= FRAGMENT_SUPPORT * support[j])
+    on_flank = (start[j] < rt[i]) & (rt[i] < end[j]) & (support[i] <= PIECE_SUPPORT * support[j])
     beaten = (inside | (on_flank & (mass[i] != mass[j]))) & (rank[j] > rank[i])
     keep = np.ones(len(features), bool)
     keep[i[beaten]] = False

@@ -13,7 +13,7 @@ from isopair.assays.lcms.detect.consensus import consensus_peaks
 from isopair.assays.lcms.detect.faint import stacked_peaks, with_faint
 from isopair.assays.lcms.detect.grouping import group_apexes
 from isopair.assays.lcms.detect.neighbours import drop_duplicates, with_neighbours
-from isopair.assays.lcms.detect.surroundings import with_usual_shares
+from isopair.assays.lcms.detect.surroundings import with_occupancies
 from isopair.assays.lcms.tables import INTEGRATOR, PEAKS
 from isopair.parallel import each
 from isopair.settings.lcms import Peaks
@@ -45,7 +45,7 @@ def find_features(
     4. `above_chance` drops the groups that noise explains, and `drop_duplicates` the ions that two
        overlapping windows both saw.
     5. `with_faint` adds the peaks that show only in a stack of runs, bounded by `bound_stacked`.
-    6. `with_neighbours` and `with_usual_shares` note the isomers and the background around each.
+    6. `with_neighbours` and `with_occupancies` note the isomers and the background around each.
 
     When a run is measured, `measure.locate` moves these bounds with that run's apex.
 
@@ -75,7 +75,7 @@ def find_features(
             features = pl.concat(found).join(centres, on="mass").sort("mz", "rt", "mass")
             features = drop_duplicates(features)
             features = with_faint(features, stacked_peaks(calibration, polarity, windows, threads))
-            features = with_usual_shares(calibration, polarity, with_neighbours(features), threads)
+            features = with_occupancies(calibration, polarity, with_neighbours(features), threads)
             features = features.with_columns(polarity=polarity, integrator=INTEGRATOR)
             parts.append(features.drop("mass", "centre").rename({"support": "votes"}))
     return PEAKS.concat(parts)

@@ -9,7 +9,7 @@ import polars as pl
 
 from isopair.arrays import Floats, Records, as_records, record
 from isopair.assays.lcms.channels import Calibration
-from isopair.assays.lcms.tables import USUAL_SHARES
+from isopair.assays.lcms.tables import OCCUPANCIES
 from isopair.assays.lcms.windows import feature_windows, spectra_of
 from isopair.kernels import kernel
 from isopair.parallel import each
@@ -27,10 +27,10 @@ PLACE = record(
 )
 
 
-def with_usual_shares(
+def with_occupancies(
     calibration: Calibration, polarity: int, features: pl.DataFrame, threads: int
 ) -> pl.DataFrame:
-    """The features, which are sorted by m/z, with their `USUAL_SHARES`."""
+    """The features, which are sorted by m/z, with their `OCCUPANCIES`."""
 
     def count(run: int) -> Floats:
         channel = calibration.load_channel(run, polarity)
@@ -40,13 +40,13 @@ def with_usual_shares(
     runs = calibration.spread_runs(polarity, COUNTED_RUNS)
     points, scans = np.sum(list(each(count, runs, threads, calibration.file_of)), axis=0)
     with np.errstate(invalid="ignore"):
-        return features.hstack(pl.DataFrame(points / scans, USUAL_SHARES, orient="row"))
+        return features.hstack(pl.DataFrame(points / scans, OCCUPANCIES, orient="row"))
 
 
 @kernel
 def _count(spectra: Spectra, t: Floats, places: Records) -> Floats:
     """What `count_occupancy` gives for each place: two arrays of places by shares."""
-    counts = np.zeros((2, len(places), len(USUAL_SHARES)))
+    counts = np.zeros((2, len(places), len(OCCUPANCIES)))
     y, found_mz, zones = np.zeros(len(t)), np.zeros(len(t)), np.zeros((len(t), 3))
     for k in range(len(places)):
         place = places[k]

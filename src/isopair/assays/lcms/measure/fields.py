@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isopair.arrays import Floats, Records, record
-from isopair.assays.lcms.tables import EVIDENCE, USUAL_SHARES
+from isopair.assays.lcms.tables import EVIDENCE, OCCUPANCIES
 from isopair.signal.extract import Spectra
 
 # The columns of `PEAKS` that measuring needs, with the feature's window in one channel.
@@ -15,7 +15,7 @@ FEATURE = record(
     **dict.fromkeys(["before_rt", "before_earliest", "before_latest"], np.float64),
     **dict.fromkeys(["after_rt", "after_earliest", "after_latest"], np.float64),
     **dict.fromkeys(["rt_start", "rt_end", "span_start", "span_end"], np.float64),
-    **dict.fromkeys(["left_half", "right_half", *USUAL_SHARES], np.float64),
+    **dict.fromkeys(["left_half", "right_half", *OCCUPANCIES], np.float64),
 )
 
 # The columns of `MEASUREMENTS`, for one feature in one channel. What was not measured is NaN.

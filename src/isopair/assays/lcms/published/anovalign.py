@@ -9,7 +9,7 @@ import polars as pl
 
 from isopair.arrays import Flags, Floats, Ints
 from isopair.assays.lcms.channels import Calibration
-from isopair.assays.lcms.detect.surroundings import with_usual_shares
+from isopair.assays.lcms.detect.surroundings import with_occupancies
 from isopair.assays.lcms.published.regions import align_regions, correlated_regions, critical_values
 from isopair.assays.lcms.published.tables import SHIFTS
 from isopair.assays.lcms.survey.instrument import Instrument
@@ -133,7 +133,7 @@ def find_features(
         found = pl.DataFrame(rows, FOUND, orient="row").join(masses, on="mass").sort("mz", "rt")
         found = found.filter(~_seen_better(found))
         found = found.with_columns(span_start="rt_start", span_end="rt_end")
-        parts.append(with_usual_shares(calibration, polarity, found, 1))
+        parts.append(with_occupancies(calibration, polarity, found, 1))
     if not parts:
         return _with_anchors(PEAKS.empty().with_columns(signal=0.0), SHIFTS.empty())
     features = pl.concat(parts).with_row_index("feature")

@@ -19,8 +19,8 @@ DEFAULT_INPUTS = (
 )
 # Columns of the blanks stage, which only a trained model may use.
 FROM_BLANKS = ("qc_cv", "blank_ratio")
-# A peak this many SDs above the noise is clear in one run alone. A guess.
-CLEAR_SDS = 20.0
+# A peak this many SDs above the noise is beyond doubt in one run alone. A guess.
+CERTAIN_SDS = 20.0
 # Noise alone gives the first `stacked_snr` somewhere in a study, and the second is beyond doubt.
 # Guesses.
 DOUBTFUL_SNR = 6.0
@@ -34,7 +34,7 @@ def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
     fitted to these very forms, so give a changed form a new name.
     """
     # A tall peak needs no support from other runs, and may wander in time.
-    tallness = (pl.col("top_signal") / CLEAR_SDS).clip(1)
+    tallness = (pl.col("top_signal") / CERTAIN_SDS).clip(1)
     # The published method and the first release have no stack, so the best runs stand in for it.
     snr = pl.coalesce("stacked_snr", "top_signal", 0.0)
     stacked = snr.clip(DOUBTFUL_SNR, CERTAIN_SNR) - DOUBTFUL_SNR

@@ -28,7 +28,7 @@ FAIR_SIGNAL = 10.0
 FAIR_POINTS = 5.0
 # Traces are compared within so many FWHM of the apex, where a neighbour disturbs least. A guess.
 BODY_WIDTHS = 1.25
-# Apexes that lie one FWHM over this apart score one half. A guess.
+# Two apexes score 0.5 when their gap is the FWHM divided by this. A guess.
 APEX_GAPS_PER_WIDTH = 3
 # In measuring the baseline's wander, a step counts as at most so many times the mean. A guess.
 WANDER_CAP = 2.5

@@ -57,7 +57,7 @@ class Opened:
         return areas[0] if len(areas) else None
 
 
-class Desk:
+class ServerState:
     def __init__(self, study: Path) -> None:
         self._opened = Opened.of(study)
         self.study = self._opened.edition.path
