@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from isopair.assays.lcms.traces import read_traces
 from isopair.simulate.lcms import DESIGNS, Simulation
 from lcms.recording import IONS, SIGMA, TIMES, assemble, points_of, record
 from readers import builders
@@ -64,6 +65,11 @@ def test_switching_polarity_equals_split_files(study):
     )
     for polarity in "+-":
         assert np.array_equal(good_areas(together, polarity), good_areas(apart, polarity))
+        # One feature's traces, though each run also has a channel in which none is wanted.
+        row = together.features["polarity"].index_of(polarity)
+        traces = read_traces(together.job, [row], [0])
+        height = together.areas.filter(feature=row, run=0)["height"].item()
+        assert traces["intensity"].list.max().to_list() == [pytest.approx(height, rel=0.01)]
 
 
 def test_a_saturated_peak_with_a_wandering_mass_is_one_feature(study):

@@ -214,6 +214,8 @@ def feature_ids(count: int) -> pl.Series:
 
 def as_lists(values: NDArray[Any], sizes: NDArray[Any]) -> pl.Series:
     """A list column that holds consecutive runs of `values`."""
+    if not len(sizes):
+        return pl.Series(dtype=pl.List(pl.Series(values).dtype))
     pieces = pl.DataFrame({"first": sizes.cumsum() - sizes, "size": sizes})
     return pieces.select(
         pl.lit(pl.Series(values)).implode().list.slice("first", "size")
