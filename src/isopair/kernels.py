@@ -12,7 +12,6 @@ write the same files at the same time, each with instructions that the other may
 import hashlib
 import inspect
 import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -24,6 +23,7 @@ from llvmlite import binding, ir
 from numba.extending import intrinsic, overload
 
 from isopair.sources import used_by
+from isopair.storage.files import user_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,26 +54,13 @@ def cache_folder(module: Path) -> str:
     digest = hashlib.sha256(_processor().encode())
     for source in sorted(used_by(module)):
         digest.update(source.read_bytes())
-    return str(_cache_root() / f"{module.stem}-{digest.hexdigest()[:16]}")
+    return str(user_cache() / f"{module.stem}-{digest.hexdigest()[:16]}")
 
 
 @cache
 def _processor() -> str:
     host = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     return repr((host, [os.environ.get(name) for name in COMPILER_SETTINGS]))
-
-
-@cache
-def _cache_root() -> Path:
-    """In the user's cache, or under the working directory where that cannot be written."""
-    home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    try:
-        folder = Path(home).expanduser() / "isopair"
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        return Path("work", "kernels").absolute()
-    return folder
 
 
 def prefetch(array: Any, position: Any) -> None:

@@ -6,12 +6,14 @@ takes a reinstall for an edit. So each rule carries hashes of contents as parame
 
 import ast
 import hashlib
+import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from isopair.sources import used_by
-from isopair.storage.files import PACKAGE
+from isopair.storage.files import PACKAGE, user_cache, write_text
 from isopair.storage.results import input_checksum
 
 # These compute nothing. A setting reaches a rule by its value.
@@ -38,9 +40,18 @@ def meaning(path: Path) -> str:
     """A hash of one file, which for Python leaves out comments, docstrings and layout."""
     if path.suffix != ".py":
         return content(path)
-    tree = ast.parse(path.read_bytes(), path)
+    # Parsing every module would add most of a second to each start, so the hashes are kept.
+    source = path.read_text(encoding="utf-8")
+    kept = user_cache() / "fingerprints" / digest([source, content(Path(__file__)), sys.version])
+    with suppress(OSError):
+        if known := kept.read_text():
+            return known
+    tree = ast.parse(source, path)
     _drop_docstrings(tree)
-    return digest([ast.dump(tree, annotate_fields=False)])
+    found = digest([ast.dump(tree, annotate_fields=False)])
+    with suppress(OSError):
+        write_text(kept, found)
+    return found
 
 
 def _drop_docstrings(node: ast.AST) -> None:

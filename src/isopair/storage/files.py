@@ -3,9 +3,11 @@
 import hashlib
 import os
 import shutil
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 AnyPath = str | os.PathLike[str]
@@ -22,6 +24,19 @@ def workflow_root() -> Path:
 
 def resource(name: str) -> Path:
     return workflow_root() / "resources" / name
+
+
+@cache
+def user_cache() -> Path:
+    """Where to keep what follows from the code alone; under work/ if the home cannot be written."""
+    home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    try:
+        folder = Path(home).expanduser() / "isopair"
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return Path("work", "cache").absolute()
+    return folder
 
 
 def remove(path: Path) -> None:
