@@ -22,7 +22,7 @@ from isopair.readers.library import read_library, write_msp
 with current_job() as job:
     settings, instrument = job.settings.gcms, read_instrument(job.path(INSTRUMENT))
     coverage, warps = job.read(COVERAGE), job.read(WARPS)
-    library = read_library(job.root / settings.library) if settings.library else []
+    library = read_library(path) if (path := job.file(settings.library)) else []
     components = job.scan(COMPONENTS)
     ladder, sample = study_ladder(settings, job.root, job.injections, coverage, components, warps)
     found = identify(

@@ -8,7 +8,7 @@ from isopair.storage.tables import PARSED
 
 with current_job() as job:
     settings, parsed = job.settings.mrm, job.read(PARSED)
-    listed = read_transitions(job.root / settings.transitions) if settings.transitions else None
+    listed = read_transitions(path) if (path := job.file(settings.transitions)) else None
     transitions, notes = survey_transitions(
         listed, chromatogram_reader(job.root, parsed), usable_runs(parsed), settings
     )

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,13 @@ TABLES = ("features", "areas", "samples")
 
 def environment(root=ROOT):
     return {**os.environ, "PYTHONPATH": str(root / "src")}
+
+
+def copy_checkout(folder):
+    """The workflow and library with new times of modification, as a reinstall leaves them."""
+    for name in ("src", "scripts", "workflow", "resources", "profiles", "envs", "config"):
+        shutil.copytree(ROOT / name, folder / name, copy_function=shutil.copyfile)
+    shutil.copyfile(ROOT / "Snakefile", folder / "Snakefile")
 
 
 def isopair(*words, ok=True, root=ROOT, **options):

@@ -1,18 +1,14 @@
 """What the command says when Snakemake or a job fails for a reason that is no user's mistake."""
 
-import shutil
-
 import pytest
 
-from commands import ROOT, isopair
+from commands import copy_checkout, isopair
 
 
 @pytest.fixture
 def run(tmp_path):
     """Runs the demo in a copy of the checkout, whose first job does what it is given."""
-    for name in ("src", "scripts", "workflow", "resources", "profiles", "envs", "config"):
-        shutil.copytree(ROOT / name, tmp_path / name)
-    shutil.copy(ROOT / "Snakefile", tmp_path)
+    copy_checkout(tmp_path)
 
     def run(statement, *words):
         script = "from isopair.engine.job import current_job\nimport os\nwith current_job(): "

@@ -16,7 +16,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from commands import ISOPAIR, ROOT, TABLES, environment, isopair, pending, table
+from commands import ISOPAIR, TABLES, copy_checkout, environment, isopair, pending, table
 from isopair import InputError, open_study
 from isopair.sheet import read_sheet, write_sheet
 from isopair.simulate.lcms import DESIGNS, Simulation, simulate
@@ -98,9 +98,7 @@ def test_a_setting_reruns_its_stage_and_what_follows(made):
 
 
 def test_code_reruns_its_stage_and_a_reinstall_or_a_comment_nothing(made, tmp_path):
-    for name in ("src", "scripts", "workflow", "resources", "profiles", "envs"):
-        shutil.copytree(ROOT / name, tmp_path / name, copy_function=shutil.copyfile)
-    shutil.copyfile(ROOT / "Snakefile", tmp_path / "Snakefile")
+    copy_checkout(tmp_path)
     assert pending(made.study, root=tmp_path) == set()
     for path in (*tmp_path.glob("src/isopair/**/*.py"), *tmp_path.glob("scripts/*.py")):
         reworded = re.sub(r'^( *""")(?=\w)', r"\1Reworded. ", path.read_text(), flags=re.M)

@@ -11,12 +11,12 @@ from isopair.analysis.design import Design, design, sample_columns
 from isopair.analysis.multivariate import MOST_IN_DISTANCES, Pca, Subset, Sweep
 from isopair.analysis.notes import Notes
 from isopair.analysis.selection import of_use
-from isopair.analysis.univariate import SIGNIFICANT, Tests
+from isopair.analysis.univariate import Tests
 from isopair.arrays import Flags, Floats, Ints
 from isopair.assays.spec import AssaySpec
 from isopair.settings.analysis import Stats
 from isopair.storage.blocks import blocks
-from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, STATS
+from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, SIGNIFICANT_Q, STATS
 
 # The thresholds of peak quality at which NMDS and PERMANOVA are repeated. A display choice.
 THRESHOLDS = (0.0, 0.1, 0.5, 0.9)
@@ -179,9 +179,9 @@ def _permanova(sweep: Sweep, study_design: Design, tests: Tests, permutations: i
 
 
 def _outcome(stats: pl.DataFrame, study_design: Design, tested: Flags) -> str:
-    counts = stats.group_by("term", maintain_order=True).agg((pl.col("q") < SIGNIFICANT).sum())
+    counts = stats.group_by("term", maintain_order=True).agg((pl.col("q") < SIGNIFICANT_Q).sum())
     found = ", ".join(f"{count:,} with {term}" for term, count in counts.iter_rows())
     return (
         f"Of {tested.sum():,} features tested in {study_design.rows.sum():,} samples, these "
-        f"change at q < {SIGNIFICANT}: {found}."
+        f"change at q < {SIGNIFICANT_Q}: {found}."
     )

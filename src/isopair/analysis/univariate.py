@@ -9,10 +9,7 @@ from isopair.analysis.factors import MOST_GROUPS
 from isopair.analysis.groups import Groups, ranks
 from isopair.analysis.linear import Model, benjamini_hochberg
 from isopair.arrays import Flags, Floats, Ints
-from isopair.storage.findings import PAIRWISE, STATS
-
-# The q value below which a feature is counted as changed. A convention.
-SIGNIFICANT = 0.05
+from isopair.storage.findings import PAIRWISE, SIGNIFICANT_Q, STATS
 
 Results = dict[str, Floats]
 
@@ -44,7 +41,7 @@ class Tests:
             self._keep(self.pairs[name], rows[tested], pairs)
 
     def significant(self, term: int, rows: Flags) -> int:
-        return int((benjamini_hochberg(self.linear["p"][rows, term]) < SIGNIFICANT).sum())
+        return int((benjamini_hochberg(self.linear["p"][rows, term]) < SIGNIFICANT_Q).sum())
 
     def stats(self, ids: pl.Series, tested: Flags) -> pl.DataFrame:
         parts = []

@@ -103,11 +103,7 @@ class Plan:
 
     def files(self, *tables: Table | None) -> list[str]:
         """The paths of these tables, with those of every chunk."""
-        return [
-            table.path.format(chunk=chunk)
-            for table in filter(None, tables)
-            for chunk in (self.chunks if "{chunk}" in table.path else [""])
-        ]
+        return [path for table in filter(None, tables) for path in table.files(self.chunks)]
 
     def stage(
         self,

@@ -14,12 +14,11 @@ from isopair.export.tables import measured_samples
 from isopair.report.tables import SHOWN_TRACES
 from isopair.report.traces import by_interest
 from isopair.storage.files import AnyPath
+from isopair.storage.findings import SIGNIFICANT_Q
 from isopair.storage.folder import StudyFolder
 from isopair.storage.results import Results
 from isopair.storage.tables import NOTES, PARSED, SIMULATOR
 
-# The conventional false-discovery rate.
-SIGNIFICANT_Q = 0.05
 # Significant features that get their place in the page before others. A display choice.
 FAVOURED_FINDINGS = 1000
 

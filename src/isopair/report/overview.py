@@ -9,11 +9,12 @@ from isopair.analysis.selection import of_use
 from isopair.charts.chapter import Listing
 from isopair.charts.groups import factor_names
 from isopair.prose import counted
-from isopair.report.content import SIGNIFICANT_Q, Report
+from isopair.report.content import Report
 from isopair.report.pack import numbers
 from isopair.report.values import Values
 from isopair.settings.load import keys
 from isopair.storage import findings
+from isopair.storage.findings import SIGNIFICANT_Q
 
 TYPE_NAMES = {"sample": "sample", "qc": "QC", "blank": "blank", "standard": "standard"}
 POLARITY = pl.col("polarity").replace({"+": "positive", "-": "negative"})

@@ -8,6 +8,9 @@ import polars as pl
 
 from isopair.storage.table import Table
 
+# A test counts as significant under this q: the conventional false-discovery rate.
+SIGNIFICANT_Q = 0.05
+
 # `area_corrected` of every feature in every run, by feature and then by run.
 CORRECTED = Table("corrected", 1, {"area_corrected": pl.Float32}, path="work/correct/areas.parquet")
 

@@ -32,8 +32,8 @@ class StudyFolder:
 
     def paths(self, table: Table) -> list[Path]:
         """The files of a table: one, or one for each chunk."""
-        chunks = self.chunks if "{chunk}" in table.path else [""]
-        return [self.root / table.path.format(chunk=chunk) for chunk in chunks]
+        # Finding the chunks reads tables, so it is done only for a table that has them.
+        return [self.root / name for name in table.files(self.chunks if table.chunked else ())]
 
     def path(self, table: Table) -> Path:
         (only,) = self.paths(table)

@@ -34,6 +34,14 @@ class Table:
         return replace(self, path=path)
 
     @property
+    def chunked(self) -> bool:
+        return "{chunk}" in self.path
+
+    def files(self, chunks: Iterable[str]) -> list[str]:
+        """Its path, or one for each of these chunks."""
+        return [self.path.format(chunk=chunk) for chunk in chunks] if self.chunked else [self.path]
+
+    @property
     def metadata(self) -> dict[str, str]:
         return {FORMAT_KEY: f"{self.name}/{self.version}"}
 
