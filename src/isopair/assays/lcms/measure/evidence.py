@@ -1,6 +1,6 @@
 """Evidence: what one channel says about whether a feature is a real peak.
 
-The `score` step sums it up over the study. `tables.EVIDENCE` says what each number means.
+The `score` step sums it up over the study. `columns.EVIDENCE` says what each number means.
 """
 
 import numpy as np

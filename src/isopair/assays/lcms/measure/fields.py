@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from isopair.arrays import Floats, Records, record
-from isopair.assays.lcms.tables import EVIDENCE, OCCUPANCIES
+from isopair.assays.lcms.measure.columns import EVIDENCE
+from isopair.assays.lcms.tables import OCCUPANCIES
 from isopair.signal.extract import Spectra
 
 # The columns of `PEAKS` that measuring needs, with the feature's window in one channel.

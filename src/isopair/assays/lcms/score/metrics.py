@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats
-from isopair.assays.lcms.tables import EVIDENCE
+from isopair.assays.lcms.measure.columns import EVIDENCE
 from isopair.signal.robust import Strongest, row_correlation, row_mean, row_median, row_sd
 from isopair.storage.blocks import Measurements
 

@@ -1,0 +1,20 @@
+"""What each injection says about whether a feature is a real peak."""
+
+# The further columns of `MEASUREMENTS`, which `evidence` fills in.
+EVIDENCE = (
+    "cor",  # correlation with the best-fitting beta curve (Kumler, Hazelton and Ingalls)
+    "snr",  # its range over the SD of the steps that this curve leaves unexplained (the same)
+    "signal",  # height above the baseline, in SDs of the noise
+    "contrast",  # the share of the height that stands above the baseline
+    "shape",  # correlation with the feature's usual shape
+    "surround",  # the tallest ripple around the peak, as a share of it
+    "edge",  # the higher of its two bounds, as a share of its top
+    "core",  # the mean intensity where the peak is above half height, detected or not
+    "around",  # the mean intensity beyond its bounds, each point capped at `core`
+    "points",  # how many lie between its bounds
+    "missed",  # the share of scans without a point, where the peak is above half height
+    "mz_error",  # ppm from the feature's m/z
+    "mz_scatter",  # the SD of that, weighted by intensity
+    "isotope_cor",  # of the trace one 13C heavier
+    "isotope_area",
+)
