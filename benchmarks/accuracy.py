@@ -1,4 +1,4 @@
-"""Recall, precision, areas and split features on simulated LC-MS studies."""
+"""Recall, precision, areas, split features and close pairs on simulated LC-MS studies."""
 
 import argparse
 from statistics import fmean
@@ -9,7 +9,7 @@ from benchmarks.output import Row, markdown, publish
 from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.score import Score, score
 
-STUDIES = ("orbitrap", "hilic", "tof")
+STUDIES = ("orbitrap", "hilic", "tof", "close_isomers", "changed_column", "rough")
 TOOLS = (*tools.TOOLS, *tools.VARIANTS)
 
 
@@ -20,6 +20,9 @@ def summary(scores: list[Score]) -> Row:
         "Precision": f"{fmean(s.precision for s in scores):.3f}",
         "Areas": f"{fmean(s.area_accuracy for s in scores):.3f}",
         "Split": f"{fmean(s.split_rate for s in scores):.2%}",
+        "Close recall": f"{fmean(s.close_recall for s in scores):.3f}",
+        "Pairs parted": f"{fmean(s.close_parted for s in scores):.3f}",
+        "Close areas": f"{fmean(s.close_area_accuracy for s in scores):.3f}",
         "Good features": round(fmean(s.good for s in scores)),
     }
 

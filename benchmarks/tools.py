@@ -18,6 +18,9 @@ from benchmarks.inputs import Dataset
 from benchmarks.measure import Cost, measure
 from benchmarks.output import cache, digest, progress
 from benchmarks.peers.settings import SETTINGS, TUNING, settings_for
+from isopair.assays.lcms.tables import MEASUREMENTS, SCORED_FEATURES
+from isopair.cli.draft import draft_sheet
+from isopair.engine.inprocess import run_stages
 from isopair.storage.files import atomic, remove
 
 PEERS = Path(__file__).parent / "peers"
@@ -42,6 +45,21 @@ def result(tool: str, data: Dataset, cores: int) -> Result:
     study = Path(f"{study_folder(data)}{tool.removeprefix('isopair')}")
     run_isopair(data, study, cores, *VARIANTS.get(tool, ()))
     return read_isopair(study)
+
+
+def in_process(data: Dataset, study: Path, **config: Any) -> Result:
+    """isopair's features and areas without Snakemake's start-up, with all their columns.
+
+    The areas are those of each injection, and the checkpoints stay in `study`.
+    """
+    injections = draft_sheet(data.folder / "raw", data.sheet if data.sheet.exists() else None)[0]
+    job = run_stages(study, injections, {"assay": "lcms", **config}, until="quality")
+    features, samples = job.read(SCORED_FEATURES), pl.Series([i.sample for i in job.injections])
+    areas = job.read(MEASUREMENTS).with_columns(
+        feature_id=pl.lit(features["feature_id"]).gather(pl.col("feature")),
+        sample=pl.lit(samples).gather(pl.col("run")),
+    )
+    return Result(features, areas)
 
 
 def study_folder(data: Dataset) -> Path:

@@ -16,6 +16,8 @@ class Tuning:
     link_s: float
     """Holds the retention drift that alignment leaves."""
     floor: float
+    widest: float = 6.0
+    """No peak is wider than so many times `fwhm_s`."""
     openms_floors: float = 2.0
     openms_min_runs: int = 3
     openms_snr: float | None = None
@@ -31,6 +33,9 @@ TUNING = {
     "urine-orbitrap": Tuning("-", 12, 12, fwhm_s=4, scan_s=0.5, link_s=6, floor=5000),
     "plasma-qtof": Tuning("+", 30, 25, fwhm_s=4, scan_s=1.0, link_s=5, floor=35),
 }
+TUNING["close_isomers"] = TUNING["orbitrap"]
+TUNING["changed_column"] = replace(TUNING["hilic"], link_s=25)
+TUNING["rough"] = replace(TUNING["orbitrap"], widest=12.0)
 
 # Where trials showed a peer to do better away from the values above.
 ADJUSTED: dict[tuple[str, str], dict[str, Any]] = {
@@ -43,12 +48,16 @@ ADJUSTED: dict[tuple[str, str], dict[str, Any]] = {
     ("pyOpenMS", "urine-orbitrap"): {"fwhm_s": 2.5},
     ("pyOpenMS", "plasma-qtof"): {"fwhm_s": 8, "floor": 25},
     ("asari", "hilic"): {"ppm": 8},
+    ("asari", "changed_column"): {"ppm": 8},
     ("asari", "tof"): {"ppm": 18, "asari_floors": 5, "asari_table": "preferred"},
 }
 
 
 def pyopenms(tuning: Tuning) -> dict[str, Any]:
-    peaks: dict[str, Any] = {"chrom_fwhm": float(tuning.fwhm_s), "max_fwhm": 6.0 * tuning.fwhm_s}
+    peaks: dict[str, Any] = {
+        "chrom_fwhm": float(tuning.fwhm_s),
+        "max_fwhm": tuning.widest * tuning.fwhm_s,
+    }
     if tuning.openms_snr:
         peaks |= {"masstrace_snr_filtering": "true", "chrom_peak_snr": float(tuning.openms_snr)}
     return {

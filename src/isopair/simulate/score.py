@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
-from isopair.simulate.lcms.truth import read_truth
+from isopair.simulate.lcms.truth import COLUMN_TIMES, read_truth
 from isopair.storage.files import AnyPath
 
 # The relative error up to which an area is right. The benchmark's definition.
@@ -35,6 +35,14 @@ class Score:
     required: int
     area_scale: float
     """The median of reported over true area."""
+    close_recall: float = float("nan")
+    """The share of the ions in close pairs that have a good feature of their own."""
+    close_area_accuracy: float = float("nan")
+    """The share of those ions' strong peaks with an area within 20%."""
+    close_parted: float = float("nan")
+    """The share of close pairs in which both ions have one, of those in which both are scored."""
+    close: int = 0
+    """The number of ions in close pairs."""
 
 
 def score(
@@ -42,31 +50,61 @@ def score(
 ) -> Score:
     """`rescale` divides all areas by `area_scale`, for a tool with its own unit of area."""
     matches = match(features, truth_folder)
-    pairs = compare_areas(matches, areas, truth_folder)
-    ratio = (pairs["reported"] / pairs["area"]).fill_null(0).fill_nan(0).to_numpy()
+    ratio = _ratios(compare_areas(matches, areas, truth_folder))
     scale = float(np.median(ratio[ratio > 0])) if (ratio > 0).any() else float("nan")
-    right = np.abs(ratio / (scale if rescale else 1) - 1) <= AREA_TOLERANCE
+    unit = scale if rescale else 1
     status = matches["status"].to_numpy()
-    required = read_truth(truth_folder, "ions").filter("required")["ion_id"].to_numpy()
+    ions = read_truth(truth_folder, "ions")
+    required, close = (ions.filter(flag)["ion_id"].to_numpy() for flag in ("required", "close"))
+    paired = match(features, truth_folder, close=True)
+    found = paired["ion_id"].to_numpy()
+    pairs = ions.filter("close", pl.col("partner_id").is_in(close))
+    close_ratio = _ratios(compare_areas(paired, areas, truth_folder, close=True))
     return Score(
         recall=_share(np.isin(required, matches["ion_id"].drop_nulls().to_numpy())),
         precision=_share(status != "false"),
-        area_accuracy=_share(right),
+        area_accuracy=_share(np.abs(ratio / unit - 1) <= AREA_TOLERANCE),
         split_rate=_share(status == "split"),
         good=len(matches),
         required=len(required),
         area_scale=scale,
+        close_recall=_share(np.isin(close, found)),
+        close_area_accuracy=_share(np.abs(close_ratio / unit - 1) <= AREA_TOLERANCE),
+        close_parted=_share(np.isin(pairs["ion_id"], found) & np.isin(pairs["partner_id"], found)),
+        close=len(close),
     )
+
+
+def _ratios(compared: pl.DataFrame) -> Floats:
+    return (compared["reported"] / compared["area"]).fill_null(0).fill_nan(0).to_numpy()
 
 
 def _share(flags: np.ndarray) -> float:
     return float(flags.mean()) if len(flags) else float("nan")
 
 
-def match(features: pl.DataFrame, truth_folder: AnyPath) -> pl.DataFrame:
-    """The good features, each with its `ion_id` and a `status`: found, split or false."""
+def match(features: pl.DataFrame, truth_folder: AnyPath, *, close: bool = False) -> pl.DataFrame:
+    """The good features, each with its `ion_id` and a `status`: found, split or false.
+
+    With `close`, only the features on ions of close pairs are given. Such a feature must be nearer
+    to its ion than to the partner, so neither a merged feature nor two pieces of one peak can
+    stand for both.
+    """
     good = features.filter("good").select("feature_id", "polarity", "mz", "rt")
-    ions = read_truth(truth_folder, "ions").filter(pl.col("max_floors") >= VISIBLE).sort("mz")
+    ions = read_truth(truth_folder, "ions")
+    # After a change of column, a tool may give the times on either column, or those in between.
+    times = [name for name in ("rt", *COLUMN_TIMES) if not ions[name].has_nulls()]
+    trials = [(_match(good, timed := ions.with_columns(rt=name)), timed) for name in times]
+    matches, ions = max(trials, key=lambda trial: (trial[0]["status"] == "found").sum())
+    return _match(good, ions, close=True).drop_nulls("ion_id") if close else matches
+
+
+def _match(good: pl.DataFrame, ions: pl.DataFrame, *, close: bool = False) -> pl.DataFrame:
+    ions = (
+        ions.with_columns(partner_s=pl.col("rt").gather(pl.col("partner_id")) - pl.col("rt"))
+        .filter(pl.col("max_floors") >= VISIBLE)
+        .sort("mz")
+    )
     feature, ion, ppm, seconds = _candidates(good, ions)
     ppm, seconds = _without_offsets(ions, ion, ppm, seconds)
     mass_error = np.abs(ppm) / ions["tolerance_ppm"].to_numpy()[ion]
@@ -75,6 +113,9 @@ def match(features: pl.DataFrame, truth_folder: AnyPath) -> pl.DataFrame:
     cost = np.hypot(mass_error, time_error) + 0.5 * ~ions["required"].to_numpy()[ion]
     order = np.argsort(cost, kind="stable")
     order = order[(np.maximum(mass_error, time_error) <= 1)[order]]
+    if close:
+        own_side = seconds / ions["partner_s"].to_numpy()[ion] < 0.5
+        order = order[(ions["close"].to_numpy()[ion] & own_side)[order]]
     ids = ions["ion_id"].to_numpy()[ion]
     owner, status = _assign(len(good), feature[order], ids[order])
     return good.with_columns(
@@ -82,15 +123,22 @@ def match(features: pl.DataFrame, truth_folder: AnyPath) -> pl.DataFrame:
     )
 
 
-def missed(matches: pl.DataFrame, truth_folder: AnyPath) -> pl.DataFrame:
-    """The required ions that no good feature lies on."""
-    return read_truth(truth_folder, "ions").filter("required").join(matches, "ion_id", "anti")
+def missed(matches: pl.DataFrame, truth_folder: AnyPath, *, close: bool = False) -> pl.DataFrame:
+    """The required ions, or those of close pairs, that no good feature lies on."""
+    return _scored(truth_folder, close).join(matches, "ion_id", "anti")
+
+
+def _scored(truth_folder: AnyPath, close: bool) -> pl.DataFrame:
+    return read_truth(truth_folder, "ions").filter("close" if close else "required")
 
 
 def compare_areas(
-    matches: pl.DataFrame, areas: pl.DataFrame, truth_folder: AnyPath
+    matches: pl.DataFrame, areas: pl.DataFrame, truth_folder: AnyPath, *, close: bool = False
 ) -> pl.DataFrame:
-    """Each strong peak of a required ion: its true `area`, and the `reported` one or null."""
+    """Each strong peak of a required ion: its true `area`, and the `reported` one or null.
+
+    With `close`, they are the peaks of the ions in close pairs.
+    """
     reported = matches.drop_nulls("ion_id").join(
         areas.select("feature_id", pl.col("sample").cast(pl.String), reported="area"), "feature_id"
     )
@@ -102,11 +150,10 @@ def compare_areas(
         .unique("ion_id", keep="last")
     )
     reported = reported.join(largest, "feature_id", "semi")
-    required = read_truth(truth_folder, "ions").filter("required")
     return (
         read_truth(truth_folder, "areas")
         .filter("strong")
-        .join(required, "ion_id", "semi")
+        .join(_scored(truth_folder, close), "ion_id", "semi")
         .join(
             reported.select("ion_id", "sample", "feature_id", "reported"),
             ["ion_id", "sample"],

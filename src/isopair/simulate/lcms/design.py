@@ -4,7 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isopair.arrays import Floats
+from isopair.arrays import Flags, Floats, Ints
+
+# A Gaussian's SD, in FWHM. From theory.
+SIGMA = 1 / 2.3548
+# The distance between the apexes of a close pair, in FWHM. The benchmark's definition.
+CLOSE_GAP = (2 * SIGMA, 4 * SIGMA)
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,27 @@ class Design:
     """From the middle of a batch to either end."""
     batch_cv: float = 0.2
 
+    isomer_gap: tuple[float, float] = (1.0, 4.0)
+    """The least and the greatest distance between two isomers' apexes, in FWHM."""
+    shoulder_share: float = 0.0
+    """Smaller isomers on a compound's flank."""
+    fronting_share: float = 0.0
+    broad_share: float = 0.0
+    """Peaks that are two to ten times as wide as `fwhm_s`."""
+    ripple_cv: float = 0.0
+    """A slow ripple of the spray, which all masses of a scan share and each run has anew."""
+    ripple_s: float = 3.0
+    """The time over which the ripple's correlation falls to 1/e."""
+    column_shift_s: float = 0.0
+    """How much later compounds elute in the later half of the batches, on a new column."""
+    column_scatter_s: float = 0.0
+    """The standard deviation of each compound's own further shift on that column."""
+
+    def on_new_column(self, batch: Ints) -> Flags:
+        """Batches count from 1."""
+        changed = bool(self.column_shift_s or self.column_scatter_s)
+        return changed & (batch > (self.batches + 1) // 2)
+
     def peak_width_mz(self, mz: Floats) -> Floats:
         """Centroids closer than this are reported as one."""
         return mz / (self.resolution * (mz / 200) ** self.resolution_power)
@@ -85,24 +111,25 @@ class Design:
 
 
 ORBITRAP = Design()
+HILIC = replace(
+    ORBITRAP,
+    batches=3,
+    qc_share=3 / 8,
+    duration_s=900.0,
+    scan_interval_s=0.8,
+    fwhm_s=12.0,
+    width_cv=0.3,
+    tailing=1.3,
+    rt_drift_s=15.0,
+    compound_drift_s=4.0,
+    mass_drift_ppm=3.0,
+    point_cv=0.09,
+    polarities=(-1,),
+)
 
 DESIGNS = {
     "orbitrap": ORBITRAP,
-    "hilic": replace(
-        ORBITRAP,
-        batches=3,
-        qc_share=3 / 8,
-        duration_s=900.0,
-        scan_interval_s=0.8,
-        fwhm_s=12.0,
-        width_cv=0.3,
-        tailing=1.3,
-        rt_drift_s=15.0,
-        compound_drift_s=4.0,
-        mass_drift_ppm=3.0,
-        point_cv=0.09,
-        polarities=(-1,),
-    ),
+    "hilic": HILIC,
     "tof": replace(
         ORBITRAP,
         resolution=25_000.0,
@@ -126,5 +153,12 @@ DESIGNS = {
         noise_per_scan=60.0,
         background_ions=50,
         ms2_per_cycle=2,
+    ),
+    "close_isomers": replace(ORBITRAP, isomer_gap=CLOSE_GAP),
+    "changed_column": replace(
+        HILIC, batches=2, qc_share=1 / 3, rt_drift_s=30.0, column_shift_s=30.0, column_scatter_s=7.0
+    ),
+    "rough": replace(
+        ORBITRAP, shoulder_share=0.10, fronting_share=0.20, broad_share=0.15, ripple_cv=0.15
     ),
 }

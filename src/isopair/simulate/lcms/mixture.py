@@ -21,6 +21,16 @@ FAINTEST = 0.15
 TALLEST = 1e5
 # The share of background ions that have the m/z of a compound's ion. A guess.
 ON_BACKGROUND_SHARE = 0.04
+# A shoulder's distance from its parent's apex, in FWHM. A guess at where no valley parts them.
+SHOULDER_GAP = (0.9, 1.3)
+# A shoulder's height beside its parent's. A guess.
+SHOULDER_HEIGHT = (0.2, 0.5)
+# The time constant of a peak's front, in standard deviations of its Gaussian. A guess.
+FRONTING = (1.5, 4.0)
+# The width of a broad peak, in usual widths. A guess.
+BROAD = (2.0, 10.0)
+# How far a broad peak stays from the run's ends, in its FWHM: room for an isomer and its tail.
+BROAD_MARGIN = 6.0
 ION_COLUMNS = {
     "compound_id": pl.Int64,
     "polarity": pl.String,
@@ -41,6 +51,7 @@ class Compound:
     rt: float
     fwhm: float
     tailing: float
+    """Negative for a peak that fronts."""
     floors: float
     family: int
     """Isomers share a family, and with it most of their retention drift."""
@@ -74,20 +85,24 @@ def draw_mixture(design: Design, rng: Generator) -> tuple[pl.DataFrame, pl.DataF
 
 
 def _compounds(design: Design, rng: Generator) -> list[Compound]:
-    isomers, isobars, rare, contaminants = (
+    isomers, isobars, shoulders, rare, contaminants = (
         round(design.compounds * share)
         for share in (
             design.isomer_share,
             design.isobar_share,
+            design.shoulder_share,
             design.rare_share,
             design.contaminant_share,
         )
     )
-    plain = design.compounds - isomers - isobars - rare - contaminants
+    plain = design.compounds - isomers - isobars - shoulders - rare - contaminants
     kinds = ["metabolite"] * plain + ["rare"] * rare + ["contaminant"] * contaminants
     found = [_compound(kind, family, design, rng) for family, kind in enumerate(kinds)]
-    for number, parent in enumerate(rng.permutation(plain)[: isomers + isobars]):
-        found.append(_neighbour(found[parent], number < isomers, rng))
+    found = [_misshapen(compound, design, rng) for compound in found]
+    parents = [found[parent] for parent in rng.permutation(plain)]
+    for number, parent in enumerate(parents[: isomers + isobars]):
+        found.append(_neighbour(parent, number < isomers, design, rng))
+    found += [_shoulder(parent, rng) for parent in parents[isomers + isobars :][:shoulders]]
     if design.salts:
         void = _first_rt(design)
         found += [
@@ -117,9 +132,30 @@ def _compound(kind: str, family: int, design: Design, rng: Generator) -> Compoun
     )
 
 
-def _neighbour(parent: Compound, isomer: bool, rng: Generator) -> Compound:
+def _misshapen(compound: Compound, design: Design, rng: Generator) -> Compound:
+    """Perhaps fronting, and perhaps broad. A design with neither draws no random number here."""
+    if design.fronting_share and rng.random() < design.fronting_share:
+        compound = replace(compound, tailing=-rng.uniform(*FRONTING))
+    if design.broad_share and rng.random() < design.broad_share:
+        fwhm = design.fwhm_s * np.exp(rng.uniform(*np.log(BROAD)))
+        margin = min(BROAD_MARGIN * fwhm, design.duration_s / 2)
+        compound = replace(compound, fwhm=fwhm, rt=rng.uniform(margin, design.duration_s - margin))
+    return compound
+
+
+def _shoulder(parent: Compound, rng: Generator) -> Compound:
+    """A smaller isomer on either flank of the parent."""
+    return replace(
+        parent,
+        kind="shoulder",
+        rt=parent.rt + rng.choice([-1, 1]) * rng.uniform(*SHOULDER_GAP) * parent.fwhm,
+        floors=parent.floors * rng.uniform(*SHOULDER_HEIGHT),
+    )
+
+
+def _neighbour(parent: Compound, isomer: bool, design: Design, rng: Generator) -> Compound:
     """An isomer a few peak widths from the parent, or a near-isobar that overlaps it."""
-    widths = rng.uniform(1.0, 4.0) if isomer else rng.uniform(0.0, 2.0)
+    widths = rng.uniform(*design.isomer_gap) if isomer else rng.uniform(0.0, 2.0)
     return replace(
         parent,
         kind="isomer" if isomer else "isobar",

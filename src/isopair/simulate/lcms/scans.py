@@ -8,6 +8,7 @@ from isopair.arrays import Floats, Ints
 from isopair.readers.run import POLARITY_SIGN, Scans
 from isopair.simulate.lcms import shape
 from isopair.simulate.lcms.design import Design
+from isopair.simulate.lcms.ripple import Ripple
 
 Points = tuple[Ints, Floats, Floats]
 """Scan number, m/z and intensity."""
@@ -21,7 +22,12 @@ SATURATED_PPM = 25.0
 
 
 def record_ms1(
-    design: Design, peaks: pl.DataFrame, background: pl.DataFrame, drift_ppm: float, rng: Generator
+    design: Design,
+    peaks: pl.DataFrame,
+    background: pl.DataFrame,
+    drift_ppm: float,
+    ripple: Ripple,
+    rng: Generator,
 ) -> Scans:
     rt, polarity = _scan_times(design, rng)
     parts: list[Points] = []
@@ -31,7 +37,7 @@ def record_ms1(
             _eluting(design, peaks.filter(polarity=POLARITY_SIGN[sign]), rt[scans]),
             _flowing(design, background.filter(polarity=POLARITY_SIGN[sign]), rt[scans], rng),
         ):
-            parts.append((scans[scan], mz, signal))
+            parts.append((scans[scan], mz, signal * ripple.at(rt[scans])[scan]))
     ions = _detected(design, _joined(parts), len(rt), drift_ppm, rng)
     scan, mz, intensity = _centroided(design, _joined([ions, _noise(design, len(rt), rng)]))
     if design.saturation:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.random import Generator
 
-from isopair.arrays import Floats
+from isopair.arrays import Floats, Ints
 from isopair.simulate.lcms.design import Design
 from isopair.simulate.study import GROUPS, sample_sheet
 
@@ -62,7 +62,7 @@ def _mass_drift(design: Design, samples: pl.DataFrame, rng: Generator) -> Floats
 def draw_effects(design: Design, compounds: pl.DataFrame, rng: Generator) -> Floats:
     """The log2 ratio of treated to control."""
     count = len(compounds)
-    eligible = compounds["kind"].is_in(["metabolite", "isomer", "isobar"]).to_numpy()
+    eligible = compounds["kind"].is_in(["metabolite", "isomer", "isobar", "shoulder"]).to_numpy()
     size = design.effect_log2 * rng.uniform(2 / 3, 4 / 3, count) * rng.choice([-1, 1], count)
     return np.where(eligible & (rng.random(count) < design.affected_share), size, 0.0)
 
@@ -118,4 +118,15 @@ def draw_times(
     waves = np.array([0.4 + 0.8 * place, 0.7 * np.sin(np.pi * place), 0.4 * np.sin(7 * place)])
     stray = 0.95 * along_sequence(len(rt))[:, family] + 0.3 * along_sequence(len(rt))
     shift = design.rt_drift_s * along_sequence(len(waves)) @ waves + design.compound_drift_s * stray
+    shift += _column_change(design, samples, place, family, rng)
     return rt + shift - np.median(shift, axis=0)
+
+
+def _column_change(
+    design: Design, samples: pl.DataFrame, place: Floats, family: Ints, rng: Generator
+) -> Floats:
+    """Seconds by which a new column delays each compound. Isomers move mostly together."""
+    changed = design.on_new_column(samples["batch"].to_numpy())
+    own = 0.95 * rng.normal(size=len(place))[family] + 0.3 * rng.normal(size=len(place))
+    # Compounds that are retained longer feel the column more.
+    return np.outer(changed, design.column_shift_s * (0.6 + place) + design.column_scatter_s * own)

@@ -1,4 +1,7 @@
-"""Tailing peaks: exponentially modified Gaussians, tabulated with unit height and unit FWHM."""
+"""Exponentially modified Gaussians, tabulated with unit height and unit FWHM.
+
+A shape is a row of the table, which tails. Its negative is the mirror image, which fronts.
+"""
 
 from functools import cache
 
@@ -29,30 +32,32 @@ def _table() -> Floats:
 
 
 def shape_of(tailing: Floats) -> Ints:
-    """The row of the table for each ratio of tail to Gaussian width."""
-    return np.minimum(np.searchsorted(TAILS, tailing), len(TAILS) - 1)
+    """The shape for each ratio of tail to Gaussian width. A negative ratio fronts."""
+    row = np.minimum(np.searchsorted(TAILS, np.abs(tailing)), len(TAILS) - 1)
+    return np.where(tailing < 0, -row, row)
 
 
 def profile(shape: Ints, widths: Floats) -> Floats:
     """The height at a distance from the apex, given in FWHM."""
+    row, widths = np.abs(shape), np.where(shape < 0, -widths, widths)
     position = np.clip((widths - GRID[0]) / STEP, 0, len(GRID) - 1.001)
     left = position.astype(np.int64)
     part = position - left
-    return _table()[shape, left] * (1 - part) + _table()[shape, left + 1] * part
+    return _table()[row, left] * (1 - part) + _table()[row, left + 1] * part
 
 
 def unit_area(shape: Ints) -> Floats:
-    return _table().sum(axis=1)[shape] * STEP
+    return _table().sum(axis=1)[np.abs(shape)] * STEP
 
 
 def extent(shape: Ints, level: Floats) -> tuple[Floats, Floats]:
     """Where each peak rises through a share of its height and falls through it, in FWHM."""
     first, last = np.zeros(len(shape)), np.zeros(len(shape))
     for row, curve in enumerate(_table()):
-        these = shape == row
+        these = np.abs(shape) == row
         first[these] = np.interp(level[these], curve[: APEX + 1], GRID[: APEX + 1])
         last[these] = np.interp(level[these], curve[: APEX - 1 : -1], GRID[: APEX - 1 : -1])
-    return first, last
+    return np.where(shape < 0, -last, first), np.where(shape < 0, -first, last)
 
 
 def gradient(place: Floats) -> Floats:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isopair.arrays import Floats, Ints
 from isopair.readers.run import Run, Scans
 from isopair.simulate.lcms import fragments, mixture, sequence, shape, truth
 from isopair.simulate.lcms.design import DESIGNS, Design
+from isopair.simulate.lcms.ripple import Ripple, draw_ripple
 from isopair.simulate.lcms.scans import record_ms1
 from isopair.simulate.study import SimulatedStudy, simulated_run, write_tsvs
 from isopair.storage.files import AnyPath
@@ -41,9 +43,15 @@ class Simulation(SimulatedStudy):
         self._amounts = sequence.draw_amounts(design, self.samples, self.compounds, rng)
         self._response = sequence.draw_response(design, self.samples, len(compounds), rng)
         self._times = sequence.draw_times(design, self.samples, self.compounds, rng)
-        self.ions = ions
+        self.ions = ions.with_columns(**self._column_times(ions["compound_id"].to_numpy()))
         heights = np.array([self.peaks(i)["height"].to_numpy() for i in range(design.runs)])
-        self.ions = truth.flag_ions(design, ions, self.background, heights)
+        self.ions = truth.flag_ions(design, self.ions, self.background, heights)
+
+    def _column_times(self, compound: Ints) -> dict[str, Floats]:
+        """The median times on the old and the new column, if it was changed."""
+        new = self.design.on_new_column(self.samples["batch"].to_numpy())
+        runs = dict(zip(truth.COLUMN_TIMES, (~new, new), strict=True)) if new.any() else {}
+        return {name: np.median(self._times[on], axis=0)[compound] for name, on in runs.items()}
 
     def peaks(self, index: int) -> pl.DataFrame:
         """Every ion with its true time, width, height and area in one run."""
@@ -55,19 +63,28 @@ class Simulation(SimulatedStudy):
         ideal = height * self.ions["fwhm"].to_numpy() * shape.unit_area(form)
         gain = self._response[index, compound] * rng.lognormal(0, ADDUCT_CV, len(parent))[parent]
         broadening = rng.lognormal(0, WIDTH_CV, len(self.compounds))[compound]
+        fwhm, area = self.ions["fwhm"].to_numpy() * broadening, ideal * gain
+        if self.design.ripple_cv:
+            _, first, ion = np.unique(compound, return_index=True, return_inverse=True)
+            apex = self._times[index, compound[first]]
+            area *= self.ripple(index).under(apex, fwhm[first], form[first])[ion]
         return self.ions.with_columns(
             sample=pl.lit(self.samples["sample"][index]),
             rt=self._times[index, compound],
-            fwhm=self.ions["fwhm"].to_numpy() * broadening,
+            fwhm=fwhm,
             height=height * gain / broadening,
-            area=ideal * gain,
+            area=area,
             area_ideal=ideal,
         ).with_columns(strong=pl.col("height") >= truth.STRONG_FLOORS * self.design.floor)
+
+    def ripple(self, index: int) -> Ripple:
+        """The spray's yield in one run. A true `area` includes it, and a `height` does not."""
+        return draw_ripple(self.design, self._rng(5, index))
 
     def run(self, index: int) -> Run:
         design, rng = self.design, self._rng(4, index)
         row, peaks = self.samples.row(index, named=True), self.peaks(index)
-        ms1 = record_ms1(design, peaks, self.background, row["drift_ppm"], rng)
+        ms1 = record_ms1(design, peaks, self.background, row["drift_ppm"], self.ripple(index), rng)
         ms2 = Scans.empty()
         if design.ms2_per_cycle:
             ms2 = fragments.record_ms2(design, peaks, self.spectra, ms1, row["drift_ppm"], rng)
