@@ -2,24 +2,30 @@
 
 import argparse
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
 from sklearn.linear_model import LogisticRegression
 
-from benchmarks import tools
-from benchmarks.inputs import FULL_SIZE, Dataset, shrunk, simulated, with_runs
-from benchmarks.output import Row, markdown, publish
+from isopair.engine.job import Job
+from benchmarks.inputs import FULL_SIZE, shrunk, with_runs
+from benchmarks.output import Row, markdown, progress, publish
 from benchmarks.real import DATA
 from isopair.arrays import Flags, Floats
 from isopair.assays.lcms.score.model import DEFAULT_INPUTS, PURPOSE, model_inputs, predict_quality
+from isopair.assays.lcms.tables import SCORED_FEATURES
+from isopair.cli.draft import draft_sheet
+from isopair.engine.inprocess import run_stages
 from isopair.learn.models import Model
-from isopair.sheet import read_sheet, write_sheet
-from isopair.simulate.lcms import DESIGNS
+from isopair.sheet.injection import Injection
+from isopair.simulate.lcms import DESIGNS, Design, Simulation
 from isopair.simulate.score import match
 from isopair.storage.files import resource
 
+LCMS = {"assay": "lcms"}
 LABELS = Path(__file__).with_name("model_labelled_peaks.tsv")
 SQUALLMS = DATA.parent / "quality/squallms"
 # Each design is fitted whole, and cut to so many runs, since small studies have less evidence.
@@ -30,16 +36,32 @@ SHORT_GRADIENT = with_runs(shrunk(FULL_SIZE, 0.1), 48)
 SIMULATED_WEIGHT = 0.07
 FITTED_TO = (
     "Simulated Orbitrap, HILIC and TOF studies (seed 0), and model-labelled features of public "
-    "data: MTBLS404 (Roux et al.), MTBLS1919 (Riquelme et al.), MSV000089249, and the "
-    "polarity-switching runs of mzmine's tests."
+    "data: MTBLS404 (Roux et al.), MTBLS1919 (Riquelme et al.), MSV000089249, the "
+    "polarity-switching runs of mzmine's tests, and three runs of ms-mint's."
 )
 BINS = (0.1, 0.5, 0.9)
 
 
-def features_of(data: Dataset, *more: str) -> pl.DataFrame:
-    study = tools.study_folder(data).with_suffix(".quality")
-    tools.run_isopair(data, study, 2, *more)
-    return pl.read_parquet(study / "results/features.parquet")
+def public_features(folder: Path) -> pl.DataFrame:
+    progress(f"Running {folder.name}")
+    sheet = folder / "samples.tsv"
+    injections, *_ = draft_sheet(folder / "raw", sheet if sheet.exists() else None)
+    with TemporaryDirectory() as study:
+        return run_stages(Path(study), injections, LCMS, until="quality").read(SCORED_FEATURES)
+
+
+@contextmanager
+def simulated_study(design: Design, seed: int, samples: int | None = None) -> Iterator[Job]:
+    """Run as far as `quality`, perhaps on its first few `samples` alone. It holds its `truth`."""
+    simulation = Simulation(design, seed)
+    sheet = simulation.samples.with_row_index()
+    if samples:
+        sheet = sheet.filter(pl.col("type") != "blank").head(samples)
+    injections = [Injection(*row) for row in sheet.select("sample", "file", "type").rows()]
+    runs = [simulation.run(index) for index in sheet["index"]]
+    with TemporaryDirectory() as study:
+        simulation.write_tables(study)
+        yield run_stages(Path(study), injections, LCMS, runs=runs, until="quality")
 
 
 def with_labels(features: pl.DataFrame, labels: pl.DataFrame) -> pl.DataFrame:
@@ -49,21 +71,20 @@ def with_labels(features: pl.DataFrame, labels: pl.DataFrame) -> pl.DataFrame:
     return same.select(*features.columns, real=pl.col("label") == "Good", weight=1.0)
 
 
-def with_truth(features: pl.DataFrame, truth: Path) -> pl.DataFrame:
-    status = match(features.with_columns(good=True), truth)["status"]
+def with_truth(design: Design, samples: int | None = None) -> pl.DataFrame:
+    with simulated_study(design, 0, samples) as job:
+        features = job.read(SCORED_FEATURES)
+        status = match(features.with_columns(good=True), job.root / "truth")["status"]
     labelled = features.with_columns(real=status == "found", weight=SIMULATED_WEIGHT)
     return labelled.filter(~pl.col("satellite"))
 
 
 def simulated_examples() -> Iterator[pl.DataFrame]:
     for kind, runs in FEW_RUNS.items():
-        data = simulated(kind, DESIGNS[kind], 0)
-        yield with_truth(features_of(data), data.folder / "truth")
-        few = tools.study_folder(data).with_suffix(".tsv")
-        write_sheet([one for one in read_sheet(data.sheet) if one.type != "blank"][:runs], few)
-        yield with_truth(features_of(data, "--samples", str(few)), data.folder / "truth")
-    data = simulated("orbitrap", SHORT_GRADIENT, 0)
-    yield with_truth(features_of(data), data.folder / "truth")
+        progress(f"Running {kind}")
+        yield with_truth(DESIGNS[kind])
+        yield with_truth(DESIGNS[kind], runs)
+    yield with_truth(SHORT_GRADIENT)
 
 
 def fit(examples: list[pl.DataFrame]) -> Model:
@@ -138,11 +159,11 @@ def main() -> None:
     parser.add_argument("--refit", action="store_true", help="rewrite the default model first")
     refit = parser.parse_args().refit
     studies = pl.read_csv(LABELS, separator="\t").group_by("study", maintain_order=True)
-    real = [with_labels(features_of(Dataset(n, DATA / n)), labels) for (n,), labels in studies]
+    real = [with_labels(public_features(DATA / n), labels) for (n,), labels in studies]
     made = list(simulated_examples())
     if refit:
         fit(real + made).save(resource("models/quality.json"))
-    publish("quality", markdown(report(real, made, features_of(Dataset("squallms", SQUALLMS)))))
+    publish("quality", markdown(report(real, made, public_features(SQUALLMS))))
 
 
 if __name__ == "__main__":

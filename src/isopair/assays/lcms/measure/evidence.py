@@ -12,7 +12,7 @@ from isopair.assays.lcms.measure.locate import Place
 from isopair.kernels import index, kernel, unsigned
 from isopair.signal.baseline import Line, Span, flank_line
 from isopair.signal.extract import Window, extract
-from isopair.signal.noise import noise_at, proportional_noise
+from isopair.signal.noise import TraceNoise, noise_at, proportional_noise
 from isopair.signal.shape import beta_fit, correlation
 from isopair.signal.trace import bridge, first_at, integrate
 
@@ -35,9 +35,17 @@ def baseline_and_noise(
     feature: Record, trace: Trace, place: Place, floor: float
 ) -> tuple[Line, float]:
     """The plain baseline under the feature's cluster, and the SD of a point on it."""
+    line, noise = _baseline_and_roughness(feature, trace, place, floor)
+    return line, noise_at(line.level, noise)
+
+
+@kernel
+def _baseline_and_roughness(
+    feature: Record, trace: Trace, place: Place, floor: float
+) -> tuple[Line, TraceNoise]:
     width = feature.left_half + feature.right_half
     line = flank_line(trace.t, trace.y, place.cluster, width, place.apex)
-    return line, noise_at(line.level, proportional_noise(trace.y, len(trace.y), floor))
+    return line, proportional_noise(trace.y, len(trace.y), floor)
 
 
 @kernel
@@ -64,10 +72,15 @@ def note_evidence(
     _note_levels(feature, trace, place, channel.floor, row)
     if place.detected:
         row.detected = 1.0
-        baseline, noise = baseline_and_noise(feature, trace, place, channel.floor)
+        baseline, noise = _baseline_and_roughness(feature, trace, place, channel.floor)
         top = _note_shape(feature, trace, place, smoothed, room[0], row)
         rise = max(top - baseline.level, 0.0)
-        row.signal, row.contrast = np.divide(rise, noise), np.divide(rise, top)
+        row.signal = np.divide(rise, noise_at(baseline.level, noise))
+        row.contrast = np.divide(rise, top)
+        floor = _local_floor(channel, feature, trace, place)
+        row.raised_floor = floor / channel.floor
+        local = TraceNoise(noise.roughness, floor, 0.0)
+        row.local_signal = np.divide(rise, noise_at(baseline.level, local))
         ripple = _tallest_ripple(trace.t, smoothed, place.cluster)
         row.surround = min(np.divide(ripple, rise), MOST_SURROUND)
         _note_isotope(channel, feature, trace, place, room, row)
@@ -78,13 +91,16 @@ def _note_points(feature: Record, trace: Trace, place: Place, room: Floats, row:
     """The evidence that lies in the recorded points alone."""
     times, values = room[0], room[1]
     count, weight, total, squares = 0, 0.0, 0.0, 0.0
+    streak = longest = 0
     for i in range(unsigned(place.scans.first), unsigned(place.scans.stop)):
-        if trace.mz[i] > 0:
+        streak = streak + 1 if trace.mz[i] > 0 else 0
+        longest = max(longest, streak)
+        if streak:
             y, error = trace.y[i], (trace.mz[i] / feature.centre - 1) * 1e6
             times[count], values[count] = trace.t[i], y
             count += 1
             weight, total, squares = weight + y, total + y * error, squares + y * error**2
-    row.points = count
+    row.points, row.streak = count, longest
     row.cor, row.snr = beta_fit(times, values, count, room[2])
     row.mz_error = np.divide(total, weight)
     row.mz_scatter = np.sqrt(max(np.divide(squares, weight) - row.mz_error**2, 0.0))
@@ -103,6 +119,20 @@ def _note_levels(feature: Record, trace: Trace, place: Place, floor: float, row:
         if not feature.rt_start <= t[i] - place.shift <= feature.rt_end:
             around, count = around + min(y[i], cap), count + 1
     row.around = np.divide(around, count)
+
+
+@kernel
+def _local_floor(channel: Channel, feature: Record, trace: Trace, place: Place) -> float:
+    """The mean floor of the scans in the peak's core, and at least the channel's.
+
+    A trap fills for a shorter time while a tall ion elutes, and the intensities are scaled up to
+    match. The weakest points of those scans may then be tens of times the channel's floor.
+    """
+    t = trace.t
+    first = first_at(t, index(0), len(t), place.apex - feature.left_half)
+    stop = first_at(t, first, len(t), place.apex + feature.right_half)
+    floors = channel.scan_floors[trace.first + first : trace.first + stop]
+    return max(floors.sum() / max(len(floors), 1), channel.floor)
 
 
 @kernel

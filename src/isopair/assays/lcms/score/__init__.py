@@ -1,6 +1,8 @@
 """Step 6: rate how likely each feature is a real peak, and mark isotopologues.
 
-`quality.score_features` runs the step. `isotopes` and `satellites` relate features to each other.
+`quality.score_features` runs the step. `isotopes`, `satellites` and `side_bands` relate features to
+each other.
+
 A quality metric passes through up to three places, and a new one starts at the first that it needs:
 
 1. Evidence: a number for one feature in one injection, read from its trace. The measure step

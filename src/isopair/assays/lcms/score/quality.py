@@ -12,6 +12,7 @@ from isopair.assays.lcms.score.model import (
     published_likelihood,
 )
 from isopair.assays.lcms.score.satellites import erratic_satellites
+from isopair.assays.lcms.score.side_bands import far_satellites
 from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.learn.models import Model
 from isopair.storage.blocks import Measurements
@@ -37,8 +38,8 @@ def score_features(
     - `quality`, a probability, and `good` if that is `threshold` or more. It is that of the user's
       `model`, which may also use the `blank_flags`; else the paper's `likelihood` if `published`;
       else that of the shipped model;
-    - the metrics of `summarise_evidence`, `width` at half height, and `relative_width`, which is
-      that over the study's usual width;
+    - the metrics of `summarise_evidence`, `width` at half height, `relative_width`, which is that
+      over the study's usual width, and `relative_mz_scatter`, likewise over its precision;
     - `isotope`, `monoisotopic_id`, `credentialed` (by a partner at `spacing`), `carbons`, `charge`
       and `satellite`. No isotopes are sought at unit resolution.
     """
@@ -54,7 +55,13 @@ def score_features(
     )
     features = features.hstack(relate_features(peaks, measurements, usable, accurate, spacing))
     features = features.hstack(summarise_evidence(measurements, usable))
+    scatter = pl.col("top_mz_scatter") / _precision_ppm(peaks, instruments)
+    features = features.with_columns(relative_mz_scatter=scatter)
     features = features.with_columns(pl.col("satellite") | pl.Series(erratic_satellites(features)))
+    if not published:
+        searched = np.isin(peaks["polarity"].to_numpy(), accurate)
+        far = far_satellites(features, peaks["tolerance_ppm"].to_numpy(), searched)
+        features = features.with_columns(pl.col("satellite") | pl.Series(far))
     quality = likelihood = published_likelihood(features)
     if model or not published:
         blanks = [] if blank_flags is None else blank_flags.select(FROM_BLANKS).get_columns()
@@ -71,3 +78,13 @@ def score_features(
             compound_id=pl.lit(None, pl.String),
         ).rename({"monoisotopic": "monoisotopic_id"})
     )
+
+
+def _precision_ppm(peaks: pl.DataFrame, instruments: dict[int, Instrument]) -> pl.Series:
+    """At each peak's m/z. NaN at unit resolution, where a window holds several ions."""
+    precision, mz = np.full(len(peaks), np.nan), peaks["mz"].to_numpy()
+    for polarity, instrument in instruments.items():
+        if not instrument.unit_resolution:
+            rows = peaks["polarity"].to_numpy() == polarity
+            precision[rows] = instrument.precision(mz[rows])
+    return pl.Series(precision)
