@@ -37,7 +37,7 @@ instrument:
   # The consecutive scans that an ion must be in to help find features.
   min_scans: null
 
-# Correcting mass drift between injections.
+# Correcting mass drift between and within injections.
 isolock:
   # The largest drift that is looked for; 0 turns correction off.
   search_ppm: null

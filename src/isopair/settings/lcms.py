@@ -37,7 +37,7 @@ class Instrument(LcmsSection):
 
 @dataclass(frozen=True)
 class Isolock(LcmsSection):
-    """Correcting mass drift between injections."""
+    """Correcting mass drift between and within injections."""
 
     search_ppm: float | None = setting(
         None, "The largest drift that is looked for; 0 turns correction off.", ge=0, le=5000

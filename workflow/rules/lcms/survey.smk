@@ -34,7 +34,14 @@ rule survey:
     resources:
         **plan.resources(file_copies=4),
     params:
-        **stage("survey", "instrument.precision_ppm", "instrument.floor", "reference"),
+        **stage(
+            "survey",
+            "instrument.precision_ppm",
+            "instrument.floor",
+            "isolock.search_ppm",
+            "method",
+            "reference",
+        ),
     script:
         "../../../scripts/survey.py"
 
@@ -64,7 +71,7 @@ rule instrument:
 rule diagnose:
     """Say what was measured, and which injections need attention."""
     input:
-        files(*CALIBRATION, MASSES),
+        files(*CALIBRATION, LANDMARKS, MASSES),
     output:
         runs=RUNS.path,
         measured=MEASURED.path,
@@ -78,6 +85,6 @@ rule diagnose:
     resources:
         **plan.resources(),
     params:
-        **stage("diagnose", "method"),
+        **stage("diagnose", "method", columns=("sample",)),
     script:
         "../../../scripts/diagnose.py"

@@ -13,6 +13,7 @@ from isopair.assays.lcms.tables import CHANNEL, CHANNELS, DRIFT, INSTRUMENT, REP
 from isopair.calibrate.drift import correct_mz, observed_mz
 from isopair.calibrate.reference_runs import without_blanks
 from isopair.calibrate.warp import apply_warp
+from isopair.calibrate.within_run.curve import DriftCurve, stored_curve
 from isopair.readers.channels import find_channels
 from isopair.readers.run import Scans
 from isopair.readers.store import points_file, read_scans
@@ -38,9 +39,14 @@ def split_channels(scans: Scans) -> dict[int, Scans]:
     return channels
 
 
+def steadied(scans: Scans, curve: DriftCurve) -> Scans:
+    """The scans with all their points on one mass scale."""
+    return replace(scans, mz=scans.mz / np.repeat(curve.factor(scans.rt), scans.sizes))
+
+
 @dataclass(frozen=True)
 class AlignedChannel:
-    """Scans as recorded, with what maps them to the study's scales of mass and time."""
+    """Scans on one mass scale of their own, with what maps them to the study's mass and time."""
 
     run: int
     polarity: int
@@ -101,6 +107,8 @@ class Calibration:
         return runs.gather(spread_over(len(runs), most)).to_list()
 
     def _place(self, scans: Scans, row: dict[str, Any]) -> AlignedChannel:
+        if curve := stored_curve(row["curve_rt"], row["curve_ppm"]):
+            scans = steadied(scans, curve)
         repairs = self.repairs.filter(run=row["run"], polarity=row["polarity"]).collect()
         if len(repairs):
             mz = scans.mz.copy()

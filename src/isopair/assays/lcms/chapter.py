@@ -71,7 +71,7 @@ def chapter(source: Source) -> Chapter:
         times = (
             [] if source.settings.method == "published" else [shifts(channels, key), *examples[1:]]
         )
-        charts = [drift(channels), *examples[:1], *times, *charts]
+        charts = [drift(channels), *drift_in_time(channels, key), *examples[:1], *times, *charts]
     return Chapter("Processing", charts, METHODS[source.settings.method], [HUBBARD, KUMLER])
 
 
@@ -102,6 +102,23 @@ def drift(channels: pl.DataFrame) -> Chart:
     if channels["borrowed"].any():
         caption += " A ring marks one with too few ions, which took its neighbours' drift."
     return Chart("mass_drift", "Mass drift by injection", caption, figure)
+
+
+def drift_in_time(channels: pl.DataFrame, key: dict[str, str]) -> Iterator[Chart]:
+    """A chart only if some injection has such drift."""
+    moved = channels.drop_nulls("seen_rt")
+    if moved.is_empty():
+        return
+    figure, (axes,) = plots.canvas()
+    shown = moved[spread_over(len(moved), MAX_WARPS)]
+    plots.lines(axes, shown.select("seen_rt", "seen_ppm").iter_rows(), shown["colour"].to_list())
+    axes.set(xlabel="Retention time (s)", ylabel="Mass drift (ppm)")
+    plots.legend(axes, key)
+    caption = (
+        f"How the masses of {counted(moved['run'].n_unique(), 'injection')} moved during the run. "
+        "The warnings name each, and say whether it was corrected."
+    )
+    yield Chart("mass_drift_in_time", "Mass drift within injections", caption, figure)
 
 
 def shifts(channels: pl.DataFrame, key: dict[str, str]) -> Chart:
@@ -168,7 +185,7 @@ def _examples(
 def _ion(
     channel: AlignedChannel, mz: float, start: float, end: float, ppm: float
 ) -> dict[str, Floats]:
-    """The tallest point near `mz` in each scan, as recorded and after calibration."""
+    """The tallest point near `mz` in each scan, on the run's scales and on the study's."""
     scans, centre = channel.scans, channel.observed(np.array([mz]))[0]
     wanted = np.arange(*np.searchsorted(channel.aligned_rt, [start, end]))
     found, height = np.full(len(wanted), np.nan), np.zeros(len(wanted))

@@ -1,13 +1,16 @@
 """What the LC-MS stages measured, and which injections need attention."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import polars as pl
 
 from isopair.assays import diagnostics
 from isopair.assays.diagnostics import Diagnosis, Note
+from isopair.assays.lcms.calibrate.leftover import leftover_drift
 from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.tables import CHANNEL
+from isopair.calibrate.within_run.curve import stored_curve
+from isopair.prose import listed
 from isopair.signal.robust import SD_PER_MAD
 from isopair.storage.tables import MEASURED
 
@@ -20,23 +23,33 @@ FAR_WIDTHS = 3
 # A blank is suspect with over this share of a sample's landmarks, and over so many. Guesses.
 FULL_BLANK_SHARE = 0.8
 FULL_BLANK_LANDMARKS = 50
+# How many changes of the mass scale the note lists. A display choice.
+CHANGES_NOTED = 10
+
+POLARITY_NAME = {1: "positive", -1: "negative"}
+_IN_TIME = {"run": pl.UInt32, "polarity": pl.Int8, "change": pl.String, "corrected": pl.Boolean}
 
 
 def diagnose(
     calibration: Calibration,
     channels: pl.DataFrame,
+    landmarks: pl.LazyFrame,
     masses: pl.DataFrame,
     parsed: pl.DataFrame,
+    samples: Sequence[str],
     *,
     published: bool,
 ) -> Diagnosis:
     """Compare each injection's drift, warp and number of landmarks with the study's.
 
-    Takes `CHANNELS`, `MASSES` and `PARSED`. Gives each run's `status`, `drift_ppm` and `warnings`,
-    the value of each measured setting by polarity, and notes on the study as a whole.
+    Takes `CHANNELS`, `LANDMARKS`, `MASSES`, `PARSED` and each run's name. Gives each run's
+    `status`, `drift_ppm` and `warnings`, the value of each measured setting by polarity, and notes
+    on the study as a whole.
     """
-    runs = _describe_runs(calibration, channels)
+    in_time = pl.DataFrame(list(_drift_in_time(calibration, landmarks)), _IN_TIME, orient="row")
+    runs = _describe_runs(calibration, channels, in_time)
     notes = [*_on_data(calibration, masses, published), *diagnostics.on_polarity(parsed)]
+    notes += _on_drift_in_time(in_time, samples)
     return Diagnosis(
         diagnostics.with_empty_runs(runs, parsed, diagnostics.TOO_FEW_SCANS),
         MEASURED.concat(_measured_settings(calibration, masses)),
@@ -44,11 +57,49 @@ def diagnose(
     )
 
 
-def _describe_runs(calibration: Calibration, channels: pl.DataFrame) -> pl.DataFrame:
+def _drift_in_time(
+    calibration: Calibration, landmarks: pl.LazyFrame
+) -> Iterator[tuple[int, int, str, bool]]:
+    """Rows of `_IN_TIME`: what a channel's own ions show, and what is left against other runs."""
+    for polarity, instrument in calibration.instruments.items():
+        channels, uncorrected = calibration.table.filter(polarity=polarity, status="ok"), set()
+        which = f"{POLARITY_NAME[polarity]} " if len(calibration.instruments) > 1 else ""
+        seen = channels.select("run", "seen_rt", "seen_ppm", "steadied")
+        for run, rt, ppm, steadied in seen.iter_rows():
+            if curve := stored_curve(rt, ppm):
+                yield run, polarity, f"{which}masses {curve.describe()}", steadied
+                uncorrected |= set() if steadied else {run}
+        for run, change, start, end in leftover_drift(landmarks, channels, instrument).iter_rows():
+            if run not in uncorrected:
+                text = f"move by {change:+.0f} ppm against other injections' between {start:.0f}"
+                yield run, polarity, f"{which}masses {text} and {end:.0f} s", False
+
+
+def _on_drift_in_time(in_time: pl.DataFrame, samples: Sequence[str]) -> Iterator[Note]:
+    for corrected, opening in (
+        (True, "Mass drift within an injection was corrected, to the scale that it began with."),
+        (False, "Mass drift within an injection was not corrected: ions may be split or missed."),
+    ):
+        changes = in_time.filter(corrected=corrected).group_by("change", maintain_order=True)
+        cases = [
+            f"in {listed(samples[run] for run in runs)}, {change}"
+            for change, runs in changes.agg("run").iter_rows()
+        ]
+        if cases:
+            text = listed(cases, CHANGES_NOTED, "; ")
+            yield not corrected, f"{opening} {text[0].upper()}{text[1:]}."
+
+
+def _describe_runs(
+    calibration: Calibration, channels: pl.DataFrame, in_time: pl.DataFrame
+) -> pl.DataFrame:
     table = channels.select(*CHANNEL, "status").join(
         calibration.table.drop("status"), on=CHANNEL, how="left", maintain_order="left"
     )
-    table = table.with_columns(
+    outcome = pl.when("corrected").then(pl.lit("")).otherwise(pl.lit("not "))
+    text = pl.format("its {}, which was {}corrected", "change", outcome)
+    warnings = in_time.group_by(CHANNEL).agg(in_time=text.str.join("; "))
+    table = table.join(warnings, on=CHANNEL, how="left", maintain_order="left").with_columns(
         largest_shift=pl.col("shifts").list.eval(pl.element().abs()).list.max()
     )
 
@@ -63,10 +114,11 @@ def _describe_runs(calibration: Calibration, channels: pl.DataFrame) -> pl.DataF
     far_times = outlying("largest_shift", FAR_WIDTHS * pl.col("peak_width_s"))
     full = landmarks > (FULL_BLANK_SHARE * usual).clip(FULL_BLANK_LANDMARKS)
     unaligned = sample & pl.col("borrowed_warp")
-    checks = [
+    checks: list[diagnostics.Check] = [
         (pl.col("borrowed"), diagnostics.BORROWED_DRIFT),
         (unaligned, "too few peaks to align it, so it was aligned like its neighbours"),
         (far_masses, diagnostics.FAR_MASSES),
+        (pl.col("in_time").is_not_null(), pl.col("in_time")),
         (far_times, "its times are far off the study's"),
         (sample & (landmarks < diagnostics.FEW_PEAKS * usual), diagnostics.FAR_FEWER_PEAKS),
         (~sample & full, "this blank has as many peaks as a sample"),

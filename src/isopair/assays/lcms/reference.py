@@ -94,16 +94,15 @@ class Reference:
         channels = channels.with_columns(status=pl.when(shared).then("status").otherwise(other))
         return instrument.join(channels.filter(status="ok"), on="polarity", how="semi"), channels
 
+    def of_shared_files(self, name: str) -> pl.DataFrame:
+        """The rows of `drift` or `warps` for the later study's files, by their `run` there."""
+        files = self.read("files").unique("sha256", keep="first", maintain_order=True)
+        rows = self.read(name).join(files, on="run").drop("run")
+        return rows.join(self.later_files.select("run", "sha256"), on="sha256")
+
     def restore(self, name: str, measured: pl.DataFrame) -> pl.DataFrame:
         """`drift` or `warps`, with the reference's own rows for the files that it had."""
-        files = self.read("files").unique("sha256", keep="first", maintain_order=True)
-        earlier = (
-            self.read(name)
-            .join(files, on="run")
-            .drop("run")
-            .join(self.later_files.select("run", "sha256"), on="sha256")
-            .join(measured, on=CHANNEL, how="semi")
-        )
+        earlier = self.of_shared_files(name).join(measured, on=CHANNEL, how="semi")
         new = measured.join(earlier, on=CHANNEL, how="anti")
         return PARTS[name].concat([earlier, new]).sort("polarity", "run")
 

@@ -24,9 +24,13 @@ _CHARACTER = {
     "mz_high": pl.Float64,
 }
 
+# The `DriftCurve` of a channel whose masses move in time, and otherwise null. `steadied`: it was
+# taken out of the points, so the channel's traces, landmarks and repairs are free of it.
+_SEEN = {"seen_rt": pl.List(pl.Float64), "seen_ppm": pl.List(pl.Float64), "steadied": pl.Boolean}
+
 SURVEYS = Table(
     "surveys",
-    1,
+    2,
     {
         **_CHANNEL,
         "checkpoint": pl.String,
@@ -35,7 +39,9 @@ SURVEYS = Table(
         "traces": pl.Int64,
         "landmarks": pl.Int64,
         **_CHARACTER,
+        **_SEEN,
     },
+    added={"seen_rt": None, "seen_ppm": None, "steadied": False},
     path="work/survey/{chunk}/surveys.parquet",
 )
 
@@ -74,15 +80,17 @@ INSTRUMENT = Table(
 # `status` is "ok" for channels that may shape the study. `position` is the place in the run order.
 CHANNELS = Table(
     "lanes",
-    1,
+    2,
     {**SURVEYS.columns, "blank": pl.Boolean, "position": pl.Int64, "status": pl.String},
+    added=SURVEYS.added,
     path="work/instrument/lanes.parquet",
 )
 
 # Observed minus calibrated m/z: `shift_ppm` at the pivot m/z, plus `slope_ppm` per 100 m/z.
+# Before that, the `DriftCurve` in `curve_rt` and `curve_ppm` is taken out of the points, if any.
 DRIFT = Table(
     "drift",
-    1,
+    2,
     {
         **_CHANNEL,
         "shift_ppm": pl.Float64,
@@ -91,7 +99,12 @@ DRIFT = Table(
         "scatter_ppm": pl.Float64,
         "borrowed": pl.Boolean,  # taken from neighbouring injections
         "search_ppm": pl.Float64,
+        "curve_rt": pl.List(pl.Float64),
+        "curve_ppm": pl.List(pl.Float64),
+        "steadying": pl.Boolean,  # null if the file was surveyed without looking for such a curve
     },
+    optional=frozenset({"curve_rt", "curve_ppm", "steadying"}),
+    added=dict.fromkeys(["curve_rt", "curve_ppm", "steadying"]),
     path="work/isolock/drift.parquet",
 )
 

@@ -51,6 +51,11 @@ EXPONENTS = (-1, 0.5)
 MIN_GRID_MASSES = 200
 GRID_QUANTILES = (0.05, 0.3)
 GRID_RATIO = 3
+# On a grid that drifts, at least this share of the pairs within so many ppm hop, and as many stay
+# on their node, which moves by under so many ppm between scans. Guesses.
+STAYING_SHARE = 0.1
+HOP_PPM = 60.0
+NODE_PPM = 1.0
 
 # `level` is the lower of the two intensities, and `ppm` the second mass less the first.
 _PAIR = np.dtype([("mz", "f8"), ("level", "f8"), ("ppm", "f8")])
@@ -65,8 +70,13 @@ class Precision:
     strong_ppm: float
 
 
-def measure_precision(points: tuple[Ints, Floats, Floats], floor: float) -> Precision:
-    """From the scan offsets, m/z and intensities of one channel, and its noise floor."""
+def measure_precision(
+    points: tuple[Ints, Floats, Floats], floor: float, *, drifting_grid: bool = True
+) -> Precision:
+    """From the scan offsets, m/z and intensities of one channel, and its noise floor.
+
+    Without `drifting_grid`, masses count as rounded only if their grid is the same in every scan.
+    """
     sizes = np.diff(points[0])
     scans = spread_over(len(sizes) - 1, int(np.ceil(SAMPLED_POINTS / sizes.mean())))
     pairs, decoys = (_adjacent_pairs(points, scans, offset) for offset in (0.0, DECOY_DA))
@@ -76,6 +86,8 @@ def measure_precision(points: tuple[Ints, Floats, Floats], floor: float) -> Prec
     # The strongest points are seldom noise, so they give the scale whatever the instrument.
     least = min(np.quantile(level, STRONG_QUANTILE), STRONG_FLOORS * floor)
     strong, grid = ppm[level >= least], _grid_ppm(mz)
+    if drifting_grid and grid < NODE_PPM:
+        grid = max(grid, _drifting_grid_ppm(ppm))
     scale = max(float(np.quantile(abs(strong), SCALE_QUANTILE)), grid / 2, BEST_PPM)
     by_chance = np.count_nonzero((decoys["level"] >= least) & (abs(decoys["ppm"]) <= scale))
     if by_chance > MOST_CHANCE * np.count_nonzero(abs(strong) <= scale):
@@ -103,6 +115,16 @@ def _grid_ppm(mz: Floats) -> float:
     # Exact masses repeated in every scan are far apart too, but unevenly.
     low, middle = np.quantile(np.diff(distinct) / distinct[1:] / PPM, GRID_QUANTILES)
     return float(middle) if middle < GRID_RATIO * low else 0.0
+
+
+def _drifting_grid_ppm(ppm: Floats) -> float:
+    """The same from the changes between scans, which are then either nothing or a whole step."""
+    near = abs(ppm[abs(ppm) < HOP_PPM])
+    hops = near[near > NODE_PPM]
+    if len(hops) < MIN_GRID_MASSES or not STAYING_SHARE < len(hops) / len(near) < 1 - STAYING_SHARE:
+        return 0.0
+    low, middle = np.quantile(hops, GRID_QUANTILES)
+    return float(middle) if middle / GRID_RATIO < low > GRID_RATIO * NODE_PPM else 0.0
 
 
 def _trend(mz: Floats, ppm: Floats, window: float) -> tuple[float, float]:

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isopair.arrays import Floats
 from isopair.assays.lcms.channels import Calibration
 from isopair.calibrate.drift import correct_mz
 from isopair.calibrate.warp import apply_warp
+from isopair.calibrate.within_run.curve import stored_curve
 from isopair.chem.masses import PPM
 from isopair.parallel import each
 from isopair.readers.store import SCANS, read_scans
@@ -107,9 +109,9 @@ def _assign(
     width = pl.col("left_half") + pl.col("right_half")
     ions = cells.hstack(peaks.select("polarity", "mz", "tolerance_ppm", w=width)[cells["feature"]])
     ions = ions.filter(polarity=channel["polarity"]).sort("mz", "feature")
-    precursor = correct_mz(
-        scans["precursor_mz"].to_numpy(), channel["shift_ppm"], channel["slope_ppm"]
-    )
+    recorded = scans["precursor_mz"].to_numpy()
+    steady = _steadied(recorded, scans["rt"].to_numpy(), channel)
+    precursor = correct_mz(steady, channel["shift_ppm"], channel["slope_ppm"])
     time = apply_warp(scans["rt"].to_numpy(), channel["knots"], channel["shifts"])
     s, k = pairs_within(ions["mz"].to_numpy(), precursor - ISOLATION_DA, precursor + ISOLATION_DA)
     inside = (time[s] >= ions["rt_start"].to_numpy()[k]) & (time[s] <= ions["rt_end"].to_numpy()[k])
@@ -119,7 +121,9 @@ def _assign(
     level = pl.col("level")
     found = (
         ions[k]
-        .with_columns(scan=scans["index"].gather(s), time=time[s], precursor=precursor[s])
+        .with_columns(
+            scan=scans["index"].gather(s), scan_row=s, time=time[s], precursor=precursor[s]
+        )
         # Each ion's intensity at the time of the scan, by a bell curve with long tails.
         .with_columns(level=pl.col("height").clip(1e-6) / (1 + 2 * widths**2) ** 2)
         .with_columns(purity=level / level.sum().over("scan"))
@@ -128,11 +132,17 @@ def _assign(
         .unique("scan", keep="last")
     )
     # Fixed windows come back often, and most of their centres are the m/z of no feature.
-    windows = len(np.unique(precursor))
-    if len(scans) >= WINDOW_VISITS * windows > 0 and found["precursor"].n_unique() <= windows / 2:
+    windows, matched = (len(np.unique(mz)) for mz in (recorded, recorded[found["scan_row"]]))
+    if len(scans) >= WINDOW_VISITS * windows > 0 and matched <= windows / 2:
         return None
     merit = level * pl.col("purity") ** 2
     return found.select("feature", "run", "polarity", "scan", "purity", merit=merit)
+
+
+def _steadied(mz: Floats, rt: Floats, channel: dict[str, Any]) -> Floats:
+    """Masses that were recorded at these times, without the channel's drift in time."""
+    curve = stored_curve(channel["curve_rt"], channel["curve_ppm"])
+    return mz / curve.factor(rt) if curve else mz
 
 
 def _keep_best(scans: pl.DataFrame, most: int) -> pl.DataFrame:
@@ -153,7 +163,9 @@ def _points(
         row = np.repeat(np.arange(len(of_run)), scans.sizes[scan])
         at = np.arange(len(row)) + (scans.offsets[scan + 1] - np.cumsum(scans.sizes[scan]))[row]
         # The drift's slope was fitted to MS1 masses, and fragments lie below their range.
-        mz = correct_mz(scans.mz[at], channel["shift_ppm"], 0.0)
+        mz = correct_mz(
+            _steadied(scans.mz[at], scans.rt[scan][row], channel), channel["shift_ppm"], 0.0
+        )
         parts.append(
             of_run.select("feature", "run", "scan")[row]
             .with_columns(mz=mz, intensity=scans.intensity[at].astype(float))

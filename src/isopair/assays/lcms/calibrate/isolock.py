@@ -6,7 +6,7 @@ import polars as pl
 from isopair.arrays import Floats
 from isopair.assays.lcms.calibrate.reference_runs import per_run, reference_runs, roles_of
 from isopair.assays.lcms.reference import Reference
-from isopair.assays.lcms.survey.instrument import Instrument
+from isopair.assays.lcms.survey.instrument import Instrument, drift_search
 from isopair.assays.lcms.tables import DRIFT, MASS_ANCHORS
 from isopair.calibrate.drift import observed_mz
 from isopair.calibrate.lock import MassLock, collapse
@@ -18,10 +18,6 @@ STRONGEST_TRACES = 1500
 LONG_STREAK = 20
 # Traces of one channel within so many SDs are one mass. A guess.
 SAME_MASS_SDS = 2
-# Drift is sought over so many SDs, and at least so many ppm, since an instrument's calibration can
-# be tens of ppm off whatever its precision. Guesses.
-SEARCH_SDS = 15
-MIN_SEARCH_PPM = 50.0
 # Even the best instruments move single ions this much from run to run. A guess.
 MIN_SD_PPM = 0.5
 
@@ -38,7 +34,7 @@ def lock_masses(
     Takes `ION_TRACES` (`mz`, `height`, `streak`) and `CHANNELS`. Gives `DRIFT`, which is observed
     minus calibrated m/z as `shift_ppm` at m/z 300 and `slope_ppm` per 100 m/z, and the
     `MASS_ANCHORS` that it was fitted to. A `reference` study supplies the anchors, and the drift
-    of the files that it had.
+    of the files that it had. The drift in time that the survey took out is passed on in `DRIFT`.
     """
     given = reference.read("mass_anchors") if reference else None
     parts = [
@@ -58,9 +54,7 @@ def _lock_polarity(
     given: pl.DataFrame | None,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     polarity, sd = instrument.polarity, max(instrument.strong_precision_ppm, MIN_SD_PPM)
-    search = settings.search_ppm
-    if search is None:
-        search = 0.0 if instrument.unit_resolution else max(MIN_SEARCH_PPM, SEARCH_SDS * sd)
+    search = drift_search(instrument.strong_precision_ppm, settings.search_ppm)
     lock, traces = MassLock(sd, search), traces.filter(pl.col("streak") >= instrument.min_scans)
     if given is None:
         pooled = per_run(traces, polarity, reference_runs(channels))
@@ -70,7 +64,10 @@ def _lock_polarity(
     runs = per_run(traces, polarity, channels["run"].to_list())
     drifts = [lock.fit(_strongest_masses(rows, sd), anchors) for rows in runs]
     fits, median = lock.tabulate(drifts, roles_of(channels, has_reference_study=given is not None))
-    drift = channels.select("run", "polarity", search_ppm=search).hstack(fits)
+    curve = {f"curve_{n}": pl.when("steadied").then(f"seen_{n}") for n in ("rt", "ppm")}
+    drift = channels.select("run", "polarity", search_ppm=search, steadying=True, **curve).hstack(
+        fits
+    )
     centred = {"polarity": np.full(len(anchors), polarity), "mz": observed_mz(anchors, *median)}
     return drift, pl.DataFrame(centred)
 

@@ -85,7 +85,9 @@ def lock_runs(
         return spectrum_of(scans, polarity, shift, channel["floor"])
 
     spectrum = merge_spectra(each(lock, wanted.to_dicts(), threads))
-    return pl.DataFrame(fits, dict(DRIFT.columns), orient="row").sort("polarity", "run"), spectrum
+    columns = {name: kind for name, kind in DRIFT.columns.items() if name not in DRIFT.optional}
+    drift = DRIFT.conform(pl.DataFrame(fits, columns, orient="row"))
+    return drift.sort("polarity", "run"), spectrum
 
 
 def merge_chunks(

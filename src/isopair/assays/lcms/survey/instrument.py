@@ -13,10 +13,23 @@ UNIT_RESOLUTION_PPM = 50.0
 # The trend of precision is measured where most ions are, and not followed beyond these m/z.
 # A guess.
 TREND_RANGE = (70, 1200)
+# Drift is sought over so many SDs, and at least so many ppm, since an instrument's calibration can
+# be tens of ppm off whatever its precision. Guesses.
+SEARCH_SDS = 15
+MIN_SEARCH_PPM = 50.0
 
 
 def precision_at(mz: Floats, precision_ppm: float, exponent: float) -> Floats:
     return Scale(precision_ppm, exponent).at(np.clip(mz, *TREND_RANGE))
+
+
+def drift_search(strong_precision_ppm: float, setting: float | None = None) -> float:
+    """The largest mass drift that is looked for, in ppm. At unit resolution that is 0."""
+    if setting is not None:
+        return setting
+    if strong_precision_ppm > UNIT_RESOLUTION_PPM:
+        return 0.0
+    return max(MIN_SEARCH_PPM, SEARCH_SDS * strong_precision_ppm)
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,13 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
-from isopair.assays.lcms.channels import point_arrays, split_channels
+from isopair.assays.lcms.channels import point_arrays, split_channels, steadied
 from isopair.assays.lcms.reference import Overrides
 from isopair.assays.lcms.survey.instrument import precision_at
 from isopair.assays.lcms.survey.landmarks import SMOOTHING_SCANS, find_landmarks
 from isopair.assays.lcms.survey.linking import MIN_STREAK, Records, link_ions
-from isopair.assays.lcms.tables import ION_TRACES, LANDMARKS, REPAIRS, SURVEYS
+from isopair.assays.lcms.survey.steadying import Channel, Steadying
+from isopair.assays.lcms.tables import CHANNEL, ION_TRACES, LANDMARKS, REPAIRS, SURVEYS
 from isopair.calibrate.precision.by_intensity import Precision, measure_precision
 from isopair.chem.masses import PPM
 from isopair.parallel import each
@@ -56,18 +57,24 @@ class Survey:
     repairs: pl.DataFrame
 
 
-def survey_runs(parsed: pl.DataFrame, study: Path, overrides: Overrides, threads: int) -> Survey:
+def survey_runs(
+    parsed: pl.DataFrame, study: Path, overrides: Overrides, steadying: Steadying, threads: int
+) -> Survey:
     """Measure each channel's floor and mass precision, and with them link its points into traces.
 
     Reads the MS1 scans of the readable runs of `PARSED`. Gives a row for each channel
     (`precision_ppm`, `peak_width_s`, `floor`, ranges), for each trace (`mz`, `height`, `streak` in
     scans), for the clearest peaks (`mz`, `rt` and `width` in s), and for each point whose m/z a
-    saturated detector displaced. Masses and times are as observed.
+    saturated detector displaced. Times are as observed, and so are masses, but for a step or a
+    slope in time: that is measured first (`seen_rt`, `seen_ppm`) and taken out of the points.
     """
 
     def survey_run(row: tuple[int, str]) -> list[Survey]:
         channels = split_channels(read_scans(study / row[1])).items()
-        return [_survey(scans, *row, polarity, overrides) for polarity, scans in channels]
+        return [
+            _survey(scans, (row[0], polarity), row[1], overrides, steadying)
+            for polarity, scans in channels
+        ]
 
     rows = parsed.filter(pl.col("problem").is_null()).select("run", "checkpoint").rows()
     runs = each(survey_run, rows, threads, lambda row: points_file(study / row[1]))
@@ -83,18 +90,23 @@ def _combine(parts: Sequence[Survey]) -> Survey:
     )
 
 
-def _survey(scans: Scans, run: int, checkpoint: str, polarity: int, overrides: Overrides) -> Survey:
+def _survey(
+    scans: Scans, key: Channel, checkpoint: str, overrides: Overrides, steadying: Steadying
+) -> Survey:
     stride = max(len(scans.mz) // SAMPLED_POINTS, 1)
     floor = overrides.floor or float(np.quantile(scans.intensity[::stride], FLOOR_QUANTILE))
     mz_low, mz_high = np.quantile(scans.mz[::stride], RANGE_QUANTILES)
     interval = max(float(np.median(np.diff(scans.rt))), 1e-3)
-    precision = measure_precision(point_arrays(scans), floor)
+    precision = measure_precision(point_arrays(scans), floor, drifting_grid=steadying.applies(key))
+    drift = steadying.of(key, scans, floor, precision)
+    if drift.curve and drift.steadied:
+        scans = steadied(scans, drift.curve)
     if overrides.precision_ppm is not None:
         precision = replace(precision, weak_ppm=overrides.precision_ppm, exponent=0.0)
     tolerance = _link_tolerance(scans, precision)
     links = link_ions(scans, tolerance, floor)
     landmarks, repaired, trace_mz = find_landmarks(scans, links, tolerance, floor)
-    channel = {"run": run, "polarity": polarity}
+    channel = dict(zip(CHANNEL, key, strict=True))
     character = {
         "checkpoint": checkpoint,
         "scans": len(scans),
@@ -115,7 +127,7 @@ def _survey(scans: Scans, run: int, checkpoint: str, polarity: int, overrides: O
     traces = {name: links.traces[name] for name in ("height", "streak", "points")}
     kept, moved = _thin(landmarks, scans.rt), np.flatnonzero(repaired != 0)
     return Survey(
-        pl.DataFrame([channel | character]),
+        pl.DataFrame([channel | character | drift.columns()]),
         _table(channel, mz=trace_mz, **traces),
         _table(channel, **{name: kept[name] for name in ("mz", "rt", "height", "width")}),
         _table(channel, point=moved, mz=repaired[moved]),
