@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from benchmarks.output import cache, digest, progress
+from isopair.readers.find import raw_files
 from isopair.simulate.lcms import DESIGNS, Design, Simulation
 from isopair.storage.files import PACKAGE, atomic
 
@@ -30,10 +31,13 @@ class Dataset:
     kind: str
     """Chooses the peers' settings."""
     folder: Path
+    floor: float | None = None
+    """The noise floor that the peers are told, if it is not that of the `kind`."""
 
     @property
     def files(self) -> list[Path]:
-        return sorted((self.folder / "raw").glob("*.mzML*"))
+        raw = self.folder / "raw"
+        return raw_files(raw) if raw.is_dir() else []
 
     @property
     def sheet(self) -> Path:

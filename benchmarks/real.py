@@ -18,6 +18,14 @@ KNOWN_PPM, KNOWN_S = 10.0, 12.0
 REPEATABLE = f"CV under {MAX_CV:.0%}"
 
 
+def real_studies(parser: argparse.ArgumentParser, folder: Path, names: list[str]) -> list[Dataset]:
+    """The named studies under a folder. The command ends if one is not there."""
+    studies = [Dataset(name, folder.resolve() / name) for name in names]
+    if absent := [str(data.folder / "raw") for data in studies if not data.files]:
+        parser.error(f"no raw files in {' or '.join(absent)}. Name their folder with --data.")
+    return studies
+
+
 def quality_controls(data: Dataset) -> pl.DataFrame:
     """A study with no sheet is one batch of replicates."""
     if not data.sheet.exists():
@@ -69,9 +77,7 @@ def main() -> None:
     parser.add_argument("--tools", nargs="+", choices=tools.TOOLS, default=tools.TOOLS)
     parser.add_argument("--cores", type=int, default=2)
     args = parser.parse_args()
-    studies = [Dataset(name, args.data.resolve() / name) for name in args.studies]
-    if absent := [str(data.folder / "raw") for data in studies if not data.files]:
-        parser.error(f"no mzML files in {' or '.join(absent)}. Name their folder with --data.")
+    studies = real_studies(parser, args.data, args.studies)
     rows = [row for data in studies for row in _compare(data, args.tools, args.cores)]
     publish("real", markdown(rows), f"Peers: {tools.peer_versions()}.")
 

@@ -41,7 +41,7 @@ class Result:
 def result(tool: str, data: Dataset, cores: int) -> Result:
     """isopair always runs afresh. A peer runs once for the same files, settings and version."""
     if tool in SETTINGS:
-        return peer_result(tool, data, cores, settings_for(tool, data.kind))
+        return peer_result(tool, data, cores, settings_for(tool, data.kind, data.floor))
     study = Path(f"{study_folder(data)}{tool.removeprefix('isopair')}")
     run_isopair(data, study, cores, *VARIANTS.get(tool, ()))
     return read_isopair(study)

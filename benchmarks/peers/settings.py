@@ -105,5 +105,6 @@ def asari(tuning: Tuning) -> dict[str, Any]:
 SETTINGS = {"pyOpenMS": pyopenms, "asari": asari}
 
 
-def settings_for(tool: str, kind: str) -> dict[str, Any]:
-    return SETTINGS[tool](replace(TUNING[kind], **ADJUSTED.get((tool, kind), {})))
+def settings_for(tool: str, kind: str, floor: float | None = None) -> dict[str, Any]:
+    tuning = replace(TUNING[kind], **ADJUSTED.get((tool, kind), {}))
+    return SETTINGS[tool](replace(tuning, floor=floor or tuning.floor))
