@@ -20,12 +20,18 @@ OUTLIER_SDS = 6.0
 FAR_PPM = 10
 FAR_PRECISIONS = 3
 FAR_WIDTHS = 3
+# Its compounds stray if they scatter about its warp by over this share of a peak width. A guess.
+STRAY_WIDTHS = 0.6
 # A blank is suspect with over this share of a sample's landmarks, and over so many. Guesses.
 FULL_BLANK_SHARE = 0.8
 FULL_BLANK_LANDMARKS = 50
 # How many changes of the mass scale the note lists. A display choice.
 CHANGES_NOTED = 10
 
+STRAYING = (
+    "its compounds stray from their usual times even when aligned, as on another column, so "
+    "isomers may be confused"
+)
 POLARITY_NAME = {1: "positive", -1: "negative"}
 _IN_TIME = {"run": pl.UInt32, "polarity": pl.Int8, "change": pl.String, "corrected": pl.Boolean}
 
@@ -113,6 +119,7 @@ def _describe_runs(
     far_masses = outlying("shift_ppm", FAR_PPM + FAR_PRECISIONS * pl.col("strong_precision_ppm"))
     far_times = outlying("largest_shift", FAR_WIDTHS * pl.col("peak_width_s"))
     full = landmarks > (FULL_BLANK_SHARE * usual).clip(FULL_BLANK_LANDMARKS)
+    strays = pl.col("residual_s") > STRAY_WIDTHS * pl.col("peak_width_s").median().over("polarity")
     unaligned = sample & pl.col("borrowed_warp")
     checks: list[diagnostics.Check] = [
         (pl.col("borrowed"), diagnostics.BORROWED_DRIFT),
@@ -120,6 +127,7 @@ def _describe_runs(
         (far_masses, diagnostics.FAR_MASSES),
         (pl.col("in_time").is_not_null(), pl.col("in_time")),
         (far_times, "its times are far off the study's"),
+        (sample & strays, STRAYING),
         (sample & (landmarks < diagnostics.FEW_PEAKS * usual), diagnostics.FAR_FEWER_PEAKS),
         (~sample & full, "this blank has as many peaks as a sample"),
     ]

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
+from isopair.assays.lcms.calibrate.changed_column import Fits, LoneMasses, fit_new_column
 from isopair.assays.lcms.calibrate.reference_runs import (
     per_run,
     reference_runs,
@@ -44,6 +45,8 @@ LOOSE_FIT = 4.0
 LOOSE_WIDTHS = 0.5
 # A compound may stray from the warp by so many SDs of the landmarks' scatter. A guess.
 SHIFT_SDS = 4.0
+# The drift of a batch on another column is sought over this share of the run. A guess.
+WIDE_SEARCH_SHARE = 0.5
 
 
 def align_channels(
@@ -59,7 +62,8 @@ def align_channels(
     Takes `LANDMARKS` (`mz`, `rt` in s, `height`), `CHANNELS` and `DRIFT`. Gives `WARPS`, whose
     `shifts` are observed minus aligned time in s at `knots` of observed time, and the
     `TIME_ANCHORS` that they were fitted to. A `reference` study supplies the anchors, and the
-    warps of the files that it had.
+    warps of the files that it had. `max_shift_s` covers how far compounds stray from the warps, in
+    the usual run or else in a batch that strays more.
     """
     landmarks = with_calibrated_mz(landmarks, drift, CHANNEL)
     given = reference.read("time_anchors") if reference else None
@@ -100,6 +104,10 @@ class _Aligner:
         for landmarks in runs:
             if warp := self.fit(landmarks, placed[0]):
                 placed.append(landmarks.with_columns(rt=warp.aligned(landmarks["rt"].to_numpy())))
+        return self.pool(placed)
+
+    def pool(self, placed: list[pl.DataFrame]) -> pl.DataFrame:
+        """The landmarks that recur in these runs, which are on one time scale."""
         new_mass = pl.col("mz").diff() > pl.col("mz") * self.tolerance_ppm * PPM / 2
         new_peak = (pl.col("mass").diff() > 0) | (pl.col("rt").diff() > self.width)
         return (
@@ -143,17 +151,27 @@ def _align_polarity(
     usual = float(np.median(typical)) if len(typical) else 0.0
     tight = scatter <= max(LOOSE_FIT * usual, LOOSE_WIDTHS * width)
     warps = [warp if keep else None for warp, keep in zip(warps, tight, strict=True)]
+    fits = Fits(warps, np.where(tight, scatter, np.nan), max_shift(usual, width, sds=SHIFT_SDS))
+    if aligner.search > 0:
+        lone = LoneMasses(
+            landmarks, channels, aligner.tolerance_ppm, None if given is None else anchors
+        )
+        search = settings.search_s or max(aligner.search, WIDE_SEARCH_SHARE * float(np.ptp(knots)))
+        if refitted := fit_new_column(fits, lone, knots, width=width, search=search, sds=SHIFT_SDS):
+            fits = refitted
+            if given is None and (placed := lone.aligned(fits.warps)):
+                anchors = aligner.pool(placed)
     roles = roles_of(channels, has_reference_study=given is not None)
-    shifts, median = to_median_time(warps, knots, roles, exact=True)
+    shifts, median = to_median_time(fits.warps, knots, roles, exact=True)
     limit = settings.max_shift_s
     table = channels.select("run", "polarity").with_columns(
         knots=pl.Series([knots] * len(channels)),
         shifts=pl.Series(list(shifts)),
-        matched=pl.Series([warp.landmarks if warp else 0 for warp in warps]),
-        residual_s=np.where(tight, scatter, np.nan),
-        borrowed=~tight & (aligner.search > 0),
+        matched=pl.Series([warp.landmarks if warp else 0 for warp in fits.warps]),
+        residual_s=fits.scatter_s,
+        borrowed=np.isnan(fits.scatter_s) & (aligner.search > 0),
         search_s=aligner.search,
-        max_shift_s=max_shift(usual, width, sds=SHIFT_SDS) if limit is None else limit,
+        max_shift_s=fits.max_shift_s if limit is None else limit,
     )
     rt = anchors["rt"].to_numpy()
     return table, anchors.with_columns(polarity=polarity, rt=rt + np.interp(rt, knots, median))
