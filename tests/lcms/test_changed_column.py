@@ -61,7 +61,9 @@ def test_the_warp_is_found_and_max_shift_covers_the_batch(tmp_path, old, new, sh
     assert limit < max(4.5 * scatter, 4)
     anchors = job.read(tables.TIME_ANCHORS)
     compound = np.rint((anchors["mz"].to_numpy() - MASSES[0]) / 4.003).astype(int)
-    assert abs(anchors["rt"].to_numpy() - placed[:, compound]).min(axis=0).max() < 3
+    earliest, latest = placed.min(axis=0)[compound], placed.max(axis=0)[compound]
+    rt = anchors["rt"].to_numpy()
+    assert rt == pytest.approx(rt.clip(earliest, latest), abs=1)
 
 
 @pytest.mark.parametrize("case", [(6, 6, 20, 0.3), (11, 1, 20, 7)], ids=["a shift", "one odd run"])

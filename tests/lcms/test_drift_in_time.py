@@ -9,6 +9,7 @@ import pytest
 
 from isopair.assays.lcms import tables
 from isopair.assays.lcms.annotate.tables import MS2_SPECTRA
+from isopair.assays.lcms.calibrate.leftover import leftover_drift
 from isopair.assays.lcms.channels import Calibration, point_arrays, split_channels, steadied
 from isopair.assays.lcms.chapter import drift_in_time
 from isopair.calibrate.precision.by_intensity import measure_precision
@@ -308,6 +309,15 @@ def test_real_orbitrap_runs_show_an_imposed_drift(real_data, tmp_path, name):
     for scans in real_channels(real_data / "lcms" / name, tmp_path):
         for drift in (*imposed(scans, -6.0), *imposed(scans, 30.0)):
             assert np.quantile(error_of(scans, drift), 0.95) < 1.5
+
+
+def test_a_real_blank_among_the_samples_gets_no_such_warning(real_data, tmp_path):
+    files = sorted((real_data / "lcms/urine-orbitrap/raw").iterdir())
+    injections = [Injection(file.name, str(file)) for file in files]
+    job = run_stages(tmp_path, injections, {}, until="align")
+    calibration = Calibration(job)
+    landmarks, instrument = job.scan(tables.LANDMARKS), calibration.instruments[-1]
+    assert leftover_drift(landmarks, calibration.table, instrument).is_empty()
 
 
 def wander(scans):

@@ -22,7 +22,7 @@ from isopair.signal.robust import pairs_within, robust_sd
 PAIRS_TO_JUDGE = 20
 PAIRS_TO_REFIT = 8
 # A run strays if `max_shift_s` covers under so many SDs of its compounds' scatter. A guess.
-COVERED_SDS = 2.0
+COVERED_SDS = 2.5
 # A batch is so many runs, or one in so many of a small study. Guesses.
 BATCH_RUNS = 3
 RUNS_PER_BATCH_RUN = 4

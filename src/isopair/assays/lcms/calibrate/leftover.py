@@ -18,7 +18,7 @@ from isopair.chem.masses import PPM
 from isopair.signal.robust import pairs_within, robust_sd, row_median
 
 # The run is cut into at most so many parts, of at least so many landmarks. A part is judged if they
-# are paired at so many times that lie a peak width apart, since one compound's ions stray together.
+# agree at so many times that lie a peak width apart, since one compound's ions stray together.
 # Guesses.
 MOST_PARTS = 12
 LANDMARKS_PER_PART = 12
@@ -48,18 +48,19 @@ def leftover_drift(
     times = [float(np.median(anchors[1, part == k])) for k in range(count)]
     window = rows[0]["search_ppm"], max(instrument.peak_width_s, rows[0]["max_shift_s"])
     slot = ((anchors[1] - anchors[1].min()) / instrument.peak_width_s).astype(np.int64)
+    least = least_drift(instrument.precision_ppm)
     found = per_run(landmarks, polarity, runs)
     differences = (
         _differences(_placed(own, row), anchors, *window)
         for own, row in zip(found, rows, strict=True)
     )
-    ppm, error = np.stack([_by_part(values, part, slot) for values in differences], axis=1)
+    ppm, error = np.stack([_by_part(values, part, slot, least) for values in differences], axis=1)
     # The run that all were compared with may be the one that drifts.
     ppm -= row_median(ppm)[:, None]
     ppm -= row_median(ppm[usable_samples(channels)].T)
     low = np.nan_to_num(ppm + SIGNIFICANCE * error, nan=np.inf)
     high = np.nan_to_num(ppm - SIGNIFICANCE * error, nan=-np.inf)
-    moved = high.max(axis=1) - low.min(axis=1) >= least_drift(instrument.precision_ppm)
+    moved = high.max(axis=1) - low.min(axis=1) >= least
     changes = []
     for k in np.flatnonzero(moved):
         first, last = sorted((low[k].argmin(), high[k].argmax()))
@@ -85,10 +86,13 @@ def _differences(landmarks: Floats, anchors: Floats, ppm: float, seconds: float)
     return np.where(np.bincount(j, minlength=len(differences)) == 1, differences, np.nan)
 
 
-def _by_part(differences: Floats, part: Ints, slot: Ints) -> Floats:
+def _by_part(differences: Floats, part: Ints, slot: Ints, least: float) -> Floats:
     """A row of medians and one of their standard errors. Anchors of one `slot` co-elute."""
     paired, count = ~np.isnan(differences), part.max() + 1
     medians = row_median(np.where(part == np.arange(count)[:, None], differences, np.nan))
     scatter = robust_sd((differences - medians[part])[paired])
-    times = np.bincount(np.unique((slot * count + part)[paired]) % count, minlength=count)
+    # Pairs made by chance, as among a blank's noise, agree on no value.
+    agreeing = abs(differences - medians[part]) <= least / 2
+    times = np.bincount(np.unique((slot * count + part)[agreeing]) % count, minlength=count)
+    times *= 2 * np.bincount(part, agreeing) > np.bincount(part, paired)
     return np.where(times >= MIN_TIMES, [medians, scatter / np.sqrt(times.clip(1))], np.nan)
