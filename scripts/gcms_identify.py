@@ -1,4 +1,7 @@
+from dataclasses import replace
+
 from isopair.engine.job import current_job
+from isopair.assays.cautions import with_cautions
 from isopair.assays.gcms.diagnose import describe_runs, measured_settings, study_notes
 from isopair.assays.gcms.identify.identify import as_entries, identify, study_ladder
 from isopair.assays.gcms.ions import read_instrument
@@ -12,6 +15,7 @@ from isopair.assays.gcms.tables import (
     LADDER,
     MATCHES,
     MEASURED,
+    MEASUREMENTS,
     NOTES,
     RUNS,
     SPECTRA,
@@ -34,6 +38,7 @@ with current_job() as job:
         threshold=job.settings.quality.threshold,
         polarity=instrument.polarity,
     )
+    found = replace(found, features=with_cautions(found.features, job.scan(MEASUREMENTS)))
     job.write(FEATURES, found.features)
     job.write(SPECTRA, found.spectra)
     job.write(MATCHES, found.search.matches)

@@ -21,5 +21,6 @@ with current_job() as job:
         job.read(MEMBERS),
         job.read(WARPS),
         job.threads,
+        published=job.published,
     )
     job.write(MEASUREMENTS, measurements)

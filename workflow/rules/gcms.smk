@@ -101,7 +101,7 @@ rule gcms_quantify:
     resources:
         **plan.resources(file_copies=8),
     params:
-        **stage("gcms_quantify"),
+        **stage("gcms_quantify", "method"),
     script:
         "../../scripts/gcms_quantify.py"
 
@@ -109,7 +109,7 @@ rule gcms_quantify:
 rule gcms_identify:
     """Give each analyte a quality and a retention index, and search the library."""
     input:
-        files(INSTRUMENT, COMPONENTS, COVERAGE, WARPS, ANALYTES),
+        files(INSTRUMENT, COMPONENTS, COVERAGE, WARPS, ANALYTES, MEASUREMENTS),
     output:
         features=FEATURES.path,
         spectra=SPECTRA.path,

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from isopair.assays import diagnostics
+from isopair.assays.cautions import caution_notes
 from isopair.assays.diagnostics import Note
 from isopair.assays.gcms.identify.identify import Identification
 from isopair.assays.gcms.ions import MASS_STEP, MIN_SCANS, Instrument
@@ -58,6 +59,7 @@ def study_notes(
 ) -> pl.DataFrame:
     rows = [
         *_on_data(instrument, coverage, found),
+        *caution_notes(found.features, "component"),
         *_on_ladder(ladder, ladder_sample),
         *_on_library(library, found, bool(len(ladder))),
     ]

@@ -30,7 +30,10 @@ def _chapter_writer() -> Callable[[Source], Chapter]:
 def _evidence(feature: Mapping[str, Any]) -> str:
     if feature.get("snr") is None:
         return ""
-    return f"with {feature['ions']} ions that elute together at {feature['snr']:.3g}× the noise"
+    text = f"with {feature['ions']} ions that elute together at {feature['snr']:.3g}× the noise"
+    if feature.get("caution"):
+        text += f". Caution, in {feature['cautioned']} of them: {feature['caution']}"
+    return text
 
 
 STEPS = ("instrument", "deconvolve", "align", "quantify", "identify")
@@ -46,6 +49,7 @@ GCMS = AssaySpec(
     measured=tables.MEASURED,
     notes=tables.NOTES,
     spectra=tables.SPECTRA,
+    area_columns=("rt_start", "rt_end", "caution"),
     trace_reader=_trace_reader,
     remeasurer=_remeasurer,
     chapter_writer=_chapter_writer,

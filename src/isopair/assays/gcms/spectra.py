@@ -53,16 +53,21 @@ def arrays(lists: pl.Series) -> list[Floats]:
     return np.split(lists.explode().drop_nulls().to_numpy(), ends[:-1]) if len(ends) else []
 
 
-def interference(grids: Floats, rt: Floats, width: Floats, runs: Floats) -> Floats:
+def interference(
+    grids: Floats, rt: Floats, width: Floats, runs: Floats, *, by_area: bool = False
+) -> Floats:
     """For each analyte, the spectrum that its neighbours usually add at its apex.
 
     `width` is the FWHM, in the unit of `rt`. A neighbour that is in fewer `runs` counts for less.
+    So does a narrower one, if `by_area`.
     """
     under = np.zeros_like(grids)
     for k in range(len(rt)):
         apart = (rt - rt[k]) / (width + width[k])
         near = np.flatnonzero((abs(apart) < 2) & (np.arange(len(rt)) != k))
         overlap = np.exp(-2 * apart[near] ** 2) * np.minimum(runs[near] / runs[k], 1)
+        if by_area:
+            overlap *= np.minimum(width[near] / width[k], 1)
         under[k] = overlap @ grids[near]
     return under
 

@@ -86,7 +86,7 @@ def align(
     ]
     return Alignment(
         warps,
-        tabulate_analytes(analytes),
+        tabulate_analytes(analytes, instrument, published=published),
         pl.DataFrame(members, dict(MEMBERS.columns), orient="row"),
     )
 

@@ -125,6 +125,12 @@ class Analyte:
         return self.shape["left_half"] + self.shape["right_half"]
 
     @cached_property
+    def clarity(self) -> Floats:
+        """How many standard errors high each ion of the spectrum usually is."""
+        expected = self.evidence.amounts(self.spectrum)[:, None] * np.maximum(self.spectrum, 1e-30)
+        return self.evidence.weights @ (expected / self.evidence.error)
+
+    @cached_property
     def grid(self) -> Floats:
         return on_grid([self.evidence.mz], [self.spectrum])[0]
 

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from isopair.arrays import Floats, Ints
-from isopair.assays.gcms.align.analyte import Analyte, Evidence
+from isopair.assays.gcms.align.analyte import Analyte, Evidence, weighted_median
 from isopair.assays.gcms.deconvolve.clusters import by_shape
 from isopair.assays.gcms.ions import Instrument
-from isopair.assays.gcms.spectra import MASSES, directions, likeness, on_grid, unit_rows
+from isopair.assays.gcms.spectra import MASSES, directions, likeness, nominal, on_grid, unit_rows
 from isopair.signal.nnls import fit_nonnegative
 
 # Analytes are near when their apexes are within so many widths, or so many times the shift that a
@@ -32,6 +32,14 @@ PARTIAL_COST = 0.05
 SELDOM = 0.25
 # A copy that does meet its original is dropped if it has at most this share of its runs. A guess.
 RARE = 0.34
+# An ion is an analyte's own if another has under this share of what their common ions predict. It
+# is a compound of its own if such ions hold this share of its evidence, or if one of them is so
+# many standard errors high. Guesses.
+OWN_ION = 0.2
+OWN_EVIDENCE = 0.2
+OWN_T = 15.0
+# The widths of one compound's components differ by at most this factor. A guess.
+WIDER = 2.0
 # An analyte is a blend if a sum of neighbours matches it with this cosine, and leaves at most this
 # share of the mismatch with the best single neighbour. Guesses.
 BLEND_COSINE = 0.93
@@ -64,7 +72,8 @@ OFFSET = 0.02
 def pool(analytes: Sequence[Analyte], max_shift: float, instrument: Instrument) -> list[Analyte]:
     analytes = _without_blends(_without_copies(analytes, max_shift, instrument), max_shift)
     parts = [part for group in _together(analytes) for part in _split(group, instrument)]
-    return _without_blends(_without_copies(parts, max_shift, instrument), max_shift)
+    parts = _without_blends(_without_copies(parts, max_shift, instrument), max_shift)
+    return _without_twins(parts, max_shift, instrument)
 
 
 class _Near:
@@ -118,6 +127,42 @@ def _without_copies(
             near.kept[k] = False
             break
     return [analyte for analyte, keep in zip(found, near.kept, strict=True) if keep]
+
+
+def _without_twins(
+    analytes: Sequence[Analyte], max_shift: float, instrument: Instrument
+) -> list[Analyte]:
+    """Unite analytes that are one peak, although their spectra have a low cosine.
+
+    Noise, bleed and neighbours put uncertain ions into a run's spectrum, and these can outweigh the
+    few clear ones. Twins elute together, never meet, and have their clear ions in common.
+    """
+    found, near = list(analytes), _Near(analytes, max_shift)
+    for k in near.weakest_first:
+        one = found[k]
+        for other in sorted(near.of(k), key=lambda other: abs(found[other].rt - one.rt)):
+            two = found[other]
+            narrow, wide = sorted((one.width, two.width))
+            together = abs(one.rt - two.rt) <= TOGETHER_WIDTHS * wide and wide <= WIDER * narrow
+            if not together or one.split or one.runs > two.runs or _met(one, two) > SELDOM:
+                continue
+            if not _has_own_ions(one, two):
+                joined = replace(two, components=one.components | two.components)
+                found[other] = joined if two.split else _united([two, one], instrument)
+                near.kept[k] = False
+                break
+    return [analyte for analyte, keep in zip(found, near.kept, strict=True) if keep]
+
+
+def _has_own_ions(analyte: Analyte, other: Analyte) -> bool:
+    used = analyte.spectrum > 0
+    whole, clarity = (
+        np.minimum(nominal(analyte.evidence.mz[used]), MASSES - 1),
+        analyte.clarity[used],
+    )
+    ratios, evidence = other.grid[whole] / analyte.spectrum[used], clarity**2 / (clarity @ clarity)
+    own = ratios <= OWN_ION * weighted_median(ratios[:, None], evidence)[0]
+    return bool(evidence[own].sum() >= OWN_EVIDENCE or (clarity[own] >= OWN_T).any())
 
 
 def _united(analytes: Sequence[Analyte], instrument: Instrument) -> Analyte:

@@ -7,6 +7,7 @@ import polars as pl
 
 from isopair.arrays import Floats
 from isopair.assays.gcms.align.analyte import Analyte
+from isopair.assays.gcms.ions import Instrument
 from isopair.assays.gcms.profile import MIN_T
 from isopair.assays.gcms.spectra import MASSES, interference, nominal
 from isopair.assays.gcms.tables import ANALYTES
@@ -28,10 +29,17 @@ PROMINENT = 0.1
 PRIOR_COMPONENTS = 10
 # Always common: the well-known ions of air, water, silyl groups and column bleed.
 BACKGROUND = [18, 28, 32, 40, 44, 73, 74, 75, 147, 148, 149, 207, 208, 281]
+# Analytes within this share of their mean width are measured on different ions. A guess.
+CLOSE_WIDTHS = 0.5
 
 
-def tabulate_analytes(analytes: Sequence[Analyte]) -> pl.DataFrame:
-    """`ANALYTES`, each with the ion of highest merit as its `quant_mz`."""
+def tabulate_analytes(
+    analytes: Sequence[Analyte], instrument: Instrument, *, published: bool
+) -> pl.DataFrame:
+    """`ANALYTES`, each with the ion of highest merit as its `quant_mz`.
+
+    Unless `published`, analytes that elute together get different ions.
+    """
     if not analytes:
         return ANALYTES.empty()
     grids = np.array([analyte.grid for analyte in analytes])
@@ -40,16 +48,30 @@ def tabulate_analytes(analytes: Sequence[Analyte]) -> pl.DataFrame:
     prominent = grids > PROMINENT * grids.max(axis=1, keepdims=True)
     common = runs @ prominent / (runs.sum() + PRIOR_COMPONENTS)
     common[BACKGROUND] = 1
-    purities = grids / np.maximum(grids + interference(grids, rt, width, runs), 1e-30)
-    rows = []
+    under = interference(grids, rt, width, runs, by_area=not published)
+    purities = grids / np.maximum(grids + under, 1e-30)
+    merits, pure = [], []
     for analyte, purity in zip(analytes, purities, strict=True):
-        used = analyte.spectrum > 0
         whole = np.minimum(nominal(analyte.evidence.mz), MASSES - 1)
         impurity = 1 - purity[whole]
         merit = _merit(analyte) - COMMON_COST * common[whole]
         overlap = np.minimum(impurity, SLIGHT_IMPURITY) + GROSS_IMPURITY_WEIGHT * impurity
-        merit -= IMPURITY_COST * overlap
-        ion = np.where(used, merit, -np.inf).argmax()
+        merits.append(np.where(analyte.spectrum > 0, merit - IMPURITY_COST * overlap, -np.inf))
+        pure.append(purity[whole])
+    ions = [int(merit.argmax()) for merit in merits]
+    if not published:
+        mz = np.full(len(analytes), np.nan)
+        # The analyte that has most of an ion keeps it.
+        for k in sorted(range(len(analytes)), key=lambda k: -pure[k][ions[k]]):
+            taken = mz[abs(rt - rt[k]) <= CLOSE_WIDTHS * (width + width[k]) / 2]
+            masses = analytes[k].evidence.mz[:, None]
+            free = ~(abs(masses - taken) <= instrument.drift_da(masses)).any(axis=1)
+            if np.isfinite(merits[k][free]).any():
+                ions[k] = int(np.where(free, merits[k], -np.inf).argmax())
+            mz[k] = masses[ions[k], 0]
+    rows = []
+    for analyte, ion, purity in zip(analytes, ions, pure, strict=True):
+        used = analyte.spectrum > 0
         rows.append(
             analyte.shape
             | {
@@ -57,7 +79,7 @@ def tabulate_analytes(analytes: Sequence[Analyte]) -> pl.DataFrame:
                 "runs": analyte.runs,
                 "split": analyte.split,
                 "quant_mz": analyte.evidence.mz[ion],
-                "quant_purity": purity[whole[ion]],
+                "quant_purity": purity[ion],
                 "limit": _limit(analyte),
                 "mz": analyte.evidence.mz[used].tolist(),
                 "intensity": analyte.spectrum[used].tolist(),
@@ -72,7 +94,7 @@ def _merit(analyte: Analyte) -> Floats:
     if analyte.split:
         return np.log(spectrum)
     expected = evidence.amounts(analyte.spectrum)[:, None] * spectrum
-    clarity = evidence.weights @ (expected / evidence.error)
+    clarity = analyte.clarity
     strays = np.minimum(abs(evidence.intensity / expected - 1), 1)
     clipped = ((evidence.purity == 0) & (evidence.intensity > 0)).any(axis=0)
     unsteady = np.sqrt(evidence.weights @ strays**2) + clipped

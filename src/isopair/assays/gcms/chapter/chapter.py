@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from isopair.assays.cautions import caution_listing
 from isopair.assays.gcms.chapter.windows import CELL, window_charts
 from isopair.assays.gcms.spectra import on_grid
 from isopair.assays.gcms.tables import LADDER, MATCHES
@@ -34,11 +35,13 @@ def chapter(source: Source) -> Chapter:
     ladder = source.study.read(LADDER)
     matches = source.study.read(MATCHES)
     features = source.features.with_row_index("feature")
+    cautions = caution_listing(features)
     parts = [
         _alignment(stored, source.samples, ladder),
         *window_charts(stored, features, source.samples),
         *_mirrors(stored.analytes, matches, features),
         _names(features),
+        cautions if len(cautions.rows) else None,
     ]
     kept = [part for part in parts if part is not None]
     return Chapter("Deconvolution", kept, _methods(source, stored, len(ladder)), REFERENCES)

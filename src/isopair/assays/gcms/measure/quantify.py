@@ -1,21 +1,22 @@
 """Measuring every analyte in every run, on its net ion, whether or not that run deconvolved it."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats
+from isopair.arrays import Floats, Ints
 from isopair.assays.gcms.align.warps import warps_by_run
 from isopair.assays.gcms.ions import MIN_SCANS, Instrument, Ions, checkpoints, read_ions
-from isopair.assays.gcms.profile import Model, Neighbours, ramps, weights_of
+from isopair.assays.gcms.measure.divide import SHARED, Share, alike, has_two_tops, share_of
+from isopair.assays.gcms.profile import Model, Neighbours
 from isopair.assays.gcms.spectra import MASSES, arrays, grid_of, nominal
 from isopair.calibrate.warp import Warp
 from isopair.parallel import each
 from isopair.readers.store import read_scans
-from isopair.signal.nnls import fit_nonnegative
-from isopair.storage.tables import MEASUREMENTS
+from isopair.storage.tables import MEASUREMENTS, feature_ids
 
 # The nearest and furthest bound, in half-widths from the apex. A Gaussian is down to 0.5% at the
 # first; the second is a guess.
@@ -23,8 +24,8 @@ MIN_HALF_WIDTHS = 2.8
 MAX_HALF_WIDTHS = 6.0
 # A peak so many times wider than the study's is overloaded, and its bounds widen with it. A guess.
 BROADER = 1.3
-# A neighbour is fitted if it usually has this share of the ion, and lies so many widths away.
-# Guesses.
+# A neighbour counts if it usually has this share of the ion. With `method: published`, it must also
+# lie so many widths away. Guesses.
 MIN_INTERFERENCE = 0.005
 MIN_APART = 0.25
 # The standard errors that make a peak `detected`, where the run has a component for the analyte and
@@ -34,6 +35,8 @@ LONE_T = 6.0
 TIMES = ("rt", "rt_start", "rt_end")
 # `t_value` is the fitted height over its standard error.
 PEAK = np.dtype([(name, float) for name in ("area", "height", "t_value", *TIMES)])
+STRAYS = "its ion does not follow its elution profile"
+DOUBLET = "has two tops, and may be two compounds with one spectrum"
 
 
 def bounds(analytes: pl.DataFrame) -> tuple[Floats, Floats]:
@@ -51,17 +54,19 @@ def quantify_runs(
     members: pl.DataFrame,
     warps: pl.DataFrame,
     threads: int = 1,
+    *,
+    published: bool = False,
 ) -> pl.DataFrame:
     """Integrate each analyte's quantifier ion in each run, less the baseline and its neighbours.
 
     The ion's trace is fitted with the profiles of the analyte and its neighbours over a straight
-    baseline. All but the analyte is subtracted, and the rest is integrated between its bounds.
+    baseline, and the analyte's share is integrated between its bounds.
 
     Takes rows of `PARSED`, `ANALYTES`, the runs' `COMPONENTS`, `MEMBERS` and `WARPS`. Gives
     `MEASUREMENTS`: `area` in intensity times seconds, `height`, `detected`, and `rt`, `rt_start`
-    and `rt_end` in seconds of aligned time.
+    and `rt_end` in seconds of aligned time, and a `caution` where the share is uncertain.
     """
-    folders, integrator = checkpoints(parsed, study), Integrator(analytes)
+    folders, integrator = checkpoints(parsed, study), Integrator(analytes, published=published)
     warp_of = warps_by_run(warps)
     components = components.join(members, on=["run", "component"])
 
@@ -69,19 +74,22 @@ def quantify_runs(
         ions = read_ions(read_scans(folders[run]), instrument)
         return integrator.measure(run, ions, components.filter(run=run), warp_of[run])
 
-    tables = list(each(of_run, list(folders), threads)) or [_table(0, np.empty(0, PEAK), [])]
+    tables = list(each(of_run, list(folders), threads)) or [_table(0, np.empty(0, PEAK), [], {})]
     return MEASUREMENTS.concat(tables).sort("feature", "run")
 
 
 class Integrator:
     """Measures a study's analytes in one run after another."""
 
-    def __init__(self, analytes: pl.DataFrame) -> None:
+    def __init__(self, analytes: pl.DataFrame, *, published: bool) -> None:
         columns = analytes.select("rt", "quant_mz", "left_half", "right_half").to_numpy()
         self.rt, self.mz, self.left, self.right = columns.T
         self.before, self.after = bounds(analytes)
         self.grids = grid_of(analytes)
+        self.masses, self.heights = arrays(analytes["mz"]), arrays(analytes["intensity"])
         self.whole = np.minimum(nominal(self.mz), MASSES - 1)
+        self.published, self.ids = published, feature_ids(len(analytes))
+        self.rank = list(analytes.select("runs", "quant_purity", "snr", "rt").iter_rows())
 
     def measure(
         self,
@@ -94,7 +102,7 @@ class Integrator:
         """Every analyte; or only those `drawn` in review, each with its apex, start and end."""
         values = np.full(len(self.rt), np.nan, PEAK)
         if len(ions.rt) < MIN_SCANS:
-            return _table(run, values, [])
+            return _table(run, values, [], {})
         found = components["feature"].to_numpy()
         apex, before, after = warp.observed(self.rt), self.before.copy(), self.after.copy()
         apex[found] = components["rt"].to_numpy()
@@ -111,21 +119,60 @@ class Integrator:
             before[k], after[k] = apex[k] - start, end - apex[k]
         models = [seen.get(k) or self._template(k, ions, apex[k]) for k in range(len(apex))]
         neighbours = Neighbours(models)
-        for k in drawn or wanted.tolist():
+
+        @cache
+        def fitted(k: int) -> tuple[Share, Ints]:
+            """The analyte's share, and the neighbours that could not be fitted apart from it."""
             start, end, margin = apex[k] - before[k], apex[k] + after[k], before[k] + after[k]
             first, stop = np.searchsorted(ions.rt, [start - margin / 3, end + margin / 3])
             first, stop = max(first - 2, 0), min(stop + 2, len(ions.rt))
-            near = neighbours.within(first, stop)
-            holds = (
-                self.grids[near, self.whole[k]] >= MIN_INTERFERENCE * self.grids[k, self.whole[k]]
-            )
-            apart = abs(apex[near] - apex[k]) >= MIN_APART * (self.left[k] + self.right[k])
-            shapes = [models[other].within(first, stop) for other in (k, *near[holds & apart])]
+            near, ion = neighbours.within(first, stop), self.grids[:, self.whole[k]]
+            near = near[(ion[near] >= MIN_INTERFERENCE * ion[k]) & (near != k)]
+            if self.published:
+                close = abs(apex[near] - apex[k]) < MIN_APART * (self.left[k] + self.right[k])
+            else:
+                close = alike(models[k], [models[other] for other in near])
+            apart = [k, *near[~close].tolist()]
+            shapes = [models[other].within(first, stop) for other in apart]
             trace = ion_trace(ions, self.mz[k], first, stop, shapes[0])
-            values[k] = *_integrate(ions, first, trace, shapes, start, end), apex[k], start, end
+            share = share_of(ions, first, trace, shapes, (start, end), published=self.published)
+            return share._replace(rival=apart[share.rival] if share.rival else None), near[close]
+
+        clarity = () if self.published else components.select("feature", "snr").iter_rows()
+        cautions = {k: DOUBLET for k, snr in clarity if k in seen and has_two_tops(seen[k], snr)}
+        for k in drawn or wanted.tolist():
+            share, close = fitted(k)
+            if not self.published:
+                for other in np.intersect1d(close, wanted).tolist() if len(close) else ():
+                    share = self._without(k, share, other, fitted(other)[0].area, seen, ions)
+            if not self.published and (k in seen or fitted(k)[0].t_value >= LONE_T):
+                if share.rival is not None:
+                    cautions[k] = f"shares its ion with {self.ids[share.rival]}"
+                elif share.strays:
+                    cautions[k] = STRAYS
+            values[k] = *share[:3], apex[k], apex[k] - before[k], apex[k] + after[k]
         for name in TIMES:
             values[name] = warp.aligned(values[name])
-        return _table(run, values, found.tolist())
+        return _table(run, values, found.tolist(), cautions)
+
+    def _without(
+        self, k: int, share: Share, other: int, area: float, seen: Mapping[int, Model], ions: Ions
+    ) -> Share:
+        """Less what an analyte of the same profile, with this `area` on its own ion, adds to it.
+
+        Only the less established of the two gives way, since a rare spectrum is often a mixture. If
+        both are measured on one ion, the one that this run deconvolved keeps it.
+        """
+        same = abs(self.mz[k] - self.mz[other]) <= ions.instrument.drift_da(self.mz[k])
+        both = self.mz[[k, other]]
+        matches = abs(self.masses[other][:, None] - both) <= ions.instrument.drift_da(both)
+        mine, theirs = self.heights[other] @ matches
+        part = min(area * mine / max(theirs * share.area, 1e-30), 1.0)
+        if part >= SHARED:
+            share = share._replace(rival=other)
+        if max((k, other), key=lambda one: (same and one in seen, self.rank[one], one)) == k:
+            return share
+        return Share(*(value * (1 - part) for value in share[:3]), *share[3:])
 
     def _template(self, k: int, ions: Ions, apex: float) -> Model:
         """Two half-Gaussians, for a run in which the analyte was not deconvolved."""
@@ -148,28 +195,16 @@ def ion_trace(ions: Ions, mz: float, first: int, stop: int, profile: Floats) -> 
     return traces[(traces @ profile).argmax()]
 
 
-def _integrate(
-    ions: Ions, first: int, trace: Floats, profiles: Sequence[Floats], start: float, end: float
-) -> tuple[float, float, float]:
-    """The area and height left when baseline and neighbours are taken off, and the fit's t."""
-    if not trace.any():
-        return 0.0, 0.0, 0.0
-    shapes = np.array([*profiles, *ramps(len(trace))])
-    fit = fit_nonnegative(trace[None], shapes, weights_of(trace[None], ions.noise))
-    amounts, error = fit.amounts[0], fit.errors[0, 0]
-    rt, net = ions.rt[first : first + len(trace)], trace - amounts[1:] @ shapes[1:]
-    x = np.concatenate(([max(start, rt[0])], rt[(rt > start) & (rt < end)], [min(end, rt[-1])]))
-    y = np.interp(x, rt, net)
-    area = float(np.diff(x) @ (y[1:] + y[:-1])) / 2
-    return max(area, 0.0), max(float(y.max()), 0.0), amounts[0] / error if error else 0.0
-
-
-def _table(run: int, values: np.ndarray, found: Sequence[int]) -> pl.DataFrame:
+def _table(
+    run: int, values: np.ndarray, found: Sequence[int], cautions: Mapping[int, str]
+) -> pl.DataFrame:
+    caution = pl.Series([cautions.get(k) for k in range(len(values))], dtype=pl.String)
     table = pl.DataFrame(values).cast(pl.Float32)
     least = pl.when(pl.col("feature").is_in(found)).then(MEMBER_T).otherwise(LONE_T)
     return (
         table.fill_nan(None)
         .with_row_index("feature")
         .with_columns(run=run, detected=(pl.col("t_value") >= least).fill_null(False))
+        .with_columns(caution=caution)
         .drop("t_value")
     )

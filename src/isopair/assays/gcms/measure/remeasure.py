@@ -16,7 +16,8 @@ def remeasure(
 ) -> list[pl.DataFrame]:
     """`area`, `height` and `rt` for rows of `feature`, `run`, `start`, `end` and the old `rt`."""
     stored = Checkpoints(study)
-    integrator, members = Integrator(stored.analytes), stored.members
+    integrator = Integrator(stored.analytes, published=settings.method == "published")
+    members = stored.members
 
     def of_run(run: int) -> pl.DataFrame | None:
         ions, warp, drawn = stored.ions(run), stored.warps[run], {}
