@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measure import machine, measure
+from benchmarks.mrm_isomers import isomer_scores
 from benchmarks.mrm_real import labelled_traces, platelet
 from benchmarks.output import Row, markdown, publish
 from benchmarks.real import DATA
@@ -70,17 +71,20 @@ def cost() -> list[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="any of: accuracy, cost, real")
+    parser.add_argument("parts", nargs="*", help="any of: accuracy, isomers, cost, real")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument(
         "--data", type=Path, default=DATA.parent, help="the folder of the public data"
     )
     options = parser.parse_args()
-    parts = options.parts or ["accuracy", "cost", "real"]
+    parts = options.parts or ["accuracy", "isomers", "cost", "real"]
     blocks = []
     if "accuracy" in parts:
         names = [name for name in DESIGNS if name != "demo"]
         blocks.append(markdown([row for name in names for row in accuracy(name, options.seeds)]))
+    if "isomers" in parts:
+        seeds = range(FIRST_SEED, FIRST_SEED + options.seeds)
+        blocks.append(markdown([{"seed": seed} | isomer_scores(seed) for seed in seeds]))
     if "real" in parts and (options.data / "mrm").is_dir():
         blocks += [markdown([scores(options.data)]) for scores in (platelet, labelled_traces)]
     if "cost" in parts:

@@ -2,6 +2,7 @@ from isopair.engine.job import current_job
 from isopair.assays.mrm.accept.verdicts import accept_peaks
 from isopair.assays.mrm.forests import accept_model
 from isopair.assays.mrm.tables import (
+    CONTESTS,
     FEATURES,
     MISSING,
     MISSING_CHUNK,
@@ -18,6 +19,7 @@ with current_job() as job:
         job.read(TRANSITIONS),
         usable_runs(job.read(PARSED)),
         accept_model(job.settings.accept, job.root),
+        contests=None if job.published else job.read(CONTESTS),
         threshold=job.settings.accept.threshold,
         good_from=job.settings.quality.threshold,
     )

@@ -15,10 +15,12 @@ with current_job() as job:
     injections, settings = job.injections, job.settings.calibration
     transitions, missing = job.read(TRANSITIONS), job.read(MISSING)
     verdicts = job.read(job.assay.measurements)
-    measurements, curves = calibrate(verdicts, transitions, injections, settings)
+    measurements, curves = calibrate(
+        verdicts, transitions, injections, settings, published=job.published
+    )
     notes = [
         job.read(LIST_NOTES),
-        study_notes(transitions, missing, verdicts),
+        study_notes(transitions, missing, verdicts, job.read(job.assay.features)),
         calibration_notes(transitions, measurements, curves, injections, settings.column),
     ]
     job.write(QUANTITIES, measurements)

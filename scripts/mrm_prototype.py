@@ -2,11 +2,11 @@ from isopair.engine.job import current_job
 from isopair.assays.mrm.align.prototype import find_prototypes
 from isopair.assays.mrm.forests import Picker
 from isopair.assays.mrm.signals import Batch
-from isopair.assays.mrm.tables import CANDIDATES, PLACES, PROTOTYPES, SHIFTS, SHIFTS_CHUNK
+from isopair.assays.mrm.tables import CANDIDATES, CONTESTS, PLACES, PROTOTYPES, SHIFTS, SHIFTS_CHUNK
 
 with current_job() as job:
     shifts = job.read(SHIFTS_CHUNK).sort("feature", "run")
-    prototypes, places = find_prototypes(
+    prototypes, places, contests = find_prototypes(
         Batch(job),
         job.scan(CANDIDATES),
         shifts,
@@ -16,4 +16,5 @@ with current_job() as job:
     )
     job.write(SHIFTS, shifts)
     job.write(PLACES, places)
+    job.write(CONTESTS, contests)
     job.write(PROTOTYPES, prototypes)

@@ -1,4 +1,4 @@
-"""A value's `caution`: a plain clause that says why it may hold another row's signal."""
+"""A value's `caution`: a plain clause that says why it may not be one compound's whole area."""
 
 import polars as pl
 
@@ -34,7 +34,7 @@ def _cautioned(features: pl.DataFrame) -> pl.DataFrame:
 def caution_notes(features: pl.DataFrame, noun: str) -> list[Note]:
     """A warning that names the good rows with a caution. A row is a `noun`."""
     names = _cautioned(features).select(LABEL).to_series()
-    text = f"Some areas of {counted(len(names), noun)} may hold another compound's signal"
+    text = f"Some areas of {counted(len(names), noun)} are in doubt"
     advice = "The column `caution` of features.parquet and areas.parquet says why."
     return [(True, f"{text}: {listed(names, MOST_NAMED)}. {advice}")] if len(names) else []
 
@@ -46,5 +46,7 @@ def caution_listing(features: pl.DataFrame) -> Listing:
         pl.col("caution").alias("Caution"),
         pl.col("cautioned").alias("In injections"),
     )
-    caption = "These areas are in the table, but the data cannot show that they are one compound's."
+    caption = (
+        "These areas are in the table, but may hold part of a peak, or more than one compound."
+    )
     return Listing("Areas to use with caution", caption, rows.head(MOST_LISTED))

@@ -1,5 +1,6 @@
 from isopair.assays.mrm.tables import (
     CANDIDATES,
+    CONTESTS,
     FEATURES,
     LIST_NOTES,
     MEASURED,
@@ -89,6 +90,7 @@ rule mrm_prototype:
         shifts=SHIFTS.path,
         places=PLACES.path,
         prototypes=PROTOTYPES.path,
+        contests=CONTESTS.path,
     log:
         "logs/mrm_prototype.log",
     benchmark:
@@ -127,7 +129,7 @@ rule mrm_quantify:
 rule mrm_accept:
     """Decide which peaks are reported."""
     input:
-        files(PARSED, TRANSITIONS, SCORED, MISSING_CHUNK),
+        files(PARSED, TRANSITIONS, CONTESTS, SCORED, MISSING_CHUNK),
     output:
         verdicts=VERDICTS.path,
         features=FEATURES.path,
@@ -141,6 +143,6 @@ rule mrm_accept:
     resources:
         **plan.resources(mb_per_run=0.5),
     params:
-        **stage("mrm_accept", "accept", "quality"),
+        **stage("mrm_accept", "accept", "quality", "method"),
     script:
         "../../../scripts/mrm_accept.py"

@@ -13,7 +13,7 @@ from isopair.assays.mrm.tables import (
 rule mrm_calibrate:
     """Add ratios and concentrations, and say what needs attention."""
     input:
-        files(TRANSITIONS, LIST_NOTES, MISSING, ASSAY.measurements),
+        files(TRANSITIONS, LIST_NOTES, MISSING, ASSAY.features, ASSAY.measurements),
     output:
         measurements=QUANTITIES.path,
         curves=CURVES.path,
@@ -28,7 +28,13 @@ rule mrm_calibrate:
     resources:
         **plan.resources(mb_per_run=0.5),
     params:
-        **stage("mrm_calibrate", "assay", "calibration", columns=("sample", "type", "factors")),
+        **stage(
+            "mrm_calibrate",
+            "assay",
+            "calibration",
+            "method",
+            columns=("sample", "type", "factors"),
+        ),
     script:
         "../../../scripts/mrm_calibrate.py"
 

@@ -2,6 +2,8 @@
 
 import polars as pl
 
+from isopair.assays.cautions import caution_listing
+from isopair.assays.mrm.accept.once import LOST, REPEAT, UNTOLD
 from isopair.assays.mrm.diagnose import with_coverage
 from isopair.assays.mrm.tables import (
     CURVES,
@@ -20,19 +22,22 @@ REFERENCE = (
 )
 # A display choice.
 MOST_CURVES = 200
+NAMES_RIVAL = f"^({LOST}|{UNTOLD}|{REPEAT}) .*"
 WEIGHTS = {"1/x2": "weights of 1/x²", "1/x": "weights of 1/x", "none": "equal weights"}
 
 
 def chapter(source: Source) -> Chapter:
     curves = source.study.read(CURVES)
     parts = [_verdicts(source), _reported(source), _shifts(source), _accuracy(source)]
-    listings = [_targets(source), _curves(source, curves), _missing(source)]
+    listings = [caution_listing(source.features), _targets(source)]
+    listings += [_curves(source, curves), _missing(source)]
     shown = [part for part in parts if part] + [part for part in listings if len(part.rows)]
     return Chapter("Targets", shown, _methods(source, calibrated=len(curves) > 0), [REFERENCE])
 
 
 def _verdicts(source: Source) -> Chart:
-    counts = source.measurements.group_by(pl.col("reason").fill_null("reported")).len().collect()
+    kind = pl.col("reason").str.replace(NAMES_RIVAL, "$1 another target").fill_null("reported")
+    counts = source.measurements.group_by(kind).len().collect()
     counts = counts.sort("len", "reason", descending=True)
     figure, (axes,) = plots.canvas()
     plots.bars(axes, counts["reason"].to_list(), counts["len"].to_list())
@@ -122,7 +127,7 @@ def _methods(source: Source, *, calibrated: bool) -> str:
     mrm, accept = source.settings.mrm, source.settings.accept
     picker = "the mean of" if mrm.picker == "mean" else "a random forest on"
     led = "" if source.settings.method == "published" else ", led by the best candidates,"
-    model = "the user's in_run" if accept.model else "the default model, fitted to simulated data"
+    model = "the user's own" if accept.model else "the default model, fitted to simulated data"
     text = (
         "Chromatograms were processed after automRm (Eilertz et al. 2022). For each target in each "
         f"run, up to {mrm.candidates} peaks of the smoothed quantifier were ranked by {picker} "
@@ -131,5 +136,7 @@ def _methods(source: Source, *, calibrated: bool) -> str:
         "picked on the summed, shifted traces were applied to every run. A peak was reported if a "
         f"second forest ({model}) gave it at least {accept.threshold:g}."
     )
+    if source.settings.method != "published":
+        text += " Targets with one precursor were assigned their peaks together."
     weights = WEIGHTS[source.settings.calibration.weighting]
     return text + f" Concentrations were read from straight lines with {weights}." * calibrated

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from isopair.assays import diagnostics
+from isopair.assays.cautions import caution_notes
 from isopair.assays.mrm.targets import by_feature
 from isopair.prose import listed
 from isopair.sheet.injection import Injection, runs_of_type
@@ -64,10 +65,11 @@ def with_coverage(transitions: pl.DataFrame, missing: pl.DataFrame, runs: int) -
 
 
 def study_notes(
-    transitions: pl.DataFrame, missing: pl.DataFrame, verdicts: pl.DataFrame
+    transitions: pl.DataFrame, missing: pl.DataFrame, verdicts: pl.DataFrame, features: pl.DataFrame
 ) -> pl.DataFrame:
     measured, reported = verdicts["area"].count(), verdicts["detected"].sum()
     notes = [(not reported, f"{reported:,} of {measured:,} peaks are reported.")]
+    notes += caution_notes(features, "target")
     covered = with_coverage(transitions, missing, verdicts["run"].n_unique())
     never = [
         f"{name} ({q1:g}{f' > {q3:g}' if q3 else ''})"

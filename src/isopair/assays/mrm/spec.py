@@ -42,6 +42,7 @@ MRM = AssaySpec(
     area_columns=(
         *("reason", "confidence", "rt_start", "rt_end", "shift", "signal_to_noise"),
         *("qualifier_ratio", "ratio", "height_ratio", "concentration", "accuracy", "range"),
+        "caution",
     ),
     trace_reader=_trace_reader,
     remeasurer=_remeasurer,

@@ -104,6 +104,14 @@ PLACES = Table(
     path="work/mrm/places.parquet",
 )
 
+# A feature has `lost` its only good peak to a `rival`, or else has a peak that may be the rival's.
+CONTESTS = Table(
+    "mrm_contests",
+    1,
+    {"feature": pl.UInt32, "rival": pl.UInt32, "lost": pl.Boolean},
+    path="work/mrm/contests.parquet",
+)
+
 # The peak of each feature's summed trace, in aligned time. `x` and `intensity` are its points.
 PROTOTYPES = Table(
     "mrm_prototypes",

@@ -172,7 +172,8 @@ class Integrator:
             share = share._replace(rival=other)
         if max((k, other), key=lambda one: (same and one in seen, self.rank[one], one)) == k:
             return share
-        return Share(*(value * (1 - part) for value in share[:3]), *share[3:])
+        area, height, t_value = (value * (1 - part) for value in share[:3])
+        return share._replace(area=area, height=height, t_value=t_value)
 
     def _template(self, k: int, ions: Ions, apex: float) -> Model:
         """Two half-Gaussians, for a run in which the analyte was not deconvolved."""

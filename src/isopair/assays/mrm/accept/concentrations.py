@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
+from isopair.assays.mrm.rivals import standards_of
 from isopair.assays.mrm.tables import CURVES
 from isopair.assays.mrm.targets import by_feature
 from isopair.errors import InputError
@@ -28,14 +29,19 @@ MIN_LEVELS = 3
 KEY = ["feature", "run"]
 
 
-def with_ratios(verdicts: pl.DataFrame, transitions: pl.DataFrame) -> pl.DataFrame:
+def with_ratios(
+    verdicts: pl.DataFrame, transitions: pl.DataFrame, *, published: bool = False
+) -> pl.DataFrame:
     """A ratio needs a reported peak of the standard in the same run."""
     standards = verdicts.filter("detected").select(
         "run", standard="feature", their_area="area", their_height="height"
     )
-    paired = verdicts.join(
-        by_feature(transitions).select("feature", "standard"), on="feature", maintain_order="left"
-    ).join(standards, on=["standard", "run"], how="left", maintain_order="left")
+    divisors = by_feature(transitions).select("feature", "standard")
+    if not published:
+        divisors = divisors.with_columns(standards_of(transitions))
+    paired = verdicts.join(divisors, on="feature", maintain_order="left").join(
+        standards, on=["standard", "run"], how="left", maintain_order="left"
+    )
     return paired.with_columns(
         ratio=pl.col("area") / pl.col("their_area"),
         height_ratio=pl.col("height") / pl.col("their_height").replace(0, None),
@@ -115,6 +121,8 @@ def calibrate(
     transitions: pl.DataFrame,
     injections: Sequence[Injection],
     settings: Calibration,
+    *,
+    published: bool = False,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Divide areas by the labelled standards', and read concentrations from weighted lines.
 
@@ -126,7 +134,7 @@ def calibrate(
     # An analyte whose standard was never found is calibrated on its area instead.
     by_ratio = pl.col("ratio").is_not_null().any().over("feature")
     table = (
-        with_ratios(verdicts, transitions)
+        with_ratios(verdicts, transitions, published=published)
         .join(nominal, on=KEY, how="left", maintain_order="left")
         .with_columns(
             y=pl.when("detected").then(pl.when(by_ratio).then("ratio").otherwise("area")),

@@ -4,7 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from isopair.assays.cautions import with_cautions
+from isopair.assays.mrm.accept.once import EVIDENCE, report_once
 from isopair.assays.mrm.forests import ACCEPT_INPUTS, predict, with_percentiles
+from isopair.assays.mrm.rivals import standards_of
 from isopair.assays.mrm.targets import by_feature
 from isopair.learn.models import Model
 from isopair.readers.run import POLARITY_SIGN
@@ -31,6 +34,9 @@ REASONS = (
     ("poor peak shape", pl.min_horizontal("gaussian", "usual_shape") < 0.85),
     ("unusual width", pl.min_horizontal("breadth", "sharpness", "usual_width") < 0.4),
 )
+# A reported peak gets this caution if a bound stands above half its height. A guess.
+CUT = "is cut above half its height, by a neighbour or the end of its window"
+IS_CUT = pl.col("detected") & (pl.col("over_high_border") < 0.5)
 
 
 def classify(scored: pl.DataFrame, model: Model, threshold: float) -> pl.DataFrame:
@@ -52,6 +58,7 @@ def accept_peaks(
     runs: Sequence[int],
     model: Model,
     *,
+    contests: pl.DataFrame | None,
     threshold: float,
     good_from: float,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -60,10 +67,19 @@ def accept_peaks(
     Takes `SCORED` and `TRANSITIONS`. Gives the `VERDICTS` of every feature in every run: a
     `confidence` from 0 to 1, `detected` from `threshold` up, and otherwise a `reason`. Also gives
     `FEATURES`, which are `good` if a peak is reported and their best confidence reaches
-    `good_from`.
+    `good_from`. With `CONTESTS`, a peak that rivals claim is reported once, with a `caution`; the
+    published method has none.
     """
     verdicts = _verdicts(scored, transitions["feature"].n_unique(), runs, model, threshold)
-    return verdicts, _features(transitions, verdicts, good_from)
+    verdicts, standards = verdicts.with_columns(caution=pl.lit(None, pl.String)), None
+    if contests is not None:
+        verdicts = verdicts.with_columns(caution=pl.when(IS_CUT).then(pl.lit(CUT)))
+        verdicts, standards = (
+            report_once(verdicts, transitions, contests),
+            standards_of(transitions),
+        )
+    features = _features(transitions, verdicts, standards, good_from)
+    return verdicts.drop(EVIDENCE), with_cautions(features, verdicts.lazy())
 
 
 def _verdicts(
@@ -74,7 +90,9 @@ def _verdicts(
     def verdicts() -> Iterator[pl.DataFrame]:
         for block in blocks(features, len(runs) * len(ACCEPT_INPUTS) // 4):
             rows = scored.filter(pl.col("feature").is_between(block.start, block.stop - 1))
-            yield classify(rows.collect(), model, threshold).select("feature", "run", *KEPT)
+            yield classify(rows.collect(), model, threshold).select(
+                "feature", "run", *KEPT, *EVIDENCE
+            )
 
     cells = pl.DataFrame({"feature": range(features)}).join(
         pl.DataFrame({"run": runs}), how="cross"
@@ -86,7 +104,9 @@ def _verdicts(
     )
 
 
-def _features(transitions: pl.DataFrame, verdicts: pl.DataFrame, threshold: float) -> pl.DataFrame:
+def _features(
+    transitions: pl.DataFrame, verdicts: pl.DataFrame, standards: pl.Series | None, threshold: float
+) -> pl.DataFrame:
     """A feature's times are medians over its reported peaks; its quality is that of its best."""
     typical = pl.col("detected") | ~pl.col("detected").any()
     summary = verdicts.group_by("feature").agg(
@@ -105,6 +125,8 @@ def _features(transitions: pl.DataFrame, verdicts: pl.DataFrame, threshold: floa
             polarity=pl.col("polarity").replace_strict(POLARITY_SIGN, default=None),
             mz="precursor_mz",
             good=(pl.col("quality") >= threshold) & (pl.col("reported") > 0),
-            internal_standard=listed["name"].gather(listed["standard"]),
+            internal_standard=listed["name"].gather(
+                listed["standard"] if standards is None else standards
+            ),
         )
     )

@@ -5,28 +5,20 @@ interference. So by default the target's time and ion ratio are those that most 
 support, and each run then takes the candidate that fits them.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 
 from isopair.arrays import Flags, Floats, Ints
 from isopair.assays.mrm.align.expected import (
     CONFIDENT,
     MIN_RUNS,
     TOLERANCE_SDS,
-    Spread,
-    after_shift,
-    measure_spread,
 )
-from isopair.assays.mrm.forests import Picker
-from isopair.assays.mrm.pick.candidates import loose_tolerance
 from isopair.assays.mrm.pick.scores import closeness
-from isopair.assays.mrm.tables import PLACES, SCORES, TIME_SCORES
 from isopair.assays.mrm.targets import Target
 from isopair.signal.robust import spread_over
-from isopair.storage.blocks import blocks
 
 # A candidate that fits the consensus this well sets its run's shift. A guess.
 PLAUSIBLE = 0.1
@@ -40,58 +32,10 @@ WANDERING = {1.0: 0.8, 2.0: 0.12, 3.5: 0.06, 6.0: 0.02}
 ABSENT_ODDS = 0.3
 # The peak widths between two chance peaks that score well. A guess.
 CHANCE_WIDTHS = 10.0
-# A time score that neither helps nor harms a candidate. A guess.
-FAIR_TIME = 0.85
-
-
-def place_targets(
-    targets: Sequence[Target],
-    candidates: pl.LazyFrame,
-    shifts: pl.DataFrame,
-    picker: Picker,
-    *,
-    published: bool = False,
-) -> tuple[pl.DataFrame, Floats, Spread]:
-    """The `PLACES`, each feature's consensus time (aligned; NaN if none), and the `Spread`."""
-    shifts = shifts.sort("feature", "run")
-    spread = measure_spread(targets, candidates, shifts)
-    runs = shifts["run"].unique().sort().to_numpy()
-    fitted, refined = (shifts[c].to_numpy().reshape(-1, len(runs)) for c in ("fitted", "refined"))
-    fitted, unknown = _fill_unfitted(fitted, shifts["has_fit"][: len(runs)].to_numpy(), targets)
-    tolerance = np.tile(np.hypot(spread.tolerance, TOLERANCE_SDS * unknown), len(targets))
-    places = shifts.select("feature", "run").with_columns(
-        expected=(spread.expected[:, None] + fitted).ravel(), tolerance=tolerance
-    )
-    if published:
-        usual = closeness(refined - fitted, TOLERANCE_SDS * spread.jitter).ravel()
-        places = places.with_columns(shift=refined.ravel(), support=1.0, usual_time=usual)
-        return PLACES.conform(places), np.full(len(targets), np.nan), spread
-    of_feature = dict(_by_feature(candidates, places, picker, len(targets), runs))
-    agreed = _agree(targets, of_feature, fitted, unknown, spread.jitter)
-    columns = {
-        name: np.concatenate([getattr(one, name) for one in agreed])
-        for name in ("shift", "support", "usual_time")
-    }
-    wander = spread.jitter * np.sqrt([one.wander**2 - 1 for one in agreed])
-    tolerance = np.hypot(tolerance, TOLERANCE_SDS * wander.repeat(len(runs)))
-    places = places.with_columns(**columns, tolerance=tolerance)
-    return PLACES.conform(places), np.array([one.centre for one in agreed]), spread
-
-
-def _fill_unfitted(
-    fitted: Floats, has_fit: Flags, targets: Sequence[Target]
-) -> tuple[Floats, Floats]:
-    """Give runs with no fitted shift the median one. Also gives each run's added SD."""
-    if has_fit.sum() < MIN_RUNS:
-        unknown = loose_tolerance(targets[0].width) / TOLERANCE_SDS
-        return fitted, np.where(has_fit, 0.0, unknown)
-    usual = np.median(fitted[:, has_fit], axis=1, keepdims=True)
-    unknown = float(np.std(fitted[:, has_fit] - usual))
-    return np.where(has_fit, fitted, usual), np.where(has_fit, 0.0, unknown)
 
 
 @dataclass(frozen=True)
-class _Consensus:
+class Consensus:
     """One feature's aligned time. The arrays hold its `PLACES` in each run."""
 
     centre: float
@@ -102,15 +46,19 @@ class _Consensus:
     usual_time: Floats
 
 
-def _agree(
+def agree(
     targets: Sequence[Target],
-    of_feature: dict[int, "_Candidates"],
+    of_feature: Mapping[int, "Candidates"],
     fitted: Floats,
     unknown: Floats,
     jitter: float,
-) -> list[_Consensus]:
-    """Standards go first, since they are in every run and show where their analytes are."""
-    agreed: dict[int, _Consensus] = {}
+    start: float | None = None,
+) -> dict[int, Consensus]:
+    """Standards go first, since they are in every run and show where their analytes are.
+
+    `start` is their aligned time, if the peak has been chosen.
+    """
+    agreed: dict[int, Consensus] = {}
     for target in sorted(targets, key=lambda t: not t.labelled):
         guide, least = fitted[target.feature], 1.0
         doubt = np.hypot(jitter, unknown)
@@ -120,15 +68,15 @@ def _agree(
             guide = np.where(led, standard.shift, guide)
             doubt = np.where(led, min(jitter, target.width / 4), np.hypot(least * jitter, unknown))
         if target.feature in of_feature:
-            one = of_feature[target.feature].consensus(guide, doubt)
+            one = of_feature[target.feature].consensus(guide, doubt, start)
         else:
-            one = _Consensus(np.nan, 1.0, guide, np.zeros(len(guide)), np.ones(len(guide)))
+            one = Consensus(np.nan, 1.0, guide, np.zeros(len(guide)), np.ones(len(guide)))
         agreed[target.feature] = replace(one, wander=max(one.wander, least))
-    return [agreed[target.feature] for target in targets]
+    return agreed
 
 
 @dataclass(frozen=True)
-class _Candidates:
+class Candidates:
     """The candidates of one feature in all runs."""
 
     column: Ints
@@ -141,15 +89,19 @@ class _Candidates:
     ratio: Floats
     error: Floats
 
-    def consensus(self, guide: Floats, jitter: Floats) -> _Consensus:
+    def where(self, kept: Flags) -> "Candidates":
+        return Candidates(*(values[kept] for values in vars(self).values()))
+
+    def consensus(self, guide: Floats, jitter: Floats, start: float | None = None) -> Consensus:
         """Start at the mode of the candidates' times, and twice refine time, ratio and wander.
 
-        `guide` is each run's shift as known so far, and `jitter` its SD.
+        `guide` is each run's shift as known so far, and `jitter` its SD. A `start` replaces the
+        mode.
         """
         time = self.rt - guide[self.column]
         base = np.maximum(jitter[self.column], self.fwhm / 8)
-        centre, wander = self._mode(time, TOLERANCE_SDS * base), 1.0
-        merit = self.untimed
+        centre = self._mode(time, TOLERANCE_SDS * base) if start is None else start
+        merit, wander = self.untimed, 1.0
         for _ in range(2):
             fit = merit * closeness(time - centre, TOLERANCE_SDS * wander * base) ** 2
             picks = self._best_of_each_run(fit)
@@ -163,7 +115,7 @@ class _Candidates:
         at = self.column[picks]
         shift[at], usual[at] = self.rt[picks] - centre, nearness[picks]
         support[at] = merit[picks] * np.sqrt(nearness[picks])
-        return _Consensus(centre, wander, shift, support, usual)
+        return Consensus(centre, wander, shift, support, usual)
 
     def _wander(self, distance: Floats, sd: Floats, merit: Floats) -> float:
         """The multiple of `sd` that best explains where the good peaks are."""
@@ -202,17 +154,3 @@ def _weighted_median(values: Floats, weights: Floats) -> float:
     order = np.argsort(values, kind="stable")
     passed = np.cumsum(weights[order] + 1e-12)
     return float(values[order][np.searchsorted(passed, passed[-1] / 2)])
-
-
-def _by_feature(
-    candidates: pl.LazyFrame, places: pl.DataFrame, picker: Picker, features: int, runs: Ints
-) -> Iterator[tuple[int, _Candidates]]:
-    columns = ("rt", "fwhm", "pick_score", "untimed", "qualifier_ratio", "ratio_error")
-    for block in blocks(features, len(runs) * len(SCORES)):
-        rows = candidates.filter(pl.col("feature").is_between(block.start, block.stop - 1))
-        peaks = picker.score(after_shift(rows.sort("feature", "run", "rt").collect(), places))
-        fair = (pl.col(name) * 0 + FAIR_TIME for name in TIME_SCORES)
-        peaks = peaks.with_columns(untimed=picker.score(peaks.with_columns(fair))["pick_score"])
-        for (feature,), of_runs in peaks.partition_by("feature", as_dict=True).items():
-            values = (of_runs[name].cast(pl.Float64).to_numpy() for name in columns)
-            yield feature, _Candidates(np.searchsorted(runs, of_runs["run"].to_numpy()), *values)

@@ -8,11 +8,13 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.mrm.align.consensus import PLAUSIBLE, place_targets
-from isopair.assays.mrm.align.expected import CONFIDENT, Spread, timeliness
+from isopair.assays.mrm.align.consensus import PLAUSIBLE
+from isopair.assays.mrm.align.expected import CONFIDENT, timeliness
+from isopair.assays.mrm.align.places import Placement, place_targets
 from isopair.assays.mrm.forests import Picker
 from isopair.assays.mrm.pick.candidates import as_table, best_peaks
 from isopair.assays.mrm.pick.scores import closeness, score_peaks
+from isopair.assays.mrm.rivals import rivals_of
 from isopair.assays.mrm.signals import Batch, Signal, resample, signal_of
 from isopair.assays.mrm.tables import PROTOTYPES
 from isopair.assays.mrm.targets import Target
@@ -33,21 +35,22 @@ def find_prototypes(
     count: int,
     *,
     published: bool = False,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """Sum each target's shifted traces over the runs, and pick its peak on the sum.
 
     This is automRm's prototype (Eilertz, Mitterer and Buescher). Unless `published`, the shifts are
-    first corrected by a consensus of the runs' candidates, and a run weighs by how surely it holds
-    the peak. `count` peaks of each sum are scored.
+    first corrected by a consensus of the runs' candidates, targets that compete for a peak are
+    assigned together, and a run weighs by how surely it holds the peak. `count` peaks of each sum
+    are scored.
 
-    Takes `CANDIDATES` and `SHIFTS`. Gives the `PROTOTYPES`, in seconds of aligned time, and the
-    `PLACES`, whose `shift` leads from those to each run's time.
+    Takes `CANDIDATES` and `SHIFTS`. Gives the `PROTOTYPES`, in seconds of aligned time; the
+    `PLACES`, whose `shift` leads from those to each run's time; and the `CONTESTS`.
     """
-    places, centres, spread = place_targets(
-        batch.targets, candidates, shifts, picker, published=published
-    )
-    sums = sum_runs(batch, places)
-    return pick_prototypes(batch, sums, centres, spread, picker, count, published=published), places
+    rivals = rivals_of(batch.transitions)
+    placed = place_targets(batch.targets, candidates, shifts, picker, rivals, published=published)
+    sums = sum_runs(batch, placed.places)
+    prototypes = pick_prototypes(batch, sums, placed, picker, count, published=published)
+    return prototypes, placed.places, placed.contests
 
 
 def sum_runs(batch: Batch, places: pl.DataFrame) -> dict[int, Signal]:
@@ -92,18 +95,19 @@ def _mean(
 def pick_prototypes(
     batch: Batch,
     sums: dict[int, Signal],
-    centres: Floats,
-    spread: Spread,
+    placed: Placement,
     picker: Picker,
     count: int,
     *,
     published: bool = False,
 ) -> pl.DataFrame:
     """The `PROTOTYPES`. Between two good peaks, the one at the consensus time wins."""
-    scored = []
+    scored, centres, spread = [], placed.centres, placed.spread
     for k, signal in sums.items():
         near = replace(batch.targets[k], rt=_first_known(centres[k], spread.expected[k]))
         peaks = best_peaks(near, signal, count, published=published)
+        if k in placed.taken:
+            peaks = _left_over(peaks, near.rt, placed.taken[k], max(spread.tolerance, near.width))
         scored.append((batch.targets[k], score_peaks(batch.targets[k], signal, peaks)[0]))
     table = as_table(batch, 0, scored)
     feature, rt = table["feature"].to_numpy(), table["rt"].to_numpy()
@@ -114,10 +118,16 @@ def pick_prototypes(
     ranked = table.with_columns(merit=merit * np.nan_to_num(timely, nan=1.0) ** 0.25)
     best = {row["feature"]: row for row in ranked.sort("merit", "rt").iter_rows(named=True)}
     rows = [
-        _prototype(batch.targets[k], signal, best, spread, published=published)
+        _prototype(batch.targets[k], signal, best, placed, published=published)
         for k, signal in sums.items()
     ]
     return pl.DataFrame(rows, dict(PROTOTYPES.columns)).sort("feature")
+
+
+def _left_over(peaks: Floats, centre: float, taken: Sequence[float], reach: float) -> Floats:
+    """The peaks within `reach` of a feature's own time, and nearer to that than to a rival's."""
+    distance = abs(peaks[:, 0] - centre)
+    return peaks[(distance <= reach) & (distance < abs(peaks[:, :1] - taken).min(axis=1))]
 
 
 def _first_known(*times: float) -> float:
@@ -125,7 +135,7 @@ def _first_known(*times: float) -> float:
 
 
 def _prototype(
-    target: Target, signal: Signal, best: dict[Any, Any], spread: Spread, *, published: bool
+    target: Target, signal: Signal, best: dict[Any, Any], placed: Placement, *, published: bool
 ) -> dict[str, Any]:
     peak, partner = best.get(target.feature), best.get(target.partner)
     score = peak["pick_score"] if peak else 0.0
@@ -135,7 +145,8 @@ def _prototype(
     if peak:
         bounds: Sequence[float] = peak["rt"], peak["rt_start"], peak["rt_end"]
     else:
-        time = _first_known(spread.expected[target.feature], signal.t.mean())
+        beside = placed.centres[target.feature] if target.feature in placed.taken else np.nan
+        time = _first_known(beside, placed.spread.expected[target.feature], signal.t.mean())
         bounds = time + BLIND_WIDTHS * target.width * np.array([0, -1, 1])
     scores, ratios = score_peaks(target, signal, np.array([bounds]))
     inside = (signal.t >= bounds[1] - target.step) & (signal.t <= bounds[2] + target.step)

@@ -22,20 +22,28 @@ BLOCKED = 0.25
 
 
 def measure(
-    trace: Chromatogram, bounds: Floats, fwhm: float, grain: float
+    trace: Chromatogram, bounds: Floats, fwhm: float, grain: float, *, published: bool = False
 ) -> tuple[float, float, float]:
     """The area, height and baseline for an apex, start and end.
 
-    Times are seconds. `grain` is the variance of the noise per unit of intensity.
+    Times are seconds. `grain` is the variance of the noise per unit of intensity. Unless
+    `published`, a front that the chromatogram's start cuts off is not taken for background.
     """
     apex, start, end = bounds
     t, y = np.array(trace.rt, float), np.array(trace.intensity, float)
-    return _above_baseline(t, y, apex, start, end, fwhm, grain)
+    return _above_baseline(t, y, apex, start, end, fwhm, grain, published)
 
 
 @kernel
 def _above_baseline(
-    t: Floats, y: Floats, apex: float, start: float, end: float, fwhm: float, grain: float
+    t: Floats,
+    y: Floats,
+    apex: float,
+    start: float,
+    end: float,
+    fwhm: float,
+    grain: float,
+    published: bool,
 ) -> tuple[float, float, float]:
     n = len(t)
     step = (t[n - 1] - t[0]) / (n - 1)
@@ -47,7 +55,8 @@ def _above_baseline(
     left = _background(t, y, start, -flank, step, grain)
     right = _background(t, y, end, flank, step, grain)
     baseline = min(left, right)
-    if abs(left - right) < BLOCKED * (top - baseline):
+    cut_off = left > right and start - t[0] < flank / 2
+    if abs(left - right) < BLOCKED * (top - baseline) and (published or not cut_off):
         baseline = (left + right) / 2
     area = integrate(t, y, n, start, end) - baseline * (end - start)
     return max(area, 0.0), max(top - baseline, 0.0), baseline

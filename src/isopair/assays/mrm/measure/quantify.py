@@ -9,10 +9,12 @@ import polars as pl
 from isopair.arrays import Floats
 from isopair.assays.mrm.align.expected import after_shift
 from isopair.assays.mrm.forests import Picker
+from isopair.assays.mrm.measure.borders import Claim, kept_apart
 from isopair.assays.mrm.measure.integrator import measure
 from isopair.assays.mrm.pick.candidates import as_table
 from isopair.assays.mrm.pick.peaks import GRAIN
 from isopair.assays.mrm.pick.scores import score_peaks
+from isopair.assays.mrm.rivals import rivals_of
 from isopair.assays.mrm.signals import Batch, signals_of
 from isopair.assays.mrm.tables import SCORED
 from isopair.kernels import kernel
@@ -55,7 +57,7 @@ def quantify_runs(
     The bounds go back to each run as in automRm (Eilertz, Mitterer and Buescher). Takes
     `PROTOTYPES` and `PLACES`. Gives `SCORED`: the `area` of the raw points above a level baseline
     (intensity times seconds), `height`, times in seconds of the run itself, and the scores from 0
-    to 1.
+    to 1. Unless `published`, rivals' bounds end at the valley between them.
     """
     shapes = {
         row["feature"]: _Prototype(
@@ -66,9 +68,10 @@ def quantify_runs(
         )
         for row in prototypes.iter_rows(named=True)
     }
+    rivals = {} if published else rivals_of(batch.transitions)
 
     def of_run(run: int) -> pl.DataFrame:
-        traces, scored, values = batch.chromatograms(run), [], []
+        traces, claims, placed, scored, values = batch.chromatograms(run), {}, [], [], []
         in_run = places.filter(run=run).sort("feature")["shift", "support", "usual_time"].rows()
         for target, signal in signals_of(batch.targets, traces):
             shape, trace = shapes.get(target.feature), traces[target.rows[0]]
@@ -78,8 +81,15 @@ def quantify_runs(
             margin = FINE_WIDTHS * shape.fwhm if support and not published else 0.0
             shift, likeness = refine_shift(signal.t, signal.y[0], shape.x, shape.y, shift, margin)
             bounds = np.clip(shape.bounds + shift, trace.rt[0], trace.rt[-1])
+            claims[target.feature] = Claim(bounds, shape.fwhm, support > 0, signal)
+            placed.append((target, signal, shape, trace, shift, likeness, usual_time))
+        apart = kept_apart(claims, rivals)
+        for target, signal, shape, trace, shift, likeness, usual_time in placed:
+            bounds = apart[target.feature]
             row = score_peaks(target, signal, bounds[None], shape.ratios)[0]
-            area, height, baseline = measure(trace, bounds, shape.fwhm, signal.levels[0, GRAIN])
+            area, height, baseline = measure(
+                trace, bounds, shape.fwhm, signal.levels[0, GRAIN], published=published
+            )
             width = min(row[0]["fwhm"] / shape.fwhm, shape.fwhm / row[0]["fwhm"])
             scored.append((target, row))
             values.append((area, height, baseline, shift, likeness, width, usual_time, shape.score))

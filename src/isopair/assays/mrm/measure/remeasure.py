@@ -21,7 +21,7 @@ def remeasure(
     study: StudyFolder, bounds: pl.DataFrame, settings: Settings, threads: int = 1
 ) -> list[pl.DataFrame]:
     """New values for rows of `feature`, `run`, `start`, `end` and the old `rt`."""
-    batch = Batch(study)
+    batch, published = Batch(study), settings.method == "published"
     shapes = study.read(PROTOTYPES).select("feature", "fwhm", "ratios")
     wanted = bounds.join(shapes, on="feature").sort("feature")
 
@@ -45,7 +45,7 @@ def remeasure(
             )
             row = score_peaks(target, signal, peak[None], np.array(ratios, float))[0]
             scored.append((target, row))
-            values.append(measure(trace, peak, fwhm, signal.levels[0, GRAIN]))
+            values.append(measure(trace, peak, fwhm, signal.levels[0, GRAIN], published=published))
         if not scored:
             return None
         table = as_table(batch, run, scored)
