@@ -20,6 +20,8 @@ from isopair.readers.run import Run
 LIMIT = 1.15
 # The signal of a strong mass, in floors x seconds. It is 1e6 in the urine study.
 STRONG_FLOOR_SECONDS = 150.0
+# The share of a peak's signal that pyOpenMS gives as its area. Fitted on the controls of `planted`.
+OPENMS_SHARE = 0.87
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,8 @@ def main() -> None:
         for tool in (tool for tool in args.tools if tool == "isopair" or data.kind in TUNING):
             found = tools.result(tool, data, args.cores)
             # asari's area is a sum of intensities.
-            areas = found.areas.with_columns(pl.col("area") * (interval if tool == "asari" else 1))
+            unit = {"asari": interval, "pyOpenMS": 1 / OPENMS_SHARE}.get(tool, 1)
+            areas = found.areas.with_columns(pl.col("area") * unit)
             compared = compare(found.features, areas, runs, STUDIES[data.kind])
             rows.append({"Study": data.kind, "Tool": tool, **summary(compared)})
     publish("overcount", markdown(rows), f"Peers: {tools.peer_versions()}.")
