@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -30,10 +31,19 @@ LABELS = Path(__file__).with_name("model_labelled_peaks.tsv")
 SQUALLMS = DATA.parent / "quality/squallms"
 # Each design is fitted whole, and cut to so many runs, since small studies have less evidence.
 FEW_RUNS = {"orbitrap": 1, "hilic": 3, "tof": 1}
+# These two designs are fitted only on so many.
+ROUGH_RUNS = 6
+NOISY_RUNS = (1, 3)
 # On a short gradient, the slopes of background ions come near to looking like peaks.
 SHORT_GRADIENT = with_runs(shrunk(FULL_SIZE, 0.1), 48)
-# Simulated features are many and easy, so together they weigh about four times the real ones.
+# A TOF with five times the usual noise, which in one run often falls in a row by chance.
+NOISY = replace(
+    DESIGNS["tof"], runs=12, batches=1, duration_s=150.0, compounds=50, noise_per_scan=5000.0
+)
+# Simulated features are many and easy, so each weighs far less than a real one. Those of
+# `NOISY` are nearly all false, and would drown the rest.
 SIMULATED_WEIGHT = 0.07
+NOISY_WEIGHT = 0.02
 FITTED_TO = (
     "Simulated Orbitrap, HILIC and TOF studies (seed 0), and model-labelled features of public "
     "data: MTBLS404 (Roux et al.), MTBLS1919 (Riquelme et al.), MSV000089249, the "
@@ -85,6 +95,9 @@ def simulated_examples() -> Iterator[pl.DataFrame]:
         yield with_truth(DESIGNS[kind])
         yield with_truth(DESIGNS[kind], runs)
     yield with_truth(SHORT_GRADIENT)
+    yield with_truth(DESIGNS["rough"], ROUGH_RUNS)
+    for runs in NOISY_RUNS:
+        yield with_truth(NOISY, runs).with_columns(weight=NOISY_WEIGHT)
 
 
 def fit(examples: list[pl.DataFrame]) -> Model:

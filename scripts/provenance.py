@@ -6,6 +6,8 @@ from isopair.storage.tables import FEATURES, NOTES, PARSED, SAMPLES
 with current_job() as job:
     features, samples = job.read(FEATURES), job.read(SAMPLES)
     notes = NOTES.read(list(job.input.notes))
+    estimates = NOTES.concat(map(NOTES.read, job.input.estimates)).filter(warning=False)
+    summary = summarise(features, samples, notes, job.assay)
     write_provenance(
         job.output.provenance,
         job.root,
@@ -15,5 +17,5 @@ with current_job() as job:
         measured=job.read(job.assay.measured),
         files=job.params.files,
         results=job.input.results,
-        summary=summarise(features, samples, notes, job.assay),
+        summary=summary | {"estimates": estimates["text"].to_list()},
     )

@@ -26,8 +26,14 @@ RESULTS = [
     *ASSAY_RESULTS,
     *rules.exports.output,
 ]
+ESTIMATES = [notes for name, notes in ASSAY.estimates.items() if name in plan.stages]
 STUDY_NOTES = files(
-    ASSAY.notes, REVIEW_NOTES if DECISIONS else None, CORRECTION_NOTES, STATS_NOTES, EXPORT_NOTES
+    *ESTIMATES,
+    ASSAY.notes,
+    REVIEW_NOTES if DECISIONS else None,
+    CORRECTION_NOTES,
+    STATS_NOTES,
+    EXPORT_NOTES,
 )
 
 
@@ -120,6 +126,7 @@ rule provenance:
         rules.write_report.output.figures,
         results=RESULTS,
         notes=STUDY_NOTES,
+        estimates=files(*ESTIMATES),
     output:
         provenance=PROVENANCE,
     log:

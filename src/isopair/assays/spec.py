@@ -44,6 +44,8 @@ class AssaySpec:
     runs: Table
     measured: Table
     notes: Table
+    estimates: Mapping[str, Table] = field(default_factory=dict)
+    """The notes of each stage that only judges the results. A run ends by printing them."""
     spectra: Table | None = None
     area_columns: Sequence[str] = ("rt_start", "rt_end")
     """Further columns of its measurements that belong in `areas.parquet`."""

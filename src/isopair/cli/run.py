@@ -46,6 +46,8 @@ def run(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -> in
         return 1
     summary = read_provenance(provenance)["summary"]
     print(f"Done in {time.monotonic() - started:.0f} s.", *summary["findings"])
+    for estimate in summary.get("estimates", []):
+        print(estimate)
     for warning in summary["warnings"][:MOST_WARNINGS]:
         print(f"  ! {warning}")
     if (more := len(summary["warnings"]) - MOST_WARNINGS) > 0:

@@ -1,4 +1,13 @@
-from isopair.assays.lcms.tables import CHANNELS, INSTRUMENT, MEASUREMENTS, PEAKS, SCORED_FEATURES
+from isopair.assays.lcms.score.tables import DECOY_MEASUREMENTS, DECOY_NOTES, FALSE_SHARE
+from isopair.assays.lcms.tables import (
+    CALIBRATION,
+    CHANNELS,
+    INSTRUMENT,
+    MASSES,
+    MEASUREMENTS,
+    PEAKS,
+    SCORED_FEATURES,
+)
 
 
 rule quality:
@@ -25,3 +34,27 @@ rule quality:
         ),
     script:
         "../../../scripts/quality.py"
+
+
+if "decoys" in plan.stages:
+
+    rule decoys:
+        """Estimate the share of the good features that are noise. Only the report waits for it."""
+        input:
+            files(*CALIBRATION, MASSES, PEAKS, SCORED_FEATURES),
+        output:
+            measurements=DECOY_MEASUREMENTS.path,
+            false_share=FALSE_SHARE.path,
+            notes=DECOY_NOTES.path,
+        log:
+            "logs/decoys.log",
+        benchmark:
+            "logs/benchmarks/decoys.tsv"
+        conda:
+            "../../../envs/isopair.yaml"
+        resources:
+            **plan.resources(file_copies=8, mb_per_run=0.1),
+        params:
+            **stage("decoys", "peaks", "quantify", "quality", "credential", columns=("type",)),
+        script:
+            "../../../scripts/decoys.py"

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from isopair.assays.lcms import tables
 from isopair.assays.lcms.annotate.tables import ALL_NOTES, MS2_SPECTRA, NAMED_FEATURES
+from isopair.assays.lcms.score.tables import DECOY_NOTES
 from isopair.assays.spec import AssaySpec, Remeasurer, TraceReader
 from isopair.charts.chapter import Chapter, Source
 from isopair.settings.model import Settings
@@ -38,7 +39,10 @@ def _stages(settings: Settings) -> list[str]:
         else:
             adap = ["adap"] if settings.peaks.detector == "adap" else []
             features += ["pool", *adap, "peaks", "quantify", "quality"]
-    return ["survey", "instrument", *features, "diagnose", "compounds", "fragments", "names"]
+    last = ["diagnose", "compounds", "fragments", "names"]
+    # Decoys go through the default detection, so they say nothing of features from any other.
+    decoys = ["decoys"] if "peaks" in features and "adap" not in features else []
+    return ["survey", "instrument", *features, *last, *decoys]
 
 
 LCMS = AssaySpec(
@@ -51,6 +55,7 @@ LCMS = AssaySpec(
     runs=tables.RUNS,
     measured=tables.MEASURED,
     notes=ALL_NOTES,
+    estimates={"decoys": DECOY_NOTES},
     spectra=MS2_SPECTRA,
     trace_reader=_trace_reader,
     remeasurer=_remeasurer,

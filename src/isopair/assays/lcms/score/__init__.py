@@ -1,7 +1,7 @@
 """Step 6: rate how likely each feature is a real peak, and mark isotopologues.
 
 `quality.score_features` runs the step. `isotopes`, `satellites` and `side_bands` relate features to
-each other.
+each other. `decoys` finds features in `decoy_scans`, and `false_share` counts the good ones.
 
 A quality metric passes through up to three places, and a new one starts at the first that it needs:
 

@@ -14,7 +14,7 @@ from isopair.storage.files import AnyPath, resource
 PURPOSE = "LC-MS peak quality"
 DEFAULT_INPUTS = (
     *("best_misfit", "best_surroundings", "support", "wander", "best_high_edge", "best_slope"),
-    *("top_missed", "few_points", "high_floor", "unsteady_mz", "credentialed", "isotope_shape"),
+    *("top_missed", "few_points", "high_floor", "unsteady_mz", "credentialed"),
     *("too_narrow", "wide_and_unclean", "clear_in_stack", "absent_from_stack"),
 )
 # Columns of the blanks stage, which only a trained model may use.
@@ -91,7 +91,6 @@ def _default_forms() -> dict[str, pl.Expr]:
         "few_points": (ENOUGH_POINTS / pl.col("total_points").clip(1)).log().clip(0),
         "high_floor": pl.col("best_raised_floor").log(),
         "unsteady_mz": pl.col("relative_mz_scatter").fill_null(1).clip(1, 3).log() * unclean,
-        "isotope_shape": pl.col("isotope_shape_cor").fill_null(0).clip(0, 1),
         "too_narrow": (-_LOG_WIDTH - 0.4).clip(0, 2),
         "wide_and_unclean": (_LOG_WIDTH - 1).clip(0, 3) * unclean,
         "clear_in_stack": _plainness(in_stack, "best_local_signal"),
@@ -111,6 +110,7 @@ def _earlier_forms() -> dict[str, pl.Expr]:
         "high_edge": pl.col("top_edge").clip(0.3, 1),
         "slope": (pl.col("top_edge").clip(0.3, 1) - 0.3) * _LOG_WIDTH.clip(0, 2),
         "crowded": pl.col("crowding").clip(1, 20).log(),
+        "isotope_shape": pl.col("isotope_shape_cor").fill_null(0).clip(0, 1),
         "too_wide": (_LOG_WIDTH - 1).clip(0, 3),
         "plain_in_stack": _plainness(pl.col("stacked_snr"), "top_signal"),
     }

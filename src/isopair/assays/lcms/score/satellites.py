@@ -1,8 +1,9 @@
 """Satellites: the false ions that an analyser puts beside a tall one.
 
 They are the side lobes of a Fourier transform, or the ringing of a detector. Most follow their
-origin in a steady ratio. Beside the very tallest ions, others come and go from scan to scan. (An
-infusion has no elution to go by, so FT-MS finds side lobes by their place and height instead.)
+origin in a steady ratio. Beside the very tallest ions, others come and go from scan to scan.
+`side_bands` finds those that lie farther off. (An infusion has no elution to go by, so FT-MS finds
+side lobes by their place and height instead.)
 """
 
 import numpy as np
