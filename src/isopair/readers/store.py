@@ -1,19 +1,23 @@
-"""A parsed run on disk: a folder of Parquet tables.
+"""A parsed run on disk: a folder with a Parquet table of scans, and their points, for each level.
 
-Points lie in flat tables beside their scans, since list columns take twice as long to read.
+The points are a plain binary file: every m/z, and then every intensity. Five stages read them, and
+mapping such a file into memory takes a tenth of the time of decoding Parquet.
 """
 
+import mmap
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from isopair.arrays import Floats
+from isopair.errors import InputError
 from isopair.readers.run import PER_SCAN, Chromatogram, Run, Scans
 from isopair.storage.table import Table
 
 SCANS = Table(
     "scans",
-    1,
+    2,
     {
         "points": pl.Int64,
         "rt": pl.Float64,
@@ -26,7 +30,11 @@ SCANS = Table(
         "collision_energy": pl.Float64,
     },
 )
-POINTS = Table("points", 1, {"mz": pl.Float64, "intensity": pl.Float32})
+MZ_TYPE = np.dtype("<f8")
+INTENSITY_TYPE = np.dtype("<f4")
+POINT_BYTES = MZ_TYPE.itemsize + INTENSITY_TYPE.itemsize
+# Beside scans of version 1, the points are this table.
+POINTS_V1 = Table("points", 1, {"mz": pl.Float64, "intensity": pl.Float32})
 CHROMATOGRAMS = Table(
     "chromatograms",
     1,
@@ -60,47 +68,41 @@ def write_run(run: Run, folder: Path) -> None:
 
 
 def points_file(folder: Path, level: int = 1) -> Path:
-    return folder / f"ms{level}_points.parquet"
+    return folder / f"ms{level}_points.bin"
 
 
 def _write_points(scans: Scans, path: Path) -> None:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
+    with path.open("wb") as stream:
+        stream.write(np.ascontiguousarray(scans.mz, MZ_TYPE).data)
+        stream.write(np.ascontiguousarray(scans.intensity, INTENSITY_TYPE).data)
 
-    # Built from buffers because pyarrow.array would import pandas.
-    arrays = [
-        pa.Array.from_buffers(
-            pa.from_numpy_dtype(values.dtype),
-            len(values),
-            [None, pa.py_buffer(np.ascontiguousarray(values))],
-        )
-        for values in (scans.mz, scans.intensity)
-    ]
-    schema = pa.schema(
-        [pa.field(name, a.type, False) for name, a in zip(POINTS.columns, arrays, strict=True)],
-        metadata=POINTS.metadata,
-    )
-    pq.write_table(
-        pa.Table.from_arrays(arrays, schema=schema),
-        path,
-        # Three stages read these points. Compression saves two fifths of the disk, at four times
-        # the cost of each read.
-        compression="none",
-        use_dictionary=False,
-        write_statistics=False,
-        row_group_size=1 << 26,
-    )
+
+def _read_points(path: Path, count: int) -> tuple[Floats, Floats]:
+    """The m/z and intensity of `count` points, as read-only arrays."""
+    if (earlier := path.with_suffix(".parquet")).exists():
+        points = POINTS_V1.read(earlier)
+        return points["mz"].to_numpy(), points["intensity"].to_numpy()
+    if not path.is_file() or path.stat().st_size != count * POINT_BYTES:
+        cause = "is damaged" if path.exists() else "is missing"
+        raise InputError(path, f"this table {cause}", "Delete its folder and run the study again.")
+    with path.open("rb") as stream:
+        try:
+            data: mmap.mmap | bytes = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+        except (OSError, ValueError):
+            # An empty file cannot be mapped, nor can any on some network file systems.
+            data = stream.read()
+    mz = np.frombuffer(data, MZ_TYPE, count)
+    return mz, np.frombuffer(data, INTENSITY_TYPE, count, offset=mz.nbytes)
 
 
 def read_scans(folder: Path, level: int = 1) -> Scans:
     if folder.is_dir() and not (folder / f"ms{level}_scans.parquet").exists():
         return Scans.empty()
     scans = SCANS.read(folder / f"ms{level}_scans.parquet")
-    points = POINTS.read(points_file(folder, level))
+    offsets = np.concatenate(([0], scans["points"].cum_sum()))
     return Scans.build(
-        np.concatenate(([0], scans["points"].cum_sum())),
-        points["mz"].to_numpy(),
-        points["intensity"].to_numpy(),
+        offsets,
+        *_read_points(points_file(folder, level), int(offsets[-1])),
         **{name: scans[name].to_numpy() for name in PER_SCAN},
     )
 
