@@ -1,5 +1,6 @@
 """The kernels' cache follows imported constants and the processor, and kernels run uncompiled."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -80,3 +81,23 @@ def test_borrowed_arrays_are_the_same_memory_and_other_values_are_kept():
     spectra = open_spectra(np.array([0, 1]), np.ones(1), np.ones(1, np.float32))
     write(((spectra, 2), np.arange(6)[::3]))
     assert spectra.cursors.tolist() == [6]
+
+
+def test_a_job_s_kernels_load_without_scipy_which_can_still_be_imported(tmp_path):
+    call = """
+import sys
+import isopair.kernels
+from isopair.parallel import each
+
+assert list(each(abs, [-1], 1)) == [1]
+assert "scipy.linalg" not in sys.modules
+import numba, numpy, scipy.linalg
+assert numba.njit(lambda a: a @ a)(numpy.ones(2)) == 2
+"""
+    subprocess.run([sys.executable, "-c", call], env=environment(tmp_path), check=True)
+
+
+def test_no_kernel_compiles_differently_without_scipy():
+    for path in ROOT.glob("src/isopair/**/*.py"):
+        for kernel in re.findall(r"^@kernel\n.*?(?=\n\n\n|\Z)", path.read_text(), re.M | re.S):
+            assert not re.search(r"np\.(convolve|correlate)\b", kernel), path

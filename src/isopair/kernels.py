@@ -12,6 +12,7 @@ write the same files at the same time, each with instructions that the other may
 import hashlib
 import inspect
 import os
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -22,6 +23,7 @@ import numpy as np
 from llvmlite import binding, ir
 from numba.extending import intrinsic, overload
 
+from isopair.parallel import BEFORE_THREADS
 from isopair.sources import used_by
 from isopair.storage.files import user_cache
 
@@ -29,6 +31,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba's own settings that change the machine code.
 COMPILER_SETTINGS = ("NUMBA_BOUNDSCHECK", "NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")
+# Before its first kernel, Numba imports this to learn whether SciPy is installed.
+SCIPY_BLAS = "scipy.linalg.cython_blas"
 
 # Numba compiles a kernel again for each literal that another passes it, unless it is wrapped so.
 index: Callable[[int], Any] = np.int64
@@ -61,6 +65,28 @@ def cache_folder(module: Path) -> str:
 def _processor() -> str:
     host = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
     return repr((host, [os.environ.get(name) for name in COMPILER_SETTINGS]))
+
+
+@kernel
+def _nothing() -> None:
+    pass
+
+
+def _start_numba() -> None:
+    """Load a first kernel with SciPy out of sight, which saves a job a fifth of a second.
+
+    Only `np.convolve` and `np.correlate` compile differently then, and no kernel may use them. No
+    other thread may be running, since it could not import `scipy.linalg` meanwhile.
+    """
+    if SCIPY_BLAS not in sys.modules:
+        sys.modules[SCIPY_BLAS] = None  # type: ignore[assignment]
+        try:
+            _nothing()
+        finally:
+            del sys.modules[SCIPY_BLAS]
+
+
+BEFORE_THREADS.append(_start_numba)
 
 
 def prefetch(array: Any, position: Any) -> None:

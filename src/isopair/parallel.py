@@ -2,6 +2,7 @@
 
 import logging
 import os
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -21,6 +22,9 @@ AHEAD_BYTES = 256 << 20
 # Linux cuts short a much longer request to read ahead, so it is asked in steps. A guess.
 AHEAD_STEP = 512 << 10
 
+# What other modules want done while the process still has one thread.
+BEFORE_THREADS: list[Callable[[], None]] = []
+
 
 def each(
     work: Callable[[Item], Result],
@@ -32,6 +36,8 @@ def each(
 
     With `file_of`, the disk fetches the next item's file while the others are worked on.
     """
+    while BEFORE_THREADS and threading.active_count() == 1:
+        BEFORE_THREADS.pop()()
     shown = time.monotonic()
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[Result]] = deque(pool.submit(work, i) for i in items[:threads])
