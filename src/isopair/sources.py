@@ -14,6 +14,7 @@ IMPORT = re.compile(r"^\s*from isopair\.?([\w.]*) import (\([^)]*\)|.*)", re.M)
 RESOURCE = re.compile(r"""\bresource\(\s*f?["']([^"'{]+)""")
 
 
+@cache
 def module_file(name: str) -> Path:
     """The source of a module, named without the leading `isopair.`."""
     path = PACKAGE.joinpath(*name.split("."))
@@ -25,11 +26,12 @@ def _used_directly(source: Path) -> tuple[Path, ...]:
     if source.suffix != ".py":
         return ()
     text = source.read_text(encoding="utf-8")
-    found = [
-        module_file(name)
-        for module, names in IMPORT.findall(text)
-        for name in (module, *(f"{module}.{each}" for each in re.findall(r"\w+", names)))
-    ]
+    found = []
+    for module, names in IMPORT.findall(text):
+        found.append(imported := module_file(module))
+        # What comes from a package may be a module too.
+        if imported.name == "__init__.py":
+            found += [module_file(f"{module}.{name}") for name in re.findall(r"\w+", names)]
     for path in map(resource, RESOURCE.findall(text)):
         found += path.rglob("*") if path.is_dir() else [path]
     return tuple(path for path in found if path.is_file())
