@@ -3,11 +3,13 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import get_args
 
 from isopair import __version__
+from isopair.cli.launch import waiting_snakemake
 from isopair.errors import InputError
 from isopair.settings.base import AssayName
 
@@ -89,7 +91,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         top.error(f"unrecognized arguments: {' '.join(unknown)}")
     arguments.snakemake = unknown
     try:
-        return import_module(f"isopair.cli.{arguments.command}").main(arguments)
+        with waiting_snakemake() if arguments.command == "run" else nullcontext() as waiting:
+            arguments.waiting = waiting
+            return import_module(f"isopair.cli.{arguments.command}").main(arguments)
     except InputError as mistake:
         print(f"isopair: error: {mistake}", file=sys.stderr)
     except OSError as error:

@@ -5,6 +5,7 @@ import time
 from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from subprocess import Popen
 from typing import Any
 
 from isopair.cli import init, workflow
@@ -24,22 +25,27 @@ def main(arguments: Namespace) -> int:
         if arguments.raw is None:
             raise InputError(study, "this is not a study", "Add --raw DIR to set one up.")
         init.create(study, arguments.raw, arguments.samples, given)
-        return run(study, {}, arguments.snakemake)
+        return run(study, {}, arguments.snakemake, arguments.waiting)
     saved = resolve(read_config(study / CONFIG), study / CONFIG)
     if given.get("assay", saved.assay) != saved.assay:
         fix = f"Name a new folder, or change `assay` in {study / CONFIG}."
         raise InputError(study, f"this is a study of {saved.assay}", fix)
     if arguments.raw or arguments.samples:
         init.update(study, study / saved.samples, arguments.raw, arguments.samples)
-    return run(study, given, arguments.snakemake)
+    return run(study, given, arguments.snakemake, arguments.waiting)
 
 
-def run(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -> int:
+def run(
+    study: Path,
+    changes: Mapping[str, Any],
+    passed_on: Sequence[str],
+    waiting: Popen[str] | None = None,
+) -> int:
     started = time.monotonic()
     Plan(overlay(read_config(study / CONFIG), changes), study).check_files()
     if workflow.only_informs(passed_on):
         return workflow.show(study, changes, passed_on)
-    if status := workflow.execute(study, changes, passed_on):
+    if status := workflow.execute(study, changes, passed_on, waiting):
         return status
     if not (provenance := study / PROVENANCE).is_file():
         print("The results are not complete yet: run the study again in full.", file=sys.stderr)

@@ -1,20 +1,22 @@
 """Starting Snakemake on a study, and reducing its output to progress and a user's mistakes."""
 
 import json
-import os
 import re
 import signal
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from isopair.cli.launch import begin, environment, waiting_snakemake
 from isopair.cli.progress import Progress
 from isopair.engine.fingerprint import digest
 from isopair.engine.messages import ERROR, ERRORS
 from isopair.storage.files import workflow_root, write_text
 
+SNAKEMAKE = (sys.executable, "-m", "snakemake")
 LOG = Path("logs/snakemake.log")
 INFORMING = re.compile(
     r"-[a-z]*n[a-z]*|-[lSD]|--(dry-?run|(rule|file|d3)?(dag|graph)|(detailed-)?summary|report"
@@ -50,7 +52,7 @@ def command(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -
     # Without its records Snakemake would take every checkpoint as current, whatever has changed.
     if (study / "work" / "parse").exists() and not (study / ".snakemake" / "metadata").exists():
         words.append("--forceall")
-    return [sys.executable, "-m", "snakemake", *words]
+    return [*SNAKEMAKE, *words]
 
 
 def _split_option(word: str) -> list[str]:
@@ -65,30 +67,24 @@ def _with_our_logger(words: list[str]) -> list[str]:
     return [*words[:at], "isopair", *words[at:]]
 
 
-def _environment() -> dict[str, str]:
-    """Jobs call `python`, which must be this one even if its environment is not activated."""
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
-    return {**os.environ, "PATH": path}
-
-
 def show(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -> int:
-    return subprocess.call(command(study, changes, passed_on), env=_environment())
+    return subprocess.call(command(study, changes, passed_on), env=environment())
 
 
-def execute(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -> int:
+def execute(
+    study: Path,
+    changes: Mapping[str, Any],
+    passed_on: Sequence[str],
+    waiting: subprocess.Popen[str] | None = None,
+) -> int:
+    """Run the workflow, in the process of `waiting_snakemake` if one was started ahead."""
     (study / LOG).parent.mkdir(exist_ok=True)
     lines, progress = [], Progress()
     with (
         (study / LOG).open("a", encoding="utf-8", buffering=1) as log,
-        subprocess.Popen(
-            _with_our_logger(command(study, changes, passed_on)),
-            env=_environment(),
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            encoding="utf-8",
-            errors="replace",
-        ) as process,
+        nullcontext(waiting) if waiting else waiting_snakemake() as process,
     ):
+        begin(process, _with_our_logger(command(study, changes, passed_on))[len(SNAKEMAKE) :])
         signal.signal(signal.SIGTERM, lambda *_: process.send_signal(signal.SIGINT))
         # A terminal's interrupt reaches Snakemake too, which then stops its jobs.
         signal.signal(signal.SIGINT, lambda *_: None)
@@ -96,6 +92,7 @@ def execute(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -
             if text := progress.read(line):
                 log.write(text)
                 lines.append(text.rstrip())
+        process.wait()
     progress.close()
     if process.returncode:
         started = progress.stages or progress.failed
