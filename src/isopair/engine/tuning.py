@@ -14,16 +14,25 @@ M_ARENA_MAX = -8
 KEPT_BYTES = 256 << 20
 # The most that glibc allows.
 MAPPED_BYTES = 32 << 20
-# A guess: more objects than most jobs' imports make.
-OBJECTS_PER_COLLECTION = 200_000
+# A guess: more objects than a job's imports make, with those of Numba.
+OBJECTS_PER_COLLECTION = 500_000
 # The settings of jemalloc, which Polars allocates with. How long it keeps freed pages is a guess.
 POLARS_ALLOCATOR = "_RJEM_MALLOC_CONF"
 KEEP_PAGES = "dirty_decay_ms:4000"
+# Snakemake sets each of these to the job's threads.
+BLAS_THREADS = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "OMP_NUM_THREADS",
+)
 
 
 def tune_process() -> None:
     # Importing makes many objects and no garbage; collecting among them is a sixth of start-up.
     gc.set_threshold(OBJECTS_PER_COLLECTION)
+    # A job's threads each work on a file. Those of BLAS would only spin beside them.
+    os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
     # Each file needs arrays like the last one's, and fresh pages cost more than filling them.
     with suppress(OSError, AttributeError, TypeError):
         mallopt = ctypes.CDLL(None).mallopt
