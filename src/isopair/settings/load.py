@@ -5,15 +5,16 @@ from dataclasses import Field, fields, is_dataclass
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-import yaml
-from pydantic import TypeAdapter, ValidationError
+from typing import TYPE_CHECKING, Any
 
 from isopair.errors import InputError
 from isopair.settings.base import names_file
 from isopair.settings.model import Settings
 from isopair.usertables import read_text
+
+# Pydantic and YAML are imported where they are used: a job that only lists the keys needs neither.
+if TYPE_CHECKING:
+    from pydantic import TypeAdapter
 
 CONFIG = Path("config/config.yaml")
 FORMAT_VERSION = 1  # of config.yaml
@@ -21,7 +22,9 @@ NULLS = {"", "~", "null", "none", "auto"}
 
 
 @cache
-def adapter() -> TypeAdapter[Settings]:
+def adapter() -> "TypeAdapter[Settings]":
+    from pydantic import TypeAdapter
+
     return TypeAdapter(Settings)
 
 
@@ -46,6 +49,8 @@ def named_files(settings: Settings) -> dict[str, str]:
 
 
 def read_config(path: Path) -> dict[str, Any]:
+    import yaml
+
     try:
         config = yaml.safe_load(read_text(path))
     except yaml.YAMLError as error:
@@ -93,6 +98,8 @@ def overlay(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
 
 def resolve(config: Mapping[str, Any], source: str | Path = CONFIG) -> Settings:
     """Full settings from any part of them."""
+    from pydantic import ValidationError
+
     sections = {key.partition(".")[0] for key, _, _ in keys() if "." in key}
     given = {
         key: value for key, value in config.items() if value is not None or key not in sections
