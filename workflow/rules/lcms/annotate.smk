@@ -64,7 +64,8 @@ rule fragments:
         "logs/benchmarks/fragments.tsv"
     conda:
         "../../../envs/isopair.yaml"
-    threads: plan.threads
+    # A core is left for `quality` and `compounds`, which would otherwise wait for this job.
+    threads: max(min(plan.threads, plan.cores - 1), 1)
     resources:
         **plan.resources(file_copies=2, whole_study=True),
     params:
