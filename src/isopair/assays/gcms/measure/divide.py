@@ -28,7 +28,7 @@ FOLLOWS = 0.6
 # valley. It is believed in a component of this signal-to-noise ratio. Guesses.
 SECOND_TOP = 0.25
 DIP = 0.02
-CLEAR_SNR = 50.0
+CLEAR_SNR = 25.0
 
 
 class Share(NamedTuple):
@@ -41,6 +41,8 @@ class Share(NamedTuple):
     rival: int | None = None
     """Which of the profiles makes the division uncertain."""
     strays: bool = False
+    cut: bool = False
+    """Whether a bound stands above half its height."""
 
 
 def alike(model: Model, others: Sequence[Model]) -> Flags:
@@ -91,4 +93,6 @@ def share_of(
     mine, profile = net[inside], shapes[0][inside]
     strays = (mine @ profile) ** 2 < FOLLOWS * (mine @ mine) * (profile @ profile)
     rival = 1 + int(under[1:].argmax()) if unsure else None
-    return Share(max(area, 0.0), max(float(y.max()), 0.0), t_value, rival, bool(strays))
+    height = max(float(y.max()), 0.0)
+    cut = bool(max(y[0], y[-1]) > height / 2)
+    return Share(max(area, 0.0), height, t_value, rival, bool(strays), cut)

@@ -36,6 +36,7 @@ TIMES = ("rt", "rt_start", "rt_end")
 # `t_value` is the fitted height over its standard error.
 PEAK = np.dtype([(name, float) for name in ("area", "height", "t_value", *TIMES)])
 STRAYS = "its ion does not follow its elution profile"
+CUT = "is cut above half its height"
 DOUBLET = "has two tops, and may be two compounds with one spectrum"
 
 
@@ -148,8 +149,8 @@ class Integrator:
             if not self.published and (k in seen or fitted(k)[0].t_value >= LONE_T):
                 if share.rival is not None:
                     cautions[k] = f"shares its ion with {self.ids[share.rival]}"
-                elif share.strays:
-                    cautions[k] = STRAYS
+                elif share.strays or share.cut:
+                    cautions[k] = STRAYS if share.strays else CUT
             values[k] = *share[:3], apex[k], apex[k] - before[k], apex[k] + after[k]
         for name in TIMES:
             values[name] = warp.aligned(values[name])
