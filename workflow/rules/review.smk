@@ -36,6 +36,7 @@ rule remeasure:
         **stage(
             "remeasure",
             "assay",
+            "method",
             "quantify",
             columns=("sample", "file"),
             files=[BOUNDS],
