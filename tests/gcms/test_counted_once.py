@@ -126,6 +126,6 @@ def test_real_runs_count_nothing_twice(real_data, files):
 def test_a_doublet_and_a_piece_of_the_solvent_are_cautioned(real_data):
     features = real(real_data, "andi/*").features()
     assert "two tops" in features.filter((pl.col("rt") - 566).abs() < 1, mz=105)["caution"].item()
-    solvent = features.filter(pl.col("rt").is_between(111, 119))
-    assert "is cut above half its height" in solvent["caution"]
+    solvent = real(real_data, "agilent-folders/converted/*").features().filter(mz=49)
+    assert solvent["caution"].item() == "is cut above half its height"
     assert features["caution"].count() < 0.05 * len(features)
