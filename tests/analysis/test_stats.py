@@ -84,6 +84,12 @@ def test_q_values_agree_with_scipy():
     np.testing.assert_allclose(np.delete(q, 5), oracle.false_discovery_control(p))
 
 
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_q_values_with_ties_are_exactly_those_of_scipy(kind):
+    p = (np.random.default_rng(0).random(500) ** 3).round(3).astype(kind)
+    assert np.array_equal(benjamini_hochberg(p), oracle.false_discovery_control(p))
+
+
 def test_q_values_of_known_cases():
     np.testing.assert_allclose(benjamini_hochberg(np.array([0.04, 0.01, 0.03])), [0.04, 0.03, 0.04])
     assert np.isnan(benjamini_hochberg(np.array([np.nan]))).all()

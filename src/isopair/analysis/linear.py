@@ -27,11 +27,12 @@ RESULTS = ("effect", "p", "r2", "contrast", "r2_model", "n")
 
 def benjamini_hochberg(p: Floats) -> Floats:
     """q values. NaN is no test, and stays."""
-    # Imported here, because it is slow to load and a study without groups tests nothing.
-    from scipy.stats import false_discovery_control
-
-    q, tested = np.full(len(p), np.nan), ~np.isnan(p)
-    q[tested] = false_discovery_control(np.clip(p[tested], 0, 1))
+    # SciPy has this too, in a module that takes a third of a second to import.
+    tested = np.flatnonzero(~np.isnan(p))
+    falling, count = tested[np.argsort(p[tested])[::-1]], len(tested)
+    scaled = np.clip(p[falling], 0, 1) * (count / np.arange(count, 0, -1, dtype=p.dtype))
+    q = np.full(len(p), np.nan)
+    q[falling] = np.minimum.accumulate(scaled)
     return q
 
 
