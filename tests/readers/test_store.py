@@ -9,7 +9,7 @@ import pytest
 from commands import ROOT
 from isopair.errors import InputError
 from isopair.readers.run import Run, Scans
-from isopair.readers.store import points_file, read_scans, write_run
+from isopair.readers.store import WRITE_BYTES, points_file, read_scans, write_run
 
 MZ, INTENSITY = [100.1, 200.2, 150.3], [1.5, 2.5, 3.5]
 
@@ -25,6 +25,15 @@ def test_points_cannot_be_changed_through_their_arrays(folder):
     assert (scans.mz.tolist(), scans.intensity.tolist()) == (MZ, INTENSITY)
     assert not scans.mz.flags.writeable
     assert not scans.intensity.flags.writeable
+
+
+def test_points_that_are_written_in_several_pieces_come_back(tmp_path):
+    mz = np.linspace(50, 1000, WRITE_BYTES // 3)
+    scans = Scans.build([0, len(mz)], mz, mz[::-1], [1.0])
+    write_run(Run(scans), tmp_path / "run")
+    back = read_scans(tmp_path / "run")
+    assert np.array_equal(back.mz, scans.mz)
+    assert np.array_equal(back.intensity, scans.intensity)
 
 
 def test_scans_without_points_come_back(tmp_path):

@@ -33,6 +33,9 @@ SCANS = Table(
 MZ_TYPE = np.dtype("<f8")
 INTENSITY_TYPE = np.dtype("<f4")
 POINT_BYTES = MZ_TYPE.itemsize + INTENSITY_TYPE.itemsize
+# Points are written in such pieces. Measured: Linux takes huge pages for 2 MB or more, and on a
+# virtual machine that made writing six times slower.
+WRITE_BYTES = 1 << 19
 # Beside scans of version 1, the points are this table.
 POINTS_V1 = Table("points", 1, {"mz": pl.Float64, "intensity": pl.Float32})
 CHROMATOGRAMS = Table(
@@ -73,8 +76,10 @@ def points_file(folder: Path, level: int = 1) -> Path:
 
 def _write_points(scans: Scans, path: Path) -> None:
     with path.open("wb") as stream:
-        stream.write(np.ascontiguousarray(scans.mz, MZ_TYPE).data)
-        stream.write(np.ascontiguousarray(scans.intensity, INTENSITY_TYPE).data)
+        for values, kind in ((scans.mz, MZ_TYPE), (scans.intensity, INTENSITY_TYPE)):
+            data = np.ascontiguousarray(values, kind).view(np.uint8).data
+            for start in range(0, len(data), WRITE_BYTES):
+                stream.write(data[start : start + WRITE_BYTES])
 
 
 def _read_points(path: Path, count: int) -> tuple[Floats, Floats]:
