@@ -82,19 +82,35 @@ def censored_area(trace: Censored, bounds: Span, shape: Shape, background: Line)
 @kernel
 def fit_area(trace: Censored, bounds: Span, shape: Shape, background: Line, room: Floats) -> float:
     """`censored_area` for kernels. `room` has three rows, each as long as the trace or longer."""
+    return area_above_limit(trace, ion_limit(trace, bounds), bounds, shape, background, room)
+
+
+@kernel
+def ion_limit(trace: Censored, bounds: Span) -> float:
+    """The level under which this ion's points are missing, in floors."""
+    (low, high), limit = scans_across(trace.t, bounds), MOST_LIMIT
+    for i in range(unsigned(low), unsigned(high)):
+        if trace.y[i] > 0:
+            limit = min(limit, trace.y[i] / trace.floors[i])
+    return limit
+
+
+@kernel
+def area_above_limit(
+    trace: Censored, limit: float, bounds: Span, shape: Shape, background: Line, room: Floats
+) -> float:
+    """`fit_area` for a trace that may be only a share of the points that gave the `ion_limit`."""
     t, y, floors = trace
     low, high = scans_across(t, bounds)
     form, rise, ground = room[0], room[1], room[2]
     squares = total = 0.0
-    limit, points = MOST_LIMIT, 0
+    points = 0
     for i in range(unsigned(low), unsigned(high)):
         form[i] = shape_at(shape, t[i])
         ground[i] = background.level + background.slope * (t[i] - shape.apex)
         rise[i] = y[i] - ground[i]
         squares, total = squares + form[i] * form[i], total + form[i] * rise[i]
-        if y[i] > 0:
-            limit = min(limit, y[i] / floors[i])
-            points += bounds.start <= t[i] <= bounds.end
+        points += y[i] > 0 and bounds.start <= t[i] <= bounds.end
     if points == 0:
         return 0.0
     # Expect the missing points from the fitted height, and fit the height to them, in turn.

@@ -2,12 +2,17 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from isopair.arrays import Floats, Ints
 from isopair.kernels import index, kernel, prefetch, unsigned
 from isopair.signal.trace import first_at
 
 # Memory is asked for the points of a scan so many scans before they are read. For speed only.
 SCANS_AHEAD = 10
+# Two centroids within so many tolerances are too close to be resolved: they are one that was split.
+# A guess.
+PIECE_TOLERANCES = 0.7
 
 
 class Spectra(NamedTuple):
@@ -18,6 +23,8 @@ class Spectra(NamedTuple):
     intensity: Floats
     cursors: Ints
     """Where `extract` last was in each scan, which makes a series of rising masses fast."""
+    piece_from: float
+    """The least intensity of a piece of a split centroid, which is added to the tallest."""
 
 
 class Window(NamedTuple):
@@ -27,20 +34,22 @@ class Window(NamedTuple):
     tolerance: float
 
 
-def open_spectra(offsets: Ints, mz: Floats, intensity: Floats) -> Spectra:
+def open_spectra(
+    offsets: Ints, mz: Floats, intensity: Floats, piece_from: float = np.inf
+) -> Spectra:
     """The scans, with each cursor at its scan's first point. Each thread needs its own."""
-    return Spectra(offsets, mz, intensity, offsets[:-1].copy())
+    return Spectra(offsets, mz, intensity, offsets[:-1].copy(), float(piece_from))
 
 
 @kernel
 def extract(
     spectra: Spectra, first: int, n: int, window: Window, y: Floats, found_mz: Floats
 ) -> bool:
-    """Fill `y` and `found_mz` with the window's tallest point in `n` scans from `first`.
+    """Fill `y` and `found_mz` with the window's tallest centroid in `n` scans from `first`.
 
     Both are 0 for a scan without one. Returns whether there was any point.
     """
-    offsets, mz, intensity, cursors = spectra
+    offsets, mz, intensity, cursors, piece_from = spectra
     low, high = window.centre - window.tolerance, window.centre + window.tolerance
     one, leap, any_points = unsigned(1), unsigned(8), False
     for k in range(n):
@@ -64,5 +73,20 @@ def extract(
             if intensity[i] > tallest:
                 tallest, where, any_points = intensity[i], mz[i], True
             i += one
+        if tallest > piece_from and i > unsigned(cursors[scan]) + one:
+            tallest += _pieces(spectra, cursors[scan], index(i), tallest, where, window.tolerance)
         y[k], found_mz[k] = tallest, where
     return any_points
+
+
+@kernel
+def _pieces(
+    spectra: Spectra, first: int, stop: int, tallest: float, where: float, tolerance: float
+) -> float:
+    """The sum of the points close beside the tallest. One as tall is that point, written twice."""
+    total = 0.0
+    for i in range(first, stop):
+        close = abs(spectra.mz[i] - where) <= PIECE_TOLERANCES * tolerance
+        if close and spectra.piece_from <= spectra.intensity[i] < tallest:
+            total += spectra.intensity[i]
+    return total

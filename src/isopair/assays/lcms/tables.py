@@ -196,17 +196,33 @@ APEXES = Table(
 ADAP_APEXES = APEXES.at("work/adap/{chunk}.parquet")
 
 # The version of the integrator that new features are measured with; see `measure.quantify`.
-INTEGRATOR = 2
+INTEGRATOR = 3
 # The `signal.zones.Occupancy` around a feature, over the study.
 OCCUPANCIES = tuple(
     f"share_{name}"
     for name in ("before", "after", "flank_below", "flank_above", "top_below", "top_above")
 )
 
+# What integrator 3 knows of a feature's cluster.
+_CLUSTER = {
+    "cluster": pl.UInt32,  # the same for all its components in a polarity; null for a lone peak
+    # The window of m/z that they share. If null, it is `tolerance_ppm` around `mz`.
+    **dict.fromkeys(["mz_low", "mz_high"], pl.Float64),
+    **dict.fromkeys(["left_tail", "right_tail"], pl.Float64),  # see `signal.clusters.profile`
+    "close_call": pl.Boolean,  # it was nearly split in two, or nearly merged with a neighbour
+    "offset_s": pl.Float64,  # the SD of a component's time in a run, beside the cluster's shift
+    # The times at which a long cluster was cut, and which no run's bounds pass.
+    **dict.fromkeys(["fence_start", "fence_end"], pl.Float64),
+}
+# What integrators 1 and 2 know instead: the times of the features before and after, at this mass.
+_NEIGHBOURS = [
+    f"{side}_{name}" for side in ("before", "after") for name in ("rt", "earliest", "latest")
+]
+
 # The features, sorted by polarity, m/z and time, with all that is needed to measure them.
 PEAKS = Table(
     "peaks",
-    2,
+    3,
     {
         "polarity": pl.Int8,
         "mz": pl.Float64,
@@ -216,23 +232,20 @@ PEAKS = Table(
         "rt_end": pl.Float64,
         "left_half": pl.Float64,  # seconds from the apex to half height
         "right_half": pl.Float64,
-        # Where a run's own apex may lie, and the same for the neighbours at this mass.
+        # Where a run's own apex may lie.
         **dict.fromkeys(["earliest", "latest"], pl.Float64),
-        **dict.fromkeys(["before_rt", "before_earliest", "before_latest"], pl.Float64),
-        **dict.fromkeys(["after_rt", "after_earliest", "after_latest"], pl.Float64),
-        # The bounds of the cluster of touching peaks, beyond which the baseline is read.
+        # The bounds of its whole cluster, beyond which the baseline is read.
         **dict.fromkeys(["span_start", "span_end"], pl.Float64),
         "crowding": pl.Float64,  # the share of its apexes that the noise around it would explain
         "stacked_snr": pl.Float64,  # its significance in a stack of runs
         "integrator": pl.Int8,  # kept, so that later batches are measured as the first were
         **dict.fromkeys(OCCUPANCIES, pl.Float64),
+        **_CLUSTER,
+        **dict.fromkeys(_NEIGHBOURS, pl.Float64),
     },
-    optional=frozenset(
-        f"{side}_{name}" for side in ("before", "after") for name in ("rt", "earliest", "latest")
-    )
-    | {"stacked_snr", *OCCUPANCIES},
+    optional=frozenset({"stacked_snr", *OCCUPANCIES, *_CLUSTER, *_NEIGHBOURS}),
     extensible=True,
-    added={"stacked_snr": None, "integrator": 1, **dict.fromkeys(OCCUPANCIES)},
+    added={"stacked_snr": None, "integrator": 1, **dict.fromkeys([*OCCUPANCIES, *_CLUSTER])},
     path="work/peaks/peaks.parquet",
 )
 

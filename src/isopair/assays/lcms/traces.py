@@ -8,7 +8,7 @@ import polars as pl
 from isopair.arrays import Floats, Ints
 from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS
-from isopair.assays.lcms.windows import feature_windows, spectra_of
+from isopair.assays.lcms.windows import feature_windows, has_clusters, spectra_of
 from isopair.kernels import kernel
 from isopair.parallel import each
 from isopair.signal.extract import Spectra, Window, extract
@@ -60,7 +60,8 @@ def channel_traces(
     times = peaks.select(start=start - margin, end=end + margin)
     first, stop = (np.searchsorted(channel.aligned_rt, column.to_numpy()) for column in times)
     sizes, windows = stop - first, feature_windows(channel, peaks)
-    y = _extract_all(spectra_of(channel), first, sizes, windows["centre"], windows["tolerance"])
+    spectra = spectra_of(channel, whole=has_clusters(peaks))
+    y = _extract_all(spectra, first, sizes, windows["centre"], windows["tolerance"])
     scans = np.arange(len(y)) + np.repeat(first - (sizes.cumsum() - sizes), sizes)
     return pl.DataFrame(
         {

@@ -1,19 +1,43 @@
-"""Where in one channel the points of each feature lie."""
+"""Where in one channel the points of each feature lie, in m/z and in time."""
 
+import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
 from isopair.assays.lcms.channels import AlignedChannel, point_arrays
+from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.chem.masses import PPM
 from isopair.signal.extract import Spectra, open_spectra
+from isopair.signal.trace import CLEAR_FLOORS
+
+# A channel's peak width is drawn towards the study's: halfway if it comes from so many landmarks,
+# and always to within this factor. Guesses.
+LANDMARKS = 200
+MOST_WIDENING = 1.4
 
 
-def spectra_of(channel: AlignedChannel) -> Spectra:
-    """The channel's scans, ready for `extract`."""
-    return open_spectra(*point_arrays(channel.scans))
+def spectra_of(channel: AlignedChannel, *, whole: bool = False) -> Spectra:
+    """The channel's scans, ready for `extract`. With `whole`, it adds up split centroids."""
+    piece_from = CLEAR_FLOORS * channel.floor if whole else np.inf
+    return open_spectra(*point_arrays(channel.scans), piece_from)
+
+
+def has_clusters(features: pl.DataFrame) -> bool:
+    """Whether these `PEAKS` are for an integrator that divides clusters and adds up centroids."""
+    return bool((features["integrator"] >= 3).all())
 
 
 def feature_windows(channel: AlignedChannel, features: pl.DataFrame) -> dict[str, Floats]:
-    """Each feature's `centre`, which is its m/z as recorded here, and `tolerance` in Da."""
+    """The `centre` of each feature's window, as this channel records it, and `tolerance` in Da."""
+    if "mz_low" in features and not features["mz_low"].has_nulls():
+        low, high = features["mz_low"].to_numpy(), features["mz_high"].to_numpy()
+        return {"centre": channel.observed((low + high) / 2), "tolerance": (high - low) / 2}
     mz, ppm = features["mz"].to_numpy(), features["tolerance_ppm"].to_numpy()
     return {"centre": channel.observed(mz), "tolerance": mz * ppm * PPM}
+
+
+def widening(channel: AlignedChannel, instrument: Instrument) -> float:
+    """How many times wider the channel's peaks are than the study's."""
+    ratio = (channel.peak_width_s or instrument.peak_width_s) / instrument.peak_width_s
+    trust = channel.landmarks / (channel.landmarks + LANDMARKS)
+    return float(np.clip(ratio**trust, 1 / MOST_WIDENING, MOST_WIDENING))

@@ -25,17 +25,19 @@ _WIDTH = pl.col("left_half") + pl.col("right_half")
 def bound_groups(apexes: pl.DataFrame, max_shift: float) -> pl.DataFrame:
     """A feature for each `group` of apexes, which come most prominent first.
 
-    Its time is the median of its apexes'. Each apex has its own distances to its two bounds, which
-    `signal.peaks` found in that run's trace (`left_reach`, `right_reach`). The feature's bounds lie
-    at the medians of those distances over the `STRONGEST` apexes, whose tails noise hides least.
-    `support` is the number of runs in the group.
+    Its time lies midway between its apexes' quartiles, and so between two batches that differ. Each
+    apex has its own distances to its two bounds, which `signal.peaks` found in that run's trace
+    (`left_reach`, `right_reach`). The feature's bounds lie at the medians of those distances over
+    the `STRONGEST` apexes, whose tails noise hides least. `support` is the number of runs in the
+    group.
     """
     shape = "mz", "left_half", "right_half", "left_reach", "right_reach", "prominence"
     groups = apexes.group_by("group").agg(
         pl.col("mass").first(),
+        pl.col("run").first().alias("leader"),
         pl.col(shape).head(STRONGEST).median(),
         pl.col("strong", "clear").any(),
-        rt=_RT.median(),
+        rt=(_RT.quantile(0.25, "linear") + _RT.quantile(0.75, "linear")) / 2,
         first=_RT.quantile(STRAYS, "lower"),
         last=_RT.quantile(1 - STRAYS, "higher"),
         support=pl.len(),
@@ -43,7 +45,7 @@ def bound_groups(apexes: pl.DataFrame, max_shift: float) -> pl.DataFrame:
     allowed = pl.max_horizontal(max_shift, ALLOWED_WIDTHS * _WIDTH)
     return groups.cast({pl.Float32: pl.Float64}).select(
         *("mass", "mz", "rt", "left_half", "right_half", "prominence"),
-        *("support", "strong", "clear"),
+        *("support", "strong", "clear", "leader"),
         rt_start=_RT - pl.col("left_reach"),
         rt_end=_RT + pl.col("right_reach"),
         earliest=pl.min_horizontal(_RT - allowed, pl.col("first") - BEYOND_WIDTHS * _WIDTH),

@@ -103,5 +103,5 @@ def with_faint(features: pl.DataFrame, stacked: pl.DataFrame) -> pl.DataFrame:
     features = features.with_columns(stacked_snr=snr)
     free = ~np.isin(np.arange(len(stacked)), taken["peak"].to_numpy())
     new = stacked.filter(free, pl.col("stacked_snr") >= FOUNDING_SNR)
-    new = new.with_columns(crowding=0.0).select(features.columns)
+    new = new.with_columns(crowding=0.0, strong=False, leader=None).select(features.columns)
     return pl.concat([features, new], how="vertical_relaxed").sort("mz", "rt", "mass")

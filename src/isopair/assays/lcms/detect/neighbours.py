@@ -1,4 +1,4 @@
-"""Features that share a mass window: the same ion found twice, or isomers beside each other."""
+"""Dropping the second copy of an ion that two overlapping windows both found."""
 
 import numpy as np
 import polars as pl
@@ -17,10 +17,6 @@ PIECE_SUPPORT = 1 / 3
 # Of two windows that see one ion, the more central wins. Its merit falls to zero when the ion
 # is so many tolerances from its centre. A guess.
 NO_MERIT_AT = 1.2
-# Peaks touch if their bounds are within this share of a peak width. A guess.
-TOUCHING = 0.5
-# A feature's cluster takes in up to so many touching peaks on each side. A guess.
-SPAN_NEIGHBOURS = 2
 
 
 def _pairs(features: pl.DataFrame, tolerances: float) -> tuple[Ints, Ints]:
@@ -53,28 +49,3 @@ def drop_duplicates(features: pl.DataFrame) -> pl.DataFrame:
     covering = inside & keep[i] & keep[j]
     keep[j[covering]] = False
     return features.filter(keep)
-
-
-def with_neighbours(features: pl.DataFrame) -> pl.DataFrame:
-    """Each feature with the one before and after it in its window, and the span of its cluster."""
-    i, j = _pairs(features, 1.0)
-    rt, start, end = (features[name].to_numpy() for name in ("rt", "rt_start", "rt_end"))
-    slack = TOUCHING * (features["left_half"] + features["right_half"]).to_numpy()
-    columns = {}
-    for side, sign, bound, facing, span in (
-        ("before", -1, start, end, "span_start"),
-        ("after", 1, end, start, "span_end"),
-    ):
-        ahead = sign * (rt[j] - rt[i])
-        order = np.flatnonzero(ahead > 0)[np.argsort(-ahead[ahead > 0], kind="stable")]
-        nearest = np.full(len(rt), -1)
-        nearest[i[order]] = j[order]
-        for name in ("rt", "earliest", "latest"):
-            values = features[name].to_numpy()
-            columns[f"{side}_{name}"] = np.where(nearest >= 0, values[nearest], np.nan)
-        touches = (nearest >= 0) & (sign * (facing[nearest] - bound) < slack)
-        outermost = np.arange(len(rt))
-        for _ in range(SPAN_NEIGHBOURS):
-            outermost = np.where(touches[outermost], nearest[outermost], outermost)
-        columns[span] = sign * np.maximum(sign * bound, sign * bound[outermost])
-    return features.with_columns(**columns)

@@ -12,7 +12,8 @@ from isopair.assays.lcms.detect.chance import above_chance
 from isopair.assays.lcms.detect.consensus import consensus_peaks
 from isopair.assays.lcms.detect.faint import stacked_peaks, with_faint
 from isopair.assays.lcms.detect.grouping import group_apexes
-from isopair.assays.lcms.detect.neighbours import drop_duplicates, with_neighbours
+from isopair.assays.lcms.detect.neighbours import drop_duplicates
+from isopair.assays.lcms.detect.resolve import resolve_clusters
 from isopair.assays.lcms.detect.surroundings import with_occupancies
 from isopair.assays.lcms.tables import INTEGRATOR, PEAKS
 from isopair.parallel import each
@@ -24,6 +25,11 @@ BLOCK_ROWS = 500_000
 # feature alone, if its prominence is also this share of its height. Guesses.
 CLEAR_SDS = 10.0
 STRONG_CONTRAST = 0.6
+# A clear peak makes the trace within so many widths look noisier than it is. So an apex there is
+# both if it rises by so many floors, and by this share of its height. Guesses.
+BESIDE_WIDTHS = 3.0
+BESIDE_FLOORS = 5.0
+BESIDE_CONTRAST = 0.9
 
 
 def find_features(
@@ -63,7 +69,7 @@ def find_features(
         summed = consensus.filter(block).collect()
         candidates = consensus_peaks(summed, instrument, settings.min_valley)
         features = bound_groups(group_apexes(found, candidates, runs, max_shift), max_shift)
-        return above_chance(features, found, runs, instrument).drop("strong", "clear")
+        return above_chance(features, found, runs, instrument).drop("clear")
 
     parts = []
     for polarity in calibration.instruments:
@@ -75,16 +81,28 @@ def find_features(
             features = pl.concat(found).join(centres, on="mass").sort("mz", "rt", "mass")
             features = drop_duplicates(features)
             features = with_faint(features, stacked_peaks(calibration, polarity, windows, threads))
-            features = with_occupancies(calibration, polarity, with_neighbours(features), threads)
+            features = resolve_clusters(calibration, polarity, features, threads)
+            features = with_occupancies(calibration, polarity, features, threads)
             features = features.with_columns(polarity=polarity, integrator=INTEGRATOR)
-            parts.append(features.drop("mass", "centre").rename({"support": "votes"}))
+            parts.append(
+                features.drop("mass", "centre", "strong", "leader").rename({"support": "votes"})
+            )
     return PEAKS.concat(parts)
 
 
 def _with_strength(apexes: pl.DataFrame) -> pl.DataFrame:
     clear = pl.col("prominence") >= CLEAR_SDS * pl.col("noise")
     stands_out = pl.col("prominence") >= STRONG_CONTRAST * pl.col("height")
-    return apexes.with_columns(clear=clear, strong=clear & stands_out)
+    rises = pl.col("prominence") >= pl.max_horizontal(
+        BESIDE_FLOORS, BESIDE_CONTRAST * pl.col("height")
+    )
+    near = BESIDE_WIDTHS * (pl.col("left_half") + pl.col("right_half"))
+    others = (
+        clear.shift(step) & ((pl.col("rt").shift(step) - pl.col("rt")).abs() < near)
+        for step in (1, -1)
+    )
+    beside = rises & pl.any_horizontal(others).over("mass", "run").fill_null(False)
+    return apexes.with_columns(clear=clear | beside, strong=(clear & stands_out) | beside)
 
 
 def _blocks(masses: pl.DataFrame, runs: int) -> Iterator[pl.Expr]:

@@ -39,7 +39,7 @@ def take_area(
     first, n = trace.first + low, high - low
     t, y = trace.t[low:high], trace.y[low:high]
     sort_zones(channel.spectra, first, n, Window(feature.centre, feature.tolerance), zones)
-    occupancy = occupancy_in_run(y, zones, stretches, _usual_occupancy(feature))
+    occupancy = occupancy_in_run(y, zones, stretches, usual_occupancy(feature))
     ion = Censored(t, scratch.ion[:n], channel.scan_floors[first : first + n])
     ion_points(y, trace.mz[low:high], ion.floors, zones, occupancy, ion.y)
     line = Line(0.0, 0.0)
@@ -49,7 +49,7 @@ def take_area(
 
 
 @kernel
-def _usual_occupancy(feature: Record) -> Occupancy:
+def usual_occupancy(feature: Record) -> Occupancy:
     return Occupancy(
         feature.share_before,
         feature.share_after,

@@ -17,11 +17,14 @@ FEATURE = record(
     **dict.fromkeys(["after_rt", "after_earliest", "after_latest"], np.float64),
     **dict.fromkeys(["rt_start", "rt_end", "span_start", "span_end"], np.float64),
     **dict.fromkeys(["left_half", "right_half", *OCCUPANCIES], np.float64),
+    **dict.fromkeys(["cluster", "left_tail", "right_tail", "offset_s"], np.float64),
+    **dict.fromkeys(["fence_start", "fence_end"], np.float64),
 )
 
 # The columns of `MEASUREMENTS`, for one feature in one channel. What was not measured is NaN.
 MEASUREMENT = record(
     **dict.fromkeys(["area", "height", "rt", "detected", "rt_start", "rt_end"], np.float64),
+    **dict.fromkeys(["overlap", "uncertain", "cut_off"], np.float64),
     **dict.fromkeys(EVIDENCE, np.float64),
 )
 
@@ -58,10 +61,13 @@ class Scratch(NamedTuple):
     y: Floats
     mz: Floats
     ion: Floats
+    own: Floats
+    """One component's share of a trace."""
+    shares: Floats
     zones: Floats
     rows: Floats
 
 
 def new_scratch(scans: int) -> Scratch:
-    y, mz, ion = np.zeros((3, scans))
-    return Scratch(y, mz, ion, np.zeros((scans, 3)), np.zeros((3, scans)))
+    y, mz, ion, own, shares = np.zeros((5, scans))
+    return Scratch(y, mz, ion, own, shares, np.zeros((scans, 3)), np.zeros((3, scans)))

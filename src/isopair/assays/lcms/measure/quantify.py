@@ -7,11 +7,10 @@ import polars as pl
 
 from isopair.arrays import Floats, Records, as_records
 from isopair.assays.lcms.channels import AlignedChannel, Calibration
-from isopair.assays.lcms.measure import integrator, integrator_v1
+from isopair.assays.lcms.measure import integrator, integrator_v1, integrator_v2
 from isopair.assays.lcms.measure.fields import FEATURE, MEASUREMENT, Channel, Options
-from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.assays.lcms.tables import INTEGRATOR, MEASUREMENTS
-from isopair.assays.lcms.windows import feature_windows, spectra_of
+from isopair.assays.lcms.windows import feature_windows, has_clusters, spectra_of, widening
 from isopair.chem.masses import CARBON_SPACING
 from isopair.parallel import each
 from isopair.settings.lcms import Quantify
@@ -19,11 +18,11 @@ from isopair.signal.censored import scan_floors
 from isopair.signal.trace import weights_for
 
 # By the number in the `integrator` column of `PEAKS`.
-INTEGRATORS = {1: integrator_v1.measure_features, INTEGRATOR: integrator.measure_features}
-# A channel's peak width is drawn towards the study's: halfway if it comes from so many landmarks,
-# and always to within this factor. Guesses.
-LANDMARKS = 200
-MOST_WIDENING = 1.4
+INTEGRATORS = {
+    1: integrator_v1.measure_features,
+    2: integrator_v2.measure_features,
+    INTEGRATOR: integrator.measure_features,
+}
 
 
 def quantify_runs(
@@ -66,7 +65,7 @@ class Measurer:
         instrument = self.instruments[channel.polarity]
         heavy = channel.observed(peaks["mz"].to_numpy() + CARBON_SPACING)
         columns = {**peaks.to_dict(), **feature_windows(channel, peaks), "isotope_centre": heavy}
-        spectra = spectra_of(channel)
+        spectra = spectra_of(channel, whole=has_clusters(peaks))
         scans = Channel(
             channel.aligned_rt,
             spectra,
@@ -74,7 +73,7 @@ class Measurer:
             weights_for(instrument.peak_width_s, channel.scan_interval_s),
             channel.floor,
             scan_floors(spectra.offsets, spectra.intensity, channel.floor),
-            _widening(channel, instrument),
+            widening(channel, instrument),
         )
         options = Options(self.subtract_baseline, fixed_bounds)
         rows = self.integrator(scans, as_records(FEATURE, columns), options)
@@ -113,13 +112,7 @@ def measure_runs(
             **{name: column.ravel() for name, column in zip(names, values, strict=True)},
         }
     )
-    return MEASUREMENTS.conform(table.with_columns(pl.col("detected") == 1))
-
-
-def _widening(channel: AlignedChannel, instrument: Instrument) -> float:
-    ratio = (channel.peak_width_s or instrument.peak_width_s) / instrument.peak_width_s
-    trust = channel.landmarks / (channel.landmarks + LANDMARKS)
-    return float(np.clip(ratio**trust, 1 / MOST_WIDENING, MOST_WIDENING))
+    return MEASUREMENTS.conform(table.with_columns(pl.col("detected", "uncertain", "cut_off") == 1))
 
 
 def _recorded_per_aligned(channel: AlignedChannel, start: Floats, end: Floats) -> Floats:

@@ -13,7 +13,7 @@ from isopair.assays.lcms.detect.surroundings import with_occupancies
 from isopair.assays.lcms.published.regions import align_regions, correlated_regions, critical_values
 from isopair.assays.lcms.published.tables import SHIFTS
 from isopair.assays.lcms.survey.instrument import Instrument
-from isopair.assays.lcms.tables import INTEGRATOR, MASS_ANCHORS, PEAKS, TIME_ANCHORS
+from isopair.assays.lcms.tables import MASS_ANCHORS, PEAKS, TIME_ANCHORS
 from isopair.chem.masses import PPM
 from isopair.parallel import each
 from isopair.settings.published import PublishedAlign
@@ -23,6 +23,8 @@ from isopair.signal.robust import pairs_within
 BLOCK_POINTS = 3_000_000
 # The most masses and peaks of each polarity that a later study is fitted to. A guess.
 MOST_ANCHORS = 1500
+# The method has bounds of its own and no clusters, so it keeps the integrator of those.
+INTEGRATOR = 2
 # The peaks of one slice, each with the runs that were shifted there and their shifts.
 FOUND: dict[str, Any] = {
     "mass": pl.UInt32,

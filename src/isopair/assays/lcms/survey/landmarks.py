@@ -41,6 +41,9 @@ PADDING = 3
 FLANK_LOW = 0.01
 FLANK_HIGH = 0.25
 FLANK_VALLEYS = 5
+# A detector saturates at one level, so only peaks with this share of the tallest point can be
+# displaced by it. A lower one whose m/z strays lies on a background of another mass. A guess.
+SATURATED_SHARE = 0.2
 # Points are fetched from memory this many scans before they are needed. It affects speed only.
 SCANS_AHEAD = 4
 
@@ -65,6 +68,7 @@ class Landmarks(NamedTuple):
 
 class _Limits(NamedTuple):
     floor: float
+    saturated: float
     tolerance_da: Floats
     picker: Picker
 
@@ -77,13 +81,23 @@ class _Trace(NamedTuple):
     """The index among the channel's points, or `NONE`."""
 
 
-def find_landmarks(scans: Scans, links: Links, tolerance_da: Floats, floor: float) -> Landmarks:
-    """The clear peaks of the traces that `link_ions` gave for this tolerance and floor."""
+def find_landmarks(
+    scans: Scans,
+    links: Links,
+    tolerance_da: Floats,
+    floor: float,
+    saturated_share: float = SATURATED_SHARE,
+) -> Landmarks:
+    """The clear peaks of the traces that `link_ions` gave for this tolerance and floor.
+
+    Only peaks that have `saturated_share` of the channel's tallest point are repaired.
+    """
+    saturated = max(SATURATION_FLOORS * floor, saturated_share * float(scans.intensity.max()))
     size = len(scans.mz)
     room = np.empty(size // MIN_STREAK + 1, LANDMARK)
     found = Landmarks(room, np.zeros(size), links.traces["mz"].copy())
     picker = new_picker(gaussian_weights(SMOOTHING_SCANS), floor, LANDMARK_DEPTH, len(scans))
-    limits = _Limits(floor, tolerance_da, picker)
+    limits = _Limits(floor, saturated, tolerance_da, picker)
     peaks = room[: _find_landmarks(point_arrays(scans), scans.rt, links, limits, found)]
     return found._replace(peaks=peaks[np.isfinite(peaks["mz"])])
 
@@ -103,7 +117,7 @@ def _find_landmarks(
         low, n = _lay_out(points, links.following, links.traces[row]["first_point"], trace)
         bridge(rt[low:], y, n, floor)
         for peak in picker.peaks[: pick_peaks(rt[low:], y, n, picker)]:
-            if peak.height >= SATURATION_FLOORS * floor:
+            if peak.height >= limits.saturated:
                 _repair(mz, repaired, trace, peak, limits.tolerance_da)
                 found.trace_mz[row] = _mean_mz(mz, repaired, trace, (index(0), n), (0.0, np.inf))
             least = max(LANDMARK_FLOORS * floor, LANDMARK_SDS * peak.noise)

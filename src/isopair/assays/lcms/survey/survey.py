@@ -14,7 +14,7 @@ from isopair.arrays import Floats, Ints
 from isopair.assays.lcms.channels import point_arrays, split_channels, steadied
 from isopair.assays.lcms.reference import Overrides
 from isopair.assays.lcms.survey.instrument import precision_at
-from isopair.assays.lcms.survey.landmarks import SMOOTHING_SCANS, find_landmarks
+from isopair.assays.lcms.survey.landmarks import SATURATED_SHARE, SMOOTHING_SCANS, find_landmarks
 from isopair.assays.lcms.survey.linking import MIN_STREAK, Records, link_ions
 from isopair.assays.lcms.survey.steadying import Channel, Steadying
 from isopair.assays.lcms.tables import CHANNEL, ION_TRACES, LANDMARKS, REPAIRS, SURVEYS
@@ -105,7 +105,9 @@ def _survey(
         precision = replace(precision, weak_ppm=overrides.precision_ppm, exponent=0.0)
     tolerance = _link_tolerance(scans, precision)
     links = link_ions(scans, tolerance, floor)
-    landmarks, repaired, trace_mz = find_landmarks(scans, links, tolerance, floor)
+    # Files that keep an earlier release's areas are repaired as it did, at any height.
+    share = SATURATED_SHARE if steadying.applies(key) else 0.0
+    landmarks, repaired, trace_mz = find_landmarks(scans, links, tolerance, floor, share)
     channel = dict(zip(CHANNEL, key, strict=True))
     character = {
         "checkpoint": checkpoint,

@@ -1,0 +1,111 @@
+"""The traces of many clusters in several runs, kept in memory while their components are found."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Floats, Ints
+from isopair.assays.lcms.channels import Calibration
+from isopair.assays.lcms.windows import feature_windows, spectra_of, widening
+from isopair.kernels import kernel
+from isopair.parallel import each
+from isopair.signal.censored import scan_floors
+from isopair.signal.extract import Spectra, Window, extract
+from isopair.signal.trace import bridge
+
+# So many runs are spread over the sequence, and up to so many more are those that hold the most
+# peaks which few runs have. Limits for time.
+SPREAD_RUNS = 20
+FURTHER_RUNS = 8
+# A peak is rare if it has an apex in under this share of the runs. A guess.
+RARE = 0.15
+
+
+class Excerpts(NamedTuple):
+    """Arrays with two axes have a row for each run and a column for each cluster."""
+
+    t: Floats
+    """The aligned times of all scans, one run after another."""
+    floors: Floats
+    """The floors of those scans, in their run's."""
+    y: Floats
+    """The traces in floors, with dropouts bridged."""
+    first_scan: Ints
+    first_point: Ints
+    sizes: Ints
+    widenings: Floats
+    """How many times wider each run's peaks are than the study's."""
+
+
+def runs_to_read(calibration: Calibration, polarity: int, features: pl.DataFrame) -> list[int]:
+    """The runs from which the shapes of clusters are learnt. `leader` is a feature's tallest."""
+    spread = calibration.spread_runs(polarity, SPREAD_RUNS)
+    runs = len(calibration.table.filter(polarity=polarity, status="ok"))
+    rare = features.filter(
+        pl.col("support") < max(RARE * runs, 2), ~pl.col("leader").is_in(spread), "strong"
+    )
+    held = rare.group_by("leader").len().sort("len", "leader", descending=[True, False])
+    return sorted(spread + held["leader"].head(FURTHER_RUNS).to_list())
+
+
+def read_excerpts(
+    calibration: Calibration,
+    polarity: int,
+    runs: Sequence[int],
+    clusters: pl.DataFrame,
+    threads: int,
+) -> Excerpts:
+    """The trace of each cluster's window from its `first` to its `last` time."""
+
+    def of_run(run: int) -> tuple[Floats, Floats, Floats, Ints, Ints, float]:
+        channel = calibration.load_channel(run, polarity)
+        t, windows = channel.aligned_rt, feature_windows(channel, clusters)
+        first, stop = (np.searchsorted(t, clusters[name].to_numpy()) for name in ("first", "last"))
+        spectra = spectra_of(channel, whole=True)
+        floors = scan_floors(spectra.offsets, spectra.intensity, channel.floor) / channel.floor
+        y = _extract(spectra, t, channel.floor, first, stop, *windows.values())
+        return (
+            t,
+            floors,
+            y,
+            first,
+            stop - first,
+            widening(channel, calibration.instruments[polarity]),
+        )
+
+    parts = each(of_run, runs, threads, calibration.file_of)
+    times, floors, traces, firsts, sizes, widenings = zip(*parts, strict=True)
+    scans_before, points = np.cumsum([0, *map(len, times[:-1])]), np.array(sizes)
+    return Excerpts(
+        np.concatenate(times),
+        np.concatenate(floors),
+        np.concatenate(traces),
+        np.array(firsts) + scans_before[:, None],
+        points.cumsum().reshape(points.shape) - points,
+        points,
+        np.array(widenings),
+    )
+
+
+@kernel
+def _extract(
+    spectra: Spectra,
+    t: Floats,
+    floor: float,
+    first: Ints,
+    stop: Ints,
+    centre: Floats,
+    tolerance: Floats,
+) -> Floats:
+    traces = np.zeros((stop - first).sum(), np.float32)
+    y, found_mz, at = np.empty(len(t)), np.empty(len(t)), 0
+    for k in range(len(first)):
+        n = stop[k] - first[k]
+        if extract(spectra, first[k], n, Window(centre[k], tolerance[k]), y, found_mz):
+            bridge(t[first[k] :], y, n, floor)
+            for i in range(n):
+                traces[at + i] = y[i] / floor
+        at += n
+    return traces
