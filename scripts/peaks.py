@@ -11,5 +11,6 @@ with current_job() as job:
         job.scan(ADAP_APEXES if job.settings.peaks.detector == "adap" else APEXES),
         job.settings.peaks,
         job.threads,
+        widen=job.settings.credential.mass_tolerance_ppm is None,
     )
     job.write(PEAKS, peaks)

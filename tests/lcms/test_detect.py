@@ -79,9 +79,9 @@ def test_a_ripple_at_the_other_time_does_not_keep_a_moved_compound_apart():
 def test_bounds_come_from_the_strongest_runs_and_the_time_from_all():
     apexes = pl.DataFrame({"rt": [50.0] * 9 + [52.0] * 12, "left_reach": [6.0] * 9 + [3.0] * 12})
     apexes = apexes.with_columns(group=0, mass=7, mz=200.0, prominence=9.0, right_reach=8.0)
-    apexes = apexes.with_columns(left_half=2.0, right_half=2.0, strong=True, clear=True)
+    apexes = apexes.with_columns(left_half=2.0, right_half=2.0, strong=True, clear=True, run=0)
     found = bound_groups(apexes, 0.0).select("rt", "rt_start", "rt_end", "earliest", "latest")
-    assert found.rows() == [(52, 46, 60, 49, 54)]
+    assert found.rows() == [(51, 45, 59, 49, 53)]
 
 
 def sliced(y, mz=200.004):

@@ -174,8 +174,9 @@ def test_urine_has_no_side_band_of_cresol_sulfate_but_keeps_what_is_real(public)
     compounds = [183.0663, 183.0849]
     for mz in isotopologues + compounds:
         assert at(near, mz, 380)["good"].any()
-    # The weakest real ions there, which may lie on either side of the threshold.
-    real = np.array([*isotopologues, *compounds, 183.0291, 190.0127])
+    # The weakest real ions there, which may lie on either side of the threshold. At 189.0132 is
+    # the isotopologue with two 13C.
+    real = np.array([*isotopologues, *compounds, 183.0291, 189.0132, 190.0127])
     assert [mz for mz in near.filter("good")["mz"] if abs(real - mz).min() > 0.002] == []
     for mz in (183.6521, 185.5313, 185.8247, 186.2666, 187.7508, 188.1997, 188.4995, 190.4537):
         assert at(near, mz, 380)["satellite"].to_list() == [True]

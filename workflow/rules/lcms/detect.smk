@@ -68,6 +68,6 @@ if "peaks" in plan.stages:
         resources:
             **plan.resources(file_copies=8, mb_per_run=0.1),
         params:
-            **stage("peaks", "peaks"),
+            **stage("peaks", "peaks", "credential.mass_tolerance_ppm"),
         script:
             "../../../scripts/peaks.py"

@@ -93,7 +93,7 @@ def try_out(search: Search, components: Floats) -> Trial:
     """Fit these components, and score them."""
     traces, leeway = search.traces, search.leeway
     model = new_model(in_order(components), len(traces.starts) - 1)
-    find_shifts(traces, model, leeway, search.allowed)
+    find_shifts(traces, model, leeway, search.allowed, np.zeros(len(components)))
     penalty, left = fit(traces, model, leeway, index(ROUNDS))
     score, variance = misfit(traces, left, search.ends)
     paid = price(model, search.distrust)

@@ -46,7 +46,7 @@ class Leeway(NamedTuple):
     narrowest: float
     """The least half-width of a component."""
     shapes: Floats
-    """The usual value and the SD of the left tail, the right tail and the log of right over left."""
+    """The usual value and the SD of each tail and of log(right / left). Empty to hold them."""
 
 
 class Slopes(NamedTuple):

@@ -41,7 +41,7 @@ CLOSE = 0.85
 SHOULDERED = 1.1
 # A component may be the tail or foot of one within so many widths, if it is under this share of it
 # over all runs, and under so many times that share in each. Guesses.
-TAIL_WIDTHS = 3.0
+TAIL_WIDTHS = 6.0
 TAIL_SHARE = 0.06
 TAIL_SCATTER = 2.5
 

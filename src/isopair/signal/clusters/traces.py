@@ -17,8 +17,10 @@ MISSING_SHARE = 0.6
 LEAST_ROUGHNESS = 0.04
 MOST_ROUGHNESS = 0.15
 # No real peak has an ideal shape. It may depart from it by this share of the tallest signal within
-# a peak width. A guess.
+# a peak width. Tails are long, so after a peak that allowance halves only in so many widths.
+# Guesses.
 SHAPE_ERROR = 0.015
+FADING_WIDTHS = 2.0
 
 
 class Traces(NamedTuple):
@@ -59,8 +61,9 @@ def add_run(traces: Traces, run: int, trace: Censored, floor: float, width: floa
         levels[b] = (total + missing) * per_bin if total > 0 else -weights[b]
     roughness = min(max(proportional_noise(y, n, floor).roughness, LEAST_ROUGHNESS), MOST_ROUGHNESS)
     near = max(round(width / (size * interval)), 1)
+    tallest, fading = 0.0, 0.5 ** (size * interval / (FADING_WIDTHS * width))
     for b in range(first, stop):
-        tallest = level = 0.0
+        tallest, level = tallest * fading, 0.0
         for other in range(max(b - near, first), min(b + near + 1, stop)):
             tallest = max(tallest, levels[other])
             level += max(levels[other], 0.0) / 3 if abs(other - b) <= 1 else 0.0

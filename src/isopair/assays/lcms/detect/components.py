@@ -54,7 +54,7 @@ NARROWEST = 0.4
 
 SEED = record(
     **dict.fromkeys(["rt", "left_half", "right_half", "prominence", "support"], np.float64),
-    **dict.fromkeys(["earliest", "latest", "first", "last"], np.float64),
+    **dict.fromkeys(["earliest", "latest", "first", "last", "free_from", "free_until"], np.float64),
 )
 COMPONENT = record(
     seed=np.int64,  # the nearest one
@@ -62,6 +62,7 @@ COMPONENT = record(
     **dict.fromkeys(["rt", "left_half", "right_half", "left_tail", "right_tail"], np.float64),
     **dict.fromkeys(["early", "late"], np.float64),  # the shifts that a run may have
     close_call=np.bool_,  # it was nearly split, or nearly merged with its neighbour
+    usual_share=np.float64,
     variance=np.float64,  # of the fit's residuals
     **dict.fromkeys(["fence_start", "fence_end"], np.float64),
 )
@@ -127,7 +128,7 @@ def find_components(
             one.seed, one.fitted, one.close_call, one.rt = k, False, False, seed.rt
             one.left_half, one.right_half = seed.left_half, seed.right_half
             one.left_tail, one.right_tail = study.shapes[0, 0], study.shapes[1, 0]
-            one.early, one.late, one.variance = 0.0, 0.0, np.nan
+            one.early, one.late, one.usual_share, one.variance = 0.0, 0.0, 0.0, np.nan
     beyond = BEYOND_WIDTHS * study.width
     for k in range(count):
         early, late = min(early, found[k].early - beyond), max(late, found[k].late + beyond)
@@ -230,6 +231,7 @@ def _describe(model: Model, seeds: Records, fences: Span, found: Records) -> int
         one.left_half, one.right_half = component[LEFT], component[RIGHT]
         one.left_tail, one.right_tail = component[LEFT_TAIL], component[RIGHT_TAIL]
         one.early, one.late = shifts[0] - middle, shifts[-1] - middle
+        one.usual_share = (values[:, 2 * k] / (heights + 1)).mean()
         one.seed = np.argmin(np.abs(seeds["rt"] - one.rt))
         count += values[:, 2 * k].max() >= 1 and fences.start < one.rt < fences.end
     return count

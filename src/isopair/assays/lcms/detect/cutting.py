@@ -17,10 +17,13 @@ PROBES = 9
 
 
 @kernel
-def find_fences(excerpts: Excerpts, cluster: int, seeds: Records) -> Floats:
-    """For each seed but the last, the time at which the cluster is cut after it, or NaN."""
+def find_fences(excerpts: Excerpts, cluster: int, seeds: Records, moved: float) -> Floats:
+    """For each seed but the last, the time at which the cluster is cut after it, or NaN.
+
+    Seeds that are further apart than a compound may have `moved` need no common fit.
+    """
     fences = np.full(len(seeds) - 1, np.nan)
-    if len(seeds) <= SEVERAL:
+    if len(seeds) == 1:
         return fences
     tops, valleys, times = np.empty(len(seeds)), np.full(len(fences), np.inf), np.empty(len(fences))
     for k in range(len(seeds)):
@@ -33,6 +36,10 @@ def find_fences(excerpts: Excerpts, cluster: int, seeds: Records) -> Floats:
             level = _level(excerpts, cluster, time)
             if level < valleys[k]:
                 valleys[k], times[k] = level, time
+    for k in range(len(fences)):
+        empty = valleys[k] < SEVERAL_DEPTH * min(tops[k], tops[k + 1])
+        if empty and seeds[k + 1].rt - seeds[k].rt > moved:
+            fences[k] = times[k]
     for _ in range(len(fences)):
         cut = _deepest(tops, valleys, fences)
         if cut < 0:

@@ -15,17 +15,19 @@ FIRST = pl.col("rt_start") - (pl.col("rt") - pl.col("earliest"))
 LAST = pl.col("rt_end") + (pl.col("latest") - pl.col("rt"))
 
 
-def link_clusters(features: pl.DataFrame) -> pl.DataFrame:
+def link_clusters(features: pl.DataFrame, *, widen: bool = True) -> pl.DataFrame:
     """The features, each with its `cluster` and that cluster's window from `mz_low` to `mz_high`.
 
     They come with windows of their own. Two are linked if one's m/z lies in the other's window and
-    their bounds can overlap. No two clusters that can overlap in time share any m/z.
+    their bounds can overlap. No two clusters that can overlap in time share any m/z. Others that
+    do are kept apart in time: a cluster is `free_from` one time and `free_until` another. Without
+    `widen`, a window is one tolerance to each side even if that leaves out a member's points.
     """
     mz, low, high = (features[name].to_numpy() for name in ("mz", "mz_low", "mz_high"))
     i, j = _overlapping(features, *pairs_within(mz, low, high))
     centre = (pl.col("mz") * pl.col("prominence")).sum() / pl.col("prominence").sum()
     tolerance = pl.col("mz") * pl.col("tolerance_ppm") * PPM
-    spare = (1 - COVERED) * tolerance
+    spare = (1 - COVERED) * tolerance if widen else np.inf
     linked = features.with_columns(cluster=_join(len(features), i, j))
     windows = linked.group_by("cluster").agg(
         mz=centre,
@@ -68,7 +70,7 @@ def _join(count: int, i: Ints, j: Ints) -> Ints:
 
 
 def _apart(windows: pl.DataFrame) -> pl.DataFrame:
-    """Where two windows overlap at the same time, they part midway between their ions."""
+    """Windows that overlap are parted midway: in m/z if they meet in time, and else in time."""
     mz, first, last = (windows[name].to_numpy() for name in ("mz", "first", "last"))
     low: Floats = windows["low"].to_numpy(writable=True)
     high: Floats = windows["high"].to_numpy(writable=True)
@@ -80,4 +82,12 @@ def _apart(windows: pl.DataFrame) -> pl.DataFrame:
     middle = np.clip(middle, low[j], high[i])
     np.minimum.at(high, i, middle)
     np.maximum.at(low, j, middle)
-    return windows.select("cluster", mz_low=low, mz_high=high)
+    free_from, free_until = np.full(len(mz), -np.inf), np.full(len(mz), np.inf)
+    i, j = pairs_within(mz, mz - 2 * (high - low), mz + 2 * (high - low))
+    i, j = np.concatenate([i, j]), np.concatenate([j, i])
+    in_turn = (low[j] < high[i]) & (low[i] < high[j]) & (last[i] <= first[j])
+    i, j = i[in_turn], j[in_turn]
+    np.minimum.at(free_until, i, (last[i] + first[j]) / 2)
+    np.maximum.at(free_from, j, (last[i] + first[j]) / 2)
+    free = {"free_from": free_from, "free_until": free_until}
+    return windows.select("cluster", mz_low=low, mz_high=high, **free)

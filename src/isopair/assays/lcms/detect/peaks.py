@@ -39,6 +39,8 @@ def find_features(
     apexes: pl.LazyFrame,
     settings: Peaks,
     threads: int = 1,
+    *,
+    widen: bool = True,
 ) -> pl.DataFrame:
     """Find each feature once for the whole study, and set its bounds.
 
@@ -81,7 +83,7 @@ def find_features(
             features = pl.concat(found).join(centres, on="mass").sort("mz", "rt", "mass")
             features = drop_duplicates(features)
             features = with_faint(features, stacked_peaks(calibration, polarity, windows, threads))
-            features = resolve_clusters(calibration, polarity, features, threads)
+            features = resolve_clusters(calibration, polarity, features, threads, widen=widen)
             features = with_occupancies(calibration, polarity, features, threads)
             features = features.with_columns(polarity=polarity, integrator=INTEGRATOR)
             parts.append(

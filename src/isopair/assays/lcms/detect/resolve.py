@@ -48,9 +48,12 @@ SHAPES = ("rt", "left_half", "right_half", "left_tail", "right_tail")
 
 
 def resolve_clusters(
-    calibration: Calibration, polarity: int, features: pl.DataFrame, threads: int
+    calibration: Calibration, polarity: int, features: pl.DataFrame, threads: int, *, widen: bool
 ) -> pl.DataFrame:
-    """Replace the features, which are sorted by m/z, with the components of their clusters."""
+    """Replace the features, which are sorted by m/z, with the components of their clusters.
+
+    Without `widen`, no window of m/z is wider than its features' tolerance.
+    """
     instrument, max_shift = calibration.instruments[polarity], calibration.max_shift_s(polarity)
     width = instrument.peak_width_s
     offset = max(OFFSET_WIDTHS * width, OFFSET_SHIFTS * max_shift)
@@ -64,8 +67,10 @@ def resolve_clusters(
     )
     runs = runs_to_read(calibration, polarity, features)
     margin = MARGIN_WIDTHS * width
-    seeds = with_wide_windows(calibration, polarity, with_own_windows(features), threads)
-    seeds = link_clusters(seeds).sort("cluster", "rt")
+    seeds = with_own_windows(features)
+    if widen:
+        seeds = with_wide_windows(calibration, polarity, seeds, threads)
+    seeds = link_clusters(seeds, widen=widen).sort("cluster", "rt")
     seeds = seeds.with_columns(first=FIRST - margin, last=LAST + margin)
     worth = ((pl.len() > 1) | (pl.col("prominence") >= FITTED_FLOORS)).over("cluster")
     parts = [seeds.filter(~worth).with_columns(fitted=False, close_call=False)]
@@ -126,9 +131,9 @@ def _resolve(
         room += (1 + MOST_COMPONENTS) * (starts[cluster + 1] - starts[cluster])
     found = np.empty(room, COMPONENT)
     for cluster in batch:
-        low, start = starts[cluster], -np.inf
-        fences = find_fences(excerpts, cluster, seeds[low : starts[cluster + 1]])
-        for k, end in enumerate(np.append(fences, np.inf)):
+        low, start = starts[cluster], seeds[starts[cluster]].free_from
+        fences = find_fences(excerpts, cluster, seeds[low : starts[cluster + 1]], study.moved)
+        for k, end in enumerate(np.append(fences, seeds[low].free_until)):
             if not np.isnan(end):
                 high, part = starts[cluster] + k + 1, Span(start, end)
                 n = find_components(excerpts, cluster, seeds[low:high], part, study, found[count:])
@@ -164,6 +169,7 @@ def _as_features(seeds: pl.DataFrame, found: pl.DataFrame, study: Study) -> pl.D
         *seeds.columns,
         "fitted",
         "close_call",
+        "usual_share",
         "left_tail",
         "right_tail",
         "fence_start",
@@ -196,4 +202,4 @@ def _with_spans(features: pl.DataFrame, study: Study) -> pl.DataFrame:
         span_end=pl.col("rt_end").max().over("cluster"),
         cluster=pl.when("fitted").then("cluster"),
         offset_s=study.offset,
-    ).drop("first", "last", "fitted")
+    ).drop("first", "last", "free_from", "free_until", "fitted")

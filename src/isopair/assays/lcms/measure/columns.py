@@ -16,7 +16,7 @@ EVIDENCE = (
     "points",  # how many lie between its bounds
     "streak",  # the most scans in a row that have one
     "missed",  # the share of scans without a point, where the peak is above half height
-    "mz_error",  # ppm from the feature's m/z
+    "mz_error",  # ppm from the middle of the feature's window
     "mz_scatter",  # the SD of that, weighted by intensity
     "isotope_cor",  # of the trace one 13C heavier
     "isotope_area",

@@ -40,6 +40,8 @@ LEAST_SCANS = 6
 # A component that the fit finds absent is given this height, in floors, so that it still has the
 # faint points at its own time. A guess.
 LEAST_FLOORS = 0.1
+# A peak is missed if it is so many times as tall as all that was fitted. A guess.
+MISSED_TIMES = 2.0
 # A component has no share where its height has halved so many times. A limit for time.
 FAR_HALVINGS = 20.0
 
@@ -60,7 +62,7 @@ class Division(NamedTuple):
 def fit_run(channel: Channel, members: Records, trace: Trace) -> Division:
     """Fit a cluster's `members`, which are in order of time. With no clear peak they stay put."""
     count, one = len(members), members[0]
-    components = np.empty((count, SHAPE))
+    components, usual = np.empty((count, SHAPE)), np.empty(count)
     narrowest, early, late = np.inf, 0.0, 0.0
     for k in range(count):
         member, component = members[k], components[k]
@@ -70,6 +72,7 @@ def fit_run(channel: Channel, members: Records, trace: Trace) -> Division:
             member.right_half,
         )
         component[LEFT_TAIL], component[RIGHT_TAIL] = member.left_tail, member.right_tail
+        usual[k] = member.usual_share
         narrowest = min(narrowest, member.left_half + member.right_half)
         early, late = min(early, member.earliest - member.rt), max(late, member.latest - member.rt)
     heights, detected = np.full(count, LEAST_FLOORS), np.zeros(count, np.bool_)
@@ -87,7 +90,7 @@ def fit_run(channel: Channel, members: Records, trace: Trace) -> Division:
     add_run(traces, index(0), Censored(t, y, floors), channel.floor, narrowest)
     traces.wider[0] = np.log(channel.widening)
     leeway = Leeway(0.5 * (late - early), one.offset_s, 0.0, components[:0])
-    margin = find_shifts(traces, model, leeway, Span(early, late))[0]
+    margin = find_shifts(traces, model, leeway, Span(early, late), usual)[0]
     fit(traces, model, leeway, index(ROUNDS))
     placed, values = in_run(model, index(0)), model.runs[0]
     noise, sds = (
@@ -103,7 +106,19 @@ def fit_run(channel: Channel, members: Records, trace: Trace) -> Division:
         detected[k] = values[2 * k] * channel.floor > sds * noise_at(level * channel.floor, noise)
     if not detected.any():
         return Division(components, heights, detected, np.inf)
+    if _top_inside(y) > MISSED_TIMES * (baseline + heights.sum()) * channel.floor:
+        margin = 1.0
     return Division(placed, heights, detected, margin)
+
+
+@kernel
+def _top_inside(y: Floats) -> float:
+    """The highest level that three points in a row reach; 0 if that is at an end of the trace."""
+    top, level = 1, 0.0
+    for i in range(1, len(y) - 1):
+        if min(y[i - 1], y[i], y[i + 1]) > level:
+            top, level = i, min(y[i - 1], y[i], y[i + 1])
+    return level if 1 < top < len(y) - 2 else 0.0
 
 
 @kernel

@@ -11,7 +11,7 @@ from isopair.assays.lcms.measure.ground import find_ground, plateau_under
 from isopair.assays.lcms.measure.locate import APEX_DEPTH, Place, locate
 from isopair.kernels import borrowed, index, kernel
 from isopair.signal.baseline import Line, Span, fill_background
-from isopair.signal.censored import Censored, area_above_limit, fit_area, ion_limit
+from isopair.signal.censored import Censored, area_above_limit, fit_area, ion_limit, scans_across
 from isopair.signal.clusters.profile import LEFT, RIGHT, TIME
 from isopair.signal.peaks import Picker, new_picker
 from isopair.signal.shape import Shape
@@ -21,6 +21,9 @@ from isopair.signal.zones import ScanRange
 # A peak is cut off if the run, or its cluster, ends within so many half-widths of its apex. A
 # Gaussian then loses 4% of its area.
 CUT_HALF_WIDTHS = 1.5
+# Missing points add at most this share to a peak that is well above the floor. If they would add
+# as much again, its area is uncertain. A guess.
+MADE_UP = 0.1
 # An area is uncertain beyond this overlap. Fitted to planted and simulated pairs: from there on,
 # over one area in six is off by more than 20%.
 MOST_OVERLAP = 0.25
@@ -80,12 +83,31 @@ def _measure_alone(
     )
     if not _note_cover(channel, feature, shape, row) or not note_place(trace, place, row):
         return
-    ion, _, ground = find_ground(channel, feature, trace, place.cluster, shape, options, scratch)
+    ion, low, ground = find_ground(channel, feature, trace, place.cluster, shape, options, scratch)
     row.area = fit_area(ion, place.bounds, shape, ground, scratch.rows)
+    _hold_to_record(ion, trace, low, place.bounds, channel.floor * (shape.left + shape.right), row)
     if options.subtract_baseline:
         fill_background(trace.t, trace.y, place.cluster, channel.floor)
     row.height = height_above(trace, place, ground.level)
     note_evidence(channel, feature, trace, place, picker.smoothed, scratch.rows, row)
+
+
+@kernel
+def _hold_to_record(
+    ion: Censored, trace: Trace, low: int, bounds: Span, hidden: float, row: Record
+) -> None:
+    """Limit what the area makes up for missing points. A floor alone can hide the area `hidden`.
+
+    `ion` starts at the trace's scan `low`.
+    """
+    (first, stop), t, recorded = scans_across(ion.t, bounds), ion.t, 0.0
+    for i in range(first, stop):
+        # A point that is not the trace's own is a bridge over a gap, or a weak one from beside it.
+        if trace.mz[low + i] > 0 or trace.y[low + i] == 0:
+            recorded += ion.y[i] * 0.5 * (t[min(i + 1, len(t) - 1)] - t[max(i - 1, 0)])
+    most = recorded + max(MADE_UP * recorded, hidden)
+    if row.area > most:
+        row.area, row.uncertain = most, max(row.uncertain, row.area > (1 + MADE_UP) * most)
 
 
 @kernel
@@ -138,6 +160,7 @@ def _measure_cluster(
         own = Censored(ion.t, scratch.shares[: high - low], ion.floors)
         share_out(ion.t, ion.y, signal[k, low:high], signal[-1, low:high], line, shape.apex, own.y)
         row.area = area_above_limit(own, ion_limit(ion, bounds), bounds, shape, line, scratch.rows)
+        _hold_to_record(own, trace, low, bounds, channel.floor * (shape.left + shape.right), row)
         alone = Trace(trace.first, t, scratch.own[:n], trace.mz, trace.any_points)
         share_out(t, trace.y, signal[k], signal[-1], line, shape.apex, alone.y)
         row.height = height_above(alone, place, line.level)
