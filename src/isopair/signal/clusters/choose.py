@@ -176,7 +176,7 @@ def _grow(search: Search, best: Trial, most: int) -> Trial:
             (worst, components[worst, TIME], correlation > SMOOTH),
             (nearest(components, time), time, promising),
         ):
-            if worth_it:
+            if worth_it and best.score == before.score:
                 more = try_out(search, with_one_more(components, k, at, search.leeway))
                 if doubts(more.model, distrust) <= doubts(before.model, distrust):
                     best = _better(best, more, at)

@@ -54,8 +54,8 @@ MOST_CHANGE = 0.3
 DAMPING = 0.002
 # A fit ends when a step promises to lower the chi-square by less than this for each run, plus this
 # share of it. Guesses.
-SETTLED = 0.05
-SETTLED_SHARE = 0.003
+SETTLED = 0.3
+SETTLED_SHARE = 0.01
 # Added to a pivot, it holds that value still.
 HELD = 1e30
 

@@ -21,6 +21,14 @@ MOST_ROUGHNESS = 0.15
 # Guesses.
 SHAPE_ERROR = 0.015
 FADING_WIDTHS = 2.0
+# A top is flat if the bins above this level are this share of those above half height, and at least
+# so many. A Gaussian's share is 0.39.
+FLAT_LEVEL = 0.9
+FLAT_SHARE = 0.5
+FLAT_BINS = 3
+# It may be saturated from this share of the run's tallest point, and then has this weight. Guesses.
+NEAR_CEILING = 0.75
+SATURATED_WEIGHT = 0.05
 
 
 class Traces(NamedTuple):
@@ -69,3 +77,19 @@ def add_run(traces: Traces, run: int, trace: Censored, floor: float, width: floa
             level += max(levels[other], 0.0) / 3 if abs(other - b) <= 1 else 0.0
         noise = noise_at(level, TraceNoise(roughness, weights[b], 0.0))
         weights[b] = 1 / np.sqrt(noise**2 / size + (SHAPE_ERROR * tallest) ** 2)
+
+
+@kernel
+def discount_saturation(traces: Traces, run: int, ceiling: float) -> None:
+    """If the run's peak has a flat top near the `ceiling`, in floors, give that top little weight.
+
+    A saturated detector flattens a peak, which two components would fit better than one.
+    """
+    first, stop = traces.starts[run], traces.starts[run + 1]
+    y, weights = traces.y[first:stop], traces.weights[first:stop]
+    top, flat, upper = y.max(), 0, 0
+    for level in y:
+        flat, upper = flat + (level >= FLAT_LEVEL * top), upper + (level >= 0.5 * top)
+    if top >= NEAR_CEILING * ceiling and flat >= max(FLAT_SHARE * upper, FLAT_BINS):
+        for i in range(len(y)):
+            weights[i] *= SATURATED_WEIGHT if y[i] >= 0.5 * top else 1.0

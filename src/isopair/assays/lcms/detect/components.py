@@ -21,11 +21,11 @@ from isopair.signal.clusters.profile import (
     height_at,
 )
 from isopair.signal.clusters.proposals import set_component
-from isopair.signal.clusters.traces import Traces, add_run, new_traces
+from isopair.signal.clusters.traces import Traces, add_run, discount_saturation, new_traces
 from isopair.signal.trace import first_at
 
 # A cluster is fitted in so many runs at most. A limit for time.
-FITTED_RUNS = 14
+FITTED_RUNS = 12
 # A trace takes part if it is so many floors high, and has so many scans. Guesses.
 LEAST_FLOORS = 2.0
 LEAST_SCANS = 6
@@ -188,6 +188,7 @@ def _traces(excerpts: Excerpts, cluster: int, runs: Flags, span: Span, width: fl
             floors = excerpts.floors[excerpts.first_scan[run, cluster] + first :]
             trace = Censored(t[first:stop], y[first:stop].astype(np.float64), floors)
             add_run(traces, count, trace, 1.0, width)
+            discount_saturation(traces, count, excerpts.ceilings[run])
             traces.wider[count] = np.log(excerpts.widenings[run])
             count += 1
     return Traces(traces.starts[: count + 1], traces.t, traces.y, traces.weights, traces.wider)

@@ -37,6 +37,8 @@ class Excerpts(NamedTuple):
     sizes: Ints
     widenings: Floats
     """How many times wider each run's peaks are than the study's."""
+    ceilings: Floats
+    """Each run's tallest point, in its floors."""
 
 
 def runs_to_read(calibration: Calibration, polarity: int, features: pl.DataFrame) -> list[int]:
@@ -59,34 +61,28 @@ def read_excerpts(
 ) -> Excerpts:
     """The trace of each cluster's window from its `first` to its `last` time."""
 
-    def of_run(run: int) -> tuple[Floats, Floats, Floats, Ints, Ints, float]:
+    def of_run(run: int) -> Excerpts:
         channel = calibration.load_channel(run, polarity)
         t, windows = channel.aligned_rt, feature_windows(channel, clusters)
         first, stop = (np.searchsorted(t, clusters[name].to_numpy()) for name in ("first", "last"))
-        spectra = spectra_of(channel, whole=True)
-        floors = scan_floors(spectra.offsets, spectra.intensity, channel.floor) / channel.floor
-        y = _extract(spectra, t, channel.floor, first, stop, *windows.values())
-        return (
+        spectra, floor, sizes = spectra_of(channel, whole=True), channel.floor, stop - first
+        return Excerpts(
             t,
-            floors,
-            y,
-            first,
-            stop - first,
-            widening(channel, calibration.instruments[polarity]),
+            scan_floors(spectra.offsets, spectra.intensity, floor) / floor,
+            _extract(spectra, t, floor, first, stop, windows["centre"], windows["tolerance"]),
+            first[None],
+            (sizes.cumsum() - sizes)[None],
+            sizes[None],
+            np.array([widening(channel, calibration.instruments[polarity])]),
+            np.array([float(spectra.intensity.max()) / floor]),
         )
 
-    parts = each(of_run, runs, threads, calibration.file_of)
-    times, floors, traces, firsts, sizes, widenings = zip(*parts, strict=True)
-    scans_before, points = np.cumsum([0, *map(len, times[:-1])]), np.array(sizes)
-    return Excerpts(
-        np.concatenate(times),
-        np.concatenate(floors),
-        np.concatenate(traces),
-        np.array(firsts) + scans_before[:, None],
-        points.cumsum().reshape(points.shape) - points,
-        points,
-        np.array(widenings),
-    )
+    parts = list(each(of_run, runs, threads, calibration.file_of))
+    joined = Excerpts._make(map(np.concatenate, zip(*parts, strict=True)))
+    for run, part in enumerate(parts):
+        joined.first_scan[run + 1 :] += len(part.t)
+        joined.first_point[run + 1 :] += len(part.y)
+    return joined
 
 
 @kernel

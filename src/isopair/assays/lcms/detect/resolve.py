@@ -21,7 +21,7 @@ from isopair.signal.peaks import MAX_HALF_WIDTHS, MIN_HALF_WIDTHS, TAIL_LEVEL
 from isopair.signal.robust import robust_sd, spread_over
 
 # A feature that is alone in its cluster is fitted if it is so many floors high. A guess.
-FITTED_FLOORS = 3.0
+FITTED_FLOORS = 4.0
 # Traces extend so many usual peak widths beyond where the bounds may lie. A guess.
 MARGIN_WIDTHS = 1.0
 # One component's own offset in a run has an SD of this share of the usual peak width, or of
