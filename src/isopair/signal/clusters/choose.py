@@ -74,8 +74,10 @@ def choose(search: Search, seeds: Floats, moved: float) -> Trial:
     one broad peak under a spray's ripples, and the one pair that two batches have at different
     times.
     """
-    most = index(MOST_COMPONENTS if _stands_out(search.traces) else 0)
-    best = _prune(search, _grow(search, try_out(search, seeds), most))
+    best, most = try_out(search, seeds), index(MOST_COMPONENTS)
+    if not _stands_out(search.traces):
+        return _prune(search, best)
+    best = _prune(search, _grow(search, best, most))
     count = len(best.model.components)
     fresh = of_tallest_run(search.traces, search.leeway) if len(seeds) > 1 else seeds[:0]
     if 0 < len(fresh) < count:
