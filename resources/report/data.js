@@ -74,6 +74,7 @@ function valueReader(block, slotOf, columns) {
         corrected: block.change ? sizeOf((code + block.change[cell]) & 0xffff) : NaN,
         detected: Boolean(block.raw[cell] & 1),
         manual: Boolean(block.manual?.[cell]),
+        caution: block.cautions?.[block.caution[cell]],
       };
     });
   };

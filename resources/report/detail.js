@@ -14,6 +14,7 @@ const FACTS = [
   ["carbons", "carbons", (count) => `about ${count}`],
   ["qc_cv", "QC CV", percent],
   ["blank_ratio", "blanks", (ratio) => (Number.isFinite(ratio) ? `samples hold ${rough(ratio)}× as much` : "absent")],
+  ["caution", "caution", String],
   ["score", "match score", rough],
   ["confidence", "confidence level", String],
   ["name_evidence", "named by", String],
@@ -37,6 +38,8 @@ function badges(k) {
     get("in_blank") && ["in the blanks", "bad"],
     get("isotope") && [`isotopologue M+${get("isotope")}`],
     get("credentialed") && ["credentialed"],
+    get("uncertain") && ["uncertain", "bad"],
+    get("cut_off") && ["cut off by the run", "bad"],
     get("manual") && ["changed in review", "manual"],
   ].filter(Boolean).map(([text, kind = ""]) => el("span", { class: `badge ${kind}` }, text));
 }
@@ -55,9 +58,9 @@ function everyColumn(k) {
 function areaPoints(values) {
   const kind = view.corrected && values.some((value) => known(value.corrected)) ? "corrected" : "raw";
   return values.filter((value) => known(value[kind])).map((value) => {
-    const marks = [!value.detected && "no peak of its own", value.manual && "set in review"];
+    const marks = [!value.detected && "no peak of its own", value.manual && "set in review", value.caution];
     const tip = () => [describeRun(value.run), rough(value[kind]), ...marks].filter(Boolean).join("\n");
-    return { run: value.run, y: value[kind], hollow: !value.detected, manual: value.manual, tip };
+    return { run: value.run, y: value[kind], hollow: !value.detected, manual: value.manual, caution: value.caution, tip };
   });
 }
 
@@ -85,11 +88,13 @@ function addValues(parent, k) {
   if (values.length < 2) return;
   const points = areaPoints(values);
   const reviewed = points.filter((point) => point.manual);
+  const doubted = points.filter((point) => point.caution);
   const kinds = values.some((value) => known(value.corrected)) ? ["Raw", "Corrected"] : [];
   const y = { label: "Area", zero: true, log: view.log };
   const remarks = [
     points.some((point) => point.hollow) && "Hollow: no peak of its own.",
     reviewed.length && "Ringed: set in review.",
+    doubted.length && "Ringed in orange: to be used with caution; point at one to see why.",
     study.columns.length < study.runs.length && "A sample's injections are merged.",
     view.log && points.some((point) => point.y === 0) && "Zeros are not drawn.",
   ];
@@ -97,7 +102,9 @@ function addValues(parent, k) {
   const caption = remarks.filter(Boolean).join(" ");
   addFigure(parent, { title: "Area by injection", controls, caption, kind: "" }, (width) => {
     const plot = runOrderPlot(width, 180, points, y);
-    plot.dots(reviewed.map(({ run, y }) => ({ x: study.runs[run].position, y, colour: INK, hollow: true })), 7);
+    const rings = (marked, colour) => marked.map(({ run, y }) => ({ x: study.runs[run].position, y, colour, hollow: true }));
+    plot.dots(rings(reviewed, INK), 7);
+    plot.dots(rings(doubted, ORANGE), 5.5);
     return plot;
   });
   const scales = [choice("Scale", ["Linear", "Log"], view.log, setting("log", drawDetail))];
@@ -139,7 +146,7 @@ function drawDetail() {
   // Measuring a half-built page must not shorten it, or it would scroll.
   byId("detail").style.minHeight = `${byId("detail").offsetHeight}px`;
   byId("detail").replaceChildren(head, factList(pairs), plots, everyColumn(k));
-  for (const add of [addTraces, addValues, addIsotopes, addOtherIons, addSpectrum, addTests, addCompound]) {
+  for (const add of [addTraces, addComponents, addValues, addIsotopes, addOtherIons, addSpectrum, addTests, addCompound]) {
     add(plots, k);
   }
   byId("detail").style.minHeight = "";

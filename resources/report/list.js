@@ -14,6 +14,7 @@ const SUBSETS = [
   ["Named", (k) => known(study.get("name", k))],
   ["With a spectrum", flagged("#spectrum")],
   [`q < ${study.significant}`, (k) => study.get(`#q${view.term}`, k) < study.significant],
+  ["Good, with a caution", (k) => study.get("good", k) && known(study.get("caution", k))],
   ["Changed in review", flagged("manual")],
 ].filter(([name, test]) => name.startsWith("q") ? study.terms.length : study.all.some(test));
 SUBSETS.push(["All", () => true]);

@@ -95,6 +95,13 @@ class Plot {
     this.path(d.join(""), colour, { "stroke-width": 1.3, "stroke-linejoin": "round", ...style });
   }
 
+  // The area between the points and zero.
+  fill(points, colour) {
+    if (!points.length) return;
+    const outline = [{ x: points[0].x, y: 0 }, ...points.map(({ x, y }) => ({ x, y })), { x: points.at(-1).x, y: 0 }];
+    this.line(outline, "none", { fill: colour, opacity: 0.25 });
+  }
+
   // Dots of one look are one path, so that tens of thousands stay quick.
   dots(points, radius = Math.min(Math.max(40 / Math.sqrt(points.length), 1.3), 4)) {
     const looks = new Map();

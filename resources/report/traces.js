@@ -4,6 +4,7 @@ const ION_COLOURS = [ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5c9
 const INFUSION = study.assay === "ftms";
 const TRACE_AXIS = INFUSION ? "m/z" : "Retention time (s)";
 const LABELLED_PEAKS = 10;
+const HEADROOM = 2.5;
 
 const median = (values) => [...values].sort((a, b) => a - b)[values.length >> 1];
 const mainTraces = (k) => study.tracesOf(k).filter((trace) => trace.label === null);
@@ -52,7 +53,45 @@ function addTraces(parent, k) {
   addFigure(parent, about, (width) => tracePlot(width, 210, traces, style));
 }
 
+// In a cluster, the labelled traces are its components, each with the id of its feature.
+function addComponents(parent, k) {
+  const all = study.tracesOf(k);
+  const parts = all.filter((trace) => known(trace.label));
+  if (!known(study.get("cluster_id", k)) || !parts.length) return;
+  const recorded = all.find((trace) => trace.run === parts[0].run && trace.label === null);
+  const id = study.get("feature_id", k);
+  const others = parts.filter((part) => part.label !== id);
+  const colour = (part) => (part.label === id ? BLUE : ION_COLOURS[others.indexOf(part) % ION_COLOURS.length]);
+  const rows = new Map(sharing("cluster_id", k).map((other) => [study.get("feature_id", other), other]));
+  const about = {
+    title: `Overlapping peaks in ${study.runs[recorded.run].sample}`,
+    key: [["recorded", INK], [`${id}, this feature`, BLUE], ...others.map((part) => [part.label, colour(part)])],
+    caption: "Each peak's share of the recorded signal above the background. The filled one is this feature's area.",
+    kind: "wide",
+  };
+  addFigure(parent, about, (width) => {
+    const [start, end] = recorded.bounds ?? [-Infinity, Infinity];
+    const within = ({ x }) => x >= start && x <= end;
+    const pointsOf = ({ x, y }, more) => x.map((time, n) => ({ x: time, y: y[n], ...more }));
+    // A far taller neighbour is cut off, so that it does not flatten the peak.
+    const inside = extent(pointsOf(recorded).filter(within).map(({ y }) => y))[1];
+    const top = inside > 0 ? Math.min(recorded.top, HEADROOM * inside) : recorded.top;
+    const x = { label: TRACE_AXIS, values: [recorded.x[0], recorded.x.at(-1)], pad: 0 };
+    const plot = new Plot(width, 190, x, { label: "Intensity", values: [top], zero: true });
+    for (const part of parts) {
+      const other = rows.get(part.label);
+      const click = part.label !== id && known(other) ? () => openFeature(other) : null;
+      const points = pointsOf(part, { tip: () => (known(other) ? describeFeature(other) : part.label), click });
+      if (part.label === id) plot.fill(points.filter(within), BLUE);
+      plot.line(points, colour(part), { "stroke-dasharray": part.label === id ? null : "4 2", class: "component" });
+    }
+    plot.line(pointsOf(recorded), INK, { "stroke-width": 1 });
+    return plot;
+  });
+}
+
 function addOtherIons(parent, k) {
+  if (known(study.get("cluster_id", k))) return;
   const all = study.tracesOf(k);
   const traces = all.filter((trace) => trace.run === all[0].run);
   const labels = traces.map((trace) => trace.label).filter(known);

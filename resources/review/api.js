@@ -28,7 +28,8 @@ export async function loadStudy() {
 }
 
 // See `isopair.review.cache.encode`. Times move to the study's clock, by each run's `shift`.
-function decode(buffer, shifts) {
+// In a cluster, the labelled traces are its components, each with the id of its feature.
+function decode(buffer, shifts, clustered) {
   const length = new DataView(buffer).getUint32(0, true);
   const header = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
   const numbers = new Float32Array(buffer, 4 + length);
@@ -44,13 +45,15 @@ function decode(buffer, shifts) {
     const y = numbers.subarray(half + at, half + (at += size));
     return { run, label: header.label[k], x, y, shift, start: moved(header.start[k]), end: moved(header.end[k]) };
   });
-  return { traces, main: traces.filter((trace) => !trace.label), complete: header.complete };
+  const [main, labelled] = [false, true].map((has) => traces.filter((trace) => Boolean(trace.label) === has));
+  return { traces: clustered ? main : traces, main, components: clustered ? labelled : [], complete: header.complete };
 }
 
 export function loadFeature(row) {
   if (!held.has(row)) {
     const parts = Promise.all([ask(`features/${row}`), ask(`features/${row}/traces`)]);
-    const loading = parts.then(([detail, buffer]) => ({ row, ...detail, ...decode(buffer, detail.values.shift) }));
+    const clustered = Boolean(study.features.cluster_id?.[row]);
+    const loading = parts.then(([detail, buffer]) => ({ row, ...detail, ...decode(buffer, detail.values.shift, clustered) }));
     loading.then((feature) => feature.complete || held.delete(row), () => held.delete(row));
     held.set(row, loading);
     if (held.size > MOST_HELD) held.delete(held.keys().next().value);

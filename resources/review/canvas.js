@@ -78,6 +78,22 @@ export class Chart {
     pen.globalAlpha = 1;
   }
 
+  // The area under a trace, between two times.
+  fill({ x, y }, { start, end }, colour, scale = 1) {
+    const pen = this.pen;
+    pen.save();
+    pen.beginPath();
+    pen.rect(this.x(start), 0, this.x(end) - this.x(start), this.box.bottom);
+    pen.clip();
+    pen.beginPath();
+    pen.moveTo(this.x(x[0]), this.y(0));
+    for (let k = 0; k < x.length; k++) pen.lineTo(this.x(x[k]), this.y(y[k] * scale));
+    pen.lineTo(this.x(x.at(-1)), this.y(0));
+    pen.fillStyle = colour;
+    pen.fill();
+    pen.restore();
+  }
+
   dot(x, y, colour, radius, hollow = false) {
     const pen = Object.assign(this.pen, { fillStyle: colour, strokeStyle: colour, lineWidth: 1 });
     if (radius < 2) return pen.fillRect(this.x(x) - radius, this.y(y) - radius, 2 * radius, 2 * radius);

@@ -7,7 +7,7 @@ import { byId, el, fixed } from "./dom.js";
 import { rough } from "./widgets.js";
 import { boundsOf, colourOf, hasPeak, largest, traceOf, valueOf, view } from "./view.js";
 
-const IN_TITLE = ["feature_id", "name", "mz", "rt", "polarity", "good"];
+const IN_TITLE = ["feature_id", "name", "mz", "rt", "polarity", "good", "caution"];
 const MARGINS = [8, 14, 20, 38];
 const LABELLED_PEAKS = 3;
 const column = (name) => study.features[name]?.[view.feature.row];
@@ -27,6 +27,8 @@ function drawHeading() {
   const badges = [
     column("good") ? ["found good", "Good"] : ["found bad", "Bad"],
     column("isotope") && [`M+${column("isotope")}`, ""],
+    column("uncertain") && ["uncertain", "Bad"],
+    column("cut_off") && ["cut off by the run", "Bad"],
     said?.label && [`labelled ${said.label}`, "manual"],
   ];
   byId("badges").replaceChildren(...badges.filter(Boolean).map(([text, kind]) => el("span", { class: `badge ${kind}` }, text)));
@@ -44,6 +46,7 @@ function peakFacts(run) {
     verdict + (ours ? (valueOf("reason", run) ? `: ${valueOf("reason", run)}` : "") : " in review"),
     mrm && `confidence ${fixed(valueOf("confidence", run), 2)}`,
     mrm && `S/N ${rough(valueOf("signal_to_noise", run))}`,
+    valueOf("caution", run) && `caution: ${valueOf("caution", run)}`,
     study.runs.status[run] !== "ok" && study.runs.status[run],
   ].filter(Boolean);
 }

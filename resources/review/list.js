@@ -20,6 +20,7 @@ const FILTERS = {
   "Found good": (k) => column("good")[k],
   "Found bad": (k) => !column("good")[k],
   "Good, not in blanks": (k) => column("good")[k] && !column("in_blank")[k] && !column("isotope")?.[k],
+  "Good, with a caution": (k) => column("good")[k] && column("caution")?.[k],
   Named: (k) => column("name")[k],
   Reviewed: (k) => touched.has(k),
   "Labelled Good": (k) => labelOf(k) === "Good",

@@ -9,6 +9,7 @@ import { boundsOf, ceiling, colourOf, grouping, span, tallest, traceOf, view } f
 
 const MARGINS = [6, 14, 36, 52];
 const BANDS = { found: "#0072b212", drawn: "#6b46a118" };
+const OWN_SHARE = "#0072b250";
 export const OTHER_IONS = ["#e69f00", "#8b95a1", "#cc79a7", "#56b4e9"];
 // Scan by scan, points are worth drawing only while they can be told apart.
 const MOST_DOTS = 160;
@@ -24,6 +25,30 @@ const scaleOf = (trace) => (view.sameHeight ? 1 / (tallest(trace, boundsOf(trace
 const shownBounds = () => dragged ?? boundsOf(traceOf(view.run));
 const keyEntry = (text, background) => el("span", {}, el("i", { style: { background } }), text);
 
+// A cluster's components in one injection: the feature's own filled, and its neighbours' dashed.
+// Returns their entries for the key.
+export function drawComponents(chart, trace, bounds, scale = 1) {
+  const { row, components } = view.feature;
+  const id = study.features.feature_id[row];
+  const neighbours = [...new Set(components.map((part) => part.label))].filter((label) => label !== id).sort();
+  return components.filter((part) => part.run === trace.run).map((part) => {
+    if (part.label === id) {
+      chart.fill(part, bounds, OWN_SHARE, scale);
+      return ["this feature's share", OWN_SHARE];
+    }
+    const colour = OTHER_IONS[neighbours.indexOf(part.label) % OTHER_IONS.length];
+    chart.line(part, colour, { scale, width: 1.5, dashes: [4, 2] });
+    return [part.label, colour];
+  });
+}
+
+// With none chosen, the components are those of the injection where the feature is tallest.
+function dividedTrace() {
+  const { components, values } = view.feature;
+  const runs = components.map((part) => part.run);
+  return traceOf(view.run ?? runs.reduce((a, b) => (values.height[b] > values.height[a] ? b : a), runs[0]));
+}
+
 export function drawPlot() {
   const { traces, main } = view.feature;
   const [chosen, bounds] = [traceOf(view.run), shownBounds()];
@@ -36,11 +61,15 @@ export function drawPlot() {
   const width = main.length > MANY_TRACES ? 1 / devicePixelRatio : 1.2;
   for (const trace of main) chart.line(trace, colourOf(trace.run), { scale: scaleOf(trace), opacity, width });
   others.forEach((trace, k) => chart.line(trace, OTHER_IONS[k % OTHER_IONS.length], { scale: scaleOf(trace), width: 1.5 }));
+  const divided = dividedTrace();
+  const shares = divided ? drawComponents(chart, divided, dragged ?? boundsOf(divided), scaleOf(divided)) : [];
+  const where = chosen ? "" : ` in ${study.runs.sample[divided?.run]}`;
+  const parts = shares.map(([label, colour]) => keyEntry(label + (colour === OWN_SHARE ? where : ""), colour));
   if (chosen) drawChosen(chosen);
   const { labels, colours } = grouping();
   const ions = others.map((trace, k) => keyEntry(trace.label, OTHER_IONS[k % OTHER_IONS.length]));
   const groups = labels.map((label, k) => keyEntry(label, colours[k]));
-  byId("key").replaceChildren(...(chosen ? [keyEntry("measured trace", INK), ...ions] : groups));
+  byId("key").replaceChildren(...(chosen ? [keyEntry("measured trace", INK), ...ions] : groups), ...parts);
   for (const handle of handles) {
     handle.hidden = !study.has_bounds || bounds.start == null;
     handle.classList.toggle("drawn", Boolean(bounds.drawn));

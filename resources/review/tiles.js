@@ -5,7 +5,7 @@ import { Chart } from "./canvas.js";
 import { decided } from "./decisions.js";
 import { byId, el, fixed, range } from "./dom.js";
 import { clamp, menu, rough } from "./widgets.js";
-import { OTHER_IONS } from "./plot.js";
+import { OTHER_IONS, drawComponents } from "./plot.js";
 import { boundsOf, ceiling, colourOf, grouping, hasPeak, span, valueOf, view } from "./view.js";
 
 const PAGE = 24;
@@ -51,11 +51,11 @@ function tile({ run }, place) {
     "button",
     {
       class: `tile ${peak ? "" : "absent"} ${reviewed ? "decided" : ""}`,
-      title: [name, valueOf("reason", run)].filter(Boolean).join(": "),
+      title: [name, valueOf("reason", run), valueOf("caution", run)].filter(Boolean).join(": "),
       "aria-pressed": run === view.run,
       onclick: () => choose(run === view.run ? null : run),
     },
-    el("span", {}, el("span", {}, el("bdi", {}, name)), el("span", { class: "quiet" }, reviewed ? "" : score, (reviewed || study.assay === "mrm") && verdict)),
+    el("span", {}, el("span", {}, el("bdi", {}, name)), el("span", { class: "quiet" }, valueOf("caution", run) && el("b", { class: "Bad" }, "! "), reviewed ? "" : score, (reviewed || study.assay === "mrm") && verdict)),
     el("div", {}, canvases[place]),
   );
 }
@@ -77,6 +77,7 @@ export function drawTiles() {
       const scale = (0.7 * chart.top) / (ceiling([other], bounds) || 1);
       chart.line(other, OTHER_IONS[turn % OTHER_IONS.length], { scale, opacity: 0.55 });
     });
+    drawComponents(chart, trace, bounds);
     chart.line(trace, colourOf(trace.run), { width: 1.3 });
   });
 }

@@ -17,7 +17,10 @@ class TraceReader(Protocol):
     def __call__(
         self, study: StudyFolder, features: Sequence[int], runs: Sequence[int], threads: int = 1
     ) -> pl.DataFrame:
-        """The `TRACES` of these features in these runs."""
+        """The `TRACES` of these features in these runs.
+
+        An assay whose features have a `cluster_id` also takes `divided`; see `lcms.traces`.
+        """
 
 
 class Remeasurer(Protocol):
@@ -82,6 +85,11 @@ class AssaySpec:
     @property
     def accurate_mass(self) -> bool:
         return self.min_tolerance_ppm is not None
+
+    @property
+    def divides(self) -> bool:
+        """Whether its measurements have the marks of `assays.doubts`."""
+        return "uncertain" in self.area_columns
 
     @property
     def values(self) -> Table:

@@ -3,6 +3,7 @@
 import polars as pl
 
 from isopair.analysis.selection import of_use
+from isopair.assays.doubts import on_doubts
 from isopair.assays.spec import AssaySpec
 from isopair.prose import counted, listed
 
@@ -24,7 +25,8 @@ def findings(features: pl.DataFrame, samples: pl.DataFrame, assay: AssaySpec) ->
     if named := features["name"].count() * (not assay.targeted):
         counts += f", {named:,} named"
     kept = "" if assay.targeted else " (good, monoisotopic and not in the blanks)"
-    return [f"{counts}.", f"{of_use(features, assay).sum():,} are in table.tsv{kept}."]
+    used = f"{of_use(features, assay).sum():,} are in table.tsv{kept}."
+    return [f"{counts}.", used, *on_doubts(features)]
 
 
 def warnings(

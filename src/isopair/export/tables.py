@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from isopair.assays.doubts import CAUTION, mark_features
 from isopair.assays.spec import AssaySpec
 from isopair.sheet.injection import Injection
 from isopair.storage.blocks import Measurements
@@ -14,6 +15,8 @@ from isopair.storage.tables import SAMPLES
 AVERAGED = ("area", "height", "rt")
 FLAGS = ("detected", "manual")
 CORRECTED = "area_corrected"
+# How further columns merge over a sample's injections. Any other is that of the first.
+MERGED = {"overlap": pl.Expr.mean, "uncertain": pl.Expr.max, "cut_off": pl.Expr.max}
 
 
 class CommonTables(NamedTuple):
@@ -37,10 +40,12 @@ def common_tables(
     areas are intensity x seconds, or intensities for an infusion.
     """
     ids = features["feature_id"]
+    areas = area_blocks(measurements, corrected, ids, samples, assay.area_columns)
+    if assay.divides:
+        features = mark_features(features, measurements.table)
+        areas = (block.with_columns(caution=CAUTION) for block in areas)
     return CommonTables(
-        _with_manual(features),
-        spectra.with_columns(ids.gather(spectra["feature"])),
-        area_blocks(measurements, corrected, ids, samples, assay.area_columns),
+        _with_manual(features), spectra.with_columns(ids.gather(spectra["feature"])), areas
     )
 
 
@@ -125,6 +130,6 @@ def _merge_injections(rows: pl.DataFrame, further: Sequence[str]) -> pl.DataFram
         .agg(
             pl.col(*AVERAGED, CORRECTED).mean(),
             pl.col(FLAGS).any(),
-            *(pl.col(name).first() for name in further),
+            *(MERGED.get(name, pl.Expr.first)(pl.col(name)) for name in further),
         )
     )

@@ -33,7 +33,7 @@ class Budget:
 
     features: int = 3_500_000
     values: int = 9_500_000
-    traces: int = 6_500_000
+    traces: int = 7_000_000
     spectra: int = 1_500_000
 
 

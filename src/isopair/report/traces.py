@@ -27,7 +27,13 @@ MOST_CONTROLS = 2
 # So many rejected features come before all others, so that any study can show what it turned down.
 REJECTED_EXAMPLES = 240
 
-Reader = Callable[[Sequence[int], Sequence[int]], pl.DataFrame]
+Reader = Callable[..., pl.DataFrame]
+"""Takes features and runs, and the options of `with_components`."""
+
+
+def with_components(features: pl.DataFrame, runs: int) -> dict[str, int]:
+    """The options that make a trace reader divide clusters, in each feature's tallest `runs`."""
+    return {"divided": runs} if "cluster_id" in features and features["cluster_id"].count() else {}
 
 
 def choose_runs(samples: pl.DataFrame, size: int = MOST_RUNS) -> list[int]:
@@ -86,12 +92,15 @@ def traces_to_show(
     points = np.bincount(first["feature"].to_numpy(), sizes, len(features))[wanted].cumsum()
     runs = runs[: max(int(most_points / max(points[-1], 1)), FEWEST_RUNS)]
     kept = sorted(wanted[: np.searchsorted(points, most_points / len(runs)) + 1].tolist())
+    if options := with_components(features, 1):
+        traces = read(kept, runs, **options).select(list(TRACES.columns))
+        return compact(traces, runs, divided=True)
     others = [read(kept, runs[1:])] if runs[1:] else []
     both = [first.filter(pl.col("feature").is_in(kept)), *others]
     return compact(pl.concat([part.select(list(TRACES.columns)) for part in both]), runs)
 
 
-def compact(traces: pl.DataFrame, runs: Sequence[int]) -> pl.DataFrame:
+def compact(traces: pl.DataFrame, runs: Sequence[int], *, divided: bool = False) -> pl.DataFrame:
     traces = traces.filter(pl.col("x").list.len() > 0)
     if traces.is_empty():
         return SHOWN_TRACES.empty()
@@ -102,10 +111,13 @@ def compact(traces: pl.DataFrame, runs: Sequence[int]) -> pl.DataFrame:
         turn=pl.col("run").replace_strict(runs, range(len(runs))),
     ).with_columns(scale=PLACES / (pl.col("high") - pl.col("low")).clip(LEAST_SPAN))
     height = pl.when(pl.col("label").is_null()).then("top").max().over("feature", "run")
-    tallest = pl.col("turn").sort_by("height", "turn", nulls_last=True, descending=[True, False])
+    # A cluster's components come in the feature's own tallest injection, whatever the trace's top.
+    lines = pl.len().over("feature", "run") * divided
+    keys = "lines", "height", "turn"
+    tallest = pl.col("turn").sort_by(keys, nulls_last=True, descending=[True, True, False])
     turn = pl.when(pl.col("turn") == tallest.first().over("feature")).then(-1).otherwise("turn")
     bounds = ((pl.col("start", "end") - pl.col("low")) * pl.col("scale")).round().clip(0, PLACES)
-    described = traces.drop("x", "intensity").with_columns(height=height)
+    described = traces.drop("x", "intensity").with_columns(height=height, lines=lines)
     return SHOWN_TRACES.conform(
         described.with_columns(turn=turn).with_columns(
             bounds.fill_nan(None).fill_null(0),

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from isopair.analysis.selection import of_use
 from isopair.arrays import Floats, Ints
+from isopair.assays.doubts import CAUTION_CODE, CAUTIONS
 from isopair.report.content import Report
 from isopair.report.pack import size_codes
 from isopair.storage.blocks import blocks
@@ -25,6 +26,8 @@ class Values:
     """Size codes, features x samples, doubled; the last bit is `detected`."""
     corrected: NDArray[np.uint16]
     manual: NDArray[np.bool_]
+    caution: NDArray[np.uint8]
+    """The place of each value's caution in `CAUTIONS`."""
     mean_area: Floats
     """Of every feature, outside the blanks."""
     detected: Ints
@@ -38,6 +41,8 @@ class Values:
             content["change"] = corrected - (raw >> 1)
         if self.manual[:count].any():
             content["manual"] = self.manual[:count].astype(np.uint8)
+        if self.caution[:count].any():
+            content |= {"caution": self.caution[:count], "cautions": CAUTIONS}
         return content
 
 
@@ -52,6 +57,7 @@ def read_values(report: Report) -> Values:
         np.zeros(shape, np.uint16),
         np.zeros(shape, np.uint16),
         np.zeros(shape, bool),
+        np.zeros(shape, np.uint8),
         np.full(len(features), np.nan),
         np.zeros(width, np.int64),
         np.zeros(width),
@@ -61,12 +67,13 @@ def read_values(report: Report) -> Values:
     counted = counted | ~counted.any()
     for block in blocks(len(features), width):
         span = slice(block.start, block.stop)
-        area, corrected, detected, manual = _matrices(report.areas, block, width)
+        area, corrected, detected, manual, caution = _matrices(report.areas, block, width)
         held = slots[span] >= 0
         at = slots[span][held]
         values.raw[at] = size_codes(area[held]) << 1 | detected[held]
         values.corrected[at] = size_codes(corrected[held])
         values.manual[at] = manual[held]
+        values.caution[at] = caution[held]
         seen = ~np.isnan(area) & counted
         area = np.nan_to_num(area)
         values.mean_area[span] = (area * seen).sum(axis=1) / seen.sum(axis=1).clip(1)
@@ -76,8 +83,14 @@ def read_values(report: Report) -> Values:
 
 
 def _matrices(areas: pl.LazyFrame, block: range, width: int) -> list[NDArray[Any]]:
-    manual = pl.col("manual") if "manual" in areas.collect_schema() else pl.lit(False)
+    present = areas.collect_schema()
+    manual = pl.col("manual") if "manual" in present else pl.lit(False)
+    caution = CAUTION_CODE if "uncertain" in present else pl.lit(0)
     cells = areas.slice(block.start * width, len(block) * width).select(
-        "area", "area_corrected", pl.col("detected").fill_null(False), manual.fill_null(False)
+        "area",
+        "area_corrected",
+        pl.col("detected").fill_null(False),
+        manual=manual.fill_null(False),
+        caution=caution.fill_null(0),
     )
     return [column.to_numpy().reshape(len(block), width) for column in cells.collect()]

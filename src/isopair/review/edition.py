@@ -14,6 +14,7 @@ from isopair.charts.groups import groupings, placed
 from isopair.engine import fingerprint
 from isopair.errors import InputError
 from isopair.export.tables import measured_samples
+from isopair.report.traces import with_components
 from isopair.settings.load import resolve
 from isopair.storage.files import stamp
 from isopair.storage.results import Results
@@ -21,9 +22,9 @@ from isopair.storage.tables import PROVENANCE
 
 LISTED = (
     *("feature_id", "polarity", "mz", "rt", "name", "quality", "good", "in_blank", "isotope"),
-    "height",
+    *("height", "caution", "cluster_id", "uncertain", "cut_off"),
 )
-BY_RUN = ("area", "height", "rt", "detected", "manual", "rt_start", "rt_end")
+BY_RUN = ("area", "height", "rt", "detected", "manual", "rt_start", "rt_end", "caution")
 OF_MRM = ("detected", "confidence", "reason", "signal_to_noise", "qualifier_ratio")
 # No trace or bound depends on these sections, so cached traces outlive a change to them.
 AFTER_TRACES = ("quality", "blanks", "correct", "stats", "exports", "accept", "calibration")
@@ -63,12 +64,20 @@ class Edition:
         return fingerprint.digest([settings, places, inputs, code])
 
     def read_traces(self, features: list[int], runs: list[int], threads: int = 1) -> pl.DataFrame:
+        """With the components of clusters, in every run."""
+        options = with_components(self.features, len(runs))
         try:
-            return self.assay.trace_reader()(self.results.folder, features, runs, threads)
+            read = self.assay.trace_reader()
+            return read(self.results.folder, features, runs, threads, **options)
         finally:
             if self._checkpoint_stamps() != self._checkpoints:
                 cause = "a run is rewriting its checkpoints, or stopped while it did"
                 raise InputError(self.path, cause, "The traces return once a run completes.")
+
+    def cluster(self, feature: int) -> list[int]:
+        """The features that share its trace, itself among them."""
+        name = self.features.row(feature, named=True).get("cluster_id")
+        return (self.features["cluster_id"] == name).arg_true().to_list() if name else [feature]
 
     @cached_property
     def _verdicts(self) -> pl.LazyFrame:

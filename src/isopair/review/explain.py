@@ -14,6 +14,19 @@ from isopair.review.edition import Edition
 
 # What it says against a feature when an input of the quality model pulls it down.
 FAULTS = {
+    "best_misfit": "an irregular shape",
+    "best_surroundings": "much signal around it",
+    "support": "few injections that show it",
+    "wander": "an apex that wanders between injections",
+    "best_high_edge": "bounds that lie high on its flanks",
+    "best_slope": "the look of a slope in the background",
+    "few_points": "only a few points",
+    "high_floor": "a raised noise floor under it",
+    "unsteady_mz": "an m/z that scatters",
+    "wide_and_unclean": "a width far over the study's",
+    "clear_in_stack": "little rise in the sum of injections",
+    "absent_from_stack": "no peak in the sum of injections",
+    "plain_in_stack": "little rise in the sum of injections",
     "log_misfit": "an irregular shape",
     "log_around": "much signal around it",
     "log_support": "few injections that show it",
@@ -54,6 +67,8 @@ class Explainer:
         parts = [f"Quality {row['quality']:.2f} {side} the threshold of {threshold:g}."]
         parts += [text for flag, text in FLAGS.items() if row.get(flag)]
         parts += [self._faults(feature), _evidence(row, values, self.edition.assay)]
+        if row.get("uncertain") or row.get("cut_off"):
+            parts.append(f"Caution: {row['caution']}.")
         return " ".join(filter(None, parts))
 
     @cached_property

@@ -122,7 +122,7 @@ class Ledger:
                 if (value := _value(TABLES[kind], decision))
             ],
             "unmatched": [
-                f"Row {one.line} of {TABLES[kind]} ({one}) {reason}."
+                f"Row {one.line} of {TABLES[kind]} ({one}) {reason}.{rows.advice(one)}"
                 for kind, rows in placed.items()
                 for one, reason in rows.unmatched
             ],

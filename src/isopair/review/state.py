@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import polars as pl
 
-from isopair.analysis.decisions.apply import KEY, as_table, new_bounds
+from isopair.analysis.decisions.apply import KEY, as_table, new_bounds, with_yielded_shares
 from isopair.analysis.decisions.bounds import take_again
-from isopair.analysis.decisions.tables import Decision
+from isopair.analysis.decisions.tables import BOUNDS, LABELS, Decision
 from isopair.errors import InputError
 from isopair.review.cache import TraceCache
 from isopair.review.edition import Edition, columns
@@ -50,10 +50,15 @@ class Opened:
     def preview(self, feature: int, run: int, start: float, end: float) -> float | None:
         """The area that the next run will give one injection between these bounds of its own."""
         edition = self.edition
-        values = edition.values(feature)[run].select("area", "rt")
-        drawn = as_table({(feature, run): Decision(start=start, end=end)})
-        bounds = new_bounds(values.hstack(drawn.select(KEY)).lazy(), drawn)
-        areas = take_again(edition.results.folder, edition.assay, bounds, edition.settings)["area"]
+        # What was decided on the other members of its cluster bears on its share.
+        members, decided = edition.cluster(feature), self.ledger.placed(BOUNDS).decisions
+        drawn = as_table(decided | {(feature, run): Decision(start=start, end=end)})
+        values = pl.concat(edition.values(k)[run].select("area", "rt") for k in members)
+        cells = pl.DataFrame({"feature": members, "run": run}, dict.fromkeys(KEY, pl.UInt32))
+        bounds = new_bounds(values.hstack(cells).lazy(), drawn)
+        found = take_again(edition.results.folder, edition.assay, bounds, edition.settings)
+        labels = as_table(self.ledger.placed(LABELS).decisions)
+        areas = with_yielded_shares(found, labels).filter(feature=feature)["area"]
         return areas[0] if len(areas) else None
 
 

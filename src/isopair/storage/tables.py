@@ -109,6 +109,7 @@ NOTES = Table("notes", 1, {"warning": pl.Boolean, "text": pl.String})
 # What an assay's `traces.read_traces` returns: a feature's signal in an injection, with the bounds
 # that it was integrated between. `x` is seconds, aligned except in MRM, or m/z for an infusion.
 # `label` is null for the trace that the area comes from, and names any other ion or transition.
+# On request, LC-MS also gives the components of a cluster, each labelled with its `feature_id`.
 TRACES = Table(
     "traces",
     1,
@@ -188,14 +189,20 @@ SAMPLES = Table(
     path="results/samples.parquet",
 )
 
+NEIGHBOURS = pl.List(pl.Struct({"feature": pl.UInt32, "area": pl.Float64, "height": pl.Float64}))
+
 # Peaks that were integrated again between bounds drawn in review. `alone` marks bounds that were
 # drawn for this injection, and not for the whole feature. An assay may add any other column of its
-# measurements that new bounds change.
+# measurements that new bounds change. `neighbours` lists the other components of a cluster: each
+# one's `feature`, the `area` that it would add if it gave up its share, and the `height` then.
 REMEASURED = Table(
     "remeasured",
-    1,
+    2,
     {"feature": pl.UInt32, "run": pl.UInt32, "alone": pl.Boolean}
-    | dict.fromkeys(("area", "height", "rt", "rt_start", "rt_end"), pl.Float64),
+    | dict.fromkeys(("area", "height", "rt", "rt_start", "rt_end"), pl.Float64)
+    | {"neighbours": NEIGHBOURS},
+    optional=frozenset({"neighbours"}),
+    added={"neighbours": None},
     extensible=True,
     path="work/remeasure/{chunk}.parquet",
 )

@@ -25,7 +25,8 @@ VALUES = {"label": pl.String, "name": pl.String, "start": pl.Float64, "end": pl.
 # How much later a run's peak comes than the feature's median one, where times are not aligned.
 SHIFT = (pl.col("shift") - pl.col("shift").median().over("feature")).fill_null(0)
 
-Reader = Callable[[Sequence[int], Sequence[int]], pl.DataFrame]
+Reader = Callable[..., pl.DataFrame]
+"""Takes features and runs, and any options of the assay's `TraceReader`."""
 
 
 def apply_decisions(
@@ -73,6 +74,17 @@ def new_bounds(measurements: pl.LazyFrame, bounds: pl.DataFrame) -> pl.DataFrame
     return table.drop_nulls("start").sort(KEY)
 
 
+def with_yielded_shares(remeasured: pl.DataFrame, labels: pl.DataFrame) -> pl.DataFrame:
+    """Each area with the signal that neighbours which are labelled Bad have between its bounds."""
+    bad = labels.filter(pl.col("run").is_null(), label=BAD)["feature"].to_list()
+    part = pl.element().struct
+    yielded = pl.col("neighbours").list.filter(part.field("feature").is_in(bad))
+    return remeasured.with_columns(
+        area=pl.col("area") + yielded.list.eval(part.field("area")).list.sum().fill_null(0),
+        height=pl.max_horizontal("height", yielded.list.eval(part.field("height")).list.max()),
+    ).drop("neighbours")
+
+
 class Review:
     """Read `measurements` first, since `features` marks those whose measurements changed."""
 
@@ -80,7 +92,7 @@ class Review:
         self, labels: Placed, bounds: Placed, remeasured: pl.DataFrame, assay: AssaySpec
     ) -> None:
         self.labels, self.bounds = as_table(labels.decisions), as_table(bounds.decisions)
-        self.remeasured = remeasured.drop_nulls("area")
+        self.remeasured = with_yielded_shares(remeasured, self.labels).drop_nulls("area")
         self.targeted = assay.targeted
         self._touched: set[int] = set()
         self._reported: dict[int, int] = {}
@@ -167,7 +179,8 @@ def review_notes(placed: Mapping[str, Placed], remeasured: pl.DataFrame) -> pl.D
             and not (feature in features if run is None else (feature, run) in measured)
         ]
         for one, reason in sorted([*rows.unmatched, *idle], key=lambda pair: pair[0].line):
-            notes.warn(f"Row {one.line} of {file} ({one}) {reason}, and was not applied.")
+            text = f"Row {one.line} of {file} ({one}) {reason}, and was not applied."
+            notes.warn(text + rows.advice(one))
         applied = {one.line for one in rows.decisions.values()} - {one.line for one, _ in idle}
         if applied:
             notes.say(f"Decisions applied from {file}: {len(applied):,}.")
@@ -180,8 +193,9 @@ def with_manual_bounds(read: Reader, measurements: pl.LazyFrame) -> Reader:
         return read
     drawn = measurements.filter("manual").select(*KEY, "rt_start", "rt_end").collect()
 
-    def reviewed(features: Sequence[int], runs: Sequence[int]) -> pl.DataFrame:
-        table = read(features, runs).join(drawn, on=KEY, how="left", maintain_order="left")
+    def reviewed(features: Sequence[int], runs: Sequence[int], **options: int) -> pl.DataFrame:
+        table = read(features, runs, **options)
+        table = table.join(drawn, on=KEY, how="left", maintain_order="left")
         bounds = {side: pl.coalesce(f"rt_{side}", side) for side in ("start", "end")}
         return table.with_columns(**bounds).drop("rt_start", "rt_end")
 

@@ -6,14 +6,15 @@ so the tolerances are tight.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PureWindowsPath
 
 import numpy as np
 import polars as pl
 
-from isopair.analysis.decisions.tables import Decision
-from isopair.arrays import Floats
+from isopair.analysis.decisions.regrouped import ADVICE, Clusters
+from isopair.analysis.decisions.tables import MZ_DECIMALS, RT_DECIMALS, Decision
+from isopair.arrays import Floats, Ints
 from isopair.assays.spec import AssaySpec
 from isopair.chem.masses import PPM
 
@@ -45,6 +46,12 @@ class Placed:
     decisions: dict[Place, Decision] = field(default_factory=dict)
     unmatched: list[tuple[Decision, str]] = field(default_factory=list)
     """With the reason."""
+    regrouped: set[int] = field(default_factory=set)
+    """The lines of those among them whose feature may have been split or merged."""
+
+    def advice(self, decision: Decision) -> str:
+        """What to do about an unmatched row, to follow the sentence on it."""
+        return f" {ADVICE}" if decision.line in self.regrouped else ""
 
 
 class Matcher:
@@ -66,7 +73,9 @@ class Matcher:
         )
         self._ids = {name: row for row, name in enumerate(features["feature_id"])}
         self._targets = {name: row for row, name in enumerate(features["name"]) if assay.targeted}
+        self.clusters = Clusters(features) if "cluster_id" in features else None
         self._found: dict[tuple[object, ...], tuple[int, float] | None] = {}
+        self._doubts: dict[tuple[object, ...], str | None] = {}
         names = [_file_name(file) for file in files]
         self._by_name, self._by_sample, self._by_path = map(_runs_by, (names, samples, files))
         self._files = [
@@ -77,28 +86,40 @@ class Matcher:
     def key(self, feature: int, run: int | None) -> Decision:
         """An empty decision that finds this place again."""
         row, targeted = self.features.row(feature, named=True), self.assay.targeted
-        return Decision(
+        key = Decision(
             polarity=row["polarity"] or "",
-            mz=round(row["mz"], 5),
-            rt=row["rt"] and round(row["rt"], 2),
+            mz=round(row["mz"], MZ_DECIMALS),
+            rt=row["rt"] and round(row["rt"], RT_DECIMALS),
             target=row["name"] if targeted else "",
             product_mz=row["product_mz"] if targeted else None,
             sample="" if run is None else self.samples[run],
             file="" if run is None else self._files[run],
+            overlapping_peaks=len(self.clusters.overlapping(feature)) if self.clusters else None,
         )
+        # Two components may agree in all the usual digits.
+        mistaken = key.overlapping_peaks and self.places(key) != [(feature, run)]
+        return replace(key, mz=row["mz"], rt=row["rt"]) if mistaken else key
 
     def places(self, decision: Decision) -> list[Place]:
-        found = self._feature(decision)
+        found = None if self._doubt(decision) else self._feature(decision)
         return [(found[0], run) for run in self._runs(decision)] if found else []
 
-    def place(self, decisions: Sequence[Decision]) -> Placed:
-        """Of several rows for one place, the nearest in m/z and time counts, and then the last."""
+    def place(self, decisions: Sequence[Decision], *, from_elsewhere: bool = False) -> Placed:
+        """Of several rows for one place, the nearest in m/z and time counts, and then the last.
+
+        A row whose feature may have been split or merged is left unmatched, unless it is
+        `from_elsewhere`: such labels never were about these features, and go to the nearest.
+        """
         placed, distances = Placed(), dict[Place, float]()
         for decision in decisions:
+            if not from_elsewhere and (doubt := self._doubt(decision)):
+                placed.unmatched.append((decision, doubt))
+                placed.regrouped.add(decision.line)
+                continue
             if (found := self._feature(decision)) is None:
                 placed.unmatched.append((decision, "matches no feature"))
                 continue
-            if not (places := self.places(decision)):
+            if not (places := [(found[0], run) for run in self._runs(decision)]):
                 placed.unmatched.append((decision, "matches no injection"))
             for place in places:
                 loser, winner = placed.decisions.get(place), decision
@@ -130,10 +151,20 @@ class Matcher:
             self._found[asked] = self._nearest(one, one.mz)
         return self._found[asked]
 
-    def _nearest(self, one: Decision, mz: float) -> tuple[int, float] | None:
+    def _doubt(self, one: Decision) -> str | None:
+        if self.clusters is None or one.mz is None:
+            return None
+        if (asked := (one.polarity, one.mz, one.rt, one.overlapping_peaks)) not in self._doubts:
+            nearest = found[0] if (found := self._feature(one)) else None
+            self._doubts[asked] = self.clusters.doubt(one, nearest, self._at_mass(one, one.mz))
+        return self._doubts[asked]
+
+    def _at_mass(self, one: Decision, mz: float) -> Ints:
         rows = np.flatnonzero(abs(self._mz - mz) <= self._mz_tolerance)
-        if one.polarity:
-            rows = rows[self._polarity[rows] == one.polarity]
+        return rows[self._polarity[rows] == one.polarity] if one.polarity else rows
+
+    def _nearest(self, one: Decision, mz: float) -> tuple[int, float] | None:
+        rows = self._at_mass(one, mz)
         if one.product_mz is not None:
             rows = rows[abs(self._product[rows] - one.product_mz) <= NOMINAL_DA]
         distance = abs(self._mz[rows] - mz) / self._mz_tolerance[rows]

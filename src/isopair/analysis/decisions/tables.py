@@ -18,6 +18,9 @@ LABELS = "config/review_labels.tsv"
 BOUNDS = "config/review_bounds.tsv"
 # The version of both tables' format, which each row states.
 VERSION = 1
+# The decimals of a row's m/z and time, which are those of table.tsv. A display choice.
+MZ_DECIMALS = 5
+RT_DECIMALS = 2
 GOOD, BAD, AMBIGUOUS = "Good", "Bad", "Ambiguous"
 SPELLINGS = {
     **dict.fromkeys(("good", "g", "accept", "accepted", "yes", "true"), GOOD),
@@ -32,6 +35,7 @@ KEY_COLUMNS: dict[str, tuple[str, ...]] = {
     "product_mz": (),
     "sample": (),
     "file": (),
+    "overlapping_peaks": (),
 }
 VALUE_COLUMNS: dict[str, dict[str, tuple[str, ...]]] = {
     LABELS: {"label": ("feat_class", "class", "verdict"), "name": (), "note": ("comment",)},
@@ -64,6 +68,8 @@ class Decision:
     end: float | None = None
     feature_id: str = ""
     """Stands in for m/z and time in a label sheet. It does not survive a change of settings."""
+    overlapping_peaks: int | None = None
+    """How many other features overlapped this one when it was decided on, if that is known."""
     line: int = field(default=0, compare=False)
     others: Mapping[str, str] = field(default_factory=dict, compare=False)
     """The user's own columns."""
@@ -116,6 +122,7 @@ def _decision(table: UserTable, row: Row, kind: str) -> Decision:
             name: row[name] if name in table.headings else ""
             for name in ("target", "sample", "file", "name", "note", "feature_id")
         },
+        overlapping_peaks=table.integer(row, "overlapping_peaks"),
         line=row.line,
         others={name: row[name] for name in table.others},
     )
@@ -137,8 +144,9 @@ def _label(table: UserTable, row: Row) -> str:
 
 def write_decisions(study: Path, table: str, decisions: Sequence[Decision]) -> None:
     """Replace the table. Once this returns, not even a power cut loses it."""
-    targeted = any(decision.target for decision in decisions)
-    keys = [name for name in KEY_COLUMNS if targeted or name not in ("target", "product_mz")]
+    needed = dict.fromkeys(("target", "product_mz"), any(one.target for one in decisions))
+    needed["overlapping_peaks"] = any(one.overlapping_peaks is not None for one in decisions)
+    keys = [name for name in KEY_COLUMNS if needed.get(name, True)]
     names = [*keys, *VALUE_COLUMNS[table]]
     others = list(dict.fromkeys(name for decision in decisions for name in decision.others))
     rows = (

@@ -40,6 +40,10 @@ METHODS = {
     "and peaks were bounded and aligned with anovAlign, as Hubbard et al. describe them. Quality "
     "was scored from peak shape and signal-to-noise as by Kumler et al.",
 }
+DIVIDED = (
+    " Overlapping peaks of one mass were fitted together, and each point was divided between them "
+    "in proportion to the fit."
+)
 # How many injections the examples show. A limit for time: each costs the reading of a file.
 EXAMPLE_RUNS = 8
 # Examples are taken from so many of the tallest features, of those that are detected this share as
@@ -72,7 +76,9 @@ def chapter(source: Source) -> Chapter:
             [] if source.settings.method == "published" else [shifts(channels, key), *examples[1:]]
         )
         charts = [drift(channels), *drift_in_time(channels, key), *examples[:1], *times, *charts]
-    return Chapter("Processing", charts, METHODS[source.settings.method], [HUBBARD, KUMLER])
+    divided = "cluster_id" in source.features and source.features["cluster_id"].count() > 0
+    methods = METHODS[source.settings.method] + DIVIDED * divided
+    return Chapter("Processing", charts, methods, [HUBBARD, KUMLER])
 
 
 def _coloured(channels: pl.DataFrame, samples: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, str]]:

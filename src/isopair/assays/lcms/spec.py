@@ -57,6 +57,7 @@ LCMS = AssaySpec(
     notes=ALL_NOTES,
     estimates={"decoys": DECOY_NOTES},
     spectra=MS2_SPECTRA,
+    area_columns=("rt_start", "rt_end", "overlap", "uncertain", "cut_off"),
     trace_reader=_trace_reader,
     remeasurer=_remeasurer,
     chapter_writer=_chapter_writer,

@@ -30,7 +30,8 @@ PAPER_METRICS = (
 def train_quality(edition: Edition, sheet: Path | None, kind: Kind, progress: Progress) -> Outcome:
     source = sheet or edition.path / LABELS
     placed = edition.matcher.place(
-        read_label_sheet(sheet) if sheet else read_decisions(edition.path, LABELS)
+        read_label_sheet(sheet) if sheet else read_decisions(edition.path, LABELS),
+        from_elsewhere=sheet is not None,
     )
     labels = {
         feature: one.label == GOOD

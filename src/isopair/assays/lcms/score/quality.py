@@ -41,7 +41,8 @@ def score_features(
     - the metrics of `summarise_evidence`, `width` at half height, `relative_width`, which is that
       over the study's usual width, and `relative_mz_scatter`, likewise over its precision;
     - `isotope`, `monoisotopic_id`, `credentialed` (by a partner at `spacing`), `carbons`, `charge`
-      and `satellite`. No isotopes are sought at unit resolution.
+      and `satellite`. No isotopes are sought at unit resolution;
+    - `cluster_id`, the `feature_id` of the first member of its cluster, and `close_call`.
     """
     usable = np.isin(np.arange(measurements.runs), channels.filter(status="ok")["run"].to_numpy())
     usual_width = {polarity: one.peak_width_s for polarity, one in instruments.items()}
@@ -76,8 +77,17 @@ def score_features(
             monoisotopic=ids.gather(features["monoisotopic"]),
             adduct=pl.lit(None, pl.String),
             compound_id=pl.lit(None, pl.String),
+            cluster_id=ids.gather(_first_members(peaks)),
+            close_call=peaks["close_call"],
         ).rename({"monoisotopic": "monoisotopic_id"})
     )
+
+
+def _first_members(peaks: pl.DataFrame) -> pl.Series:
+    """The first row of each peak's cluster; null for a lone peak."""
+    first = pl.col("row").min().over("polarity", "cluster")
+    in_cluster = pl.when(pl.col("cluster").is_not_null()).then(first)
+    return peaks.with_row_index("row").select(in_cluster).to_series()
 
 
 def _precision_ppm(peaks: pl.DataFrame, instruments: dict[int, Instrument]) -> pl.Series:
