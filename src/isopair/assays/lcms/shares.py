@@ -18,7 +18,7 @@ from isopair.assays.lcms.measure.ground import find_ground
 from isopair.assays.lcms.measure.integrator import _bounds
 from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.assays.lcms.windows import feature_windows, spectra_of, widening
-from isopair.signal.baseline import Line, Span
+from isopair.signal.baseline import Line, Span, fill_background
 from isopair.signal.censored import Censored, scan_floors
 from isopair.signal.clusters.profile import LEFT, RIGHT, TIME
 from isopair.signal.shape import Shape
@@ -112,6 +112,8 @@ def _divide(scans: Channel, cluster: _Cluster, options: Options, room: Scratch) 
     starts, ends = zip(*bounds, *cluster.drawn, strict=True)
     span, top = Span(float(min(starts)), float(max(ends))), int(division.heights.argmax())
     ion, low, line = find_ground(scans, members[top], trace, span, shapes[top], options, room)
+    if options.subtract_baseline:
+        fill_background(trace.t, trace.y, span, scans.floor)
     signal = fitted_signal(division, trace.t)
     # Far from every component, a point belongs to the nearest.
     far = np.flatnonzero(signal[-1] <= 0)
