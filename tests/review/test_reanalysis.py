@@ -34,9 +34,10 @@ def test_a_simulated_study_gives_labels_and_the_statistics_at_each_threshold(fin
 
 
 def explained(areas):
-    """PERMANOVA's R² of one factor on standardised features is their mean one-way R²."""
+    """PERMANOVA's R² of one factor on standardised features, in which a gap is 0."""
     area = pl.col("area_corrected")
     y = pl.max_horizontal(area, area.filter(area > 0).min().over("feature_id") / 2).log(2)
-    fitted = areas.with_columns(y=y).with_columns(fit=pl.mean("y").over("feature_id", "group"))
-    shares = fitted.group_by("feature_id").agg(r2=pl.var("fit") / pl.var("y"))
-    return shares["r2"].fill_nan(None).mean()
+    logged = areas.with_columns(y=pl.when(area.is_not_null()).then(y))
+    z = ((pl.col("y") - pl.mean("y")) / pl.std("y")).over("feature_id").fill_nan(0).fill_null(0)
+    fitted = logged.with_columns(z=z).with_columns(fit=pl.mean("z").over("feature_id", "group"))
+    return (fitted["fit"] ** 2).sum() / (fitted["z"] ** 2).sum()
