@@ -66,6 +66,8 @@ peaks:
   adap_tolerance_da: null
   # Two peaks of the summed trace need a valley this deep, as a share of the lower one.
   min_valley: 0.1
+  # Also part peaks that have no such valley, where their shape shows two.
+  split_shoulders: true
 
 # Integrating every feature in every injection.
 quantify:

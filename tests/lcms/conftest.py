@@ -2,6 +2,7 @@ from itertools import count
 
 import pytest
 
+from isopair.cli.draft import draft_sheet
 from isopair.sheet.injection import Injection
 from lcms.recording import write_scans
 from stages import run_lcms
@@ -20,3 +21,19 @@ def study(tmp_path_factory):
         return run_lcms(injections, folder, **config)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def public(real_data, tmp_path_factory):
+    """The public LC-MS study of this name, which is run once."""
+    found = {}
+
+    def of(name):
+        folder = real_data / "lcms" / name
+        if name not in found:
+            sheet = folder / "samples.tsv"
+            injections = draft_sheet(folder, sheet if sheet.exists() else None)[0]
+            found[name] = run_lcms(injections, tmp_path_factory.mktemp(name))
+        return found[name]
+
+    return of

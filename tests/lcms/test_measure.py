@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from isopair.assays.lcms.measure import integrator, integrator_v1
+from isopair.assays.lcms.measure import integrator, integrator_v1, integrator_v2
 from isopair.assays.lcms.measure.extract import Trace
 from isopair.assays.lcms.measure.fields import FEATURE, Channel, Options
 from isopair.assays.lcms.measure.locate import APEX_DEPTH, locate
@@ -18,7 +18,7 @@ WEIGHTS = weights_for(4.7, 0.5)
 AREA = 2 * np.sqrt(2 * np.pi)
 USUAL = Options(subtract_baseline=True, fixed_bounds=False)
 FIXED = USUAL._replace(fixed_bounds=True)
-both = pytest.mark.parametrize("version", [integrator, integrator_v1])
+both = pytest.mark.parametrize("version", [integrator, integrator_v2, integrator_v1])
 
 
 def bell(apex, height=1e6):

@@ -7,9 +7,7 @@ import polars as pl
 import pytest
 
 from isopair.assays.lcms.score.model import STAND_INS, load_model, predict_quality
-from isopair.cli.draft import draft_sheet
 from lcms.recording import IONS, TIMES, assemble, points_of, record
-from stages import run_lcms
 
 EARLIER_MODEL = Path(__file__).parents[1] / "data/quality-0.2.1.json"
 
@@ -150,21 +148,6 @@ def test_a_model_of_an_earlier_release_predicts_as_it_did(modulated):
     assert predict_quality(feature, load_model(EARLIER_MODEL)) == pytest.approx(
         [0.826183], abs=1e-6
     )
-
-
-@pytest.fixture(scope="module")
-def public(real_data, tmp_path_factory):
-    found = {}
-
-    def of(name):
-        folder = real_data / "lcms" / name
-        if name not in found:
-            sheet = folder / "samples.tsv"
-            injections = draft_sheet(folder, sheet if sheet.exists() else None)[0]
-            found[name] = run_lcms(injections, tmp_path_factory.mktemp(name))
-        return found[name]
-
-    return of
 
 
 def test_urine_has_no_side_band_of_cresol_sulfate_but_keeps_what_is_real(public):

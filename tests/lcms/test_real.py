@@ -3,27 +3,14 @@
 import polars as pl
 import pytest
 
-from isopair.cli.draft import draft_sheet
-from stages import run_lcms
-
-
-@pytest.fixture
-def run(real_data, tmp_path):
-    def of(name):
-        folder = real_data / "lcms" / name
-        sheet = folder / "samples.tsv"
-        return run_lcms(draft_sheet(folder, sheet if sheet.exists() else None)[0], tmp_path)
-
-    return of
-
 
 def near(features, mz, rt, ppm=10, seconds=12):
     close = (pl.col("mz") / mz - 1).abs() < ppm * 1e-6, (pl.col("rt") - rt).abs() < seconds
     return features.filter("good", *close)
 
 
-def test_urine(run, real_data):
-    found = run("urine-orbitrap")
+def test_urine(public, real_data):
+    found = public("urine-orbitrap")
     known = pl.read_csv(real_data / "lcms/urine-orbitrap/known.tsv", separator="\t")
     hits = [len(near(found.features, mz, 60 * t)) > 0 for mz, t in known["mz", "rt_min"].rows()]
     assert sum(hits) >= 26
@@ -33,14 +20,14 @@ def test_urine(run, real_data):
     assert found.warps["shifts"].explode().abs().max() < 10
 
 
-def test_qtof_tryptophan_is_one_feature_with_its_carbons(run):
-    (feature,) = near(run("plasma-qtof").features, 205.0977, 124, ppm=100).to_dicts()
+def test_qtof_tryptophan_is_one_feature_with_its_carbons(public):
+    (feature,) = near(public("plasma-qtof").features, 205.0977, 124, ppm=100).to_dicts()
     assert feature["mz"] == pytest.approx(205.0977, rel=1e-5)
     assert feature["carbons"] == pytest.approx(11, abs=2)
 
 
-def test_hilic_peaks_are_wide_and_choline_is_one_feature(run):
-    found = run("hilic-slices")
+def test_hilic_peaks_are_wide_and_choline_is_one_feature(public):
+    found = public("hilic-slices")
     assert 10 < found.instrument["peak_width_s"][0] < 25
     (choline,) = near(found.features, 104.1073, 728, seconds=25)["feature_id"]
     areas = found.areas.filter(feature_id=choline)["area"]

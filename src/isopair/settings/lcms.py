@@ -92,6 +92,9 @@ class Peaks(LcmsSection):
         gt=0,
         lt=1,
     )
+    split_shoulders: bool = setting(
+        True, "Also part peaks that have no such valley, where their shape shows two."
+    )
 
 
 @dataclass(frozen=True)

@@ -209,8 +209,9 @@ _CLUSTER = {
     # The window of m/z that they share. If null, it is `tolerance_ppm` around `mz`.
     **dict.fromkeys(["mz_low", "mz_high"], pl.Float64),
     **dict.fromkeys(["left_tail", "right_tail"], pl.Float64),  # see `signal.clusters.profile`
-    "close_call": pl.Boolean,  # it was nearly split in two, or nearly merged with a neighbour
+    "close_call": pl.Boolean,  # it may be two peaks, or one with its neighbour
     "usual_share": pl.Float64,  # of the sum of the components' heights in a run
+    "variance": pl.Float64,  # of the fit's residuals, over what the traces' roughness explains
     "offset_s": pl.Float64,  # the SD of a component's time in a run, beside the cluster's shift
     # The times at which a long cluster was cut, and which no run's bounds pass.
     **dict.fromkeys(["fence_start", "fence_end"], pl.Float64),

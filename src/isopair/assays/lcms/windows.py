@@ -8,8 +8,9 @@ from isopair.assays.lcms.channels import AlignedChannel, point_arrays
 from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.chem.masses import PPM
 from isopair.signal.extract import Spectra, open_spectra
-from isopair.signal.trace import CLEAR_FLOORS
 
+# A piece of a split centroid is so many floors high, which stray noise seldom is. A guess.
+PIECE_FLOORS = 8.0
 # A channel's peak width is drawn towards the study's: halfway if it comes from so many landmarks,
 # and always to within this factor. Guesses.
 LANDMARKS = 200
@@ -18,7 +19,7 @@ MOST_WIDENING = 1.4
 
 def spectra_of(channel: AlignedChannel, *, whole: bool = False) -> Spectra:
     """The channel's scans, ready for `extract`. With `whole`, it adds up split centroids."""
-    piece_from = CLEAR_FLOORS * channel.floor if whole else np.inf
+    piece_from = PIECE_FLOORS * channel.floor if whole else np.inf
     return open_spectra(*point_arrays(channel.scans), piece_from)
 
 

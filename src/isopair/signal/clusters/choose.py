@@ -64,6 +64,8 @@ class Search(NamedTuple):
     distrust: float
     ends: Floats
     """Of the stretches of time whose fit is judged apart; see `score.misfit`."""
+    split: bool
+    """Whether components may be added."""
 
 
 @kernel
@@ -74,17 +76,15 @@ def choose(search: Search, seeds: Floats, moved: float) -> Trial:
     one broad peak under a spray's ripples, and the one pair that two batches have at different
     times.
     """
-    best, most = try_out(search, seeds), index(MOST_COMPONENTS)
-    if not _stands_out(search.traces):
-        return _prune(search, best)
-    best = _prune(search, _grow(search, best, most))
+    most = index(MOST_COMPONENTS if search.split and _stands_out(search.traces) else 0)
+    best = _prune(search, _grow(search, try_out(search, seeds), most))
     count = len(best.model.components)
     fresh = of_tallest_run(search.traces, search.leeway) if len(seeds) > 1 else seeds[:0]
     if 0 < len(fresh) < count:
-        traces, leeway, (early, late), width, distrust, ends = search
+        traces, leeway, (early, late), width, distrust, ends, split = search
         far = Span(min(early, -moved), max(late, moved))
-        wide = Search(traces, leeway, far, width, distrust, ends)
-        rival = _grow(wide, try_out(wide, fresh), count - 1)
+        wide = Search(traces, leeway, far, width, distrust, ends, split)
+        rival = _grow(wide, try_out(wide, fresh), min(count - 1, most))
         if rival.score < best.score:
             return _grow(wide, rival, most)
     return best

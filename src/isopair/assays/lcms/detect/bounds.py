@@ -6,7 +6,7 @@ apex counts as the feature's; when the run is measured, the bounds move with tha
 
 import polars as pl
 
-from isopair.signal.peaks import MIN_HALF_WIDTHS
+from isopair.signal.peaks import MAX_HALF_WIDTHS, MIN_HALF_WIDTHS, TAIL_LEVEL, TAIL_SDS
 
 # Shape and m/z are taken from so many runs, those in which the peak is most prominent. A guess.
 STRONGEST = 9
@@ -61,3 +61,45 @@ def bound_stacked(peaks: pl.DataFrame) -> pl.DataFrame:
         earliest=_RT - ALLOWED_WIDTHS * _WIDTH,
         latest=_RT + ALLOWED_WIDTHS * _WIDTH,
     )
+
+
+def bound_components(seeds: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
+    """A feature for each `COMPONENT`, with what its nearest seed knew.
+
+    It ends where its shape is down to 1.5% or to the noise, or at a fence. A seed that was alone
+    and stays so keeps its own shape and bounds, and has no `cluster`.
+    """
+    seeds = seeds.with_columns(seeds=pl.len().over("cluster"))
+    features = seeds[found["seed"]].hstack(found.select(pl.all().name.prefix("new_")))
+    new, part = {name: pl.col(f"new_{name}") for name in found.columns}, ("cluster", "fence_start")
+    taken = "left_tail", "right_tail", "close_call", "usual_share", "fence_start", "fence_end"
+    variance = new["variance"].fill_nan(1).clip(1)
+    features = features.with_columns(**{name: new[name] for name in taken}, variance=variance)
+    lone = (pl.len().over(part) == 1) & (pl.col("seeds") == 1)
+    shape = {
+        **{name: new[name] for name in ("rt", "left_half", "right_half")},
+        "rt_start": new["rt"] - new["left_half"] * _half_widths_to_bound(new["left_tail"]),
+        "rt_end": new["rt"] + new["right_half"] * _half_widths_to_bound(new["right_tail"]),
+    }
+    features = features.with_columns(
+        **{n: pl.when(lone | ~new["fitted"]).then(n).otherwise(v) for n, v in shape.items()},
+        earliest=pl.when(lone).then("earliest").otherwise(new["rt"] + new["early"]),
+        latest=pl.when(lone).then("latest").otherwise(new["rt"] + new["late"]),
+    ).with_columns(
+        rt_start=pl.max_horizontal("rt_start", "fence_start"),
+        rt_end=pl.min_horizontal("rt_end", "fence_end"),
+    )
+    return features.with_columns(
+        span_start=pl.col("rt_start").min().over(part),
+        span_end=pl.col("rt_end").max().over(part),
+        cluster=pl.when(~lone).then("cluster"),
+    ).drop(pl.selectors.starts_with("new_"), "seeds", "first", "last")
+
+
+def _half_widths_to_bound(tail: pl.Expr) -> pl.Expr:
+    """`profile.distance_to` the level at which a peak ends, within the usual limits."""
+    noise = TAIL_SDS * pl.col("variance").sqrt() / pl.col("prominence")
+    halvings = -noise.clip(TAIL_LEVEL, 0.5).log(2)
+    middle = 0.5 * halvings * tail
+    distance = middle + (middle**2 + halvings * (1 - tail)).sqrt()
+    return distance.clip(MIN_HALF_WIDTHS, MAX_HALF_WIDTHS)

@@ -39,6 +39,9 @@ WIDENED = 1.1
 BLENDED = 1.7
 # A close call concerns the components within so many of their widths. A guess.
 CALLED_WIDTHS = 1.3
+# A component may well be two if the log of its right over its left half-width is this far from the
+# usual one. A guess.
+LOPSIDED = 1.2
 # Seeds hardly overlap from so many times the sum of their facing half-widths. A guess.
 APART_HALF_WIDTHS = 1.6
 # A run tells when the cluster elutes if its heights add up to so many floors, or to this share of
@@ -61,7 +64,7 @@ COMPONENT = record(
     fitted=np.bool_,  # if not, it is that seed unchanged
     **dict.fromkeys(["rt", "left_half", "right_half", "left_tail", "right_tail"], np.float64),
     **dict.fromkeys(["early", "late"], np.float64),  # the shifts that a run may have
-    close_call=np.bool_,  # it was nearly split, or nearly merged with its neighbour
+    close_call=np.bool_,  # it may be two, or one with its neighbour
     usual_share=np.float64,
     variance=np.float64,  # of the fit's residuals
     **dict.fromkeys(["fence_start", "fence_end"], np.float64),
@@ -75,6 +78,8 @@ class Study(NamedTuple):
     max_shift: float
     offset: float
     moved: float
+    split: bool
+    """Whether components may be added to the seeds."""
     distrust: float
     """See `clusters.score`."""
     shapes: Floats
@@ -103,14 +108,21 @@ def find_components(
         leeway = Leeway(study.max_shift, study.offset, 0.5 * NARROWEST * study.width, study.shapes)
         start = _as_components(seeds, seen, leeway)
         search = Search(
-            traces, leeway, Span(early, late), study.width, study.distrust, _ends(start)
+            traces,
+            leeway,
+            Span(early, late),
+            study.width,
+            study.distrust,
+            _ends(start),
+            study.split,
         )
         best = choose(search, start, study.moved)
         model, count = best.model, _describe(best.model, seeds, fences, found)
         for k in range(count):
             near = CALLED_WIDTHS * (found[k].left_half + found[k].right_half)
             found[k].variance = best.variance
-            found[k].close_call = abs(found[k].rt - best.close_call) < near
+            lean = np.log(found[k].right_half / found[k].left_half) - study.shapes[2, 0]
+            found[k].close_call = abs(found[k].rt - best.close_call) < near or abs(lean) > LOPSIDED
         for k in range(len(seeds)):
             visible = levels[:, k].max() >= SEEN * seeds[k].prominence
             # A wide one that the model did without is a swell of the baseline.

@@ -48,14 +48,17 @@ def find_features(
     2. `group_apexes`: the runs' own apexes gather at the candidates, or form groups of their own.
     3. `bound_groups` sets the bounds. In its own run, each apex ends where the smoothed trace is
        down to 1.5% of its height or to the noise, 2.4 to 6 half-widths away, or at a valley before
-       that (`signal.peaks`). The feature lies at the median time of its apexes, and its bounds at
-       the median distances of the nine most prominent.
+       that (`signal.peaks`). The feature lies amid its apexes, and its bounds at the median
+       distances of the nine most prominent.
     4. `above_chance` drops the groups that noise explains, and `drop_duplicates` the ions that two
        overlapping windows both saw.
     5. `with_faint` adds the peaks that show only in a stack of runs, bounded by `bound_stacked`.
-    6. `with_neighbours` and `with_occupancies` note the isomers and the background around each.
+    6. `resolve_clusters` fits those that touch together, which splits blends and joins ripples.
+       Without `widen`, it keeps to each mass's tolerance.
+    7. `with_occupancies` notes the background around each cluster.
 
-    When a run is measured, `measure.locate` moves these bounds with that run's apex.
+    When a run is measured, `measure.locate` moves a lone feature's bounds with that run's apex, and
+    `measure.divide` fits a cluster's components to the run.
 
     Takes the `MASSES`, and the `CONSENSUS` and `APEXES` of all chunks. Gives the `PEAKS`, in
     calibrated m/z and aligned seconds, with two more columns: `prominence` in floors, and `votes`,
@@ -83,7 +86,14 @@ def find_features(
             features = pl.concat(found).join(centres, on="mass").sort("mz", "rt", "mass")
             features = drop_duplicates(features)
             features = with_faint(features, stacked_peaks(calibration, polarity, windows, threads))
-            features = resolve_clusters(calibration, polarity, features, threads, widen=widen)
+            features = resolve_clusters(
+                calibration,
+                polarity,
+                features,
+                threads,
+                split=settings.split_shoulders,
+                widen=widen,
+            )
             features = with_occupancies(calibration, polarity, features, threads)
             features = features.with_columns(polarity=polarity, integrator=INTEGRATOR)
             parts.append(

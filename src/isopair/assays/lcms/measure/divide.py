@@ -89,6 +89,8 @@ def fit_run(channel: Channel, members: Records, trace: Trace) -> Division:
     floors = channel.scan_floors[trace.first + first :]
     add_run(traces, index(0), Censored(t, y, floors), channel.floor, narrowest)
     traces.wider[0] = np.log(channel.widening)
+    # The noisier the cluster was in the study, the less one run may move and reshape it.
+    traces.weights[:] /= np.sqrt(members["variance"].max())
     leeway = Leeway(0.5 * (late - early), one.offset_s, 0.0, components[:0])
     margin = find_shifts(traces, model, leeway, Span(early, late), usual)[0]
     fit(traces, model, leeway, index(ROUNDS))

@@ -11,18 +11,14 @@ from isopair.signal.shape import Shape
 from isopair.signal.zones import ScanRange
 
 # A peak is cut off if the run, or its cluster, ends within so many half-widths of its apex. A
-# Gaussian then loses 4% of its area.
-CUT_HALF_WIDTHS = 1.5
+# Gaussian is down to 3.5% of its height there.
+CUT_HALF_WIDTHS = 2.2
 # Missing points add at most this share to a peak that is well above the floor. If they would add
 # as much again, its area is uncertain. A guess.
 MADE_UP = 0.1
-# They may add so many floors times the peak's width to any. From theory, a floor hides at most 0.55
-# of that from a Gaussian.
-HIDDEN = 0.6
-# For the weakest peaks that floor is their scans' own, up to so many times the run's. The allowance
-# for it is gone once the recorded area is so many of the run's floors times the width. Guesses.
-MOST_RAISED = 4.0
-RAISED_UNTIL = 7.0
+# A weak peak may lack far more, and is made whole up to an area of so many floors for one scan.
+# A guess.
+WEAK_FLOORS = 60.0
 # An area is uncertain beyond this overlap. Fitted to planted and simulated pairs: from there on,
 # over one area in six is off by more than 20%.
 MOST_OVERLAP = 0.25
@@ -47,19 +43,16 @@ def note_cover(channel: Channel, feature: Record, shape: Shape, row: Record) -> 
 
 @kernel
 def hold_to_record(
-    ion: Censored, trace: Trace, low: int, bounds: Span, shape: Shape, floor: float, row: Record
+    ion: Censored, trace: Trace, low: int, bounds: Span, floor: float, row: Record
 ) -> None:
     """Limit what the area makes up for missing points. `ion` starts at the trace's scan `low`."""
-    (first, stop), t, recorded, floors = scans_across(ion.t, bounds), ion.t, 0.0, 0.0
+    (first, stop), t, recorded = scans_across(ion.t, bounds), ion.t, 0.0
     for i in range(first, stop):
-        floors += ion.floors[i] / (stop - first)
         # A point that is not the trace's own is a bridge over a gap, or a weak one from beside it.
         if trace.mz[low + i] > 0 or trace.y[low + i] == 0:
             recorded += ion.y[i] * 0.5 * (t[min(i + 1, len(t) - 1)] - t[max(i - 1, 0)])
-    unit = floor * (shape.left + shape.right)
-    raised = min(floors / floor, MOST_RAISED * (1 - recorded / (RAISED_UNTIL * unit)))
-    hidden = HIDDEN * unit * max(raised, 1.0)
-    most = recorded + max(MADE_UP * recorded, hidden)
+    interval = (t[stop - 1] - t[first]) / max(stop - first - 1, 1)
+    most = max((1 + MADE_UP) * recorded, WEAK_FLOORS * floor * interval)
     if row.area > most:
         row.area, row.uncertain = most, max(row.uncertain, row.area > (1 + MADE_UP) * most)
 

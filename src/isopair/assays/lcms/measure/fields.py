@@ -17,7 +17,9 @@ FEATURE = record(
     **dict.fromkeys(["after_rt", "after_earliest", "after_latest"], np.float64),
     **dict.fromkeys(["rt_start", "rt_end", "span_start", "span_end"], np.float64),
     **dict.fromkeys(["left_half", "right_half", *OCCUPANCIES], np.float64),
-    **dict.fromkeys(["cluster", "left_tail", "right_tail", "offset_s", "usual_share"], np.float64),
+    **dict.fromkeys(
+        ["cluster", "left_tail", "right_tail", "offset_s", "usual_share", "variance"], np.float64
+    ),
     **dict.fromkeys(["fence_start", "fence_end"], np.float64),
 )
 

@@ -22,9 +22,9 @@ from isopair.signal.zones import (
 
 # Flanks are no background if they are this many times as high as a stretch of the cluster itself,
 # plus a floor. A guess.
-MOST_ABOVE = 1.5
+MOST_ABOVE = 2.0
 # That stretch has so many scans at least. A guess.
-LEAST_SCANS = 3
+LEAST_SCANS = 4
 
 
 @kernel

@@ -74,7 +74,7 @@ def _measure_alone(
         return
     ion, low, ground = find_ground(channel, feature, trace, place.cluster, shape, options, scratch)
     row.area = fit_area(ion, place.bounds, shape, ground, scratch.rows)
-    hold_to_record(ion, trace, low, place.bounds, shape, channel.floor, row)
+    hold_to_record(ion, trace, low, place.bounds, channel.floor, row)
     if options.subtract_baseline:
         fill_background(trace.t, trace.y, place.cluster, channel.floor)
     row.height = height_above(trace, place, ground.level)
@@ -116,7 +116,7 @@ def _measure_cluster(
         own = Censored(ion.t, scratch.shares[: high - low], ion.floors)
         share_out(ion.t, ion.y, signal[k, low:high], signal[-1, low:high], line, shape.apex, own.y)
         row.area = area_above_limit(own, ion_limit(ion, bounds), bounds, shape, line, scratch.rows)
-        hold_to_record(own, trace, low, bounds, shape, channel.floor, row)
+        hold_to_record(own, trace, low, bounds, channel.floor, row)
         alone = Trace(trace.first, t, scratch.own[:n], trace.mz, trace.any_points)
         share_out(t, trace.y, signal[k], signal[-1], line, shape.apex, alone.y)
         row.height = height_above(alone, place, line.level)

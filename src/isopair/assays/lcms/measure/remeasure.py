@@ -126,6 +126,6 @@ def _integrate(
     room = np.empty((3, len(ion.t)))
     row = unmeasured(1)[0]
     row["area"] = area_above_limit(own, ion_limit(ion, span), span, shape, line, room)
-    hold_to_record(own, cluster.trace, cluster.ion_scans.start, span, shape, channel.floor, row)
+    hold_to_record(own, cluster.trace, cluster.ion_scans.start, span, channel.floor, row)
     stretch = _recorded_per_aligned(channel, np.array([span.start]), np.array([span.end]))[0]
     return float(row["area"] * stretch), float((share * cluster.rise)[inside].max())
