@@ -11,7 +11,13 @@ from isopair.assays.lcms.tables import MASSES, PEAKS, SCORED_FEATURES
 with current_job() as job:
     calibration, features, settings = Calibration(job), job.read(SCORED_FEATURES), job.settings
     decoys = find_decoys(
-        calibration, job.read(MASSES), job.read(PEAKS), features, settings.peaks, settings.quantify
+        calibration,
+        job.read(MASSES),
+        job.read(PEAKS),
+        features,
+        settings.peaks,
+        settings.quantify,
+        widen=settings.credential.mass_tolerance_ppm is None,
     )
     job.write(DECOY_MEASUREMENTS, decoys.measurements)
     scored = score_features(

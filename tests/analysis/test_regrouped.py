@@ -84,3 +84,11 @@ def test_components_that_agree_in_the_usual_digits_are_told_apart(tmp_path):
         [(0, None)],
         [(1, None)],
     ]
+
+
+@pytest.mark.parametrize(("rt", "places"), [(100.3, [(0, None)]), (100.9, [])])
+def test_an_earlier_row_follows_an_overlapping_peak_that_the_fit_left_as_it_was(rt, places):
+    table = features(
+        (200.0, 200.0), (100.0, 102.0), cluster_id=["F000001"] * 2, regrouped=[False] * 2
+    )
+    assert matcher(table).places(Decision("+", 200, rt)) == places

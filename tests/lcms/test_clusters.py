@@ -129,3 +129,21 @@ def test_missing_points_add_little_to_a_tall_peak(study):
 def test_the_components_do_not_depend_on_the_order_of_the_files(study):
     runs = [run_with(bell(50, 1e6) + bell(56, h), k) for k, h in enumerate([3e5, 9e5, 5e5, 2e5])]
     assert values(study(runs[::-1]))[:, ::-1] == pytest.approx(values(study(runs)), rel=1e-3)
+
+
+def test_a_spike_on_a_faint_background_is_no_good_feature(study):
+    faint = np.full(len(TIMES), 4e3)
+    found = study([run_with(faint + 1e7 * (TIMES == 60) * (k == 0), k) for k in range(3)])
+    spikes = found.features.filter((pl.col("mz") - MZ).abs() < 0.01, pl.col("height") > 1e6)
+    assert spikes["quality"].to_list() == [0]
+
+
+def test_a_pair_is_parted_even_if_no_shift_is_allowed(study):
+    runs = [run_with(bell(50, 1e6) + bell(56, h), k) for k, h in enumerate([3e5, 9e5, 5e5])]
+    assert len(rows(study(runs, align={"max_shift_s": 0}))) == 2
+
+
+def test_weak_components_on_a_background_add_up_to_their_signal(study):
+    signal = bell(50, 1e5) + bell(57, 1e5)
+    found = study([run_with(signal + 1e5, k) for k in range(8)])
+    assert values(found).sum(axis=0).mean() == pytest.approx(np.trapezoid(signal, TIMES), rel=0.05)

@@ -10,9 +10,6 @@ from isopair.signal.trace import first_at
 
 # Memory is asked for the points of a scan so many scans before they are read. For speed only.
 SCANS_AHEAD = 10
-# Two centroids within so many tolerances are too close to be resolved: they are one that was split.
-# A guess.
-PIECE_TOLERANCES = 0.7
 
 
 class Spectra(NamedTuple):
@@ -25,6 +22,8 @@ class Spectra(NamedTuple):
     """Where `extract` last was in each scan, which makes a series of rising masses fast."""
     piece_from: float
     """The least intensity of a piece of a split centroid, which is added to the tallest."""
+    piece_ppm: float
+    """How far from the tallest it may lie."""
 
 
 class Window(NamedTuple):
@@ -35,10 +34,10 @@ class Window(NamedTuple):
 
 
 def open_spectra(
-    offsets: Ints, mz: Floats, intensity: Floats, piece_from: float = np.inf
+    offsets: Ints, mz: Floats, intensity: Floats, piece_from: float = np.inf, piece_ppm: float = 0.0
 ) -> Spectra:
     """The scans, with each cursor at its scan's first point. Each thread needs its own."""
-    return Spectra(offsets, mz, intensity, offsets[:-1].copy(), float(piece_from))
+    return Spectra(offsets, mz, intensity, offsets[:-1].copy(), float(piece_from), float(piece_ppm))
 
 
 @kernel
@@ -49,7 +48,7 @@ def extract(
 
     Both are 0 for a scan without one. Returns whether there was any point.
     """
-    offsets, mz, intensity, cursors, piece_from = spectra
+    offsets, mz, intensity, cursors, piece_from, _ = spectra
     low, high = window.centre - window.tolerance, window.centre + window.tolerance
     one, leap, any_points = unsigned(1), unsigned(8), False
     for k in range(n):
@@ -74,19 +73,17 @@ def extract(
                 tallest, where, any_points = intensity[i], mz[i], True
             i += one
         if tallest > piece_from and i > unsigned(cursors[scan]) + one:
-            tallest += _pieces(spectra, cursors[scan], index(i), tallest, where, window.tolerance)
+            tallest += _pieces(spectra, cursors[scan], index(i), tallest, where)
         y[k], found_mz[k] = tallest, where
     return any_points
 
 
 @kernel
-def _pieces(
-    spectra: Spectra, first: int, stop: int, tallest: float, where: float, tolerance: float
-) -> float:
+def _pieces(spectra: Spectra, first: int, stop: int, tallest: float, where: float) -> float:
     """The sum of the points close beside the tallest. One as tall is that point, written twice."""
     total = 0.0
     for i in range(first, stop):
-        close = abs(spectra.mz[i] - where) <= PIECE_TOLERANCES * tolerance
+        close = abs(spectra.mz[i] - where) <= 1e-6 * spectra.piece_ppm * where
         if close and spectra.piece_from <= spectra.intensity[i] < tallest:
             total += spectra.intensity[i]
     return total

@@ -104,7 +104,7 @@ def sort_zones(spectra: Spectra, first: int, n: int, window: Window, zones: Floa
 
     The same window must just have been extracted from these scans, which sets their cursors.
     """
-    offsets, mz, intensity, cursors, _ = spectra
+    offsets, mz, intensity, cursors, _, _ = spectra
     centre, one = window.centre, unsigned(1)
     inner, outer = CENTRE_TOLERANCES * window.tolerance, SIDE_TOLERANCES * window.tolerance
     for row in range(n):

@@ -26,6 +26,9 @@ class Clusters:
             features[name].to_numpy() for name in ("rt", "rt_start", "rt_end")
         )
         self._cluster = features["cluster_id"].rank("dense").fill_null(0).to_numpy()
+        # Where it is not known, any member of a cluster may have been.
+        known = features.get_column("regrouped", default=pl.repeat(True, len(features), eager=True))
+        self._by_fit = known.fill_null(True).to_numpy()
 
     def overlapping(self, feature: int) -> list[int]:
         """The other members of its cluster whose bounds overlap its own."""
@@ -45,13 +48,15 @@ class Clusters:
         others = self.overlapping(nearest)
         if self._names_exactly(one, nearest):
             return None
-        if one.overlapping_peaks is None:
+        distance = abs(self._rt[[nearest, *others]] - one.rt)
+        clear = bool((distance[1:] >= CLEARLY_NEAREST * distance[0]).all())
+        if one.overlapping_peaks is None and not self._by_fit[nearest]:
+            same = clear
+        elif one.overlapping_peaks is None:
             # A cluster of one is a peak that first seemed to be several.
             alone = np.count_nonzero(self._cluster == self._cluster[nearest]) == 1
             same = not (others or (self._cluster[nearest] and alone))
         else:
-            distance = abs(self._rt[[nearest, *others]] - one.rt)
-            clear = bool((distance[1:] >= CLEARLY_NEAREST * distance[0]).all())
             same = clear and one.overlapping_peaks == len(others)
         return None if same else self._regrouped([nearest, *others])
 

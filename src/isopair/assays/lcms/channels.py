@@ -59,6 +59,7 @@ class AlignedChannel:
     slope_ppm: float
     peak_width_s: float | None = None
     landmarks: int = 0
+    precision_ppm: float = 0.0
 
     def observed(self, mz: Floats) -> Floats:
         return observed_mz(mz, self.shift_ppm, self.slope_ppm)
@@ -126,6 +127,7 @@ class Calibration:
             row["slope_ppm"],
             row["peak_width_s"],
             row["landmarks"],
+            row["precision_ppm"],
         )
 
 

@@ -210,6 +210,7 @@ _CLUSTER = {
     **dict.fromkeys(["mz_low", "mz_high"], pl.Float64),
     **dict.fromkeys(["left_tail", "right_tail"], pl.Float64),  # see `signal.clusters.profile`
     "close_call": pl.Boolean,  # it may be two peaks, or one with its neighbour
+    "regrouped": pl.Boolean,  # the fit split its seed, or merged that with another
     "usual_share": pl.Float64,  # of the sum of the components' heights in a run
     "variance": pl.Float64,  # of the fit's residuals, over what the traces' roughness explains
     "offset_s": pl.Float64,  # the SD of a component's time in a run, beside the cluster's shift

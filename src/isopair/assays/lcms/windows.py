@@ -11,6 +11,10 @@ from isopair.signal.extract import Spectra, open_spectra
 
 # A piece of a split centroid is so many floors high, which stray noise seldom is. A guess.
 PIECE_FLOORS = 8.0
+# It lies within so many SDs of a weak ion's m/z, or so many ppm, which no analyser resolves in one
+# scan. Guesses.
+PIECE_SDS = 2.5
+LEAST_PIECE_PPM = 2.8
 # A channel's peak width is drawn towards the study's: halfway if it comes from so many landmarks,
 # and always to within this factor. Guesses.
 LANDMARKS = 200
@@ -20,7 +24,8 @@ MOST_WIDENING = 1.4
 def spectra_of(channel: AlignedChannel, *, whole: bool = False) -> Spectra:
     """The channel's scans, ready for `extract`. With `whole`, it adds up split centroids."""
     piece_from = PIECE_FLOORS * channel.floor if whole else np.inf
-    return open_spectra(*point_arrays(channel.scans), piece_from)
+    piece_ppm = max(LEAST_PIECE_PPM, PIECE_SDS * (channel.precision_ppm or 0.0))
+    return open_spectra(*point_arrays(channel.scans), piece_from, piece_ppm)
 
 
 def has_clusters(features: pl.DataFrame) -> bool:

@@ -56,7 +56,7 @@ def add_run(traces: Traces, run: int, trace: Censored, floor: float, width: floa
     """Put a run's trace after those before it. Its narrowest peak has this FWHM."""
     (starts, times, levels, weights, _), (t, y, floors) = traces, trace
     n, first = len(t), starts[run]
-    interval = (t[n - 1] - t[0]) / (n - 1)
+    interval = max(t[n - 1] - t[0], 1e-6) / (n - 1)
     size = max(min(int(width / (BINS_PER_WIDTH * interval)), n // 2), 1)
     stop = starts[run + 1] = first + n // size
     per_bin = 1 / (size * floor)

@@ -4,6 +4,7 @@
 apex counts as the feature's; when the run is measured, the bounds move with that apex.
 """
 
+import numpy as np
 import polars as pl
 
 from isopair.signal.peaks import MAX_HALF_WIDTHS, MIN_HALF_WIDTHS, TAIL_LEVEL, TAIL_SDS
@@ -67,7 +68,8 @@ def bound_components(seeds: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
     """A feature for each `COMPONENT`, with what its nearest seed knew.
 
     It ends where its shape is down to 1.5% or to the noise, or at a fence. A seed that was alone
-    and stays so keeps its own shape and bounds, and has no `cluster`.
+    and stays so keeps its own shape and bounds, and has no `cluster`. One whose seed was split, or
+    lay beside one that is gone, is `regrouped`.
     """
     seeds = seeds.with_columns(seeds=pl.len().over("cluster"))
     features = seeds[found["seed"]].hstack(found.select(pl.all().name.prefix("new_")))
@@ -75,6 +77,13 @@ def bound_components(seeds: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:
     taken = "left_tail", "right_tail", "close_call", "usual_share", "fence_start", "fence_end"
     variance = new["variance"].fill_nan(1).clip(1)
     features = features.with_columns(**{name: new[name] for name in taken}, variance=variance)
+    # Seeds are numbered in order of cluster and time.
+    kept = pl.Series(np.isin(np.arange(len(seeds)), found["seed"].to_numpy()))
+    lost = pl.any_horizontal((~pl.col("kept")).shift(step).over("cluster") for step in (1, -1))
+    beside_lost = seeds.with_columns(kept=kept).select(lost.fill_null(False)).to_series()
+    features = features.with_columns(
+        regrouped=new["seed"].is_duplicated() | beside_lost[found["seed"]]
+    )
     lone = (pl.len().over(part) == 1) & (pl.col("seeds") == 1)
     shape = {
         **{name: new[name] for name in ("rt", "left_half", "right_half")},

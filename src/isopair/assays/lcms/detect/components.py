@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isopair.arrays import Flags, Floats, Records, record
+from isopair.arrays import Flags, Floats, Record, Records, record
 from isopair.assays.lcms.detect.excerpts import Excerpts
 from isopair.kernels import index, kernel
 from isopair.signal.baseline import Span
@@ -21,6 +21,7 @@ from isopair.signal.clusters.profile import (
     height_at,
 )
 from isopair.signal.clusters.proposals import set_component
+from isopair.signal.clusters.score import LEAST_APART, SHOULDERED
 from isopair.signal.clusters.traces import Traces, add_run, discount_saturation, new_traces
 from isopair.signal.trace import first_at
 
@@ -123,6 +124,11 @@ def find_components(
             found[k].variance = best.variance
             lean = np.log(found[k].right_half / found[k].left_half) - study.shapes[2, 0]
             found[k].close_call = abs(found[k].rt - best.close_call) < near or abs(lean) > LOPSIDED
+        for k in range(count - 1 if study.distrust > 0 else 0):
+            one, other = found[k], found[k + 1]
+            both = one.left_half + one.right_half + other.left_half + other.right_half
+            if other.rt - one.rt < 0.5 * SHOULDERED * both:
+                one.close_call = other.close_call = True
         for k in range(len(seeds)):
             visible = levels[:, k].max() >= SEEN * seeds[k].prominence
             # A wide one that the model did without is a swell of the baseline.
@@ -135,7 +141,7 @@ def find_components(
         for k in range(count):
             explained[found[k].seed] |= abs(found[k].rt - seeds[found[k].seed].rt) < width
     for k in range(len(seeds)):
-        if not explained[k]:
+        if not explained[k] and not _on_top(seeds[k], found[:count]):
             one, seed, count = found[count], seeds[k], count + 1
             one.seed, one.fitted, one.close_call, one.rt = k, False, False, seed.rt
             one.left_half, one.right_half = seed.left_half, seed.right_half
@@ -148,6 +154,20 @@ def find_components(
         found[k].early, found[k].late = early, late
         found[k].fence_start, found[k].fence_end = fences
     return count
+
+
+@kernel
+def _on_top(seed: Record, found: Records) -> bool:
+    """Whether a component is so like this seed, in time and width, that no run could part them."""
+    width = seed.left_half + seed.right_half
+    for one in found:
+        narrower, wider = (
+            min(width, one.left_half + one.right_half),
+            max(width, one.left_half + one.right_half),
+        )
+        if abs(one.rt - seed.rt) < LEAST_APART * narrower and wider < WIDE * narrower:
+            return True
+    return False
 
 
 @kernel

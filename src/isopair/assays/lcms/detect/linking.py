@@ -74,7 +74,8 @@ def _apart(windows: pl.DataFrame) -> pl.DataFrame:
     mz, first, last = (windows[name].to_numpy() for name in ("mz", "first", "last"))
     low: Floats = windows["low"].to_numpy(writable=True)
     high: Floats = windows["high"].to_numpy(writable=True)
-    i, j = pairs_within(mz, mz, mz + 2 * (high - low))
+    i, j = pairs_within(mz, mz - 2 * (high - low), mz + 2 * (high - low))
+    near = i, j = np.concatenate([i, j]), np.concatenate([j, i])
     meet = (i < j) & (low[j] < high[i]) & (first[i] < last[j]) & (first[j] < last[i])
     i, j = i[meet], j[meet]
     highest, lowest = windows["highest"].to_numpy()[i], windows["lowest"].to_numpy()[j]
@@ -83,8 +84,7 @@ def _apart(windows: pl.DataFrame) -> pl.DataFrame:
     np.minimum.at(high, i, middle)
     np.maximum.at(low, j, middle)
     free_from, free_until = np.full(len(mz), -np.inf), np.full(len(mz), np.inf)
-    i, j = pairs_within(mz, mz - 2 * (high - low), mz + 2 * (high - low))
-    i, j = np.concatenate([i, j]), np.concatenate([j, i])
+    i, j = near
     in_turn = (low[j] < high[i]) & (low[i] < high[j]) & (last[i] <= first[j])
     i, j = i[in_turn], j[in_turn]
     np.minimum.at(free_until, i, (last[i] + first[j]) / 2)

@@ -67,13 +67,15 @@ def resolve_clusters(
     width, runs = instrument.peak_width_s, runs_to_read(calibration, polarity, features)
     offset = max(OFFSET_WIDTHS * width, OFFSET_SHIFTS * max_shift)
     moved = max(MOVED_WIDTHS * width, MOVED_SHIFTS * max_shift)
+    max_shift = max(max_shift, offset)
     study = Study(width, max_shift, offset, moved, split, MOST_DISTRUST, np.array(ANY_SHAPES))
     seeds = with_own_windows(features)
     if widen:
         seeds = with_wide_windows(calibration, polarity, seeds, threads)
     seeds = link_clusters(seeds, widen=widen).sort("cluster", "rt")
     worth = ((pl.len() > 1) | (pl.col("prominence") >= FITTED_FLOORS)).over("cluster")
-    margin, parts = MARGIN_WIDTHS * width, []
+    margin = MARGIN_WIDTHS * width
+    parts: list[pl.DataFrame] = []
     fitted = seeds.filter(worth).with_columns(first=FIRST - margin, last=LAST + margin)
     for block, clusters in _blocks(fitted, len(runs) / instrument.scan_interval_s):
         excerpts = read_excerpts(calibration, polarity, runs, clusters, threads)
@@ -86,7 +88,12 @@ def resolve_clusters(
         found = np.concatenate(list(each(partial(resolve, study), batches, threads)))
         parts.append(bound_components(block, pl.DataFrame(as_columns(found))))
     weak = seeds.filter(~worth).with_columns(
-        cluster=None, close_call=False, span_start="rt_start", span_end="rt_end", fence_start=None
+        cluster=None,
+        close_call=False,
+        regrouped=False,
+        span_start="rt_start",
+        span_end="rt_end",
+        fence_start=None,
     )
     part = pl.struct("cluster", "fence_start").rank("dense")
     features = pl.concat([*parts, weak], how="diagonal_relaxed").with_columns(

@@ -30,7 +30,7 @@ from isopair.signal.clusters.profile import (
 from isopair.signal.clusters.shifts import find_shifts
 from isopair.signal.clusters.traces import add_run, new_traces
 from isopair.signal.noise import noise_at, noise_left, proportional_noise
-from isopair.signal.peaks import SIGNIFICANCE
+from isopair.signal.peaks import MAX_HALF_WIDTHS, SIGNIFICANCE
 from isopair.signal.trace import first_at
 
 # The most steps of the fit. A limit for time.
@@ -40,8 +40,10 @@ LEAST_SCANS = 6
 # A component that the fit finds absent is given this height, in floors, so that it still has the
 # faint points at its own time. A guess.
 LEAST_FLOORS = 0.1
-# A peak is missed if it is so many times as tall as all that was fitted. A guess.
+# A peak is missed if it is so many times as tall as all that was fitted, and so many floors.
+# Guesses.
 MISSED_TIMES = 2.0
+MISSED_FLOORS = 10.0
 # A component has no share where its height has halved so many times. A limit for time.
 FAR_HALVINGS = 20.0
 
@@ -107,8 +109,11 @@ def fit_run(channel: Channel, members: Records, trace: Trace) -> Division:
         heights[k] = max(values[2 * k], LEAST_FLOORS)
         detected[k] = values[2 * k] * channel.floor > sds * noise_at(level * channel.floor, noise)
     if not detected.any():
-        return Division(components, heights, detected, np.inf)
-    if _top_inside(y) > MISSED_TIMES * (baseline + heights.sum()) * channel.floor:
+        placed, margin = components, np.inf
+    if (
+        _top_inside(y)
+        > max(MISSED_TIMES * (baseline + heights.sum()), MISSED_FLOORS) * channel.floor
+    ):
         margin = 1.0
     return Division(placed, heights, detected, margin)
 
@@ -130,10 +135,14 @@ def fitted_signal(division: Division, t: Floats) -> Floats:
     signal = np.zeros((count + 1, len(t)))
     for k in range(count):
         start, end = extent(placed, k, FAR_HALVINGS)
+        # No bound lies further out than this, so no point between two components' bounds is left to
+        # both.
+        start = min(start, placed[k, TIME] - (MAX_HALF_WIDTHS + 1) * placed[k, LEFT])
+        end = max(end, placed[k, TIME] + (MAX_HALF_WIDTHS + 1) * placed[k, RIGHT])
         first = first_at(t, index(0), len(t), start)
         stop = first_at(t, first, len(t), end)
         for i in range(unsigned(first), unsigned(stop)):
-            signal[k, i] = division.heights[k] * height_at(placed, k, t[i])
+            signal[k, i] = division.heights[k] * height_at(placed, k, t[i]) + 1e-30
             signal[count, i] += signal[k, i]
     return signal
 
@@ -147,6 +156,6 @@ def share_out(
     The `ground` has its level at `apex`. A missing point stays 0, and no other becomes 0.
     """
     for i in range(len(t)):
-        level = min(max(ground.level + ground.slope * (t[i] - apex), 0.0), y[i])
+        level = max(ground.level + ground.slope * (t[i] - apex), 0.0)
         share = own[i] / total[i] if total[i] > 0 else 1.0
-        out[i] = max(level + share * (y[i] - level), 1e-6 * y[i])
+        out[i] = max(level + share * (y[i] - level), 1e-6 * y[i]) if y[i] > 0 else 0.0

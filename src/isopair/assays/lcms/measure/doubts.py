@@ -8,6 +8,7 @@ from isopair.kernels import kernel
 from isopair.signal.baseline import Span
 from isopair.signal.censored import Censored, scans_across
 from isopair.signal.shape import Shape
+from isopair.signal.trace import CLEAR_FLOORS
 from isopair.signal.zones import ScanRange
 
 # A peak is cut off if the run, or its cluster, ends within so many half-widths of its apex. A
@@ -49,7 +50,7 @@ def hold_to_record(
     (first, stop), t, recorded = scans_across(ion.t, bounds), ion.t, 0.0
     for i in range(first, stop):
         # A point that is not the trace's own is a bridge over a gap, or a weak one from beside it.
-        if trace.mz[low + i] > 0 or trace.y[low + i] == 0:
+        if trace.mz[low + i] > 0 or trace.y[low + i] < CLEAR_FLOORS * ion.floors[i]:
             recorded += ion.y[i] * 0.5 * (t[min(i + 1, len(t) - 1)] - t[max(i - 1, 0)])
     interval = (t[stop - 1] - t[first]) / max(stop - first - 1, 1)
     most = max((1 + MADE_UP) * recorded, WEAK_FLOORS * floor * interval)

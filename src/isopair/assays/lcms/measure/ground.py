@@ -25,6 +25,8 @@ from isopair.signal.zones import (
 MOST_ABOVE = 2.0
 # That stretch has so many scans at least. A guess.
 LEAST_SCANS = 4
+# A gappy background still has points in this share of the scans. A guess.
+GAPPY = 0.4
 
 
 @kernel
@@ -66,7 +68,7 @@ def under_the_trace(
     half = 0.5 * min(shape.left, shape.right)
     first = first_at(t, index(0), len(t), cluster.start - 2 * half)
     stop = first_at(t, first, len(t), cluster.end + 2 * half)
-    size = max(int(2 * half * (len(t) - 1) / (t[-1] - t[0])), LEAST_SCANS)
+    size = max(int(2 * half * (len(t) - 1) / max(t[-1] - t[0], 1e-9)), LEAST_SCANS)
     total, lowest = 0.0, np.inf
     for i in range(first, stop):
         total += max(y[i], UNDER_FLOOR * floor)
@@ -82,15 +84,17 @@ def under_the_trace(
 def plateau_under(t: Floats, y: Floats, peak: Shape) -> float:
     """The level that the trace stays above on one side of a peak at least.
 
-    That is the higher of the two sides' lowest means over a peak width.
+    That is the higher of the two sides' lowest means over a peak width. A background may be
+    gappy, so missing points count only where most are missing.
     """
-    size = max(int((peak.left + peak.right) * (len(t) - 1) / (t[-1] - t[0])), LEAST_SCANS)
+    size = max(int((peak.left + peak.right) * (len(t) - 1) / max(t[-1] - t[0], 1e-9)), LEAST_SCANS)
     apex, plateau = first_at(t, index(0), len(t), peak.apex), 0.0
     for first, stop in ((index(0), min(apex + 1, len(t))), (min(apex, len(t) - 1), len(t))):
-        total, lowest, count = 0.0, np.inf, min(size, stop - first)
+        total, points, lowest, count = 0.0, 0, np.inf, min(size, stop - first)
         for i in range(first, stop):
-            total += y[i] - (y[i - count] if i >= first + count else 0.0)
+            leaving = y[i - count] if i >= first + count else 0.0
+            total, points = total + y[i] - leaving, points + int(y[i] > 0) - int(leaving > 0)
             if i + 1 >= first + count:
-                lowest = min(lowest, total / count)
+                lowest = min(lowest, total / max(points, GAPPY * count))
         plateau = max(plateau, lowest)
     return plateau

@@ -131,6 +131,8 @@ def find_decoys(
     features: pl.DataFrame,
     detection: Peaks,
     quantify: Quantify,
+    *,
+    widen: bool = True,
 ) -> Decoys:
     """Detect and measure features in the decoys of a sample of the study.
 
@@ -150,7 +152,7 @@ def find_decoys(
     windows = _with_gaps_filled(masses, study.sample)
     consensus, apexes = pool_runs(study, study.runs, windows, 1)
     chosen = windows.filter((pl.col("count") > 0) | pl.col("mass").is_in(apexes["mass"].implode()))
-    found = find_features(study, chosen, consensus.lazy(), apexes.lazy(), detection)
+    found = find_features(study, chosen, consensus.lazy(), apexes.lazy(), detection, widen=widen)
     found = found.filter(~_beside(found, likely))
     measurements = quantify_runs(study, study.runs, found, quantify, 1)
     bands = np.unique(study.sample.band(windows["mz"].to_numpy()))

@@ -44,6 +44,8 @@ STAND_INS = {
 }
 
 _LOG_WIDTH = pl.col("relative_width").log()
+# A spike's area is under this share of its height times its width. A Gaussian's is 1.06.
+SPIKE_SHARE = 0.25
 
 
 def model_inputs(features: pl.DataFrame) -> pl.DataFrame:
@@ -126,10 +128,11 @@ def _plainness(stacked_snr: pl.Expr, signal: str) -> pl.Expr:
 def predict_quality(features: pl.DataFrame, model: Model) -> Floats:
     """The model's probability, but 0 for a satellite and for a feature with nothing to measure.
 
-    That is one which no run detects, or which has no height or area where it is tallest.
+    That is one which no run detects, or which has no height or only a spike where it is tallest.
     """
     inputs = model_inputs(features)
-    measurable = ((inputs["height"] > 0) & (inputs["tallest_area"] > 0)).fill_null(False)
+    least = SPIKE_SHARE * inputs["height"] * inputs["width"]
+    measurable = ((inputs["height"] > 0) & (inputs["tallest_area"] > least)).fill_null(False)
     possible = ~features["satellite"] & (features["detected_runs"] > 0) & measurable
     if unknown := sorted(set(model.inputs).difference(inputs.columns)):
         cause = f"it needs metrics that this isopair does not compute: {', '.join(unknown)}"

@@ -42,7 +42,8 @@ def score_features(
       over the study's usual width, and `relative_mz_scatter`, likewise over its precision;
     - `isotope`, `monoisotopic_id`, `credentialed` (by a partner at `spacing`), `carbons`, `charge`
       and `satellite`. No isotopes are sought at unit resolution;
-    - `cluster_id`, the `feature_id` of the first member of its cluster, and `close_call`.
+    - `cluster_id`, the `feature_id` of the first member of its cluster, `close_call` and
+      `regrouped`.
     """
     usable = np.isin(np.arange(measurements.runs), channels.filter(status="ok")["run"].to_numpy())
     usual_width = {polarity: one.peak_width_s for polarity, one in instruments.items()}
@@ -79,6 +80,7 @@ def score_features(
             compound_id=pl.lit(None, pl.String),
             cluster_id=ids.gather(_first_members(peaks)),
             close_call=peaks["close_call"],
+            regrouped=peaks["regrouped"],
         ).rename({"monoisotopic": "monoisotopic_id"})
     )
 
