@@ -147,3 +147,22 @@ def test_weak_components_on_a_background_add_up_to_their_signal(study):
     signal = bell(50, 1e5) + bell(57, 1e5)
     found = study([run_with(signal + 1e5, k) for k in range(8)])
     assert values(found).sum(axis=0).mean() == pytest.approx(np.trapezoid(signal, TIMES), rel=0.05)
+
+
+def test_after_a_change_of_column_features_have_their_earlier_times(study):
+    moves = np.resize([-3.5, 3.5, -2.5, 2.5, 0], len(IONS))
+    later = [(mz, rt + move, height) for (mz, rt, height), move in zip(IONS, moves, strict=True)]
+    found = study([record(IONS if k < 4 else later, seed=k) for k in range(8)])
+    good = found.features.filter("good").sort("mz")
+    first = found.areas.filter(run=0).join(good, on="feature_id", suffix="_study")
+    assert len(first) == len(IONS)
+    assert first["rt_study"].to_numpy() == pytest.approx(first["rt"].to_numpy(), abs=0.5)
+
+
+def test_a_run_that_drifts_beyond_the_usual_search_is_followed(study):
+    ions = [(150 + 3.7 * k, 20 + 1.3 * ((37 * k) % 150), 5e5) for k in range(150)]
+    late = [(mz, 20 + 1.4 * rt, height) for mz, rt, height in ions]
+    times = np.arange(0, 340, 0.7)
+    found = study([record(ions if k < 3 else late, times, seed=k, noise=5) for k in range(4)])
+    assert found.features["good"].sum() == len(ions)
+    assert found.areas["detected"].all()

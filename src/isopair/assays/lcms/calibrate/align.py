@@ -4,7 +4,7 @@ The second half, a tested shift for each feature in each sample, is made while i
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -34,6 +34,10 @@ MOST_KNOTS = 40
 # Drift is sought over this share of the run, and at least so many peak widths. Guesses.
 SEARCH_SHARE = 0.12
 SEARCH_WIDTHS = 10
+# A warp that reaches this share of that may have been held back by it, and is sought again over so
+# many times as far. Guesses.
+NEAR_LIMIT = 0.6
+WIDER = 2.0
 # Landmarks pair within so many SDs of a strong ion's m/z, and at least so many ppm. Guesses.
 TOLERANCE_SDS = 4
 MIN_TOLERANCE_PPM = 5.0
@@ -82,11 +86,17 @@ class _Aligner:
     width: float
     search: float
     tolerance_ppm: float
+    may_widen: bool
 
     def fit(self, landmarks: pl.DataFrame, anchors: pl.DataFrame) -> FittedWarp | None:
         """The warp of one channel's landmarks onto `anchors`, which are sorted by m/z."""
-        if self.search == 0:
-            return None
+        warp = self._within_search(landmarks, anchors) if self.search > 0 else None
+        if warp and self.may_widen and abs(warp.shifts).max() > NEAR_LIMIT * self.search:
+            wider = replace(self, search=WIDER * self.search)._within_search(landmarks, anchors)
+            return wider if wider and wider.landmarks > warp.landmarks else warp
+        return warp
+
+    def _within_search(self, landmarks: pl.DataFrame, anchors: pl.DataFrame) -> FittedWarp | None:
         mz, rt, height = (landmarks[name].to_numpy() for name in ("mz", "rt", "height"))
         tolerance = mz * self.tolerance_ppm * PPM
         i, j = pairs_within(anchors["mz"].to_numpy(), mz - tolerance, mz + tolerance)
@@ -126,9 +136,9 @@ def _aligner(instrument: Instrument, search: float | None) -> _Aligner:
     width, span = instrument.peak_width_s, max(instrument.rt_end - instrument.rt_start, 1.0)
     count = int(np.clip(span / (WIDTHS_PER_KNOT * width), FEWEST_KNOTS, MOST_KNOTS))
     knots = instrument.rt_start + np.linspace(0, span, count)
-    search = max(SEARCH_SHARE * span, SEARCH_WIDTHS * width) if search is None else search
+    limit = max(SEARCH_SHARE * span, SEARCH_WIDTHS * width) if search is None else search
     tolerance = max(TOLERANCE_SDS * instrument.strong_precision_ppm, MIN_TOLERANCE_PPM)
-    return _Aligner(knots, width, search, tolerance)
+    return _Aligner(knots, width, limit, tolerance, may_widen=search is None)
 
 
 def _align_polarity(

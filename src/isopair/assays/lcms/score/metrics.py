@@ -46,16 +46,17 @@ CLEAN_LOW = 0.3
 COLUMNS = ("area", "height", "rt", "detected", *EVIDENCE)
 
 
-def summarise_evidence(measurements: Measurements, usable: Flags) -> pl.DataFrame:
-    """A row of metrics for each feature, from the `usable` runs."""
+def summarise_evidence(measurements: Measurements, usable: Flags, early: Flags) -> pl.DataFrame:
+    """A row of metrics for each feature, from the `usable` runs, some of which are `early`."""
     parts = []
     for block in list(measurements.blocks()) or [range(0)]:
         matrices = measurements.matrices(block, *COLUMNS)
-        parts.append(_summarise({n: m[:, usable] for n, m in zip(COLUMNS, matrices, strict=True)}))
+        cells = {name: m[:, usable] for name, m in zip(COLUMNS, matrices, strict=True)}
+        parts.append(_summarise(cells, early[usable]))
     return pl.concat(parts)
 
 
-def _summarise(cells: dict[str, Floats]) -> pl.DataFrame:
+def _summarise(cells: dict[str, Floats], early: Flags) -> pl.DataFrame:
     """Each matrix of `cells` has a row for each feature and a column for each run."""
     detected = cells["detected"] == 1
     measured = np.count_nonzero(~np.isnan(cells["area"]), axis=1)
@@ -83,6 +84,8 @@ def _summarise(cells: dict[str, Floats]) -> pl.DataFrame:
             "isotope_area_cor": row_correlation(seen["area"], cells["isotope_area"]),
             "mz_sd_ppm": row_sd(seen["mz_error"]),
             "rt_sd": row_sd(seen["rt"]),
+            "early_rt": row_median(seen["rt"][:, early]),
+            "late_rt": row_median(seen["rt"][:, ~early]),
             "pooled_contrast": np.clip(pooled_contrast, -1, 1),
             "total_points": np.nansum(np.where(detected, cells["points"], 0), axis=1),
             **{f"top_{name}": top.median(cells[name]) for name in TOP},

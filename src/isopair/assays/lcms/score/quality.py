@@ -13,7 +13,9 @@ from isopair.assays.lcms.score.model import (
 )
 from isopair.assays.lcms.score.satellites import erratic_satellites
 from isopair.assays.lcms.score.side_bands import far_satellites
+from isopair.assays.lcms.score.times import first_half, on_first_column
 from isopair.assays.lcms.survey.instrument import Instrument
+from isopair.assays.lcms.windows import has_clusters
 from isopair.learn.models import Model
 from isopair.storage.blocks import Measurements
 from isopair.storage.tables import FEATURES, feature_ids
@@ -56,7 +58,11 @@ def score_features(
         relative_width=width / pl.col("polarity").replace_strict(usual_width, default=1.0),
     )
     features = features.hstack(relate_features(peaks, measurements, usable, accurate, spacing))
-    features = features.hstack(summarise_evidence(measurements, usable))
+    early = first_half(channels, measurements.runs)
+    features = features.hstack(summarise_evidence(measurements, usable, early))
+    if has_clusters(peaks):
+        features = on_first_column(features)
+    features = features.drop("early_rt", "late_rt")
     scatter = pl.col("top_mz_scatter") / _precision_ppm(peaks, instruments)
     features = features.with_columns(relative_mz_scatter=scatter)
     features = features.with_columns(pl.col("satellite") | pl.Series(erratic_satellites(features)))
