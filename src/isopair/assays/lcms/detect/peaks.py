@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from isopair.arrays import Flags
 from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.detect.bounds import bound_groups
 from isopair.assays.lcms.detect.chance import above_chance
@@ -105,16 +106,23 @@ def find_features(
 def _with_strength(apexes: pl.DataFrame) -> pl.DataFrame:
     clear = pl.col("prominence") >= CLEAR_SDS * pl.col("noise")
     stands_out = pl.col("prominence") >= STRONG_CONTRAST * pl.col("height")
-    rises = pl.col("prominence") >= pl.max_horizontal(
-        BESIDE_FLOORS, BESIDE_CONTRAST * pl.col("height")
-    )
-    near = BESIDE_WIDTHS * (pl.col("left_half") + pl.col("right_half"))
-    others = (
-        clear.shift(step) & ((pl.col("rt").shift(step) - pl.col("rt")).abs() < near)
-        for step in (1, -1)
-    )
-    beside = rises & pl.any_horizontal(others).over("mass", "run").fill_null(False)
-    return apexes.with_columns(clear=clear | beside, strong=(clear & stands_out) | beside)
+    least = pl.max_horizontal(BESIDE_FLOORS, BESIDE_CONTRAST * pl.col("height"))
+    apexes = apexes.with_columns(clear=clear, strong=clear & stands_out)
+    beside = (pl.col("prominence") >= least) & pl.Series(_beside_clear(apexes))
+    return apexes.with_columns(pl.col("clear", "strong") | beside)
+
+
+def _beside_clear(apexes: pl.DataFrame) -> Flags:
+    """Whether the apex before or after it in its trace is clear and near. They come by time."""
+    trace = apexes["mass"].to_numpy().astype(np.int64) << 32 | apexes["run"].to_numpy()
+    order = np.argsort(trace, kind="stable")
+    trace, clear, rt = trace[order], *(apexes[name].to_numpy()[order] for name in ("clear", "rt"))
+    near = BESIDE_WIDTHS * (apexes["left_half"] + apexes["right_half"]).to_numpy()[order]
+    gap = np.where(trace[1:] == trace[:-1], np.diff(rt), np.inf)
+    beside = np.zeros(len(apexes), bool)
+    beside[order[1:]] = clear[:-1] & (gap < near[1:])
+    beside[order[:-1]] |= clear[1:] & (gap < near[:-1])
+    return beside
 
 
 def _blocks(masses: pl.DataFrame, runs: int) -> Iterator[pl.Expr]:
