@@ -29,7 +29,7 @@ def test_urine_352_is_two_peaks_that_share_their_points(public, real_data):
         for channel in Calibration(found.job).load(run)
     ]
     tall = np.array(recorded) > 1e6
-    assert (areas / recorded)[tall] == pytest.approx(0.97, abs=0.1)
+    assert areas[tall] / np.array(recorded)[tall] == pytest.approx(0.97, abs=0.1)
 
 
 def trace(channel, mz, start, end):

@@ -40,7 +40,7 @@ STAND_INS = {
     "clean_runs": pl.lit(0),
     "total_points": pl.col("top_points") * pl.col("detected_runs"),
     "relative_mz_scatter": pl.lit(None, pl.Float64),
-    "tallest_area": pl.col("height"),
+    "tallest_area": pl.col("height") * pl.col("width"),
 }
 
 _LOG_WIDTH = pl.col("relative_width").log()
