@@ -15,6 +15,9 @@ from isopair.prose import listed
 ADVICE = "Decide again in `isopair review`, and delete the row."
 # A row follows a component that has moved if no other is less than so many times as far. A guess.
 CLEARLY_NEAREST = 3.0
+# A row for a blend lies off the apex of either peak. So an earlier release's row follows a peak
+# that overlaps others only within this share of its bounds. A guess.
+AT_APEX = 0.04
 
 
 class Clusters:
@@ -51,7 +54,8 @@ class Clusters:
         distance = abs(self._rt[[nearest, *others]] - one.rt)
         clear = bool((distance[1:] >= CLEARLY_NEAREST * distance[0]).all())
         if one.overlapping_peaks is None and not self._by_fit[nearest]:
-            same = clear
+            span = self._end[nearest] - self._start[nearest]
+            same = clear and (not others or distance[0] <= AT_APEX * span)
         elif one.overlapping_peaks is None:
             # A cluster of one is a peak that first seemed to be several.
             alone = np.count_nonzero(self._cluster == self._cluster[nearest]) == 1
