@@ -27,6 +27,8 @@ class Spectrum:
     precursor_mz: float = np.nan
     precursor_charge: float = np.nan
     collision_energy: float = np.nan
+    isolation_low: float = np.nan
+    isolation_high: float = np.nan
     function: int = 0
     """Which of a Waters method's interleaved acquisitions the spectrum belongs to."""
     is_ion_trap: bool = False
@@ -54,6 +56,9 @@ class Scans:
     precursor_mz: NDArray[np.float64]
     precursor_charge: NDArray[np.int8]
     collision_energy: NDArray[np.float64]
+    isolation_low: NDArray[np.float64]
+    isolation_high: NDArray[np.float64]
+    """The m/z between which precursors were let through: 0 and infinity in an all-ion scan."""
 
     @classmethod
     def build(cls, offsets: Any, mz: Any, intensity: Any, rt: Any, **per_scan: Any) -> Self:
@@ -110,6 +115,8 @@ PER_SCAN: dict[str, tuple[Any, float]] = {
     "precursor_mz": (np.float64, np.nan),
     "precursor_charge": (np.int8, 0),
     "collision_energy": (np.float64, np.nan),
+    "isolation_low": (np.float64, np.nan),
+    "isolation_high": (np.float64, np.nan),
 }
 
 

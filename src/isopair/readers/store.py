@@ -17,7 +17,7 @@ from isopair.storage.table import Table
 
 SCANS = Table(
     "scans",
-    2,
+    3,
     {
         "points": pl.Int64,
         "rt": pl.Float64,
@@ -28,7 +28,10 @@ SCANS = Table(
         "precursor_mz": pl.Float64,
         "precursor_charge": pl.Int8,
         "collision_energy": pl.Float64,
+        "isolation_low": pl.Float64,
+        "isolation_high": pl.Float64,
     },
+    added={"isolation_low": None, "isolation_high": None},
 )
 MZ_TYPE = np.dtype("<f8")
 INTENSITY_TYPE = np.dtype("<f4")

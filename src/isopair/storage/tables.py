@@ -87,6 +87,9 @@ MEASUREMENTS = Table(
     extensible=True,
 )
 
+# The `status` of an injection that was made for its MS2 scans, and counts for nothing else.
+IDENTIFICATION = "identification run: it has too few MS1 scans, and gives only its MS2 spectra"
+
 # A row for each injection that could be read. Any `status` but "ok" keeps it out of every fit.
 RUNS = Table(
     "runs",
