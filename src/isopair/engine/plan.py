@@ -9,6 +9,7 @@ from typing import Any
 
 from isopair.assays.registry import ASSAYS
 from isopair.engine import fingerprint
+from isopair.engine.resources import Resources
 from isopair.errors import InputError
 from isopair.prose import listed
 from isopair.settings.load import named_files, resolve
@@ -25,12 +26,6 @@ SIMULATED = "work/simulate/raw/"
 MOST_THREADS = 8
 # Files that a message names. A display choice.
 MOST_LISTED = 20
-# What a job asks of a cluster. All are guesses, and each further attempt doubles the request.
-BASE_MB = 1000
-BASE_MINUTES = 15
-RAW_MB_PER_MINUTE = 300
-RUNS_PER_MINUTE = 100
-GZIP_RATIO = 3
 ALL_COLUMNS = ("sample", "file", "type", "batch", "order", "factors")
 
 
@@ -149,35 +144,10 @@ class Plan:
         """For a job that maps over a chunk: enough to fill the machine between the chunks."""
         return min(math.ceil(self.cores / len(self.chunks)), MOST_THREADS)
 
-    def resources(
-        self, *, file_copies: float = 0, mb_per_run: float = 0, whole_study: bool = False
-    ) -> dict[str, Callable[..., int]]:
-        """Memory and minutes that grow with the input, and double with each attempt.
-
-        A job holds `file_copies` times its largest raw file in each thread, and `mb_per_run` for
-        each injection of the study. It reads the files of one chunk, or of the `whole_study`.
-        """
-
-        def sizes_mb(wildcards: Any) -> list[float]:
-            runs = self.runs.get(wildcards.get("chunk"), range(len(self.injections)))
-            return [self._raw_mb(run) for run in runs]
-
-        def mem_mb(wildcards: Any, threads: int, attempt: int) -> int:
-            held = file_copies * threads * max(sizes_mb(wildcards))
-            return int(BASE_MB + held + mb_per_run * len(self.injections)) << (attempt - 1)
-
-        def runtime(wildcards: Any, attempt: int) -> int:
-            if whole_study or wildcards.get("chunk"):
-                minutes = sum(sizes_mb(wildcards)) / RAW_MB_PER_MINUTE
-            else:
-                minutes = len(self.injections) / RUNS_PER_MINUTE
-            return int(BASE_MINUTES + minutes) << (attempt - 1)
-
-        return {"mem_mb": mem_mb, "runtime": runtime}
-
-    def _raw_mb(self, run: int) -> float:
-        size, _ = self.stamps[run] or (0, 0)
-        return size * (GZIP_RATIO if self.injections[run].file.endswith(".gz") else 1) / 1e6
+    @cached_property
+    def resources(self) -> Resources:
+        """Called by each rule, for the memory and time that it asks of a cluster."""
+        return Resources(self.folder, self.injections, self.stamps, self.runs)
 
 
 def check_named_files(settings: Settings, folder: Path) -> None:
