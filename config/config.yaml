@@ -20,6 +20,10 @@ parse:
   skip_bad_files: false
   # The polarity of scans whose file does not say.
   polarity: +
+  # Scans before this time are left out, such as those of a calibrant plug.
+  start_s: null
+  # Scans after this time are left out, such as those of the column wash.
+  end_s: null
 
 # Measuring new batches on the features of an earlier study.
 reference:

@@ -35,7 +35,7 @@ rule parse:
     resources:
         **plan.resources(file_copies=3),
     params:
-        **stage("parse", "parse.polarity"),
+        **stage("parse", "parse.polarity", "parse.start_s", "parse.end_s"),
         raw=plan.raw_files,
         centroid=plan.assay.centroided,
     script:

@@ -33,7 +33,7 @@ def run_stages(
     """
     job = Job(study, resolve(config), by_file_name(injections) if runs is None else injections)
     job.chunks = [chunk_name(0)]
-    recipe = Recipe(job.assay.centroided, job.settings.parse.polarity, code="")
+    recipe = Recipe.of(job.settings.parse, centroid=job.assay.centroided, code="")
     files = list(enumerate(injection.file for injection in job.injections))
     if runs is None:
         job.write(PARSED_CHUNK, parse_files(files, study, recipe, job.threads))

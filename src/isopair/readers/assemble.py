@@ -10,7 +10,8 @@ import numpy as np
 from isopair.arrays import Flags, Ints
 from isopair.readers.faults import Unreadable, check_expansion
 from isopair.readers.points import Points
-from isopair.readers.run import ION_TRAP_SURVEYS, PER_SCAN, Chromatogram, Run, Scans, Spectrum
+from isopair.readers.run import ION_TRAP_SURVEYS, PER_SCAN, Chromatogram, Run, Scans
+from isopair.readers.spectrum import Spectrum
 from isopair.readers.srm import Transitions
 
 COLUMNS = (*(name for name in PER_SCAN if name != "profile"), "function", "is_ion_trap")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -15,9 +15,12 @@ import polars as pl
 from isopair.errors import InputError
 from isopair.parallel import each
 from isopair.readers.describe import describe
+from isopair.readers.folders import data_file
 from isopair.readers.read import read_run
 from isopair.readers.run import Run
 from isopair.readers.store import write_run
+from isopair.readers.time_range import WHOLE_RUN, TimeRange
+from isopair.settings.common import Parse
 from isopair.storage.files import atomic, checksum, stamp
 from isopair.storage.tables import CHECKPOINTS, PARSED
 
@@ -34,6 +37,11 @@ class Recipe:
     polarity: str
     """`+` or `-`, for scans whose file does not say."""
     code: str
+    times: TimeRange = WHOLE_RUN
+
+    @classmethod
+    def of(cls, settings: Parse, *, centroid: bool, code: str) -> Self:
+        return cls(centroid, settings.polarity, code, TimeRange(settings.start_s, settings.end_s))
 
 
 def parse_files(
@@ -51,7 +59,7 @@ def parse_files(
 
     def file_read(item: tuple[int, str]) -> Path:
         summary = study / CHECKPOINTS / _key(item[1], study, recipe) / SUMMARY
-        return summary if summary.is_file() else study / item[1]
+        return summary if summary.is_file() else data_file(study / item[1])
 
     return pl.DataFrame(list(each(parse, files, threads, file_read)), schema=dict(PARSED.columns))
 
@@ -61,7 +69,8 @@ def store_runs(
 ) -> pl.DataFrame:
     """`parse_files` for runs that are in memory, and have a file's name but no file."""
     rows = []
-    for (number, file), run in zip(files, runs, strict=True):
+    for (number, file), whole in zip(files, runs, strict=True):
+        run = recipe.times.of(whole, file)
         checkpoint = f"{CHECKPOINTS}/{number}"
         with atomic(study / checkpoint) as scratch:
             write_run(_with_polarity(run, recipe.polarity), scratch)
@@ -73,7 +82,8 @@ def store_runs(
 
 
 def _key(file: str, study: Path, recipe: Recipe) -> str:
-    return hashlib.sha256(repr((file, stamp(study / file), recipe)).encode()).hexdigest()[:20]
+    written = stamp(data_file(study / file))
+    return hashlib.sha256(repr((file, written, recipe)).encode()).hexdigest()[:20]
 
 
 def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
@@ -83,8 +93,9 @@ def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
     key = _key(file, study, recipe)
     folder = study / CHECKPOINTS / key
     if not (folder / SUMMARY).is_file():
-        run = read_run(path, centroid=recipe.centroid)
-        summary = {"sha256": checksum(path), "bytes": path.stat().st_size, **_summarise(run)}
+        run = recipe.times.of(read_run(path, centroid=recipe.centroid), path)
+        data = data_file(path)
+        summary = {"sha256": checksum(data), "bytes": data.stat().st_size, **_summarise(run)}
         with atomic(folder) as scratch:
             write_run(_with_polarity(run, recipe.polarity), scratch)
             (scratch / SUMMARY).write_text(json.dumps(summary))
@@ -107,6 +118,7 @@ def _summarise(run: Run) -> dict[str, Any]:
         "polarities": "".join(describe(run)["polarities"]) or None,
         "polarity_assumed": bool((run.ms1.polarity == 0).any()),
         "skipped": skipped or None,
+        "warnings": list(run.warnings),
     }
 
 

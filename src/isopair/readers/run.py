@@ -12,29 +12,6 @@ POLARITY_SIGN = {1: "+", -1: "-"}
 ION_TRAP_SURVEYS = "ion-trap survey scans beside high-resolution ones"
 
 
-@dataclass(slots=True)
-class Spectrum:
-    """One spectrum as its file gives it, with the time in seconds."""
-
-    level: int
-    rt: float
-    mz: NDArray[Any]
-    intensity: NDArray[Any]
-    polarity: int = 0
-    flagged_profile: bool | None = None
-    window_low: float = np.nan
-    window_high: float = np.nan
-    precursor_mz: float = np.nan
-    precursor_charge: float = np.nan
-    collision_energy: float = np.nan
-    isolation_low: float = np.nan
-    isolation_high: float = np.nan
-    function: int = 0
-    """Which of a Waters method's interleaved acquisitions the spectrum belongs to."""
-    is_ion_trap: bool = False
-    is_srm: bool = False
-
-
 @dataclass(frozen=True)
 class Scans:
     """Spectra of one MS level, in time order.
@@ -145,3 +122,5 @@ class Run:
     """How many spectra or traces were left out, by reason."""
     centroided: int = 0
     """How many scans were profile in the file and were centroided on reading."""
+    warnings: tuple[str, ...] = ()
+    """What the user should know of how it was read. Each is a clause that follows "In a.mzML,"."""

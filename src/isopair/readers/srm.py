@@ -6,7 +6,8 @@ from math import isnan, nan
 
 import numpy as np
 
-from isopair.readers.run import Chromatogram, Spectrum
+from isopair.readers.run import Chromatogram
+from isopair.readers.spectrum import Spectrum
 
 # Transitions whose m/z agree to this many decimals are one. A guess.
 MZ_DECIMALS = 3

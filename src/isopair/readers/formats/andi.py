@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from isopair.readers.assemble import Assembler
 from isopair.readers.faults import Unreadable, damaged, truncated
-from isopair.readers.run import Spectrum
+from isopair.readers.spectrum import Spectrum
 from isopair.readers.stream import chunks
 
 REQUIRED = ("scan_acquisition_time", "scan_index", "mass_values", "intensity_values")

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from isopair.readers.assemble import Assembler
 from isopair.readers.faults import Unreadable, damaged, over_limit, truncated
-from isopair.readers.run import Spectrum
+from isopair.readers.spectrum import Spectrum
 from isopair.readers.stream import text_chunks
 
 HEADER = re.compile(r'"?Mass"?\s+"?Intensity"?\s', re.I)

@@ -10,7 +10,7 @@ from isopair.readers.assemble import Assembler
 from isopair.readers.decode.binary import Encoding, from_base64
 from isopair.readers.decode.markup import Document, Element, number
 from isopair.readers.faults import damaged
-from isopair.readers.run import Spectrum
+from isopair.readers.spectrum import Spectrum
 from isopair.readers.stream import text_chunks
 
 POLARITIES = {"positive": 1, "+": 1, "negative": -1, "-": -1}

@@ -21,7 +21,8 @@ from isopair.readers.decode.markup import Document, Element, number
 from isopair.readers.decode.mzml_layouts import Payloads, Records, Values
 from isopair.readers.decode.mzml_terms import NOTHING, Header, Terms, position
 from isopair.readers.faults import Unreadable, damaged
-from isopair.readers.run import Chromatogram, Spectrum
+from isopair.readers.run import Chromatogram
+from isopair.readers.spectrum import Spectrum
 from isopair.readers.stream import text_chunks
 
 Array = NDArray[Any]

@@ -14,7 +14,7 @@ from isopair.readers.assemble import LOCK_MASS, Assembler
 from isopair.readers.decode.binary import Encoding, from_base64
 from isopair.readers.decode.markup import Document, Element, number
 from isopair.readers.faults import Unreadable, damaged
-from isopair.readers.run import Spectrum
+from isopair.readers.spectrum import Spectrum
 from isopair.readers.stream import text_chunks
 
 SCAN_TAG = re.compile(rb"""(<scan\s(?:[^>"'/]++|"[^"]*+"|'[^']*+')*+)>|</scan\s*>""")

@@ -14,7 +14,7 @@ from isopair.readers import advice
 from isopair.readers.assemble import Assembler
 from isopair.readers.decode.thermo_checks import POLARITIES, Scan, doubt, precursor_mz
 from isopair.readers.faults import Unreadable
-from isopair.readers.run import Spectrum
+from isopair.readers.spectrum import Spectrum
 from isopair.readers.stream import plain_file
 
 # The file's index names each scan's tallest peak. A decoded scan must have a point within this
