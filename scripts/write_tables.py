@@ -1,4 +1,5 @@
 from isopair.engine.job import current_job
+from isopair.assays.copies import with_copies_marked
 from isopair.export.tables import common_tables, measured_samples, samples_table
 from isopair.export.wide import write_wide
 from isopair.storage.findings import CORRECTED
@@ -7,6 +8,7 @@ from isopair.storage.tables import AREAS, FEATURES, FLAGS, PARSED, SAMPLES, SPEC
 with current_job() as job:
     features = job.read(job.assay.features).with_columns(job.read(FLAGS))
     samples = samples_table(job.injections, job.read(PARSED), job.read(job.assay.runs))
+    samples = with_copies_marked(samples, job.read(PARSED), job.root)
     measurements = job.matrices(job.assay.values, len(features))
     spectra = job.read(job.assay.spectra) if job.assay.spectra else SPECTRA.empty()
     tables = common_tables(features, measurements, job.scan(CORRECTED), spectra, samples, job.assay)

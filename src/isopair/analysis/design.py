@@ -24,6 +24,7 @@ from isopair.arrays import Flags
 from isopair.prose import listed
 from isopair.settings.analysis import Stats
 from isopair.storage.tables import SAMPLES
+from isopair.usertables.spelling import caseless
 
 # A model with this many coefficients for each sample is refused before its columns are built. A
 # limit for memory.
@@ -123,9 +124,9 @@ def _formula(columns: Columns, settings: Stats, notes: Notes, *, levelled: bool)
 
 
 def _check_references(references: Sequence[str], factors: Sequence[Factor], notes: Notes) -> None:
-    levels = {level.casefold() for factor in factors for level in factor.levels}
+    levels = {caseless(level) for factor in factors for level in factor.levels}
     for level in references:
-        if level.casefold() not in levels:
+        if caseless(level) not in levels:
             notes.warn(f"`stats.reference` names {level!r}, which is no level in the model.")
 
 

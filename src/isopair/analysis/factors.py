@@ -8,22 +8,20 @@ from difflib import get_close_matches
 import numpy as np
 
 from isopair.arrays import Flags, Floats
-from isopair.sheet.factors import factor_numbers
+from isopair.sheet.factors import factor_numbers, is_no_level
+from isopair.sheet.tidy import LABELS
+from isopair.usertables.spelling import Spellings, caseless, natural
 
 Columns = Mapping[str, Sequence[str | None]]
 
 # The columns that describe the injection sequence, not the samples.
 SEQUENCE = ("batch", "order")
-# Numbers in these columns are labels.
-LABELS = ("group", "batch")
 # A level with such a name is the reference, unless `stats.reference` names another.
 CONTROL = re.compile(
     r"(controls?|ctrl?|ctl|con|wt|wild[ _-]?type|untreated|vehicle|placebo|sham|mock|healthy|"
     r"normal|baseline|pre|before|reference)",
     re.IGNORECASE,
 )
-# "None" and "-" are left out of this list, because they often name a treatment.
-NO_LEVEL = frozenset({"", "na", "n/a", "#n/a", "nan", "null"})
 # Batches that explain this much of a factor, beyond chance, cost its test a third of its samples.
 # Warning at that share is a guess.
 CONFOUNDED = 1 / 3
@@ -73,23 +71,22 @@ def read_factor(
     if numbers is not None:
         values = np.array(numbers, float)
         return Factor(name, np.where(np.isfinite(values), values, np.nan))
-    wanted = {level.casefold() for level in references}
+    # The sheet has merged the spellings of words. Those of numbers matter only now.
+    usual = Spellings.of((c for c in cells if c and not is_no_level(c)), keep_case=True).usual
+    exact = set(references)
+    wanted = set(map(caseless, exact))
     levels = sorted(
-        {cell for cell in cells if cell is not None and cell.casefold() not in NO_LEVEL},
-        key=lambda cell: (
-            cell.casefold() not in wanted,
-            not CONTROL.fullmatch(cell),
-            _natural(cell),
+        set(usual.values()),
+        key=lambda level: (
+            level not in exact,
+            caseless(level) not in wanted,
+            not CONTROL.fullmatch(level),
+            natural(level),
         ),
     )
-    codes: dict[str | None, int] = {level: code for code, level in enumerate(levels)}
+    places = {level: code for code, level in enumerate(levels)}
+    codes: dict[str | None, int] = {cell: places[level] for cell, level in usual.items()}
     return Factor(name, np.array([codes.get(cell, np.nan) for cell in cells], float), tuple(levels))
-
-
-def _natural(text: str) -> tuple[list[str | float], str]:
-    """Sorts day 2 before day 10."""
-    parts = re.split(r"(\d+(?:\.\d+)?)", text.casefold())
-    return [float(part) if place % 2 else part for place, part in enumerate(parts)], text
 
 
 def find_column(name: str, columns: Iterable[str]) -> str | None:

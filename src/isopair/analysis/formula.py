@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from isopair.analysis.factors import find_column, suggest
 from isopair.errors import InputError
+from isopair.usertables.mistakes import Mistakes
 
 Term = tuple[str, ...]
 
@@ -39,9 +40,8 @@ class Formula:
 
 def parse_formula(text: str, columns: Sequence[str]) -> Formula:
     parser = _Parser(text, columns)
-    terms = parser.sum()
-    if parser.rest:
-        raise parser.error(f"cannot be read from {parser.rest!r} on")
+    terms = parser.mistakes.attempt(parser.whole) or []
+    parser.mistakes.stop()
     if not any(terms):
         raise parser.error("names no column")
     return Formula(tuple(sorted(filter(None, terms), key=len)), frozenset(parser.categories))
@@ -51,6 +51,7 @@ class _Parser:
     def __init__(self, text: str, columns: Sequence[str]) -> None:
         self.text, self.columns = text, list(columns)
         self.categories: set[str] = set()
+        self.mistakes = Mistakes()
         self.rest = text.strip()
         # The response is always the area, so whatever stands before a tilde is ignored.
         if "~" in text and not any("~" in name and name in text for name in columns):
@@ -60,6 +61,12 @@ class _Parser:
 
     def error(self, cause: str, fix: str = GRAMMAR) -> InputError:
         return InputError("stats.formula", f"{self.text!r} {cause}", fix)
+
+    def whole(self) -> list[Term]:
+        terms = self.sum()
+        if self.rest:
+            raise self.error(f"cannot be read from {self.rest!r} on")
+        return terms
 
     def sum(self) -> list[Term]:
         terms = self._product()
@@ -98,7 +105,7 @@ class _Parser:
             return [()]
         if self.rest.startswith("(") or re.search(r"[|^/]|(^|\s)-|^0\s*$", word[0]):
             raise self.error("uses more than isopair's formulas have")
-        raise self._unknown(word[0].strip())
+        return [(self._unknown(word[0].strip()),)]
 
     def _bracketed(self) -> list[Term]:
         terms = self.sum()
@@ -117,11 +124,13 @@ class _Parser:
         self._skip(quoted.end())
         if name := find_column(quoted[2] or quoted[4], self.columns):
             return name
-        raise self._unknown(quoted[2] or quoted[4])
+        return self._unknown(quoted[2] or quoted[4])
 
-    def _unknown(self, name: str) -> InputError:
+    def _unknown(self, name: str) -> str:
+        """Note the mistake and read on, since more names may be wrong."""
         cause = f"names {name!r}, which is no column of the sample sheet"
-        return self.error(cause, suggest(name, self.columns))
+        self.mistakes.add(self.error(cause, suggest(name, self.columns)))
+        return name
 
     def _take(self, operator: str) -> bool:
         found = self.rest.startswith(operator)

@@ -15,8 +15,9 @@ from isopair.analysis.sequence import Sequenced
 from isopair.arrays import Floats, Ints
 from isopair.assays.spec import AssaySpec
 from isopair.errors import InputError
+from isopair.prose import listed
 from isopair.settings.analysis import Correct
-from isopair.sheet.factors import factor_numbers
+from isopair.sheet.factors import factor_numbers, numbers_and_words
 from isopair.sheet.injection import Injection
 from isopair.signal.robust import row_median
 
@@ -83,8 +84,10 @@ def by_column(injections: Sequence[Injection], wanted: str) -> Floats:
         cause = f"the sample sheet has no column {wanted!r}"
         raise InputError("correct.column", cause, suggest(wanted, columns))
     cells = [one.factors[name] for one in injections]
-    if (numbers := factor_numbers(cells)) is None:
+    words = numbers_and_words(cells)[1]
+    if words or (numbers := factor_numbers(cells)) is None:
         cause = f"the sheet's column {name!r} does not hold only numbers"
+        cause += f": it has {listed(map(repr, words))}" if words else ""
         raise InputError("correct.column", cause, "Move units into its heading, and remove text.")
     # One row of a sample is enough to give its value.
     given = {one.sample: x for one, x in zip(injections, numbers, strict=True) if x is not None}

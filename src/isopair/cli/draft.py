@@ -13,16 +13,21 @@ from isopair.prose import listed
 from isopair.readers.find import acquired, raw_files
 from isopair.readers.locate import RawFolder, by_name, distinct_runs
 from isopair.sheet import guess
-from isopair.sheet.checks import check_rows, doubts
+from isopair.sheet.checks import check_rows, files_named_twice
+from isopair.sheet.dialects import GIVE_ASSAY_TABLE
 from isopair.sheet.filenames import stem
 from isopair.sheet.injection import Injection
 from isopair.sheet.rows import injections_of, sheet_table
+from isopair.sheet.study import on_absent
+from isopair.sheet.tidy import tidied
 from isopair.sheet.vocabulary import guess_type, marked_type
 from isopair.usertables import UserTable, key
+from isopair.usertables.mistakes import Mistakes
 
 # How many names, and how many doubts about the sheet, are printed. A display choice.
 NAMES_SHOWN = 6
 PLURALS = {"blank": "blanks", "qc": "QCs", "standard": "standards"}
+NO_FILE = "(no file)"
 GROUP_COLUMNS = ("class", "group", "samplegroup", "sampleclass")
 
 Draft = tuple[list[Injection], list[str]]
@@ -30,12 +35,29 @@ _listed = partial(listed, most=NAMES_SHOWN)
 
 
 def draft_sheet(raw: Path, sheet: Path | None) -> Draft:
-    """The injections, with absolute paths, and sentences that say what was guessed."""
+    """The injections, with absolute paths, and sentences that say what was guessed.
+
+    A row that finds no file stays, with the path that its file would have in the folder.
+    """
+    mistakes = Mistakes()
+    drafted = draft_with(raw, sheet, mistakes)
+    mistakes.stop()
+    return drafted
+
+
+def draft_with(raw: Path, sheet: Path | None, mistakes: Mistakes) -> Draft:
+    """As much of the draft as can be made in spite of the `mistakes`, which it adds to."""
     raw = _absolute(raw)
-    files = _files_under(raw)
+    files = mistakes.attempt(_files_under, raw)
     if sheet is None:
-        return _from_files(files, raw)
-    return _from_sheet(sheet_table(sheet), files, raw)
+        return (files and mistakes.attempt(_from_files, files, raw)) or ([], [])
+    table = mistakes.attempt(partial(sheet_table, find_by_name=True), sheet)
+    if table is None:
+        return [], []
+    written = injections_of(table, mistakes)
+    if not files:
+        return written, []
+    return mistakes.attempt(_from_sheet, table, written, files, raw, mistakes) or (written, [])
 
 
 def _absolute(path: Path) -> Path:
@@ -81,49 +103,72 @@ def _from_files(files: list[Path], raw: Path) -> Draft:
     return injections, [*sentences, *on_batches, *on_order]
 
 
-def _from_sheet(table: UserTable, files: list[Path], raw: Path) -> Draft:
-    injections = _located(table, files, raw)
-    check_rows(table, injections)
-    sentences = doubts(table, injections)[:NAMES_SHOWN]
-    counts = Counter(one.sample for one in injections)
-    if merged := [f"{name} ({count})" for name, count in counts.items() if count > 1]:
-        sentences.append(f"Injections that share a name become one sample: {_listed(merged)}.")
-    if unnamed := _unnamed(files, {Path(one.file) for one in injections}):
-        shown = _listed(_shown(file, raw) for file in unnamed)
-        sentences.append(f"Left out because the sheet does not name them: {shown}.")
+def _from_sheet(
+    table: UserTable, written: list[Injection], files: list[Path], raw: Path, mistakes: Mistakes
+) -> Draft:
+    injections, absent = _located(table, written, files, raw)
+    if not mistakes:
+        check_rows(table, injections, mistakes)
+    sentences = on_absent(injections, absent) + files_named_twice(table, injections)[:NAMES_SHOWN]
     if "type" not in table:
         types = {one.sample: _implied_type(one) for one in injections}
         injections = [replace(one, type=types[one.sample]) for one in injections]
-        sentences += _guessed_types(injections)
-    elif odd := [one.sample for one in injections if one.type == "sample" != _implied_type(one)]:
+    present = [one for one in injections if one.file not in absent]
+    sentences += tidied(present)[1]
+    counts = Counter(one.sample for one in present)
+    if merged := [f"{name} ({count})" for name, count in counts.items() if count > 1]:
+        sentences.append(f"Injections that share a name become one sample: {_listed(merged)}.")
+    if unnamed := _unnamed(files, {Path(one.file) for one in present}):
+        shown = _listed(_shown(file, raw) for file in unnamed)
+        sentences.append(f"Left out because the sheet does not name them: {shown}.")
+    if "type" not in table:
+        sentences += _guessed_types(present)
+    elif odd := [one.sample for one in present if one.type == "sample" != _implied_type(one)]:
         sentences.append(f"Samples by the sheet, though their names say otherwise: {_listed(odd)}.")
     if all(one.order is None for one in injections):
-        times = [acquired(Path(one.file)) for one in injections]
-        injections, on_order = _with_order(injections, times)
+        present, on_order = _with_order(present, [acquired(Path(one.file)) for one in present])
+        ordered = iter(present)
+        injections = [one if one.file in absent else next(ordered) for one in injections]
         sentences += on_order
     return injections, sentences
 
 
-def _located(table: UserTable, files: list[Path], raw: Path) -> list[Injection]:
+def _located(
+    table: UserTable, written: list[Injection], files: list[Path], raw: Path
+) -> tuple[list[Injection], set[str]]:
+    """The rows with their files' paths, and those of the paths where there is no file."""
     folder = RawFolder(files)
-    located, faults = [], []
-    for row, one in zip(table.rows, injections_of(table), strict=True):
+    located, absent, unsure, not_there = [], set(), [], []
+    for row, one in zip(table.rows, written, strict=True):
         found = folder.find(one.file)
         literal = _absolute(Path(table.source).parent / one.file)
         if len(found) != 1 and os.path.isfile(literal):  # noqa: PTH113 - Path's raises on long names
             found = [literal]
-        if len(found) == 1:
-            located.append(replace(one, file=_storable(found[0])))
-        elif found:
+        located.append(replace(one, file=_storable(found[0] if found else _awaited(one.file, raw))))
+        if len(found) > 1:
             choices = " or ".join(_shown(file, raw) for file in found)
-            faults.append(f"row {row.line}: {one.file!r} could be {choices}")
-        else:
-            faults.append(f"row {row.line}: {one.file!r} is not there")
-    if faults:
-        cause = f"{len(faults)} of its {len(table.rows)} files cannot be found under {raw}:"
-        fix = "Correct or delete these rows. Where files share a name, add the folder."
-        raise InputError(table.source, "\n  ".join([cause, *faults]), fix)
-    return located
+            unsure.append(f"row {row.line}: {one.file!r} could be {choices}")
+        elif not found:
+            absent.add(located[-1].file)
+            not_there.append(f"row {row.line}: {one.file!r} is not there")
+    shown = [listed(not_there, NAMES_SHOWN, "\n  ")] if not_there else []
+    if len(not_there) == len(located):
+        names = _listed(_shown(file, raw) for file in files)
+        cause = f"none of its rows finds a file under {raw}, which holds {names}:"
+        is_isa = Path(table.source).name.lower().startswith("s_")
+        fix = GIVE_ASSAY_TABLE if is_isa else "Give each file's name in a column `file`."
+        raise InputError(table.source, "\n  ".join([cause, *shown]), fix)
+    if unsure:
+        cause = f"{len(unsure)} of its {len(located)} rows fit several files under {raw}:"
+        fix = "Where files share a name, add the folder."
+        raise InputError(table.source, "\n  ".join([cause, *unsure, *shown]), fix)
+    return located, absent
+
+
+def _awaited(written: str, raw: Path) -> Path:
+    """Where a file that is not there would lie. Its folders keep it apart from a namesake."""
+    path = raw.joinpath(*(part for part in written.split("/") if part != ".."))
+    return path / NO_FILE if os.path.lexists(path) else path
 
 
 def _unnamed(files: list[Path], named: set[Path]) -> list[Path]:

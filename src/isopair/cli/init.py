@@ -11,85 +11,138 @@ from pathlib import Path
 from shlex import quote
 from typing import Any
 
-from isopair.cli.draft import draft_sheet
+from isopair.analysis.preflight import check_study
+from isopair.cli.draft import Draft, draft_with
 from isopair.engine.fingerprint import content
-from isopair.engine.plan import check_named_files
 from isopair.errors import InputError
+from isopair.readers.locate import RawFolder
 from isopair.settings.document import config_text
-from isopair.settings.load import CONFIG, parse_assignments, resolve
-from isopair.sheet import read_sheet, write_sheet
+from isopair.settings.load import CONFIG, assigned, parse_assignments, read_config, resolve
+from isopair.settings.model import Settings
+from isopair.sheet import write_sheet
 from isopair.sheet.injection import Injection
-from isopair.storage.files import write_text
+from isopair.sheet.rows import injections_of, sheet_table
+from isopair.sheet.study import ORIGIN, read_origin
+from isopair.storage.files import stamp, write_text
+from isopair.usertables.mistakes import Mistakes
 from isopair.usertables.table import unused
-
-# What --raw and --samples last gave, to tell a new file from one whose row the user deleted.
-ORIGIN = Path("config/origin.json")
 
 
 def main(arguments: Namespace) -> int:
-    if (arguments.study / CONFIG).exists():
+    study, mistakes = arguments.study, Mistakes()
+    if (study / CONFIG).exists():
         fix = "Name a new folder, or add files with `isopair run STUDY --raw DIR`."
-        raise InputError(arguments.study, "it is a study already", fix)
-    sheet = create(arguments.study, arguments.raw, arguments.samples, given_settings(arguments))
-    print(
-        f"Check {sheet} and add a `group` column, then: isopair run {quote(str(arguments.study))}"
-    )
+        raise InputError(study, "it is a study already", fix)
+    given = assigned(arguments.set, mistakes) | _assay(arguments)
+    sheet = create(study, arguments.raw, arguments.samples, given, mistakes)
+    print(f"Check {sheet} and add a `group` column, then: isopair run {quote(str(study))}")
     return 0
 
 
 def given_settings(arguments: Namespace) -> dict[str, Any]:
-    return parse_assignments(arguments.set) | (
-        {"assay": arguments.assay} if arguments.assay else {}
-    )
+    return parse_assignments(arguments.set) | _assay(arguments)
 
 
-def create(study: Path, raw: Path, sheet: Path | None, config: Mapping[str, Any]) -> Path:
+def _assay(arguments: Namespace) -> dict[str, str]:
+    return {"assay": arguments.assay} if arguments.assay else {}
+
+
+def prepare(arguments: Namespace) -> dict[str, Any]:
+    """Set a study up or bring its sheet up to date, and check all of its inputs.
+
+    Returns the settings that hold for this run alone. Nothing is written if they have a mistake.
+    """
+    study, raw, sheet, mistakes = arguments.study, arguments.raw, arguments.samples, Mistakes()
+    given = assigned(arguments.set, mistakes) | _assay(arguments)
+    if not (study / CONFIG).is_file():
+        if raw is None:
+            raise InputError(study, "this is not a study", "Add --raw DIR to set one up.")
+        create(study, raw, sheet, given, mistakes)
+        given = {}
+    else:
+        saved = Mistakes().attempt(lambda: resolve(read_config(study / CONFIG)))
+        if saved and given.get("assay", saved.assay) != saved.assay:
+            fix = f"Name a new folder, or change `assay` in {study / CONFIG}."
+            raise InputError(study, f"this is a study of {saved.assay}", fix)
+        if raw or sheet:
+            update(study, study / (saved or Settings()).samples, raw, sheet, given, mistakes)
+    check_study(study, given, mistakes=mistakes)
+    return given
+
+
+def create(
+    study: Path,
+    raw: Path,
+    sheet: Path | None,
+    config: Mapping[str, Any],
+    mistakes: Mistakes | None = None,
+) -> Path:
     """Write a new study's config/, and return its sample sheet."""
     if study.exists() and not study.is_dir():
         raise InputError(study, "it is a file", "Name a folder for the study.")
-    settings = resolve(config, "--set")
-    check_named_files(settings, study)
-    injections, sentences = draft_sheet(raw, sheet)
+    mistakes = Mistakes() if mistakes is None else mistakes
+    injections, sentences = draft_with(raw, sheet, mistakes)
+    settings = check_study(study, config, mistakes=mistakes, drafted=injections)
     _replace_sheet(study / settings.samples, injections)
     _remember(study, injections, sheet)
     write_text(study / CONFIG, config_text(settings))
-    kinds = Counter(one.type for one in injections)
+    kinds = Counter(one.type for one in _present(injections))
     counts = ", ".join(f"{number} {kind}" for kind, number in kinds.most_common())
-    print(f"Set up {study} for {settings.assay} with {len(injections)} files ({counts}).")
+    print(f"Set up {study} for {settings.assay} with {kinds.total()} files ({counts}).")
     print("".join(f"  {sentence}\n" for sentence in sentences), end="", flush=True)
     return study / settings.samples
 
 
-def update(study: Path, study_sheet: Path, raw: Path | None, sheet: Path | None) -> None:
+def update(
+    study: Path,
+    study_sheet: Path,
+    raw: Path | None,
+    sheet: Path | None,
+    changes: Mapping[str, Any] | None = None,
+    mistakes: Mistakes | None = None,
+) -> None:
     """Bring a study's sheet up to date with --raw and --samples, keeping the user's edits."""
-    current = read_sheet(study_sheet) if study_sheet.is_file() else []
-    origin = _origin(study)
+    mistakes, origin = Mistakes() if mistakes is None else mistakes, read_origin(study)
     if raw is None:
         if "raw" not in origin:
             raise InputError(study, "its raw folder is not known", "Give --raw as well.")
         raw = Path(origin["raw"])
-    drafted, sentences = draft_sheet(raw, sheet)
-    if not current or (sheet and content(sheet) != origin.get("sheet")):
-        injections = drafted
+    table = mistakes.attempt(sheet_table, study_sheet) if study_sheet.is_file() else None
+    current = injections_of(table, mistakes) if table else []
+    drafted, sentences = draft_with(raw, sheet, mistakes)
+    if mistakes or not current or (sheet and content(sheet) != origin.get("sheet")):
+        injections = drafted if sheet or not current else current
     else:
-        injections, sentences = _merge(study, current, drafted, set(origin.get("seen", [])))
+        seen = set(origin.get("seen", []))
+        injections, sentences = _merge(study, current, _present(drafted), seen)
+    check_study(study, changes or {}, mistakes=mistakes, drafted=injections)
     if injections != current:
         _replace_sheet(study_sheet, injections)
         print("".join(f"{sentence}\n" for sentence in sentences), end="", flush=True)
     _remember(study, drafted, sheet)
 
 
+def _present(drafted: Sequence[Injection]) -> list[Injection]:
+    return [one for one in drafted if stamp(Path(one.file))]
+
+
 def _merge(
     study: Path, current: list[Injection], drafted: list[Injection], seen: set[str]
-) -> tuple[list[Injection], list[str]]:
-    """The current rows, with the paths of moved files mended, and a row for each new file."""
+) -> Draft:
+    """The current rows, with the paths of moved and late files mended, and a row for new files."""
     names = Counter(Path(one.file).name for one in drafted)
     found = {name: one.file for one in drafted if names[name := Path(one.file).name] == 1}
-    kept = [
-        one if (study / one.file).exists() else replace(one, file=found.get(name, one.file))
-        for one in current
-        for name in [Path(one.file).name]
-    ]
+    taken = {one.file for one in current}
+    arrived = RawFolder([Path(one.file) for one in drafted if one.file not in taken])
+
+    def mended(one: Injection) -> Injection:
+        if stamp(study / one.file):
+            return one
+        late = [] if one.file in seen else arrived.find(one.file)
+        moved = found.get(Path(one.file).name, one.file)
+        return replace(one, file=str(late[0]) if len(late) == 1 else moved)
+
+    kept = list(map(mended, current))
     listed = {(study / one.file).resolve() for one in kept}
     gone = {Path(file).name for file in seen if not Path(file).exists()}
     new = [
@@ -134,16 +187,10 @@ def _replace_sheet(path: Path, injections: Sequence[Injection]) -> None:
     write_sheet(injections, path)
 
 
-def _origin(study: Path) -> dict[str, Any]:
-    try:
-        return json.loads((study / ORIGIN).read_bytes())
-    except (OSError, ValueError):
-        return {}
-
-
 def _remember(study: Path, drafted: Sequence[Injection], sheet: Path | None) -> None:
-    origin = {"version": 1, **_origin(study)}
-    files = [one.file for one in drafted]
+    """Keep what was found, to tell a new file from one whose row the user deleted."""
+    origin = {"version": 1, **read_origin(study)}
+    files = [one.file for one in _present(drafted)]
     origin["seen"] = sorted({*origin.get("seen", []), *files})
     origin["raw"] = commonpath([Path(file).parent for file in files])
     if sheet:

@@ -6,20 +6,23 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from isopair.sheet.factors import FORMULA_ERROR
 from isopair.sheet.filenames import as_spreadsheet_number, stem
 from isopair.sheet.injection import Injection
 from isopair.usertables import Row, UserTable
+from isopair.usertables.mistakes import Mistakes
 
 log = logging.getLogger(__name__)
 
-FORMULA_ERROR = re.compile(r"#(?:NAME\?|REF!|VALUE!|DIV/0!|SPILL!|NUM!)")
 SCIENTIFIC = re.compile(r"\d[.,]\d+E\+\d\d")
 # Excel's scientific format shows three digits, so it rounds a number by this share at most.
 SHOWN_PRECISION = 0.005
 AS_TEXT = "Import the sheet with that column as Text, and type the name again."
 
 
-def with_names_restored(table: UserTable, injections: list[Injection]) -> list[Injection]:
+def with_names_restored(
+    table: UserTable, injections: list[Injection], mistakes: Mistakes
+) -> list[Injection]:
     """Excel saves 001 as 1 and 1e5 as 1.00E+05. The files still tell what the names were.
 
     The user may really have called the file 001 sample 1. So names are restored only if one is in
@@ -29,7 +32,8 @@ def with_names_restored(table: UserTable, injections: list[Injection]) -> list[I
     for row, one, original in zip(table.rows, injections, originals, strict=True):
         damaged = FORMULA_ERROR.fullmatch(one.sample) or SCIENTIFIC.fullmatch(one.sample)
         if damaged and not original:
-            raise table.error(row, f"a spreadsheet turned the name into {one.sample!r}", AS_TEXT)
+            cause = f"a spreadsheet turned the name into {one.sample!r}"
+            mistakes.add(table.error(row, cause, AS_TEXT))
     pairs = {(one.sample, was) for one, was in zip(injections, originals, strict=True) if was}
     collided = len(pairs) > len(dict(pairs))
     if not collided and not any(SCIENTIFIC.fullmatch(now) and now != was for now, was in pairs):
@@ -52,35 +56,29 @@ def _original(one: Injection) -> str | None:
     return name if named is not None and math.isclose(number, named, rel_tol=rounding) else None
 
 
-def check_rows(table: UserTable, injections: Sequence[Injection]) -> None:
+def check_rows(table: UserTable, injections: Sequence[Injection], mistakes: Mistakes) -> None:
     by_sample: dict[str, tuple[Row, Injection]] = {}
     by_pair: dict[tuple[str, str], Row] = {}
     for row, one in zip(table.rows, injections, strict=True):
         twin = by_pair.setdefault((one.sample, one.file), row)
-        if twin is not row:
+        if twin is not row and one.file:
             cause = f"it repeats the sample and the file of row {twin.line} ({one.file})"
-            raise table.error(row, cause, "Delete one of the two rows, or correct its file.")
+            fix = "Delete one of the two rows, or correct its file."
+            mistakes.add(table.error(row, cause, fix))
         first_row, first = by_sample.setdefault(one.sample, (row, one))
-        if first.type != one.type:
+        if first.type != one.type and one.file:
             cause = (
                 f"{one.sample!r} is a {one.type} here but a {first.type} in row {first_row.line}"
             )
-            raise table.error(row, cause, "Rows with one name are one sample: rename one of them.")
+            fix = "Rows with one name are one sample: rename one of them."
+            mistakes.add(table.error(row, cause, fix))
 
 
-def doubts(table: UserTable, injections: Sequence[Injection]) -> list[str]:
+def files_named_twice(table: UserTable, injections: Sequence[Injection]) -> list[str]:
     """Sentences on what is allowed, but is usually a mistake."""
-    sentences = []
     by_file: dict[str, Row] = {}
-    for row, one in zip(table.rows, injections, strict=True):
-        if (first := by_file.setdefault(one.file, row)) is not row:
-            sentences.append(f"Rows {first.line} and {row.line} name the same file, {one.file}.")
-    columns = {"batch": [one.batch for one in injections]}
-    columns |= {name: [one.factors[name] for one in injections] for name in injections[0].factors}
-    for name, values in columns.items():
-        spellings: dict[str, str] = {}
-        for value in dict.fromkeys(filter(None, values)):
-            if (other := spellings.setdefault(value.casefold(), value)) != value:
-                sentences.append(f"Under {name!r}, {other!r} and {value!r} count as two groups.")
-                break
-    return sentences
+    return [
+        f"Rows {first.line} and {row.line} name the same file, {one.file}."
+        for row, one in zip(table.rows, injections, strict=True)
+        if (first := by_file.setdefault(one.file, row)) is not row
+    ]

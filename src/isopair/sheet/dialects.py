@@ -1,4 +1,4 @@
-"""Sheets written for something else, recast as ours: instrument sequences, ISA-Tab and SDRF."""
+"""Sheets written for something else, recast as ours: sequences, ISA-Tab, SDRF and nPYc."""
 
 import logging
 import re
@@ -29,20 +29,59 @@ NO_VALUE = {"not available", "not applicable"}
 # These may head a subject's identifier as well as a sample's.
 LOOSE_HEADINGS = {"name", "id", "sourcename"}
 POLARITY = {"scanpolarity", "polarity"}
+GIVE_ASSAY_TABLE = "Give the assay table (a_*.txt); the study table beside it is then read too."
 
 
-def as_plain_sheet(table: UserTable) -> UserTable:
+def as_plain_sheet(table: UserTable, *, find_by_name: bool = False) -> UserTable:
     others = {key(heading): heading for heading in table.others}
     sample, file = (key(table.headings.get(column, "")) for column in ("sample", "file"))
     if sample == "sample" and file == "file":
         return table
     if ISA_MARKS & others.keys():
+        if find_by_name and is_study_table(table):
+            return _from_annotated(_with_column(table, "file", (r["sample"] for r in table.rows)))
         return _from_annotated(_with_study_file(_with_isa_files(table)))
+    if file == "samplefilename" and "assayrole" in others:
+        return _from_npyc(table, others)
     if file == "commentdatafile":
         return _from_annotated(table)
     if file and sample != "sample" and _is_sequence(table, others):
         return _from_sequence(table, others)
+    table = _with_plain_factors(table)
     return _unmerged(table) if file and sample in LOOSE_HEADINGS else table
+
+
+def is_study_table(table: UserTable) -> bool:
+    """Whether an ISA-Tab table has no column that names the runs."""
+    headings = map(key, table.others)
+    return "file" not in table and not any(
+        ISA_FILE.fullmatch(heading) or heading == "msassayname" for heading in headings
+    )
+
+
+def _with_plain_factors(table: UserTable) -> UserTable:
+    """A sheet cut from MetaboLights' tables keeps headings such as `Factor Value[Group]`."""
+    for heading in table.others:
+        match = ANNOTATION.fullmatch(heading)
+        if not match or key(match[1]) != "factorvalue":
+            continue
+        name = _sheet_column(match[2]) or match[2].strip()
+        is_ours = name in COLUMNS and not _sheet_column(match[2])
+        if name and not is_ours and key(name) not in map(key, [*table.headings, *table.others]):
+            table = _with_column(table, name, (row[heading] for row in table.rows))
+            table = replace(table, others=[other for other in table.others if other != heading])
+    return table
+
+
+def _from_npyc(table: UserTable, others: dict[str, str]) -> UserTable:
+    """The National Phenome Centre's "Basic CSV". Its dilutions of the pool are no QCs."""
+    diluted = [key(row[others["assayrole"]]) == "linearityreference" for row in table.rows]
+    rows = zip(table.rows, diluted, strict=True)
+    table = _with_column(table, "type", ("standard" if is_ else row["type"] for row, is_ in rows))
+    if "batch" not in table and (batch := others.get("correctionbatch")):
+        table = _with_column(table, "batch", (row[batch] for row in table.rows))
+        table = replace(table, others=[other for other in table.others if other != batch])
+    return _unmerged(table)
 
 
 def _is_sequence(table: UserTable, others: dict[str, str]) -> bool:
@@ -116,9 +155,8 @@ def _with_isa_files(table: UserTable) -> UserTable:
     """The converted file if there is one, else the vendor's, else the assay's name."""
     files = sorted((h for h in table.others if ISA_FILE.fullmatch(key(h))), key=key)
     names = [heading for heading in table.others if key(heading) == "msassayname"]
-    if not files and not names and "file" not in table:
-        fix = "Give the assay table (a_*.txt); the study table beside it is then read too."
-        raise InputError(table.source, "this ISA-Tab table names no data files", fix)
+    if is_study_table(table):
+        raise InputError(table.source, "this ISA-Tab table names no data files", GIVE_ASSAY_TABLE)
 
     def file_of(row: Row) -> str:
         runs = (

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import pairwise
+
+from isopair.usertables.spelling import natural
 
 TYPES = ("sample", "qc", "blank", "standard")
 
@@ -55,10 +58,34 @@ def run_order(injections: Sequence[Injection], acquired: Sequence[str | None]) -
     Unlike `known_order` it always answers. Use it to plot runs, or to find a run's neighbours.
     """
     runs = range(len(injections))
-    orders = [injection.order for injection in injections]
-    if None in orders:
+    orders = [injection.order for injection in injections if injection.order is not None]
+    if len(orders) < len(injections):
         return sorted(runs, key=lambda run: acquired[run] or "")
-    # Sheets often count from 1 again in each batch.
-    restarts = len(set(orders)) < len(orders)
-    batches = [(injection.batch or "") if restarts else "" for injection in injections]
-    return sorted(runs, key=lambda run: (len(batches[run]), batches[run], orders[run]))
+    batches = [injection.batch or "" for injection in injections]
+    places = _batch_places(batches, orders, time_ranks(acquired))
+    return sorted(runs, key=lambda run: (places.get(batches[run], 0), orders[run]))
+
+
+def _batch_places(
+    batches: Sequence[str], orders: Sequence[int], times: Sequence[int | None]
+) -> dict[str, int]:
+    """Where `order` starts again in each batch, the batches' places: by time, or else by name."""
+    numbers: dict[str, set[int]] = {}
+    ranks: dict[str, set[int]] = {}
+    for batch, order, time in zip(batches, orders, times, strict=True):
+        numbers.setdefault(batch, set()).add(order)
+        if time:
+            ranks.setdefault(batch, set()).add(time)
+    timed = len(ranks) == len(numbers)
+    repeats = sum(map(len, numbers.values())) > len(set(orders))
+    # A sheet that lacks some injections may start again without repeating a number.
+    if not repeats and not (
+        timed and _follow_each_other(ranks) and not _follow_each_other(numbers)
+    ):
+        return {}
+    ordered = sorted(numbers, key=lambda batch: (min(ranks[batch]) if timed else 0, natural(batch)))
+    return {batch: place for place, batch in enumerate(ordered)}
+
+
+def _follow_each_other(batches: dict[str, set[int]]) -> bool:
+    return all(max(a) < min(b) for a, b in pairwise(sorted(batches.values(), key=min)))

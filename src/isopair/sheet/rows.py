@@ -16,6 +16,7 @@ from isopair.sheet.injection import TYPES, Injection
 from isopair.sheet.vocabulary import guess_type, type_of
 from isopair.storage.files import AnyPath
 from isopair.usertables import UserTable, is_missing, key, read_table, write_table
+from isopair.usertables.mistakes import Mistakes
 
 log = logging.getLogger(__name__)
 
@@ -24,41 +25,56 @@ TYPO_LIKENESS = 0.75
 
 
 def read_sheet(path: AnyPath) -> list[Injection]:
-    """The injections of a sample sheet, in its order. No raw file is looked at."""
-    return injections_of(sheet_table(path))
+    """The injections of a sample sheet as it is written, in its order. No raw file is looked at."""
+    mistakes = Mistakes()
+    injections = injections_of(sheet_table(path), mistakes)
+    mistakes.stop()
+    return injections
 
 
-def sheet_table(path: AnyPath) -> UserTable:
-    table = read_table(path, COLUMNS, [("file", "sample")])
+def sheet_table(path: AnyPath, *, find_by_name: bool = False) -> UserTable:
+    """With `find_by_name`, even an ISA-Tab study table will do, though it names no files."""
+    table = read_table(path, COLUMNS, [("file", "sample")], row_names="sample")
     if not table.rows:
         raise InputError(path, "it has a header and no rows", "Add a row for each file.")
-    return as_plain_sheet(table)
+    return as_plain_sheet(table, find_by_name=find_by_name)
 
 
-def injections_of(table: UserTable) -> list[Injection]:
-    """One injection for each row of the table."""
-    files = [table.text(row, "file" if "file" in table else "sample") for row in table.rows]
+def injections_of(table: UserTable, mistakes: Mistakes) -> list[Injection]:
+    """One injection for each row of the table. A cell with a mistake is read as an empty one."""
+    column = "file" if "file" in table else "sample"
+    # A sample that was never injected may have a row with no file. It is sought by its name.
+    by_name = any(row[column] for row in table.rows)
+    files = [
+        row[column] or row["sample"] * by_name or mistakes.attempt(table.text, row, column) or ""
+        for row in table.rows
+    ]
     files = [file if file.startswith("/") else file.replace("\\", "/") for file in files]
-    factors = {name: factor_values(table, name) for name in table.others}
-    types = _types(table)
+    empty: list[str | None] = [None] * len(files)
+    factors = {n: mistakes.attempt(factor_values, table, n) or empty for n in table.others}
+    types = _types(table, mistakes)
     if None in types.values():
-        factors["sample_type"] = factor_values(table, "type")
+        factors["sample_type"] = mistakes.attempt(factor_values, table, "type") or empty
     injections = [
         Injection(
             sample=label(name),
             file=file,
             type=types[row["type"]] or "sample",
-            batch=None if is_missing(row["batch"]) else label(row["batch"]),
-            order=table.integer(row, "order"),
+            batch=_batch(row["batch"]),
+            order=mistakes.attempt(table.integer, row, "order"),
             factors={factor: values[at] for factor, values in factors.items()},
         )
         for at, (row, name, file) in enumerate(
             zip(table.rows, _names(table, files), files, strict=True)
         )
     ]
-    injections = with_names_restored(table, injections)
-    check_rows(table, injections)
+    injections = with_names_restored(table, injections, mistakes)
+    check_rows(table, injections, mistakes)
     return injections
+
+
+def _batch(cell: str) -> str | None:
+    return None if is_missing(cell) and cell != "Na" else label(cell)
 
 
 def _names(table: UserTable, files: list[str]) -> list[str]:
@@ -71,7 +87,7 @@ def _names(table: UserTable, files: list[str]) -> list[str]:
     return [name or derived[file] for name, file in zip(names, files, strict=True)]
 
 
-def _types(table: UserTable) -> dict[str, str | None]:
+def _types(table: UserTable, mistakes: Mistakes) -> dict[str, str | None]:
     """What each word of the type column means. None for one that describes the material.
 
     `Sample Type` often heads words such as plasma, whereas `type` is ours and must be understood.
@@ -89,9 +105,12 @@ def _types(table: UserTable) -> dict[str, str | None]:
         meant = close[0] if close else guess_type(word)
         cause = f"the type {word!r} is none of {', '.join(TYPES)}"
         if close or meant != "sample":
-            raise table.error(row, cause, f"Did you mean {meant!r}?")
-        if ours:
-            raise table.error(row, cause, "Put groups in a column of another name, such as group.")
+            mistakes.add(table.error(row, cause, f"Did you mean {meant!r}?"))
+            types[word] = meant
+        elif ours:
+            fix = "Put groups in a column of another name, such as group."
+            mistakes.add(table.error(row, cause, fix))
+            types[word] = meant
     if unknown := [word for word, kind in types.items() if kind is None]:
         message = (
             "%s: rows of type %s are taken for samples; the factor sample_type keeps the words."

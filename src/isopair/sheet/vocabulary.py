@@ -12,7 +12,7 @@ WORDS = {
     "qc": (
         *("qc", "pool", "pooled", "pooledqc", "qcpool", "poolqc", "qcpooled", "pooledsample"),
         *("qcsample", "qualitycontrol", "qualitycontrolsample", "pooledqualitycontrol", "pqc"),
-        *("pooledqualitycontrolsample", "pooledqcsample", "sqc", "poo"),
+        *("pooledqualitycontrolsample", "pooledqcsample", "sqc", "poo", "studypool"),
     ),
     "blank": (
         *("blank", "blk", "blnk", "blanc", "blanco", "solvent", "doubleblank", "wash"),
@@ -23,6 +23,7 @@ WORDS = {
         *("stdbracket", "stdclear", "stdupdate", "startbracket", "endbracket", "standardmix"),
         *("stdmix", "calibrationstandard", "referencestandard", "systemsuitability", "sst"),
         *("reference", "referencematerial", "standardreferencematerial", "longtermreference"),
+        *("externalreference", "methodreference"),
     ),
 }
 TYPE_OF_WORD = {word: kind for kind, words in WORDS.items() for word in words}

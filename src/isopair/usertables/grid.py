@@ -65,6 +65,9 @@ def _split(lines: list[str], separator: str, source: AnyPath) -> Iterator[Line]:
                 yield Line(start + 1, cells, _is_comment(lines[start], cells))
             start = reader.line_num
     except csv.Error:
+        if len(lines[start]) > csv.field_size_limit():
+            cause = f"row {start + 1} has a cell of over {csv.field_size_limit():,} characters"
+            raise InputError(source, cause, "Shorten it, or check that this is a table.") from None
         cause = f"row {start + 1} opens a quotation mark that is never closed"
         raise InputError(source, cause, "Close it or remove it.") from None
 

@@ -48,18 +48,25 @@ class Header:
         return not self.lacking, not spaced, len(self.positions), width
 
 
-def find_header(path: AnyPath, columns: Columns, required: Required) -> Header:
+def find_header(
+    path: AnyPath, columns: Columns, required: Required, row_names: str | None = None
+) -> Header:
     keys = {name: [key(word) for word in (name, *others)] for name, others in columns.items()}
     needs = [(need,) if isinstance(need, str) else need for need in required]
     headers = []
     for grid in grids(path):
         # A wrong separator can make quotes look unbalanced. If they truly are, `read_table` fails.
+        lines: list[Line] = []
         with suppress(InputError):
-            for line in islice(grid.lines(), ROWS_SEARCHED):
+            lines.extend(islice(grid.lines(), ROWS_SEARCHED))
+        for at, line in enumerate(lines):
+            positions = _positions(line.cells, keys)
+            if row_names and any(positions.keys().isdisjoint(need) for need in needs):
+                line = _over_row_names(lines, at, keys, row_names)
                 positions = _positions(line.cells, keys)
-                lacking = [need for need in needs if positions.keys().isdisjoint(need)]
-                if grid.separator != " " or len(positions) == sum(map(bool, line.cells)):
-                    headers.append(Header(grid, line, positions, lacking))
+            lacking = [need for need in needs if positions.keys().isdisjoint(need)]
+            if grid.separator != " " or len(positions) == sum(map(bool, line.cells)):
+                headers.append(Header(grid, line, positions, lacking))
     if not headers:
         raise InputError(path, "it holds no table", "Add a header row and a row for each entry.")
     best = max(headers, key=lambda header: header.merit)
@@ -68,6 +75,26 @@ def find_header(path: AnyPath, columns: Columns, required: Required) -> Header:
     if any(not h.lacking and h.grid.worksheet != best.grid.worksheet for h in headers):
         log.warning("%s: several worksheets fit, and %r was read.", path, best.grid.worksheet)
     return best
+
+
+def _over_row_names(lines: list[Line], at: int, keys: Mapping[str, list[str]], name: str) -> Line:
+    """The line, with this heading for the first column if it is a header that gives that none.
+
+    R and W4M leave the cell over the row names empty, or leave it out.
+    """
+    line, below = lines[at], [other.cells for other in lines[at + 1 :] if not other.comment]
+    if line.comment or not below or not all(cells[0] for cells in below):
+        return line
+    # A title stands above a header, whose first heading is known, or is empty as well.
+    if _positions(below[0][:1], keys) or not (at == 0 or _positions(line.cells, keys)):
+        return line
+    if not line.cells[0]:
+        return Line(line.number, [name, *line.cells[1:]])
+    one_short = all(len(cells) == len(line.cells) + 1 and cells[-1] for cells in below)
+    is_title = len(_positions(below[0], keys)) > max(len(_positions(line.cells, keys)), 1)
+    if one_short and len(line.cells) > 1 and not is_title:
+        return Line(line.number, [name, *line.cells])
+    return line
 
 
 def _positions(cells: list[str], keys: Mapping[str, list[str]]) -> dict[str, int]:

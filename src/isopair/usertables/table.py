@@ -11,6 +11,7 @@ from isopair.errors import InputError
 from isopair.storage.files import AnyPath, write_text
 from isopair.usertables.grid import Line
 from isopair.usertables.header import Columns, Header, Required, find_header, key
+from isopair.usertables.mistakes import Mistakes
 from isopair.usertables.numerals import AmbiguousNumber, Notation, is_missing
 
 log = logging.getLogger(__name__)
@@ -104,19 +105,22 @@ class UserTable:
         return marks == {","} or (not marks and self.separator == ";")
 
 
-def read_table(path: AnyPath, columns: Columns, required: Required = ()) -> UserTable:
+def read_table(
+    path: AnyPath, columns: Columns, required: Required = (), row_names: str | None = None
+) -> UserTable:
     """Read CSV, TSV or a workbook, whatever its encoding, separator and title rows.
 
     `columns` maps each name that the caller will use to its synonyms. Headings are compared without
     case, spaces, punctuation or a unit in brackets. Where several match, the earliest synonym wins
-    and the rest are among `others`. A table may have no rows.
+    and the rest are among `others`. A table may have no rows. Where a required column is lacking, a
+    first column without a heading is taken for the column `row_names`.
     """
-    header = find_header(path, columns, required)
+    header = find_header(path, columns, required, row_names)
     lines = list(header.grid.lines())
-    top = lines.index(header.line)
+    top = [line.number for line in lines].index(header.line.number)
     title = [" ".join(filter(None, line.cells)) for line in lines[:top]]
     # Tables pasted one below another repeat the header.
-    lines = [line for line in lines[top:] if not line.comment and line.cells != header.line.cells]
+    lines = [line for line in lines[top:] if not line.comment and line.cells != lines[top].cells]
     lines = _to_width(path, _without_row_names(lines, len(header.line.cells)), header)
     names = _column_names(path, header, lines)
     return UserTable(
@@ -142,12 +146,14 @@ def _without_row_names(lines: list[Line], width: int) -> list[Line]:
 
 def _to_width(path: AnyPath, lines: list[Line], header: Header) -> list[Line]:
     width = len(header.line.cells)
+    mistakes = Mistakes()
     for number, cells, _ in lines:
         if any(cells[width:]):
             cause = f"row {number} has {len(cells)} cells, but the header has {width}"
             fix = f"Head every column, and quote cells that hold {header.grid.separator!r}."
-            raise InputError(path, cause, fix)
+            mistakes.add(InputError(path, cause, fix))
         cells.extend([""] * (width - len(cells)))
+    mistakes.stop()
     return lines
 
 

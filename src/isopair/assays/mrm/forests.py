@@ -35,7 +35,7 @@ class Picker:
         if settings.picker == "mean":
             return cls(None)
         path = settings.pick_model or resource("models/mrm_pick.json")
-        return cls(_load(study / path, PICK, PICK_INPUTS))
+        return cls(read_pick_model(study / path))
 
     def score(self, peaks: pl.DataFrame) -> pl.DataFrame:
         """The peaks with their `pick_score`."""
@@ -48,7 +48,15 @@ class Picker:
 
 def accept_model(settings: Accept, study: Path = Path()) -> Model:
     path = settings.model or resource("models/mrm_accept.json")
-    return _load(study / path, ACCEPT, ACCEPT_INPUTS)
+    return read_accept_model(study / path)
+
+
+def read_pick_model(path: AnyPath) -> Model:
+    return _load(path, PICK, PICK_INPUTS)
+
+
+def read_accept_model(path: AnyPath) -> Model:
+    return _load(path, ACCEPT, ACCEPT_INPUTS)
 
 
 def predict(model: Model, peaks: pl.DataFrame) -> Floats:

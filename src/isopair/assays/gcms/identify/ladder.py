@@ -11,7 +11,8 @@ from isopair.assays.gcms.spectra import MASSES, grid_of
 from isopair.assays.gcms.tables import LADDER
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
-from isopair.usertables import Row, UserTable, read_table
+from isopair.usertables import Row, UserTable, is_missing, read_table
+from isopair.usertables.mistakes import read_each
 
 COLUMNS = {
     "carbons": ("carbons", "carbon number", "carbon", "num", "number", "c", "n", "cn", "alkane"),
@@ -58,16 +59,24 @@ def retention_indices(rt: Floats, ladder: pl.DataFrame) -> Floats:
 
 def read_ladder(path: AnyPath, start: float, end: float) -> pl.DataFrame:
     """A user's table, checked against the times that the runs cover."""
+    indices, times, in_seconds = read_rungs(path)
+    _check_unit(path, times, in_seconds, start, end)
+    return LADDER.conform(pl.DataFrame({"rt": times, "index": indices}))
+
+
+def read_rungs(path: AnyPath) -> tuple[Floats, Floats, bool]:
+    """Each rung's index and its time in seconds, and whether the table is in seconds."""
     table = read_table(path, COLUMNS, ["time"])
     if "carbons" not in table and "index" not in table:
         cause = "it has no column `carbons` or `index`"
         raise InputError(path, cause, "Add one, with the carbon number or index of each rung.")
     in_seconds = bool(IN_SECONDS.search(table.headings["time"]))
-    rungs = sorted(
-        (_index(table, row), time * (1 if in_seconds else 60), row.line)
-        for row in table.rows
-        if (time := table.number(row, "time")) is not None
-    )
+
+    def rung(row: Row) -> tuple[float, float, int]:
+        time = table.required_number(row, "time")
+        return _index(table, row), time * (1 if in_seconds else 60), row.line
+
+    rungs = sorted(read_each(rung, (row for row in table.rows if not is_missing(row["time"]))))
     if len(rungs) < 2:
         raise InputError(path, "it has fewer than two rungs", "List each alkane with its time.")
     for (index, time, line), (next_index, next_time, next_line) in pairwise(rungs):
@@ -75,8 +84,7 @@ def read_ladder(path: AnyPath, start: float, end: float) -> pl.DataFrame:
             cause = f"rows {line} and {next_line}: the larger index must have the later time"
             raise InputError(path, cause, "Correct or delete one of them.")
     indices, times, _ = np.array(rungs).T
-    _check_unit(path, times, in_seconds, start, end)
-    return LADDER.conform(pl.DataFrame({"rt": times, "index": indices}))
+    return indices, times, in_seconds
 
 
 def _index(table: UserTable, row: Row) -> float:

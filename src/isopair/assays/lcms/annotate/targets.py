@@ -1,20 +1,26 @@
 """The user's list of compounds: a name with its m/z or formula, and perhaps a time."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from isopair.chem.adduct import Adduct, parse_adduct
 from isopair.chem.formula import formula_mass
 from isopair.errors import InputError
+from isopair.readers.library import Entry, read_library
 from isopair.storage.files import AnyPath
-from isopair.usertables import Row, UserTable, is_missing, is_total, read_table
+from isopair.usertables import Row, UserTable, is_missing, is_total, key, read_table
+from isopair.usertables.mistakes import LeftOut, Mistakes, read_usable, warnings_on
 from isopair.usertables.times import stated_unit
 
-UNITS = ("", "min", "mins", "minutes", "s", "sec", "secs", "seconds")
+UNITS = ("", "min", "mins", "minutes", "s", "sec", "secs", "seconds", "minute", "second")
 TIMES = ("rt", "retention time", "ret time", "expected rt", "time", "tr", "row retention time")
+# The heading of the names in MetaboLights' metabolite assignment file (MAF).
+MAF_NAME = "metabolite identification"
 COLUMNS = {
-    "name": ("compound name", "compound", "metabolite name", "metabolite", "analyte", "identity"),
+    "name": (
+        *("compound name", "compound", "metabolite name", "metabolite", "analyte", "identity"),
+        *(MAF_NAME, "cpd name", "compound id"),
+    ),
     "mz": ("precursor mz", "row mz", "mzmed", "mass to charge", "expected mz", "exact mz"),
     "rt": (
         *(f"{time}{joint}{unit}" for time in TIMES for joint in ("", "in") for unit in UNITS),
@@ -28,6 +34,9 @@ COLUMNS = {
     "inchikey": (),
 }
 USUAL_IONS = {"+": "[M+H]+", "-": "[M-H]-"}
+UNSIGNED_CHARGE = re.compile(r"\d([.,]0+)?")
+ZERO = re.compile(r"0([.,]0*)?")
+NAMELESS = re.compile(r"unknown|unidentified", re.I)
 
 
 @dataclass(frozen=True)
@@ -49,45 +58,84 @@ class TargetList:
     targets: list[Target]
     unit: str | None
     """Of its times, if their heading states one."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def read_targets(path: AnyPath) -> TargetList:
-    table = read_table(path, COLUMNS, ["name", ("mz", "formula", "neutral_mass")])
-    rows = [row for row in table.rows if not is_total(row["name"])]
-    if not rows:
-        raise InputError(path, "it lists no compounds", "Add a row for each.")
+    """Rows without a name or a mass are left out with a warning, unless no other row remains."""
+    with warnings_on(path) as warnings:
+        table = read_table(path, COLUMNS, ["name", ("mz", "formula", "neutral_mass")])
+        if key(table.headings["name"]) == key(MAF_NAME):
+            table = _from_maf(table)
+        rows = [row for row in table.rows if not is_total(row["name"])]
+        if not rows:
+            raise InputError(path, "it lists no compounds", "Add a row for each.")
+        found = read_usable(table.source, lambda row: _targets(table, row), rows)
     unit = stated_unit(table.headings.get("rt", ""))
-    return TargetList(path, [one for row in rows for one in _targets(table, row)], unit)
+    return TargetList(path, [one for targets in found for one in targets], unit, warnings)
 
 
-def _targets(table: UserTable, row: Row) -> Iterator[Target]:
+def read_ms2_library(path: AnyPath) -> list[Entry]:
+    """Every entry of a library, of which some must be MS2 spectra."""
+    entries = read_library(path)
+    if not any(entry.precursor_mz and len(entry.mz) for entry in entries):
+        cause = "none of its spectra has both a precursor m/z and peaks"
+        raise InputError(path, cause, "Give an MS2 library; EI spectra belong in `gcms.library`.")
+    return entries
+
+
+def _from_maf(table: UserTable) -> UserTable:
+    """In a MAF the ion is under `modifications`, and `species` is the organism.
+
+    Submitters write 0 for a number that they lack, and a charge of 1 in either polarity.
+    """
+    ions = next((name for name in table.others if key(name) == "modifications"), "")
+    is_organism = key(table.headings.get("ion", "")) == "species"
+
+    def plain(row: Row) -> Row:
+        cells = row.cells | {"ion": row[ions] if is_organism or not row["ion"] else row["ion"]}
+        unset = {"name": NAMELESS, "mz": ZERO, "rt": ZERO, "polarity": UNSIGNED_CHARGE}
+        return Row(row.line, cells | {c: "" for c, no in unset.items() if no.fullmatch(row[c])})
+
+    return replace(table, rows=list(map(plain, table.rows)))
+
+
+def _targets(table: UserTable, row: Row) -> list[Target]:
     """A neutral molecule without an ion stands for the usual ion of each polarity."""
-    name, polarity = " ".join(table.text(row, "name").split()), _polarity(table, row)
+    if not (name := " ".join(row["name"].split())):
+        raise LeftOut(table.error(row, "it has no name", "Fill it in."), f"row {row.line}", "name")
+    mistakes = Mistakes()
+    polarity = mistakes.attempt(_polarity, table, row)
+    mz, time = (mistakes.attempt(table.number, row, column) for column in ("mz", "rt"))
+    mistakes.stop()
     ion, formula, inchikey = (
         None if is_missing(row[column]) else row[column]
         for column in ("ion", "formula", "inchikey")
     )
     adduct = parse_adduct(ion, polarity) if ion else None
-    mz, time = table.number(row, "mz"), table.number(row, "rt")
-    if (mz is not None and mz <= 0) or (time is not None and time < 0):
+    if (mz is not None and mz < 0) or (time is not None and time < 0):
         raise table.error(row, "an m/z must be above zero, and a time not below", "Correct it.")
-    if adduct and polarity and adduct.polarity != polarity:
+    # A charge without a sign yields to the ion's.
+    signed = polarity and not UNSIGNED_CHARGE.fullmatch(row["polarity"])
+    if adduct and signed and adduct.polarity != polarity:
         cause = f"the ion {ion} does not fit the polarity {row['polarity']!r}"
         raise table.error(row, cause, "Correct one of them.")
-    if mz is not None:
+    if mz:
         # With its m/z given, an ion in some other notation is only a remark.
         polarity = adduct.polarity if adduct else polarity
-        yield Target(name, row.line, mz, time, polarity, adduct, formula, inchikey)
-        return
-    if ion and not adduct:
-        raise table.error(row, f"{ion!r} is not an ion", "Write it like [M+Na]+, or give the m/z.")
+        return [Target(name, row.line, mz, time, polarity, adduct, formula, inchikey)]
     neutral = table.number(row, "neutral_mass") or formula_mass(formula or "")
     if neutral is None:
         cause = f"{formula!r} is not a formula" if formula else f"{name!r} has no m/z or formula"
-        raise table.error(row, cause, "Give its m/z, or a neutral formula like C6H12O6.")
+        mistake = table.error(row, cause, "Give its m/z, or a neutral formula like C6H12O6.")
+        raise LeftOut(mistake, f"{name} ({formula})" if formula else name, "mass or valid formula")
+    if ion and not adduct:
+        raise table.error(row, f"{ion!r} is not an ion", "Write it like [M+Na]+, or give the m/z.")
     usual = [parse_adduct(text) for sign, text in USUAL_IONS.items() if polarity in (sign, None)]
-    for one in filter(None, [adduct] if adduct else usual):
-        yield Target(name, row.line, one.mz(neutral), time, one.polarity, one, formula, inchikey)
+    return [
+        Target(name, row.line, one.mz(neutral), time, one.polarity, one, formula, inchikey)
+        for one in filter(None, [adduct] if adduct else usual)
+    ]
 
 
 def _polarity(table: UserTable, row: Row) -> str | None:
@@ -96,6 +144,6 @@ def _polarity(table: UserTable, row: Row) -> str | None:
         return None
     if re.search(r"neg|-|^n$", text):
         return "-"
-    if re.search(r"pos|\+|^p$|^\d([.,]0+)?$", text):
+    if re.search(r"pos|\+|^p$", text) or UNSIGNED_CHARGE.fullmatch(text):
         return "+"
     raise table.error(row, f"{row['polarity']!r} is not a polarity", "Write positive or negative.")

@@ -18,6 +18,7 @@ from isopair.settings.mrm import Calibration
 from isopair.sheet.injection import Injection
 from isopair.usertables import is_missing, key
 from isopair.usertables.header import UNIT
+from isopair.usertables.mistakes import Mistakes
 from isopair.usertables.numerals import Notation
 
 POWERS = {"1/x2": 2, "1/x": 1, "none": 0}
@@ -67,6 +68,12 @@ def nominal_concentrations(
     return pl.DataFrame(parts, schema, orient="row")
 
 
+def check_amounts(injections: Sequence[Injection], column: str) -> None:
+    """Refuse the cells of the sheet's `column` that `nominal_concentrations` would."""
+    if heading := _heading(list(injections[0].factors), column):
+        _numbers(injections, heading, ("standard", "qc"))
+
+
 def _heading(headings: list[str], wanted: str) -> str | None:
     """Exactly as written; or else without case, punctuation and a unit in brackets."""
     alike = (h for h in headings if key(wanted) in (key(h), key(UNIT.sub("", h))))
@@ -80,7 +87,7 @@ def _numbers(
         run: one.factors.get(heading) for run, one in enumerate(injections) if one.type in kinds
     }
     given = {run: cell for run, cell in cells.items() if cell and not is_missing(cell)}
-    notation, numbers = Notation.of(given.values()), {}
+    notation, numbers, mistakes = Notation.of(given.values()), {}, Mistakes()
     for run, cell in given.items():
         try:
             numbers[run] = float(notation.standard(cell))
@@ -88,7 +95,9 @@ def _numbers(
             numbers[run] = -1.0
         if numbers[run] < 0:
             cause = f"{cell!r}, under {heading!r} for {injections[run].sample!r}, is no amount"
-            raise InputError("the sample sheet", cause, "Write the number alone, without a unit.")
+            fix = "Write the number alone, without a unit."
+            mistakes.add(InputError("the sample sheet", cause, fix))
+    mistakes.stop()
     return numbers
 
 

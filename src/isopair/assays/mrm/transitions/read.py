@@ -1,8 +1,9 @@
 """Reading a transition list: in our columns, or as Skyline or OpenSWATH wrote it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -23,6 +24,8 @@ from isopair.assays.mrm.transitions.headings import (
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
 from isopair.usertables import Row, UserTable, is_missing, is_total, key, read_table
+from isopair.usertables.mistakes import LeftOut, Mistakes, read_usable, warnings_on
+from isopair.usertables.spelling import Spellings, caseless
 
 STANDARD_SUFFIX = " (standard)"
 # Skyline writes the label into the adduct, as in [M6C13-H].
@@ -37,6 +40,7 @@ class TransitionList:
     unit: str | None = None
     """`min`, `s`, `index` for a normalised time, or None if the heading does not say."""
     heading: str = "rt"
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -51,35 +55,52 @@ class _Entry:
 
 
 def read_transitions(path: AnyPath) -> TransitionList:
-    table = read_headerless(path) or read_table(path, COLUMNS, REQUIRED)
-    rows = [row for row in table.rows if key(row["decoy"]) not in YES and not is_total(row["name"])]
-    if not rows:
-        raise InputError(path, "it lists no transitions", "Add a row for each transition.")
-    filled = (c for c in ("rt_s", "rt_min", "rt") if any(not is_missing(r[c]) for r in rows))
-    time = next(filled, "rt")
+    """Rows with neither m/z are left out, and spellings of one name merged, with a warning."""
+    mistakes = Mistakes()
+    with warnings_on(path) as warnings:
+        table = read_headerless(path) or read_table(path, COLUMNS, REQUIRED)
+        rows = [r for r in table.rows if key(r["decoy"]) not in YES and not is_total(r["name"])]
+        if not rows:
+            raise InputError(path, "it lists no transitions", "Add a row for each transition.")
+        filled = (c for c in ("rt_s", "rt_min", "rt") if any(not is_missing(r[c]) for r in rows))
+        time = next(filled, "rt")
+        entries = mistakes.attempt(read_usable, path, lambda row: _entry(table, row, time), rows)
+    spellings = Spellings.of(map(_name, filter(_has_mass, rows)))
+    wanted = {row.line: mistakes.attempt(_wanted, table, row, spellings.usual) for row in rows}
+    mistakes.stop()
     groups: dict[tuple[str, bool], list[_Entry]] = {}
-    for row in rows:
-        entry = _entry(table, row, time)
+    for written in entries or []:
+        entry = replace(written, name=spellings.usual[written.name])
         group = groups.setdefault((entry.name, entry.labelled), [])
-        if not any(replace(other, row=row) == entry for other in group):
+        if not any(replace(other, row=entry.row) == entry for other in group):
             group.append(entry)
+    warnings += spellings.warnings(f"In {Path(path).name}", "targets")
     heading = table.headings.get(time, time)
-    return TransitionList(path, _features(table, groups), time_unit(heading), heading)
+    return TransitionList(path, _features(groups, wanted), time_unit(heading), heading, warnings)
+
+
+def _name(row: Row) -> str:
+    return row["name"] or row["group"] or row["peptide"] or row["id"]
+
+
+def _has_mass(row: Row) -> bool:
+    return not (is_missing(row["precursor_mz"]) and is_missing(row["product_mz"]))
 
 
 def _entry(table: UserTable, row: Row, time: str) -> _Entry:
+    if not _has_mass(row):
+        mistake = table.error(row, "it has no m/z", "Fill in its precursor and product.")
+        raise LeftOut(mistake, _name(row) or f"row {row.line}", "mass")
     role = _word(table, row, "role", ROLES, "Write quantifier, qualifier or standard.")
     stated = _word(table, row, "quantifying", YES | NO, "Write TRUE or FALSE.")
-    heavy = not is_missing(row["label"]) and key(row["label"]) not in LIGHT
     ratio, energy = _positive(table, row, "ratio"), table.number(row, "collision_energy")
     if ratio and "%" in table.headings["ratio"] + row["ratio"]:
         ratio /= 100
     index = time_unit(table.headings.get(time, time)) == "index"
-    named = next((c for c in ("name", "group", "peptide", "id") if row[c]), None)
     return _Entry(
         row,
-        row[named] if named else table.text(row, "name"),
-        labelled=role == "standard" or heavy or key(row["internal_standard"]) in YES,
+        _name(row) or table.text(row, "name"),
+        labelled=_is_labelled(row),
         quantifier={"quantifier": True, "qualifier": False}.get(role, stated),
         rt=table.number(row, time) if index else _positive(table, row, time),
         intensity=_positive(table, row, "intensity"),
@@ -92,6 +113,12 @@ def _entry(table: UserTable, row: Row, time: str) -> _Entry:
             "ratio": ratio,
         },
     )
+
+
+def _is_labelled(row: Row) -> bool:
+    heavy = not is_missing(row["label"]) and key(row["label"]) not in LIGHT
+    role = ROLES.get(key(row["role"]).rstrip("0123456789"))
+    return role == "standard" or heavy or key(row["internal_standard"]) in YES
 
 
 def _word(table: UserTable, row: Row, column: str, words: dict[str, Any], fix: str) -> Any:
@@ -139,11 +166,13 @@ def _polarity(table: UserTable, row: Row) -> int:
     return -1 if re.fullmatch(r"-\d+|\d+-", row["charge"]) else 0
 
 
-def _features(table: UserTable, groups: dict[tuple[str, bool], list[_Entry]]) -> pl.DataFrame:
+def _features(
+    groups: dict[tuple[str, bool], list[_Entry]], wanted: dict[int, str | None]
+) -> pl.DataFrame:
     targets = {name: k for k, name in enumerate(dict.fromkeys(name for name, _ in groups))}
     order = sorted(groups, key=lambda group: (targets[group[0]], group[1]))
     numbers = {group: feature for feature, group in enumerate(order)}
-    standards = {name: _standard(table, name, groups, numbers) for name in targets}
+    standards = {name: _standard(name, groups, numbers, wanted) for name in targets}
     rows = []
     for feature, (name, labelled) in enumerate(order):
         entries = _quantifier_first(groups[name, labelled])
@@ -190,21 +219,30 @@ def _ratios(entries: list[_Entry]) -> list[float | None]:
     return [None] * len(entries)
 
 
+def _wanted(table: UserTable, row: Row, names: dict[str, str]) -> str | None:
+    """The target that a row names as its internal standard. `names` gives each usual spelling."""
+    cell = row["internal_standard"]
+    wanted = cell.removesuffix(STANDARD_SUFFIX)
+    if wanted and wanted in names:
+        return names[wanted]
+    if is_missing(cell) or key(cell) in YES | NO or not _has_mass(row) or _is_labelled(row):
+        return None
+    alike = {usual for name, usual in names.items() if caseless(name) == caseless(wanted)}
+    if len(alike) == 1:
+        return alike.pop()
+    close = get_close_matches(wanted, names, 1)
+    fix = f"Did you mean {close[0]!r}?" if close else "Add its transition to the list."
+    raise table.error(row, f"the internal standard {cell!r} is not listed", fix)
+
+
 def _standard(
-    table: UserTable,
     name: str,
     groups: dict[tuple[str, bool], list[_Entry]],
     numbers: dict[tuple[str, bool], int],
+    wanted: dict[int, str | None],
 ) -> int | None:
     """The feature that a target is divided by: the one it names, or else its own standard."""
     for entry in groups.get((name, False), []):
-        cell = entry.row["internal_standard"]
-        wanted = cell.removesuffix(STANDARD_SUFFIX)
-        found = numbers.get((wanted, True), numbers.get((wanted, False)))
-        if found is not None:
-            return found
-        if not is_missing(cell) and key(cell) not in YES | NO:
-            close = get_close_matches(wanted, [other for other, _ in numbers], 1)
-            fix = f"Did you mean {close[0]!r}?" if close else "Add its transition to the list."
-            raise table.error(entry.row, f"the internal standard {cell!r} is not listed", fix)
+        if other := wanted[entry.row.line]:
+            return numbers.get((other, True), numbers.get((other, False)))
     return numbers.get((name, True)) if (name, False) in numbers else None

@@ -83,6 +83,7 @@ def survey_transitions(
             raise InputError("the raw files", cause, "Convert them again with msconvert.")
         notes.append((False, "No transition list was given, so each chromatogram is a target."))
     else:
+        notes += [(True, warning) for warning in listed.warnings]
         transitions = _in_seconds(listed, list(surveyed.values()), settings, notes)
     matcher = Matcher(transitions, settings.mz_tolerance)
     found = [matcher.match(traces) for traces in surveyed.values()]
