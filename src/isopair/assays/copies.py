@@ -14,11 +14,11 @@ ALIKE = ("acquired", "ms1_scans", "ms2_scans", "chromatograms", "points")
 
 def with_copies_marked(samples: pl.DataFrame, parsed: pl.DataFrame, study: Path) -> pl.DataFrame:
     """The samples table, with a warning on each injection whose data another has too."""
-    texts = {}
+    texts: dict[int, str] = {}
     for runs in _copies(parsed, study):
         files = parsed.filter(pl.col("run").is_in(runs))["file"]
         names = [Path(file).name for file in files]
-        names = names if len(set(names)) == len(names) else files.unique(maintain_order=True)
+        names = names if len(set(names)) == len(names) else list(dict.fromkeys(files))
         # Semicolons part an injection's warnings.
         shown = listed(names).replace("; ", ", ")
         texts |= dict.fromkeys(runs, f"the same raw data count more than once, as copies ({shown})")

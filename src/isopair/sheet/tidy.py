@@ -97,10 +97,9 @@ def _on_numbers(name: str, cells: list[str | None]) -> list[str]:
             f"Under {name!r}, what is not a number counts as missing: {texts}. Write the number "
             f"alone, or C({name}) in `stats.formula` if the column holds categories."
         ]
-    mostly_distinct = 2 * len(numbers) > numbers.total()
-    if words and numbers.total() >= words.total() and len(numbers) > 2:
-        if mostly_distinct or words.total() == 1:
-            return [f"{name!r} counts as a category and not as a quantity, since it holds {texts}."]
+    numeric = len(numbers) > 2 and numbers.total() >= words.total() > 0
+    if numeric and (2 * len(numbers) > numbers.total() or words.total() == 1):
+        return [f"{name!r} counts as a category and not as a quantity, since it holds {texts}."]
     return []
 
 

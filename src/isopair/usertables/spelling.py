@@ -56,12 +56,12 @@ class Spellings:
     @classmethod
     def of(cls, names: Iterable[str], *, keep_case: bool = False) -> "Spellings":
         counts = Counter(names)
-        usual = {}
+        usual: dict[str, str] = {}
         for family in _families(sorted(counts, key=lambda n: (-counts[n], _oddness(n))), caseless):
             apart = keep_case or _case_has_meaning(family)
             for same in _families(family, plain) if apart else [family]:
                 usual |= dict.fromkeys(same, same[0])
-        alike = _families(sorted(set(usual.values()), key=natural), _likeness)
+        alike = _families(sorted(set(usual.values()), key=str.swapcase), _likeness)
         return cls(usual, [family for family in alike if len(family) > 1])
 
     def warnings(self, where: str, plural: str) -> list[str]:

@@ -73,8 +73,7 @@ def _lines(chunks: Iterable[bytes]) -> Iterator[tuple[list[str], bool]]:
         text = rest + chunk
         end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1
         rest = text[end:]
-        if len(rest) > LONGEST_LINE:
-            raise over_limit(f"a line is longer than {LONGEST_LINE:,} bytes")
+        _check_length(len(rest))
         yield _split(text[:end]), False
     yield _split(rest), True
 
@@ -83,7 +82,14 @@ def _split(text: bytes) -> list[str]:
     # Neither form separates fields by commas, so in text with no decimal point they are decimal.
     if not DECIMAL_POINT.search(text):
         text = text.replace(b",", b".")
-    return [line.rstrip().decode("latin-1") for line in text.splitlines()]
+    lines = text.splitlines()
+    _check_length(max(map(len, lines), default=0))
+    return [line.rstrip().decode("latin-1") for line in lines]
+
+
+def _check_length(line_bytes: int) -> None:
+    if line_bytes > LONGEST_LINE:
+        raise over_limit(f"a line is longer than {LONGEST_LINE:,} bytes")
 
 
 def _parse(lines: list[str], fields: list[tuple[str, str]]) -> tuple[NDArray[Any], set[bytes]]:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from isopair.readers.advice import RECONVERT
 from isopair.readers.assemble import LOCK_MASS, Assembler
 from isopair.readers.decode.binary import Encoding, from_base64
-from isopair.readers.decode.markup import Document, Element, number
-from isopair.readers.faults import Unreadable, damaged
+from isopair.readers.decode.markup import MAX_DEPTH, Document, Element, number
+from isopair.readers.faults import Unreadable, damaged, over_limit
 from isopair.readers.spectrum import Spectrum
 from isopair.readers.stream import text_chunks
 
@@ -56,9 +56,18 @@ def read(path: Path, run: Assembler) -> None:
 
 
 def _scans(document: Document) -> Iterator[tuple[Element, list[Element]]]:
-    """Each scan with its parts. Scans may nest without end, so their tags are flattened first."""
+    """Each scan with its parts. A batch may end inside a scan, so nested tags are flattened."""
+    depth = 0
+
+    def flattened(tag: re.Match[bytes]) -> bytes:
+        nonlocal depth
+        depth += 1 if tag[1] else -1
+        if depth > MAX_DEPTH:
+            raise over_limit(f"its scans are nested more than {MAX_DEPTH} deep")
+        return tag[1] + b"/>" if tag[1] else b""
+
     for batch in document.batches(b"scan", b"msRun"):
-        flat = SCAN_TAG.sub(lambda tag: tag[1] + b"/>" if tag[1] else b"", batch)
+        flat = SCAN_TAG.sub(flattened, batch)
         scans: list[tuple[Element, list[Element]]] = []
         for element in document.parse(flat):
             if element.tag == "scan":
