@@ -158,8 +158,8 @@ def valid_part(config: Mapping[str, Any], source: str | Path, mistakes: Mistakes
     valid: dict[str, Any] = {}
     for item in values.items():
         try:
-            adapter().validate_python(_with_value({}, item))
-            valid = _with_value(valid, item)
+            adapter().validate_python(more := _with_value(valid, item))
+            valid = more
         except ValidationError as error:
             causes, fixes = zip(*map(_explain, error.errors()), strict=True)
             mistakes.add(InputError(source, causes[0], " Or: ".join(dict.fromkeys(fixes))))
