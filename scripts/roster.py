@@ -6,6 +6,7 @@ with current_job() as job:
     parsed = usable_files(
         job.read(PARSED_CHUNK),
         targeted=job.assay.targeted,
+        reads_ms2=job.assay.reads_ms2,
         skip_bad_files=job.settings.parse.skip_bad_files,
     )
     prune_checkpoints(parsed, job.root)

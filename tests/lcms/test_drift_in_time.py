@@ -10,7 +10,7 @@ import pytest
 from isopair.assays.lcms import tables
 from isopair.assays.lcms.annotate.tables import MS2_SPECTRA
 from isopair.assays.lcms.calibrate.leftover import leftover_drift
-from isopair.assays.lcms.channels import Calibration, point_arrays, split_channels, steadied
+from isopair.assays.lcms.channels import Calibration, point_arrays, split_polarities, steadied
 from isopair.assays.lcms.chapter import drift_in_time
 from isopair.calibrate.precision.by_intensity import measure_precision
 from isopair.calibrate.scale import nearest
@@ -228,7 +228,7 @@ def test_a_steady_study_keeps_its_points_and_has_no_warning(study):
     assert not any(warnings_of(result))
     assert not result.notes
     recorded = read_scans(result.job.root / result.channels["checkpoint"][0])
-    assert np.array_equal(Calibration(result.job).load_channel(0, 1).scans.mz, recorded.mz)
+    assert np.array_equal(next(Calibration(result.job).load(0)).scans.mz, recorded.mz)
 
 
 @pytest.mark.parametrize("drifting", range(4))
@@ -295,7 +295,7 @@ def real_channels(folder, study):
     channels = job.read(tables.CHANNELS)
     assert channels["seen_rt"].null_count() == len(channels)
     rows = channels.select("checkpoint", "polarity").rows()
-    return [split_channels(read_scans(study / path))[polarity] for path, polarity in rows]
+    return [split_polarities(read_scans(study / path))[polarity] for path, polarity in rows]
 
 
 def imposed(scans, ppm):

@@ -75,7 +75,7 @@ def test_a_decoy_keeps_the_level_and_ripple_of_a_background_but_not_its_peak(stu
     found = study([assemble(TIMES, points)])
     good = found.peaks.filter(found.features["good"])
     decoys = DecoyStudy(Calibration(found.job), found.masses, good, len(good))
-    scans = decoys.load_channel(0, 1).scans
+    scans = next(decoys.load(0)).scans
     y = np.log(scans.intensity[abs(scans.mz - 820.4) < 0.01])
     assert len(y) == len(TIMES)
     assert y.mean() == pytest.approx(np.log(5e4), abs=0.05)

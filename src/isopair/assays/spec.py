@@ -71,6 +71,8 @@ class AssaySpec:
     """The least m/z tolerance for finding a feature again; None without accurate intact masses."""
     annotated: bool = False
     """Whether ions are grouped into compounds, and named by a list and by MS2."""
+    reads_ms2: bool = False
+    """Whether it takes spectra from MS2 scans, also of files that hold nothing else."""
     normalisation: str = "none"
     """What `correct.normalise: auto` means."""
     models: Mapping[str, str] = field(default_factory=dict)

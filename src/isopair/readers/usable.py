@@ -11,14 +11,21 @@ from isopair.storage.tables import CHECKPOINTS
 SKIP = "--set parse.skip_bad_files=true"
 
 
-def usable_files(parsed: pl.DataFrame, *, targeted: bool, skip_bad_files: bool) -> pl.DataFrame:
-    """The files by `run`, those unfit for the assay marked. Lists all bad ones in one error."""
+def usable_files(
+    parsed: pl.DataFrame, *, targeted: bool, skip_bad_files: bool, reads_ms2: bool = False
+) -> pl.DataFrame:
+    """The files by `run`, those unfit for the assay marked. Lists all bad ones in one error.
+
+    If the assay `reads_ms2`, a file of MS2 scans alone is fit beside others that have MS1 scans.
+    """
     if targeted:
         unfit, cause = pl.col("chromatograms") == 0, "it holds no MRM chromatograms"
         fix = "Use --assay lcms for full scans."
     else:
         unfit, cause = pl.col("ms1_scans") == 0, "it holds no MS1 scans"
         fix = "Use --assay mrm for transitions, or convert it again with its MS1 scans."
+        if reads_ms2:
+            unfit &= (pl.col("ms2_scans") == 0) | ~(pl.col("ms1_scans") > 0).any()
     parsed = parsed.sort("run").with_columns(
         problem=pl.when(unfit).then(pl.lit(cause)).otherwise("problem"),
         fix=pl.when(unfit).then(pl.lit(fix)).otherwise("fix"),

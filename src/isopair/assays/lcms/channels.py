@@ -1,4 +1,8 @@
-"""Loading the scans of one polarity of one injection, with its calibration of mass and time."""
+"""Loading the channels of one injection, with its calibration of mass and time.
+
+A *channel* is one series of scans of one kind: a polarity, and a band of m/z and time (`bands`).
+The calibration is that of the polarity, since one analyser records all its bands.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,36 +11,28 @@ from typing import Any
 
 import numpy as np
 
-from isopair.arrays import Floats
+from isopair.arrays import Flags, Floats
+from isopair.assays.lcms.bands import MIN_SCANS, Layout
 from isopair.assays.lcms.survey.instrument import by_polarity
 from isopair.assays.lcms.tables import CHANNEL, CHANNELS, DRIFT, INSTRUMENT, REPAIRS, WARPS
 from isopair.calibrate.drift import correct_mz, observed_mz
 from isopair.calibrate.reference_runs import without_blanks
 from isopair.calibrate.warp import apply_warp
 from isopair.calibrate.within_run.curve import DriftCurve, stored_curve
-from isopair.readers.channels import find_channels
 from isopair.readers.run import Scans
 from isopair.readers.store import points_file, read_scans
 from isopair.signal.robust import spread_over
 from isopair.storage.folder import StudyFolder
-
-# Scattered empty scans are gaps in the record, but this many in a row are a true silence. A guess.
-SILENCE = 25
-# A polarity with fewer scans that hold points is no channel. A guess.
-MIN_SCANS = 5
+from isopair.storage.tables import IDENTIFICATION
 
 
-def split_channels(scans: Scans) -> dict[int, Scans]:
-    """The usable MS1 scans by polarity."""
-    channels = {}
-    for channel in reversed(find_channels(scans, by_window=False)):
-        filled = scans.sizes[channel.members] > 0
-        if filled.sum() >= MIN_SCANS:
-            stretch = np.cumsum(filled)
-            keep = np.zeros(len(scans), bool)
-            keep[channel.members] = filled | (np.bincount(stretch)[stretch] > SILENCE)
-            channels[channel.polarity] = scans.select(keep)
-    return channels
+def split_polarities(scans: Scans) -> dict[int, Scans]:
+    """The MS1 scans of each polarity that has enough of them with points, negative first."""
+    return {
+        sign: scans.select(chosen)
+        for sign in (-1, 1)
+        if np.count_nonzero(scans.sizes[chosen := scans.polarity == sign]) >= MIN_SCANS
+    }
 
 
 def steadied(scans: Scans, curve: DriftCurve) -> Scans:
@@ -60,6 +56,15 @@ class AlignedChannel:
     peak_width_s: float | None = None
     landmarks: int = 0
     precision_ppm: float = 0.0
+    mz_range: tuple[float, float] = (0.0, np.inf)
+    time_range: tuple[float, float] = (-np.inf, np.inf)
+    """The m/z and the aligned times that this channel answers for, and no other of its run."""
+
+    def holds(self, mz: Floats, rt: Floats | None = None) -> Flags:
+        """Which of these m/z are its own: at these aligned times, or else at some time."""
+        (low, high), (since, until) = self.mz_range, self.time_range
+        inside = (low <= mz) & (mz < high)
+        return inside if rt is None else inside & (since <= rt) & (rt < until)
 
     def observed(self, mz: Floats) -> Floats:
         return observed_mz(mz, self.shift_ppm, self.slope_ppm)
@@ -85,20 +90,26 @@ class Calibration:
     def max_shift_s(self, polarity: int) -> float:
         return self.table.filter(polarity=polarity)["max_shift_s"][0]
 
-    def load(self, run: int, scans: Scans | None = None) -> Iterator[AlignedChannel]:
-        """The channels of a run, from its checkpoint unless its MS1 `scans` are given."""
-        if rows := self.table.filter(run=run).to_dicts():
-            scans = read_scans(self.study / rows[0]["checkpoint"]) if scans is None else scans
-            channels = split_channels(scans)
+    def load(self, run: int, polarity: int | None = None) -> Iterator[AlignedChannel]:
+        """The channels of a run, or those of one polarity."""
+        rows = self.table.filter(run=run).to_dicts()
+        if rows := [row for row in rows if polarity in (None, row["polarity"])]:
+            polarities = split_polarities(read_scans(self.study / rows[0]["checkpoint"]))
             for row in rows:
-                yield self._place(channels[row["polarity"]], row)
+                yield from self._place(polarities[row["polarity"]], row)
+
+    def is_measured(self, channel: AlignedChannel) -> bool:
+        """False for an identification run, and for a polarity that failed beside a usable one.
+
+        Any other injection that failed is measured, since its `status` keeps it out of every fit.
+        """
+        if channel.usable:
+            return True
+        return not self.table.filter(run=channel.run)["status"].is_in(["ok", IDENTIFICATION]).any()
 
     def file_of(self, run: int) -> Path:
         """The file of a run's points, to be read ahead. None is there if it has no channel."""
         return points_file(self.study.joinpath(*self.table.filter(run=run)["checkpoint"][:1]))
-
-    def load_channel(self, run: int, polarity: int) -> AlignedChannel:
-        return next(channel for channel in self.load(run) if channel.polarity == polarity)
 
     def spread_runs(self, polarity: int, most: int) -> list[int]:
         """Usable runs spread evenly over the sequence, and no blanks if there are others."""
@@ -107,7 +118,8 @@ class Calibration:
         runs = channels.filter(without_blanks(usable, blank))["run"]
         return runs.gather(spread_over(len(runs), most)).to_list()
 
-    def _place(self, scans: Scans, row: dict[str, Any]) -> AlignedChannel:
+    def _place(self, scans: Scans, row: dict[str, Any]) -> Iterator[AlignedChannel]:
+        layout = Layout(scans)
         if curve := stored_curve(row["curve_rt"], row["curve_ppm"]):
             scans = steadied(scans, curve)
         repairs = self.repairs.filter(run=row["run"], polarity=row["polarity"]).collect()
@@ -115,20 +127,31 @@ class Calibration:
             mz = scans.mz.copy()
             mz[repairs["point"].to_numpy()] = repairs["mz"].to_numpy()
             scans = replace(scans, mz=mz)
-        return AlignedChannel(
-            row["run"],
-            row["polarity"],
-            row["status"] == "ok",
-            scans,
-            apply_warp(scans.rt, row["knots"], row["shifts"]),
-            row["floor"],
-            row["scan_interval_s"],
-            row["shift_ppm"],
-            row["slope_ppm"],
-            row["peak_width_s"],
-            row["landmarks"],
-            row["precision_ppm"],
-        )
+        for band in layout.bands:
+            own, _ = layout.cut(scans, band)
+            limits = np.array([band.since, band.until])
+            warped = np.isfinite(limits)
+            limits[warped] = apply_warp(limits[warped], row["knots"], row["shifts"])
+            yield AlignedChannel(
+                row["run"],
+                row["polarity"],
+                row["status"] == "ok",
+                own,
+                apply_warp(own.rt, row["knots"], row["shifts"]),
+                row["floor"] * band.floor_ratio,
+                row["scan_interval_s"] if layout.is_plain else scan_interval(own),
+                row["shift_ppm"],
+                row["slope_ppm"],
+                row["peak_width_s"],
+                row["landmarks"],
+                row["precision_ppm"],
+                (band.low, band.high),
+                (limits[0], limits[1]),
+            )
+
+
+def scan_interval(scans: Scans) -> float:
+    return max(float(np.median(np.diff(scans.rt))), 1e-3)
 
 
 def point_arrays(scans: Scans) -> tuple[Any, Any, Any]:

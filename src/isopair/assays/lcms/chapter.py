@@ -179,13 +179,21 @@ def _examples(
     margin = 2 * (shifted["rt_end"] - shifted["rt_start"]) + np.abs(warps).max()
     ions, peaks = [], []
     for run in channels["run"]:
-        channel = calibration.load_channel(run, polarity)
-        ions.append(_ion(channel, clean["mz"], clean["rt_start"], clean["rt_end"], window))
+        loaded = list(calibration.load(run, polarity))
+        ions.append(
+            _ion(_holder(loaded, clean), clean["mz"], clean["rt_start"], clean["rt_end"], window)
+        )
         span = shifted["rt"] - margin, shifted["rt"] + margin
-        peaks.append(_ion(channel, shifted["mz"], *span, window))
+        peaks.append(_ion(_holder(loaded, shifted), shifted["mz"], *span, window))
     tints = channels["colour"].to_list()
     yield _mass_example(clean, ions, tints, key)
     yield _time_example(shifted, peaks, tints, key)
+
+
+def _holder(channels: list[AlignedChannel], feature: dict[str, Any]) -> AlignedChannel:
+    """The channel that recorded a feature. If none did, any shows that nothing is there."""
+    mz, rt = np.array([feature["mz"]]), np.array([feature["rt"]])
+    return max(channels, key=lambda channel: bool(channel.holds(mz, rt)[0]))
 
 
 def _ion(

@@ -8,6 +8,13 @@ from isopair.assays import diagnostics
 from isopair.assays.diagnostics import Diagnosis, Note
 from isopair.assays.lcms.calibrate.leftover import leftover_drift
 from isopair.assays.lcms.channels import Calibration
+from isopair.assays.lcms.coverage import (
+    FAILED_POLARITY,
+    POLARITY_NAME,
+    on_coverage,
+    with_silent_parts,
+)
+from isopair.assays.lcms.survey.study import SLOWER_SCANS
 from isopair.assays.lcms.tables import CHANNEL
 from isopair.calibrate.within_run.curve import stored_curve
 from isopair.prose import listed
@@ -25,6 +32,8 @@ STRAY_WIDTHS = 0.6
 # A blank is suspect with over this share of a sample's landmarks, and over so many. Guesses.
 FULL_BLANK_SHARE = 0.8
 FULL_BLANK_LANDMARKS = 50
+# No noise is so many floors high. A guess.
+NOISE_FLOORS = 15
 # How many changes of the mass scale the note lists. A display choice.
 CHANGES_NOTED = 10
 
@@ -32,7 +41,6 @@ STRAYING = (
     "its compounds stray from their usual times even when aligned, as on another column, so "
     "isomers may be confused"
 )
-POLARITY_NAME = {1: "positive", -1: "negative"}
 _IN_TIME = {"run": pl.UInt32, "polarity": pl.Int8, "change": pl.String, "corrected": pl.Boolean}
 
 
@@ -53,8 +61,10 @@ def diagnose(
     on the study as a whole.
     """
     in_time = pl.DataFrame(list(_drift_in_time(calibration, landmarks)), _IN_TIME, orient="row")
-    runs = _describe_runs(calibration, channels, in_time)
-    notes = [*_on_data(calibration, masses, published), *diagnostics.on_polarity(parsed)]
+    parts = with_silent_parts(channels, parsed)
+    runs = _describe_runs(calibration, parts, in_time)
+    notes = [*_on_data(calibration, channels, masses, published), *diagnostics.on_polarity(parsed)]
+    notes += on_coverage(channels, parts, masses, samples)
     notes += _on_drift_in_time(in_time, samples)
     return Diagnosis(
         diagnostics.with_empty_runs(runs, parsed, diagnostics.TOO_FEW_SCANS),
@@ -97,9 +107,9 @@ def _on_drift_in_time(in_time: pl.DataFrame, samples: Sequence[str]) -> Iterator
 
 
 def _describe_runs(
-    calibration: Calibration, channels: pl.DataFrame, in_time: pl.DataFrame
+    calibration: Calibration, parts: pl.DataFrame, in_time: pl.DataFrame
 ) -> pl.DataFrame:
-    table = channels.select(*CHANNEL, "status").join(
+    table = parts.join(
         calibration.table.drop("status"), on=CHANNEL, how="left", maintain_order="left"
     )
     outcome = pl.when("corrected").then(pl.lit("")).otherwise(pl.lit("not "))
@@ -120,6 +130,9 @@ def _describe_runs(
     far_times = outlying("largest_shift", FAR_WIDTHS * pl.col("peak_width_s"))
     full = landmarks > (FULL_BLANK_SHARE * usual).clip(FULL_BLANK_LANDMARKS)
     strays = pl.col("residual_s") > STRAY_WIDTHS * pl.col("peak_width_s").median().over("polarity")
+    interval, width = pl.col("scan_interval_s"), pl.col("peak_width_s").median().over("polarity")
+    slow = interval > SLOWER_SCANS * interval.filter(usable).median().over("polarity")
+    slow &= diagnostics.SPARSE_SCANS * interval > width
     unaligned = sample & pl.col("borrowed_warp")
     checks: list[diagnostics.Check] = [
         (pl.col("borrowed"), diagnostics.BORROWED_DRIFT),
@@ -129,11 +142,12 @@ def _describe_runs(
         (far_times, "its times are far off the study's"),
         (sample & strays, STRAYING),
         (sample & (landmarks < diagnostics.FEW_PEAKS * usual), diagnostics.FAR_FEWER_PEAKS),
+        (slow, "its scans are too far apart for its peaks, so its areas are rough"),
         (~sample & full, "this blank has as many peaks as a sample"),
     ]
     return diagnostics.runs_table(
         table,
-        [(usable & applies, text) for applies, text in checks],
+        [(pl.col("failed_alone"), FAILED_POLARITY), *((usable & on, text) for on, text in checks)],
         status=diagnostics.ok_if_any(usable, otherwise=pl.col("status").first()),
         drift_ppm=pl.col("shift_ppm").filter(usable).mean(),
     )
@@ -156,12 +170,17 @@ def _measured_settings(calibration: Calibration, masses: pl.DataFrame) -> Iterat
         yield diagnostics.measured_table(values, polarity)
 
 
-def _on_data(calibration: Calibration, masses: pl.DataFrame, published: bool) -> Iterator[Note]:
+def _on_data(
+    calibration: Calibration, channels: pl.DataFrame, masses: pl.DataFrame, published: bool
+) -> Iterator[Note]:
     instruments, advice = calibration.instruments.values(), "Try `method: default`."
     widest = masses["tolerance_ppm"].to_numpy().max(initial=0)
     if masses.is_empty() and published:
         text = "No isopair stands above the noise, and the published method keeps no other mass."
         yield True, f"{text} {advice}"
+    elif masses.is_empty() and (channels["tallest"] > NOISE_FLOORS).any():
+        text = "The files hold tall points, but no mass recurs in consecutive scans. Either peaks"
+        yield True, f"{text} are under three scans wide, or scans of several kinds take turns."
     elif masses.is_empty():
         yield True, "No mass recurs in consecutive scans: the files hold only noise."
     elif published and any(one.precision_ppm > widest for one in instruments):

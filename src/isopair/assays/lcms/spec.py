@@ -65,5 +65,6 @@ LCMS = AssaySpec(
     chapter_inputs=(tables.FUNNEL,),
     min_tolerance_ppm=5.0,  # a guess, for a well calibrated Orbitrap or TOF
     annotated=True,
+    reads_ms2=True,
     models={"quality.model": "config/quality_model.json"},
 )

@@ -1,7 +1,7 @@
 """The checkpoints of the LC-MS stages.
 
-The two polarities are processed side by side and never mixed. `polarity` is 1 or -1 here, and the
-scans of one polarity in one injection are a *channel*.
+The two polarities are processed side by side and never mixed. `polarity` is 1 or -1 here. The
+*channels* of one polarity in one injection, usually just one, share a row under the key `CHANNEL`.
 """
 
 import polars as pl
@@ -27,10 +27,16 @@ _CHARACTER = {
 # The `DriftCurve` of a channel whose masses move in time, and otherwise null. `steadied`: it was
 # taken out of the points, so the channel's traces, landmarks and repairs are free of it.
 _SEEN = {"seen_rt": pl.List(pl.Float64), "seen_ppm": pl.List(pl.Float64), "steadied": pl.Boolean}
+# What a polarity's scans covered. `windows` says so in words, if there are several.
+_COVER = {
+    "windows": pl.String,
+    **dict.fromkeys(["window_low", "window_high"], pl.Float64),  # over all its windows
+    "tallest": pl.Float64,  # its tallest point, in floors
+}
 
 SURVEYS = Table(
     "surveys",
-    2,
+    3,
     {
         **_CHANNEL,
         "checkpoint": pl.String,
@@ -40,8 +46,9 @@ SURVEYS = Table(
         "landmarks": pl.Int64,
         **_CHARACTER,
         **_SEEN,
+        **_COVER,
     },
-    added={"seen_rt": None, "seen_ppm": None, "steadied": False},
+    added={"seen_rt": None, "seen_ppm": None, "steadied": False, **dict.fromkeys(_COVER)},
     path="work/survey/{chunk}/surveys.parquet",
 )
 
@@ -61,7 +68,7 @@ LANDMARKS = Table(
     path="work/survey/{chunk}/landmarks.parquet",
 )
 
-# Points whose m/z a saturated detector displaced, by their index in the channel.
+# Points whose m/z a saturated detector displaced, by their index in the polarity.
 REPAIRS = Table(
     "repairs",
     1,
@@ -80,7 +87,7 @@ INSTRUMENT = Table(
 # `status` is "ok" for channels that may shape the study. `position` is the place in the run order.
 CHANNELS = Table(
     "lanes",
-    2,
+    3,
     {**SURVEYS.columns, "blank": pl.Boolean, "position": pl.Int64, "status": pl.String},
     added=SURVEYS.added,
     path="work/instrument/lanes.parquet",

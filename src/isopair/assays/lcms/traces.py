@@ -10,7 +10,7 @@ from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.shares import CLUSTER, IS_SHARED, divide_clusters
 from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS
-from isopair.assays.lcms.windows import feature_windows, has_clusters, spectra_of
+from isopair.assays.lcms.windows import feature_windows, has_clusters, held_by, spectra_of
 from isopair.kernels import kernel
 from isopair.parallel import each
 from isopair.signal.extract import Spectra, Window, extract
@@ -54,7 +54,7 @@ def read_traces(
     def of_run(run: int) -> list[pl.DataFrame]:
         parts = []
         for channel in calibration.load(run):
-            whole = channel_traces(channel, peaks.filter(polarity=channel.polarity), start, end)
+            whole = channel_traces(channel, peaks.filter(held_by(channel, peaks)), start, end)
             parts.append(whole)
             if run not in divided_runs:
                 continue

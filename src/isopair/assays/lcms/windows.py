@@ -1,12 +1,15 @@
 """Where in one channel the points of each feature lie, in m/z and in time."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats
-from isopair.assays.lcms.channels import AlignedChannel, point_arrays
+from isopair.arrays import Flags, Floats
+from isopair.assays.lcms.channels import AlignedChannel, Calibration, point_arrays
 from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.chem.masses import PPM
+from isopair.parallel import each
 from isopair.signal.extract import Spectra, open_spectra
 
 # A piece of a split centroid is so many floors high, which stray noise seldom is. A guess.
@@ -47,3 +50,39 @@ def widening(channel: AlignedChannel, instrument: Instrument) -> float:
     ratio = (channel.peak_width_s or instrument.peak_width_s) / instrument.peak_width_s
     trust = channel.landmarks / (channel.landmarks + LANDMARKS)
     return float(np.clip(ratio**trust, 1 / MOST_WIDENING, MOST_WIDENING))
+
+
+def held_by(channel: AlignedChannel, features: pl.DataFrame) -> Flags:
+    """Which features are measured in this channel. The members of a cluster stay together."""
+    if "mz_low" in features and not features["mz_low"].has_nulls():
+        mz = (features["mz_low"] + features["mz_high"]) / 2
+    else:
+        mz = features["mz"]
+    rt = (features["span_start"] + features["span_end"]) / 2 if "span_start" in features else None
+    held = channel.holds(mz.to_numpy(), (features["rt"] if rt is None else rt).to_numpy())
+    if "polarity" in features:
+        held &= features["polarity"].to_numpy() == channel.polarity
+    return held
+
+
+def sum_runs(
+    work: Callable[[AlignedChannel, pl.DataFrame], Floats],
+    calibration: Calibration,
+    polarity: int,
+    runs: Sequence[int],
+    features: pl.DataFrame,
+    threads: int,
+) -> Floats:
+    """The sum over these runs of the row that `work` gives for each feature of a channel."""
+
+    def of_run(run: int) -> list[tuple[Flags, Floats]]:
+        return [
+            (held := held_by(channel, features), work(channel, features.filter(held)))
+            for channel in calibration.load(run, polarity)
+        ]
+
+    parts = [part for parts in each(of_run, runs, threads, calibration.file_of) for part in parts]
+    total = np.zeros((len(features), *parts[0][1].shape[1:]))
+    for held, rows in parts:
+        total[held] += rows
+    return total

@@ -84,7 +84,10 @@ class Consensus:
         self.slots = np.zeros(len(masses) * self.per_mass, np.int32)
         self.total = np.zeros((0, TILE), np.int64)
 
-    def add(self, tiles: Tiles) -> None:
+    def add(self, tiles: Tiles, first_mass: int) -> None:
+        """Add the tiles of a channel whose slices begin at this one of the masses."""
+        if first := int(np.searchsorted(self.masses, first_mass)):
+            tiles = tiles._replace(keys=tiles.keys + first * self.per_mass)
         if self.used + len(tiles.keys) > len(self.total):
             grown = np.zeros((2 * (self.used + len(tiles.keys)), TILE), np.int64)
             grown[: self.used] = self.total[: self.used]

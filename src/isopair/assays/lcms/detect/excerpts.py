@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
-from isopair.assays.lcms.channels import Calibration
+from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.windows import feature_windows, spectra_of, widening
 from isopair.kernels import kernel
 from isopair.parallel import each
@@ -61,10 +61,13 @@ def read_excerpts(
 ) -> Excerpts:
     """The trace of each cluster's window from its `first` to its `last` time."""
 
-    def of_run(run: int) -> Excerpts:
-        channel = calibration.load_channel(run, polarity)
+    mz = clusters.select((pl.col("mz_low") + pl.col("mz_high")) / 2).to_series().to_numpy()
+    start, end = clusters["first"].to_numpy(), clusters["last"].to_numpy()
+
+    def of_channel(channel: AlignedChannel) -> Excerpts:
         t, windows = channel.aligned_rt, feature_windows(channel, clusters)
-        first, stop = (np.searchsorted(t, clusters[name].to_numpy()) for name in ("first", "last"))
+        first = np.searchsorted(t, start)
+        stop = np.where(channel.holds(mz, (start + end) / 2), np.searchsorted(t, end), first)
         spectra, floor, sizes = spectra_of(channel, whole=True), channel.floor, stop - first
         return Excerpts(
             t,
@@ -74,14 +77,29 @@ def read_excerpts(
             (sizes.cumsum() - sizes)[None],
             sizes[None],
             np.array([widening(channel, calibration.instruments[polarity])]),
-            np.array([float(spectra.intensity.max()) / floor]),
+            np.array([float(spectra.intensity.max(initial=0)) / floor]),
         )
 
-    parts = list(each(of_run, runs, threads, calibration.file_of))
+    def of_run(run: int) -> Excerpts:
+        """Each cluster's trace is that of the one channel which holds it."""
+        every = _joined([of_channel(channel) for channel in calibration.load(run, polarity)])
+        holder = every.sizes.argmax(axis=0)[None]
+        places = ("first_scan", "first_point", "sizes")
+        return every._replace(
+            **{name: np.take_along_axis(getattr(every, name), holder, 0) for name in places},
+            widenings=every.widenings[:1],
+            ceilings=every.ceilings.max(keepdims=True),
+        )
+
+    return _joined(list(each(of_run, runs, threads, calibration.file_of)))
+
+
+def _joined(parts: Sequence[Excerpts]) -> Excerpts:
+    """Of parts that have one row each."""
     joined = Excerpts._make(map(np.concatenate, zip(*parts, strict=True)))
-    for run, part in enumerate(parts):
-        joined.first_scan[run + 1 :] += len(part.t)
-        joined.first_point[run + 1 :] += len(part.y)
+    for row, part in enumerate(parts):
+        joined.first_scan[row + 1 :] += len(part.t)
+        joined.first_point[row + 1 :] += len(part.y)
     return joined
 
 

@@ -1,12 +1,13 @@
 """Peaks that are plain in a stack of injections, though no single one shows them clearly."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, as_columns
-from isopair.assays.lcms.channels import Calibration
+from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.detect.bounds import bound_stacked
 from isopair.assays.lcms.detect.neighbours import UNRESOLVED, drop_duplicates
 from isopair.assays.lcms.detect.slicing import Slices, slice_spectra
@@ -49,10 +50,10 @@ def stacked_peaks(
     discount = min(1.0, np.sqrt(COUNTED_RUNS / len(runs)))
     parts = []
     for block in masses.iter_slices(max(BLOCK_BINS // len(grid), 1)):
-        stack = _stack(calibration, polarity, runs, block, grid, threads)
-        found = find_stacked(stack, weights, max(round(width / step), 1), LEAST_SNR / discount)
-        windows = block[found["slice"]].select("mass", "tolerance_ppm", centre="mz")
-        parts.append(windows.with_columns(**as_columns(found)))
+        for first, stack in _stacks(calibration, polarity, runs, block, grid, threads):
+            found = find_stacked(stack, weights, max(round(width / step), 1), LEAST_SNR / discount)
+            windows = block[first + found["slice"]].select("mass", "tolerance_ppm", centre="mz")
+            parts.append(windows.with_columns(**as_columns(found)))
     # Smoothing has widened the peaks, and widths add in quadrature.
     added = 0.5 * FWHM_PER_SIGMA * SMOOTHING_WIDTHS * width
     squares = pl.col("left_half", "right_half") ** 2 - added**2
@@ -65,25 +66,37 @@ def stacked_peaks(
     return drop_duplicates(bound_stacked(peaks).drop_nans().sort("mz", "rt", "mass"))
 
 
-def _stack(
+def _stacks(
     calibration: Calibration,
     polarity: int,
     runs: Sequence[int],
     masses: pl.DataFrame,
     grid: Floats,
     threads: int,
-) -> Stack:
-    def sliced(run: int) -> tuple[Slices, Floats, float]:
-        channel = calibration.load_channel(run, polarity)
-        centre = channel.observed(masses["mz"].to_numpy())
-        tolerance = INNER * centre * masses["tolerance_ppm"].to_numpy() * PPM
-        slices = slice_spectra(spectra_of(channel), centre - tolerance, centre + tolerance)
-        return slices, channel.aligned_rt, channel.floor
+) -> Iterator[tuple[int, Stack]]:
+    """A stack for each stretch of masses that lies in the same channels, with its first row."""
+    mz, ppm = masses["mz"].to_numpy(), masses["tolerance_ppm"].to_numpy()
 
-    stack = new_stack(grid, len(masses))
-    for k, (slices, t, floor) in enumerate(each(sliced, runs, threads, calibration.file_of)):
-        add_channel(stack, slices, t, floor, half=k % 2)
-    return stack
+    def sliced(channel: AlignedChannel) -> tuple[slice, Slices, Floats, float]:
+        rows = slice(*np.searchsorted(mz, channel.mz_range))
+        centre = channel.observed(mz[rows])
+        tolerance = INNER * centre * ppm[rows] * PPM
+        slices = slice_spectra(spectra_of(channel), centre - tolerance, centre + tolerance)
+        return rows, slices, channel.aligned_rt, channel.floor
+
+    def of_run(run: int) -> list[tuple[slice, Slices, Floats, float]]:
+        return [sliced(one) for one in calibration.load(run, polarity) if one.holds(mz).any()]
+
+    sums, added = new_stack(grid, len(masses)).sums, []
+    for k, channels in enumerate(each(of_run, runs, threads, calibration.file_of)):
+        for rows, slices, t, floor in channels:
+            part = new_stack(grid, 0)._replace(sums=sums[rows])
+            add_channel(part, slices, t, floor, half=k % 2)
+            added.append((rows, part.scans))
+    edges = {0, len(mz), *(edge for rows, _ in added for edge in (rows.start, rows.stop))}
+    for first, stop in pairwise(sorted(edges)):
+        scans = [scans for rows, scans in added if rows.start <= first < rows.stop]
+        yield first, Stack(grid, sums[first:stop], sum(scans, np.zeros((2, len(grid)))))
 
 
 def with_faint(features: pl.DataFrame, stacked: pl.DataFrame) -> pl.DataFrame:

@@ -36,8 +36,8 @@ def pool_runs(
         for (polarity,), rows in masses.partition_by("polarity", as_dict=True).items()
     }
     apexes = []
-    for polarity, (found, tiles) in each_channel(pool_channel, calibration, runs, masses, threads):
-        sums[polarity].add(tiles)
+    for own, (found, tiles) in each_channel(pool_channel, calibration, runs, masses, threads):
+        sums[own["polarity"][0]].add(tiles, own["mass"][0])
         apexes.append(found)
     consensus = CONSENSUS.concat(total.table() for total in sums.values() if total.used)
     return consensus, APEXES.concat(apexes).sort("mass", maintain_order=True)
@@ -49,16 +49,19 @@ def each_channel(
     runs: Sequence[int],
     masses: pl.DataFrame,
     threads: int,
-) -> Iterator[tuple[int, Result]]:
-    """For each usable channel, its polarity and what `work` gives with that polarity's masses."""
+) -> Iterator[tuple[pl.DataFrame, Result]]:
+    """For each usable channel, the masses that it holds and what `work` gives with them."""
     of_polarity = {p: rows for (p,), rows in masses.partition_by("polarity", as_dict=True).items()}
 
-    def of_run(run: int) -> list[tuple[int, Result]]:
-        return [
-            (polarity, work(channel, of_polarity[polarity], calibration.instruments[polarity]))
-            for channel in calibration.load(run)
-            if channel.usable and (polarity := channel.polarity) in of_polarity
-        ]
+    def of_run(run: int) -> list[tuple[pl.DataFrame, Result]]:
+        results = []
+        for channel in calibration.load(run):
+            if channel.usable and (polarity := channel.polarity) in of_polarity:
+                own = of_polarity[polarity]
+                own = own.filter(channel.holds(own["mz"].to_numpy()))
+                if len(own):
+                    results.append((own, work(channel, own, calibration.instruments[polarity])))
+        return results
 
     for results in each(of_run, runs, threads, calibration.file_of):
         yield from results

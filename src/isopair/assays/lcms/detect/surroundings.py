@@ -8,11 +8,10 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Records, as_records, record
-from isopair.assays.lcms.channels import Calibration
+from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.tables import OCCUPANCIES
-from isopair.assays.lcms.windows import feature_windows, spectra_of
+from isopair.assays.lcms.windows import feature_windows, spectra_of, sum_runs
 from isopair.kernels import kernel
-from isopair.parallel import each
 from isopair.signal.baseline import Span
 from isopair.signal.extract import Spectra, Window, extract
 from isopair.signal.shape import Shape
@@ -32,13 +31,12 @@ def with_occupancies(
 ) -> pl.DataFrame:
     """The features, which are sorted by m/z, with their `OCCUPANCIES`."""
 
-    def count(run: int) -> Floats:
-        channel = calibration.load_channel(run, polarity)
-        places = as_records(PLACE, {**features.to_dict(), **feature_windows(channel, features)})
-        return _count(spectra_of(channel), channel.aligned_rt, places)
+    def count(channel: AlignedChannel, own: pl.DataFrame) -> Floats:
+        places = as_records(PLACE, {**own.to_dict(), **feature_windows(channel, own)})
+        return _count(spectra_of(channel), channel.aligned_rt, places).swapaxes(0, 1)
 
     runs = calibration.spread_runs(polarity, COUNTED_RUNS)
-    points, scans = np.sum(list(each(count, runs, threads, calibration.file_of)), axis=0)
+    points, scans = sum_runs(count, calibration, polarity, runs, features, threads).swapaxes(0, 1)
     with np.errstate(invalid="ignore"):
         return features.hstack(pl.DataFrame(points / scans, OCCUPANCIES, orient="row"))
 

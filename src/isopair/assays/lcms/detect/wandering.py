@@ -11,10 +11,9 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Records, as_records, record
-from isopair.assays.lcms.channels import Calibration
-from isopair.assays.lcms.windows import feature_windows, spectra_of
+from isopair.assays.lcms.channels import AlignedChannel, Calibration
+from isopair.assays.lcms.windows import feature_windows, spectra_of, sum_runs
 from isopair.kernels import index, kernel
-from isopair.parallel import each
 from isopair.signal.extract import Spectra, Window, extract
 from isopair.signal.trace import CLEAR_FLOORS, first_at
 
@@ -79,13 +78,12 @@ def _sum_runs(
     features: pl.DataFrame,
     threads: int,
 ) -> Floats:
-    def of_run(run: int) -> Floats:
-        channel = calibration.load_channel(run, polarity)
-        places = as_records(PLACE, {**features.to_dict(), **feature_windows(channel, features)})
+    def of_channel(channel: AlignedChannel, own: pl.DataFrame) -> Floats:
+        places = as_records(PLACE, {**own.to_dict(), **feature_windows(channel, own)})
         return work(spectra_of(channel), channel.aligned_rt, channel.floor, places)
 
     runs = calibration.spread_runs(polarity, READ_RUNS)
-    return np.sum(list(each(of_run, runs, threads, calibration.file_of)), axis=0)
+    return sum_runs(of_channel, calibration, polarity, runs, features, threads)
 
 
 @kernel

@@ -10,7 +10,7 @@ from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.measure import integrator, integrator_v1, integrator_v2
 from isopair.assays.lcms.measure.fields import FEATURE, MEASUREMENT, Channel, Options
 from isopair.assays.lcms.tables import INTEGRATOR, MEASUREMENTS
-from isopair.assays.lcms.windows import feature_windows, has_clusters, spectra_of, widening
+from isopair.assays.lcms.windows import feature_windows, has_clusters, held_by, spectra_of, widening
 from isopair.chem.masses import CARBON_SPACING
 from isopair.parallel import each
 from isopair.settings.lcms import Quantify
@@ -41,7 +41,7 @@ def quantify_runs(
     Takes the `PEAKS`. Gives their `MEASUREMENTS`, sorted by feature: `area` (intensity times
     seconds), `height` above the background, `rt`, `rt_start` and `rt_end` (aligned seconds),
     `detected` (the run has an apex of its own) and the `EVIDENCE`. The area is 0 where there is no
-    signal, and null where the run has another polarity or time range.
+    signal, and null where the run did not record that polarity, m/z or time.
     """
     measurer = Measurer(calibration, peaks, settings)
     return measure_runs(calibration, runs, peaks, measurer.measure, threads)
@@ -58,7 +58,7 @@ class Measurer:
     def measure(
         self, channel: AlignedChannel, peaks: pl.DataFrame, *, fixed_bounds: bool = False
     ) -> Records:
-        """A `MEASUREMENT` for each of these rows of `PEAKS`, which have the channel's polarity.
+        """A `MEASUREMENT` for each of these rows of `PEAKS`, which the channel holds.
 
         With `fixed_bounds`, no apex of the channel moves `rt_start` and `rt_end`.
         """
@@ -91,16 +91,16 @@ def measure_runs(
     measure: Callable[[AlignedChannel, pl.DataFrame], Records],
     threads: int,
 ) -> pl.DataFrame:
-    """The `MEASUREMENTS` that `measure` gives for each channel and the peaks of its polarity."""
-    polarity, names = peaks["polarity"].to_numpy(), MEASUREMENT.names or ()
+    """The `MEASUREMENTS` that `measure` gives for each channel and the peaks that it holds."""
+    names = MEASUREMENT.names or ()
     values = np.empty((len(names), len(peaks), len(runs)), np.float32)
 
     def measure_run(run: int) -> Floats:
         measured = np.full((len(peaks), len(names)), np.nan, np.float32)
         for channel in calibration.load(run):
-            if (of_polarity := polarity == channel.polarity).any():
-                rows = measure(channel, peaks.filter(of_polarity))
-                measured[of_polarity] = rows.view(np.float64).reshape(-1, len(names))
+            if (held := held_by(channel, peaks)).any() and calibration.is_measured(channel):
+                rows = measure(channel, peaks.filter(held))
+                measured[held] = rows.view(np.float64).reshape(-1, len(names))
         return measured
 
     for column, measured in enumerate(each(measure_run, runs, threads, calibration.file_of)):

@@ -19,6 +19,7 @@ from isopair.assays.lcms.measure.quantify import Measurer, _recorded_per_aligned
 from isopair.assays.lcms.shares import CLUSTER, IS_SHARED, Divided, divide_clusters
 from isopair.assays.lcms.tables import PEAKS
 from isopair.assays.lcms.traces import channel_traces
+from isopair.assays.lcms.windows import held_by
 from isopair.parallel import each
 from isopair.settings.model import Settings
 from isopair.signal.apex import apex_between
@@ -79,7 +80,8 @@ def remeasure(
             measure(channel, features.sort("feature"))
             for channel in calibration.load(run)
             for measure, table in ((of_channel, drawn.filter(run=run)), (of_clusters, members))
-            if len(features := table.filter(polarity=channel.polarity))
+            if calibration.is_measured(channel)
+            and len(features := table.filter(held_by(channel, table)))
         ]
 
     runs = bounds["run"].unique().sort().to_list()

@@ -47,6 +47,7 @@ def slice_runs(
         parts = []
         for channel in calibration.load(run):
             windows, scans = masses.filter(polarity=channel.polarity), channel.scans
+            windows = windows.filter(channel.holds(windows["mz"].to_numpy()))
             if channel.usable and len(windows):
                 mz, tolerance = channel.corrected(scans.mz), windows["tolerance_ppm"][0] * PPM
                 low, high = mz / (1 + tolerance), mz / (1 - tolerance)

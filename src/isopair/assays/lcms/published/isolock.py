@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
-from isopair.assays.lcms.channels import split_channels
+from isopair.assays.lcms.channels import split_polarities
 from isopair.assays.lcms.masses.merge import merge_spectra
 from isopair.assays.lcms.published.tables import STEPS_PER_DA
 from isopair.assays.lcms.tables import CHANNEL, DRIFT, MERGED_SPECTRUM, WARPS
@@ -67,7 +67,9 @@ def lock_runs(
         channels.filter(status="ok").sort("blank", "position").unique("polarity", keep="first")
     )
     references = {
-        polarity: tallest_masses(split_channels(read_scans(study / checkpoint))[polarity], settings)
+        polarity: tallest_masses(
+            split_polarities(read_scans(study / checkpoint))[polarity], settings
+        )
         for polarity, checkpoint in earliest.select("polarity", "checkpoint").rows()
     }
     wanted = channels.filter(
@@ -77,7 +79,7 @@ def lock_runs(
 
     def lock(channel: dict[str, Any]) -> pl.DataFrame:
         polarity = channel["polarity"]
-        scans = split_channels(read_scans(study / channel["checkpoint"]))[polarity]
+        scans = split_polarities(read_scans(study / channel["checkpoint"]))[polarity]
         shift, pairs = best_drift(references[polarity], tallest_masses(scans, settings), settings)
         fits.append((channel["run"], polarity, shift, 0.0, pairs, None, False, settings.search_ppm))
         if channel["status"] != "ok":

@@ -25,7 +25,6 @@ from isopair.assays.lcms.score.decoy_scans import (
 )
 from isopair.assays.lcms.tables import CHANNELS, MASSES
 from isopair.chem.masses import PPM
-from isopair.readers.run import Scans
 from isopair.settings.lcms import Peaks, Quantify
 from isopair.signal.robust import pairs_within
 
@@ -89,20 +88,23 @@ class DecoyStudy(Calibration):
         self.sample = Sample.thinned(masses["mz"].to_numpy(), int(np.clip(np.ceil(size), 1, most)))
         masses, likely = self.sample.of(masses), self.sample.of(likely)
         self.runs = sorted(set(self.table["run"]))
-        self.decoys = {}
+        self.decoys = []
         for number, (run, polarity) in enumerate(self.table.select("run", "polarity").rows()):
-            channel = real.load_channel(run, polarity)
-            self.decoys[run, polarity] = decoy_channel(
-                channel,
-                self.sample.holds(channel.scans.mz),
-                masses.filter(polarity=polarity),
-                likely.filter(polarity=polarity),
-                real.instruments[polarity].peak_width_s,
-                np.random.default_rng(number),
-            )
+            rng = np.random.default_rng(number)
+            self.decoys += [
+                decoy_channel(
+                    channel,
+                    self.sample.holds(channel.scans.mz),
+                    masses.filter(polarity=polarity),
+                    likely.filter(polarity=polarity),
+                    real.instruments[polarity].peak_width_s,
+                    rng,
+                )
+                for channel in real.load(run, polarity)
+            ]
 
-    def load(self, run: int, scans: Scans | None = None) -> Iterator[AlignedChannel]:
-        return (channel for (of, _), channel in self.decoys.items() if of == run)
+    def load(self, run: int, polarity: int | None = None) -> Iterator[AlignedChannel]:
+        return (one for one in self.decoys if one.run == run and polarity in (None, one.polarity))
 
     def file_of(self, run: int) -> Path:
         """No file, so that none is read ahead."""

@@ -6,11 +6,13 @@ from dataclasses import asdict
 import numpy as np
 import polars as pl
 
+from isopair.assays.diagnostics import SPARSE_SCANS
 from isopair.assays.lcms.reference import Reference
 from isopair.assays.lcms.tables import CHANNEL, INSTRUMENT
 from isopair.calibrate.reference_runs import without_blanks
 from isopair.settings import lcms
 from isopair.sheet.injection import Injection, run_order, runs_of_type
+from isopair.storage.tables import IDENTIFICATION
 
 # In a study of at least so many runs, a polarity is a stray if only one run has it, or one in so
 # many. Guesses.
@@ -23,6 +25,12 @@ SILENT_SHARE = 0.03
 CHANNELS_TO_COMPARE = 3
 TIME_OVERLAP = 0.7
 MASS_OVERLAP = 0.25
+# An injection with MS2 is an identification run if its MS1 scans are so many times further apart
+# than the samples', and too few for a peak. A guess.
+SLOWER_SCANS = 1.8
+# Injections have one scan range if its limits round to the same multiples of so many Da. A guess.
+RANGE_STEP_DA = 10
+SCAN_RANGE = [(pl.col(name) / RANGE_STEP_DA).round() for name in ("window_low", "window_high")]
 # A study with no clear peak at all is taken to have this many scans across one. A guess.
 FALLBACK_WIDTH_SCANS = 6
 # A signal must fill so many consecutive scans, or one fewer if peaks are under so many scans wide.
@@ -50,7 +58,14 @@ def measure_study(
         blank=pl.col("run").is_in(runs_of_type(injections, "blank")),
         position=pl.lit(pl.Series(position)).gather(pl.col("run")),
     )
-    channels = channels.with_columns(status=_status())
+    facts = parsed.select("run", has_ms2=pl.col("ms2_scans") > 0)
+    channels = (
+        channels.join(facts, on="run", maintain_order="left")
+        .with_columns(sample=pl.col("run").is_in(runs_of_type(injections, "sample")))
+        .with_columns(identifying=_is_identification())
+        .with_columns(status=_status())
+        .drop("has_ms2", "sample", "identifying")
+    )
     if settings.floor is not None:
         channels = channels.with_columns(floor=pl.lit(settings.floor))
     if reference:
@@ -60,9 +75,25 @@ def measure_study(
     return INSTRUMENT.concat(rows).sort("polarity"), channels
 
 
+def _is_identification() -> pl.Expr:
+    """Whether a run's MS2 scans leave too few MS1 scans to measure peaks as the samples do."""
+
+    def of_samples(value: pl.Expr) -> pl.Expr:
+        kinds = pl.col("sample"), ~pl.col("blank")
+        lower = [value.filter(kind).quantile(0.5, "lower").over("polarity") for kind in kinds]
+        return pl.coalesce(lower)
+
+    interval = pl.col("scan_interval_s")
+    slower = interval > SLOWER_SCANS * of_samples(interval)
+    sparse = SPARSE_SCANS * interval > of_samples(pl.col("peak_width_s").fill_nan(None))
+    return (pl.col("has_ms2") & slower & sparse).fill_null(False)
+
+
 def _status() -> pl.Expr:
+    typical = ~pl.col("blank") & ~pl.col("identifying")
+
     def usual(value: pl.Expr) -> pl.Expr:
-        return value.filter(~pl.col("blank")).median().over("polarity")
+        return value.filter(typical).median().over("polarity")
 
     def overlap(low: str, high: str) -> pl.Expr:
         lows, highs = (pl.col(low), usual(pl.col(low))), (pl.col(high), usual(pl.col(high)))
@@ -73,14 +104,20 @@ def _status() -> pl.Expr:
     stray = (runs >= RUNS_TO_SPOT_STRAY) & (peers <= pl.max_horizontal(1, runs // RUNS_PER_STRAY))
     landmarks = pl.col("landmarks")
     silent = ~pl.col("blank") & (landmarks < SILENT_SHARE * usual(landmarks))
-    # Blanks have few ions, so their mass range says little.
-    other_masses = ~pl.col("blank") & (overlap("mz_low", "mz_high") < MASS_OVERLAP)
+    # A range of m/z that several runs have is that of a batch. A blank's points say little of it.
+    alone = pl.len().over("polarity", *SCAN_RANGE) == 1
+    other_masses = ~pl.col("blank") & alone & (overlap("mz_low", "mz_high") < MASS_OVERLAP)
     other_times = overlap("rt_start", "rt_end") < TIME_OVERLAP
     return (
-        pl.when(stray)
+        pl.when("identifying")
+        .then(pl.lit(IDENTIFICATION))
+        .when(stray)
         .then(pl.lit("another polarity than the rest of the study"))
         .when(silent)
         .then(pl.lit("no signal: almost none of the peaks that other injections have"))
+        # The pool may be fragmented a range of m/z at a time.
+        .when((peers >= CHANNELS_TO_COMPARE) & other_masses & ~other_times & pl.col("has_ms2"))
+        .then(pl.lit(IDENTIFICATION))
         .when((peers >= CHANNELS_TO_COMPARE) & (other_times | other_masses))
         .then(pl.lit("another method: its time or mass range is not the study's"))
         .otherwise(pl.lit("ok"))

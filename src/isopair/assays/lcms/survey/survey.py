@@ -6,12 +6,14 @@ The study-wide stages up to alignment read these small summaries instead of the 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
-from isopair.assays.lcms.channels import point_arrays, split_channels, steadied
+from isopair.assays.lcms.bands import Band, Layout
+from isopair.assays.lcms.channels import point_arrays, scan_interval, split_polarities, steadied
 from isopair.assays.lcms.reference import Overrides
 from isopair.assays.lcms.survey.instrument import precision_at
 from isopair.assays.lcms.survey.landmarks import SATURATED_SHARE, SMOOTHING_SCANS, find_landmarks
@@ -23,10 +25,9 @@ from isopair.chem.masses import PPM
 from isopair.parallel import each
 from isopair.readers.run import Scans
 from isopair.readers.store import points_file, read_scans
-from isopair.signal.censored import FLOOR_QUANTILE
 from isopair.signal.trace import FWHM_PER_SIGMA
 
-# The floor and the mass range are taken from about so many points. A limit for time.
+# The mass range is taken from about so many points. A limit for time.
 SAMPLED_POINTS = 50_000
 # The mass range lies between these quantiles of m/z, so that stray points do not set it. A guess.
 RANGE_QUANTILES = (0.001, 0.999)
@@ -70,10 +71,11 @@ def survey_runs(
     """
 
     def survey_run(row: tuple[int, str]) -> list[Survey]:
-        channels = split_channels(read_scans(study / row[1])).items()
+        layouts = split_polarities(read_scans(study / row[1])).items()
         return [
-            _survey(scans, (row[0], polarity), row[1], overrides, steadying)
-            for polarity, scans in channels
+            _survey(layout, (row[0], polarity), row[1], overrides, steadying)
+            for polarity, scans in layouts
+            if (layout := Layout(scans)).has_signal
         ]
 
     rows = parsed.filter(pl.col("problem").is_null()).select("run", "checkpoint").rows()
@@ -91,49 +93,82 @@ def _combine(parts: Sequence[Survey]) -> Survey:
 
 
 def _survey(
-    scans: Scans, key: Channel, checkpoint: str, overrides: Overrides, steadying: Steadying
+    layout: Layout, key: Channel, checkpoint: str, overrides: Overrides, steadying: Steadying
 ) -> Survey:
+    scans, leading, floor = layout.scans, layout.leading(), overrides.floor or layout.floor()
     stride = max(len(scans.mz) // SAMPLED_POINTS, 1)
-    floor = overrides.floor or float(np.quantile(scans.intensity[::stride], FLOOR_QUANTILE))
     mz_low, mz_high = np.quantile(scans.mz[::stride], RANGE_QUANTILES)
-    interval = max(float(np.median(np.diff(scans.rt))), 1e-3)
-    precision = measure_precision(point_arrays(scans), floor, drifting_grid=steadying.applies(key))
-    drift = steadying.of(key, scans, floor, precision)
+    interval = scan_interval(leading)
+    precision = measure_precision(
+        point_arrays(layout.by_window()), floor, drifting_grid=steadying.applies(key)
+    )
+    drift = steadying.of(key, leading, floor, precision)
     if drift.curve and drift.steadied:
         scans = steadied(scans, drift.curve)
     if overrides.precision_ppm is not None:
         precision = replace(precision, weak_ppm=overrides.precision_ppm, exponent=0.0)
     tolerance = _link_tolerance(scans, precision)
-    links = link_ions(scans, tolerance, floor)
     # Files that keep an earlier release's areas are repaired as it did, at any height.
     share = SATURATED_SHARE if steadying.applies(key) else 0.0
-    landmarks, repaired, trace_mz = find_landmarks(scans, links, tolerance, floor, share)
-    channel = dict(zip(CHANNEL, key, strict=True))
+    parts = [_follow(layout, scans, band, tolerance, floor, share) for band in layout.bands]
+    ions = _Ions._make(map(np.concatenate, zip(*filter(None, parts), strict=True)))
+    channel, rt = dict(zip(CHANNEL, key, strict=True)), leading.rt
     character = {
         "checkpoint": checkpoint,
-        "scans": len(scans),
+        "scans": len(leading),
         "points": len(scans.mz),
-        "traces": int(np.count_nonzero(links.traces["streak"] > MIN_STREAK)),
-        "landmarks": len(landmarks),
+        "traces": int(np.count_nonzero(ions.traces["streak"] > MIN_STREAK)),
+        "landmarks": len(ions.landmarks),
         "precision_ppm": precision.weak_ppm,
         "precision_exponent": precision.exponent,
         "strong_precision_ppm": precision.strong_ppm,
-        "peak_width_s": _peak_width(landmarks, interval),
+        "peak_width_s": _peak_width(ions.landmarks, interval),
         "floor": floor,
         "scan_interval_s": interval,
-        "rt_start": scans.rt[0],
-        "rt_end": scans.rt[-1],
+        "rt_start": rt[0],
+        "rt_end": rt[-1],
         "mz_low": mz_low,
         "mz_high": mz_high,
+        "windows": layout.describe(),
+        "window_low": layout.windows.low.min(),
+        "window_high": layout.windows.high.max(),
+        "tallest": float(scans.intensity.max()) / floor,
     }
-    traces = {name: links.traces[name] for name in ("height", "streak", "points")}
-    kept, moved = _thin(landmarks, scans.rt), np.flatnonzero(repaired != 0)
+    traces = {name: ions.traces[name] for name in ("mz", "height", "streak", "points")}
+    kept = _thin(ions.landmarks, rt)
     return Survey(
         pl.DataFrame([channel | character | drift.columns()]),
-        _table(channel, mz=trace_mz, **traces),
+        _table(channel, **traces),
         _table(channel, **{name: kept[name] for name in ("mz", "rt", "height", "width")}),
-        _table(channel, point=moved, mz=repaired[moved]),
+        _table(channel, point=ions.moved, mz=ions.repaired_mz),
     )
+
+
+class _Ions(NamedTuple):
+    traces: Records
+    landmarks: Records
+    moved: Ints
+    repaired_mz: Floats
+
+
+def _follow(
+    layout: Layout, scans: Scans, band: Band, tolerance: Floats, floor: float, share: float
+) -> _Ions | None:
+    """The ions of one band, if it has points. Heights are on the scale of the layout's floor."""
+    own, points = layout.cut(scans, band)
+    if not len(own.mz):
+        return None
+    links = link_ions(own, tolerance, floor * band.floor_ratio)
+    landmarks, repaired, trace_mz = find_landmarks(
+        own, links, tolerance, floor * band.floor_ratio, share
+    )
+    traces, moved = links.traces, np.flatnonzero(repaired != 0)
+    traces["mz"] = trace_mz
+    if not layout.is_plain:
+        traces, landmarks = traces[band.holds(trace_mz)], landmarks[band.holds(landmarks["mz"])]
+        moved = moved[band.holds(repaired[moved])]
+        traces["height"] /= band.floor_ratio
+    return _Ions(traces, landmarks, moved if points is None else points[moved], repaired[moved])
 
 
 def _table(channel: dict[str, int], **columns: Floats | Ints) -> pl.DataFrame:

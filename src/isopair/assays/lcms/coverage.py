@@ -1,0 +1,80 @@
+"""What the injections of a study recorded, where they differ or are more than one plain series."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from isopair.assays.diagnostics import TOO_FEW_SCANS, Note
+from isopair.assays.lcms.tables import CHANNEL
+from isopair.prose import counted, listed
+from isopair.storage.tables import IDENTIFICATION
+
+POLARITY_NAME = {1: "positive", -1: "negative"}
+# A mass counts as unseen in an injection if it lies so many Da outside its range. A guess.
+OUTSIDE_DA = 0.5
+
+FAILED_POLARITY = pl.format(
+    "its {} scans failed ({}), so their areas are left empty",
+    pl.col("polarity").replace_strict(POLARITY_NAME, return_dtype=pl.String),
+    "status",
+)
+
+
+def with_silent_parts(channels: pl.DataFrame, parsed: pl.DataFrame) -> pl.DataFrame:
+    """The `status` of each polarity of each run, also of those that had too few MS1 scans.
+
+    `failed_alone` marks a polarity that failed in an injection whose other one is usable.
+    """
+    readable = parsed.filter(pl.col("problem").is_null())
+    stated = pl.concat(
+        readable.filter(pl.col("polarities").str.contains(sign, literal=True)).select(
+            "run", polarity=pl.lit(polarity, pl.Int8)
+        )
+        for polarity, sign in ((-1, "-"), (1, "+"))
+    )
+    # A polarity that the study does not have was not meant to be measured.
+    stated = stated.join(channels.filter(status="ok"), on="polarity", how="semi")
+    silent = stated.join(channels, on=CHANNEL, how="anti").join(channels, on="run", how="semi")
+    only_ms2 = readable.filter(pl.col("ms2_scans") > pl.col("ms1_scans"))
+    parts = [
+        channels.select(*CHANNEL, "status"),
+        silent.with_columns(status=pl.lit(TOO_FEW_SCANS)),
+        only_ms2.join(channels, on="run", how="anti").select("run", status=pl.lit(IDENTIFICATION)),
+    ]
+    usable = pl.col("status") == "ok"
+    table = pl.concat(parts, how="diagonal").sort("run", maintain_order=True)
+    return table.with_columns(failed_alone=~usable & usable.any().over("run"))
+
+
+def on_coverage(
+    channels: pl.DataFrame, parts: pl.DataFrame, masses: pl.DataFrame, samples: Sequence[str]
+) -> Iterator[Note]:
+    """Notes from `CHANNELS`, the table of `with_silent_parts`, `MASSES` and each run's name."""
+
+    def names(rows: pl.DataFrame) -> str:
+        return listed(samples[run] for run in rows["run"].unique(maintain_order=True))
+
+    usable = channels.filter(status="ok")
+    if len(several := usable.drop_nulls("windows")):
+        runs, usual = (
+            counted(several["run"].n_unique(), "injection"),
+            several["windows"].mode().min(),
+        )
+        text = f"{runs} had several scan windows, such as {usual!s}."
+        yield False, f"{text} Each m/z was measured in one window at a time."
+    for polarity, name in POLARITY_NAME.items():
+        if len(failed := parts.filter("failed_alone", polarity=polarity)):
+            text = f"The {name} scans failed in {names(failed)}."
+            yield True, f"{text} Their areas there are left empty, and the other polarity is used."
+        mz = masses.filter(polarity=polarity)["mz"]
+        if len(short := _short_of(usable.filter(polarity=polarity), mz)):
+            text = f"The {name} scans of {names(short)} cover less of the m/z axis than others do."
+            yield False, f"{text} An area that an injection could not see is left empty."
+
+
+def _short_of(channels: pl.DataFrame, masses: pl.Series) -> pl.DataFrame:
+    """The channels whose range leaves out some of these masses."""
+    if masses.is_empty():
+        return channels.clear()
+    low, high = pl.col("window_low") - OUTSIDE_DA, pl.col("window_high") + OUTSIDE_DA
+    return channels.filter((low > masses.min()) | (high < masses.max()))

@@ -1,0 +1,245 @@
+"""Runs that are more than one series of scans over one range of m/z."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+from isopair.assays.lcms.bands import Layout
+from isopair.assays.lcms.traces import read_traces
+from isopair.readers.run import Run, Scans
+from isopair.readers.scan_windows import find_windows
+from isopair.simulate.mzml import write_mzml
+from isopair.storage.tables import IDENTIFICATION
+from lcms.recording import IONS, SIGMA, TIMES, assemble, points_of, record
+
+FAST = np.arange(0, 120, 0.25)
+FULL = (100, 800)
+
+
+def scanned(window_of, ions=IONS, times=FAST, *, stated=True, **recording):
+    """A run whose scan k, at time t, covers only `window_of(k, t)`."""
+    whole = record(ions, times, **recording)
+    low, high = np.array([window_of(k, t) for k, t in enumerate(times)], float).T
+    points = [
+        (mz[inside := (first <= mz) & (mz < last)], y[inside])
+        for (mz, y), first, last in zip(points_of(whole), low, high, strict=True)
+    ]
+    scans = assemble(times, points, whole.polarity)
+    return replace(scans, window_low=low, window_high=high) if stated else scans
+
+
+def in_turn(*windows):
+    return lambda k, t: windows[k % len(windows)]
+
+
+def ratios(found, ions=IONS):
+    """Measured over true areas, with a row for each ion and NaN for null. Each has one feature."""
+    good, rows = found.features.filter("good"), []
+    for mz, rt, height in ions:
+        near = good.filter((pl.col("mz") - mz).abs() < 0.01, (pl.col("rt") - rt).abs() < 1)
+        assert len(near) == 1, f"{len(near)} features at {mz:.2f}"
+        areas = found.areas.filter(feature_id=near["feature_id"][0]).sort("run")["area"].to_numpy()
+        rows.append(areas / (height * SIGMA * np.sqrt(2 * np.pi)))
+    return np.array(rows)
+
+
+def assert_whole(found, ions=IONS):
+    assert ratios(found, ions) == pytest.approx(1, abs=0.05)
+    assert found.features["good"].sum() == len(ions)
+    assert set(found.samples["status"]) == {"ok"}
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize(
+    "windows",
+    [
+        [(100, 400), (400, 800)],
+        [(100, 450), (350, 800)],
+        [(100, 300), (290, 550), (540, 800)],
+        [FULL, (280, 330)],
+        [FULL, FULL, FULL, (280, 330)],
+        [(100, 500), (590, 760), (490, 600)],
+    ],
+    ids=str,
+)
+def test_windows_that_take_turns(study, windows, stated):
+    runs = [scanned(in_turn(*windows), seed=k, stated=stated, noise=200) for k in range(2)]
+    found = study(runs)
+    assert_whole(found)
+    assert any("several scan windows" in note and "in turn" in note for note in found.notes)
+
+
+def test_ranges_that_are_nearly_alike_are_told_apart(study):
+    assert_whole(study([scanned(in_turn(FULL, (200, 800)), seed=k) for k in range(2)]))
+
+
+def test_each_window_keeps_its_own_times(study):
+    times = np.arange(0, 120, 0.6)
+    found = study([scanned(in_turn((100, 400), (400, 800)), times=times, seed=k) for k in (0, 1)])
+    good = found.features.filter("good").sort("mz")
+    errors = good["rt"].to_numpy() - [rt for _, rt, _ in IONS]
+    low = good["mz"].to_numpy() < 400
+    assert errors[low].mean() == pytest.approx(errors[~low].mean(), abs=0.1)
+    traces = read_traces(found.job, range(len(found.features)), [0])
+    assert traces["feature"].is_unique().all()
+    assert len(traces) == len(found.features)
+    assert traces["x"].list.diff().explode().drop_nulls().to_numpy() == pytest.approx(1.2, abs=0.02)
+
+
+def with_sim(ions, window, start, end, seed):
+    """Full scans, and between these times SIM scans whose floor is a twentieth of theirs."""
+    is_sim = (np.arange(len(FAST)) % 2 == 1) & (start <= FAST) & (end > FAST)
+    full = points_of(record(ions, FAST, seed=seed))
+    boosted = [(mz, rt, 20 * height) for mz, rt, height in ions]
+    sim = points_of(scanned(lambda k, t: window, boosted, seed=seed, noise=400))
+    points = [(sim[k][0], sim[k][1] / 20) if is_sim[k] else full[k] for k in range(len(FAST))]
+    low, high = np.where(is_sim[:, None], window, FULL).T
+    return replace(assemble(FAST, points), window_low=low * 1.0, window_high=high * 1.0)
+
+
+@pytest.mark.parametrize("period", [(0, 120), (45, 75)])
+def test_a_compound_that_only_the_sim_scans_see_is_measured(study, period):
+    ions = [*IONS, (301.3, 60, 900)]
+    assert_whole(study([with_sim(ions, (280, 330), *period, seed) for seed in range(3)]), ions)
+
+
+def test_sim_scans_that_come_too_seldom_are_not_used_and_that_is_said(study):
+    found = study([scanned(in_turn(*[FULL] * 19, (280, 330)), seed=k) for k in range(2)])
+    assert_whole(found)
+    assert any("280-330 too seldom" in note for note in found.notes)
+
+
+def test_a_sim_window_without_any_point_gives_zero(study):
+    ions, scheme = [*IONS, (900.5, 60, 1e5)], in_turn(FULL, (899, 902))
+    found = study([scanned(scheme, ions), scanned(scheme, ions, seed=1), scanned(scheme, seed=2)])
+    assert ratios(found, ions)[-1] == pytest.approx([1, 1, 0], abs=0.05)
+
+
+def test_ranges_that_change_by_time_segment(study):
+    def window_of(k, t):
+        return (300, 800) if 40 <= t < 80 else (100, 500)
+
+    across, cut = [(350.2, 40, 3e5), (420.7, 80.5, 3e5)], (210.3, 38.5, 3e5)
+    ions = [(150.1 + 11 * k, (20, 100)[k % 2], 2e5) for k in range(12)]
+    ions += [(520.4 + 17 * k, 55 + k, 2e5) for k in range(10)] + [(150.1, 100, 4e5), *across]
+    hidden = (180.6, 60, 3e5)
+    runs = [scanned(window_of, [*ions, cut, hidden], TIMES, seed=k) for k in range(3)]
+    found = study([*runs, scanned(lambda k, t: FULL, [*ions, cut, hidden], TIMES, seed=3)])
+    assert ratios(found, ions) == pytest.approx(1, abs=0.05)
+    assert ratios(found, [hidden])[0] == pytest.approx([*[np.nan] * 3, 1], abs=0.05, nan_ok=True)
+    (feature,) = found.features.filter((pl.col("mz") - cut[0]).abs() < 0.01)["feature_id"]
+    marks = found.areas.filter(feature_id=feature).sort("run")["cut_off"]
+    assert marks.to_list() == [True, True, True, False]
+    assert any("by time segment" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize("ranges", [(FULL, (300, 800)), ((100, 460), (330, 800))], ids=str)
+def test_batches_with_different_ranges(study, ranges, stated):
+    windows = [ranges[k // 3] for k in range(6)]
+    runs = [
+        scanned(in_turn(window), times=TIMES, seed=k, stated=stated, noise=100)
+        for k, window in enumerate(windows)
+    ]
+    found = study(runs)
+    seen = [[1 if low <= mz < high else np.nan for low, high in windows] for mz, *_ in IONS]
+    assert ratios(found) == pytest.approx(np.array(seen), abs=0.05, nan_ok=True)
+    assert set(found.samples["status"]) == {"ok"}
+    assert any("could not see" in note for note in found.notes)
+
+
+def test_a_pause_in_the_scans_gives_null(study):
+    paused = record(times=TIMES[(TIMES < 45) | (TIMES > 75)], seed=2)
+    found = ratios(study([record(), record(seed=1), paused]))[:, 2]
+    apex = np.array([rt for _, rt, _ in IONS])
+    assert np.isnan(found[abs(apex - 60) < 14]).all()
+    assert found[abs(apex - 60) > 24] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("noise", [20, 0])
+def test_one_failed_polarity_is_flagged_and_left_empty(study, noise):
+    def switching(seed, negative=IONS, noise=20):
+        parts = record(times=FAST, seed=seed), record(negative, FAST, seed + 9, noise=noise)
+        points = [parts[k % 2].points(k) for k in range(len(FAST))]
+        return assemble(FAST, points, 1 - 2 * (np.arange(len(FAST)) % 2))
+
+    found = study([*map(switching, range(4)), switching(4, [], noise)])
+    assert found.samples["warnings"][:4].null_count() == 4
+    assert "negative scans failed (no signal" in found.samples["warnings"][4]
+    assert any("negative scans failed in 04" in note for note in found.notes)
+    good = found.features.filter("good").select("polarity", "feature_id")
+    last = found.areas.filter(run=4).join(good, on="feature_id")
+    assert last.filter(polarity="-")["area"].null_count() == len(IONS)
+    assert (last.filter(polarity="+")["area"] > 1e6).sum() == len(IONS)
+
+
+def write_with_ms2(scans, file):
+    """Runs with under a hundred MS1 scans get an MS2 scan every second."""
+    count = 120 * (len(scans) < 100)
+    points = np.full(count, 99.0), np.ones(count)
+    ms2 = Scans.build(range(count + 1), *points, range(count), polarity=1, precursor_mz=200.0)
+    write_mzml(Run(scans, ms2), file)
+
+
+@pytest.mark.parametrize("interval", [None, 40, 4, 2.5])
+def test_identification_runs_count_for_nothing(study, interval):
+    slow = record(times=np.arange(0, 120, interval)) if interval else Scans.empty()
+    sound = [record(seed=seed) for seed in range(2)]
+    found = study([*sound, slow, slow, slow], ["sample"] * 2 + ["qc"] * 3, write_with_ms2)
+    assert found.samples["status"].to_list() == ["ok"] * 2 + [IDENTIFICATION] * 3
+    assert found.areas.filter(pl.col("run") >= 2)["area"].is_null().all()
+    assert ratios(found)[:, :2] == pytest.approx(1, abs=0.05)
+
+
+def test_slow_samples_are_no_identification_runs(study):
+    slow = [record(times=np.arange(0, 120, 2.0), seed=seed) for seed in range(2)]
+    fast = [record(seed=seed) for seed in range(3)]
+    found = study(slow + fast, ["sample"] * 2 + ["qc"] * 3, write_with_ms2)
+    assert set(found.samples["status"]) == {"ok"}
+    assert all("too far apart" in text for text in found.samples["warnings"][:2])
+
+
+def test_peaks_that_are_too_narrow_are_not_called_noise(study):
+    found = study([record(times=np.arange(0, 120, 2.0), sigma=0.4)])
+    assert found.masses.is_empty()
+    assert any("tall points" in note for note in found.notes)
+    assert not any("only noise" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_limits_that_follow_the_peaks_are_one_window(seed):
+    rng = np.random.default_rng(seed)
+    scans = record(IONS[: rng.integers(3, 25)], seed=seed, noise=[0, 2, 20, 400][seed % 4])
+    scans = scans.select(scans.sizes > 0)
+    low, high = scans.mz[scans.offsets[:-1]], scans.mz[scans.offsets[1:] - 1]
+    for limits in ((low, high), (np.floor(low), np.ceil(high)), (low - 0.02, high + 0.02)):
+        windows = find_windows(replace(scans, window_low=limits[0], window_high=limits[1]))
+        assert len(windows.low) == 1
+        assert windows.low[0] <= low.min() <= high.max() <= windows.high[0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_recorded_place_is_in_exactly_one_band(seed):
+    rng = np.random.default_rng(seed)
+
+    def cycle():
+        low = rng.choice(np.arange(100, 700, 20), rng.integers(1, 5), replace=False)
+        return [(first, first + rng.choice([10, 100, 300])) for first in low]
+
+    cycles = [cycle() for _ in range(3)]
+    scans = scanned(lambda k, t: in_turn(*cycles[int(t // 40)])(k, t), seed=seed, noise=300)
+    bands = Layout(scans).bands
+    for mz, t in zip(rng.uniform(90, 800, 100), rng.choice([20, 60, 100], 100), strict=True):
+        holders = [
+            band
+            for band in bands
+            if band.low <= mz < band.high
+            and band.since <= t < band.until
+            and scans.rt[band.members[0]] <= t <= scans.rt[band.members[-1]]
+        ]
+        assert len(holders) == any(low <= mz < high for low, high in cycles[t // 40])
+        for band in holders:
+            assert (scans.window_low[band.members] <= mz).all()
+            assert (scans.window_high[band.members] > mz).all()
