@@ -56,7 +56,6 @@ def test_order_zeros_units_and_scale_do_not_matter(tmp_path, monkeypatch, seed):
         ({"level": 3}, "MS3 and higher scans"),
         ({"terms": [param(1000928)]}, "lock-mass scans"),
         ({"name": "function=3 process=0"}, "lock-mass or other side-function scans"),
-        ({"terms": [param(1000045, 20)]}, "all-ion fragmentation scans"),
         ({"terms": [param(1000512, "ITMS + c")]}, "ion-trap survey scans"),
     ],
 )

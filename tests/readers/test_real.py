@@ -97,8 +97,10 @@ def nearest(scans, others):
 
 def test_stored_centroids_agree_with_ours_of_the_converted_profile(formats):
     raw, converted = read_run(formats / "small.RAW"), read_run(formats / "small.mzML.gz")
-    assert_same(replace(raw, ms1=converted.ms1), converted, ["precursor_mz"])
-    np.testing.assert_allclose(raw.ms2.precursor_mz, converted.ms2.precursor_mz, atol=0.01)
+    rounded = ["precursor_mz", "isolation_low", "isolation_high"]
+    assert_same(replace(raw, ms1=converted.ms1), converted, rounded)
+    for name in rounded:
+        np.testing.assert_allclose(getattr(raw.ms2, name), getattr(converted.ms2, name), atol=0.01)
     ppm, ratio = nearest(converted.ms1, raw.ms1)
     assert np.percentile(ppm, 99) < 1
     assert np.percentile(np.abs(ratio - 1), 95) < 0.05
@@ -143,6 +145,8 @@ def test_every_study_is_read(real_data):
     for path in sorted({*paths} - {*folders}):
         run = read_run(path)
         assert len(run.ms1.mz) > 1000 or len(run.chromatograms) > 300, path
+        assert not run.warnings, path
+        assert not np.isinf(run.ms2.isolation_high).any(), path
 
 
 def in_seconds(value, unit):
@@ -181,7 +185,10 @@ def assert_agrees_with_pyteomics(path, vocabulary):
             assert scans.polarity[scan] == sign
             if level == 2:
                 ions = spectrum["precursorList"]["precursor"][0]["selectedIonList"]["selectedIon"]
-                assert scans.precursor_mz[scan] == ions[0]["selected ion m/z"]
+                # Of all-ion scans, the converter names the middle of the scan window.
+                middle = (scans.window_low[scan] + scans.window_high[scan]) / 2
+                named = middle if np.isinf(scans.isolation_high[scan]) else scans.precursor_mz[scan]
+                assert named == ions[0]["selected ion m/z"]
     for trace in run.chromatograms:
         record = next(record for record in traces if record["id"] == trace.name)
         unit = next(key.unit_accession for key in record if key == "time array")

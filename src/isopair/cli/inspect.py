@@ -13,9 +13,11 @@ def main(arguments: Namespace) -> int:
     if arguments.json:
         print(json.dumps(facts, indent=2))
     else:
-        width = max(map(len, facts))
+        width, warnings = max(map(len, facts)), facts.pop("warnings")
         for name, value in facts.items():
             print(f"{name:<{width}}  {_shown(value)}{' s' * name.startswith('rt_')}")
+        for warning in warnings:
+            print(f"{'warning':<{width}}  {warning}")
     return 0
 
 

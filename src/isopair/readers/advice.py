@@ -51,9 +51,11 @@ def convert(cause: str, options: str = OPTIONS) -> Unreadable:
     return Unreadable(cause, f"Convert it with ProteoWizard: msconvert FILE {options}")
 
 
-def ion_mobility(original: str = "STEM.d") -> Unreadable:
+def ion_mobility(
+    original: str = "STEM.d", cause: str = "the run has an ion-mobility dimension"
+) -> Unreadable:
     return Unreadable(
-        "the run has an ion-mobility dimension, which is not supported",
+        f"{cause}, which is not supported",
         "Sum the instrument's own file over mobility with ProteoWizard: "
         f"msconvert {original} {MOBILITY_OPTIONS}",
     )

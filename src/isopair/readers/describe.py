@@ -31,6 +31,8 @@ def describe(run: Run) -> dict[str, Any]:
         "ms1_points": len(run.ms1.mz),
         "empty_ms1_scans": int((run.ms1.sizes == 0).sum()),
         "skipped": dict(run.skipped),
+        "all_ion_scans": int(np.isinf(run.ms2.isolation_high).sum()),
+        "warnings": list(run.warnings),
     }
 
 

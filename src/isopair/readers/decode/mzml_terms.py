@@ -9,6 +9,9 @@ Terms = dict[str, Element]
 MS_LEVEL = "MS:1000511"
 MSN_SPECTRUM = "MS:1000580"
 SRM_SPECTRUM = "MS:1000583"
+SIM_SPECTRUM = "MS:1000582"
+# Precursor-ion, neutral-loss and neutral-gain spectra, and the obsolete terms for their scans.
+LINKED_SPECTRA = {"MS:1000341", "MS:1000326", "MS:1000325", "MS:1000323", "MS:1000324"}
 CALIBRATION_SPECTRUM = "MS:1000928"
 POSITIVE = "MS:1000130"
 NEGATIVE = "MS:1000129"
@@ -19,6 +22,14 @@ WINDOW_LOW = "MS:1000501"
 WINDOW_HIGH = "MS:1000500"
 SELECTED_MZ = "MS:1000744"
 TARGET_MZ = "MS:1000827"
+OFFSETS = ("MS:1000828", "MS:1000829")
+"""How far the isolation window reaches below its target, and above."""
+ISOLATION_LIMITS = ("MS:1000794", "MS:1000793")
+ISOLATION_WIDTH = "MS:1000023"
+"""This and the limits are obsolete, and still written."""
+NO_ISOLATION = "MS:1003159"
+# The cone voltage and the declustering potential.
+SOURCE_VOLTAGES = ("MS:1000876", "MS:1000875")
 CHARGE = "MS:1000041"
 ENERGY = "MS:1000045"
 MZ_ARRAY = "MS:1000514"
@@ -38,6 +49,9 @@ MOBILITY_ARRAYS = {
     *("MS:1002477", "MS:1002816", "MS:1002893", "MS:1003006", "MS:1003007", "MS:1003008"),
     *("MS:1003153", "MS:1003154", "MS:1003155", "MS:1003156"),
 }
+QUADRUPOLE_ARRAYS = {"MS:1003157", "MS:1003158"}
+# The position of a pixel, in imzML.
+PIXEL = "IMS:1000050"
 # The total-ion and base-peak chromatograms.
 SUMMARY_TRACES = {"MS:1000235", "MS:1000628"}
 SECONDS = {
@@ -62,6 +76,7 @@ class Header:
         setups = list(root.iter("instrumentConfiguration"))
         self.instrument = next(filter(None, map(self._model, setups)), "")
         self.ion_traps = {setup.get("id") for setup in setups if _ends_in_ion_trap(setup)}
+        self.setups = {setup.get("id"): _source_and_analyser(setup) for setup in setups}
         run = next(root.iter("run"), root)
         self.default_setup = run.get("defaultInstrumentConfigurationRef")
         shared = [param for group in self._groups.values() for param in group.iter("cvParam")]
@@ -106,6 +121,11 @@ class Header:
 def _ends_in_ion_trap(setup: Element) -> bool:
     analyzers = list(setup.iter("analyzer"))
     return bool(analyzers) and any("ion trap" in p.get("name", "") for p in analyzers[-1])
+
+
+def _source_and_analyser(setup: Element) -> str:
+    parts = [*list(setup.iter("analyzer"))[-1:], *setup.iter("source")]
+    return " ".join(p.get("name", "") for part in parts for p in list(part.iter("cvParam"))[:1])
 
 
 # The position of an empty value, which stands in for any that a record lacks.

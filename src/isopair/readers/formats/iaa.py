@@ -30,6 +30,7 @@ LONGEST_LINE = 1 << 16
 
 
 def read(path: Path, run: Assembler) -> None:
+    run.lists_precursors = False
     points = np.concatenate(list(_blocks(text_chunks(path))))
     keys = [points[name] for name in ("level", "polarity", "minutes")]
     order = np.lexsort(keys)

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from isopair.readers import advice
+from isopair.readers import advice, unsupported
 from isopair.readers.advice import RECONVERT
 from isopair.readers.assemble import LOCK_MASS, NOT_MASS, Assembler
 from isopair.readers.decode import mzml_terms as cv
 from isopair.readers.decode.binary import COMPRESSIONS, Encoding, from_base64
 from isopair.readers.decode.markup import Document, Element, number
 from isopair.readers.decode.mzml_layouts import Payloads, Records, Values
+from isopair.readers.decode.mzml_scan import Description
 from isopair.readers.decode.mzml_terms import NOTHING, Header, Terms, position
 from isopair.readers.faults import Unreadable, damaged
 from isopair.readers.run import Chromatogram
@@ -31,7 +32,6 @@ Decode = Callable[[Values, Payloads], Array]
 Fetch = Callable[[str, int, int, Encoding], Array]
 
 LISTS = b"spectrumList|chromatogramList|/run"
-WATERS_ID = b"function="
 PACKING = re.compile("compression|encoding")
 SUMMARY = "total-ion, UV or other summary traces"
 
@@ -82,58 +82,27 @@ class Planner:
             return lambda *_: self._run.skip(NOT_MASS)
         if cv.CALIBRATION_SPECTRUM in terms:
             return lambda *_: self._run.skip(LOCK_MASS)
-        level_at, name_at = position(terms, cv.MS_LEVEL), int(element.get("id", NOTHING))
-        implied = 2 if terms.keys() & {cv.MSN_SPECTRUM, cv.SRM_SPECTRUM, cv.SELECTED_MZ} else 1
+        if cv.PIXEL in terms:
+            raise unsupported.imaging()
+        names = (param.get("name", "") for param in element.iter("userParam"))
+        if every_term & cv.QUADRUPOLE_ARRAYS or any("scanning quadrupole" in n for n in names):
+            raise unsupported.scanning_quadrupole()
         mobility = every_term & (cv.SCAN_MOBILITY | cv.MOBILITY_ARRAYS)
-        faims_at = position(terms, cv.FAIMS_VOLTAGE)
-        describe = self._description(element, terms)
+        description = Description(element, terms, self._header)
         pair = self._pair(element, arrays, cv.MZ_ARRAY)
 
         def read_record(values: Values, payloads: Payloads) -> None:
-            level = int(float(values[level_at] or implied))
+            level, unusable = description.kind(values)
+            if unusable:
+                return self._run.skip(unusable)
             if self._run.skips_level(level):
                 return None
-            spectrum = describe(level, values, *pair(values, payloads))
-            if values[name_at].startswith(WATERS_ID):
-                spectrum.function = int(values[name_at].split()[0].removeprefix(WATERS_ID))
+            spectrum = description.spectrum(level, values, *pair(values, payloads))
             if level == 1 and mobility:
                 self._check_summed(spectrum, mobility)
-            if level == 1 and values[faims_at]:
-                self._run.faims_voltages.add(float(values[faims_at]))
             return self._run.add(spectrum)
 
         return read_record
-
-    def _description(
-        self, element: Element, terms: Terms
-    ) -> Callable[[int, Values, Array, Array], Spectrum]:
-        time_at, filter_at = position(terms, cv.START_TIME), position(terms, cv.FILTER)
-        unit = cv.seconds(terms[cv.START_TIME]) if cv.START_TIME in terms else nan
-        details = (
-            position(terms, cv.WINDOW_LOW),
-            position(terms, cv.WINDOW_HIGH),
-            position(terms, cv.SELECTED_MZ, cv.TARGET_MZ),
-            position(terms, cv.CHARGE),
-            position(terms, cv.ENERGY),
-        )
-        sign, is_srm = cv.polarity(terms), cv.SRM_SPECTRUM in terms
-        flag = cv.PROFILE in terms if terms.keys() & {cv.PROFILE, cv.CENTROID} else None
-        scan = next(element.iter("scan"), element)
-        setup = scan.get("instrumentConfigurationRef", self._header.default_setup)
-        in_trap = setup in self._header.ion_traps
-
-        def describe(level: int, values: Values, mz: Array, intensity: Array) -> Spectrum:
-            rt = float(values[time_at].replace(b",", b".") or nan) * unit
-            low, high, precursor, charge, energy = [number(values[at]) for at in details]
-            spectrum = Spectrum(level, rt, mz, intensity, sign, flag, low, high)
-            if level == 2 or is_srm:
-                spectrum.precursor_mz, spectrum.precursor_charge = precursor, charge
-            spectrum.collision_energy, spectrum.is_srm = energy, is_srm
-            analyzer = values[filter_at][:4]
-            spectrum.is_ion_trap = analyzer == b"ITMS" if analyzer else in_trap
-            return spectrum
-
-        return describe
 
     def _check_summed(self, spectrum: Spectrum, mobility: set[str]) -> None:
         """Refuse mobility data unless they were summed over mobility.

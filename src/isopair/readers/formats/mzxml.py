@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from isopair.readers import unsupported
 from isopair.readers.advice import RECONVERT
 from isopair.readers.assemble import LOCK_MASS, Assembler
 from isopair.readers.decode.binary import Encoding, from_base64
+from isopair.readers.decode.filter_text import Filter, read_filter
 from isopair.readers.decode.markup import MAX_DEPTH, Document, Element, number
 from isopair.readers.faults import Unreadable, damaged, over_limit
 from isopair.readers.spectrum import Spectrum
@@ -22,6 +24,7 @@ AMOUNT = r"(\d*\.?\d+(?:E[+-]?\d+)?|\d+\.)"
 DURATION = re.compile(rf"(-?)P(?:{AMOUNT}D)?T?(?:{AMOUNT}H)?(?:{AMOUNT}M)?(?:{AMOUNT}S)?")
 # The seconds in a day, an hour, a minute and a second.
 DURATION_SECONDS = (86400, 3600, 60, 1)
+LINKED = re.compile("precursor|parent|neutral")
 POLARITIES = {"+": 1, "-": -1}
 IS_PROFILE = {"0": True, "false": True, "1": False, "true": False}
 NUMBER_TYPES = {"32": ">f4", "64": ">f8"}
@@ -39,18 +42,26 @@ def read(path: Path, run: Assembler) -> None:
         if "ion trap" in analyzer.get("value", "").lower()
     }
     for scan, parts in _scans(document):
-        level, kind = int(scan.get("msLevel", 1)), scan.get("scanType", "").lower()
+        text, kind = read_filter(scan.get("filterLine", "")), scan.get("scanType", "").lower()
+        level = int(scan.get("msLevel", text.level or 1))
+        level = (text.level or 1) if kind == "sim" else level
+        precursors = [part for part in parts if part.tag == "precursorMz"]
         if kind == "calibration":
             run.skip(LOCK_MASS)
+        elif text.unsupported or LINKED.search(kind):
+            run.skip(text.unsupported or unsupported.LINKED)
+        elif level == 2 and len({precursor.text for precursor in precursors}) > 1:
+            run.skip(unsupported.MULTIPLEXED)
         elif not run.skips_level(level):
             spectrum = _spectrum(level, scan, parts)
             spectrum.flagged_profile = IS_PROFILE.get(scan.get("centroided", default))
             spectrum.is_srm = kind in ("srm", "mrm")
-            analyzer = scan.get("filterLine", "")[:4]
-            in_trap = scan.get("msInstrumentID") in ion_traps
-            spectrum.is_ion_trap = analyzer == "ITMS" if analyzer else in_trap
-            if level == 1 and (voltage := scan.get("compensationVoltage")):
-                run.faims_voltages.add(float(voltage))
+            spectrum.is_ion_trap = scan.get("msInstrumentID") in ion_traps
+            if precursors and (level == 2 or spectrum.is_srm):
+                _select(spectrum, precursors[0], text)
+            text.complete(spectrum)
+            if kind == "sim" and level == 1:
+                spectrum.collision_energy = nan
             run.add(spectrum)
     document.finish()
 
@@ -78,7 +89,7 @@ def _scans(document: Document) -> Iterator[tuple[Element, list[Element]]]:
 
 
 def _spectrum(level: int, scan: Element, parts: list[Element]) -> Spectrum:
-    spectrum = Spectrum(
+    return Spectrum(
         level,
         _seconds(scan.get("retentionTime")),
         *_points(int(scan.get("peaksCount", "")), [part for part in parts if part.tag == "peaks"]),
@@ -86,12 +97,17 @@ def _spectrum(level: int, scan: Element, parts: list[Element]) -> Spectrum:
         window_low=number(scan.get("startMz")),
         window_high=number(scan.get("endMz")),
         collision_energy=number(scan.get("collisionEnergy")),
+        faims_voltage=number(scan.get("compensationVoltage")),
     )
-    precursor = next((part for part in parts if part.tag == "precursorMz"), None)
-    if precursor is not None:
-        spectrum.precursor_mz = number(precursor.text)
-        spectrum.precursor_charge = number(precursor.get("precursorCharge"))
-    return spectrum
+
+
+def _select(spectrum: Spectrum, precursor: Element, text: Filter) -> None:
+    spectrum.precursor_mz = number(precursor.text)
+    spectrum.precursor_charge = number(precursor.get("precursorCharge"))
+    # The listed precursor may be the monoisotopic ion, where the filter has the window's middle.
+    centre = text.precursor_mz if text.precursor_mz > 0 else spectrum.precursor_mz
+    half = number(precursor.get("windowWideness")) / 2
+    spectrum.isolate(centre, half, half)
 
 
 def _points(count: int, peaks: list[Element]) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -1,5 +1,6 @@
 """Thermo .raw files, through opentfraw, with every scan checked against the file's own index."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import nan
@@ -12,7 +13,15 @@ import opentfraw
 from isopair.arrays import Floats
 from isopair.readers import advice
 from isopair.readers.assemble import Assembler
-from isopair.readers.decode.thermo_checks import POLARITIES, Scan, doubt, precursor_mz
+from isopair.readers.decode.filter_text import read_filter
+from isopair.readers.decode.markup import number
+from isopair.readers.decode.thermo_checks import (
+    LOWEST_PRECURSOR,
+    POLARITIES,
+    Scan,
+    doubt,
+    precursor_mz,
+)
 from isopair.readers.faults import Unreadable
 from isopair.readers.spectrum import Spectrum
 from isopair.readers.stream import plain_file
@@ -23,6 +32,8 @@ BASE_PEAK_PPM = 100
 BASE_PEAK_SHARE = 0.5
 # The tolerance in m/z for an ion trap, whose centroids are coarser. A guess.
 ION_TRAP_MZ = 0.3
+METHOD_ISOLATION = re.compile(r"^ *(?:MS2 (?:FTMS )?)?Isolation Width: *(\d+\.\d+)", re.M)
+SOURCE_VOLTAGE = "opentfraw.source_cid_energy_ev"
 
 
 def read(path: Path, run: Assembler) -> None:
@@ -35,7 +46,11 @@ def read(path: Path, run: Assembler) -> None:
         if reason := doubt(raw, scans):
             raise advice.convert(f"this Thermo file cannot be read reliably: {reason}")
         run.instrument = raw.instrument_model or ""
+        widths = set(METHOD_ISOLATION.findall(raw.instrument_method_text() or ""))
+        # Older instruments state the isolation width only in their method.
+        default_width = float(widths.pop()) if len(widths) == 1 else 0
         for scan in scans:
+            scan["isolation_width"] = scan.get("isolation_width") or default_width
             _add(raw, scan, run)
 
 
@@ -56,7 +71,9 @@ def _decoding() -> Iterator[None]:
 
 
 def _add(raw: Any, scan: Scan, run: Assembler) -> None:
-    level = scan["ms_level"]
+    level, text = scan["ms_level"], read_filter(scan["filter_string"] or "")
+    if text.unsupported:
+        return run.skip(text.unsupported)
     if run.skips_level(level):
         return None
     mz, intensity, is_profile = _points(raw, scan, run.centroid)
@@ -71,18 +88,23 @@ def _add(raw: Any, scan: Scan, run: Assembler) -> None:
     if level == 2:
         spectrum.precursor_mz, spectrum.precursor_charge = precursor_mz(scan), scan["charge"] or 0
         spectrum.collision_energy = scan["collision_energy"] or nan
-    elif scan["faims_cv"]:
-        run.faims_voltages.add(scan["faims_cv"])
+        # The listed precursor may be the monoisotopic ion, and not the window's middle.
+        centres = (text.precursor_mz, scan.get("isolation_target_mz") or nan, spectrum.precursor_mz)
+        half = scan["isolation_width"] / 2
+        spectrum.isolate(next((mz for mz in centres if mz >= LOWEST_PRECURSOR), nan), half, half)
+    spectrum.faims_voltage = scan["faims_cv"] or nan
+    spectrum.source_voltage = number(scan.get("extra", {}).get(SOURCE_VOLTAGE))
+    text.complete(spectrum)
     return run.add(spectrum)
 
 
 def _points(raw: Any, scan: Scan, centroid: bool) -> tuple[Floats, Floats, bool]:
     """The instrument's own centroids where they are wanted and stored, or else its profile."""
-    number = scan["scan_number"]
-    peak_mz, height = raw.peaks(number)
-    if (centroid and len(peak_mz)) or (chunks := raw.profile_chunks(number)) is None:
+    index = scan["scan_number"]
+    peak_mz, height = raw.peaks(index)
+    if (centroid and len(peak_mz)) or (chunks := raw.profile_chunks(index)) is None:
         return peak_mz, height, False
-    mz, intensity = raw.profile(number)
+    mz, intensity = raw.profile(index)
     if not len(mz):
         return peak_mz, height, False
     if len(chunks["coefficients"]):
