@@ -13,12 +13,10 @@ import polars as pl
 from isopair import prose
 from isopair.assays.lcms.annotate.matches import Match, infer_unit, match_library, match_list
 from isopair.assays.lcms.annotate.tables import CANDIDATES, NAMED
-from isopair.assays.lcms.annotate.targets import read_targets
+from isopair.assays.lcms.annotate.targets import read_ms2_library, read_targets
 from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.chem.adduct import parse_adduct
 from isopair.chem.masses import PPM
-from isopair.errors import InputError
-from isopair.readers.library import read_library
 from isopair.settings.compounds import Names
 from isopair.storage.files import AnyPath
 
@@ -126,6 +124,7 @@ def _ions(
 
 def _from_list(ions: pl.DataFrame, path: AnyPath, naming: Naming) -> list[Match]:
     listed = read_targets(path)
+    naming.notes += [(True, warning) for warning in listed.warnings]
     unit = listed.unit or infer_unit(ions, listed)
     matches = match_list(ions, listed, unit)
     if not listed.unit and any(match.seconds is not None for match in matches):
@@ -145,11 +144,8 @@ def _from_list(ions: pl.DataFrame, path: AnyPath, naming: Naming) -> list[Match]
 def _from_library(
     ions: pl.DataFrame, spectra: pl.DataFrame, path: AnyPath, settings: Names, naming: Naming
 ) -> list[Match]:
-    every = read_library(path)
+    every = read_ms2_library(path)
     entries = [entry for entry in every if entry.precursor_mz and len(entry.mz)]
-    if not entries:
-        cause = "none of its spectra has both a precursor m/z and peaks"
-        raise InputError(path, cause, "Give an MS2 library; EI spectra belong in `gcms.library`.")
     if spectra.is_empty():
         naming.notes.append((True, "The library was not used: no feature has an MS2 spectrum."))
         return []
