@@ -23,8 +23,10 @@ from isopair.analysis.notes import Notes
 from isopair.arrays import Flags
 from isopair.prose import listed
 from isopair.settings.analysis import Stats
+from isopair.sheet.factors import factor_numbers
+from isopair.sheet.tidy import LABELS
 from isopair.storage.tables import SAMPLES
-from isopair.usertables.spelling import caseless
+from isopair.usertables.spelling import Spellings, likeness
 
 # A model with this many coefficients for each sample is refused before its columns are built. A
 # limit for memory.
@@ -81,6 +83,12 @@ def design(
         )
         for name in formula.variables
     }
+    # The sheet warns of the spellings of words, but cannot know which numbers are labels.
+    for name in sorted(formula.categories):
+        if name.casefold() not in LABELS and factor_numbers(columns[name]):
+            spellings = Spellings.of(filter(None, columns[name]), keep_case=True)
+            for warning in spellings.warnings(f"Under {name!r}", "groups"):
+                notes.warn(warning)
     _check_references(references, list(factors.values()), notes)
     _warn_of_confounding(columns, list(factors.values()), notes)
     rows = np.logical_and.reduce([factor.known for factor in factors.values()])
@@ -124,9 +132,9 @@ def _formula(columns: Columns, settings: Stats, notes: Notes, *, levelled: bool)
 
 
 def _check_references(references: Sequence[str], factors: Sequence[Factor], notes: Notes) -> None:
-    levels = {caseless(level) for factor in factors for level in factor.levels}
+    levels = {likeness(level) for factor in factors for level in factor.levels}
     for level in references:
-        if caseless(level) not in levels:
+        if likeness(level) not in levels:
             notes.warn(f"`stats.reference` names {level!r}, which is no level in the model.")
 
 

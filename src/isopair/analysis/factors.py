@@ -10,7 +10,7 @@ import numpy as np
 from isopair.arrays import Flags, Floats
 from isopair.sheet.factors import factor_numbers, is_no_level
 from isopair.sheet.tidy import LABELS
-from isopair.usertables.spelling import Spellings, caseless, natural
+from isopair.usertables.spelling import Spellings, caseless, likeness, natural
 
 Columns = Mapping[str, Sequence[str | None]]
 
@@ -74,12 +74,13 @@ def read_factor(
     # The sheet has merged the spellings of words. Those of numbers matter only now.
     usual = Spellings.of((c for c in cells if c and not is_no_level(c)), keep_case=True).usual
     exact = set(references)
-    wanted = set(map(caseless, exact))
+    wanted, alike = set(map(caseless, exact)), set(map(likeness, exact))
     levels = sorted(
         set(usual.values()),
         key=lambda level: (
             level not in exact,
             caseless(level) not in wanted,
+            likeness(level) not in alike,
             not CONTROL.fullmatch(level),
             natural(level),
         ),

@@ -69,7 +69,9 @@ def check_study(
     saved: dict[str, Any] | None = {}
     if own_config and (study / CONFIG).is_file():
         saved = mistakes.attempt(_saved_config, study / CONFIG, mistakes)
-    settings = resolve(overlay(saved or {}, valid_part(changes, source, mistakes)))
+    config = overlay(saved or {}, valid_part(changes, source, mistakes))
+    # One setting may contradict another that was given elsewhere.
+    settings = resolve(valid_part(config, source, mistakes))
     injections = drafted
     if drafted is None and (saved is not None or (study / settings.samples).is_file()):
         injections = mistakes.attempt(_checked_sheet, study, settings, locate, mistakes)

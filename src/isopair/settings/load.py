@@ -160,6 +160,8 @@ def valid_part(config: Mapping[str, Any], source: str | Path, mistakes: Mistakes
         try:
             adapter().validate_python(more := _with_value(valid, item))
             valid = more
+        except InputError as contradiction:
+            mistakes.add(contradiction)
         except ValidationError as error:
             causes, fixes = zip(*map(_explain, error.errors()), strict=True)
             mistakes.add(InputError(source, causes[0], " Or: ".join(dict.fromkeys(fixes))))

@@ -61,7 +61,7 @@ class Spellings:
             apart = keep_case or _case_has_meaning(family)
             for same in _families(family, plain) if apart else [family]:
                 usual |= dict.fromkeys(same, same[0])
-        alike = _families(sorted(set(usual.values()), key=str.swapcase), _likeness)
+        alike = _families(sorted(set(usual.values()), key=str.swapcase), likeness)
         return cls(usual, [family for family in alike if len(family) > 1])
 
     def warnings(self, where: str, plural: str) -> list[str]:
@@ -103,7 +103,7 @@ def _case_has_meaning(family: list[str]) -> bool:
     return len(capitals) > 1 or bool(ALLELES.fullmatch(caseless(family[0])))
 
 
-def _likeness(name: str) -> str | float:
+def likeness(name: str) -> str | float:
     """Equal for wild type and wild-type, and for 1.1 and 1.10, which may be two mice of a cage."""
     name = caseless(name)
     return float(name) if DECIMAL.fullmatch(name) else JOINT.sub("", name)

@@ -21,13 +21,17 @@ COLUMNS = {
         *("compound name", "compound", "metabolite name", "metabolite", "analyte", "identity"),
         *(MAF_NAME, "cpd name", "compound id"),
     ),
-    "mz": ("precursor mz", "row mz", "mzmed", "mass to charge", "expected mz", "exact mz"),
+    "mz": (
+        *("precursor mz", "row mz", "mzmed", "mass to charge", "expected mz", "exact mz", "medmz"),
+    ),
     "rt": (
         *(f"{time}{joint}{unit}" for time in TIMES for joint in ("", "in") for unit in UNITS),
-        "minutes",
-        "seconds",
+        *("minutes", "seconds", "medrt", "rtmed"),
     ),
-    "ion": ("adduct", "precursor type", "ion type", "adduct type", "precursor adduct", "species"),
+    "ion": (
+        *("adduct", "precursor type", "ion type", "adduct type", "precursor adduct", "species"),
+        *("ionization form", "ionisation form"),
+    ),
     "polarity": ("ion mode", "mode", "ionization mode", "ionisation mode", "charge"),
     "formula": ("molecular formula", "chemical formula", "sum formula"),
     "neutral_mass": ("monoisotopic mass", "exact mass"),
@@ -67,6 +71,7 @@ def read_targets(path: AnyPath) -> TargetList:
         table = read_table(path, COLUMNS, ["name", ("mz", "formula", "neutral_mass")])
         if key(table.headings["name"]) == key(MAF_NAME):
             table = _from_maf(table)
+        table = _with_signed_charges(table)
         rows = [row for row in table.rows if not is_total(row["name"])]
         if not rows:
             raise InputError(path, "it lists no compounds", "Add a row for each.")
@@ -98,6 +103,15 @@ def _from_maf(table: UserTable) -> UserTable:
         return Row(row.line, cells | {c: "" for c, no in unset.items() if no.fullmatch(row[c])})
 
     return replace(table, rows=list(map(plain, table.rows)))
+
+
+def _with_signed_charges(table: UserTable) -> UserTable:
+    """A column `z` gives the polarity if it has signs. Without any, 1 may stand for either."""
+    z = next((name for name in table.others if key(name) == "z"), "")
+    if "polarity" in table or not any(re.fullmatch(r"[-−]\d", row[z]) for row in table.rows):
+        return table
+    rows = [Row(row.line, row.cells | {"polarity": row[z]}) for row in table.rows]
+    return replace(table, rows=rows)
 
 
 def _targets(table: UserTable, row: Row) -> list[Target]:
