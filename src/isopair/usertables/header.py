@@ -85,16 +85,19 @@ def _over_row_names(lines: list[Line], at: int, keys: Mapping[str, list[str]], n
     line, below = lines[at], [other.cells for other in lines[at + 1 :] if not other.comment]
     if line.comment or not below or not all(cells[0] for cells in below):
         return line
-    # A title stands above a header, whose first heading is known, or is empty as well.
-    if _positions(below[0][:1], keys) or not (at == 0 or _positions(line.cells, keys)):
+    cells = [name, *(line.cells if line.cells[0] else line.cells[1:])]
+    known = _positions(cells, keys)
+    headed = {place for place, cell in enumerate(cells) if cell}
+    filled = {place for row in below for place, cell in enumerate(row) if cell}
+    fits = filled == headed if line.cells[0] else filled <= headed
+    if not fits or not (at == 0 or len(known) > 1):
         return line
-    if not line.cells[0]:
-        return Line(line.number, [name, *line.cells[1:]])
-    one_short = all(len(cells) == len(line.cells) + 1 and cells[-1] for cells in below)
-    is_title = len(_positions(below[0], keys)) > max(len(_positions(line.cells, keys)), 1)
-    if one_short and len(line.cells) > 1 and not is_title:
-        return Line(line.number, [name, *line.cells])
-    return line
+    # A title has the header below it. But `sample` is no heading where it is a type of injection.
+    for row in below[:-1]:
+        for place in set(_positions(row, keys).values()) - (set(known.values()) - {0}):
+            if all(other == row or other[place : place + 1] != [row[place]] for other in below):
+                return line
+    return Line(line.number, cells)
 
 
 def _positions(cells: list[str], keys: Mapping[str, list[str]]) -> dict[str, int]:

@@ -8,6 +8,7 @@ from isopair.chem.isotope_pattern import Isotopologue, isotope_pattern
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
 from isopair.usertables import Row, UserTable, read_table
+from isopair.usertables.mistakes import read_each
 
 USUAL_ADDUCTS = ("[M+H]+", "[M+Na]+", "[M+NH4]+", "[M+K]+", "[M-H]-", "[M+Cl]-", "[M+HCOO]-")
 COLUMNS = {
@@ -37,7 +38,8 @@ def read_ions(path: AnyPath) -> list[Ion]:
     if not table.rows:
         fix = "Add a row for each, or unset `ftms.formulas`."
         raise InputError(path, "it lists no formula", fix)
-    return [ion for row in table.rows for ion in _ions_of_row(table, row)]
+    rows = read_each(lambda row: _ions_of_row(table, row), table.rows)
+    return [ion for ions in rows for ion in ions]
 
 
 def _ions_of_row(table: UserTable, row: Row) -> list[Ion]:
