@@ -110,3 +110,15 @@ def test_what_snakemake_read_from_a_file_is_read_again(tmp_path):
         "stats": {"formula": "a", "reference": "1.10", "permutations": 10},
         "assay": "gcms",
     }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "stats:\n\tformula:\ta\n",
+        "stats:\xa0\n\xa0\xa0formula:\xa0a\n",
+        "```yaml\nstats.formula: a\n```",
+    ],
+)
+def test_tabs_and_pasted_text_are_read(read, text):
+    assert read(text).stats.formula == "a"

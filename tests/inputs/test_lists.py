@@ -8,7 +8,7 @@ from isopair.assays.lcms.annotate.adducts import read_adducts
 from isopair.assays.lcms.annotate.targets import read_targets
 from isopair.assays.mrm.transitions.read import read_transitions
 from isopair.errors import InputError
-from isopair.sheet import read_sheet
+from isopair.sheet import factor_numbers, read_sheet
 from isopair.sheet.injection import Injection
 from isopair.sheet.rows import sheet_table
 
@@ -166,3 +166,22 @@ def test_the_real_dilutions_of_a_pool_are_no_qcs(real_data):
         12,
         100,
     ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "```csv\nsample,file,weight\na,a,21.5\ntotal,t,1\n```\n",
+        "sample,file,weight\na,a,21.5\ntotal,t,1\nTotal,,22.5\n",
+        "sample,file,weight\na,a,２１．５\ntotal,t,1\n",
+    ],
+)
+def test_fences_sums_and_wide_digits_change_nothing(file, text):
+    rows = read_sheet(file(text))
+    assert [one.sample for one in rows] == ["a", "total"]
+    assert factor_numbers(one.factors["weight"] for one in rows) == [21.5, 1]
+
+
+def test_a_row_of_type_sample_is_not_taken_for_the_header(file):
+    with pytest.raises(InputError, match="no 'file' or 'sample' column; row 1"):
+        read_sheet(file("mouse,sampleType,batch\nq,pool,1\na,sample,1\nb,blank,1\n"))

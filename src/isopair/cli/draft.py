@@ -11,6 +11,7 @@ from pathlib import Path
 from isopair.errors import InputError
 from isopair.prose import listed
 from isopair.readers.find import acquired, raw_files
+from isopair.readers.folders import data_file
 from isopair.readers.locate import RawFolder, by_name, distinct_runs
 from isopair.sheet import guess
 from isopair.sheet.checks import check_rows, files_named_twice
@@ -142,7 +143,7 @@ def _located(
     for row, one in zip(table.rows, written, strict=True):
         found = folder.find(one.file)
         literal = _absolute(Path(table.source).parent / one.file)
-        if len(found) != 1 and os.path.isfile(literal):  # noqa: PTH113 - Path's raises on long names
+        if len(found) != 1 and _is_run(literal):
             found = [literal]
         located.append(replace(one, file=_storable(found[0] if found else _awaited(one.file, raw))))
         if len(found) > 1:
@@ -163,6 +164,11 @@ def _located(
         fix = "Where files share a name, add the folder."
         raise InputError(table.source, "\n  ".join([cause, *unsure, *shown]), fix)
     return located, absent
+
+
+def _is_run(path: Path) -> bool:
+    # Path's own tests raise on a name that is too long.
+    return os.path.exists(path) and data_file(path).is_file()  # noqa: PTH110
 
 
 def _awaited(written: str, raw: Path) -> Path:

@@ -7,6 +7,7 @@ even where they name a group. So the file is read from its nodes, with the setti
 import logging
 import re
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import yaml
@@ -19,6 +20,9 @@ log = logging.getLogger(__name__)
 
 # YAML takes a dash that stands alone for the start of a list.
 LONE_DASH = re.compile(r"^([ \t]*[\w.]+:[ \t]+)-(?=[ \t]*$|[ \t]+#)", re.M)
+# Pasted text brings no-break spaces and Markdown's fences, and editors indent with tabs.
+LAYOUT = re.compile(r"^[ \t\xa0]*(?:[\w.]+\xa0*:[ \t\xa0]*)?", re.M)
+FENCE = re.compile(r"^```\w*", re.M)
 LEADING_ZERO = re.compile(r"[+-]?0\d+")
 TAG = "tag:yaml.org,2002:"
 # A section and its key.
@@ -38,7 +42,7 @@ def read_values(
     values: dict[Keys, Any] = {}
     lines: dict[Keys, int] = {}
     try:
-        loader = yaml.SafeLoader(LONE_DASH.sub(r'\1"-"', text))
+        loader = yaml.SafeLoader(_mended(text))
         root = loader.get_single_node()
         if root is None or root.tag == TAG + "null":
             return {}
@@ -51,7 +55,7 @@ def read_values(
             if lines.get(keys) and values[keys] != value:
                 both = f"`{key}` is {values[keys]!r} in line {lines[keys]} and {value!r} in {line}"
                 if values[keys] == default:
-                    log.warning("%s: %s, which is used.", source, both)
+                    _warn_once(f"{source}: {both}, which is used.")
                 else:
                     mistakes.add(InputError(source, both, "Delete one of the two."))
             values[keys], lines[keys] = value, line
@@ -61,6 +65,18 @@ def read_values(
         fix = "Indent with spaces, and put quotes around text that holds `:`, `#` or `\\`."
         raise InputError(source, cause, fix) from error
     return values
+
+
+@cache
+def _warn_once(text: str) -> None:
+    """One command reads the file several times."""
+    log.warning("%s", text)
+
+
+def _mended(text: str) -> str:
+    """Valid YAML, line for line, from what is plainly meant."""
+    text = LAYOUT.sub(lambda start: start[0].replace("\xa0", " ").replace("\t", "  "), text)
+    return LONE_DASH.sub(r'\1"-"', FENCE.sub("", text))
 
 
 def _entries(mapping: yaml.MappingNode, above: Keys) -> Iterator[tuple[Keys, int, yaml.Node]]:

@@ -1,7 +1,9 @@
 """From a table to injections, and back."""
 
 import logging
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -15,7 +17,7 @@ from isopair.sheet.guess import sample_names
 from isopair.sheet.injection import TYPES, Injection
 from isopair.sheet.vocabulary import guess_type, type_of
 from isopair.storage.files import AnyPath
-from isopair.usertables import UserTable, is_missing, key, read_table, write_table
+from isopair.usertables import Row, UserTable, is_missing, is_total, key, read_table, write_table
 from isopair.usertables.mistakes import Mistakes
 
 log = logging.getLogger(__name__)
@@ -35,9 +37,18 @@ def read_sheet(path: AnyPath) -> list[Injection]:
 def sheet_table(path: AnyPath, *, find_by_name: bool = False) -> UserTable:
     """With `find_by_name`, even an ISA-Tab study table will do, though it names no files."""
     table = read_table(path, COLUMNS, [("file", "sample")], row_names="sample")
+    if table.rows and _is_sum(table.rows[-1]):
+        table = replace(table, rows=table.rows[:-1])
     if not table.rows:
         raise InputError(path, "it has a header and no rows", "Add a row for each file.")
     return as_plain_sheet(table, find_by_name=find_by_name)
+
+
+def _is_sum(row: Row) -> bool:
+    """A sample may be called `total`, but then it has a file or a type."""
+    words = [cell for cell in row.cells.values() if re.search(r"[^\W\d_]", cell)]
+    in_place = "file" in row.cells and not row["file"]
+    return len(words) == 1 and is_total(words[0]) and (in_place or row.cells.get("type") == "")
 
 
 def injections_of(table: UserTable, mistakes: Mistakes) -> list[Injection]:

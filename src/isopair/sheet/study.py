@@ -57,6 +57,8 @@ def study_sheet(
 def never_there(rows: Sequence[Injection], study: Path) -> set[str]:
     """The files that the study has never had. None, if it would be left without any."""
     absent = {one.file for one in rows if stamp(study / one.file) is None}
+    # The demo's files are made under work/ by the run itself.
+    absent = {file for file in absent if not file.startswith("work/")}
     if not absent or absent == {one.file for one in rows}:
         return set()
     read = _json(study / PROVENANCE).get("inputs", [])
@@ -69,7 +71,8 @@ def on_absent(rows: Sequence[Injection], absent: set[str]) -> list[str]:
     names = sorted(Path(one.file).name for one in rows if one.file in absent)
     return [
         f"Left out for want of a raw file: {len(names):,} of the sample sheet's "
-        f"{counted(len(rows), 'row')} ({listed(names)})."
+        f"{counted(len(rows), 'row')} ({listed(names)}). Correct or delete those rows, or give "
+        "--raw again once the files are there."
     ]
 
 

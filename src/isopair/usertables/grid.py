@@ -79,8 +79,11 @@ def _clean(cell: str) -> str:
 
 
 def _is_comment(line: str, cells: list[str]) -> bool:
-    """A # starts a comment, unless it is part of a name such as #12 in a row of data."""
-    return line.startswith("# ") or (line.startswith("#") and not any(cells[1:]))
+    """A # starts a comment, unless it is part of a name such as #12 in a row of data.
+
+    The fence of a table that was pasted from Markdown is a comment too.
+    """
+    return line.startswith("# ") or (line.startswith(("#", "```")) and not any(cells[1:]))
 
 
 def _worksheets(data: bytes, source: AnyPath) -> list[Grid]:

@@ -70,11 +70,19 @@ def find_header(
     if not headers:
         raise InputError(path, "it holds no table", "Add a header row and a row for each entry.")
     best = max(headers, key=lambda header: header.merit)
+    best = next((header for header in headers if _heads(header, best)), best)
     if best.lacking:
         raise _lacks_columns(path, best)
     if any(not h.lacking and h.grid.worksheet != best.grid.worksheet for h in headers):
         log.warning("%s: several worksheets fit, and %r was read.", path, best.grid.worksheet)
     return best
+
+
+def _heads(header: Header, other: Header) -> bool:
+    """Whether the other is a row of this header's data, in which a type of `sample` stands."""
+    above = header.grid is other.grid and header.line.number < other.line.number
+    places = set(other.positions.values())
+    return above and len(places) == 1 and places < set(header.positions.values())
 
 
 def _over_row_names(lines: list[Line], at: int, keys: Mapping[str, list[str]], name: str) -> Line:

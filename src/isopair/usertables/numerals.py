@@ -13,7 +13,7 @@ GROUPED = re.compile(
     re.ASCII,
 )
 AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
-TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+TYPOGRAPHY = str.maketrans("−–\xa0\u202f\u2009’０１２３４５６７８９．－", "--   '0123456789.-")
 
 
 class AmbiguousNumber(ValueError):

@@ -66,7 +66,10 @@ def read_transitions(path: AnyPath) -> TransitionList:
         time = next(filled, "rt")
         entries = mistakes.attempt(read_usable, path, lambda row: _entry(table, row, time), rows)
     spellings = Spellings.of(map(_name, filter(_has_mass, rows)))
-    wanted = {row.line: mistakes.attempt(_wanted, table, row, spellings.usual) for row in rows}
+    wanted: dict[str, str | None] = {}
+    for row in filter(_has_mass, rows):
+        if not _is_labelled(row) and not wanted.get(name := spellings.usual[_name(row)]):
+            wanted[name] = mistakes.attempt(_wanted, table, row, spellings.usual)
     mistakes.stop()
     groups: dict[tuple[str, bool], list[_Entry]] = {}
     for written in entries or []:
@@ -167,12 +170,12 @@ def _polarity(table: UserTable, row: Row) -> int:
 
 
 def _features(
-    groups: dict[tuple[str, bool], list[_Entry]], wanted: dict[int, str | None]
+    groups: dict[tuple[str, bool], list[_Entry]], wanted: dict[str, str | None]
 ) -> pl.DataFrame:
     targets = {name: k for k, name in enumerate(dict.fromkeys(name for name, _ in groups))}
     order = sorted(groups, key=lambda group: (targets[group[0]], group[1]))
     numbers = {group: feature for feature, group in enumerate(order)}
-    standards = {name: _standard(name, groups, numbers, wanted) for name in targets}
+    standards = {name: _standard(name, wanted.get(name), numbers) for name in targets}
     rows = []
     for feature, (name, labelled) in enumerate(order):
         entries = _quantifier_first(groups[name, labelled])
@@ -225,7 +228,7 @@ def _wanted(table: UserTable, row: Row, names: dict[str, str]) -> str | None:
     wanted = cell.removesuffix(STANDARD_SUFFIX)
     if wanted and wanted in names:
         return names[wanted]
-    if is_missing(cell) or key(cell) in YES | NO or not _has_mass(row) or _is_labelled(row):
+    if is_missing(cell) or key(cell) in YES | NO:
         return None
     alike = {usual for name, usual in names.items() if caseless(name) == caseless(wanted)}
     if len(alike) == 1:
@@ -235,14 +238,8 @@ def _wanted(table: UserTable, row: Row, names: dict[str, str]) -> str | None:
     raise table.error(row, f"the internal standard {cell!r} is not listed", fix)
 
 
-def _standard(
-    name: str,
-    groups: dict[tuple[str, bool], list[_Entry]],
-    numbers: dict[tuple[str, bool], int],
-    wanted: dict[int, str | None],
-) -> int | None:
+def _standard(name: str, wanted: str | None, numbers: dict[tuple[str, bool], int]) -> int | None:
     """The feature that a target is divided by: the one it names, or else its own standard."""
-    for entry in groups.get((name, False), []):
-        if other := wanted[entry.row.line]:
-            return numbers.get((other, True), numbers.get((other, False)))
+    if wanted:
+        return numbers.get((wanted, True), numbers.get((wanted, False)))
     return numbers.get((name, True)) if (name, False) in numbers else None
