@@ -143,7 +143,8 @@ PICKED = '--mzML --zlib --filter "peakPicking vendor msLevel=1-"'
         ("a.d/analysis.baf", "Bruker", f"msconvert a.d {PICKED}"),
         ("a.d/analysis.tdf", "ion-mobility", "msconvert a.d --mzML --zlib --combineIonMobility"),
         ("a.d/AcqData/IMSFrame.bin", "ion-mobility", "msconvert a.d --mzML --zlib --combineIon"),
-        ("a.D/DATA.MS", "ChemStation", "ANDI-MS"),
+        ("a.D/MSD1.MS", "ChemStation", "ANDI-MS"),
+        ("a.D/DATA.MS", "ChemStation folder is empty", "again"),
         ("a.d/notes.txt", "no vendor's run", "copy the whole folder"),
     ],
 )

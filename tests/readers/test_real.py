@@ -137,12 +137,8 @@ def test_a_thermo_file_gzipped_or_truncated(formats, tmp_path):
 
 def test_every_study_is_read(real_data):
     paths = [p for kind in ("lcms", "gcms", "mrm", "ftms") for p in raw_files(real_data / kind)]
-    folders = [path for path in paths if path.suffix == ".D"]
-    for path in folders:
-        with pytest.raises(InputError, match="closed format of Agilent ChemStation"):
-            read_run(path)
-    assert len(paths) - len(folders) > 50
-    for path in sorted({*paths} - {*folders}):
+    assert len(paths) > 57
+    for path in paths:
         run = read_run(path)
         assert len(run.ms1.mz) > 1000 or len(run.chromatograms) > 300, path
         assert not run.warnings, path

@@ -9,7 +9,7 @@ from isopair.readers.read import read_run
 
 
 def main(arguments: Namespace) -> int:
-    facts = describe(read_run(arguments.file, centroid=False))
+    facts = describe(read_run(arguments.file, centroid=False, for_ftms=False))
     if arguments.json:
         print(json.dumps(facts, indent=2))
     else:

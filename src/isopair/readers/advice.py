@@ -11,9 +11,19 @@ from isopair.readers.faults import Unreadable, damaged
 from isopair.readers.stream import as_text
 from isopair.sheet.filenames import stem
 
-OPTIONS = '--mzML --zlib --filter "peakPicking vendor msLevel=1-"'
+# ProteoWizard's documentation: the vendor's own centroids need this to be the first filter.
+PEAK_PICKING = ' --filter "peakPicking vendor msLevel=1-"'
+# Without the last option, SIM scans are written as chromatograms.
+OPTIONS = f"--mzML --zlib{PEAK_PICKING} --simAsSpectra"
+# The m/z of leucine enkephalin as Waters gives them, and how far from those it is sought.
+LOCK_MASS = '--filter "lockmassRefiner mz=556.2771 mzNegIons=554.2615 tol=0.5"'
 MOBILITY_OPTIONS = '--mzML --zlib --combineIonMobilitySpectra --filter "scanSumming sumMs1=1"'
-RECONVERT = "Convert the instrument's own file again, with msconvert --mzML --zlib."
+PROTEOWIZARD = (
+    "ProteoWizard, which reads vendors' formats only on Windows, under Wine or in its Docker image"
+)
+OTHER_ASSAYS = "\n  For the ftms assay leave out the peakPicking filter; for mrm, --simAsSpectra."
+OTHER_LOCK_MASS = "\n  The lock mass is leucine enkephalin's. Give your own if it is another."
+RECONVERT = "Convert the instrument's own file again, with msconvert --mzML --zlib --simAsSpectra."
 EXPORT_ANDI = "Export it from the instrument's software as ANDI-MS (AIA, .cdf) or mzML."
 PLACEHOLDER = re.compile(r"FILE|STEM(\.\w+)")
 VENDOR_FILES = {".wiff": "Sciex", ".wiff2": "Sciex", ".lcd": "Shimadzu"}
@@ -42,12 +52,26 @@ ARCHIVES = {
 TAR_MARK = slice(257, 262)
 
 
-def filled(fix: str, path: Path) -> str:
-    """A fix with the file's name in place, quoted for a shell."""
+def filled(fix: str, path: Path, *, for_ftms: bool = False) -> str:
+    """A fix with the file's name in place, quoted for a shell. FT-MS needs the profile points."""
+    if for_ftms:
+        fix = fix.replace(PEAK_PICKING, "").replace(OTHER_ASSAYS, "")
     return PLACEHOLDER.sub(lambda m: shlex.quote(stem(path) + m[1] if m[1] else path.name), fix)
 
 
-def convert(cause: str, options: str = OPTIONS) -> Unreadable:
+def command(vendor: str = "") -> str:
+    """How a vendor's file is converted, to follow "Convert it with"."""
+    lock, note = (f" {LOCK_MASS}", OTHER_LOCK_MASS) if vendor == "Waters" else ("", "")
+    return f"{PROTEOWIZARD}: msconvert FILE {OPTIONS}{lock}{note}{OTHER_ASSAYS}"
+
+
+def convert(cause: str, vendor: str = "") -> Unreadable:
+    return Unreadable(cause, f"Convert it with {command(vendor)}")
+
+
+def rewrite(cause: str) -> Unreadable:
+    """For an open format, which ProteoWizard reads on any system."""
+    options = "--mzML --zlib --outdir converted"
     return Unreadable(cause, f"Convert it with ProteoWizard: msconvert FILE {options}")
 
 
@@ -56,7 +80,7 @@ def ion_mobility(
 ) -> Unreadable:
     return Unreadable(
         f"{cause}, which is not supported",
-        "Sum the instrument's own file over mobility with ProteoWizard: "
+        f"Sum the instrument's own file over mobility with {PROTEOWIZARD}: "
         f"msconvert {original} {MOBILITY_OPTIONS}",
     )
 
@@ -79,7 +103,14 @@ def for_folder(folder: Path) -> Unreadable:
     ):
         return ion_mobility("FILE")
     cause = f"it is a run in the closed format of {vendor}"
-    return Unreadable(cause, EXPORT_ANDI) if "ChemStation" in vendor else convert(cause)
+    return Unreadable(cause, EXPORT_ANDI) if "ChemStation" in vendor else convert(cause, vendor)
+
+
+def for_scans_file(start: bytes) -> Unreadable:
+    """Why an Agilent folder is not read, whose data.ms begins with `start`."""
+    if not start.strip(b"\0"):
+        return Unreadable("the data.ms of this ChemStation folder is empty")
+    return Unreadable("its data.ms is a kind of ChemStation file that is not read", EXPORT_ANDI)
 
 
 def for_unknown(path: Path, start: bytes) -> Unreadable:
@@ -110,5 +141,5 @@ def for_unknown(path: Path, start: bytes) -> Unreadable:
         )
     return Unreadable(
         "the file is not mass-spectrometry data in a known format",
-        f"If it is a vendor's file, convert it with ProteoWizard: msconvert FILE {OPTIONS}",
+        f"If it is a vendor's file, convert it with {command()}",
     )

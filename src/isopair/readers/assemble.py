@@ -25,6 +25,10 @@ ROW = attrgetter(*COLUMNS)
 NOT_MASS = "UV or other non-mass spectra"
 LOCK_MASS = "lock-mass scans"
 SIDE_FUNCTION = "lock-mass or other side-function scans"
+SIM_AS_TRACES = (
+    "SIM scans were stored as chromatograms, which only the mrm assay reads. To use them in "
+    "another, convert with msconvert --simAsSpectra"
+)
 BY_FUNCTION = (
     "a later Waters function takes turns with the survey over the same masses, and was read as "
     "all-ion fragmentation (MSE). The file states no higher energy for it"
@@ -91,6 +95,8 @@ class Assembler:
                 self.add_chromatogram(trace)
         ms1, all_ion = self._surveys()
         ms2 = merged(self._fragments(ms1), all_ion)
+        if len(ms1) and any(np.isnan(trace.product_mz) for trace in self._chromatograms):
+            self.warn(SIM_AS_TRACES)
         left_out = [kind for kind in unsupported.KINDS if self._skipped[kind]]
         self.warn(*(f"{kind} were left out, since they are not supported" for kind in left_out))
         if not (len(ms1) or len(ms2) or self._chromatograms):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from isopair.readers.advice import vendor_of
 from isopair.readers.decode.timestamps import SPOILT
+from isopair.readers.folders import data_file
 from isopair.readers.formats.catalogue import format_of
 from isopair.readers.stream import InflateError, head
 from isopair.sheet.filenames import (
@@ -31,7 +32,7 @@ def _walk(path: Path, above: frozenset[Path]) -> Iterator[Path]:
     if not path.is_dir():
         if _is_raw(path):
             yield path
-    elif path.suffix.lower() in FOLDER_SUFFIXES and vendor_of(path):
+    elif data_file(path) != path or (path.suffix.lower() in FOLDER_SUFFIXES and vendor_of(path)):
         yield path
     elif (real := path.resolve()) not in above:
         entries = [e for e in path.iterdir() if not e.name.startswith((".", "~$", "__MACOSX"))]
@@ -59,8 +60,8 @@ def _is_raw(path: Path) -> bool:
 def acquired(path: Path) -> datetime | None:
     """When the run began, if its header says. A time without a zone is taken as UTC."""
     try:
-        found = format_of(head(Path(path)))
-        time = found.start_time(Path(path)) if found and found.start_time else None
+        found = format_of(head(file := data_file(Path(path))))
+        time = found.start_time(file) if found and found.start_time else None
     except (*UNREADABLE, *SPOILT):
         return None
     if time is None or time.year < FIRST_PLAUSIBLE_YEAR:

@@ -4,6 +4,8 @@ from pathlib import Path
 
 # Where Agilent's GC-MS software puts the scans of a `.D` folder, in lower case.
 GCMS_SCANS = "data.ms"
+# And where it puts the SIM signal of a method that records both.
+GCMS_SIM = "datasim.ms"
 
 
 def data_file(run: Path) -> Path:

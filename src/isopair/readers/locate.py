@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePosixPath
 
 from isopair.readers.find import acquired
+from isopair.readers.folders import data_file
 from isopair.sheet.filenames import as_spreadsheet_number, extensions, fold, stem
 
 # Best first. Formats that are not listed need converting.
@@ -28,9 +29,14 @@ ZONE_STEP_S = 900
 WIDEST_ZONE_S = 26 * 3600
 # How far two formats may differ in the start time of one run. A guess.
 START_TOLERANCE_S = 2
+# What is exported from an Agilent folder may have the time only to the minute.
+FOLDER_TOLERANCE_S = 60
 
 
 def _preference(file: Path) -> tuple[int, int, Path]:
+    # The instrument's own folder has the time of acquisition, which exports often lose.
+    if data_file(file) != file:
+        return -1, len(file.name), file
     kind = extensions(file).split(".")[0]
     rank = READABLE.index(kind) if kind in READABLE and not file.is_dir() else len(READABLE)
     return rank, len(file.name), file
@@ -65,8 +71,9 @@ def _same_run(a: Path, b: Path, one_of_each: bool) -> bool:
         return False
     start_a, start_b = acquired(a), acquired(b)
     if start_a and start_b:
-        apart = abs((start_a - start_b).total_seconds()) + START_TOLERANCE_S
-        return apart < WIDEST_ZONE_S and apart % ZONE_STEP_S <= 2 * START_TOLERANCE_S
+        tolerance = FOLDER_TOLERANCE_S if a.is_dir() or b.is_dir() else START_TOLERANCE_S
+        apart = abs((start_a - start_b).total_seconds()) + tolerance
+        return apart < WIDEST_ZONE_S and apart % ZONE_STEP_S <= 2 * tolerance
     return one_of_each or fold(a.parent.name) == fold(b.parent.name)
 
 

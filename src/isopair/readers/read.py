@@ -10,6 +10,7 @@ from isopair.readers import advice
 from isopair.readers.assemble import Assembler
 from isopair.readers.faults import Unreadable, damaged, truncated
 from isopair.readers.find import acquired
+from isopair.readers.folders import data_file
 from isopair.readers.formats.catalogue import format_of
 from isopair.readers.run import Run
 from isopair.readers.stream import InflateError, head
@@ -18,27 +19,34 @@ from isopair.readers.stream import InflateError, head
 DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, StopIteration)
 
 
-def read_run(path: Path | str, *, centroid: bool = True) -> Run:
-    """Read a raw file. Profile scans are centroided, unless `centroid` is false."""
+def read_run(path: Path | str, *, centroid: bool = True, for_ftms: bool | None = None) -> Run:
+    """Read a raw file, or an Agilent GC-MS folder.
+
+    Profile scans are centroided, unless `centroid` is false. That is what the `ftms` assay asks
+    for, so advice on converting then keeps the profile too, unless `for_ftms` is false.
+    """
     try:
         with np.errstate(all="ignore"):
             return _read(Path(path), centroid)
     except (Unreadable, OSError, EOFError, InflateError, *DAMAGE) as error:
         refusal = _as_refusal(error)
-        raise InputError(path, refusal.cause, advice.filled(refusal.fix, Path(path))) from error
+        for_ftms = not centroid if for_ftms is None else for_ftms
+        fix = advice.filled(refusal.fix, Path(path), for_ftms=for_ftms)
+        raise InputError(path, refusal.cause, fix) from error
 
 
 def _read(path: Path, centroid: bool) -> Run:
-    if path.is_dir():
+    file = data_file(path)
+    if file.is_dir():
         raise advice.for_folder(path)
-    if path.exists() and not path.is_file():
+    if file.exists() and not file.is_file():
         raise Unreadable("it is not a regular file", "Give the path of the raw file itself.")
-    start = head(path)
+    start = head(file)
     if (found := format_of(start)) is None:
-        raise advice.for_unknown(path, start)
-    run = Assembler(found.name, path.stat().st_size, centroid=centroid)
-    found.module().read(path, run)
-    return run.finish(acquired(path))
+        raise advice.for_unknown(path, start) if file == path else advice.for_scans_file(start)
+    run = Assembler(found.name, file.stat().st_size, centroid=centroid)
+    found.module().read(file, run)
+    return run.finish(acquired(file))
 
 
 def _as_refusal(error: BaseException) -> Unreadable:

@@ -10,6 +10,7 @@ from isopair.assays.cautions import caution_notes
 from isopair.assays.diagnostics import Note
 from isopair.assays.gcms.identify.identify import Identification
 from isopair.assays.gcms.ions import MASS_STEP, MIN_SCANS, Instrument
+from isopair.prose import counted
 from isopair.readers.library import Entry
 from isopair.sheet.injection import Injection
 
@@ -73,6 +74,9 @@ def _on_data(
         yield True, "No group of ions rises and falls together: the files hold only noise."
     elif (diagnostics.SPARSE_SCANS * coverage["interval_s"] > instrument.peak_width_s).all():
         yield True, "Peaks are fewer than three scans wide, so close compounds may stay together."
+    if mixed := int((coverage["sim_scans"] > 0).sum()):
+        where = f"{mixed} of {counted(len(coverage), 'injection')}"
+        yield True, f"In {where} SIM scans lie between the full scans. The SIM scans were left out."
     # The last two values lie beyond the heaviest ion.
     errors = np.array(instrument.mass_errors[:-2])
     masses = MASS_STEP * np.arange(len(errors))

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats, Ints
+from isopair.arrays import Flags, Floats, Ints
+from isopair.assays.gcms.full_scans import full_scans, mass_limits
 from isopair.assays.gcms.tables import INSTRUMENT
 from isopair.chem.masses import PPM
 from isopair.readers.run import Scans
@@ -68,6 +69,18 @@ class Ions:
     rt: Floats
     traces: Chromatograms
     instrument: Instrument
+    sim_scans: int = 0
+    alternates: bool = False
+    """These two are as `full_scans` gives them."""
+    limits: Floats | None = None
+    """The lowest and highest m/z of each scan, as two rows."""
+
+    def covers(self, mz: Floats, rt: Floats) -> Flags:
+        """Whether the run looked at each m/z at its time."""
+        scan = np.searchsorted(self.rt, rt).clip(max=len(self.rt) - 1)
+        low, high = (0, np.inf) if self.limits is None else self.limits[:, scan]
+        slack = self.instrument.drift_da(mz)
+        return (rt >= self.rt[0]) & (rt <= self.rt[-1]) & (mz >= low - slack) & (mz <= high + slack)
 
     @cached_property
     def interval(self) -> float:
@@ -121,9 +134,8 @@ def scan_interval(rt: Floats) -> float:
     return max(float(np.median(rt[lag:] - rt[:-lag])) / lag, 1e-6) if len(rt) > 1 else 1.0
 
 
-def usable_scans(scans: Scans, polarity: int) -> Scans:
-    """The scans of one polarity. Empty ones are left out if they are the instrument's dropouts."""
-    scans = scans.select(scans.polarity != -polarity)
+def _without_dropouts(scans: Scans) -> Scans:
+    """Empty scans are left out if they are the instrument's failures, and not quiet stretches."""
     sizes = scans.sizes
     if len(scans) < MIN_SCANS or sizes.all() or not sizes.any():
         return scans
@@ -134,7 +146,8 @@ def usable_scans(scans: Scans, polarity: int) -> Scans:
 
 def read_ions(scans: Scans, instrument: Instrument) -> Ions:
     """A chromatogram for each whole mass or, at high resolution, for each range of exact masses."""
-    scans = usable_scans(scans, instrument.polarity)
+    chosen = full_scans(scans.select(scans.polarity != -instrument.polarity))
+    scans = _without_dropouts(chosen.scans)
     merged = max(int(instrument.peak_width_s / scan_interval(scans.rt) / SCANS_PER_WIDTH), 1)
     group = np.arange(len(scans)) // merged
     sizes = np.bincount(group)
@@ -153,7 +166,8 @@ def read_ions(scans: Scans, instrument: Instrument) -> Ions:
     traces = build_chromatograms(scan, mz, intensity, len(sizes), low, high)
     if instrument.unit_mass:
         np.rint(traces.mz, out=traces.mz)
-    return Ions(np.bincount(group, scans.rt) / sizes, traces, instrument)
+    rt, limits = np.bincount(group, scans.rt) / sizes, mass_limits(scans)[:, ::merged]
+    return Ions(rt, traces, instrument, chosen.sim_scans, chosen.alternates, limits)
 
 
 def checkpoints(parsed: pl.DataFrame, study: Path) -> dict[int, Path]:

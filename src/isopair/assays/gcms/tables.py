@@ -26,7 +26,7 @@ INSTRUMENT = Table(
 # A row for each run that could be read.
 COVERAGE = Table(
     "gcms_coverage",
-    1,
+    2,
     {
         "run": pl.UInt32,
         "scans": pl.Int64,
@@ -38,7 +38,9 @@ COVERAGE = Table(
         "unrecorded": pl.List(pl.Int64),  # whole masses that were cut out of the range
         "components": pl.Int64,
         "strength": pl.Float64,  # how well it would serve as the reference for alignment
+        "sim_scans": pl.Int64,  # that were left out from between the full scans
     },
+    added={"sim_scans": 0},
     path="work/gcms_deconvolve/{chunk}/coverage.parquet",
 )
 

@@ -74,6 +74,11 @@ def fragmenting(scans: Scans, kept: Flags, *, centroided: bool) -> Inferred:
     return found
 
 
+def has_rhythm(scans: Scans) -> bool:
+    """Whether the scans may take turns in a short cycle. It is quick, and errs towards yes."""
+    return bool(_rhythm(np.log1p(_summaries(scans)))[0])
+
+
 def _summaries(scans: Scans) -> Floats:
     """Three rows: each scan's total signal, its number of points, and its median m/z."""
     rows, sizes = np.zeros((3, len(scans))), scans.sizes

@@ -105,6 +105,10 @@ class Ions:
         fallen, appeared = own.ratio < FALLEN, new.ratio < ABSENT
         if not _counts(own.weight, fallen):
             return Change.NONE
+        # SIM of several ions has few points, and an ion is there in full or not at all.
+        vanish = np.mean(own.ratio[fallen] > 0) < SURVIVING_SHARE
+        if vanish and 2 * self._scans.sizes[others].sum() < self._scans.sizes[surveys].sum():
+            return Change.NONE
         survives = own.weight[own.ratio > 0].sum() >= SURVIVING_SHARE * own.weight.sum()
         if _counts(new.weight, appeared):
             fragment_mz = np.average(new.mz[appeared], weights=new.weight[appeared])

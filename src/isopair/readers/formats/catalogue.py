@@ -73,6 +73,12 @@ def _thermo() -> ModuleType:
     return thermo
 
 
+def _chemstation() -> ModuleType:
+    from isopair.readers.formats import chemstation
+
+    return chemstation
+
+
 def _iaa() -> ModuleType:
     from isopair.readers.formats import iaa
 
@@ -95,6 +101,12 @@ FORMATS = (
         _thermo,
         magic=(b"\x01\xa1F\x00i\x00n\x00n\x00i\x00g\x00a\x00n",),
         start_time=timestamps.of_thermo,
+    ),
+    Format(
+        "Agilent GC-MS",
+        _chemstation,
+        magic=(b"\x012\0\0\x11GC / MS",),
+        start_time=timestamps.of_chemstation,
     ),
     Format("IAA text", _iaa, row=IAA_ROW),
 )

@@ -38,7 +38,7 @@ def read(path: Path, run: Assembler) -> None:
             variables = {name: _variable(file, name) for name in names}
             read_variables(SimpleNamespace(**_attributes(file), variables=variables), run)
         elif "SpectrumMZ" in names:
-            raise advice.convert("the file is mz5, which is not supported")
+            raise advice.rewrite("the file is mz5, which is not supported")
         else:
             raise Unreadable("the HDF5 file is neither mzMLb nor ANDI-MS", advice.RECONVERT)
 

@@ -46,7 +46,7 @@ def read_text(chunks: Iterable[bytes], run: Assembler, fetch: Fetch | None = Non
     root = document.header(LISTS)
     if next(root.iter("mzML"), root).get("version", "").startswith(("0.", "1.0")):
         cause = "the file is in a version of mzML before 1.1"
-        raise advice.convert(cause, "--mzML --zlib --outdir converted")
+        raise advice.rewrite(cause)
     header = Header(root)
     run.instrument = header.instrument
     planner = Planner(document, header, run, fetch)

@@ -66,7 +66,7 @@ def _decoding() -> Iterator[None]:
             raise Unreadable("the file is truncated, or its acquisition never ended") from error
         raise Unreadable(
             "the file is damaged, or is a kind of Thermo file that cannot be decoded",
-            f"Copy it again. If that fails too, convert it: msconvert FILE {advice.OPTIONS}",
+            f"Copy it again. If that fails too, convert it with {advice.command()}",
         ) from error
 
 

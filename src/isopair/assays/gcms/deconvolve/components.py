@@ -12,6 +12,7 @@ from isopair.assays.gcms.deconvolve.decompose import Component, deconvolve
 from isopair.assays.gcms.ions import Instrument, Ions, checkpoints, read_ions
 from isopair.assays.gcms.spectra import nominal
 from isopair.assays.gcms.tables import COMPONENTS, COVERAGE
+from isopair.errors import InputError
 from isopair.parallel import each
 from isopair.readers.store import read_scans
 from isopair.settings.gcms import Deconvolve
@@ -48,6 +49,13 @@ def deconvolve_runs(
 
     def of_run(run: int) -> tuple[pl.DataFrame, pl.DataFrame]:
         ions = read_ions(read_scans(folders[run]), instrument)
+        if ions.alternates:
+            raise InputError(
+                parsed.filter(run=run)["file"][0],
+                "its scans take turns between mass ranges or SIM groups, so that none is a whole "
+                "spectrum, which GC-MS does not support",
+                "Use --assay lcms, which measures each range by itself.",
+            )
         return tabulate(run, ions, deconvolve(ions, settings, published=published))
 
     tables = list(each(of_run, list(folders), threads))
@@ -91,6 +99,7 @@ def _coverage(run: int, ions: Ions, found: Sequence[Component]) -> dict[str, Any
     row = {
         "run": run,
         "scans": len(ions.rt),
+        "sim_scans": ions.sim_scans,
         "components": len(found),
         "strength": sum(min(c.snr / LANDMARK_SNR, 1 + 1e-6 * c.snr) for c in found),
     }

@@ -111,7 +111,7 @@ class Integrator:
         after[found] *= _widening(components["right_half"], self.right[found])
         profiles = zip(components["first"], arrays(components["profile"]), strict=True)
         seen = {k: Model(first, y) for k, (first, y) in zip(found, profiles, strict=True)}
-        wanted = np.flatnonzero((apex >= ions.rt[0]) & (apex <= ions.rt[-1]))
+        wanted = np.flatnonzero(ions.covers(self.mz, apex))
         for k, times in (drawn or {}).items():
             new, start, end = warp.observed(times)
             if not start <= apex[k] <= end:
