@@ -6,8 +6,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from isopair.assays.lcms.bands import Layout
+from isopair.assays.lcms.bands import Layout, take_scans
+from isopair.assays.lcms.channels import point_arrays
 from isopair.assays.lcms.traces import read_traces
+from isopair.calibrate.precision.by_intensity import measure_precision
+from isopair.calibrate.within_run.measure import measure_drift_in_time
+from isopair.readers.read import read_run
 from isopair.readers.run import Run, Scans
 from isopair.readers.scan_windows import find_windows
 from isopair.simulate.mzml import write_mzml
@@ -243,3 +247,46 @@ def test_every_recorded_place_is_in_exactly_one_band(seed):
         for band in holders:
             assert (scans.window_low[band.members] <= mz).all()
             assert (scans.window_high[band.members] > mz).all()
+
+
+def test_drift_is_seen_though_only_one_window_has_steady_ions(study):
+    def run(seed, step_ppm):
+        steady = [(110.3 + 31 * k, 60, 1e5) for k in range(8)]
+        background = points_of(record(steady, FAST, seed, sigma=1e4, noise=0))
+        windows = in_turn((100, 400), (400, 800))
+        scans = scanned(windows, seed=seed)
+        points = [
+            tuple(map(np.append, own, background[k])) if k % 2 == 0 else own
+            for k, own in enumerate(points_of(scans))
+        ]
+        points = [(mz * (1 + 1e-6 * step_ppm * (k > 241)), y) for k, (mz, y) in enumerate(points)]
+        limits = {"window_low": scans.window_low, "window_high": scans.window_high}
+        return replace(assemble(FAST, points), **limits)
+
+    found = study([run(0, 0), run(1, 0), run(2, 15)])
+    assert ratios(found) == pytest.approx(1, abs=0.05)
+    assert "step by +15 ppm" in found.samples["warnings"][2]
+
+
+def drift_of(scans):
+    points, floor = point_arrays(scans), Layout(scans).floor()
+    return measure_drift_in_time(points, scans.rt, floor, measure_precision(points, floor), 50)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bands_of_noise_that_wander_together_are_no_drift(seed):
+    rng, masses = np.random.default_rng(seed), np.linspace(415.63, 790.63, 16)
+    ppm = np.linspace(0, 30, len(TIMES))[:, None] + rng.normal(0, 8, (len(TIMES), len(masses)))
+    ions = [(mz + 0.3 * k, rt, 5 * height) for mz, rt, height in IONS for k in range(2)]
+    points = [
+        (np.append(mz, masses * (1 + 1e-6 * off)), np.append(y, np.full(len(masses), 6e3)))
+        for (mz, y), off in zip(points_of(record(ions, seed=seed, ppm=0.5)), ppm, strict=True)
+    ]
+    assert drift_of(assemble(TIMES, points)) is None
+
+
+def test_real_runs_show_no_drift_where_only_noise_is_steady(real_data):
+    files = sorted((real_data / "lcms/urine-orbitrap/raw").glob("HU_*"))
+    runs = [read_run(file).ms1 for file in files]
+    cut = [take_scans(scans, np.arange(len(scans)), (260, 1000))[0] for scans in runs]
+    assert [drift_of(scans) for scans in cut] == [None] * 12

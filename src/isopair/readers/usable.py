@@ -23,7 +23,10 @@ def usable_files(
         fix = "Use --assay lcms for full scans."
     else:
         unfit, cause = pl.col("ms1_scans") == 0, "it holds no MS1 scans"
-        fix = "Use --assay mrm for transitions, or convert it again with its MS1 scans."
+        fix = (
+            "Use --assay mrm for transitions, or convert it again with its MS1 scans. "
+            "SIM scans need msconvert's --simAsSpectra."
+        )
         if reads_ms2:
             unfit &= (pl.col("ms2_scans") == 0) | ~(pl.col("ms1_scans") > 0).any()
     parsed = parsed.sort("run").with_columns(

@@ -20,7 +20,7 @@ SIMULATOR = "isopair simulator"
 
 PARSED = Table(
     "parsed",
-    1,
+    2,
     {
         "run": pl.UInt32,
         "checkpoint": pl.String,  # a folder for `readers.store`, relative to the study
@@ -39,8 +39,10 @@ PARSED = Table(
         "polarities": pl.String,  # "+", "-" or "+-"; null if the file does not say
         "polarity_assumed": pl.Boolean,
         "skipped": pl.String,
+        "warnings": pl.List(pl.String),  # on how the file was read; see `readers.notes`
     },
-    optional=frozenset({"polarities"}),
+    optional=frozenset({"polarities", "warnings"}),
+    added={"warnings": None},
     path="work/parse/parsed.parquet",
 )
 

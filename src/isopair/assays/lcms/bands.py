@@ -103,9 +103,24 @@ class Layout:
         return take_scans(self.scans, used[order])[0]
 
     def leading(self) -> Scans:
-        """One series over the whole run: at each time, the scans of the widest window."""
+        """One series over the whole run, with a scan for each cycle of the windows.
+
+        It has the times of the widest window, and each band's points from its scan in that cycle.
+        """
         ranked = sorted(self._series, key=lambda one: -self._widths[one.window])
-        return take_scans(self.scans, self._without_gaps(self._one_at_a_time(ranked)))[0]
+        members = self._without_gaps(self._one_at_a_time(ranked))
+        if self.is_plain:
+            return take_scans(self.scans, members)[0]
+        rt, parts = self.scans.rt, []
+        for band in self.bands:
+            cycles = np.maximum(np.searchsorted(rt[members], rt[band.members], "right") - 1, 0)
+            cycles, first = np.unique(cycles, return_index=True)
+            own = take_scans(self.scans, band.members[first], (band.low, band.high))[0]
+            parts.append((np.repeat(cycles, own.sizes), own.mz, own.intensity))
+        cycle, mz, intensity = map(np.concatenate, zip(*parts, strict=True))
+        order = np.lexsort((mz, cycle))
+        offsets = np.searchsorted(cycle[order], np.arange(len(members) + 1))
+        return Scans.build(offsets, mz[order], intensity[order], rt[members])
 
     def describe(self) -> str | None:
         """The windows in words, if there are several."""

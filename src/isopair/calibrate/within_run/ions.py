@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isopair.arrays import Floats, Ints
+from isopair.arrays import Flags, Floats, Ints
 from isopair.calibrate.precision.by_intensity import Precision
 from isopair.chem.masses import PPM
 from isopair.kernels import kernel, unsigned
@@ -29,6 +29,13 @@ AGREEING_SDS = 3
 JUMP_SIGNIFICANCE = 5
 # An ion's usual change is read at these distances from a jump, in scans. A guess.
 NEIGHBOURS = np.array([-4, -3, -2, -1, 1, 2, 3, 4])
+# A point's line is the points within so many ppm and scans. It is a band of noise if this share of
+# its changes from scan to scan are over so many SDs. Fitted to the public urine runs, cut to m/z
+# 260 and to 400 and up.
+BAND_PPM = 150.0
+BAND_SCANS = 20
+BAND_SHARE = 0.3
+BAND_SDS = 3.0
 # An ion is followed if it is seen in so many scans. A guess.
 MIN_SIGHTINGS = 5
 # The precision of weak ions is that of a point about so many floors high. From how it is measured.
@@ -81,6 +88,25 @@ def expected_variance(intensity: Floats, floor: float, precision: Precision) -> 
     """Of a point's mass, in ppm squared: ion statistics, down to what strong ions keep."""
     weakness = WEAK_FLOORS * floor / np.maximum(intensity, floor)
     return precision.strong_ppm**2 + precision.weak_ppm**2 * weakness
+
+
+def in_noise_bands(masses: Floats, variance: Floats) -> Flags:
+    """Which points belong to a line that hops from scan to scan far more than an ion does.
+
+    An Orbitrap's electronic noise makes such lines. They last the whole run and wander together, so
+    where real background ions are few, as above m/z 400, they would pass for a drift.
+    """
+    changes = abs(np.diff(masses, axis=0, prepend=np.nan))
+    linked = changes <= BAND_PPM
+    hopped = linked & (changes**2 > BAND_SDS**2 * (variance + np.roll(variance, 1, axis=0)))
+    hops, links = np.zeros((2, *masses.shape), np.int32)
+    for distance in range(-BAND_SCANS, BAND_SCANS + 1):
+        near = np.clip(np.arange(len(masses)) + distance, 0, len(masses) - 1)
+        on_line = abs(masses[near] - masses) <= BAND_PPM
+        hops += on_line & hopped[near]
+        links += on_line & linked[near]
+    # One hop may be a true step.
+    return (hops > BAND_SHARE * links) & (hops > 1)
 
 
 def find_jumps(masses: Floats, variance: Floats, least: float, search: float) -> Floats:

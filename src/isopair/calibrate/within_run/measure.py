@@ -19,6 +19,7 @@ from isopair.calibrate.within_run.ions import (
     expected_variance,
     find_jumps,
     follow_ions,
+    in_noise_bands,
     tallest_points,
 )
 from isopair.calibrate.within_run.segments import fit_segments
@@ -86,14 +87,24 @@ def measure_drift_in_time(
     `search_ppm` is the largest step that is looked for.
     """
     masses, intensity = tallest_points(points)
+    variance = expected_variance(intensity, floor, precision)
+    if not _fit_drift(masses, variance, rt, precision.weak_ppm, search_ppm):
+        return None
+    # Finding the bands of noise takes time, and only the few runs that seem to drift need it.
+    masses = np.where(in_noise_bands(masses, variance), np.nan, masses)
+    return _fit_drift(masses, variance, rt, precision.weak_ppm, search_ppm)
+
+
+def _fit_drift(
+    masses: Floats, variance: Floats, rt: Floats, weak_ppm: float, search_ppm: float
+) -> DriftCurve | None:
     # A step is seen across the scans that are too empty to show it.
-    filled = np.count_nonzero(intensity > 0, axis=1) >= JUMP_IONS
-    masses, rt = masses[filled], rt[filled]
+    filled = np.count_nonzero(masses > 0, axis=1) >= JUMP_IONS
+    masses, variance, rt = masses[filled], variance[filled], rt[filled]
     if len(rt) < LASTING_SCANS:
         return None
-    variance = expected_variance(intensity[filled], floor, precision)
-    least = least_drift(precision.weak_ppm)
-    tolerance, stray = max(TOLERANCE_SDS * precision.weak_ppm, LEAST_PPM), STRAY_SHARE * least
+    least = least_drift(weak_ppm)
+    tolerance, stray = max(TOLERANCE_SDS * weak_ppm, LEAST_PPM), STRAY_SHARE * least
     jumps = find_jumps(masses, variance, JUMP_SHARE * least, search_ppm)
     knots = np.linspace(0, len(rt), np.clip(len(rt) // SCANS_PER_KNOT, 2, MOST_KNOTS))
     # The parts of the run that lie between knots and jumps.
