@@ -1,5 +1,6 @@
 import os
 import sys
+from importlib.util import find_spec
 
 from snakemake.utils import min_version
 
@@ -10,42 +11,29 @@ if os.path.isdir(library := os.path.join(workflow.current_basedir.get_path_or_ur
     sys.path.insert(0, library)
     os.environ.update(PYTHONPATH=os.pathsep.join(filter(None, [library, os.getenv("PYTHONPATH")])))
 
-from isopair.engine.plan import ALL_COLUMNS
-from isopair.engine.start import claim, plan_run
-
-# As a module, the study lies under the `prefix:`, and an importer's own default target stands.
-IS_MODULE = not workflow.modifier.is_main_snakefile()
+# As a module, an importer's own default target stands.
 LEADS = workflow.default_target is None
-plan = plan_run(
-    config,
-    workflow.resource_settings.cores,
-    prefix=workflow.modifier.path_modifier.replace_prefix("") if IS_MODULE else None,
-)
-settings, stage, files = plan.settings, plan.stage, plan.files
+# Some of what planning a run imports. The workflow catalog reads this file with only Snakemake.
+LACKING = [name for name in ("isopair", "polars", "numba", "filelock") if not find_spec(name)]
 
 
-report: "workflow/report/workflow.rst"
+def last_stage(wildcards):
+    if LACKING:
+        sys.exit(
+            f"isopair: error: {LACKING[0]} is missing. Install isopair beside Snakemake first."
+        )
+    return rules.provenance.output
 
 
-wildcard_constraints:
-    chunk=r"\d+",
+if not LACKING:
 
-
-onstart:
-    plan.lock = claim()
-
-
-include: "workflow/rules/parse.smk"
-include: f"workflow/rules/{settings.assay}.smk"
-include: "workflow/rules/analysis.smk"
-include: "workflow/rules/exports.smk"
-include: "workflow/rules/report.smk"
+    include: "workflow/rules/study.smk"
 
 
 rule all:
     default_target: LEADS
     input:
-        rules.provenance.input,
-        rules.provenance.output,
-        # `open_study` and the review read these, so they are made again if they are lost.
-        files(*ASSAY.trace_inputs, *ASSAY.chapter_inputs),
+        last_stage,
+    output:
+        # The last stage has put it there, and Snakemake must leave it.
+        update("results/provenance.json"),

@@ -25,4 +25,4 @@ with current_job() as job:
     job.write(FEATURES, features)
     job.write(ABUNDANCES, abundances)
     if formulas:
-        write_abundances(abundances, job.root / ISOTOPOLOGUES_TSV)
+        write_abundances(abundances, job.place(ISOTOPOLOGUES_TSV))

@@ -46,4 +46,4 @@ with current_job() as job:
     job.write(RUNS, describe_runs(coverage, warps, job.injections))
     job.write(MEASURED, measured_settings(instrument, warps, found))
     job.write(NOTES, study_notes(instrument, coverage, found, library, ladder, sample))
-    write_msp(as_entries(found), job.root / COMPONENTS_MSP)
+    write_msp(as_entries(found), job.place(COMPONENTS_MSP))

@@ -1,4 +1,5 @@
 from isopair.engine.job import current_job
+from isopair.engine.publish import publish_run
 from isopair.export.provenance import write_provenance
 from isopair.export.summary import summarise
 from isopair.storage.tables import FEATURES, NOTES, PARSED, SAMPLES
@@ -19,3 +20,4 @@ with current_job() as job:
         results=job.input.results,
         summary=summary | {"estimates": estimates["text"].to_list()},
     )
+    publish_run(job)

@@ -1,5 +1,6 @@
 from isopair.engine.job import current_job
 from isopair.analysis.stats import Tables, analyse
+from isopair.assays.diagnostics import notes_table
 from isopair.storage.findings import CORRECTION_SUMMARY, ORDINATION, PAIRWISE, PERMANOVA, STATS
 from isopair.storage.tables import AREAS, FEATURES, SAMPLES, STATS_NOTES
 
@@ -17,4 +18,5 @@ with current_job() as job:
     job.write(PAIRWISE, findings.pairwise)
     job.write(ORDINATION, findings.ordination)
     job.write(PERMANOVA, findings.permanova)
-    job.write(STATS_NOTES, findings.notes)
+    on_sheet = notes_table((True, text) for text in job.params.sheet_warnings)
+    job.write(STATS_NOTES, STATS_NOTES.concat([on_sheet, findings.notes]))

@@ -1,5 +1,6 @@
 """Reading a finished study from Python."""
 
+import warnings
 from collections.abc import Sequence
 from difflib import get_close_matches
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from isopair.assays.registry import ASSAYS
+from isopair.engine.changes import find_changes
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
 from isopair.storage.results import Results
@@ -20,9 +22,21 @@ class Study:
         self._results = Results.complete(path)
         self.path = self._results.folder.root
         self.provenance: dict[str, Any] = self._results.provenance
+        found = find_changes(self.path, self.provenance)
+        self.changes: list[str] = found.all
+        """How the settings, inputs or result files differ from what made these results."""
+        if found.since:
+            said = f"The results in {self.path} are not current: {'; '.join(found.since)}."
+            warnings.warn(said, stacklevel=3)
 
     def __repr__(self) -> str:
-        return f"<isopair {self.assay} study at {self.path}>"
+        state = "" if self.current else ", not current"
+        return f"<isopair {self.assay} study at {self.path}{state}>"
+
+    @property
+    def current(self) -> bool:
+        """Whether there were no `changes` when the study was opened."""
+        return not self.changes
 
     @property
     def assay(self) -> str:
@@ -53,13 +67,13 @@ class Study:
         that was integrated, such as a qualifier.
         """
         feature = self._row(feature_id)
-        self._results.require_scans()
         selected = self.samples
         if samples is not None:
             wanted = [samples] if isinstance(samples, str) else list(samples)
             for name in set(wanted).difference(selected["sample"]):
                 raise self._unknown("sample", name, selected["sample"])
             selected = selected.filter(pl.col("sample").is_in(wanted))
+        self._results.require_scans(selected["run"])
         assay = ASSAYS[self.assay]
         traces = assay.trace_reader()(self._results.folder, [feature], selected["run"].to_list())
         axis = "rt" if assay.chromatographic else "mz"
@@ -87,5 +101,8 @@ class Study:
 
 
 def open_study(path: AnyPath) -> Study:
-    """The results in a study folder. Raises `InputError` unless they are complete."""
+    """A study's last complete results. It warns if they are older than its settings or inputs.
+
+    Raises `InputError` if there are none.
+    """
     return Study(path)

@@ -11,9 +11,9 @@ from packaging.utils import canonicalize_name
 
 from commands import ROOT
 from isopair import __version__
-from isopair.engine.plan import SIMULATED
 from isopair.settings.document import generated
 from isopair.sheet import read_sheet
+from isopair.sheet.study import SIMULATED
 from isopair.simulate.lcms import DESIGNS, Simulation
 from isopair.simulate.lcms.study import DEMO_SEED
 

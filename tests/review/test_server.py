@@ -9,10 +9,12 @@ import pytest
 
 import isopair
 from isopair.analysis.decisions.tables import LABELS, read_decisions
+from isopair.assays.lcms.tables import PEAKS
 from isopair.cli.main import main
 from isopair.review import cache
 from isopair.review.app import create_app
 from isopair.review.state import ServerState
+from isopair.storage.manifest import KEPT
 
 GOOD = {"label": "Good", "name": "", "note": ""}
 
@@ -102,8 +104,16 @@ def test_traces_are_the_raw_points_and_never_of_a_half_finished_run(study):
     x, y = numbers.reshape(2, -1)
     assert x + header["origin"] == pytest.approx(points["rt"].to_numpy(), abs=1e-3)
     assert y.tolist() == points["intensity"].to_list()
-    (study / "work/peaks/peaks.parquet").touch()
-    assert "a run is rewriting" in page.get("/api/features/6/traces").json["error"]
+    sixth = results.chromatograms(results.features["feature_id"][6])["intensity"].to_list()
+    # As a rerun leaves them that has found other features, and has not completed.
+    PEAKS.write(PEAKS.read(study / PEAKS.path).reverse(), study / PEAKS.path)
+    header, numbers = decoded(page.get("/api/features/6/traces").data)
+    points = results.chromatograms(results.features["feature_id"][6])
+    assert numbers.reshape(2, -1)[1].tolist() == points["intensity"].to_list() == sixth
+    page.state.opened.traces.wait()
+    shutil.rmtree(study / KEPT)
+    shutil.rmtree(study / cache.FOLDER, ignore_errors=True)
+    assert "of another run" in page.get("/api/features/7/traces").json["error"]
 
 
 def test_the_workflows_own_bounds_give_its_own_areas(study):

@@ -1,4 +1,3 @@
-from isopair.engine.messages import stopping_on_mistakes
 from isopair.storage.findings import (
     CORRECTED,
     CORRECTION,
@@ -19,17 +18,11 @@ from isopair.storage.tables import (
     STATS_NOTES,
 )
 
-# A mistyped column should stop a run at its start, not at its end.
-if settings.stats.formula or settings.correct != type(settings.correct)():
-    from isopair.analysis.preflight import check_settings
-
-    with stopping_on_mistakes():
-        check_settings(settings, plan.injections)
-
 
 rule blanks:
     """Flag the features that the blanks hold too, and measure their scatter in the QCs."""
     input:
+        due("blanks"),
         files(ASSAY.features, ASSAY.values, ASSAY.runs),
     output:
         flags=FLAGS.path,
@@ -50,13 +43,14 @@ rule blanks:
 rule correct:
     """Normalise, and correct drift and batch steps where left-out QCs gain by it."""
     input:
+        due("correct"),
         files(ASSAY.features, ASSAY.values, ASSAY.runs, PARSED, FLAGS),
     output:
         areas=CORRECTED.path,
         notes=CORRECTION_NOTES.path,
-        features=CORRECTION.path,
-        summary=CORRECTION_SUMMARY.path,
-        runs=CORRECTION_RUNS.path,
+        features=draft(CORRECTION),
+        summary=draft(CORRECTION_SUMMARY),
+        runs=draft(CORRECTION_RUNS),
     log:
         "logs/correct.log",
     benchmark:
@@ -76,12 +70,13 @@ rule correct:
 rule stats:
     """Test each feature against the sheet's factors, and ordinate the samples."""
     input:
+        due("stats"),
         files(FEATURES, AREAS, SAMPLES, CORRECTION_SUMMARY),
     output:
-        stats=STATS.path,
-        pairwise=PAIRWISE.path,
-        ordination=ORDINATION.path,
-        permanova=PERMANOVA.path,
+        stats=draft(STATS),
+        pairwise=draft(PAIRWISE),
+        ordination=draft(ORDINATION),
+        permanova=draft(PERMANOVA),
         notes=STATS_NOTES.path,
     log:
         "logs/stats.log",
@@ -92,6 +87,6 @@ rule stats:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage("stats", "assay", "stats", "quality.threshold"),
+        **stage("stats", "assay", "stats", "quality.threshold", sheet_warnings=plan.sheet_warnings),
     script:
         "../../scripts/stats.py"

@@ -5,15 +5,16 @@ from isopair.storage.tables import AREAS, EXPORT_NOTES, FEATURES, FLAGS, PARSED,
 rule write_tables:
     """Write the tables that all assays share."""
     input:
+        due("write_tables"),
         files(ASSAY.features, ASSAY.values, ASSAY.runs, ASSAY.spectra),
         files(PARSED, FLAGS, CORRECTED),
     output:
-        features=FEATURES.path,
-        areas=AREAS.path,
-        samples=SAMPLES.path,
-        spectra=SPECTRA.path,
-        table="results/table.tsv",
-        table_corrected="results/table_corrected.tsv",
+        features=draft(FEATURES),
+        areas=draft(AREAS),
+        samples=draft(SAMPLES),
+        spectra=draft(SPECTRA),
+        table=draft("results/table.tsv"),
+        table_corrected=draft("results/table_corrected.tsv"),
     log:
         "logs/write_tables.log",
     benchmark:
@@ -31,14 +32,15 @@ rule write_tables:
 rule exports:
     """Write the workbook, and the files that other tools read."""
     input:
+        due("exports"),
         files(FEATURES, AREAS, SAMPLES, SPECTRA),
     output:
-        workbook="results/table.xlsx",
-        mztab=directory("results/exports/mztab"),
-        gnps=directory("results/exports/gnps"),
-        sirius=directory("results/exports/sirius"),
-        metaboanalyst=directory("results/exports/metaboanalyst"),
-        w4m=directory("results/exports/w4m"),
+        workbook=draft("results/table.xlsx"),
+        mztab=directory(draft("results/exports/mztab")),
+        gnps=directory(draft("results/exports/gnps")),
+        sirius=directory(draft("results/exports/sirius")),
+        metaboanalyst=directory(draft("results/exports/metaboanalyst")),
+        w4m=directory(draft("results/exports/w4m")),
         notes=EXPORT_NOTES.path,
     log:
         "logs/exports.log",

@@ -19,6 +19,7 @@ from isopair.storage.tables import PARSED, PARSED_CHUNK
 rule ftms_characterise:
     """Characterise each injection's peaks across its scans."""
     input:
+        due("ftms_characterise"),
         PARSED_CHUNK.path,
     output:
         **{name: table.path for name, table in CHUNK_PARTS.items()},
@@ -42,6 +43,7 @@ rule ftms_characterise:
 rule ftms_match:
     """Correct each injection's mass drift, and find the peaks of the study."""
     input:
+        due("ftms_match"),
         files(PARSED, SCAN_PEAKS, *CHUNK_PARTS.values()),
     output:
         **{name: table.path for name, table in GATHERED.items()},
@@ -69,6 +71,7 @@ rule ftms_match:
 rule ftms_measure:
     """Measure every peak of the study in every injection."""
     input:
+        due("ftms_measure"),
         files(CONSENSUS, LOCKS),
         CHUNK_PARTS["segments"].path,
         SCAN_PEAKS.path,
@@ -92,11 +95,12 @@ rule ftms_measure:
 rule ftms_judge:
     """Pair isotopes, score each peak, and check any formulas against natural abundance."""
     input:
+        due("ftms_judge"),
         files(CONSENSUS, RUNS, MEASUREMENTS),
     output:
         features=FEATURES.path,
         abundances=ABUNDANCES.path,
-        table=[ISOTOPOLOGUES_TSV] if settings.ftms.formulas else [],
+        table=[draft(ISOTOPOLOGUES_TSV)] if settings.ftms.formulas else [],
     log:
         "logs/ftms_judge.log",
     benchmark:

@@ -21,6 +21,7 @@ from isopair.storage.tables import PARSED, PARSED_CHUNK
 rule gcms_instrument:
     """Measure mass resolution, peak width and scan skew on the richest runs."""
     input:
+        due("gcms_instrument"),
         files(PARSED),
     output:
         instrument=INSTRUMENT.path,
@@ -41,6 +42,7 @@ rule gcms_instrument:
 rule gcms_deconvolve:
     """Find each ion's peaks in a chunk of runs, and resolve them into components."""
     input:
+        due("gcms_deconvolve"),
         files(INSTRUMENT),
         PARSED_CHUNK.path,
     output:
@@ -64,6 +66,7 @@ rule gcms_deconvolve:
 rule gcms_align:
     """Match components across runs, pool their spectra, and choose each one's ion."""
     input:
+        due("gcms_align"),
         files(INSTRUMENT, COMPONENTS, COVERAGE),
     output:
         warps=WARPS.path,
@@ -86,6 +89,7 @@ rule gcms_align:
 rule gcms_quantify:
     """Integrate every analyte in each run of a chunk."""
     input:
+        due("gcms_quantify"),
         files(INSTRUMENT, WARPS, ANALYTES, MEMBERS),
         PARSED_CHUNK.path,
         COMPONENTS.path,
@@ -109,6 +113,7 @@ rule gcms_quantify:
 rule gcms_identify:
     """Give each analyte a quality and a retention index, and search the library."""
     input:
+        due("gcms_identify"),
         files(INSTRUMENT, COMPONENTS, COVERAGE, WARPS, ANALYTES, MEASUREMENTS),
     output:
         features=FEATURES.path,
@@ -118,7 +123,7 @@ rule gcms_identify:
         runs=RUNS.path,
         measured=MEASURED.path,
         notes=NOTES.path,
-        msp=COMPONENTS_MSP,
+        msp=draft(COMPONENTS_MSP),
     log:
         "logs/gcms_identify.log",
     benchmark:

@@ -3,6 +3,8 @@ from isopair.storage.tables import PARSED, PARSED_CHUNK
 
 rule simulate:
     """Make the demo study, which the checkout's own sample sheet names."""
+    input:
+        due("simulate"),
     output:
         raw=directory("work/simulate/raw"),
     log:
@@ -22,6 +24,7 @@ rule simulate:
 rule parse:
     """Read a chunk of raw files into a checkpoint each, but for those read before."""
     input:
+        due("parse"),
         rules.simulate.output if plan.simulated else [],
     output:
         parsed=PARSED_CHUNK.path,
@@ -35,9 +38,14 @@ rule parse:
     resources:
         **plan.resources(file_copies=3),
     params:
-        **stage("parse", "parse.polarity", "parse.start_s", "parse.end_s"),
-        raw=plan.raw_files,
-        centroid=plan.assay.centroided,
+        **stage(
+            "parse",
+            "parse.polarity",
+            "parse.start_s",
+            "parse.end_s",
+            raw=plan.raw_files,
+            centroid=plan.assay.centroided,
+        ),
     script:
         "../../scripts/parse.py"
 
@@ -45,6 +53,7 @@ rule parse:
 rule roster:
     """List the study's files, and stop on those that cannot be used."""
     input:
+        due("roster"),
         files(PARSED_CHUNK),
     output:
         parsed=PARSED.path,

@@ -40,6 +40,7 @@ STUDY_NOTES = files(
 rule panel:
     """Read the traces that the report shows, from a few injections that stand for all."""
     input:
+        due("panel"),
         files(*ASSAY.trace_inputs, ASSAY.features, ASSAY.values, ASSAY.runs),
     output:
         panel=SHOWN_TRACES.path,
@@ -60,6 +61,7 @@ rule panel:
 rule figures:
     """Draw the assay's chapter of the report, and the quality of its peaks."""
     input:
+        due("figures"),
         files(*ASSAY.trace_inputs, *ASSAY.chapter_inputs),
         files(ASSAY.features, ASSAY.values, ASSAY.runs, SHOWN_TRACES),
     output:
@@ -87,16 +89,19 @@ rule figures:
 
 
 rule write_report:
-    """Write the report and its figures. It waits for all other results, which would void it."""
+    """Write the report and its figures. It waits for all other results."""
     input:
+        due("write_report"),
         files(PARSED, ASSAY.measured, SHOWN_TRACES),
         results=RESULTS,
         notes=STUDY_NOTES,
         drawn=rules.figures.output.drawn,
     output:
-        report=report("results/report.html", caption="../report/report.rst", category="Report"),
+        report=report(
+            draft("results/report.html"), caption="../report/report.rst", category="Report"
+        ),
         figures=report(
-            directory("results/figures"),
+            directory(draft("results/figures")),
             patterns=["{name}.svg"],
             caption="../report/figure.rst",
             category="Figures",
@@ -119,16 +124,19 @@ rule write_report:
 
 
 rule provenance:
-    """Record what made the results. It is written last, and so marks them complete."""
+    """Record what made the results, and move them all into results/."""
     input:
+        due("provenance"),
         files(PARSED, ASSAY.measured),
+        # `open_study` and the review read these, so they are kept with the results.
+        files(*ASSAY.trace_inputs, ASSAY.measurements),
         rules.write_report.output.report,
         rules.write_report.output.figures,
         results=RESULTS,
         notes=STUDY_NOTES,
         estimates=files(*ESTIMATES),
     output:
-        provenance=PROVENANCE,
+        provenance=draft(PROVENANCE),
     log:
         "logs/provenance.log",
     benchmark:
@@ -139,5 +147,6 @@ rule provenance:
         **plan.resources(),
     params:
         **stage("provenance", *plan.recorded, columns=ALL_COLUMNS, files=DECISIONS),
+        run=plan.run,
     script:
         "../../scripts/provenance.py"

@@ -19,6 +19,7 @@ ASSAY = plan.assay.reviewed() if DECISIONS else plan.assay
 rule remeasure:
     """Integrate a chunk's peaks again, between the bounds that were drawn in review."""
     input:
+        due("remeasure"),
         files(*plan.assay.trace_inputs, plan.assay.features, plan.assay.measurements),
         PARSED_CHUNK.path,
     output:
@@ -49,6 +50,7 @@ rule remeasure:
 rule review:
     """Apply the labels and bounds of the review, and name those that match nothing."""
     input:
+        due("review"),
         files(plan.assay.features, plan.assay.measurements),
         files(REMEASURED) if BOUNDS in DECISIONS else [],
     output:

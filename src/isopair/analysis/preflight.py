@@ -16,13 +16,11 @@ from isopair.prose import listed
 from isopair.settings.load import CONFIG, config_of, named_files, overlay, resolve, valid_part
 from isopair.settings.model import Settings
 from isopair.sheet.injection import Injection
-from isopair.sheet.study import study_sheet
+from isopair.sheet.study import SIMULATED, study_sheet
 from isopair.storage.files import stamp, user_cache
 from isopair.usertables import key, read_text
 from isopair.usertables.mistakes import Mistakes, warnings_on
 
-# Where the rule `simulate` writes, so that these files need not be there yet.
-SIMULATED = "work/simulate/raw/"
 # Files that a message names. A display choice.
 MOST_LISTED = 20
 
@@ -192,9 +190,3 @@ def _check_amounts(settings: Settings, injections: Sequence[Injection]) -> None:
         from isopair.assays.mrm.accept.concentrations import check_amounts
 
         check_amounts(injections, settings.calibration.column)
-
-
-def check_settings(settings: Settings, injections: Sequence[Injection]) -> None:
-    """The settings that name a column or a sample of the sheet."""
-    for check in _sheet_checks(settings):
-        check(settings, injections)

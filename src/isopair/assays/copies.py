@@ -6,6 +6,7 @@ import polars as pl
 
 from isopair.prose import listed
 from isopair.readers.parse import SUMMARY
+from isopair.storage.checksums import contents
 from isopair.storage.files import checksum
 
 # What two copies of a run share, however each was packed.
@@ -36,6 +37,6 @@ def _copies(parsed: pl.DataFrame, study: Path) -> list[list[int]]:
     suspects = readable.filter(pl.struct(ALIKE).is_duplicated())
     sets: dict[tuple[str, ...], list[int]] = {}
     for run, checkpoint in suspects.select("run", "checkpoint").iter_rows():
-        tables = sorted(path for path in (study / checkpoint).iterdir() if path.name != SUMMARY)
+        tables = [path for name, path in contents(study / checkpoint).items() if name != SUMMARY]
         sets.setdefault(tuple(map(checksum, tables)), []).append(run)
     return [runs for runs in sets.values() if len(runs) > 1]

@@ -15,12 +15,14 @@ from pathlib import Path
 
 # Importing makes many objects and no garbage. A guess: most of those that Snakemake's imports make.
 OBJECTS_PER_COLLECTION = 500_000
+# Programs for the end of the PATH, which serve where the system lacks its own.
+STAND_INS = Path(__file__).resolve().with_name("bin")
 
 
 def environment() -> dict[str, str]:
     """Jobs call `python`, which must be this one even if its environment is not activated."""
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", os.defpath)])
-    return {**os.environ, "PATH": path}
+    folders = (Path(sys.executable).parent, os.environ.get("PATH", os.defpath), STAND_INS)
+    return {**os.environ, "PATH": os.pathsep.join(map(str, folders))}
 
 
 @contextmanager

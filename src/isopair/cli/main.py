@@ -16,6 +16,8 @@ from isopair.settings.base import AssayName
 MODELS = ("logistic", "two-metric", "full", "regularised", "forest")
 # These hand the arguments that they do not know to Snakemake.
 PASS_ON = ("run", "demo", "repeat")
+# These start Snakemake while they read the study.
+PLANNING = ("run", "status")
 # The shell's convention: 128 and the number of SIGINT.
 INTERRUPTED = 130
 
@@ -54,6 +56,9 @@ def parser() -> argparse.ArgumentParser:
         one.add_argument(
             "--set", metavar="SECTION.KEY=VALUE", action="append", default=[], help="a setting"
         )
+    run.add_argument("--save", action="store_true", help="keep each --set in the study's config")
+    status = command("status", "Say whether the results are current, and what a run would do.")
+    status.add_argument("study", metavar="STUDY", type=Path, help="the study's folder")
     inspect = command("inspect", "Say what a raw file holds.")
     inspect.add_argument("file", metavar="FILE", type=Path)
     inspect.add_argument("--json", action="store_true", help="print JSON")
@@ -91,7 +96,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         top.error(f"unrecognized arguments: {' '.join(unknown)}")
     arguments.snakemake = unknown
     try:
-        with waiting_snakemake() if arguments.command == "run" else nullcontext() as waiting:
+        with waiting_snakemake() if arguments.command in PLANNING else nullcontext() as waiting:
             arguments.waiting = waiting
             return import_module(f"isopair.cli.{arguments.command}").main(arguments)
     except InputError as mistake:

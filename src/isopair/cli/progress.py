@@ -12,13 +12,15 @@ from snakemake_logger_plugin_isopair import EVENT
 BAR = 24
 # Between two lines about one stage, where lines cannot be overwritten. A display choice.
 QUIET_S = 10.0
+# These rules only name results.
+NO_STAGES = ("all", "result_file", "result_folder")
 
 
 class Progress:
-    def __init__(self) -> None:
-        self.terminal = sys.stderr.isatty()
+    def __init__(self, *, silent: bool = False) -> None:
+        self.silent, self.terminal = silent, sys.stderr.isatty()
         self.percent = 0.0
-        self.stages: set[str] = set()
+        self.stages: list[str] = []
         self.failed: list[str] = []
         self.started = self.shown = time.monotonic()
 
@@ -30,10 +32,11 @@ class Progress:
                 self.percent = 100 * share
             case {"failed": stage}:
                 self.failed.append(stage)
-            case {"started": stage} if stage != "all":
+            case {"started": stage} if stage not in NO_STAGES:
                 if self.terminal or stage not in self.stages:
                     self._show(stage)
-                self.stages.add(stage)
+                if stage not in self.stages:
+                    self.stages.append(stage)
         if text.startswith(FILES_DONE) and (
             self.terminal or time.monotonic() - self.shown > QUIET_S
         ):
@@ -41,6 +44,8 @@ class Progress:
         return text
 
     def _show(self, text: str) -> None:
+        if self.silent:
+            return
         self.shown = time.monotonic()
         minutes, seconds = divmod(int(self.shown - self.started), 60)
         line = f"{self.percent:3.0f}% {minutes}:{seconds:02d} {text}"

@@ -5,9 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from isopair.analysis.decisions.tables import BOUNDS, LABELS
+from isopair.analysis.preflight import MOST_LISTED
 from isopair.cli import workflow
 from isopair.cli.run import run
-from isopair.engine.plan import MOST_LISTED, SIMULATED
 from isopair.errors import InputError
 from isopair.export.record import Found, Record
 from isopair.settings.document import config_text
@@ -15,6 +15,7 @@ from isopair.settings.load import CONFIG, named_files, nested, overlay, resolve
 from isopair.settings.model import Settings
 from isopair.sheet import write_sheet
 from isopair.sheet.injection import Injection
+from isopair.sheet.study import SIMULATED
 from isopair.storage.files import atomic
 from isopair.usertables import read_text
 

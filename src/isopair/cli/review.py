@@ -10,6 +10,7 @@ from typing import Any
 
 from waitress import create_server
 
+from isopair.engine.changes import find_changes
 from isopair.errors import InputError
 from isopair.review.app import create_app
 from isopair.review.state import ServerState
@@ -28,9 +29,12 @@ def main(arguments: Namespace) -> int:
     # A mistake in a table that was edited by hand is best seen here.
     state.opened.ledger.contents()
     server = _listen(create_app(state), arguments.port)
+    changes = find_changes(state.study, state.opened.edition.provenance).since
     address = f"http://{HOST}:{server.effective_port}/"
     print(f"Reviewing {arguments.study} at {address}", flush=True)
     print("Each decision is saved as you make it. Stop with Ctrl-C.", flush=True)
+    if changes:
+        print(f"These results are not current: {'; '.join(changes)}.", flush=True)
     if not arguments.no_browser and _has_screen():
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)

@@ -8,30 +8,26 @@ from pathlib import Path
 from subprocess import Popen
 from typing import Any
 
-from isopair.cli import init, workflow
-from isopair.engine.plan import Plan
-from isopair.errors import InputError
-from isopair.settings.load import CONFIG, overlay, read_config, resolve
+from isopair.cli import init, status, workflow
+from isopair.engine.changes import find_changes
+from isopair.prose import counted, listed
+from isopair.settings.edit import save_settings
+from isopair.settings.load import CONFIG
+from isopair.storage.manifest import DRAFTS, Manifest
 from isopair.storage.results import read_provenance
 from isopair.storage.tables import PROVENANCE
 
 # On the terminal. A display choice.
 MOST_WARNINGS = 8
+# It moves the results into place.
+LAST_STAGE = "provenance"
 
 
 def main(arguments: Namespace) -> int:
-    study, given = arguments.study, init.given_settings(arguments)
-    if not (study / CONFIG).is_file():
-        if arguments.raw is None:
-            raise InputError(study, "this is not a study", "Add --raw DIR to set one up.")
-        init.create(study, arguments.raw, arguments.samples, given)
-        return run(study, {}, arguments.snakemake, arguments.waiting)
-    saved = resolve(read_config(study / CONFIG), study / CONFIG)
-    if given.get("assay", saved.assay) != saved.assay:
-        fix = f"Name a new folder, or change `assay` in {study / CONFIG}."
-        raise InputError(study, f"this is a study of {saved.assay}", fix)
-    if arguments.raw or arguments.samples:
-        init.update(study, study / saved.samples, arguments.raw, arguments.samples)
+    study, given = arguments.study, init.prepare(arguments)
+    if arguments.save and given and not workflow.only_informs(arguments.snakemake):
+        save_settings(study / CONFIG, given)
+        print(f"Saved in {study / CONFIG}.", flush=True)
     return run(study, given, arguments.snakemake, arguments.waiting)
 
 
@@ -42,16 +38,37 @@ def run(
     waiting: Popen[str] | None = None,
 ) -> int:
     started = time.monotonic()
-    Plan(overlay(read_config(study / CONFIG), changes), study).check_files()
     if workflow.only_informs(passed_on):
         return workflow.show(study, changes, passed_on)
-    if status := workflow.execute(study, changes, passed_on, waiting):
-        return status
-    if not (provenance := study / PROVENANCE).is_file():
-        print("The results are not complete yet: run the study again in full.", file=sys.stderr)
-        return 1
-    summary = read_provenance(provenance)["summary"]
-    print(f"Done in {time.monotonic() - started:.0f} s.", *summary["findings"])
+    outcome = workflow.execute(study, changes, passed_on, waiting)
+    results, complete = study / "results", (study / PROVENANCE).is_file()
+    if outcome.status:
+        if complete and outcome.stages:
+            print(f"{results} still holds the last complete results.", file=sys.stderr)
+        return outcome.status
+    ran = f"Ran {listed(outcome.stages)}." if outcome.stages else "No stage had to run."
+    if not complete:
+        print(ran, "The results are not complete yet: a full run completes them.")
+        return 0
+    provenance = read_provenance(study / PROVENANCE)
+    found = find_changes(study, provenance, changes).all
+    if LAST_STAGE in outcome.stages or not (found or outcome.stages):
+        _summarise(study, provenance["summary"], time.monotonic() - started)
+    else:
+        print(ran, f"{results} holds the last complete results, which a full run replaces.")
+        if outcome.stages:
+            print(f"Until then, any new results of these stages are in {study / DRAFTS}.")
+    if LAST_STAGE in outcome.stages and (aside := Manifest.read(study).set_aside):
+        moved = listed(str(study / name) for name in aside)
+        print(f"Set aside {counted(len(aside), 'file')} that isopair had not written so: {moved}.")
+    if found:
+        print("The results are not current:")
+        status.show(found)
+    return 0
+
+
+def _summarise(study: Path, summary: Mapping[str, list[str]], seconds: float) -> None:
+    print(f"Done in {seconds:.0f} s.", *summary["findings"])
     for estimate in summary.get("estimates", []):
         print(estimate)
     for warning in summary["warnings"][:MOST_WARNINGS]:
@@ -60,4 +77,3 @@ def run(
         print(f"  ! The report has {more} more warnings.")
     print(f"Table:  {study / 'results' / 'table.tsv'}")
     print(f"Report: {study / 'results' / 'report.html'}")
-    return 0

@@ -4,8 +4,11 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
+from isopair.engine.changes import find_changes
 from isopair.export.record import MISSING, Found, Record
-from isopair.prose import counted
+from isopair.prose import counted, listed
+from isopair.storage.checksums import doubt_all
+from isopair.storage.manifest import FinishedFolder
 
 
 def main(arguments: Namespace) -> int:
@@ -19,6 +22,8 @@ def main(arguments: Namespace) -> int:
         differences += _show("Result tables", tables)
     else:
         print("Result tables: not checked, since none lies beside this file")
+    if record.in_study:
+        differences += _study_as_it_stands(record)
     if arguments.raw is None and any(one.problem == MISSING for one in raw):
         print("If the raw files have moved, give their folder with --raw DIR.")
     if differences := differences + len(versions):
@@ -26,6 +31,25 @@ def main(arguments: Namespace) -> int:
         return 1
     print(f"All is as {record.path} records it.")
     return 0
+
+
+def _study_as_it_stands(record: Record) -> int:
+    """The differences in its settings and sheet. A damaged checkpoint is named, and is none."""
+    changes = find_changes(record.study, record.content)
+    print(f"Settings and sample sheet: {'not ' * bool(changes.config)}as at that run")
+    print("".join(f"  ! {line}\n" for line in (*changes.config, *changes.overridden)), end="")
+    # Every byte is read here, and what is found holds for the next run.
+    doubt_all(record.study)
+    folder = FinishedFolder(record.study)
+    recorded = folder.manifest.checkpoints
+    found = {name: folder.checksums.of(name) for name in recorded}
+    folder.checksums.remember()
+    if any(found.values()):
+        wrong = [name for name in recorded if found[name] != recorded[name]]
+        print(f"Checkpoints: {len(recorded) - len(wrong)} of {len(recorded)} as that run left them")
+        if wrong:
+            print(f"  The next run remakes {listed(wrong)}.")
+    return len(changes.config)
 
 
 def _other_files(record: Record) -> list[Found]:

@@ -7,13 +7,14 @@ import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from isopair.cli.launch import begin, environment, waiting_snakemake
 from isopair.cli.progress import Progress
 from isopair.engine.fingerprint import digest
-from isopair.engine.messages import ERROR, ERRORS
+from isopair.engine.messages import DUE, ERROR, ERRORS, NEW_INPUTS
 from isopair.storage.files import workflow_root, write_text
 
 SNAKEMAKE = (sys.executable, "-m", "snakemake")
@@ -27,6 +28,8 @@ CORES = re.compile(r"-c\w*|-j\w*|--cores|--jobs|--profile|--workflow-profile|--e
 LINES_SHOWN = 15
 # The exit status that argparse gives a wrong option, with the cause on its last line.
 USAGE_ERROR = 2
+# The shell's convention: a command that a signal stopped exits with this and the signal's number.
+SIGNALLED = 128
 
 
 def only_informs(passed_on: Sequence[str]) -> bool:
@@ -49,9 +52,6 @@ def command(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -
         text = json.dumps(changes, sort_keys=True)
         write_text(path := study.absolute() / "logs" / "set" / f"{digest([text])}.json", text)
         words += ["--configfile", str(path)]
-    # Without its records Snakemake would take every checkpoint as current, whatever has changed.
-    if (study / "work" / "parse").exists() and not (study / ".snakemake" / "metadata").exists():
-        words.append("--forceall")
     return [*SNAKEMAKE, *words]
 
 
@@ -71,34 +71,73 @@ def show(study: Path, changes: Mapping[str, Any], passed_on: Sequence[str]) -> i
     return subprocess.call(command(study, changes, passed_on), env=environment())
 
 
+@dataclass
+class Outcome:
+    status: int
+    """That of the command."""
+    stages: list[str]
+    """Those that were started."""
+
+
+@dataclass
+class Foreseen:
+    stages: list[str]
+    reasons: list[str]
+    refusal: str
+    """Why no run could start, if none could."""
+
+
+def foresee(study: Path, process: subprocess.Popen[str]) -> Foreseen:
+    """What a run would do, from a dry run in the process of `waiting_snakemake`."""
+    begin(process, _with_our_logger(command(study, {}, ["--dry-run"]))[len(SNAKEMAKE) :])
+    progress = Progress(silent=True)
+    lines = [progress.read(line).rstrip() for line in process.stdout or ()]
+    due = (line.removeprefix(DUE).partition(": ")[2] for line in lines if line.startswith(DUE))
+    # Snakemake asks about the last jobs first.
+    reasons = list(dict.fromkeys(reversed(list(due))))
+    causes = [reason for reason in reasons if reason != NEW_INPUTS] or reasons
+    status = process.wait()
+    return Foreseen(progress.stages, causes, _refusal(status, lines) if status else "")
+
+
 def execute(
     study: Path,
     changes: Mapping[str, Any],
     passed_on: Sequence[str],
     waiting: subprocess.Popen[str] | None = None,
-) -> int:
+) -> Outcome:
     """Run the workflow, in the process of `waiting_snakemake` if one was started ahead."""
     (study / LOG).parent.mkdir(exist_ok=True)
-    lines, progress = [], Progress()
+    lines, progress, signals = [], Progress(), []
+
+    def stop(number: int, _: object) -> None:
+        signals.append(number)
+        # A terminal's interrupt reaches Snakemake by itself, which then stops its jobs.
+        if number != signal.SIGINT:
+            process.send_signal(signal.SIGINT)
+
     with (
         (study / LOG).open("a", encoding="utf-8", buffering=1) as log,
         nullcontext(waiting) if waiting else waiting_snakemake() as process,
     ):
         begin(process, _with_our_logger(command(study, changes, passed_on))[len(SNAKEMAKE) :])
-        signal.signal(signal.SIGTERM, lambda *_: process.send_signal(signal.SIGINT))
-        # A terminal's interrupt reaches Snakemake too, which then stops its jobs.
-        signal.signal(signal.SIGINT, lambda *_: None)
+        before = {kind: signal.signal(kind, stop) for kind in (signal.SIGINT, signal.SIGTERM)}
         for line in process.stdout or ():
             if text := progress.read(line):
                 log.write(text)
                 lines.append(text.rstrip())
         process.wait()
+    for kind, handler in before.items():
+        signal.signal(kind, handler)
     progress.close()
+    if signals:
+        print("Stopped. The same command resumes the run.", file=sys.stderr)
+        return Outcome(SIGNALLED + signals[0], progress.stages)
     if process.returncode:
         started = progress.stages or progress.failed
         said = _failure(study, progress.failed) if started else _refusal(process.returncode, lines)
         print(said, file=sys.stderr)
-    return 1 if process.returncode else 0
+    return Outcome(1 if process.returncode else 0, progress.stages)
 
 
 def _refusal(status: int, lines: list[str]) -> str:

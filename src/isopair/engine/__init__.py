@@ -6,4 +6,4 @@ from isopair.engine.tuning import tune_process
 
 # A script imports this package first, so that the tuning is in place before the large libraries.
 if hasattr(sys.modules["__main__"], "snakemake"):
-    tune_process()
+    tune_process(getattr(sys.modules["__main__"].snakemake, "threads", 1))

@@ -18,6 +18,7 @@ from isopair.storage.results import input_checksum
 
 # These compute nothing. A setting reaches a rule by its value.
 IGNORED = (PACKAGE / "engine", PACKAGE / "settings", PACKAGE / "__init__.py")
+ABSENT = "absent"
 BLOCKS = ("body", "orelse", "finalbody", "handlers", "cases")
 
 
@@ -27,7 +28,7 @@ def digest(parts: Iterable[object]) -> str:
 
 @cache
 def content(path: Path) -> str:
-    return input_checksum(path) or "absent"
+    return input_checksum(path) or ABSENT
 
 
 def code(source: Path) -> str:

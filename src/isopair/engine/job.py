@@ -4,6 +4,7 @@ import gc
 import logging
 import re
 import sys
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -16,18 +17,31 @@ import polars as pl
 
 from isopair.assays.registry import ASSAYS
 from isopair.assays.spec import AssaySpec
+from isopair.engine.fingerprint import ABSENT
 from isopair.engine.messages import ERRORS, FILES_DONE, report_mistake
+from isopair.engine.receipts import NOW, Receipt, digest_of, job_name
+from isopair.engine.tuning import granted_threads
 from isopair.errors import InputError
 from isopair.settings.model import Settings
 from isopair.sheet.injection import Injection
 from isopair.storage.blocks import Measurements
+from isopair.storage.checksums import Checksums, doubt_all
 from isopair.storage.files import write_text
 from isopair.storage.folder import StudyFolder
+from isopair.storage.manifest import OUTDATED, RESULTS, Manifest, draft
+from isopair.storage.results import input_checksum
 from isopair.storage.table import Table
-from isopair.storage.tables import PARSED_CHUNK, REVIEWED_FEATURES, REVIEWED_MEASUREMENTS
+from isopair.storage.tables import (
+    PARSED_CHUNK,
+    PROVENANCE,
+    REVIEWED_FEATURES,
+    REVIEWED_MEASUREMENTS,
+)
 
-# Written last, these two say that the results are complete and belong together.
-SEALS = ("report.html", "provenance.json")
+OUTDATED_TEXT = """\
+These results are complete, but older than a run that began on {when} with other settings,
+inputs or code, and has not completed. `isopair status` says what changed.
+"""
 
 
 class Job(StudyFolder):
@@ -61,6 +75,10 @@ class Job(StudyFolder):
         """The file that a setting names, if it names one."""
         return self.root / named if named else None
 
+    def place(self, path: str) -> Path:
+        """Where to write a result that is no declared table."""
+        return self.root / path
+
     def matrices(self, table: Table, features: int) -> Measurements:
         """A table of measurements, to be read as features by injections."""
         return Measurements(self.paths(table), features, len(self.injections))
@@ -79,13 +97,18 @@ class SnakemakeJob(Job):
         self.log = Path(given.log[0])
         root = next(folder for folder in self.log.parents if folder.name == "logs").parent
         settings, sheet = given.params.settings, given.params.sheet
-        super().__init__(root, _declared_settings(settings), _injections(sheet), given.threads)
+        threads = granted_threads(given.threads)
+        super().__init__(root, _declared_settings(settings), _injections(sheet), threads)
         self.rule, self.params = given.rule, given.params
         self.input, self.output = given.input, given.output
         self._inputs, self._outputs = (
             [Path(name).relative_to(root).as_posix() for name in dict.fromkeys(names)]
             for names in (given.input, given.output)
         )
+        self.checksums = Checksums(root, recall=False)
+        self.inputs_read: dict[str, str | None] = {}
+        # For its receipt: what it writes beside its rule's outputs.
+        self.further: dict[str, str | None] = {}
 
     @property
     def assay(self) -> AssaySpec:
@@ -93,17 +116,43 @@ class SnakemakeJob(Job):
         return super().assay.reviewed() if reviewed else super().assay
 
     def paths(self, table: Table) -> list[Path]:
-        pattern = re.compile(r"\d+".join(map(re.escape, table.path.split("{chunk}"))))
+        pattern = re.compile(r"\d+".join(map(re.escape, draft(table).split("{chunk}"))))
         names = [name for name in (*self._inputs, *self._outputs) if pattern.fullmatch(name)]
         if not names:
             raise LookupError(f"rule {self.rule} does not declare {table.path or table.name}")
         return [self.root / name for name in names]
 
-    def unseal_results(self) -> None:
-        """Results are no longer complete once one of them is rewritten."""
-        if any(n.startswith("results/") and Path(n).name not in SEALS for n in self._outputs):
-            for name in SEALS:
-                (self.root / "results" / name).unlink(missing_ok=True)
+    def place(self, path: str) -> Path:
+        return self.root / draft(path)
+
+    def begin(self) -> None:
+        """Note what it reads, and mark complete results that were made otherwise as older."""
+        if NOW not in self._inputs or any(name.startswith(RESULTS) for name in self._outputs):
+            raise LookupError(f"rule {self.rule} lacks `due(...)`, or `draft(...)` on a result")
+        self.inputs_read = {name: self.checksums.of(name) for name in self._inputs if name != NOW}
+        if (self.root / PROVENANCE).exists() and not (self.root / OUTDATED).exists():
+            planned = Manifest.read(self.root).planned.get(self.params.stage, [])
+            if digest_of(self.params.asked) not in planned:
+                when = time.strftime("%Y-%m-%d at %H:%M")
+                write_text(self.root / OUTDATED, OUTDATED_TEXT.format(when=when))
+
+    def finish(self) -> None:
+        """Leave its receipt."""
+        chunk = self.log.stem if self.log.stem.isdigit() else None
+        if PARSED_CHUNK.path.format(chunk=chunk) in self._outputs:
+            folders = self.read(PARSED_CHUNK)["checkpoint"].drop_nulls()
+            self.further |= {folder: self.checksums.of(folder) for folder in folders}
+        Receipt(
+            job_name(self.params.stage, chunk),
+            self.params.asked,
+            self.inputs_read,
+            {name: self.checksums.of(name) for name in self._outputs},
+            self.further,
+            all(
+                (input_checksum(self.root / name) or ABSENT) == planned
+                for name, planned in self.params.files.items()
+            ),
+        ).write(self.root)
 
 
 def _declared_settings(declared: Mapping[str, Any]) -> Settings:
@@ -136,17 +185,21 @@ def current_job() -> Iterator[Job]:
         return
     job = SnakemakeJob(sys.modules["__main__"].snakemake)
     logger = _log_to(job.log, job.rule)
-    job.unseal_results()
     cause = job.root / ERRORS / f"{job.rule}-{job.log.stem}"
     try:
+        job.begin()
         yield job
+        job.finish()
     except InputError as mistake:
+        if Path(mistake.source).is_relative_to(job.root / "work"):
+            doubt_all(job.root)
         logger.error("%s", mistake)
         write_text(cause.with_suffix(".txt"), str(mistake))
         report_mistake(mistake)
         sys.exit(1)
     except Exception as fault:
         logger.exception("The job failed.")
+        doubt_all(job.root)
         with suppress(OSError):
             write_text(cause.with_suffix(".fault"), f"{type(fault).__name__}: {fault}")
         raise

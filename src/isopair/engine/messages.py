@@ -11,6 +11,9 @@ from isopair.errors import InputError
 ERRORS = Path("logs/errors")
 ERROR = "isopair: error: "
 FILES_DONE = "isopair: progress: "
+DUE = "isopair: due: "
+# The reason for a job to be due that only follows from another's.
+NEW_INPUTS = "an earlier stage has other results"
 
 
 def report_mistake(mistake: InputError) -> None:

@@ -5,27 +5,25 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from isopair.assays.registry import ASSAYS
 from isopair.engine import fingerprint
+from isopair.engine.receipts import COLUMN, FILE, PARAMETER, SETTING, digest_of, flattened
 from isopair.engine.resources import Resources
-from isopair.errors import InputError
-from isopair.prose import listed
+from isopair.readers.folders import data_file
 from isopair.settings.load import named_files, resolve
-from isopair.settings.model import Settings
-from isopair.sheet import read_sheet
 from isopair.sheet.injection import Injection
+from isopair.sheet.study import SIMULATED, study_sheet
 from isopair.sources import module_file
 from isopair.storage.files import stamp, workflow_root
 from isopair.storage.folder import chunk_name
+from isopair.storage.manifest import draft
 from isopair.storage.table import Table
 
-SIMULATED = "work/simulate/raw/"
 # A guess at where more threads in one job stop helping.
 MOST_THREADS = 8
-# Files that a message names. A display choice.
-MOST_LISTED = 20
 ALL_COLUMNS = ("sample", "file", "type", "batch", "order", "factors")
 
 
@@ -39,38 +37,38 @@ def by_file_name(injections: Iterable[Injection]) -> list[Injection]:
 
 
 class Plan:
-    def __init__(self, config: Mapping[str, Any], folder: Path = Path(), cores: int = 1) -> None:
+    def __init__(
+        self,
+        config: Mapping[str, Any],
+        folder: Path = Path(),
+        cores: int = 1,
+        locate: Callable[[str], str] = str,
+    ) -> None:
+        """`locate` may put another path in place of one that the sheet names."""
         self.settings = resolve(config)
         self.assay = ASSAYS[self.settings.assay]
         self.stages = self.assay.stages(self.settings)
         self.folder = folder
         self.cores = cores
         self.sheet = folder / self.settings.samples
-        if not self.sheet.is_file():
-            fix = "Set up a study with `isopair init STUDY --raw DIR`."
-            raise InputError(self.sheet, "there is no sample sheet", fix)
-        self.injections = by_file_name(read_sheet(self.sheet))
+        keep_absent = self.settings.parse.skip_bad_files
+        sheet = study_sheet(self.sheet, folder, keep_absent=keep_absent, locate=locate)
+        self.injections, self.sheet_warnings = by_file_name(sheet.injections), sheet.warnings
         self.simulated = all(i.file.startswith(SIMULATED) for i in self.injections)
         count = math.ceil(len(self.injections) / self.settings.execution.chunk_size)
         edges = [len(self.injections) * k // count for k in range(count + 1)]
         self.runs = {chunk_name(k): range(edges[k], edges[k + 1]) for k in range(count)}
         self.chunks = list(self.runs)
-
-    def check_files(self) -> None:
-        """Name every file that the sheet or the settings ask for in vain."""
-        check_named_files(self.settings, self.folder)
-        missing = [i.file for i, s in zip(self.injections, self.stamps, strict=True) if s is None]
-        if missing and not self.simulated and not self.settings.parse.skip_bad_files:
-            raise InputError(
-                self.sheet,
-                f"it names files that do not exist: {listed(missing, MOST_LISTED)}",
-                "Correct or delete their rows, give their new folder with --raw, or go on without "
-                "them with --set parse.skip_bad_files=true.",
-            )
+        # Each stage that a rule has named, with its further parameters.
+        self.declared: dict[str, dict[str, Any]] = {}
+        # The values that config.yaml holds for the settings that this run has otherwise.
+        self.overridden: dict[str, Any] = {}
+        self._asked: dict[str, dict[str, Any]] = {}
 
     @cached_property
     def stamps(self) -> list[tuple[int, int] | None]:
-        return [None if self.simulated else stamp(self.folder / i.file) for i in self.injections]
+        paths = (self.folder / injection.file for injection in self.injections)
+        return [None if self.simulated else stamp(data_file(path)) for path in paths]
 
     @cached_property
     def _values(self) -> dict[str, Any]:
@@ -97,8 +95,8 @@ class Plan:
         return [(run, self.injections[run].file, str(self.stamps[run])) for run in runs]
 
     def files(self, *tables: Table | None) -> list[str]:
-        """The paths of these tables, with those of every chunk."""
-        return [path for table in filter(None, tables) for path in table.files(self.chunks)]
+        """The paths of these tables, with those of every chunk. A result's is its draft's."""
+        return [draft(path) for table in filter(None, tables) for path in table.files(self.chunks)]
 
     def stage(
         self,
@@ -108,13 +106,14 @@ class Plan:
         files: Sequence[str] = (),
         calls_assay: bool = False,
         runs_stages: Sequence[str] = (),
+        **further: Any,
     ) -> dict[str, Callable[[Any], Any]]:
         """A rule's parameters: all that its job sees beside its inputs, and so makes it rerun.
 
         They are the `settings` (sections, or dotted keys), `columns` of the sheet, `files` of the
         study that it reads if they exist, and its code. With `calls_assay` that includes the trace
         reader, remeasurer and chapter of the `AssaySpec`, and with `runs_stages` the scripts that
-        it runs in its process.
+        it runs in its process. `further` ones are values, or functions of a chunk's wildcards.
         """
         values: dict[str, Any] = {}
         for key in settings:
@@ -136,8 +135,50 @@ class Plan:
             "code": fingerprint.digest(code),
             "files": {file: fingerprint.content(self.folder / file) for file in (*named, *files)},
         }
+        self.declared[name] = further
+        self._asked[name] = {
+            **{SETTING + key: value for key, value in flattened(values).items()},
+            **{COLUMN + column: self._column_digests[column] for column in columns},
+            **{FILE + file: fingerprint.content(self.folder / file) for file in (*named, *files)},
+            f"{PARAMETER}code": params["code"],
+        }
+
+        def asked(wildcards: Any) -> dict[str, Any]:
+            return self.asked(name, wildcards.get("chunk"))
+
         # As functions, so that Snakemake leaves braces in users' text alone.
-        return {name: _constant(value) for name, value in params.items()}
+        given = params | further | {"stage": name, "asked": asked}
+        return {key: value if callable(value) else _constant(value) for key, value in given.items()}
+
+    def asked(self, stage: str, chunk: str | None) -> dict[str, Any]:
+        """A job's parameters in brief, as its receipt keeps them."""
+        wildcards = SimpleNamespace(chunk=chunk)
+        return self._asked[stage] | {
+            PARAMETER + key: fingerprint.digest([value(wildcards) if callable(value) else value])
+            for key, value in self.declared[stage].items()
+        }
+
+    @cached_property
+    def _column_digests(self) -> dict[str, str]:
+        return {
+            c: fingerprint.digest(repr(vars(i)[c]) for i in self.injections) for c in ALL_COLUMNS
+        }
+
+    def planned(self) -> dict[str, list[str]]:
+        """For each stage, the digests of what its jobs are asked."""
+        return {
+            stage: sorted({digest_of(self.asked(stage, chunk)) for chunk in self.chunks})
+            for stage in self.declared
+        }
+
+    def run(self, wildcards: Any) -> dict[str, Any]:
+        """What the plan adds to the `Manifest` of the results."""
+        return {
+            "chunks": self.chunks,
+            "planned": self.planned(),
+            "raw": {i.file: s for i, s in zip(self.injections, self.stamps, strict=True)},
+            "overridden": self.overridden,
+        }
 
     @property
     def threads(self) -> int:
@@ -148,16 +189,6 @@ class Plan:
     def resources(self) -> Resources:
         """Called by each rule, for the memory and time that it asks of a cluster."""
         return Resources(self.folder, self.injections, self.stamps, self.runs)
-
-
-def check_named_files(settings: Settings, folder: Path) -> None:
-    for key, value in named_files(settings).items():
-        if not (folder / value).exists():
-            raise InputError(value, f"`{key}` names this file, which is missing", "Correct it.")
-    reference = settings.reference.study
-    if reference and (folder / reference).resolve() == folder.resolve():
-        fix = "Give the new batches a study folder of their own."
-        raise InputError(reference, "a study cannot be its own reference", fix)
 
 
 def _constant(value: Any) -> Callable[[Any], Any]:

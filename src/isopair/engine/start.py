@@ -1,42 +1,71 @@
 """What the Snakefile does before any job: plan the run, and claim the study folder."""
 
 import os
-import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock
 
-from isopair.engine.messages import ERRORS, report_mistake, stopping_on_mistakes
+from isopair.analysis.preflight import check_study
+from isopair.engine.lock import lock_study
+from isopair.engine.messages import ERRORS, stopping_on_mistakes
 from isopair.engine.plan import Plan
+from isopair.engine.receipts import flattened
+from isopair.engine.tuning import CORES
 from isopair.errors import InputError
-from isopair.settings.load import CONFIG, named_files, nested, overlay, read_config, resolve
+from isopair.settings.load import (
+    CONFIG,
+    named_files,
+    nested,
+    overlay,
+    read_config,
+    resolve,
+    with_files_reread,
+)
 from isopair.storage.files import remove
 
-LOCK = Path("logs/run.lock")
+# What `atomic` leaves behind when it is killed.
+LEFTOVERS = ".*.[0-9]*-[0-9]*.part"
 
 
-def plan_run(config: Mapping[str, Any], cores: int | None, prefix: str | None = None) -> Plan:
+def plan_run(
+    config: Mapping[str, Any],
+    cores: int | None,
+    prefix: str | None = None,
+    *,
+    config_files: Iterable[Path] = (),
+    on_node: bool = False,
+) -> Plan:
     """The plan of a study. `config` is what Snakemake was given on top of the study's own.
 
     The study is the working directory, or the `prefix` of a module. Where a module has an empty
-    one, config/config.yaml belongs to the importing workflow.
+    one, config/config.yaml belongs to the importing workflow. `on_node` is for the Snakemake that
+    starts one job on a cluster, and must plan with the cores of the run and not with the node's.
     """
     folder = Path(prefix or "")
     imported_here = prefix is not None and folder.resolve() == Path.cwd().resolve()
+    if not on_node or CORES not in os.environ:
+        os.environ[CORES] = str(cores or os.cpu_count() or 1)
+    locate: Callable[[str], str] = partial(_found, folder=folder) if prefix else str
     with stopping_on_mistakes():
+        if prefix is None:
+            config = with_files_reread(config, config_files)
+        if not on_node:
+            source = "Snakemake's config"
+            check_study(folder, config, source=source, own_config=not imported_here, locate=locate)
         path = folder / CONFIG
         saved = read_config(path) if path.is_file() and not imported_here else {}
         config = overlay(saved, config)
         if prefix:
             config = _with_importers_files(config, folder)
-        plan = Plan(config, folder, cores or os.cpu_count() or 1)
-        if prefix:
-            plan.injections = [replace(i, file=_found(i.file, folder)) for i in plan.injections]
-        plan.check_files()
+        plan = Plan(config, folder, int(os.environ[CORES]), locate)
+    with suppress(InputError):
+        used, own = flattened(asdict(plan.settings)), flattened(asdict(resolve(saved)))
+        plan.overridden = {key: value for key, value in own.items() if used[key] != value}
     return plan
 
 
@@ -54,18 +83,11 @@ def _found(file: str, folder: Path) -> str:
     return str(path.absolute()) if path.exists() and not (folder / path).exists() else file
 
 
-def claim() -> FileLock:
-    """Keep other runs out while this process lives. Unlike Snakemake's, the lock dies with it."""
-    LOCK.parent.mkdir(exist_ok=True)
-    lock = FileLock(LOCK, timeout=0)
-    try:
-        # Some cluster file systems have no locks.
-        with suppress(NotImplementedError):
-            lock.acquire()
-    except Timeout:
-        report_mistake(InputError(Path.cwd(), "another run is at work here", "Wait for it to end."))
-        sys.exit(1)
+def claim() -> BaseFileLock:
+    """Keep other runs out while this process lives, and clear away what a killed one left."""
+    with stopping_on_mistakes():
+        lock = lock_study(Path())
     remove(ERRORS)
-    for leftover in (*Path("work").rglob(".*.part"), *Path("results").rglob(".*.part")):
+    for leftover in (*Path("work").rglob(LEFTOVERS), *Path("results").rglob(LEFTOVERS)):
         remove(leftover)
     return lock

@@ -26,9 +26,22 @@ BLAS_THREADS = (
     "VECLIB_MAXIMUM_THREADS",
     "OMP_NUM_THREADS",
 )
+# The `--cores` of the run, which jobs inherit. On a node, Snakemake starts a job with all of its.
+CORES = "ISOPAIR_CORES"
+SLURM_CPUS = "SLURM_CPUS_PER_TASK"
+POLARS_THREADS = "POLARS_MAX_THREADS"
 
 
-def tune_process() -> None:
+def granted_threads(threads: int) -> int:
+    """A rule's threads, but no more than the run has cores or the job was given by Slurm."""
+    limits = (os.environ.get(name, "") for name in (CORES, SLURM_CPUS))
+    return max(min([threads, *(int(limit) for limit in limits if limit.isdigit())]), 1)
+
+
+def tune_process(threads: int) -> None:
+    # Polars takes every core, which suits a run that has the machine to itself and no other.
+    if granted_threads(machine := os.cpu_count() or 1) < machine:
+        os.environ.setdefault(POLARS_THREADS, str(granted_threads(threads)))
     # Importing makes many objects and no garbage; collecting among them is a sixth of start-up.
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     # A job's threads each work on a file. Those of BLAS would only spin beside them.

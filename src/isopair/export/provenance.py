@@ -96,7 +96,7 @@ def write_provenance(
     `sheet` is the sample sheet by column, `measured` the settings that were taken from the data,
     and `files` the checksums of what the study reads beside its raw files.
     """
-    tables = _result_tables(results, study / "results")
+    tables = _result_tables(results, Path(path).parent)
     rows = (dict(zip(sheet, row, strict=True)) for row in zip(*sheet.values(), strict=True))
     raw = parsed.sort("run").select("sha256", "bytes", "format", "instrument").to_dicts()
     content = {

@@ -11,6 +11,7 @@ from typing import Any
 
 from isopair.errors import InputError
 from isopair.export.provenance import code_checksum, versions
+from isopair.readers.folders import data_file
 from isopair.settings.load import resolve
 from isopair.sheet.filenames import fold
 from isopair.sheet.injection import Injection
@@ -66,7 +67,7 @@ class Record:
             return Found(name, present[0] if present else recorded)
         # Where --raw has a copy, only that counts, even if the old place has an unaltered one.
         for path in moved or present:
-            if input_checksum(path) == sha256:
+            if input_checksum(data_file(path)) == sha256:
                 return Found(name, path)
         return Found(name, present[0], CHANGED) if present else Found(name, recorded, MISSING)
 

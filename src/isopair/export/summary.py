@@ -6,6 +6,7 @@ from isopair.analysis.selection import of_use
 from isopair.assays.doubts import on_doubts
 from isopair.assays.spec import AssaySpec
 from isopair.prose import counted, listed
+from isopair.sheet.study import LEFT_OUT
 
 
 def summarise(
@@ -32,7 +33,9 @@ def findings(features: pl.DataFrame, samples: pl.DataFrame, assay: AssaySpec) ->
 def warnings(
     features: pl.DataFrame, samples: pl.DataFrame, notes: pl.DataFrame, assay: AssaySpec
 ) -> list[str]:
-    found = notes.filter("warning")["text"].to_list()
+    """Those on which injections took part come first, since a run prints only a few."""
+    noted = notes.filter("warning")["text"].to_list()
+    found = [text for text in noted if text.startswith(LEFT_OUT)]
     if (samples["type"] == "blank").all():
         found.append("Every injection is a blank, so nothing stands above the blanks.")
     elif not of_use(features, assay).any():
@@ -44,4 +47,4 @@ def warnings(
     doubts = samples.select("sample", doubt=pl.col("warnings").str.split("; ")).explode("doubt")
     for (doubt,), rows in doubts.drop_nulls().group_by("doubt", maintain_order=True):
         found.append(f"{listed(rows['sample'].to_list())}: {doubt}.")
-    return found
+    return found + [text for text in noted if not text.startswith(LEFT_OUT)]

@@ -21,6 +21,7 @@ from isopair.readers.run import Run
 from isopair.readers.store import write_run
 from isopair.readers.time_range import WHOLE_RUN, TimeRange
 from isopair.settings.common import Parse
+from isopair.storage.checksums import intact, seal
 from isopair.storage.files import atomic, checksum, stamp
 from isopair.storage.tables import CHECKPOINTS, PARSED
 
@@ -92,13 +93,14 @@ def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
         raise InputError(file, "the file does not exist", "Correct its row in the sample sheet.")
     key = _key(file, study, recipe)
     folder = study / CHECKPOINTS / key
-    if not (folder / SUMMARY).is_file():
+    if not intact(folder):
         run = recipe.times.of(read_run(path, centroid=recipe.centroid), path)
         data = data_file(path)
         summary = {"sha256": checksum(data), "bytes": data.stat().st_size, **_summarise(run)}
         with atomic(folder) as scratch:
             write_run(_with_polarity(run, recipe.polarity), scratch)
             (scratch / SUMMARY).write_text(json.dumps(summary))
+            seal(scratch)
     summary = json.loads((folder / SUMMARY).read_text())
     if summary["skipped"]:
         log.info("%s: left out %s", file, summary["skipped"])

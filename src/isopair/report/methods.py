@@ -48,13 +48,23 @@ def methods(report: Report, drawn: Drawn) -> tuple[str, list[str]]:
         f"{'were' if len(report.samples) > 1 else 'was'} processed with isopair {__version__}, a "
         "Snakemake workflow (Mölder et al.)."
     )
-    later = (_settings, _selection, _annotation, _correction, _statistics)
+    later = (_time_range, _settings, _selection, _annotation, _correction, _statistics)
     text = " ".join([opening, drawn.methods, *(line for part in later for line in part(report))])
     return text, [*drawn.references, *(work for cited, work in WORKS.items() if cited in text)]
 
 
 def _listed(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _time_range(report: Report) -> Iterator[str]:
+    start, end = (report.settings.get("parse", {}).get(key) for key in ("start_s", "end_s"))
+    if start is not None and end is not None:
+        yield f"Only scans from {start:g} to {end:g} s were used."
+    elif start is not None:
+        yield f"Scans before {start:g} s were left out."
+    elif end is not None:
+        yield f"Scans after {end:g} s were left out."
 
 
 def _settings(report: Report) -> Iterator[str]:

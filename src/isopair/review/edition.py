@@ -12,7 +12,6 @@ from isopair.analysis.decisions.match import Matcher, automatic
 from isopair.assays.registry import ASSAYS
 from isopair.charts.groups import groupings, placed
 from isopair.engine import fingerprint
-from isopair.errors import InputError
 from isopair.export.tables import measured_samples
 from isopair.report.traces import with_components
 from isopair.settings.load import resolve
@@ -40,7 +39,6 @@ class Edition:
         self.features, self.samples = automatic(results.features), placed(results.samples)
         names, files = (self.samples[column].to_list() for column in ("sample", "file"))
         self.matcher = Matcher(self.features, self.assay, names, files)
-        self._checkpoints = self._checkpoint_stamps()
 
     @property
     def name(self) -> str:
@@ -50,9 +48,6 @@ class Edition:
     @property
     def superseded(self) -> bool:
         return stamp(self.path / PROVENANCE) not in (None, self.stamp)
-
-    def _checkpoint_stamps(self) -> dict[Path, Any]:
-        return {path: stamp(path) for path in self.path.glob("work/*/*.parquet")}
 
     @cached_property
     def traces_key(self) -> str:
@@ -66,13 +61,14 @@ class Edition:
     def read_traces(self, features: list[int], runs: list[int], threads: int = 1) -> pl.DataFrame:
         """With the components of clusters, in every run."""
         options = with_components(self.features, len(runs))
+        self.results.require_scans(runs)
         try:
-            read = self.assay.trace_reader()
-            return read(self.results.folder, features, runs, threads, **options)
+            return self.assay.trace_reader()(
+                self.results.folder, features, runs, threads, **options
+            )
         finally:
-            if self._checkpoint_stamps() != self._checkpoints:
-                cause = "a run is rewriting its checkpoints, or stopped while it did"
-                raise InputError(self.path, cause, "The traces return once a run completes.")
+            # A run may have completed meanwhile.
+            self.results.require_scans(runs[:1])
 
     def cluster(self, feature: int) -> list[int]:
         """The features that share its trace, itself among them."""

@@ -56,6 +56,7 @@ class Opened:
         values = pl.concat(edition.values(k)[run].select("area", "rt") for k in members)
         cells = pl.DataFrame({"feature": members, "run": run}, dict.fromkeys(KEY, pl.UInt32))
         bounds = new_bounds(values.hstack(cells).lazy(), drawn)
+        edition.results.require_scans([run])
         found = take_again(edition.results.folder, edition.assay, bounds, edition.settings)
         labels = as_table(self.ledger.placed(LABELS).decisions)
         areas = with_yielded_shares(found, labels).filter(feature=feature)["area"]

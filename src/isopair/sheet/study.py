@@ -15,8 +15,11 @@ from isopair.storage.files import stamp
 from isopair.storage.tables import PROVENANCE
 from isopair.usertables.mistakes import Mistakes, warnings_on
 
+# Where the rule `simulate` writes, so that these files need not be there yet.
+SIMULATED = "work/simulate/raw/"
 # What --raw and --samples last gave, and every raw file that they ever found.
 ORIGIN = Path("config/origin.json")
+LEFT_OUT = "Left out for want of a raw file"
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def on_absent(rows: Sequence[Injection], absent: set[str]) -> list[str]:
         return []
     names = sorted(Path(one.file).name for one in rows if one.file in absent)
     return [
-        f"Left out for want of a raw file: {len(names):,} of the sample sheet's "
+        f"{LEFT_OUT}: {len(names):,} of the sample sheet's "
         f"{counted(len(rows), 'row')} ({listed(names)}). Correct or delete those rows, or give "
         "--raw again once the files are there."
     ]

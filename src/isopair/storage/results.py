@@ -1,6 +1,7 @@
 """The one way into a study's results, for `open_study`, the report, exports and the review."""
 
 import json
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -11,7 +12,8 @@ from isopair.errors import InputError
 from isopair.storage.files import AnyPath, checksum
 from isopair.storage.findings import STATS
 from isopair.storage.folder import StudyFolder
-from isopair.storage.tables import AREAS, CHECKPOINTS, FEATURES, PROVENANCE, SAMPLES, SPECTRA
+from isopair.storage.manifest import FinishedFolder
+from isopair.storage.tables import AREAS, FEATURES, PROVENANCE, SAMPLES, SPECTRA
 
 PROVENANCE_FORMAT = "isopair.provenance"
 PROVENANCE_VERSION = 1  # raised with any change that an older reader would misread
@@ -26,7 +28,7 @@ class Results:
     @classmethod
     def complete(cls, study: AnyPath) -> Self:
         """Those of a finished study, which is one that has its provenance."""
-        results = cls(StudyFolder(Path(study).expanduser().absolute()))
+        results = cls(FinishedFolder(Path(study).expanduser().absolute()))
         if not (results.folder.root / PROVENANCE).is_file():
             fix = "Name a study folder, and finish it with `isopair run STUDY`."
             raise InputError(study, "it holds no complete results", fix)
@@ -63,10 +65,10 @@ class Results:
         peaks = self.folder.scan(SPECTRA).filter(feature=feature).select("mz", "intensity")
         return peaks.explode("mz", "intensity").drop_nulls().collect()
 
-    def require_scans(self) -> None:
-        if not (self.folder.root / CHECKPOINTS).is_dir():
-            cause = "its work/ folder, which holds the scans, is gone"
-            raise InputError(self.folder.root, cause, "Run the study again.")
+    def require_scans(self, runs: Iterable[int] = ()) -> None:
+        """Stop unless work/ holds the scans that these results have for these runs."""
+        assert isinstance(self.folder, FinishedFolder)
+        self.folder.require_scans(runs)
 
 
 def read_provenance(path: Path) -> dict[str, Any]:

@@ -33,6 +33,7 @@ with stopping_on_mistakes():
 rule compounds:
     """Group the ions of each compound."""
     input:
+        due("compounds"),
         files(SCORED_FEATURES, PEAKS, CHANNELS, MEASUREMENTS),
     output:
         features=GROUPED_FEATURES.path,
@@ -54,6 +55,7 @@ rule compounds:
 rule fragments:
     """Average each feature's best MS2 scans."""
     input:
+        due("fragments"),
         files(*CALIBRATION, PEAKS, MEASUREMENTS),
     output:
         spectra=MS2_SPECTRA.path,
@@ -77,12 +79,13 @@ rule fragments:
 rule names:
     """Name features from the user's list and library."""
     input:
+        due("names"),
         files(GROUPED_FEATURES, MS2_SPECTRA, INSTRUMENT),
         files(DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES),
     output:
         features=NAMED_FEATURES.path,
         notes=ALL_NOTES.path,
-        candidates=CANDIDATES.path,
+        candidates=draft(CANDIDATES),
     log:
         "logs/names.log",
     benchmark:

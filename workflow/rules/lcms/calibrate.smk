@@ -14,6 +14,7 @@ from isopair.storage.tables import PARSED
 rule isolock:
     """Measure each injection's mass drift."""
     input:
+        due("isolock"),
         files(PARSED, INSTRUMENT, CHANNELS, ION_TRACES),
     output:
         drift=DRIFT.path,
@@ -35,6 +36,7 @@ rule isolock:
 rule align:
     """Warp each injection's times onto the study's median."""
     input:
+        due("align"),
         files(PARSED, INSTRUMENT, CHANNELS, DRIFT, LANDMARKS),
     output:
         warps=WARPS.path,

@@ -5,6 +5,7 @@ from isopair.storage.tables import PARSED_CHUNK
 rule pool:
     """Add up a chunk's aligned traces at each mass, and list each injection's own peaks."""
     input:
+        due("pool"),
         files(*CALIBRATION, MASSES),
         PARSED_CHUNK.path,
     output:
@@ -30,6 +31,7 @@ rule pool:
 rule adap:
     """List each injection's own peaks as ADAP finds them."""
     input:
+        due("adap"),
         files(*CALIBRATION, MASSES),
         PARSED_CHUNK.path,
     output:
@@ -54,6 +56,7 @@ if "peaks" in plan.stages:
     rule peaks:
         """Find the features once, on the pooled study."""
         input:
+            due("peaks"),
             files(*CALIBRATION, MASSES, CONSENSUS),
             files(ADAP_APEXES if "adap" in plan.stages else APEXES),
         output:

@@ -12,6 +12,7 @@ from isopair.assays.lcms.tables import (
 rule merge:
     """Add the drift-corrected ions of all injections into one spectrum."""
     input:
+        due("merge"),
         files(INSTRUMENT, CHANNELS, DRIFT, ION_TRACES),
     output:
         spectrum=MERGED_SPECTRUM.path,
@@ -32,6 +33,7 @@ rule merge:
 rule credential:
     """Keep the masses that stand above the noise of the merged spectrum."""
     input:
+        due("credential"),
         files(INSTRUMENT, DRIFT, MERGED_SPECTRUM),
     output:
         masses=MASSES.path,

@@ -5,6 +5,7 @@ from isopair.storage.tables import PARSED_CHUNK
 rule quantify:
     """Integrate every feature in each injection of a chunk."""
     input:
+        due("quantify"),
         files(*CALIBRATION, PEAKS),
         PARSED_CHUNK.path,
     output:

@@ -28,6 +28,7 @@ with stopping_on_mistakes():
 rule published_isolock:
     """Lock a chunk's masses to the first injection, and merge its spectra."""
     input:
+        due("published_isolock"),
         files(CHANNELS),
         PARSED_CHUNK.path,
     output:
@@ -51,6 +52,7 @@ rule published_isolock:
 rule published_merge:
     """Add up the chunks' spectra."""
     input:
+        due("published_merge"),
         files(CHANNELS, DRIFT_CHUNK, SPECTRUM_CHUNK),
     output:
         drift=DRIFT.path,
@@ -73,6 +75,7 @@ rule published_merge:
 rule published_credential:
     """Keep the isopairs of the denoised merged spectrum."""
     input:
+        due("published_credential"),
         files(MERGED_SPECTRUM),
     output:
         masses=MASSES.path,
@@ -94,6 +97,7 @@ rule published_credential:
 rule published_slice:
     """Cut each injection of a chunk into a slice for each mass."""
     input:
+        due("published_slice"),
         files(*CALIBRATION, MASSES),
         PARSED_CHUNK.path,
     output:
@@ -116,6 +120,7 @@ rule published_slice:
 rule published_align:
     """Bound and align the peaks of each merged slice."""
     input:
+        due("published_align"),
         files(*CALIBRATION, MASSES, SLICES),
     output:
         peaks=PEAKS.path,
@@ -139,6 +144,7 @@ rule published_align:
 rule published_quantify:
     """Integrate every feature in each injection of a chunk, between its shifted bounds."""
     input:
+        due("published_quantify"),
         files(*CALIBRATION, PEAKS, SHIFTS),
         PARSED_CHUNK.path,
     output:

@@ -14,9 +14,10 @@ from isopair.storage.tables import PARSED
 rule frame:
     """Keep what a later study needs to take this one as its reference."""
     input:
+        due("frame"),
         files(PARSED, INSTRUMENT, MASS_ANCHORS, TIME_ANCHORS, DRIFT, WARPS, PEAKS, SCORED_FEATURES),
     output:
-        frame=directory(REFERENCE_FOLDER),
+        frame=directory(draft(REFERENCE_FOLDER)),
     log:
         "logs/frame.log",
     benchmark:
@@ -35,6 +36,8 @@ if "adopt" in plan.stages:
 
     rule adopt:
         """Take the features and their verdicts from the reference study."""
+        input:
+            due("adopt"),
         output:
             peaks=PEAKS.path,
             features=SCORED_FEATURES.path,

@@ -13,6 +13,7 @@ from isopair.assays.lcms.tables import (
 rule quality:
     """Score each feature, and mark isotopologues."""
     input:
+        due("quality"),
         files(INSTRUMENT, CHANNELS, PEAKS, MEASUREMENTS),
     output:
         features=SCORED_FEATURES.path,
@@ -41,6 +42,7 @@ if "decoys" in plan.stages:
     rule decoys:
         """Estimate the share of the good features that are noise. Only the report waits for it."""
         input:
+            due("decoys"),
             files(*CALIBRATION, MASSES, PEAKS, SCORED_FEATURES),
         output:
             measurements=DECOY_MEASUREMENTS.path,

@@ -18,6 +18,7 @@ from isopair.storage.tables import PARSED, PARSED_CHUNK
 rule survey:
     """Measure each injection's character, and list its ions and landmarks."""
     input:
+        due("survey"),
         PARSED_CHUNK.path,
     output:
         surveys=SURVEYS.path,
@@ -49,6 +50,7 @@ rule survey:
 rule instrument:
     """Measure the instrument over the study, and set failed injections aside."""
     input:
+        due("instrument"),
         files(PARSED, SURVEYS, REPAIRS_CHUNK),
     output:
         instrument=INSTRUMENT.path,
@@ -71,6 +73,7 @@ rule instrument:
 rule diagnose:
     """Say what was measured, and which injections need attention."""
     input:
+        due("diagnose"),
         files(*CALIBRATION, LANDMARKS, MASSES),
     output:
         runs=RUNS.path,

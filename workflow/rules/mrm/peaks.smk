@@ -20,6 +20,7 @@ from isopair.storage.tables import PARSED, PARSED_CHUNK
 rule mrm_transitions:
     """Read the transition list, check it against the data, and measure the peak width."""
     input:
+        due("mrm_transitions"),
         files(PARSED),
     output:
         transitions=TRANSITIONS.path,
@@ -42,6 +43,7 @@ rule mrm_transitions:
 rule mrm_candidates:
     """Find and score the candidate peaks of every target in a chunk's runs."""
     input:
+        due("mrm_candidates"),
         files(PARSED, TRANSITIONS),
         PARSED_CHUNK.path,
     output:
@@ -64,6 +66,7 @@ rule mrm_candidates:
 rule mrm_align:
     """Measure and fit the shifts of a chunk's runs against the best run of all."""
     input:
+        due("mrm_align"),
         files(PARSED, TRANSITIONS, CANDIDATES),
         PARSED_CHUNK.path,
     output:
@@ -85,6 +88,7 @@ rule mrm_align:
 rule mrm_prototype:
     """Place each target in each run, sum its traces, and pick the peak on the sum."""
     input:
+        due("mrm_prototype"),
         files(PARSED, TRANSITIONS, CANDIDATES, SHIFTS_CHUNK),
     output:
         shifts=SHIFTS.path,
@@ -108,6 +112,7 @@ rule mrm_prototype:
 rule mrm_quantify:
     """Integrate and score every target in a chunk's runs, between its prototype's bounds."""
     input:
+        due("mrm_quantify"),
         files(PARSED, TRANSITIONS, PLACES, PROTOTYPES),
         PARSED_CHUNK.path,
     output:
@@ -129,6 +134,7 @@ rule mrm_quantify:
 rule mrm_accept:
     """Decide which peaks are reported."""
     input:
+        due("mrm_accept"),
         files(PARSED, TRANSITIONS, CONTESTS, SCORED, MISSING_CHUNK),
     output:
         verdicts=VERDICTS.path,

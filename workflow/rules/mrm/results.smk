@@ -13,6 +13,7 @@ from isopair.assays.mrm.tables import (
 rule mrm_calibrate:
     """Add ratios and concentrations, and say what needs attention."""
     input:
+        due("mrm_calibrate"),
         files(TRANSITIONS, LIST_NOTES, MISSING, ASSAY.features, ASSAY.measurements),
     output:
         measurements=QUANTITIES.path,
@@ -42,10 +43,11 @@ rule mrm_calibrate:
 rule mrm_workbooks:
     """List every peak, curve and transition, and write the template for a review."""
     input:
+        due("mrm_workbooks"),
         files(TRANSITIONS, MISSING, QUANTITIES, CURVES, ASSAY.features),
     output:
-        peaks="results/mrm/peaks.xlsx",
-        template="results/mrm/review_template.xlsx",
+        peaks=draft("results/mrm/peaks.xlsx"),
+        template=draft("results/mrm/review_template.xlsx"),
     log:
         "logs/mrm_workbooks.log",
     benchmark:
@@ -63,10 +65,11 @@ rule mrm_workbooks:
 rule mrm_pdf:
     """Draw every chromatogram with its bounds and verdict, and each run's shifts."""
     input:
+        due("mrm_pdf"),
         files(*ASSAY.trace_inputs, SHIFTS, ASSAY.features, ASSAY.measurements),
     output:
-        chromatograms="results/mrm/chromatograms.pdf",
-        shifts="results/mrm/shifts.pdf",
+        chromatograms=draft("results/mrm/chromatograms.pdf"),
+        shifts=draft("results/mrm/shifts.pdf"),
     log:
         "logs/mrm_pdf.log",
     benchmark:
@@ -83,6 +86,8 @@ rule mrm_pdf:
 
 rule mrm_default_models:
     """Fit the supplied forests again, to simulated batches. It runs only when asked for."""
+    input:
+        due("mrm_default_models"),
     output:
         pick="work/mrm/models/mrm_pick.json",
         accept="work/mrm/models/mrm_accept.json",

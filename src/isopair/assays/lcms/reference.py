@@ -62,9 +62,9 @@ def survey_overrides(study: Path, settings: Settings) -> Overrides:
     return Overrides(*OVERRIDES.read(path).row(0)) if path.is_file() else Overrides()
 
 
-def save_reference(study: StudyFolder, overrides: Overrides) -> None:
-    """Copy the `PARTS` to the results, with the SHA-256 by which each run's file is known again."""
-    with atomic(study.root / REFERENCE_FOLDER) as scratch:
+def save_reference(study: StudyFolder, overrides: Overrides, folder: Path) -> None:
+    """Copy the `PARTS` to `folder`, with the SHA-256 by which each run's file is known again."""
+    with atomic(folder) as scratch:
         FILES.write(study.read(PARSED).drop_nulls("sha256"), scratch / "files.parquet")
         for name, table in PARTS.items():
             table.write(study.read(table), scratch / f"{name}.parquet")

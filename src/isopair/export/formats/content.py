@@ -16,6 +16,7 @@ from isopair.export.tables import measured_samples
 from isopair.export.wide import wide_blocks
 from isopair.settings.common import Exports
 from isopair.sheet import factor_numbers
+from isopair.sheet.factors import is_no_level
 from isopair.storage.blocks import blocks
 from isopair.storage.tables import SAMPLES
 from isopair.usertables import is_missing, key
@@ -34,8 +35,6 @@ ION_COLUMNS = {
     "confidence": pl.Float64,
 }
 GROUP_HEADINGS = ("group", "class", "samplegroup", "sampleclass", "condition", "treatment")
-# "None" and "-" often name a treatment, so they count as groups.
-NO_GROUP = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null"}
 CLASS_OF_TYPE = {"qc": "QC", "blank": "Blank", "standard": "Standard"}
 
 
@@ -109,7 +108,7 @@ class Export:
     def classes(self) -> list[str | None]:
         """By sample: its type, or else its group. None for a failed one, or one with no group."""
         groups = self.samples[self.group].to_list() if self.group else [None] * len(self.samples)
-        groups = [None if group in NO_GROUP else group for group in groups]
+        groups = [None if is_no_level(group) else group for group in groups]
         rows = zip(self.samples["type"], self.samples["status"], groups, strict=True)
         return [CLASS_OF_TYPE.get(kind, group) if ok == "ok" else None for kind, ok, group in rows]
 

@@ -125,7 +125,7 @@ def read_evidence(study: StudyFolder) -> Evidence:
 
 def train_on_review(study: AnyPath, review: AnyPath) -> Trained:
     """Both forests, from a finished study and its filled-in template."""
-    results = Results(StudyFolder(Path(study)))
+    results = Results.complete(study)
     evidence = read_evidence(results.folder)
     decided = read_review(review, evidence, results.samples)
     fitted_to = f"{len(decided.labels)} reviewed peaks in {Path(review).name}"
