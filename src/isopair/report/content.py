@@ -11,6 +11,7 @@ from isopair.arrays import Ints
 from isopair.assays.spec import AssaySpec
 from isopair.charts.groups import Grouping, groupings, placed
 from isopair.export.tables import measured_samples
+from isopair.readers.notes import on_reading
 from isopair.report.tables import SHOWN_TRACES
 from isopair.report.traces import by_interest
 from isopair.storage.files import AnyPath
@@ -40,7 +41,9 @@ class Report(Results):
         self.traces = folder.read(SHOWN_TRACES)
         # A note's `stage` is the name of the folder that holds it.
         staged = (NOTES.read(p).with_columns(stage=pl.lit(Path(p).parent.name)) for p in notes)
-        self.notes = pl.concat([NOTES.empty().with_columns(stage=pl.lit("")), *staged])
+        self.notes = pl.concat(
+            [on_reading(self.parsed).with_columns(stage=pl.lit("parse")), *staged]
+        )
 
     @cached_property
     def samples(self) -> pl.DataFrame:
