@@ -6,17 +6,19 @@ import numpy as np
 import polars as pl
 import pytest
 
+from commands import isopair
 from isopair.assays.lcms.bands import Layout, take_scans
 from isopair.assays.lcms.channels import point_arrays
 from isopair.assays.lcms.traces import read_traces
-from isopair.calibrate.precision.by_intensity import measure_precision
+from isopair.calibrate.precision.by_intensity import Precision, measure_precision
 from isopair.calibrate.within_run.measure import measure_drift_in_time
+from isopair.chem.masses import CARBON_SPACING
 from isopair.readers.read import read_run
 from isopair.readers.run import Run, Scans
 from isopair.readers.scan_windows import find_windows
 from isopair.simulate.mzml import write_mzml
 from isopair.storage.tables import IDENTIFICATION
-from lcms.recording import IONS, SIGMA, TIMES, assemble, points_of, record
+from lcms.recording import IONS, SIGMA, TIMES, assemble, points_of, record, write_scans
 
 FAST = np.arange(0, 120, 0.25)
 FULL = (100, 800)
@@ -277,12 +279,12 @@ def drift_of(scans):
 def test_bands_of_noise_that_wander_together_are_no_drift(seed):
     rng, masses = np.random.default_rng(seed), np.linspace(415.63, 790.63, 16)
     ppm = np.linspace(0, 30, len(TIMES))[:, None] + rng.normal(0, 8, (len(TIMES), len(masses)))
-    ions = [(mz + 0.3 * k, rt, 5 * height) for mz, rt, height in IONS for k in range(2)]
     points = [
         (np.append(mz, masses * (1 + 1e-6 * off)), np.append(y, np.full(len(masses), 6e3)))
-        for (mz, y), off in zip(points_of(record(ions, seed=seed, ppm=0.5)), ppm, strict=True)
+        for (mz, y), off in zip(points_of(record(IONS[:3], seed=seed, ppm=0.5)), ppm, strict=True)
     ]
-    assert drift_of(assemble(TIMES, points)) is None
+    points = point_arrays(assemble(TIMES, points))
+    assert measure_drift_in_time(points, TIMES, 1e3, Precision(1.5, 0, 0.5), 50) is None
 
 
 def test_real_runs_show_no_drift_where_only_noise_is_steady(real_data):
@@ -290,3 +292,58 @@ def test_real_runs_show_no_drift_where_only_noise_is_steady(real_data):
     runs = [read_run(file).ms1 for file in files]
     cut = [take_scans(scans, np.arange(len(scans)), (260, 1000))[0] for scans in runs]
     assert [drift_of(scans) for scans in cut] == [None] * 12
+
+
+MIXED = in_turn((100, 450), (350, 800), (280, 330), (899, 902))
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    ions = [*IONS, *((mz + CARBON_SPACING, rt, height / 5) for mz, rt, height in IONS)]
+    return [scanned(MIXED, ions, np.arange(0, 120, 0.125), seed=k, ppm=0.2) for k in range(3)]
+
+
+def test_adap_reads_several_windows_too(study, mixed):
+    assert ratios(study(mixed, peaks={"detector": "adap"})) == pytest.approx(1, abs=0.08)
+
+
+def test_the_published_method_reads_several_windows_too(study, mixed):
+    found = study(mixed, method="published")
+    assert len(found.masses) == 2 * len(IONS)
+    # On so few runs it misses half the peaks, also if they have one window.
+    found.features = found.features.with_columns(good=pl.col("height") > 1e5)
+    tall = found.features.filter("good")["mz"].to_numpy()
+    ions = [ion for ion in IONS if (abs(tall - ion[0]) < 0.01).any()]
+    assert set(np.digitize([mz for mz, *_ in ions], [280, 330, 400])) == {0, 1, 2, 3}
+    assert ratios(found, ions) == pytest.approx(1, abs=0.08)
+
+
+def test_a_whole_study_of_mixed_schemes(tmp_path):
+    """The second batch scans from m/z 300, and the group `treated` has twice of one ion in two."""
+    (tmp_path / "raw").mkdir()
+    rows = ["sample,file,type,batch,order,group"]
+    kinds = ["blank", *["qc", "sample", "sample"] * 3, "qc"]
+    for k, kind in enumerate(kinds * 2):
+        batch, group = k // len(kinds), ("control", "treated")[k % 2] * (kind == "sample")
+        ions = [
+            (mz, rt, y * (1 + (group == "treated") * (i % 2))) for i, (mz, rt, y) in enumerate(IONS)
+        ]
+        scheme = (MIXED, in_turn((300, 800)))[batch]
+        write_scans(
+            scanned(scheme, ions * (kind != "blank"), seed=k), tmp_path / f"raw/r{k:02d}.mzML"
+        )
+        rows.append(f"r{k:02d},r{k:02d}.mzML,{kind},{batch},{k + 1},{group}")
+    (tmp_path / "sheet.csv").write_text("\n".join(rows))
+    isopair(
+        "run", tmp_path / "study", "--raw", tmp_path / "raw", "--samples", tmp_path / "sheet.csv"
+    )
+    results = tmp_path / "study/results"
+    table = pl.read_csv(results / "table.tsv", separator="\t").sort("mz")
+    assert table["mz"].to_numpy() == pytest.approx([mz for mz, *_ in IONS], abs=0.002)
+    unseen = table["mz"] < 300
+    assert table["r13"].is_null().equals(unseen)
+    assert table["r02"].null_count() == 0
+    stats = table.join(pl.read_parquet(results / "stats.parquet"), on="feature_id")
+    stats = stats.filter(term="group").sort("mz")
+    assert stats["n"].to_list() == [6 if lacking else 12 for lacking in unseen]
+    assert stats["effect"].to_numpy() == pytest.approx(np.arange(len(IONS)) % 2, abs=0.06)
