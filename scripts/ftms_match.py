@@ -20,6 +20,7 @@ with current_job() as job:
         job.read(PARSED),
         job.injections,
         job.settings,
+        published=job.published,
     )
     for name, table in GATHERED.items():
         job.write_blocks(table, job.parts(CHUNK_PARTS[name]))

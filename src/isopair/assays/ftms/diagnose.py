@@ -8,6 +8,7 @@ from isopair.assays import diagnostics
 from isopair.assays.diagnostics import Note
 from isopair.assays.ftms.scale import study_scale
 from isopair.assays.ftms.tables import KEY
+from isopair.assays.ftms.windows import SIM_WIDTH
 from isopair.calibrate.drift import PIVOT_MZ, drift_at
 from isopair.errors import InputError
 from isopair.readers.usable import SKIP
@@ -61,7 +62,10 @@ def describe_runs(
         sample=~pl.col("run").is_in(list(blanks)),
         drift_ppm=drift_at(middle, pl.col("shift_ppm"), pl.col("slope_ppm")),  # type: ignore[arg-type]
     )
-    alike = ("polarity", (pl.col("low") / WINDOW_STEP).round())
+    # A full scan may begin where one of the SIM windows beside it does.
+    width = pl.col("high") - pl.col("low")
+    table = table.with_columns(full=SIM_WIDTH * width >= width.min().over("run", "polarity"))
+    alike = ("polarity", "full", (pl.col("low") / WINDOW_STEP).round())
     sample, used, plug = pl.col("sample"), pl.col("used"), pl.col("plug")
     failed = pl.col("lost") > MOST_LOST * (used + pl.col("lost"))
     usual = pl.col("peaks").filter(sample).median().over(alike)

@@ -73,7 +73,7 @@ def characterise(
         parts.append({name: table.with_columns(**known) for name, table in found.items()})
     found = _joined(parts)
     for name, mz in (("peaks", "mz"), ("strays", "mz"), ("regions", "low")):
-        found[name] = _stitch(found[name], mz, found["segments"])
+        found[name] = _stitch(found[name], mz, found["segments"], published)
     return found
 
 
@@ -116,11 +116,12 @@ def _segment(scans: Scans, window: Channel, settings: Infusion, published: bool)
     return tables
 
 
-def _stitch(table: pl.DataFrame, mz: str, segments: pl.DataFrame) -> pl.DataFrame:
+def _stitch(table: pl.DataFrame, mz: str, segments: pl.DataFrame, published: bool) -> pl.DataFrame:
     """The rows that lie in the part of their window that the injection is read from."""
     keep, segment = np.ones(len(table), bool), table["segment"].to_numpy()
     for _, windows in segments.group_by("polarity"):
         if len(windows) > 1:
             rows = np.isin(segment, windows["segment"].to_numpy())
-            keep[rows] = segment_at(table[mz].to_numpy()[rows], windows) == segment[rows]
+            read = segment_at(table[mz].to_numpy()[rows], windows, sim_first=not published)
+            keep[rows] = read == segment[rows]
     return table.filter(keep)

@@ -26,6 +26,8 @@ def match_injections(
     parsed: pl.DataFrame,
     injections: Sequence[Injection],
     settings: Settings,
+    *,
+    published: bool = False,
 ) -> Matched:
     """Lock the injections' masses (isoLock, Hubbard et al.), and take the modes of their peaks.
 
@@ -36,7 +38,8 @@ def match_injections(
     diagnose.refuse_unusable(segments, parsed, skip_bad_files=settings.parse.skip_bad_files)
     blanks = runs_of_type(injections, "blank")
     order = run_order(injections, parsed["acquired"].to_list())
-    locks = lock_masses(peaks, segments, blanks, order, settings.correspondence.search_ppm)
+    search_ppm = settings.correspondence.search_ppm
+    locks = lock_masses(peaks, segments, blanks, order, search_ppm, published=published)
     consensus = match_peaks(peaks, segments, locks, settings.correspondence.tolerance_ppm)
     normalised = settings.infusion.normalisation != "none"
     diagnosis = Diagnosis(
