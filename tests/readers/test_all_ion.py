@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from isopair.cli.main import main
-from isopair.readers.all_ion.inferred import INFERRED
+from isopair.readers.all_ion.inferred import INFERRED, fragmenting
 from isopair.readers.read import read_run
+from isopair.readers.run import Scans
 from readers.builders import Scan, assert_holds, iaa, mzml, mzxml, param, read
 
 LOW, HIGH = 80, 700
@@ -223,8 +224,11 @@ def test_inferred_in_a_blank(tmp_path, blank):
 
 
 @pytest.mark.parametrize("cycle", ["two", "three"])
-def test_a_cycle_is_followed_over_lost_scans(tmp_path, cycle):
+@pytest.mark.parametrize("pauses", [True, False])
+def test_a_cycle_is_followed_over_lost_scans(tmp_path, cycle, pauses):
     whole, kept = cycling(CYCLES[cycle]), np.delete(np.arange(359), [61, 150, 260])
+    for place, number in enumerate([] if pauses else kept):
+        whole[number].rt = place / 4
     run = read(tmp_path, mzml([whole[n] for n in kept]))
     surveys = {whole[n].rt for n in kept if n % len(CYCLES[cycle]) == 0}
     assert surveys.issuperset(run.ms1.rt)
@@ -293,3 +297,38 @@ def test_a_real_mse_run_with_and_without_its_marks(real_data, tmp_path):
     for content in (text, re.sub(rb'"function=[12]', b'"function=1', text)):
         bare = read(tmp_path, content)
         assert (bare.ms1.rt.tolist(), bare.ms2.rt.tolist()) == ([*run.ms1.rt], [*run.ms2.rt])
+
+
+def with_fragments(mz, height, fragility):
+    """A real scan as it might be at high energy. Each whole mass breaks in its own way."""
+    breaks, loses = fragility[:, mz.round().astype(int)]
+    left = np.exp(-4 * breaks**2)
+    mz = np.r_[mz, mz - np.floor(0.6 * mz * loses + 15) - 0.01]
+    height, floor = np.r_[height * left, height * (1 - left) / 2], height.min()
+    order = np.argsort(mz)
+    return mz[order][height[order] >= floor], height[order][height[order] >= floor]
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        "urine-orbitrap/raw/Blanc04.mzML.gz",
+        "plasma-qtof/raw/NZ_20200227_025.mzML.gz",
+        "low-resolution/raw/ko15.CDF.gz",
+    ],
+)
+@pytest.mark.parametrize("scheme", ["all-ion", "ranges"])
+def test_the_flicker_of_real_ions_neither_hides_fragmentation_nor_makes_it(real_data, file, scheme):
+    real = read_run(real_data / "lcms" / file).ms1
+    fragility, middle = np.random.default_rng(0).random((2, 2000)), np.median(real.mz)
+    odd, points = np.arange(len(real)) % 2 == 1, []
+    for (mz, height), is_odd in zip(map(real.points, range(len(real))), odd, strict=True):
+        if scheme == "ranges":
+            points.append((mz[(mz > middle) == is_odd], height[(mz > middle) == is_odd]))
+        else:
+            points.append(with_fragments(mz, height, fragility) if is_odd else (mz, height))
+    offsets = np.cumsum([0, *(len(mz) for mz, _ in points)])
+    scans = Scans.build(offsets, *np.concatenate(points, axis=1), real.rt)
+    found = fragmenting(scans, np.ones(len(scans), bool), centroided=True)
+    np.testing.assert_array_equal(found.all_ion, odd & (scheme == "all-ion"))
+    assert found.warnings == [INFERRED] * (scheme == "all-ion")

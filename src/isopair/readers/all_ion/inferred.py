@@ -21,7 +21,7 @@ from isopair.readers.run import Scans
 PERIODS = (3, 4, 5)
 # A rhythm counts from this many standard errors. A guess: a false one costs only time.
 RHYTHM_Z = 3.5
-# The first look at the ions takes this many stretches, of this many cycles. Guesses.
+# The first look at the ions takes this many stretches and one more, of this many cycles. Guesses.
 STRETCHES = 2
 STRETCH_CYCLES = 5
 # The most cycles on which the whole run is judged. A limit for speed.
@@ -33,8 +33,11 @@ PLAIN_SHARE = 0.5
 REPEATING = 0.5
 # So many cycles must show it plainly. A guess.
 FEWEST_CYCLES = 8
-# A skip in the cycle must explain as much as this many plain cycles do. A guess.
-SKIP_CYCLES = 2.0
+# A skip in the cycle must explain as much as this many plain cycles do, and this many after a
+# pause that is so many times longer than at that place in the cycles around it. Guesses.
+SKIP_CYCLES = 10.0
+PAUSED_SKIP_CYCLES = 1.0
+PAUSE = 1.4
 
 INFERRED = (
     "some scans that are marked MS1 were read as all-ion fragmentation, since they take turns with "
@@ -69,7 +72,7 @@ def fragmenting(scans: Scans, kept: Flags, *, centroided: bool) -> Inferred:
             ions.choose_tolerance(stretch[: 2 * period], period)
             firsts = stretch[:-period].reshape(-1, period), stretch[period:].reshape(-1, period)
             if _changes(ions, np.stack(firsts, axis=-1)):
-                _judge(ions, own, period, start, found)
+                _judge(ions, own, scans.rt[own], period, start, found)
                 break
     return found
 
@@ -106,7 +109,9 @@ def _rhythm(series: Floats) -> tuple[int, list[int]]:
     now, later = bends[row, :-period], bends[row, period:]
     repeated = np.sign(now * later) * np.minimum(abs(now), abs(later))
     plainness = np.convolve(repeated, np.ones(length - period), "valid")
-    starts = []
+    # The rhythm may be plainest where there are too few ions to judge it, so try the richest too.
+    richness = np.convolve(series[0, 1:-1], np.ones(length), "valid") * (plainness > 0)
+    starts = [int(richness.argmax()) + 1]
     for _ in range(STRETCHES):
         if plainness[start := int(plainness.argmax())] > 0:
             starts.append(start + 1)
@@ -126,18 +131,19 @@ def _changes(ions: Ions, cycles: Ints) -> dict[tuple[int, int], Change]:
     return {places: change for places, change in found.items() if change is not Change.NONE}
 
 
-def _judge(ions: Ions, own: Ints, period: int, start: int, found: Inferred) -> None:
+def _judge(ions: Ions, own: Ints, rt: Floats, period: int, start: int, found: Inferred) -> None:
     both = np.array([*map(ions.step, own, own[1:]), (0, 0)]).T
     if (repeating := _repeating(both, period)).max() < REPEATING:
         return
-    steps = both[0 if repeating[0] >= REPEATING else 1]
-    pattern = steps[start : start + STRETCH_CYCLES * period].reshape(-1, period).mean(0)
-    place = _places(steps, pattern, start)
+    steps = both[repeating >= REPEATING].T
+    pattern = steps[start : start + STRETCH_CYCLES * period].reshape(STRETCH_CYCLES, period, -1)
+    pattern = pattern.mean(0) - pattern.mean((0, 1))
+    place = _places(steps, pattern, start, _pauses(rt, period))
     # Two whole cycles in a row, all over the run, and the plainest of each part of it.
     firsts = np.flatnonzero(place[: -2 * period] == 0)
     rows = firsts[:, None] + np.arange(2 * period)
     rows = rows[(place[rows] == np.arange(2 * period) % period).all(1)]
-    plainness = steps[rows] @ np.tile(pattern - pattern.mean(), 2)
+    plainness = (steps[rows] * np.tile(pattern, (2, 1))).sum((1, 2))
     plain = plainness > PLAIN_SHARE * plainness.max(initial=0)
     if np.count_nonzero(plain) < FEWEST_CYCLES:
         return
@@ -167,19 +173,25 @@ def _repeating(steps: Floats, period: int) -> Floats:
     return (cycle - near.clip(0)) / np.maximum((steps**2).sum(1), np.finfo(float).tiny)
 
 
-def _places(steps: Floats, pattern: Floats, start: int) -> Ints:
+def _pauses(rt: Floats, period: int) -> Flags:
+    """The scans that come late, as if one before them were lost."""
+    waits = np.pad(np.diff(rt, prepend=rt[0]), period)
+    return waits[period:-period] > PAUSE * np.maximum(waits[: -2 * period], waits[2 * period :])
+
+
+def _places(steps: Floats, pattern: Floats, start: int, pauses: Flags) -> Ints:
     """Each scan's place in the cycle: the shifts of `pattern` that best fit `steps` (Viterbi).
 
     Scan `start` has the first place, unless the cycle is seen to have skipped.
     """
     period, scans = len(pattern), np.arange(len(steps)) - start
-    expected = pattern - pattern.mean()
-    fit = steps[:, None] * expected[(scans[:, None] + np.arange(period)) % period]
+    expected = pattern[(scans[:, None] + np.arange(period)) % period]
+    fit = (steps[:, None] * expected).sum(-1)
     # A step tells of the scans on both of its sides.
     fit += np.vstack((np.zeros(period), fit[:-1]))
-    skip = 2 * SKIP_CYCLES * float(expected @ expected)
+    costs = 2 * np.sum(pattern**2) * np.where(pauses, PAUSED_SKIP_CYCLES, SKIP_CYCLES)
     score, came_from = np.zeros(period), np.empty(fit.shape, np.int64)
-    for scan, row in enumerate(fit):
+    for scan, (row, skip) in enumerate(zip(fit, costs, strict=True)):
         best = score.argmax()
         skips = score < score[best] - skip
         came_from[scan] = np.where(skips, best, np.arange(period))

@@ -18,6 +18,8 @@ CLEAR_OF_FLOOR = 4.0
 FINE_PPM = 30
 FINE_MZ = 0.005
 COARSE_MZ = 0.3
+# Quadrupoles store m/z in multiples of this.
+COARSE_STEP = 0.05
 # An ion has fallen if it is left with this share, and has appeared if it had at most this. Guesses.
 FALLEN = 0.6
 ABSENT = 0.25
@@ -52,7 +54,7 @@ class Peaks(NamedTuple):
 
 
 class Followed(NamedTuple):
-    """Ions that are in two scans of one kind, and what a scan between them has of each."""
+    """Ions that are in two scans of one kind, and what share of each the other kind has."""
 
     mz: Floats
     weight: Floats
@@ -68,12 +70,13 @@ class Ions:
         self._coarse = False
 
     def choose_tolerance(self, scans: Ints, period: int) -> None:
-        """Unit resolution if only that finds most ions again, one cycle on."""
+        """Unit resolution if m/z was stored coarsely, or only that finds ions again a cycle on."""
         found = []
         for self._coarse in (False, True):
             pairs = zip(scans, scans[period:], strict=False)
             found.append(sum(np.count_nonzero(self._against(*pair)[2]) for pair in pairs))
-        self._coarse = bool(found[1] > 2 * found[0])
+        steps = np.concatenate([self._of(scan).mz for scan in scans]) / COARSE_STEP
+        self._coarse = bool(found[1] > 2 * found[0] or np.allclose(steps, steps.round(), 0, 0.01))
 
     def step(self, scan: int, following: int) -> tuple[float, float]:
         """How much lighter the ions become from one scan to the next, and how much weaker.
@@ -121,19 +124,21 @@ class Ions:
         # A blank may have no fragment in range. Its ions still differ in how easily they break.
         least, most = np.quantile(own.ratio, (0.25, 0.75))
         breaks = survives and SELECTIVE * least < most < RETUNED and least > 0
+        breaks = breaks and not _counts(new.weight, new.ratio < FALLEN)
         return Change.FRAGMENTED if breaks else Change.WEAKENED
 
     def _follow(self, pairs: Ints, others: Ints, low: float, high: float) -> Followed:
         parts = []
         for (first, second), (one, other) in zip(pairs, others, strict=True):
-            between = one if one > first else other
             mz, height, again = self._against(first, second)
+            between, beyond, nearer = (one, other, again) if one > first else (other, one, height)
             # On a peak, no scan is lower than both of those around it.
             level = np.minimum(height, again)
-            peaks = self._of(between)
-            clear = (level >= CLEAR_OF_FLOOR * peaks.floor) & (mz >= low) & (mz <= high)
-            mz, level = mz[clear], level[clear]
-            parts.append((mz, np.sqrt(level), self._heights(peaks, mz) / level))
+            clear = (level >= CLEAR_OF_FLOOR * self._of(between).floor) & (mz >= low) & (mz <= high)
+            mz, level, nearer = mz[clear], level[clear], nearer[clear]
+            # An ion that flickers may be low once, but seldom in both cycles.
+            once, twice = (self._heights(self._of(scan), mz) for scan in (between, beyond))
+            parts.append((mz, np.sqrt(level), np.maximum(once / level, twice / nearer)))
         return Followed(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _span(self, scans: Ints) -> tuple[float, float]:
