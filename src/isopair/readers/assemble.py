@@ -77,7 +77,9 @@ class Assembler:
             self._transitions.add(spectrum)
             return
         setup = self._setups.setdefault(spectrum.setup, len(self._setups))
-        for part in spectrum.by_window() if spectrum.level == 1 else [spectrum]:
+        for part in (
+            spectrum.by_window() if spectrum.windows and spectrum.level == 1 else [spectrum]
+        ):
             self._points[part.level].add(part.mz, part.intensity, part.flagged_profile)
             self._rows[part.level].append((*ROW(part), setup))
 
@@ -157,8 +159,10 @@ class Assembler:
         self.skip("scans at a break in the cycle of energies", int(by_signal.doubtful.sum()))
         kept &= ~by_signal.doubtful
         surveys &= kept & ~by_signal.all_ion
-        with_energy = replace(scans, collision_energy=np.where(energy > 0, energy, np.nan))
-        all_ion = with_energy.select(kept & ~surveys)
+        all_ion = Scans.empty()
+        if (fragmented := kept & ~surveys).any():
+            energy[energy == 0] = np.nan
+            all_ion = replace(scans, collision_energy=energy).select(fragmented)
         _unselect(all_ion, np.ones(len(all_ion), np.bool_))
         return rearranged(scans, np.flatnonzero(surveys)), all_ion
 

@@ -44,8 +44,6 @@ class Spectrum:
 
     def by_window(self) -> list[Self]:
         """A spectrum for each stretch of m/z, since what lies between them was not looked at."""
-        if not self.windows:
-            return [self]
         stretches: list[list[float]] = []
         for low, high in sorted(self.windows):
             if stretches and low <= stretches[-1][1]:

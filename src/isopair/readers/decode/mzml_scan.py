@@ -92,10 +92,11 @@ class Description:
         spectrum = Spectrum(level, rt, mz, intensity, self._sign, self._flag, low, high)
         spectrum.collision_energy, spectrum.is_srm = energy, self._is_srm
         spectrum.is_ion_trap, spectrum.setup = self._in_trap, self._setup
-        for name, at in self._voltages_at.items():
-            setattr(spectrum, name, number(values[at]))
-        if function := WATERS_FUNCTION.search(values[self._name_at]):
-            spectrum.function = int(function[1])
+        for voltage, at in self._voltages_at.items():
+            setattr(spectrum, voltage, number(values[at]))
+        name = values[self._name_at]
+        if b"function=" in name and (found := WATERS_FUNCTION.search(name)):
+            spectrum.function = int(found[1])
         if level == 2 or self._is_srm:
             precursor = [number(values[at]) for at in self._precursor_at]
             spectrum.precursor_mz, spectrum.precursor_charge = precursor
