@@ -6,6 +6,7 @@ import pytest
 
 from isopair.engine.inprocess import run_stages
 from isopair.errors import InputError
+from isopair.readers.notes import on_reading
 from isopair.readers.run import Run
 from isopair.readers.store import read_scans
 from isopair.readers.time_range import OUTSIDE, TimeRange
@@ -30,6 +31,16 @@ def test_every_stage_sees_only_the_range_and_a_new_range_parses_again(tmp_path):
         kept = [scan for scan in SCANS if (start or 0) <= scan.rt <= (end or 600)]
         assert_holds(Run(*(read_scans(tmp_path / row["checkpoint"], n) for n in (1, 2))), kept)
         assert row["skipped"] == (f"{80 - len(kept)} {OUTSIDE}" if start or end else None)
+
+
+def test_a_warning_names_the_files_that_it_is_true_of(tmp_path):
+    injections = [Injection(name, f"{name}.mzML") for name in "abc"]
+    for one, level in zip(injections, (3, 1, 3), strict=True):
+        (tmp_path / one.file).write_bytes(mzml([*SCANS, replace(SCANS[-2], level=level)]))
+    job = run_stages(tmp_path, injections, {"parse": {"start_s": 1.5}}, until="roster")
+    ms3, minutes = on_reading(job.read(PARSED)).filter("warning")["text"]
+    assert ms3.startswith("In 2 of 3 files (a.mzML, c.mzML), MS3 and higher scans were left out")
+    assert minutes.startswith("In every file, a start at 1.5 s")
 
 
 def test_transitions_are_cut_too(tmp_path):

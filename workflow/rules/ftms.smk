@@ -62,7 +62,12 @@ rule ftms_match:
         **plan.resources(mb_per_run=2),
     params:
         **stage(
-            "ftms_match", "correspondence", "infusion", "parse", columns=("type", "batch", "order")
+            "ftms_match",
+            "method",
+            "correspondence",
+            "infusion",
+            "parse",
+            columns=("type", "batch", "order"),
         ),
     script:
         "../../scripts/ftms_match.py"

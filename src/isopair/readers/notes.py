@@ -14,7 +14,7 @@ def on_reading(parsed: pl.DataFrame) -> pl.DataFrame:
     read = parsed.filter(pl.col("problem").is_null())
     files, rows = defaultdict(list), []
     for row in read.iter_rows(named=True):
-        for warning in row.get("warnings") or ():
+        for warning in row["warnings"] or ():
             files[warning].append(PurePath(row["file"]).name)
     for warning, names in files.items():
         where = listed(names)
