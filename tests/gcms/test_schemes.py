@@ -68,6 +68,15 @@ def test_sim_alone_and_time_segments_are_used_whole(tmp_path, plain):
         assert (len(chosen.scans), chosen.sim_scans, chosen.alternates) == (len(plain), 0, False)
 
 
+def test_sim_alone_is_named_and_not_called_noise(tmp_path, plain):
+    sim = [(mz - 0.5, mz + 0.5) for mz in {int(spectrum.argmax()) for spectrum in SPECTRA[:6]}]
+    result = Trial([through_a_file(tmp_path, plain, lambda _: sim, False)])
+    result.features()
+    [warning] = result.job.read(NOTES).filter("warning")["text"]
+    assert "as in SIM" in warning
+    assert "noise" not in warning
+
+
 @pytest.mark.parametrize("stated", [True, False])
 def test_an_ion_that_a_run_did_not_scan_has_no_area(plain, stated):
     whole = Trial([plain])

@@ -18,6 +18,10 @@ from isopair.sheet.injection import Injection
 # which hydrogen puts an alkane above its whole number. From theory: CH2 weighs 14.0157.
 ROUNDING_DA = 0.5
 ALKANE_EXCESS = 0.0011
+# A study was recorded in SIM if no run has more masses than this, or than this share of those in
+# its range. Guesses.
+MOST_SIM_MASSES = 100
+MOST_SIM_SHARE = 0.15
 
 
 def describe_runs(
@@ -70,7 +74,16 @@ def study_notes(
 def _on_data(
     instrument: Instrument, coverage: pl.DataFrame, found: Identification
 ) -> Iterator[Note]:
-    if found.features.is_empty():
+    masses, span = pl.col("masses"), pl.col("mz_high") - pl.col("mz_low") + 1
+    few = (masses <= MOST_SIM_MASSES) & ((masses <= MOST_SIM_SHARE * span) | (span == 1))
+    if coverage.select(few.all() & few.any()).item():
+        cause = f"No run has more than {counted(coverage.select(masses.max()).item(), 'mass')}"
+        yield (
+            True,
+            f"{cause}, as in SIM. Deconvolution needs full scans, so compounds will be missed. "
+            "For SIM use --assay mrm, with mzML files that hold chromatograms.",
+        )
+    elif found.features.is_empty():
         yield True, "No group of ions rises and falls together: the files hold only noise."
     elif (diagnostics.SPARSE_SCANS * coverage["interval_s"] > instrument.peak_width_s).all():
         yield True, "Peaks are fewer than three scans wide, so close compounds may stay together."
@@ -79,10 +92,10 @@ def _on_data(
         yield True, f"In {where} SIM scans lie between the full scans. The SIM scans were left out."
     # The last two values lie beyond the heaviest ion.
     errors = np.array(instrument.mass_errors[:-2])
-    masses = MASS_STEP * np.arange(len(errors))
-    if (abs(errors) > ROUNDING_DA + ALKANE_EXCESS * masses).any():
+    knots = MASS_STEP * np.arange(len(errors))
+    if (abs(errors) > ROUNDING_DA + ALKANE_EXCESS * knots).any():
         k = abs(errors).argmax()
-        off = f"The mass scale is off by {errors[k]:+.1f} at m/z {masses[k]:.0f}"
+        off = f"The mass scale is off by {errors[k]:+.1f} at m/z {knots[k]:.0f}"
         yield True, f"{off}. That was corrected, but the instrument needs calibrating."
     if split := found.features["split_by_pooling"].sum():
         yield False, f"{split} co-eluting components were told apart by comparing the runs."

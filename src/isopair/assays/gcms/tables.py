@@ -39,8 +39,9 @@ COVERAGE = Table(
         "components": pl.Int64,
         "strength": pl.Float64,  # how well it would serve as the reference for alignment
         "sim_scans": pl.Int64,  # that were left out from between the full scans
+        "masses": pl.Int64,  # how many ions have a chromatogram
     },
-    added={"sim_scans": 0},
+    added={"sim_scans": 0, "masses": None},
     path="work/gcms_deconvolve/{chunk}/coverage.parquet",
 )
 

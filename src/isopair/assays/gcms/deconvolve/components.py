@@ -112,6 +112,7 @@ def _coverage(run: int, ions: Ions, found: Sequence[Component]) -> dict[str, Any
     # Where few masses are always recorded, a gap between two of them is chance.
     cuts = cuts if always.mean() > 0.5 else cuts[:0]
     return row | {
+        "masses": len(ions.traces),
         "interval_s": ions.interval,
         "rt_start": ions.rt[0],
         "rt_end": ions.rt[-1],
