@@ -15,14 +15,7 @@ if os.path.isdir(library := os.path.join(workflow.current_basedir.get_path_or_ur
 LEADS = workflow.default_target is None
 # Some of what planning a run imports. The workflow catalog reads this file with only Snakemake.
 LACKING = [name for name in ("isopair", "polars", "numba", "filelock") if not find_spec(name)]
-
-
-def last_stage(wildcards):
-    if LACKING:
-        sys.exit(
-            f"isopair: error: {LACKING[0]} is missing. Install isopair beside Snakemake first."
-        )
-    return rules.provenance.output
+ADVICE = f"isopair: error: {', '.join(LACKING)} missing. Install isopair beside Snakemake first."
 
 
 if not LACKING:
@@ -33,7 +26,7 @@ if not LACKING:
 rule all:
     default_target: LEADS
     input:
-        last_stage,
+        (lambda wildcards: sys.exit(ADVICE)) if LACKING else rules.provenance.output,
     output:
         # The last stage has put it there, and Snakemake must leave it.
         update("results/provenance.json"),

@@ -1,5 +1,3 @@
-import shutil
-
 import pytest
 
 from commands import isopair
@@ -14,8 +12,3 @@ def tiny(tmp_path_factory):
     files = ["--raw", folder / "raw", "--samples", folder / "samples.tsv"]
     isopair("run", folder / "study", *files, "--cores", "1")
     return folder / "study"
-
-
-@pytest.fixture
-def finished_copy(tiny, tmp_path):
-    return shutil.copytree(tiny, tmp_path / "study")

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -16,6 +17,7 @@ from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS
 from isopair.cli.main import main
 from isopair.review.state import ServerState
 from isopair.settings.load import CONFIG
+from isopair.storage.checksums import REMEMBERED, Checksums
 from isopair.storage.manifest import KEPT
 from rerunning import careless_copy, edit_setting, opened, results_of, spoil, stopped_run
 
@@ -24,8 +26,8 @@ RATIO = "blanks.min_ratio", 1e9
 
 
 @pytest.fixture
-def study(finished_copy):
-    return finished_copy
+def study(tiny, tmp_path):
+    return shutil.copytree(tiny, tmp_path / "study")
 
 
 def said(capsys, status, *words):
@@ -35,7 +37,7 @@ def said(capsys, status, *words):
 
 
 def snakemake(study, *words):
-    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])  # noqa: PTH120
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, "-m", "snakemake", *words, "-s", ROOT / "Snakefile", "-d", study]
     env = environment() | {"PATH": path}
     done = subprocess.run([*command, "-c1"], env=env, capture_output=True, text=True)
@@ -167,3 +169,17 @@ def test_open_study_names_each_kind_of_change(study, tiny):
     assert opened(study).changes[0] == "the sample sheet lists 3 files, and listed 4"
     (study / CONFIG).write_text("quality: [")
     assert "config.yaml" in opened(study).changes[0]
+
+
+def test_verify_reads_every_checkpoint_and_the_next_run_heeds_it(study, capsys):
+    """A disk can spoil a file and leave its times, so that only reading it tells."""
+    name = MEASUREMENTS.files(["0000"])[0]
+    right = Checksums(study).of(name)
+    spoil(study / name)
+    (known := Checksums(study)).of(name)
+    known.remember()
+    remembered = study / REMEMBERED
+    remembered.write_text(remembered.read_text().replace(known.of(name), right))
+    assert Checksums(study).of(name) == right
+    assert f"The next run remakes {name}." in said(capsys, 0, "verify", study)
+    assert Checksums(study).of(name) != right

@@ -19,7 +19,7 @@ from isopair.storage.tables import (
     STATS_NOTES,
 )
 
-# Everything under results/ but the report and the provenance, which wait for all of it.
+# The drafts of everything under results/ but the report and the provenance, which wait for all of it.
 RESULTS = [
     *rules.write_tables.output,
     *files(CORRECTION, CORRECTION_SUMMARY, CORRECTION_RUNS, STATS, PAIRWISE, ORDINATION, PERMANOVA),

@@ -1,6 +1,8 @@
 """`isopair compare`: how far another tool's feature table overlaps a study's."""
 
 import math
+import sys
+import warnings
 from argparse import Namespace
 
 import polars as pl
@@ -20,7 +22,10 @@ PEAK_WIDTHS = 3.0
 
 
 def main(arguments: Namespace) -> int:
-    study = Study(arguments.study)
+    with warnings.catch_warnings(record=True) as cautions:
+        study = Study(arguments.study)
+    for caution in cautions:
+        print(f"! {caution.message}", file=sys.stderr)
     assay = ASSAYS[study.assay]
     if not (assay.chromatographic and assay.accurate_mass):
         raise InputError(arguments.study, "it is no LC-MS study", "Only those can be compared.")

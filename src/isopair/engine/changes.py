@@ -47,7 +47,7 @@ def find_changes(
 ) -> Changes:
     """Between these results and the study as it is now, with any `given` settings on top."""
     changes, manifest = Changes(), Manifest.read(study)
-    rows = recorded = provenance["inputs"]
+    rows = recorded = provenance.get("inputs", [])
     try:
         then = resolve(provenance["settings"])
         # The study of a module has its settings in the importing workflow.
@@ -63,9 +63,11 @@ def find_changes(
         if (study / then.samples).is_file():
             rows = [asdict(injection) for injection in Plan(asdict(then), study).injections]
             changes.config += _of_sheet(recorded, rows)
-        changes.files += _of_named_files(study, provenance["files"], named_files(then))
+        changes.files += _of_named_files(study, provenance.get("files", {}), named_files(then))
     except InputError as mistake:
         changes.config.append(f"{mistake.source}: {mistake.cause}")
+    except OSError as error:
+        changes.config.append(f"{error.filename} cannot be read")
     if (study / OUTDATED).exists():
         changes.config.append(UNFINISHED)
     if _names(rows) == _names(recorded):
@@ -129,7 +131,7 @@ def _of_results(study: Path, provenance: Mapping[str, Any], manifest: Manifest) 
         found = {name: (checksums.of(name), then) for name, then in manifest.results.items()}
         checksums.remember()
     else:
-        tables = {RESULTS + name: then for name, then in provenance["tables"].items()}
+        tables = {RESULTS + name: then for name, then in provenance.get("tables", {}).items()}
         found = {name: (input_checksum(study / name), then) for name, then in tables.items()}
     names = [name for name, (now, then) in found.items() if now not in (None, then)]
     return [f"results have been edited: {listed(names)}"] if names else []

@@ -40,6 +40,9 @@ def publish_run(job: Job) -> None:
     assert isinstance(job, SnakemakeJob)
     study, run = job.root, Manifest(**job.params.run)
     receipts, unsound = ancestry(job.inputs_read, read_receipts(study, run.planned), run.planned)
+    # No rule names the parsed scans, so no job has checked them as an input.
+    checksums = Checksums(study)
+    unsound += [n for r in receipts for n, found in r.further.items() if checksums.of(n) != found]
     if unsound:
         doubt_all(study)
         cause = "this changed during the run, or the settings or the sheet did"

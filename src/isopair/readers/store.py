@@ -92,7 +92,7 @@ def _read_points(path: Path, count: int) -> tuple[Floats, Floats]:
         return points["mz"].to_numpy(), points["intensity"].to_numpy()
     if not path.is_file() or path.stat().st_size != count * POINT_BYTES:
         cause = "is damaged" if path.exists() else "is missing"
-        raise InputError(path, f"this table {cause}", "Delete its folder and run the study again.")
+        raise InputError(path, f"this table {cause}", "Run the study again, which remakes it.")
     with path.open("rb") as stream:
         try:
             data: mmap.mmap | bytes = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)

@@ -19,17 +19,10 @@ PAGE_INTRODUCTION = """\
 # Settings
 
 No setting is required. A study keeps its own in `config/config.yaml`. `--set section.key=value`
-on the run that creates a study is saved there; on a later run it holds for that run alone.
-Changing a setting reruns its stage and those after it. A null tolerance or width is measured from
-the data, and the report shows the value that it took. Files are named by an absolute path, or by
-one relative to the study folder.
-
-In `config.yaml` a key may be dotted (`quality.threshold: 0.8`), and a repeated section adds to the
-first. A key with two values is refused, unless the first is the default: then the second holds,
-with a warning, as does the second of two `--set`. Names stay as written, so `1.10`, `010` and `no`
-need no quotes, though a group called `'null'` does. A polarity may be `-` or `negative`. Files
-given to Snakemake's `--configfile` are read in the same way, but Snakemake reads them first, and
-needs quotes around `-`.
+on the run that creates a study is saved there; on a later run it holds for that run alone,
+unless you add `--save`. Changing a setting [reruns](rerunning.md) its stage and those after it.
+A null tolerance or width is measured from the data, and the report shows the value that it took.
+Files are named by an absolute path, or by one relative to the study folder.
 """
 
 

@@ -111,7 +111,7 @@ class Table:
         except (OSError, pl.exceptions.PolarsError) as error:
             cause = "is missing" if isinstance(error, FileNotFoundError) else "is damaged"
             raise InputError(
-                path, f"this table {cause}", "Delete its folder and run the study again."
+                path, f"this table {cause}", "Run the study again, which remakes it."
             ) from error
         name, _, version = found.partition("/")
         if name != self.name or not version.isdigit():
