@@ -100,3 +100,12 @@ def test_real_runs_are_used_whole(real_data):
         for file in real_data.glob(f"gcms/{pattern}"):
             scans = read_run(file).ms1
             assert full_scans(scans) == (scans, 0, False), file
+
+
+def test_a_real_group_that_was_scanned_from_a_higher_mass(real_data):
+    runs = [read_run(file).ms1 for file in sorted(real_data.glob("gcms/two-groups/raw/*"))]
+    assert [scans.mz.min() > 49 for scans in runs] == [True] * 3 + [False] * 3
+    result = Trial(runs)
+    light = result.analytes["quant_mz"].to_numpy() < 49
+    assert light.any()
+    np.testing.assert_array_equal(np.isnan(result.areas), np.outer(light, np.arange(6) < 3))
