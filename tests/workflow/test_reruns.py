@@ -110,7 +110,7 @@ def test_edited_results_are_set_aside_and_the_users_own_files_stay(study, tiny, 
     shown = isopair("run", study, "-R", "exports")
     (aside,) = study.glob("results/set_aside/*/*")
     assert (aside.name, aside.read_text()) == ("table.tsv", "my edit")
-    assert f"Set aside 1 file that isopair had not written so: {aside}" in shown
+    assert f"may hold your edits were moved to {aside.parent}: table.tsv." in shown
     assert results_of(study)["table.tsv"] == results_of(tiny)["table.tsv"]
     assert results_of(study).keys() > results_of(tiny).keys()
     assert {name: (study / "results" / name).read_bytes() for name in own} == own

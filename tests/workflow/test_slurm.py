@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -24,3 +25,9 @@ def test_slurm_gives_the_local_tables(tmp_path):
         assert_frame_equal(
             table(tmp_path / "cluster", name), table(tmp_path / "local", name), check_exact=True
         )
+    study, setting = tmp_path / "cluster", ["--set", "stats.formula=group + batch"]
+    assert "are current" in isopair("status", study)
+    shutil.rmtree(study / ".snakemake")
+    isopair("run", study, *setting, "--save", "--profile", "slurm", *site)
+    assert set(table(study, "stats")["term"]) == {"group", "batch"}
+    assert "are current" in isopair("status", study)

@@ -1,6 +1,7 @@
 """The `isopair` command. Each subcommand imports what it needs, so that `--help` is instant."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -90,6 +91,9 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    # Messages quote users' names, which the locale may have no way to show.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     top = parser()
     arguments, unknown = top.parse_known_args(argv)
     if unknown and arguments.command not in PASS_ON:

@@ -10,7 +10,7 @@ from typing import Any
 
 from isopair.cli import init, status, workflow
 from isopair.engine.changes import find_changes
-from isopair.prose import counted, listed
+from isopair.prose import listed
 from isopair.settings.edit import save_settings
 from isopair.settings.load import CONFIG
 from isopair.storage.manifest import DRAFTS, Manifest
@@ -18,7 +18,7 @@ from isopair.storage.results import read_provenance
 from isopair.storage.tables import PROVENANCE
 
 # On the terminal. A display choice.
-MOST_WARNINGS = 8
+MOST_WARNINGS = 20
 # It moves the results into place.
 LAST_STAGE = "provenance"
 
@@ -59,8 +59,9 @@ def run(
         if outcome.stages:
             print(f"Until then, any new results of these stages are in {study / DRAFTS}.")
     if LAST_STAGE in outcome.stages and (aside := Manifest.read(study).set_aside):
-        moved = listed(str(study / name) for name in aside)
-        print(f"Set aside {counted(len(aside), 'file')} that isopair had not written so: {moved}.")
+        folder = study.joinpath(*Path(aside[0]).parts[:3])
+        names = listed(Path(name).name for name in aside)
+        print(f"Earlier results that may hold your edits were moved to {folder}: {names}.")
     if found:
         print("The results are not current:")
         status.show(found)

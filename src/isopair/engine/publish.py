@@ -106,7 +106,7 @@ def publish(
         for name, place in aside.items():
             (study / place).parent.mkdir(parents=True, exist_ok=True)
             shutil.move(study / name, study / place)
-            sys.stderr.write(f"{name} was not as isopair wrote it, and is now {place}.\n")
+            sys.stderr.write(f"{name} may hold your edits, and was moved to {place}.\n")
         for name in (PROVENANCE, OUTDATED, *(name for name in going if name not in new)):
             remove(study / name)
     return manifest
