@@ -1,4 +1,5 @@
 from isopair.engine.job import current_job
+from isopair.assays.diagnostics import notes_table
 from isopair.assays.ftms.score.abundance import write_abundances
 from isopair.assays.ftms.score.formulas import read_ions
 from isopair.assays.ftms.score.quality import score_peaks
@@ -7,22 +8,27 @@ from isopair.assays.ftms.tables import (
     CONSENSUS,
     FEATURES,
     ISOTOPOLOGUES_TSV,
+    LIST_NOTES,
     MEASUREMENTS,
     RUNS,
 )
+from isopair.usertables.mistakes import warnings_on
 
 with current_job() as job:
     consensus, formulas = job.read(CONSENSUS), job.file(job.settings.ftms.formulas)
+    with warnings_on(formulas or "") as warnings:
+        ions = read_ions(formulas) if formulas else []
     features, abundances = score_peaks(
         consensus,
         job.matrices(MEASUREMENTS, len(consensus)),
         job.read(RUNS),
-        read_ions(formulas) if formulas else [],
+        ions,
         job.settings.ftms,
         threshold=job.settings.quality.threshold,
         published=job.published,
     )
     job.write(FEATURES, features)
     job.write(ABUNDANCES, abundances)
+    job.write(LIST_NOTES, notes_table((True, text) for text in warnings))
     if formulas:
         write_abundances(abundances, job.place(ISOTOPOLOGUES_TSV))

@@ -2,11 +2,13 @@
 
 import pytest
 
+from infusion import small
 from isopair.assays.ftms.score.formulas import read_ions
 from isopair.assays.gcms.identify.ladder import read_rungs
 from isopair.assays.lcms.annotate.adducts import read_adducts
 from isopair.assays.lcms.annotate.targets import read_targets
 from isopair.assays.mrm.transitions.read import read_transitions
+from isopair.engine.inprocess import run_stages
 from isopair.errors import InputError
 from isopair.sheet import factor_numbers, read_sheet
 from isopair.sheet.injection import Injection
@@ -54,15 +56,15 @@ def test_compounds_without_a_mass_or_a_name_are_left_out_with_a_warning(file):
     found = read_targets(file("name,mz,formula\na,,\nb,100,\nc,NA,(C2H4O)n\n,101,\nd,0,\n"))
     assert [target.name for target in found.targets] == ["b"]
     assert found.warnings == [
-        "list.csv: left out for want of a mass or valid formula: 3 rows (a; c ((C2H4O)n); d).",
-        "list.csv: left out for want of a name: 1 row (row 5).",
+        "Left out for want of a mass or valid formula: 3 rows of list.csv (a; c ((C2H4O)n); d).",
+        "Left out for want of a name: 1 row of list.csv (row 5).",
     ]
 
 
 def test_transitions_without_a_mass_are_left_out_with_a_warning(file):
     found = read_transitions(file(f"{MRM}\nAmino acids,,\nAla,90,44\n"))
     assert found.transitions["name"].to_list() == ["Ala"]
-    assert found.warnings == ["list.csv: left out for want of a mass: 1 row (Amino acids)."]
+    assert found.warnings == ["Left out for want of a mass: 1 row of list.csv (Amino acids)."]
 
 
 @pytest.mark.parametrize("slip", ["l-alanine d4", "L-Alanine  d4", "L–Alanine d4"])
@@ -153,7 +155,7 @@ def test_real_lists(real_data):
     lab = read_targets(real_data / "lcms/hilic-slices/lab_standards.csv")
     assert (len(lab.targets), lab.unit) == (477, "minutes")
     assert {target.polarity for target in lab.targets} == {"+", "-"}
-    assert "9 rows (4-hydroxybenzaldehyde" in lab.warnings[-1]
+    assert "9 rows of lab_standards.csv (4-hydroxybenzaldehyde" in lab.warnings[-1]
     assert read_targets(real_data / "lcms/standard-mix/known.csv").targets[0].time == 5.793
 
 
@@ -185,3 +187,14 @@ def test_fences_sums_and_wide_digits_change_nothing(file, text):
 def test_a_row_of_type_sample_is_not_taken_for_the_header(file):
     with pytest.raises(InputError, match="no 'file' or 'sample' column; row 1"):
         read_sheet(file("mouse,sampleType,batch\nq,pool,1\na,sample,1\nb,blank,1\n"))
+
+
+def test_formulas_that_are_not_given_are_left_out_with_a_note(file, tmp_path):
+    formulas = file("name,formula\nmystery,\nglucose,C6H12O6\n")
+    config = {"assay": "ftms", "ftms": {"formulas": str(formulas)}}
+    runs = [run for _, run in small(form="centroid", failed_scans=0).runs()]
+    injections = [Injection(f"S{k}", f"S{k}.mzML") for k in range(len(runs))]
+    job = run_stages(tmp_path, injections, config, runs=runs)
+    assert job.read(job.assay.estimates["ftms_judge"]).rows() == [
+        (True, "Left out for want of a formula: 1 row of list.csv (mystery).")
+    ]

@@ -74,10 +74,19 @@ def test_a_study_that_was_edited_names_every_mistake(folder):
         assert part in str(caught.value)
 
 
-def test_a_column_of_the_model_may_be_added_after_init(folder):
+def test_a_column_of_the_model_may_be_added_after_init(folder, capsys):
     assert set_up(folder, "file\na\nb\n", "stats.formula=diet") == 0
+    assert "A run would not start yet: stats.formula" in capsys.readouterr().out
     with pytest.raises(InputError, match="names 'diet'"):
         check_study(folder / "study", {})
+
+
+def test_a_run_on_the_users_own_sheet_saves_no_mistyped_column(folder, capsys):
+    (folder / "sheet.csv").write_text("file,diet\na,x\nb,y\n")
+    words = ["study", "--raw", "raw", "--samples", "sheet.csv", "--set", "stats.formula=deit"]
+    assert main(["run", *words]) == 1
+    assert "Did you mean 'diet'?" in capsys.readouterr().err
+    assert not (folder / "study/config").exists()
 
 
 @pytest.mark.parametrize("key", [key for key, field, _ in keys() if names_file(field.metadata)])

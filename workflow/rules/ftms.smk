@@ -5,6 +5,7 @@ from isopair.assays.ftms.tables import (
     FEATURES,
     GATHERED,
     ISOTOPOLOGUES_TSV,
+    LIST_NOTES,
     LOCKS,
     MEASURED,
     MEASUREMENTS,
@@ -105,6 +106,7 @@ rule ftms_judge:
     output:
         features=FEATURES.path,
         abundances=ABUNDANCES.path,
+        notes=LIST_NOTES.path,
         table=[draft(ISOTOPOLOGUES_TSV)] if settings.ftms.formulas else [],
     log:
         "logs/ftms_judge.log",

@@ -55,13 +55,15 @@ def check_study(
     locate: Callable[[str], str] = str,
     mistakes: Mistakes | None = None,
     drafted: Sequence[Injection] | None = None,
+    columns_may_follow: bool = False,
 ) -> Settings:
     """Check the settings, sheet, raw files' names, model formula, lists, libraries and decisions.
 
     The settings are the `changes`, which `source` gave, on top of the study's `own_config`.
     `locate` may put another path in place of any that they or the sheet name. `drafted` are the
     rows of a sheet that is yet to be written. All that is found is raised as one `InputError`,
-    with any earlier `mistakes`.
+    with any earlier `mistakes`. With `columns_may_follow`, a setting that names a column in vain is
+    reported only beside other mistakes, so that the user gets a sheet to add it to.
     """
     mistakes = Mistakes() if mistakes is None else mistakes
     saved: dict[str, Any] | None = {}
@@ -77,8 +79,7 @@ def check_study(
         mistakes.attempt(_check_file, setting, locate(file), study, settings)
     for table in (LABELS, BOUNDS):
         mistakes.attempt(read_decisions, study, table)
-    # A sheet is written even if it lacks the model's columns, so that the user can add them.
-    if injections and (mistakes or drafted is None):
+    if injections and (mistakes or not columns_may_follow):
         for check in _sheet_checks(settings):
             mistakes.attempt(check, settings, injections)
     mistakes.stop()

@@ -35,6 +35,10 @@ def main(arguments: Namespace) -> int:
         raise InputError(study, "it is a study already", fix)
     given = assigned(arguments.set, mistakes) | _assay(arguments)
     sheet = create(study, arguments.raw, arguments.samples, given, mistakes)
+    try:
+        check_study(study, {})
+    except InputError as to_do:
+        print(f"A run would not start yet: {to_do}")
     print(f"Check {sheet} and add a `group` column, then: isopair run {quote(str(study))}")
     return 0
 
@@ -57,7 +61,7 @@ def prepare(arguments: Namespace) -> dict[str, Any]:
     if not (study / CONFIG).is_file():
         if raw is None:
             raise InputError(study, "this is not a study", "Add --raw DIR to set one up.")
-        create(study, raw, sheet, given, mistakes)
+        create(study, raw, sheet, given, mistakes, columns_may_follow=sheet is None)
         given = {}
     else:
         saved = Mistakes().attempt(lambda: resolve(read_config(study / CONFIG)))
@@ -76,13 +80,17 @@ def create(
     sheet: Path | None,
     config: Mapping[str, Any],
     mistakes: Mistakes | None = None,
+    *,
+    columns_may_follow: bool = True,
 ) -> Path:
     """Write a new study's config/, and return its sample sheet."""
     if study.exists() and not study.is_dir():
         raise InputError(study, "it is a file", "Name a folder for the study.")
     mistakes = Mistakes() if mistakes is None else mistakes
     injections, sentences = draft_with(raw, sheet, mistakes)
-    settings = check_study(study, config, mistakes=mistakes, drafted=injections)
+    settings = check_study(
+        study, config, mistakes=mistakes, drafted=injections, columns_may_follow=columns_may_follow
+    )
     _replace_sheet(study / settings.samples, injections)
     _remember(study, injections, sheet)
     write_text(study / CONFIG, config_text(settings))
@@ -115,7 +123,9 @@ def update(
     else:
         seen = set(origin.get("seen", []))
         injections, sentences = _merge(study, current, _present(drafted), seen)
-    check_study(study, changes or {}, mistakes=mistakes, drafted=injections)
+    check_study(
+        study, changes or {}, mistakes=mistakes, drafted=injections, columns_may_follow=not sheet
+    )
     if injections != current:
         _replace_sheet(study_sheet, injections)
         print("".join(f"{sentence}\n" for sentence in sentences), end="", flush=True)

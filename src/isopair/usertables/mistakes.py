@@ -106,8 +106,8 @@ def read_usable(
         mistakes.stop()
     for lacks in dict.fromkeys(row.lacks for row in left_out):
         names = [row.name for row in left_out if row.lacks == lacks]
-        shown = counted(len(names), "row"), listed(names, separator="; ")
-        log.warning("%s: left out for want of a %s: %s (%s).", source, lacks, *shown)
+        count, shown = counted(len(names), "row"), listed(names, separator="; ")
+        log.warning("Left out for want of a %s: %s of %s (%s).", lacks, count, source, shown)
     return results
 
 

@@ -39,6 +39,7 @@ FTMS = AssaySpec(
     runs=tables.RUNS,
     measured=tables.MEASURED,
     notes=tables.NOTES,
+    estimates={"ftms_judge": tables.LIST_NOTES},
     area_columns=(
         *("mz", "profile_area", "rsd", "rsd_raw", "scans"),
         *("frequency_sd", "high_fsd", "artefact", "scan_correlated"),

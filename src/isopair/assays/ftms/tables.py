@@ -169,3 +169,5 @@ FEATURES = common.FEATURES.at("work/ftms/features.parquet")
 RUNS = common.RUNS.at("work/ftms/runs.parquet")
 MEASURED = common.MEASURED.at("work/ftms/measured.parquet")
 NOTES = common.NOTES.at("work/ftms/notes.parquet")
+# On the user's table of formulas.
+LIST_NOTES = common.NOTES.at("work/ftms/list_notes.parquet")

@@ -7,8 +7,8 @@ from isopair.chem.formula import Atoms, parse_formula
 from isopair.chem.isotope_pattern import Isotopologue, isotope_pattern
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
-from isopair.usertables import Row, UserTable, read_table
-from isopair.usertables.mistakes import read_each
+from isopair.usertables import Row, UserTable, is_missing, read_table
+from isopair.usertables.mistakes import LeftOut, read_usable
 
 USUAL_ADDUCTS = ("[M+H]+", "[M+Na]+", "[M+NH4]+", "[M+K]+", "[M-H]-", "[M+Cl]-", "[M+HCOO]-")
 COLUMNS = {
@@ -33,17 +33,23 @@ class Ion:
 
 
 def read_ions(path: AnyPath) -> list[Ion]:
-    """A row without an adduct gives those of the usual ones that its formula allows."""
+    """A row without an adduct gives those of the usual ones that its formula allows.
+
+    One without a formula is left out, with a logged warning.
+    """
     table = read_table(path, COLUMNS, ["formula"])
     if not table.rows:
         fix = "Add a row for each, or unset `ftms.formulas`."
         raise InputError(path, "it lists no formula", fix)
-    rows = read_each(lambda row: _ions_of_row(table, row), table.rows)
+    rows = read_usable(path, lambda row: _ions_of_row(table, row), table.rows)
     return [ion for ions in rows for ion in ions]
 
 
 def _ions_of_row(table: UserTable, row: Row) -> list[Ion]:
-    formula = table.text(row, "formula")
+    # Na is a formula.
+    if is_missing(formula := row["formula"]) and formula != "Na":
+        mistake = table.error(row, "it has no formula", "Fill it in, or delete the row.")
+        raise LeftOut(mistake, row["name"] or f"row {row.line}", "formula")
     try:
         molecule = parse_formula(formula)
     except ValueError as error:
