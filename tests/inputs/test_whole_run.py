@@ -12,14 +12,14 @@ from commands import ROOT, environment, isopair, table
 from tiny import tiny_study
 
 SHEET = """\
-sample,file,group,age
-mz,a,Control,23
+sample,file,group,age,type
+mz,a,,,blank
 b,b,Control,n.d.
 c,c,control,31
-d,d,null,45
-e,e,null,52
-f,copy,null,38
-g,never_injected,null,60
+d,d,Na,45
+e,e,Na,52
+f,copy,Na,38
+g,never_injected,Na,60
 """
 SAID = (
     "1 of the sample sheet's 7 rows (never_injected)",
@@ -55,7 +55,7 @@ def test_each_doubt_is_in_the_last_words_and_the_report(made, sentence):
 def test_the_results_are_of_the_sheet_as_it_was_meant(made):
     samples = table(made.study, "samples")
     assert sorted(samples["sample"]) == ["b", "c", "d", "e", "f", "mz (sample)"]
-    assert set(table(made.study, "stats")["contrast"]) == {"null vs Control"}
+    assert set(table(made.study, "stats")["contrast"]) == {"Na vs Control"}
     copies = samples.filter(samples["warnings"].str.contains("as copies"))
     assert sorted(copies["sample"]) == ["e", "f"]
     heading = (made.study / "results/table.tsv").read_text().partition("\n")[0].split("\t")

@@ -19,7 +19,8 @@ from isopair.usertables.mistakes import Mistakes, warnings_on
 SIMULATED = "work/simulate/raw/"
 # What --raw and --samples last gave, and every raw file that they ever found.
 ORIGIN = Path("config/origin.json")
-LEFT_OUT = "Left out for want of a raw file"
+# How the warnings on rows of a sheet or a list begin. They lead the others.
+LEFT_OUT = "Left out for want of"
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ def on_absent(rows: Sequence[Injection], absent: set[str]) -> list[str]:
         return []
     names = sorted(Path(one.file).name for one in rows if one.file in absent)
     return [
-        f"{LEFT_OUT}: {len(names):,} of the sample sheet's "
+        f"{LEFT_OUT} a raw file: {len(names):,} of the sample sheet's "
         f"{counted(len(rows), 'row')} ({listed(names)}). Correct or delete those rows, or give "
         "--raw again once the files are there."
     ]
