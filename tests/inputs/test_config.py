@@ -3,6 +3,7 @@
 import pytest
 import yaml
 
+from isopair.analysis.formula import parse_formula
 from isopair.errors import InputError
 from isopair.settings.document import config_text
 from isopair.settings.load import (
@@ -122,3 +123,8 @@ def test_what_snakemake_read_from_a_file_is_read_again(tmp_path):
 )
 def test_tabs_and_pasted_text_are_read(read, text):
     assert read(text).stats.formula == "a"
+
+
+def test_a_formula_may_be_pasted_with_no_break_spaces(read):
+    text = read("stats.formula: a\xa0*\xa0b\xa0+\xa0c").stats.formula
+    assert str(parse_formula(text, "abc")) == "a + b + c + a:b"

@@ -198,3 +198,8 @@ def test_formulas_that_are_not_given_are_left_out_with_a_note(file, tmp_path):
     assert job.read(job.assay.estimates["ftms_judge"]).rows() == [
         (True, "Left out for want of a formula: 1 row of list.csv (mystery).")
     ]
+
+
+def test_a_last_column_without_a_heading_does_not_shift_the_others(file):
+    with pytest.raises(InputError, match="no 'file' or 'sample' column"):
+        read_sheet(file("batch|age|\nb1|41|m1\nb2|33|m2\n"))

@@ -97,7 +97,7 @@ def _over_row_names(lines: list[Line], at: int, keys: Mapping[str, list[str]], n
     known = _positions(cells, keys)
     headed = {place for place, cell in enumerate(cells) if cell}
     filled = {place for row in below for place, cell in enumerate(row) if cell}
-    fits = filled == headed if line.cells[0] else filled <= headed
+    fits = filled == headed == set(range(len(cells))) if line.cells[0] else filled <= headed
     if not fits or not (at == 0 or len(known) > 1):
         return line
     # A title has the header below it. But `sample` is no heading where it is a type of injection.
