@@ -173,13 +173,17 @@ def _spectrum(scans: Scans, scan: int, level: int, index: int) -> Element:
 
 def _precursor_list(scans: Scans, scan: int) -> str:
     mz, charge = scans.precursor_mz[scan], scans.precursor_charge[scan]
+    energy = scans.collision_energy[scan]
     if math.isnan(mz):
-        return ""
+        # All ions were let through.
+        activated = f'<precursorList count="1">\n<precursor>\n{_activation(energy)}'
+        return "" if math.isnan(energy) else f"{activated}</precursor>\n</precursorList>\n"
+    window = _isolation(mz, scans.isolation_low[scan], scans.isolation_high[scan])
     return (
-        f'<precursorList count="1">\n<precursor>\n{_isolation(mz)}'
+        f'<precursorList count="1">\n<precursor>\n{window}'
         f'<selectedIonList count="1">\n<selectedIon>\n{_known(1000744, "selected ion m/z", mz, MZ)}'
         f"{_term(1000041, 'charge state', charge) if charge else ''}"
-        f"</selectedIon>\n</selectedIonList>\n{_activation(scans.collision_energy[scan])}"
+        f"</selectedIon>\n</selectedIonList>\n{_activation(energy)}"
         "</precursor>\n</precursorList>\n"
     )
 
@@ -196,8 +200,10 @@ def _chromatogram(trace: Chromatogram, index: int) -> Element:
     )
 
 
-def _isolation(mz: float) -> str:
+def _isolation(mz: float, low: float = math.nan, high: float = math.nan) -> str:
     target = _known(1000827, "isolation window target m/z", mz, MZ)
+    target += _known(1000828, "isolation window lower offset", mz - low, MZ)
+    target += _known(1000829, "isolation window upper offset", high - mz, MZ)
     return f"<isolationWindow>\n{target}</isolationWindow>\n"
 
 

@@ -1,6 +1,8 @@
 """What a simulated LC-MS study is like. Change a preset with `dataclasses.replace`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -96,6 +98,13 @@ class Design:
     column_scatter_s: float = 0.0
     """The standard deviation of each compound's own further shift on that column."""
 
+    windows: tuple[tuple[float, float], ...] = ()
+    """The m/z that data-independent scans isolate, one after another in each cycle."""
+    energies: tuple[float, ...] = (30.0,)
+    """In eV. Each window is scanned once at each."""
+    coeluting_share: float = 0.0
+    """In pairs that share a window, and elute up to one FWHM apart."""
+
     def on_new_column(self, batch: Ints) -> Flags:
         """Batches count from 1."""
         changed = bool(self.column_shift_s or self.column_scatter_s)
@@ -109,6 +118,13 @@ class Design:
         """Mass scatter in ppm: ion statistics, down to a limit that strong ions keep."""
         return self.scatter_ppm * np.sqrt(0.1 + 4.5 / floors)
 
+
+def swath(edges: Iterable[float], overlap: float = 1.0) -> tuple[tuple[float, float], ...]:
+    """The windows between these m/z, of which each shares `overlap` Da with the next."""
+    return tuple((low - overlap / 2, high + overlap / 2) for low, high in pairwise(edges))
+
+
+ALL_ION = ((0.0, np.inf),)
 
 ORBITRAP = Design()
 HILIC = replace(
@@ -161,4 +177,21 @@ DESIGNS = {
     "rough": replace(
         ORBITRAP, shoulder_share=0.10, fronting_share=0.20, broad_share=0.15, ripple_cv=0.15
     ),
+}
+
+# Data-independent MS2 on a TOF. Compounds also co-elute by chance, and far more in one wide window.
+_INDEPENDENT = replace(
+    DESIGNS["tof"],
+    runs=12,
+    compounds=240,
+    isobar_share=0.0,
+    coeluting_share=1 / 3,
+    mz_range=(100.0, 700.0),
+    median_height=200.0,
+    noise_per_scan=300.0,
+    background_ions=100,
+)
+DIA_DESIGNS = {
+    "swath": replace(_INDEPENDENT, windows=swath(range(100, 701, 25)), scan_interval_s=1.0),
+    "all_ion": replace(_INDEPENDENT, windows=ALL_ION),
 }

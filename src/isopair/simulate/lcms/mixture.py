@@ -1,7 +1,7 @@
 """What is in the vials: compounds, the ions that they give, and the solvent's own ions."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,6 +31,14 @@ FRONTING = (1.5, 4.0)
 BROAD = (2.0, 10.0)
 # How far a broad peak stays from the run's ends, in its FWHM: room for an isomer and its tail.
 BROAD_MARGIN = 6.0
+# The share of co-eluting pairs that have the very same time and shape. The benchmark's definition.
+SAME_TIME_SHARE = 0.25
+# How often a formula is drawn in search of one that is not the parent's. Arbitrary.
+PARTNER_TRIES = 20
+
+Formulas = Callable[[Generator, float, float], Formula]
+"""Draws a formula with a mass between two limits."""
+
 ION_COLUMNS = {
     "compound_id": pl.Int64,
     "polarity": pl.String,
@@ -57,9 +65,11 @@ class Compound:
     """Isomers share a family, and with it most of their retention drift."""
 
 
-def draw_mixture(design: Design, rng: Generator) -> tuple[pl.DataFrame, pl.DataFrame]:
+def draw_mixture(
+    design: Design, rng: Generator, formulas: Formulas = chemistry.random_formula
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The compounds and their ions. An id is a row number."""
-    compounds = _compounds(design, rng)
+    compounds = _compounds(design, formulas, rng)
     rows = [
         (number, *row)
         for number, compound in enumerate(compounds)
@@ -84,25 +94,27 @@ def draw_mixture(design: Design, rng: Generator) -> tuple[pl.DataFrame, pl.DataF
     )
 
 
-def _compounds(design: Design, rng: Generator) -> list[Compound]:
-    isomers, isobars, shoulders, rare, contaminants = (
+def _compounds(design: Design, formulas: Formulas, rng: Generator) -> list[Compound]:
+    isomers, isobars, shoulders, partners, rare, contaminants = (
         round(design.compounds * share)
         for share in (
             design.isomer_share,
             design.isobar_share,
             design.shoulder_share,
+            design.coeluting_share / 2,
             design.rare_share,
             design.contaminant_share,
         )
     )
-    plain = design.compounds - isomers - isobars - shoulders - rare - contaminants
+    plain = design.compounds - isomers - isobars - shoulders - partners - rare - contaminants
     kinds = ["metabolite"] * plain + ["rare"] * rare + ["contaminant"] * contaminants
-    found = [_compound(kind, family, design, rng) for family, kind in enumerate(kinds)]
+    found = [_compound(kind, family, design, formulas, rng) for family, kind in enumerate(kinds)]
     found = [_misshapen(compound, design, rng) for compound in found]
     parents = [found[parent] for parent in rng.permutation(plain)]
     for number, parent in enumerate(parents[: isomers + isobars]):
         found.append(_neighbour(parent, number < isomers, design, rng))
     found += [_shoulder(parent, rng) for parent in parents[isomers + isobars :][:shoulders]]
+    found += [_partner(parent, design, formulas, rng) for parent in parents[::-1][:partners]]
     if design.salts:
         void = _first_rt(design)
         found += [
@@ -116,14 +128,16 @@ def _first_rt(design: Design) -> float:
     return min(3 * (design.fwhm_s + design.rt_drift_s), design.duration_s / 4)
 
 
-def _compound(kind: str, family: int, design: Design, rng: Generator) -> Compound:
+def _compound(
+    kind: str, family: int, design: Design, formulas: Formulas, rng: Generator
+) -> Compound:
     first = _first_rt(design)
     # Real chromatograms are most crowded early on.
     place = rng.beta(1.0, 1.3)
     floors = design.median_height * 10 ** rng.normal(0, design.height_decades)
     return Compound(
         kind,
-        chemistry.random_formula(rng, design.mz_range[0] + 2, design.mz_range[1] - 2),
+        formulas(rng, design.mz_range[0] + 2, design.mz_range[1] - 2),
         rt=first + place * (design.duration_s - 2.5 * first),
         fwhm=design.fwhm_s * (0.85 + 0.35 * place) * rng.lognormal(0, design.width_cv),
         tailing=design.tailing * rng.lognormal(0, 0.4),
@@ -150,6 +164,26 @@ def _shoulder(parent: Compound, rng: Generator) -> Compound:
         kind="shoulder",
         rt=parent.rt + rng.choice([-1, 1]) * rng.uniform(*SHOULDER_GAP) * parent.fwhm,
         floors=parent.floors * rng.uniform(*SHOULDER_HEIGHT),
+    )
+
+
+def _partner(parent: Compound, design: Design, formulas: Formulas, rng: Generator) -> Compound:
+    """Another compound in the parent's isolation window, which elutes with it."""
+    proton = design.polarities[0] * chemistry.MASS["H"]
+    mass = chemistry.mass_of(parent.formula)
+    low, high = next((w for w in design.windows if w[0] <= mass + proton <= w[1]), (0, np.inf))
+    low, high = max(low, design.mz_range[0] + 2), min(high, design.mz_range[1] - 2)
+    for _ in range(PARTNER_TRIES):
+        if (formula := formulas(rng, low - proton, high - proton)) != parent.formula:
+            break
+    apart = rng.random() >= SAME_TIME_SHARE
+    return replace(
+        parent,
+        kind="coeluting",
+        formula=formula,
+        rt=parent.rt + apart * rng.uniform(-1, 1) * parent.fwhm,
+        fwhm=parent.fwhm * rng.lognormal(0, 0.08) ** apart,
+        floors=min(parent.floors * 10 ** rng.normal(0, 0.5), TALLEST),
     )
 
 

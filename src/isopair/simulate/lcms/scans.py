@@ -29,7 +29,20 @@ def record_ms1(
     ripple: Ripple,
     rng: Generator,
 ) -> Scans:
-    rt, polarity = _scan_times(design, rng)
+    return record(design, peaks, background, _scan_times(design, rng), drift_ppm, ripple, rng)
+
+
+def record(
+    design: Design,
+    peaks: pl.DataFrame,
+    background: pl.DataFrame,
+    times: tuple[Floats, Ints],
+    drift_ppm: float,
+    ripple: Ripple,
+    rng: Generator,
+) -> Scans:
+    """Scans of these ions. `times` has each scan's time and polarity."""
+    rt, polarity = times
     parts: list[Points] = []
     for sign in design.polarities:
         scans = np.flatnonzero(polarity == sign)

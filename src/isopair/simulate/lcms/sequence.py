@@ -62,7 +62,11 @@ def _mass_drift(design: Design, samples: pl.DataFrame, rng: Generator) -> Floats
 def draw_effects(design: Design, compounds: pl.DataFrame, rng: Generator) -> Floats:
     """The log2 ratio of treated to control."""
     count = len(compounds)
-    eligible = compounds["kind"].is_in(["metabolite", "isomer", "isobar", "shoulder"]).to_numpy()
+    eligible = (
+        compounds["kind"]
+        .is_in(["metabolite", "isomer", "isobar", "shoulder", "coeluting"])
+        .to_numpy()
+    )
     size = design.effect_log2 * rng.uniform(2 / 3, 4 / 3, count) * rng.choice([-1, 1], count)
     return np.where(eligible & (rng.random(count) < design.affected_share), size, 0.0)
 
@@ -119,6 +123,10 @@ def draw_times(
     stray = 0.95 * along_sequence(len(rt))[:, family] + 0.3 * along_sequence(len(rt))
     shift = design.rt_drift_s * along_sequence(len(waves)) @ waves + design.compound_drift_s * stray
     shift += _column_change(design, samples, place, family, rng)
+    if design.coeluting_share:
+        # Compounds with the very same time keep it in every run.
+        _, first, same = np.unique(rt, return_index=True, return_inverse=True)
+        shift = shift[:, first[same]]
     return rt + shift - np.median(shift, axis=0)
 
 

@@ -1,5 +1,6 @@
 """A whole simulated study: its runs, in memory or as mzML, and its truth."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -8,9 +9,12 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
+from isopair.readers.library import Entry
 from isopair.readers.run import Run, Scans
 from isopair.simulate.lcms import fragments, mixture, sequence, shape, truth
 from isopair.simulate.lcms.design import DESIGNS, Design
+from isopair.simulate.lcms.independent import Fragmentation
+from isopair.simulate.lcms.known_spectra import KnownSpectra
 from isopair.simulate.lcms.ripple import Ripple, draw_ripple
 from isopair.simulate.lcms.scans import record_ms1
 from isopair.simulate.study import SimulatedStudy, simulated_run, write_tsvs
@@ -25,10 +29,11 @@ DEMO_SEED = 1
 
 
 class Simulation(SimulatedStudy):
-    def __init__(self, design: Design, seed: int = 0) -> None:
+    def __init__(self, design: Design, seed: int = 0, library: Sequence[Entry] = ()) -> None:
+        """With a `library`, the compounds and their data-independent spectra are drawn from it."""
         self.design, self.seed = design, seed
-        rng = self._rng(0)
-        compounds, ions = mixture.draw_mixture(design, rng)
+        rng, known = self._rng(0), KnownSpectra(library, design.polarities[0])
+        compounds, ions = mixture.draw_mixture(design, rng, known.draw_formula)
         self.background = mixture.draw_background(design, ions, rng)
         self.compounds = compounds.with_columns(
             effect_log2=sequence.draw_effects(design, compounds, rng)
@@ -39,6 +44,9 @@ class Simulation(SimulatedStudy):
         self.spectra = fragments.draw_spectra(
             ions if design.ms2_per_cycle else ions.clear(), self._rng(1)
         )
+        if design.windows:
+            self._fragments = Fragmentation(design, ions, self.background, known, self._rng(6))
+            self.spectra = self._fragments.spectra
         self.samples = sequence.draw_samples(design, rng := self._rng(2))
         self._amounts = sequence.draw_amounts(design, self.samples, self.compounds, rng)
         self._response = sequence.draw_response(design, self.samples, len(compounds), rng)
@@ -86,7 +94,9 @@ class Simulation(SimulatedStudy):
         row, peaks = self.samples.row(index, named=True), self.peaks(index)
         ms1 = record_ms1(design, peaks, self.background, row["drift_ppm"], self.ripple(index), rng)
         ms2 = Scans.empty()
-        if design.ms2_per_cycle:
+        if design.windows:
+            ms2 = self._fragments.record(peaks, ms1, row["drift_ppm"], self.ripple(index), rng)
+        elif design.ms2_per_cycle:
             ms2 = fragments.record_ms2(design, peaks, self.spectra, ms1, row["drift_ppm"], rng)
         since = timedelta(days=7 * (row["batch"] - 1), seconds=index * (design.duration_s + 120))
         return simulated_run(since, ms1, ms2)
