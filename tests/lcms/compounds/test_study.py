@@ -10,8 +10,9 @@ import pytest
 from isopair.assays.lcms.annotate.fragments import consensus_spectra, merge_scans
 from isopair.assays.lcms.annotate.naming import name_features
 from isopair.assays.lcms.channels import Calibration
+from isopair.assays.lcms.ms2.channels import Ms2Study
 from isopair.assays.lcms.survey.instrument import by_polarity
-from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS
+from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS, SCORED_FEATURES
 from isopair.cli.draft import draft_sheet
 from isopair.readers.library import Entry, write_msp
 from isopair.readers.store import SCANS
@@ -19,18 +20,18 @@ from isopair.settings.compounds import Fragments, Names
 from isopair.simulate.lcms import DESIGNS, simulate
 from isopair.simulate.score_compounds import score_compounds, with_truth
 from isopair.storage.folder import StudyFolder
-from isopair.storage.tables import SPECTRA
+from isopair.storage.tables import PARSED, SPECTRA
 from stages import group_lcms, run_lcms
 
 RUNS = 8
 
 
-def spectra_of(folder, measured=None):
+def spectra_of(folder, measured=None, grouped=None):
     study = StudyFolder(folder)
     measured = measured or study.paths(MEASUREMENTS)
-    return consensus_spectra(
-        Calibration(study), range(RUNS), study.read(PEAKS), measured, Fragments(4)
-    )
+    tables = map(study.read, (PARSED, PEAKS, SCORED_FEATURES))
+    ms2 = Ms2Study(Calibration(study), *tables, measured)
+    return consensus_spectra(ms2, Fragments(4), lambda: grouped)
 
 
 @pytest.fixture(scope="module")
@@ -84,14 +85,14 @@ def test_chunks_change_nothing(study, tmp_path):
     assert spectra_of(study.folder, chunks).spectra.equals(study.spectra)
 
 
-def test_data_independent_scans_give_no_spectra(study, tmp_path):
+def test_scans_that_only_claim_wide_windows_give_no_spectra(study, tmp_path):
     shutil.copytree(study.folder / "work", tmp_path / "work")
     for path in tmp_path.rglob("ms2_scans.parquet"):
         windows = 150.0 + 100 * (pl.int_range(pl.len()) % 5)
         SCANS.write(SCANS.read(path).with_columns(precursor_mz=windows), path)
-    found = spectra_of(tmp_path)
+    found = spectra_of(tmp_path, grouped=study.grouped)
     assert found.spectra.equals(SPECTRA.empty())
-    assert "data-independent" in found.notes[-1]
+    assert any(warning and "data-independent" in text for warning, text in found.notes)
 
 
 @pytest.mark.parametrize("scatter_da", [0.0005, 0.06], ids=["orbitrap", "ion trap"])

@@ -53,10 +53,10 @@ rule compounds:
 
 
 rule fragments:
-    """Average each feature's best MS2 scans."""
+    """Give each feature an MS2 spectrum."""
     input:
         due("fragments"),
-        files(*CALIBRATION, PEAKS, MEASUREMENTS),
+        files(*CALIBRATION, PEAKS, MEASUREMENTS, SCORED_FEATURES),
     output:
         spectra=MS2_SPECTRA.path,
         notes=MS2_NOTES.path,
@@ -66,12 +66,12 @@ rule fragments:
         "logs/benchmarks/fragments.tsv"
     conda:
         "../../../envs/isopair.yaml"
-    # A core is left for `quality` and `compounds`, which would otherwise wait for this job.
+    # A core is left for `compounds`, which would otherwise wait for this job.
     threads: max(min(plan.threads, plan.cores - 1), 1)
     resources:
         **plan.resources(file_copies=2, whole_study=True),
     params:
-        **stage("fragments", "fragments"),
+        **stage("fragments", "fragments", "compounds", columns=("sample", "type")),
     script:
         "../../../scripts/fragments.py"
 

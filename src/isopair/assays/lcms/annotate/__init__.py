@@ -4,6 +4,6 @@ Each of the three is a rule, with one entry function:
 
 - `group.group_features` joins the ions whose `links` are likely, by the table of `adducts` and
   their `profiles` across samples.
-- `fragments.consensus_spectra` averages each feature's MS2 scans.
+- `fragments.consensus_spectra` gives each feature an MS2 spectrum, with the package `ms2`.
 - `naming.name_features` chooses among the `matches` with the user's list of `targets` and library.
 """

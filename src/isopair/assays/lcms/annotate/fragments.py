@@ -1,36 +1,28 @@
-"""A consensus MS2 spectrum for each feature, from the best of its data-dependent scans.
+"""An MS2 spectrum for each feature, from data-dependent and from data-independent scans.
 
-The first pass reads only the lists of scans and keeps a few for each feature, so memory follows the
-features and not the injections. The second reads the points of those scans.
+For the former, a first pass reads the lists of scans and keeps a few for each feature, so memory
+follows the features and not the injections. A second reads the points of those scans, which are
+then averaged. The latter are left to `ms2.independent`.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import groupby
-from operator import itemgetter
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
+from isopair import prose
 from isopair.arrays import Floats
-from isopair.assays.lcms.channels import Calibration
-from isopair.calibrate.drift import correct_mz
-from isopair.calibrate.warp import apply_warp
-from isopair.calibrate.within_run.curve import stored_curve
+from isopair.assays.lcms.ms2.channels import MAX_DA, Ms2Study, least_tolerance, scan_points
+from isopair.assays.lcms.ms2.dependent import assign_scans
+from isopair.assays.lcms.ms2.unmatched import Outcome, judge, outcome_notes
+from isopair.assays.lcms.ms2.windowed import Windowed
 from isopair.chem.masses import PPM
 from isopair.parallel import each
-from isopair.readers.store import SCANS, read_scans
+from isopair.readers.store import read_scans
 from isopair.settings.compounds import Fragments
-from isopair.signal.robust import pairs_within
-from isopair.storage.files import AnyPath
-from isopair.storage.tables import MEASUREMENTS, SPECTRA
+from isopair.storage.tables import SPECTRA
 
-# The least tolerance of a precursor, in Da. Files often give it with two decimals, or as the
-# instrument first estimated it. A guess.
-PRECURSOR_DA = 0.01
-# Ions within so many Da of a precursor pass the quadrupole with it. A guess at a usual window.
-ISOLATION_DA = 0.6
 # A scan's merit is its precursor's intensity times its purity squared. One with under this share of
 # its feature's best would only blur the spectrum. A guess.
 MIN_MERIT = 0.05
@@ -38,140 +30,158 @@ MIN_MERIT = 0.05
 MAX_PEAKS = 200
 # A fragment that only one scan has needs this multiple of `min_share`. A guess.
 LONE = 1.5
-# Peaks are one fragment within twice the feature's MS1 tolerance, or this multiple of the median
-# difference between base peaks, but within these limits in Da. Guesses.
-FRAGMENT_SCATTERS = 5.0
-MIN_DA = 0.003
-MAX_DA = 0.35
-# Data-independent methods come back to each of their windows at least this often. A guess.
-WINDOW_VISITS = 20
+# A feature with both kinds of spectra keeps the data-dependent one, unless the other is purer by so
+# much. A guess.
+PURER = 0.25
+# It is worth a warning if under this share of the features in their windows get a spectrum from
+# data-independent scans. A guess.
+LEAST_UNMIXED = 0.05
 
 
 @dataclass(frozen=True)
 class Consensus:
     spectra: pl.DataFrame
-    notes: list[str]
+    notes: list[tuple[bool, str]]
+    """Whether each is a warning, and its text."""
+
+
+@dataclass
+class _Survey:
+    """What the lists of scans show."""
+
+    best: pl.DataFrame = field(default_factory=pl.DataFrame)
+    outcomes: list[Outcome] = field(default_factory=list)
+    windows: dict[int, dict[int, Floats]] = field(default_factory=dict)
+    """The data-independent ones, by polarity and run."""
+    guessed: set[int] = field(default_factory=set)
+    """The runs whose windows have no stated width."""
+    without_ms1: set[int] = field(default_factory=set)
+    """The identification runs with data-independent scans."""
+    unlisted: int = 0
+    """How many scans have lost their precursor."""
 
 
 def consensus_spectra(
-    calibration: Calibration,
-    runs: Sequence[int],
-    peaks: pl.DataFrame,
-    measurements: Sequence[AnyPath],
-    settings: Fragments,
-    threads: int = 1,
+    study: Ms2Study, settings: Fragments, grouped: Callable[[], pl.DataFrame], threads: int = 1
 ) -> Consensus:
-    """Give each data-dependent MS2 scan of `runs` to a feature, and average each feature's best.
+    """Average each feature's best DDA or PRM scans, or unmix its fragments from wide windows.
 
-    Takes `PEAKS`, and the files of their `MEASUREMENTS` for each run's bounds and `height`. Gives
-    `SPECTRA`: the `mz` of the fragments on the study's mass scale, their mean `intensity`, the
-    number of `scans`, and `purity`, the feature's share of the ions that were isolated.
+    `grouped` gives the features with their `compound_id`, and is called only for wide windows.
+    Gives `SPECTRA`: the `mz` of the fragments on the study's mass scale, their `intensity`, the
+    number of `scans`, the `acquisition` ("dependent" or "independent"), and `purity`, the share of
+    the spectrum that is likely to be the feature's.
     """
-    usable = calibration.table.filter(pl.col("run").is_in(list(runs)), status="ok")
-    best, independent = pl.DataFrame(), set()
-    for path in measurements:
-        cells = MEASUREMENTS.scan(path).filter(pl.col("run").is_in(usable["run"].to_list()))
-        cells = cells.filter("detected").select(
-            "feature", "run", "rt", "rt_start", "rt_end", "height"
-        )
-        for (run,), of_run in cells.collect().partition_by("run", as_dict=True).items():
-            for channel in usable.filter(run=run).to_dicts():
-                if (found := _assign(calibration, channel, peaks, of_run)) is None:
-                    independent.add(run)
-                else:
-                    best = pl.concat([best, found], how="diagonal")
-        best = _keep_best(best, settings.max_scans) if len(best) else best
-    spectra = SPECTRA.empty()
-    if len(best):
-        channels = groupby(usable.join(best, on="run", how="semi").to_dicts(), itemgetter("run"))
-        work = [list(of_run) for _, of_run in channels]
-        points = pl.concat(each(lambda of_run: _points(calibration, of_run, best), work, threads))
-        spectra = merge_scans(points, best, peaks, settings.min_share)
-    notes = [f"{len(spectra):,} features have an MS2 spectrum."]
-    if independent:
-        notes.append(
-            f"The MS2 scans of {len(independent):,} injections are data-independent, so they "
-            "belong to no one feature and were left out."
-        )
-    return Consensus(spectra, notes)
+    survey, parts = _survey(study, settings.max_scans), []
+    notes = [*outcome_notes(survey.outcomes), *_scheme_notes(study, survey)]
+    if len(best := survey.best):
+        of_runs = best.sort("run", maintain_order=True).partition_by("run")
+        points = pl.concat(each(lambda of_run: _points(study, of_run), of_runs, threads))
+        merged = merge_scans(points, best, study.ions, settings.min_share)
+        parts.append(merged.with_columns(acquisition=pl.lit("dependent")))
+    if survey.windows:
+        # Only now are its kernels loaded.
+        from isopair.assays.lcms.ms2.independent import independent_spectra
+
+        features = grouped()
+        found = [
+            independent_spectra(study, features, w, p, threads) for p, w in survey.windows.items()
+        ]
+        unmixed = SPECTRA.concat(spectra for spectra, _ in found)
+        parts += [unmixed.with_columns(acquisition=pl.lit("independent"))] if len(unmixed) else []
+        notes.append(_unmixed_note(len(unmixed), sum(tried for _, tried in found)))
+    spectra = SPECTRA.concat(parts)
+    if len(spectra):
+        worth = pl.col("purity") + PURER * (pl.col("acquisition") == "dependent")
+        spectra = spectra.sort("feature", worth).unique("feature", keep="last", maintain_order=True)
+    return Consensus(spectra, [(False, f"{len(spectra):,} features have an MS2 spectrum."), *notes])
 
 
-def _assign(
-    calibration: Calibration, channel: dict[str, Any], peaks: pl.DataFrame, cells: pl.DataFrame
-) -> pl.DataFrame | None:
-    """The feature of each scan of a channel. None if its precursors are fixed windows."""
-    scans = SCANS.read(
-        calibration.study / channel["checkpoint"] / "ms2_scans.parquet"
-    ).with_row_index()
-    scans = scans.filter(
-        pl.col("polarity").is_in([channel["polarity"], 0]), pl.col("points") > 0
-    ).drop_nulls("precursor_mz")
-    width = pl.col("left_half") + pl.col("right_half")
-    ions = cells.hstack(peaks.select("polarity", "mz", "tolerance_ppm", w=width)[cells["feature"]])
-    ions = ions.filter(polarity=channel["polarity"]).sort("mz", "feature")
-    recorded = scans["precursor_mz"].to_numpy()
-    steady = _steadied(recorded, scans["rt"].to_numpy(), channel)
-    precursor = correct_mz(steady, channel["shift_ppm"], channel["slope_ppm"])
-    time = apply_warp(scans["rt"].to_numpy(), channel["knots"], channel["shifts"])
-    s, k = pairs_within(ions["mz"].to_numpy(), precursor - ISOLATION_DA, precursor + ISOLATION_DA)
-    inside = (time[s] >= ions["rt_start"].to_numpy()[k]) & (time[s] <= ions["rt_end"].to_numpy()[k])
-    s, k = s[inside], k[inside]
-    tolerance = (pl.col("mz") * pl.col("tolerance_ppm") * PPM).clip(PRECURSOR_DA)
-    widths = (pl.col("time") - pl.col("rt")) / pl.col("w")
-    level = pl.col("level")
-    found = (
-        ions[k]
-        .with_columns(
-            scan=scans["index"].gather(s), scan_row=s, time=time[s], precursor=precursor[s]
+def _survey(study: Ms2Study, most: int) -> _Survey:
+    survey, outcomes = _Survey(), {}
+    measured = [run for run in study.checkpoints if run in study.usable]
+
+    def visit(run: int, cells: pl.DataFrame | None) -> None:
+        for channel in study.load(run):
+            survey.unlisted += int(np.isnan(channel.scheme.low).sum())
+            if channel.scheme.independent.any() and channel.calibration:
+                survey.windows.setdefault(channel.polarity, {})[run] = Windowed(channel).windows()
+                survey.guessed |= {run} if channel.scheme.guessed else set()
+            elif channel.scheme.independent.any():
+                survey.without_ms1.add(run)
+            one = assign_scans(study, channel, cells if channel.calibration else None)
+            if len(one.rows):
+                outcomes[run, channel.polarity] = outcome = judge(study, one)
+                if one.found is not None and outcome.trusted:
+                    survey.best = pl.concat([survey.best, one.found], how="diagonal")
+
+    for chunk in study.cells(measured):
+        for run, cells in chunk.items():
+            visit(run, cells)
+        survey.best = _keep_best(survey.best, most)
+    for run in sorted(set(study.checkpoints).difference(measured)):
+        visit(run, None)
+        survey.best = _keep_best(survey.best, most)
+    survey.outcomes = [outcomes[channel] for channel in sorted(outcomes)]
+    return survey
+
+
+def _scheme_notes(study: Ms2Study, survey: _Survey) -> Iterator[tuple[bool, str]]:
+    def files(runs: set[int]) -> str:
+        return prose.listed(study.names[run] for run in sorted(runs))
+
+    if survey.guessed:
+        text = (
+            f"The MS2 scans of {files(survey.guessed)} come back to fixed m/z that are not those "
+            "of features, and state no isolation widths. They were taken for data-independent "
+            "windows that reach halfway to the next. Convert the files so that they keep their "
+            "widths."
         )
-        # Each ion's intensity at the time of the scan, by a bell curve with long tails.
-        .with_columns(level=pl.col("height").clip(1e-6) / (1 + 2 * widths**2) ** 2)
-        .with_columns(purity=level / level.sum().over("scan"))
-        .filter((pl.col("mz") - pl.col("precursor")).abs() <= tolerance)
-        .sort("level", "feature")
-        .unique("scan", keep="last")
+        yield True, text
+    if survey.without_ms1:
+        text = (
+            f"The data-independent scans of {files(survey.without_ms1)} were left out: too few "
+            "MS1 scans go with them to tell whose fragments they hold."
+        )
+        yield True, text
+    if survey.unlisted:
+        text = (
+            f"{survey.unlisted:,} MS2 scans list no precursor, and were left out. To keep them, "
+            "convert the raw files to mzML again."
+        )
+        yield survey.unlisted > sum(one.matched for one in survey.outcomes), text
+
+
+def _unmixed_note(spectra: int, tried: int) -> tuple[bool, str]:
+    text = (
+        f"Data-independent scans gave a spectrum to {spectra:,} of the {tried:,} good monoisotopic "
+        "features in their windows."
     )
-    # Fixed windows come back often, and most of their centres are the m/z of no feature.
-    windows, matched = (len(np.unique(mz)) for mz in (recorded, recorded[found["scan_row"]]))
-    if len(scans) >= WINDOW_VISITS * windows > 0 and matched <= windows / 2:
-        return None
-    merit = level * pl.col("purity") ** 2
-    return found.select("feature", "run", "polarity", "scan", "purity", merit=merit)
-
-
-def _steadied(mz: Floats, rt: Floats, channel: dict[str, Any]) -> Floats:
-    """Masses that were recorded at these times, without the channel's drift in time."""
-    curve = stored_curve(channel["curve_rt"], channel["curve_ppm"])
-    return mz / curve.factor(rt) if curve else mz
+    if few := spectra <= LEAST_UNMIXED * tried:
+        text += (
+            " Hardly any fragments follow the MS1 peaks. The files may state the wrong windows, or "
+            "each window may have too few scans across a peak."
+        )
+    return few, text
 
 
 def _keep_best(scans: pl.DataFrame, most: int) -> pl.DataFrame:
+    if scans.is_empty():
+        return scans
     return scans.sort("feature", -pl.col("merit"), "run", "scan").filter(
         pl.int_range(pl.len()).over("feature") < most,
         pl.col("merit") >= MIN_MERIT * pl.col("merit").max().over("feature"),
     )
 
 
-def _points(
-    calibration: Calibration, channels: list[dict[str, Any]], best: pl.DataFrame
-) -> pl.DataFrame:
+def _points(study: Ms2Study, chosen: pl.DataFrame) -> pl.DataFrame:
     """The tallest peaks of a run's chosen scans, on the study's mass scale."""
-    scans, parts = read_scans(calibration.study / channels[0]["checkpoint"], 2), []
-    for channel in channels:
-        of_run = best.filter(run=channel["run"], polarity=channel["polarity"])
-        scan = of_run["scan"].to_numpy()
-        row = np.repeat(np.arange(len(of_run)), scans.sizes[scan])
-        at = np.arange(len(row)) + (scans.offsets[scan + 1] - np.cumsum(scans.sizes[scan]))[row]
-        # The drift's slope was fitted to MS1 masses, and fragments lie below their range.
-        mz = correct_mz(
-            _steadied(scans.mz[at], scans.rt[scan][row], channel), channel["shift_ppm"], 0.0
-        )
-        parts.append(
-            of_run.select("feature", "run", "scan")[row]
-            .with_columns(mz=mz, intensity=scans.intensity[at].astype(float))
-            .filter(pl.col("intensity").rank("ordinal", descending=True).over("scan") <= MAX_PEAKS)
-        )
-    return pl.concat(parts)
+    scans = read_scans(study.calibration.study / study.checkpoints[chosen["run"][0]], 2)
+    row, mz, intensity = scan_points(scans, chosen["scan"].to_numpy(), chosen["scale"].to_numpy())
+    return (
+        chosen.select("feature", "run", "scan")[row]
+        .with_columns(mz=mz, intensity=intensity.astype(float))
+        .filter(pl.col("intensity").rank("ordinal", descending=True).over("scan") <= MAX_PEAKS)
+    )
 
 
 def merge_scans(
@@ -224,10 +234,9 @@ def merge_scans(
 
 
 def _fragment_tolerance(points: pl.DataFrame) -> float:
-    """In Da, from the scatter of base peaks. MS2 may be from an ion trap though MS1 is accurate."""
+    """In Da, from how each feature's base peak moves from scan to scan."""
     tops = points.sort("feature", "run", "scan", "intensity", "mz").unique(
         ["run", "scan"], keep="last", maintain_order=True
     )
     steps = tops.select(pl.col("mz").diff().abs().over("feature")).to_series().to_numpy()
-    steps = steps[steps < 2 * MAX_DA]
-    return float(np.clip(FRAGMENT_SCATTERS * np.median(steps) if len(steps) else 0, MIN_DA, MAX_DA))
+    return least_tolerance(steps)
