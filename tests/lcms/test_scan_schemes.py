@@ -310,12 +310,12 @@ def test_adap_reads_several_windows_too(study, mixed):
 def test_the_published_method_reads_several_windows_too(study, mixed):
     found = study(mixed, method="published")
     assert len(found.masses) == 2 * len(IONS)
-    # On so few runs it misses half the peaks, also if they have one window.
-    found.features = found.features.with_columns(good=pl.col("height") > 1e5)
-    tall = found.features.filter("good")["mz"].to_numpy()
-    ions = [ion for ion in IONS if (abs(tall - ion[0]) < 0.01).any()]
-    assert set(np.digitize([mz for mz, *_ in ions], [280, 330, 400])) == {0, 1, 2, 3}
-    assert ratios(found, ions) == pytest.approx(1, abs=0.08)
+    # On so few runs it misses half the peaks and cuts the others short, with one window too.
+    mz, height = found.features.filter(pl.col("height") > 1e5).select("mz", "height").to_numpy().T
+    true_mz, _, true_height = np.transpose(IONS)
+    feature, ion = np.nonzero(abs(mz[:, None] - true_mz) < 0.01)
+    assert set(np.digitize(mz[feature], [280, 330, 400])) == {0, 1, 2, 3}
+    assert height[feature] == pytest.approx(true_height[ion], rel=0.05)
 
 
 def test_a_whole_study_of_mixed_schemes(tmp_path):
