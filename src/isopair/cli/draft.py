@@ -76,7 +76,7 @@ def _files_under(raw: Path) -> list[Path]:
         cause = f"it cannot be read ({error.strerror})"
         raise InputError(error.filename or raw, cause, "Check its permissions.") from None
     if not files:
-        fix = "Give --raw a folder of mzML, mzXML, mzMLb, netCDF or Thermo .raw files."
+        fix = "Give --raw a folder of mzML, mzXML, mzMLb, netCDF, Thermo .raw or Agilent .D files."
         raise InputError(raw, "it holds no raw files", fix)
     return files
 
