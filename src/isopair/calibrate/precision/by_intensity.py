@@ -1,6 +1,7 @@
 """The mass scatter of weak and of strong ions, at any resolution and among any amount of noise."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,8 @@ STRONG_WINDOW = 8
 WEAK_WINDOW = 12
 WIDEST_WINDOW = 24
 WINDOW_SDS = 5
+# Weak pairs are counted within so many of their SDs, to be compared with decoys. A guess.
+COUNTED_SDS = 2
 # A trend with m/z needs so many pairs, over this range of log m/z. Guesses.
 MIN_TREND_PAIRS = 400
 MIN_TREND_SPAN = 0.3
@@ -70,6 +73,18 @@ class Precision:
     strong_ppm: float
 
 
+FALLBACK = Precision(FALLBACK_PPM, 0.0, FALLBACK_PPM)
+
+
+class Estimate(NamedTuple):
+    precision: Precision | None
+    """None if nothing recurs."""
+    pairs: int = 0
+    """The pairs of weak points that lie within `COUNTED_SDS`,"""
+    decoys: int = 0
+    """and how many of them chance explains."""
+
+
 def measure_precision(
     points: tuple[Ints, Floats, Floats], floor: float, *, drifting_grid: bool = True
 ) -> Precision:
@@ -77,12 +92,23 @@ def measure_precision(
 
     Without `drifting_grid`, masses count as rounded only if their grid is the same in every scan.
     """
-    sizes = np.diff(points[0])
-    scans = spread_over(len(sizes) - 1, int(np.ceil(SAMPLED_POINTS / sizes.mean())))
+    scans = sampled_scans(points[0])
+    return estimate_precision(points, scans, floor, drifting_grid).precision or FALLBACK
+
+
+def sampled_scans(offsets: Ints) -> Ints:
+    sizes = np.diff(offsets)
+    return spread_over(len(sizes) - 1, int(np.ceil(SAMPLED_POINTS / sizes.mean())))
+
+
+def estimate_precision(
+    points: tuple[Ints, Floats, Floats], scans: Ints, floor: float, drifting_grid: bool
+) -> Estimate:
+    """From the points of these `scans` and their partners in the next."""
     pairs, decoys = (_adjacent_pairs(points, scans, offset) for offset in (0.0, DECOY_DA))
     mz, level, ppm = pairs["mz"], pairs["level"], pairs["ppm"]
     if len(pairs) < MIN_PAIRS:
-        return Precision(FALLBACK_PPM, 0.0, FALLBACK_PPM)
+        return Estimate(None)
     # The strongest points are seldom noise, so they give the scale whatever the instrument.
     least = min(np.quantile(level, STRONG_QUANTILE), STRONG_FLOORS * floor)
     strong, grid = ppm[level >= least], _grid_ppm(mz)
@@ -91,10 +117,11 @@ def measure_precision(
     scale = max(float(np.quantile(abs(strong), SCALE_QUANTILE)), grid / 2, BEST_PPM)
     by_chance = np.count_nonzero((decoys["level"] >= least) & (abs(decoys["ppm"]) <= scale))
     if by_chance > MOST_CHANCE * np.count_nonzero(abs(strong) <= scale):
-        return Precision(FALLBACK_PPM, 0.0, FALLBACK_PPM)
+        return Estimate(None)
     strong_sd = np.nan_to_num(core_sd(strong, STRONG_WINDOW * scale), nan=scale)
     clear = level >= WEAK_FLOORS[0] * floor
-    weak = ppm[clear & (level <= max(WEAK_FLOORS[1] * floor, np.quantile(level, WEAK_QUANTILE)))]
+    tallest = max(WEAK_FLOORS[1] * floor, np.quantile(level, WEAK_QUANTILE))
+    weak = ppm[clear & (level <= tallest)]
     weak_sd = np.fmax(core_sd(weak, WEAK_WINDOW * scale), strong_sd)
     weak_sd = np.fmax(core_sd(weak, min(WINDOW_SDS * weak_sd, WIDEST_WINDOW * scale)), strong_sd)
     exponent, centre = _trend(mz[clear], ppm[clear], WINDOW_SDS * weak_sd)
@@ -104,7 +131,13 @@ def measure_precision(
         sd = max(sd_of_difference / DIFFERENCE_SDS, grid / np.sqrt(12), BEST_PPM)
         return float(sd * (PIVOT_MZ / centre) ** exponent)
 
-    return Precision(single(weak_sd), exponent, single(strong_sd))
+    near = max(COUNTED_SDS * weak_sd, grid / 2, BEST_PPM)
+    alike = (decoys["level"] >= WEAK_FLOORS[0] * floor) & (decoys["level"] <= tallest)
+    return Estimate(
+        Precision(single(weak_sd), exponent, single(strong_sd)),
+        int(np.count_nonzero(abs(weak) <= near)),
+        int(np.count_nonzero(abs(decoys["ppm"][alike]) <= near)),
+    )
 
 
 def _grid_ppm(mz: Floats) -> float:
