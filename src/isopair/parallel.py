@@ -21,6 +21,8 @@ PROGRESS_EVERY_S = 3.0
 AHEAD_BYTES = 256 << 20
 # Linux cuts short a much longer request to read ahead, so it is asked in steps. A guess.
 AHEAD_STEP = 512 << 10
+# Fewer threads work at a time if their files would add up to more than this. A limit for memory.
+HELD_BYTES = 1_200_000_000
 
 # What other modules want done while the process still has one thread.
 BEFORE_THREADS: list[Callable[[], None]] = []
@@ -34,8 +36,11 @@ def each(
 ) -> Iterator[Result]:
     """Results in the order of `items`. Only about `threads` of them are held at a time.
 
-    With `file_of`, the disk fetches the next item's file while the others are worked on.
+    With `file_of`, the disk fetches the next item's file while the others are worked on, and large
+    files get only the `threads_for` them.
     """
+    if file_of and threads > 1:
+        threads = threads_for(max((_size(file_of(item)) for item in items), default=0), threads)
     while BEFORE_THREADS and threading.active_count() == 1:
         BEFORE_THREADS.pop()()
     shown = time.monotonic()
@@ -51,6 +56,17 @@ def each(
             if time.monotonic() - shown > PROGRESS_EVERY_S:
                 shown = time.monotonic()
                 PROGRESS.info("%d of %d", done + 1, len(items))
+
+
+def threads_for(file_bytes: float, threads: int) -> int:
+    """How many of so many threads may each hold a file of this size."""
+    return max(min(threads, int(HELD_BYTES // max(file_bytes, 1))), 1)
+
+
+def _size(path: Path) -> int:
+    with suppress(OSError, ValueError):
+        return path.stat().st_size
+    return 0
 
 
 def _read_ahead(path: Path) -> None:

@@ -81,14 +81,14 @@ def _solve(table: Floats, scale: Floats, state: Ints, least: Floats, points: int
         if pivot < 0:
             break
         joins = state[pivot] == 0
-        _sweep(table, pivot, 1.0 if joins else -1.0)
+        sweep(table, pivot, 1.0 if joins else -1.0)
         state[pivot] = 1 if joins else 0 if negative >= 0 else -1
         used += 1 if joins else -1
     return misfit
 
 
 @kernel
-def _sweep(table: Floats, pivot: int, sign: float) -> None:
+def sweep(table: Floats, pivot: int, sign: float) -> None:
     """The sweep operator of regression, or with `sign` -1 its inverse."""
     diagonal = table[pivot, pivot]
     for a in range(len(table)):

@@ -59,6 +59,8 @@ class AlignedChannel:
     mz_range: tuple[float, float] = (0.0, np.inf)
     time_range: tuple[float, float] = (-np.inf, np.inf)
     """The m/z and the aligned times that this channel answers for, and no other of its run."""
+    dense: bool = False
+    """Whether noise is so dense that ions can be followed only from the `floor` up."""
 
     def holds(self, mz: Floats, rt: Floats | None = None) -> Flags:
         """Which of these m/z are its own: at these aligned times, or else at some time."""
@@ -147,6 +149,7 @@ class Calibration:
                 row["precision_ppm"],
                 (band.low, band.high),
                 (limits[0], limits[1]),
+                row["dense"],
             )
 
 

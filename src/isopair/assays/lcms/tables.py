@@ -47,8 +47,9 @@ SURVEYS = Table(
         **_CHARACTER,
         **_SEEN,
         **_COVER,
+        "dense": pl.Boolean,  # noise is so dense that ions are followed only from `floor` up
     },
-    added={"seen_rt": None, "seen_ppm": None, "steadied": False, **dict.fromkeys(_COVER)},
+    added=dict.fromkeys(["seen_rt", "seen_ppm", *_COVER]) | {"steadied": False, "dense": False},
     path="work/survey/{chunk}/surveys.parquet",
 )
 

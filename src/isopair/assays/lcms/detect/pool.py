@@ -1,5 +1,6 @@
 """Pooling a chunk of injections: the sum of their aligned traces, and each one's own apexes."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
@@ -20,6 +21,9 @@ from isopair.signal.trace import weights_for
 
 Result = TypeVar("Result")
 
+# A channel's masses are sliced in blocks, one for every so many of its points. A limit for memory.
+BLOCK_POINTS = 6_000_000
+
 
 def pool_runs(
     calibration: Calibration, runs: Sequence[int], masses: pl.DataFrame, threads: int
@@ -27,6 +31,7 @@ def pool_runs(
     """Extract a trace at each mass from each usable channel, pick its peaks, and sum the traces.
 
     The sum shows what recurs. The apexes keep a compound that few samples hold from being diluted.
+    Where noise is dense, only the points from the floor up take part.
 
     Takes the `MASSES` (`mz`, `tolerance_ppm`). Gives the `CONSENSUS` and the `APEXES` of these
     runs, both sorted by mass, in calibrated m/z and aligned seconds.
@@ -36,9 +41,10 @@ def pool_runs(
         for (polarity,), rows in masses.partition_by("polarity", as_dict=True).items()
     }
     apexes = []
-    for own, (found, tiles) in each_channel(pool_channel, calibration, runs, masses, threads):
-        sums[own["polarity"][0]].add(tiles, own["mass"][0])
-        apexes.append(found)
+    for own, blocks in each_channel(_pool_channel, calibration, runs, masses, threads):
+        for first_mass, found, tiles in blocks:
+            sums[own["polarity"][0]].add(tiles, first_mass)
+            apexes.append(found)
     consensus = CONSENSUS.concat(total.table() for total in sums.values() if total.used)
     return consensus, APEXES.concat(apexes).sort("mass", maintain_order=True)
 
@@ -67,15 +73,26 @@ def each_channel(
         yield from results
 
 
-def pool_channel(
+def _pool_channel(
+    channel: AlignedChannel, masses: pl.DataFrame, instrument: Instrument
+) -> list[tuple[int, pl.DataFrame, Tiles]]:
+    """For each block of the masses, its first one and what `_pool_block` gives."""
+    count = len(channel.scans.mz) // BLOCK_POINTS + 1
+    return [
+        (block["mass"][0], *_pool_block(channel, block, instrument))
+        for block in masses.iter_slices(math.ceil(len(masses) / count))
+    ]
+
+
+def _pool_block(
     channel: AlignedChannel, masses: pl.DataFrame, instrument: Instrument
 ) -> tuple[pl.DataFrame, Tiles]:
     """One channel's `APEXES`, and its traces on the grid of the consensus."""
     centre = channel.observed(masses["mz"].to_numpy())
     tolerance = centre * masses["tolerance_ppm"].to_numpy() * PPM
-    low = centre - tolerance
+    low, least = centre - tolerance, channel.floor if channel.dense else 0.0
     apexes, tiles = scan_slices(
-        slice_spectra(spectra_of(channel), low, centre + tolerance),
+        slice_spectra(spectra_of(channel), low, centre + tolerance, least),
         channel.aligned_rt,
         time_grid(instrument),
         weights_for(instrument.peak_width_s, channel.scan_interval_s),

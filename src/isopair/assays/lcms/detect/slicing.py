@@ -7,6 +7,7 @@ import numpy as np
 from isopair.arrays import Floats, Ints, Records, record
 from isopair.kernels import kernel, unsigned
 from isopair.signal.extract import Spectra
+from isopair.signal.trace import first_at
 
 # The steps of the table that gives the first window at or above an m/z. For speed only.
 LOOKUP_PER_DA = 128.0
@@ -26,13 +27,22 @@ class Slices(NamedTuple):
     """Where each window's points end."""
 
 
-def slice_spectra(spectra: Spectra, low: Floats, high: Floats) -> Slices:
-    """The points in each of the windows from `low` to `high`, which both rise."""
+class _Windows(NamedTuple):
+    low: Floats
+    high: Floats
+    """The last two windows lie at infinity."""
+    lookup: Ints
+    least: float
+
+
+def slice_spectra(spectra: Spectra, low: Floats, high: Floats, least: float = 0.0) -> Slices:
+    """The points of `least` intensity in each window from `low` to `high`, which both rise."""
     steps = (high * LOOKUP_PER_DA).astype(np.int64)
     lookup = np.concatenate(([0], np.bincount(steps).cumsum())).astype(np.int32)
     lows, highs = (np.append(edge, [np.inf, np.inf]) for edge in (low, high))
+    windows = _Windows(lows, highs, lookup, float(least))
     hits, stops = np.empty(len(spectra.mz) + 64, HIT), np.empty(len(spectra.cursors), np.int64)
-    while not _find_hits(spectra, lows, highs, lookup, hits, stops):
+    while not _find_hits(spectra, windows, hits, stops):
         hits = np.empty(2 * len(hits), HIT)
     slices = Slices(np.empty(stops[-1], POINT), np.zeros(len(low), np.int64))
     _sort_hits(spectra, low, hits, stops, slices)
@@ -40,17 +50,21 @@ def slice_spectra(spectra: Spectra, low: Floats, high: Floats) -> Slices:
 
 
 @kernel
-def _find_hits(
-    spectra: Spectra, low: Floats, high: Floats, lookup: Ints, hits: Records, stops: Ints
-) -> bool:
+def _find_hits(spectra: Spectra, windows: _Windows, hits: Records, stops: Ints) -> bool:
     """List each point with each window that holds it; false if `hits` is too short.
 
-    `stops` gets the row at which each scan's hits end. The last two windows lie at infinity.
+    `stops` gets the row at which each scan's hits end.
     """
-    offsets, mz = spectra.offsets, spectra.mz
+    offsets, mz, intensity = spectra.offsets, spectra.mz, spectra.intensity
+    low, high, lookup, least = windows
+    highest = high[max(len(high) - 3, 0)]
     count, one = unsigned(0), unsigned(1)
     for scan in range(len(offsets) - 1):
-        for i in range(unsigned(offsets[scan]), unsigned(offsets[scan + 1])):
+        first = first_at(mz, offsets[scan], offsets[scan + 1], low[0])
+        stop = first_at(mz, first, offsets[scan + 1], np.nextafter(highest, np.inf))
+        for i in range(unsigned(first), unsigned(stop)):
+            if least and intensity[i] < least:
+                continue
             if count + MOST_WINDOWS > len(hits):
                 return False
             mass = mz[i]

@@ -45,6 +45,8 @@ SAMPLED_GOOD = 200
 LEAST_BANDS = 4
 # The points of features from this quality up are no noise. A guess.
 LIKELY_QUALITY = 0.5
+# So many points are sorted into bands at a time. A limit for memory.
+BLOCK_POINTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ class Sample:
         return ((mz / DA_PER_UNIT + 0.5) / BAND_DA).astype(np.int64)
 
     def holds(self, mz: Floats) -> Flags:
-        return self.band(mz) % self.stride == 0
+        blocks = np.array_split(mz, len(mz) // BLOCK_POINTS + 1)
+        return np.concatenate([self.band(block) % self.stride == 0 for block in blocks])
 
     def of(self, table: pl.DataFrame) -> pl.DataFrame:
         return table.filter(self.holds(table["mz"].to_numpy()))

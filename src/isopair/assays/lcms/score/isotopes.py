@@ -20,7 +20,7 @@ NEAR_STEP_DA = 0.04
 COINCIDENT_WIDTHS = 0.125
 LEEWAY = 0.3
 # How many features are searched at a time. A limit for memory.
-QUERIES = 5000
+QUERIES = 2000
 
 
 def relate_features(
@@ -32,10 +32,8 @@ def relate_features(
 ) -> pl.DataFrame:
     """The columns of `mark_isotopes`, and `satellite`. Only `polarities` are searched for pairs."""
     peaks = peaks.with_columns(width=pl.col("left_half") + pl.col("right_half"))
-    light, heavy = _co_eluting(peaks, max(spacing_in_da(spacing), 2) + 0.1)
-    mz = peaks["mz"].to_numpy()
-    keep = _worth_comparing(mz[heavy] - mz[light], spacing)
-    keep &= np.isin(peaks["polarity"].to_numpy()[light], polarities)
+    light, heavy = _co_eluting(peaks, spacing)
+    keep = np.isin(peaks["polarity"].to_numpy()[light], polarities)
     pairs = measure_pairs(peaks, measurements, usable, light[keep], heavy[keep], amount="area")
     pairs = pairs.with_columns(leeway=LEEWAY * (pl.col("offset") <= COINCIDENT_WIDTHS))
     marked = mark_isotopes(len(peaks), pairs, spacing)
@@ -44,8 +42,9 @@ def relate_features(
     )
 
 
-def _co_eluting(peaks: pl.DataFrame, max_step: float) -> tuple[Ints, Ints]:
-    """Every (lighter, heavier) pair of one polarity within `max_step` Da and close in time."""
+def _co_eluting(peaks: pl.DataFrame, spacing: str | float) -> tuple[Ints, Ints]:
+    """Every (lighter, heavier) pair of one polarity that is close in time and worth comparing."""
+    max_step, unshifted = max(spacing_in_da(spacing), 2) + 0.1, peaks["mz"].to_numpy()
     mz, rt, width = search_axis(peaks), peaks["rt"].to_numpy(), peaks["width"].to_numpy()
     found = [np.empty((2, 0), np.int64)]
     for first in range(0, len(mz), QUERIES):
@@ -53,7 +52,8 @@ def _co_eluting(peaks: pl.DataFrame, max_step: float) -> tuple[Ints, Ints]:
         i, j = pairs_within(mz, queries, queries + max_step)
         i += first
         near = (j > i) & (abs(rt[i] - rt[j]) < NEAR_WIDTHS * np.maximum(width[i], width[j]))
-        found.append(np.stack([i[near], j[near]]))
+        i, j = i[near], j[near]
+        found.append(np.stack([i, j])[:, _worth_comparing(unshifted[j] - unshifted[i], spacing)])
     light, heavy = np.concatenate(found, axis=1)
     return light, heavy
 

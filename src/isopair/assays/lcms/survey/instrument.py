@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
+from isopair.calibrate.precision.clear_of_chance import UNIT_RESOLUTION_PPM
 from isopair.calibrate.scale import Scale
 
-# Above this scatter an isotope's spacing cannot be told from any other whole mass. A guess.
-UNIT_RESOLUTION_PPM = 50.0
 # The trend of precision is measured where most ions are, and not followed beyond these m/z.
 # A guess.
 TREND_RANGE = (70, 1200)

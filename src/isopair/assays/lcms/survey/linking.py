@@ -60,16 +60,20 @@ class _Grid(NamedTuple):
     tolerance_da: Floats
     bins_per_da: Floats
     first_bin: Floats
+    least: float
+    """Weaker points are put in no bin."""
 
 
-def link_ions(scans: Scans, tolerance_da: Floats, floor: float) -> Links:
+def link_ions(scans: Scans, tolerance_da: Floats, floor: float, *, dense: bool = False) -> Links:
     """Join each point to the nearest free one in the previous scan, or else in the one before.
 
     `tolerance_da[k]` is how far apart two points may be between m/z k and k + 1; points beyond
-    its end are ignored. Traces that never fill `MIN_STREAK` scans in a row are left out.
+    its end are ignored, and so are those under the `floor` if noise is `dense`. Traces that never
+    fill `MIN_STREAK` scans in a row are left out.
     """
     per_da, size = 1 / tolerance_da, len(scans.mz)
-    grid = _Grid(tolerance_da, per_da, np.cumsum(per_da) - per_da + SATURATION_TOLERANCES)
+    first_bin = np.cumsum(per_da) - per_da + SATURATION_TOLERANCES
+    grid = _Grid(tolerance_da, per_da, first_bin, float(floor) if dense else 0.0)
     links = Links(np.empty(size // 2 + 1, TRACE), np.full(size, NONE, np.int32))
     count = _link(point_arrays(scans), grid, SATURATION_FLOORS * floor, links)
     traces = links.traces[:count]
@@ -151,11 +155,13 @@ def _extend(trace: Any, mz: float, intensity: float, consecutive: bool) -> None:
 def _place(points: Points, scan: int, grid: _Grid, placed: Records) -> int:
     """Fill and count a record for each point of a scan. Of a split centroid, the taller part."""
     offsets, mz, intensity = points
-    tolerance_da, bins_per_da, first_bin = grid
+    tolerance_da, bins_per_da, first_bin, least = grid
     start, stop, count = offsets[scan], offsets[scan + 1], 0
     for i in range(start, stop):
         if mz[i] >= len(tolerance_da):
             break
+        if intensity[i] < least:
+            continue
         whole = unsigned(mz[i])
         close = SPLIT_SHARE * tolerance_da[whole]
         if i > start and mz[i] - mz[i - 1] < close and intensity[i - 1] >= intensity[i]:

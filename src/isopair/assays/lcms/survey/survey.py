@@ -21,6 +21,7 @@ from isopair.assays.lcms.survey.linking import MIN_STREAK, Records, link_ions
 from isopair.assays.lcms.survey.steadying import Channel, Steadying
 from isopair.assays.lcms.tables import CHANNEL, ION_TRACES, LANDMARKS, REPAIRS, SURVEYS
 from isopair.calibrate.precision.by_intensity import Precision, measure_precision
+from isopair.calibrate.precision.clear_of_chance import measure_clear_of_chance
 from isopair.chem.masses import PPM
 from isopair.parallel import each
 from isopair.readers.run import Scans
@@ -99,9 +100,13 @@ def _survey(
     stride = max(len(scans.mz) // SAMPLED_POINTS, 1)
     mz_low, mz_high = np.quantile(scans.mz[::stride], RANGE_QUANTILES)
     interval = scan_interval(leading)
-    precision = measure_precision(
-        point_arrays(layout.by_window()), floor, drifting_grid=steadying.applies(key)
-    )
+    points = point_arrays(layout.by_window())
+    if steadying.applies(key):
+        precision, floor, dense = measure_clear_of_chance(
+            points, floor, fixed=bool(overrides.floor)
+        )
+    else:
+        precision, dense = measure_precision(points, floor, drifting_grid=False), False
     drift = steadying.of(key, leading, floor, precision)
     if drift.curve and drift.steadied:
         scans = steadied(scans, drift.curve)
@@ -110,7 +115,8 @@ def _survey(
     tolerance = _link_tolerance(scans, precision)
     # Files that keep an earlier release's areas are repaired as it did, at any height.
     share = SATURATED_SHARE if steadying.applies(key) else 0.0
-    parts = [_follow(layout, scans, band, tolerance, floor, share) for band in layout.bands]
+    limits = _Limits(tolerance, floor, dense, share)
+    parts = [_follow(layout, scans, band, limits) for band in layout.bands]
     ions = _Ions._make(map(np.concatenate, zip(*filter(None, parts), strict=True)))
     channel, rt = dict(zip(CHANNEL, key, strict=True)), leading.rt
     character = {
@@ -124,6 +130,7 @@ def _survey(
         "strong_precision_ppm": precision.strong_ppm,
         "peak_width_s": _peak_width(ions.landmarks, interval),
         "floor": floor,
+        "dense": dense,
         "scan_interval_s": interval,
         "rt_start": rt[0],
         "rt_end": rt[-1],
@@ -151,16 +158,22 @@ class _Ions(NamedTuple):
     repaired_mz: Floats
 
 
-def _follow(
-    layout: Layout, scans: Scans, band: Band, tolerance: Floats, floor: float, share: float
-) -> _Ions | None:
+class _Limits(NamedTuple):
+    tolerance_da: Floats
+    floor: float
+    dense: bool
+    saturated_share: float
+
+
+def _follow(layout: Layout, scans: Scans, band: Band, limits: _Limits) -> _Ions | None:
     """The ions of one band, if it has points. Heights are on the scale of the layout's floor."""
     own, points = layout.cut(scans, band)
     if not len(own.mz):
         return None
-    links = link_ions(own, tolerance, floor * band.floor_ratio)
+    tolerance, floor = limits.tolerance_da, limits.floor * band.floor_ratio
+    links = link_ions(own, tolerance, floor, dense=limits.dense)
     landmarks, repaired, trace_mz = find_landmarks(
-        own, links, tolerance, floor * band.floor_ratio, share
+        own, links, tolerance, floor, limits.saturated_share
     )
     traces, moved = links.traces, np.flatnonzero(repaired != 0)
     traces["mz"] = trace_mz
