@@ -67,12 +67,14 @@ def study_folder(data: Dataset) -> Path:
     return cache() / "studies" / digest(str(PEERS)) / data.folder.name
 
 
-def run_isopair(data: Dataset, study: Path, cores: int, *options: str) -> Cost:
+def run_isopair(
+    data: Dataset, study: Path, cores: int, *options: str, env: dict[str, str] | None = None
+) -> Cost:
     progress(f"Running isopair in {study}")
     remove(study)
     sheet = ["--samples", data.sheet] if data.sheet.exists() else []
     command = [*ISOPAIR, "run", study, "--raw", data.folder / "raw", *sheet, *options]
-    return measure([*command, "--cores", cores], Path(f"{study}.log"), cores=cores)
+    return measure([*command, "--cores", cores], Path(f"{study}.log"), cores=cores, env=env)
 
 
 def read_isopair(study: Path) -> Result:

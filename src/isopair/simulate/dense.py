@@ -17,6 +17,8 @@ from isopair.readers.run import Run, Scans
 from isopair.signal.robust import pairs_within
 from isopair.signal.trace import FWHM_PER_SIGMA
 
+NoiseShape = Literal["exponential", "lognormal", "unfloored"]
+
 # The median intensity of the noise, in which heights are given.
 NOISE = 100.0
 # M, M+1 and M+2. M+1 grows by this share of M for each Da, as with a carbon in every 19 Da.
@@ -53,7 +55,7 @@ class DenseDesign:
     median_height: float = 25.0
     """Of a compound's main ion, in times the noise."""
     height_decades: float = 0.65
-    noise: Literal["exponential", "lognormal", "unfloored"] = "exponential"
+    noise: NoiseShape = "exponential"
     """An exponential tail above a floor, a lognormal, or an exponential down to zero."""
     falling: bool = False
     """Whether noise is as frequent in each ppm, and not in each Da."""
