@@ -18,6 +18,7 @@ from isopair.assays.lcms.tables import (
 )
 from isopair.calibrate.precision.by_intensity import FALLBACK, measure_precision
 from isopair.calibrate.precision.clear_of_chance import measure_clear_of_chance
+from isopair.calibrate.within_run.measure import measure_drift_in_time
 from isopair.engine.inprocess import rerun
 from isopair.signal.censored import FLOOR_QUANTILE
 from isopair.simulate.dense import NOISE, DenseDesign, dense_run, score_dense
@@ -125,3 +126,15 @@ def test_large_files_are_held_by_fewer_threads(tmp_path, monkeypatch, size, held
     monkeypatch.setattr(parallel, "ThreadPoolExecutor", Counted)
     assert list(parallel.each(str, range(6), 4, lambda _: file)) == list("012345")
     assert pools == [held]
+
+
+@pytest.mark.parametrize("step_ppm", [0, 15])
+def test_peaks_that_share_a_mass_by_chance_are_no_drift(step_ppm):
+    design = DenseDesign(scans=1500, points_per_scan=600, ions=9000, mz_range=(100.0, 500.0))
+    scans = dense_run(design, 0, 0).ms1
+    true = step_ppm * (scans.rt > 250)
+    scans = replace(scans, mz=scans.mz * np.repeat(1 + 1e-6 * true, scans.sizes))
+    _, (precision, floor, _) = measured(scans)
+    curve = measure_drift_in_time(point_arrays(scans), scans.rt, floor, precision, 50)
+    assert bool(curve) == bool(step_ppm)
+    assert (np.interp(scans.rt, *curve) if curve else 0) == pytest.approx(true, abs=2)

@@ -10,6 +10,7 @@ import numpy as np
 
 from isopair.arrays import Flags, Floats, Ints
 from isopair.calibrate.precision.by_intensity import Precision
+from isopair.calibrate.within_run.chance import without_chance_ties
 from isopair.chem.masses import PPM
 from isopair.kernels import kernel, unsigned
 from isopair.signal.robust import SD_PER_MAD, row_median, spread_over
@@ -156,10 +157,12 @@ def follow_ions(masses: Floats, variance: Floats, drift: Floats, tolerance: floa
     mass = corrected.ravel()[kept]
     first = np.flatnonzero(np.diff(mass, prepend=-np.inf) > tolerance / 2)
     sizes = np.diff(first, append=len(mass))
-    mass -= np.repeat(mass[first], sizes)
+    lowest = mass[first]
+    mass -= np.repeat(lowest, sizes)
     often = np.repeat(sizes >= MIN_SIGHTINGS, sizes)
-    sizes, kept = sizes[sizes >= MIN_SIGHTINGS], kept[often]
-    ion, scan = np.repeat(np.arange(len(sizes)), sizes), kept // masses.shape[1]
-    expected = variance.ravel()[kept]
+    lowest, sizes, kept = lowest[sizes >= MIN_SIGHTINGS], sizes[sizes >= MIN_SIGHTINGS], kept[often]
+    group, scan = np.repeat(np.arange(len(sizes)), sizes), kept // masses.shape[1]
+    ion = without_chance_ties(group, scan, lowest, tolerance)
+    sizes, expected = np.bincount(ion), variance.ravel()[kept]
     excess = np.bincount(ion, changes.ravel()[kept] ** 2 / (2 * expected)) / sizes
     return Sightings(scan, ion, mass[often] + drift[scan], expected * np.maximum(excess, 1)[ion])
