@@ -20,10 +20,13 @@ from isopair.calibrate.precision.by_intensity import FALLBACK, measure_precision
 from isopair.calibrate.precision.clear_of_chance import measure_clear_of_chance
 from isopair.calibrate.within_run.measure import measure_drift_in_time
 from isopair.engine.inprocess import rerun
+from isopair.signal import pairs
 from isopair.signal.censored import FLOOR_QUANTILE
+from isopair.signal.robust import pairs_within
 from isopair.simulate.dense import NOISE, DenseDesign, dense_run, score_dense
 from isopair.simulate.lcms import DESIGNS, Simulation
 from isopair.simulate.trial import temporary_study
+from lcms.recording import assemble, points_of
 
 # A tenth of the m/z axis, as dense as the benchmark's is at its worst.
 NARROW = DenseDesign(scans=150, points_per_scan=1500, ions=300, mz_range=(880.0, 1000.0))
@@ -68,6 +71,20 @@ def test_dense_noise_alone_has_a_floor_above_most_of_it_and_no_precision():
     assert np.mean(scans.intensity >= floor) < 0.15
 
 
+def test_many_true_ions_do_not_hide_that_noise_is_dense():
+    """Ions that are always there make up half of the points that recur."""
+    design = DenseDesign(scans=50, ions=0)
+    noise, rng = dense_run(design, 0, 0).ms1, np.random.default_rng(0)
+    steady = rng.uniform(*design.mz_range, 3000)
+    points = [
+        (np.r_[mz, steady * rng.normal(1, 5e-6, 3000)], np.r_[y, np.full(3000, 3 * NOISE)])
+        for mz, y in points_of(noise)
+    ]
+    _, (precision, _, dense) = measured(assemble(noise.rt, points))
+    assert dense
+    assert precision.weak_ppm == pytest.approx(5, rel=0.1)
+
+
 def test_a_floor_that_was_set_stays():
     floor, found = measured(dense_run(NARROW, 0, 0).ms1, fixed=True)
     assert (found.floor, found.dense) == (floor, True)
@@ -103,6 +120,14 @@ def test_pooling_in_blocks_gives_the_same_tables(study, monkeypatch):
     rerun(job, "pool")
     assert job.read(CONSENSUS).equals(whole[0])
     assert job.read(APEXES).equals(whole[1])
+
+
+def test_pairs_in_blocks_are_all_the_pairs(monkeypatch):
+    monkeypatch.setattr(pairs, "BLOCK_PAIRS", 50)
+    values = np.sort(np.random.default_rng(0).random(200))
+    blocks = list(pairs.blocks_of_pairs(values, values - 0.02, values + 0.02))
+    assert max(len(i) for i, _ in blocks) < 70
+    assert np.array_equal(np.hstack(blocks), pairs_within(values, values - 0.02, values + 0.02))
 
 
 def test_the_score_counts_misses_and_false_features(study):

@@ -47,6 +47,10 @@ UNKNOWN = Precision(10.0, 0.0, 10.0)
 # tried on simulated noise of several shapes and on the public QTOF runs.
 MOST_CHANCE = 0.7
 MOST_OCCUPANCY = 0.06
+# It is dense too if it explains over this share of them, and so many in each scan. A limit for time
+# and memory, which the public QTOF runs stay under.
+MUCH_CHANCE = 0.35
+MOST_CHANCE_PER_SCAN = 1500
 # Windows are counted at about so many points, in at least so many scans. A limit for time; a guess.
 COUNTED_POINTS = 10_000
 COUNTED_SCANS = 12
@@ -128,7 +132,9 @@ def _noise_level(points: Points, precision: Precision) -> float:
     if not level:
         return 0.0
     recurring = np.count_nonzero(_tallest_near(points, following, mz, window))
-    return level if np.count_nonzero(decoys) > MOST_CHANCE * recurring else 0.0
+    many = np.mean(decoys > 0) * np.diff(offsets).mean() > MOST_CHANCE_PER_SCAN
+    allowed = (MUCH_CHANCE if many else MOST_CHANCE) * recurring
+    return level if np.count_nonzero(decoys) > allowed else 0.0
 
 
 @kernel

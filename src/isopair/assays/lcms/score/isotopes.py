@@ -8,7 +8,7 @@ from isopair.assays.lcms.score.satellites import SATELLITE_DA, steady_satellites
 from isopair.chem.isotope_links import CHARGES, mark_isotopes
 from isopair.chem.isotope_pairs import measure_pairs, search_axis
 from isopair.chem.masses import spacing_in_da
-from isopair.signal.robust import pairs_within
+from isopair.signal.pairs import blocks_of_pairs
 from isopair.storage.blocks import Measurements
 
 # Features are compared if their apexes are within this share of a peak width, and their step is
@@ -19,8 +19,6 @@ NEAR_STEP_DA = 0.04
 # this share of a peak width, the pair's spread may be higher by the leeway. Guesses.
 COINCIDENT_WIDTHS = 0.125
 LEEWAY = 0.3
-# How many features are searched at a time. A limit for memory.
-QUERIES = 2000
 
 
 def relate_features(
@@ -46,11 +44,8 @@ def _co_eluting(peaks: pl.DataFrame, spacing: str | float) -> tuple[Ints, Ints]:
     """Every (lighter, heavier) pair of one polarity that is close in time and worth comparing."""
     max_step, unshifted = max(spacing_in_da(spacing), 2) + 0.1, peaks["mz"].to_numpy()
     mz, rt, width = search_axis(peaks), peaks["rt"].to_numpy(), peaks["width"].to_numpy()
-    found = [np.empty((2, 0), np.int64)]
-    for first in range(0, len(mz), QUERIES):
-        queries = mz[first : first + QUERIES]
-        i, j = pairs_within(mz, queries, queries + max_step)
-        i += first
+    found = []
+    for i, j in blocks_of_pairs(mz, mz, mz + max_step):
         near = (j > i) & (abs(rt[i] - rt[j]) < NEAR_WIDTHS * np.maximum(width[i], width[j]))
         i, j = i[near], j[near]
         found.append(np.stack([i, j])[:, _worth_comparing(unshifted[j] - unshifted[i], spacing)])

@@ -12,7 +12,7 @@ import polars as pl
 from isopair.arrays import Flags, Ints
 from isopair.chem.isotope_links import is_steady
 from isopair.chem.isotope_pairs import search_axis
-from isopair.signal.robust import pairs_within
+from isopair.signal.pairs import blocks_of_pairs
 
 # A satellite lies within so many Da of its origin, and is under this share of it. Guesses.
 SATELLITE_DA = 0.3
@@ -50,8 +50,9 @@ def erratic_satellites(features: pl.DataFrame) -> Flags:
         features[name].to_numpy() for name in ("height", "rt", "rt_start", "rt_end")
     )
     patchy = np.flatnonzero(features["top_missed"].to_numpy() > ERRATIC_MISSED)
-    query, tall = pairs_within(mz, mz[patchy] - SATELLITE_DA, mz[patchy] + SATELLITE_DA)
-    low, satellite = patchy[query], np.zeros(len(mz), bool)
-    under = (start[tall] <= rt[low]) & (rt[low] <= end[tall])
-    satellite[low[under & (height[low] < ERRATIC_RATIO * height[tall])]] = True
+    satellite = np.zeros(len(mz), bool)
+    for query, tall in blocks_of_pairs(mz, mz[patchy] - SATELLITE_DA, mz[patchy] + SATELLITE_DA):
+        low = patchy[query]
+        under = (start[tall] <= rt[low]) & (rt[low] <= end[tall])
+        satellite[low[under & (height[low] < ERRATIC_RATIO * height[tall])]] = True
     return satellite

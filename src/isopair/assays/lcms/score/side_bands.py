@@ -22,7 +22,7 @@ from isopair.assays.lcms.score.satellites import (
 )
 from isopair.chem.isotope_pairs import search_axis
 from isopair.chem.masses import PPM
-from isopair.signal.robust import pairs_within
+from isopair.signal.pairs import blocks_of_pairs
 
 # So many of the tallest features are searched. A limit for time.
 TALLEST = 500
@@ -79,14 +79,15 @@ def _under_tall_ions(features: pl.DataFrame, searched: Flags) -> pl.DataFrame:
     axis, order = search_axis(features), np.argsort(-height, kind="stable")
     tallest = order[searched[order]][:TALLEST]
     span = FARTHEST * np.maximum(mz[tallest] / PIVOT_MZ, 1) ** 1.5
-    query, weak = pairs_within(axis, axis[tallest] - span, axis[tallest] + span)
-    origin = tallest[query]
-    under = (start[origin] <= rt[weak]) & (rt[weak] <= end[origin])
-    under &= (height[weak] > 0) & (height[weak] < MAX_RATIO * height[origin])
-    # An isomer is no satellite.
-    window = features["tolerance_ppm"].to_numpy()[origin] * mz[origin] * PPM
-    under &= abs(mz[weak] - mz[origin]) > window
-    origin, weak = origin[under], weak[under]
+    window, found = features["tolerance_ppm"].to_numpy() * mz * PPM, []
+    for query, weak in blocks_of_pairs(axis, axis[tallest] - span, axis[tallest] + span):
+        origin = tallest[query]
+        under = (start[origin] <= rt[weak]) & (rt[weak] <= end[origin])
+        under &= (height[weak] > 0) & (height[weak] < MAX_RATIO * height[origin])
+        # An isomer is no satellite.
+        under &= abs(mz[weak] - mz[origin]) > window[origin]
+        found.append((origin[under], weak[under]))
+    origin, weak = np.concatenate(found, axis=1)
     columns = "mz", "height", "tolerance_ppm", "top_missed", "best_local_signal", "isotope"
     return features.select(columns)[weak].with_columns(
         weak=weak,
@@ -109,16 +110,18 @@ def _side_bands(pairs: pl.DataFrame) -> pl.DataFrame:
     error_da = AGREE_TOLERANCES * mz * pairs["tolerance_ppm"].to_numpy() * PPM
     error = error_da * (PIVOT_MZ / mz) ** 1.5
     stretch = CHANCE_STRETCH * error
-    i, j = pairs_within(distance, distance - stretch, distance + stretch)
-    alike = (abs(level[i] - level[j]) < np.log(AGREE_RATIO)) & (weak[i] != weak[j])
-    # The same step in Da may be chemistry.
-    alike &= abs(step[i] - step[j]) > 2 * np.maximum(error_da[i], error_da[j])
-    i, j = i[alike], j[alike]
-    agree = abs(distance[i] - distance[j]) <= error[i]
-    # Each side of each origin counts once, however many features lie there.
-    witnesses = pl.DataFrame({"i": i, "origin": origin[j], "above": step[j] > 0}).filter(agree)
-    agreeing = np.bincount(witnesses.unique()["i"].to_numpy(), minlength=len(pairs))
-    expected = (np.bincount(i[~agree], minlength=len(pairs)) + PRIOR_PAIRS) / CHANCE_STRETCH
+    agreeing, disagreeing = np.zeros((2, len(pairs)), np.int64)
+    for i, j in blocks_of_pairs(distance, distance - stretch, distance + stretch):
+        alike = (abs(level[i] - level[j]) < np.log(AGREE_RATIO)) & (weak[i] != weak[j])
+        # The same step in Da may be chemistry.
+        alike &= abs(step[i] - step[j]) > 2 * np.maximum(error_da[i], error_da[j])
+        i, j = i[alike], j[alike]
+        agree = abs(distance[i] - distance[j]) <= error[i]
+        # Each side of each origin counts once, however many features lie there.
+        witnesses = pl.DataFrame({"i": i, "origin": origin[j], "above": step[j] > 0}).filter(agree)
+        agreeing += np.bincount(witnesses.unique()["i"].to_numpy(), minlength=len(pairs))
+        disagreeing += np.bincount(i[~agree], minlength=len(pairs))
+    expected = (disagreeing + PRIOR_PAIRS) / CHANCE_STRETCH
     pairs = pairs.with_columns(p=_poisson_tail(agreeing, expected))
     # Benjamini and Hochberg's rule, for each decade of the ratio: real ions crowd the upper ones.
     p, decade = pl.col("p"), pl.col("ratio").log10().floor()
