@@ -12,6 +12,7 @@ from isopair.assays.lcms.tables import (
     APEXES,
     CHANNELS,
     CONSENSUS,
+    DIAGNOSIS_NOTES,
     INSTRUMENT,
     ION_TRACES,
     SCORED_FEATURES,
@@ -102,6 +103,8 @@ def test_the_ions_are_found_and_the_noise_is_not(study):
     design, job = study
     features = job.read(SCORED_FEATURES)
     assert job.read(CHANNELS)["dense"].all()
+    rerun(job, "diagnose")
+    assert job.read(DIAGNOSIS_NOTES)["text"].str.contains("floor was raised").any()
     assert job.read(INSTRUMENT)["peak_width_s"][0] == pytest.approx(design.fwhm_s, rel=0.1)
     assert min(score_dense(features, design, 0, height=4)) >= 0.98
 

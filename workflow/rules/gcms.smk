@@ -131,7 +131,7 @@ rule gcms_identify:
     conda:
         "../../envs/isopair.yaml"
     resources:
-        **plan.resources(mb_per_run=0.1),
+        **plan.resources(mb_per_run=0.1, library=settings.gcms.library),
     params:
         **stage("gcms_identify", "gcms", "quality", columns=("sample", "type")),
     script:

@@ -21,7 +21,7 @@ rule pool:
         "../../../envs/isopair.yaml"
     threads: plan.threads
     resources:
-        **plan.resources(file_copies=5),
+        **plan.resources(file_copies=4),
     params:
         **stage("pool"),
     script:
@@ -69,7 +69,7 @@ if "peaks" in plan.stages:
             "../../../envs/isopair.yaml"
         threads: 2
         resources:
-            **plan.resources(file_copies=8, mb_per_run=0.1),
+            **plan.resources(file_copies=5, mb_per_run=0.1),
         params:
             **stage("peaks", "peaks", "credential.mass_tolerance_ppm"),
         script:

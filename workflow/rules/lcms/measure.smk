@@ -18,7 +18,7 @@ rule quantify:
         "../../../envs/isopair.yaml"
     threads: plan.threads
     resources:
-        **plan.resources(file_copies=5),
+        **plan.resources(file_copies=4, kb_per_area=0.4),
     params:
         **stage("quantify", "quantify"),
     script:

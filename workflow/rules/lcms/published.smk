@@ -157,7 +157,7 @@ rule published_quantify:
         "../../../envs/isopair.yaml"
     threads: plan.threads
     resources:
-        **plan.resources(file_copies=5),
+        **plan.resources(file_copies=5, kb_per_area=0.4),
     params:
         **stage("published_quantify", "quantify"),
     script:

@@ -55,7 +55,7 @@ if "decoys" in plan.stages:
         conda:
             "../../../envs/isopair.yaml"
         resources:
-            **plan.resources(file_copies=8, mb_per_run=0.1),
+            **plan.resources(file_copies=4, mb_per_run=0.1),
         params:
             **stage("decoys", "peaks", "quantify", "quality", "credential", columns=("type",)),
         script:

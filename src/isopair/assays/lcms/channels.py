@@ -37,7 +37,8 @@ def split_polarities(scans: Scans) -> dict[int, Scans]:
 
 def steadied(scans: Scans, curve: DriftCurve) -> Scans:
     """The scans with all their points on one mass scale."""
-    return replace(scans, mz=scans.mz / np.repeat(curve.factor(scans.rt), scans.sizes))
+    factor = np.repeat(curve.factor(scans.rt), scans.sizes)
+    return replace(scans, mz=np.divide(scans.mz, factor, out=factor))
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ class Calibration:
             scans = steadied(scans, curve)
         repairs = self.repairs.filter(run=row["run"], polarity=row["polarity"]).collect()
         if len(repairs):
-            mz = scans.mz.copy()
+            mz = scans.mz if curve else scans.mz.copy()
             mz[repairs["point"].to_numpy()] = repairs["mz"].to_numpy()
             scans = replace(scans, mz=mz)
         for band in layout.bands:

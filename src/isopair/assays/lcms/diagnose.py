@@ -189,6 +189,9 @@ def _on_data(
     if not published and any(one.unit_resolution for one in instruments):
         text = "The data has unit mass resolution, so drift correction and credentialing are off"
         yield True, f"{text}, and isotopologues are not marked."
+    if channels["dense"].any():
+        text = "Noise is so dense that weak points recur by chance. So the floor was raised above"
+        yield False, f"{text} it, and peaks were sought from there up. Areas use all points."
     least = diagnostics.SPARSE_SCANS
     if len(masses) and any(one.peak_width_s < least * one.scan_interval_s for one in instruments):
         yield True, "Peaks are fewer than three scans wide, so their areas are rough."
