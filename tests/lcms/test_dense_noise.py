@@ -86,6 +86,14 @@ def test_many_true_ions_do_not_hide_that_noise_is_dense():
     assert precision.weak_ppm == pytest.approx(5, rel=0.1)
 
 
+def test_the_floor_lies_above_noise_of_single_counts():
+    scans = dense_run(NARROW, 0, 0).ms1
+    counts = np.ceil(scans.intensity / (3 * NOISE))
+    _, (_, floor, dense) = measured(replace(scans, intensity=counts))
+    assert dense
+    assert np.array_equal(counts >= floor, counts > 1)
+
+
 def test_a_floor_that_was_set_stays():
     floor, found = measured(dense_run(NARROW, 0, 0).ms1, fixed=True)
     assert (found.floor, found.dense) == (floor, True)
@@ -107,6 +115,21 @@ def test_the_ions_are_found_and_the_noise_is_not(study):
     assert job.read(DIAGNOSIS_NOTES)["text"].str.contains("floor was raised").any()
     assert job.read(INSTRUMENT)["peak_width_s"][0] == pytest.approx(design.fwhm_s, rel=0.1)
     assert min(score_dense(features, design, 0, height=4)) >= 0.98
+
+
+def test_adap_finds_them_too():
+    runs = [dense_run(NARROW, 0, run) for run in range(NARROW.runs)]
+    job = temporary_study(runs, {"peaks": {"detector": "adap"}}, "quality")
+    assert min(score_dense(job.read(SCORED_FEATURES), NARROW, 0)) >= 0.98
+
+
+def test_the_published_method_is_surveyed_as_it_was():
+    run = dense_run(NARROW, 0, 0)
+    (channel,) = (
+        temporary_study([run], {"method": "published"}, "instrument").read(CHANNELS).to_dicts()
+    )
+    assert not channel["dense"]
+    assert channel["floor"] == pytest.approx(measured(run.ms1)[0], rel=0.01)
 
 
 def test_what_the_stages_hand_on_grows_with_the_ions_and_not_the_noise(study):

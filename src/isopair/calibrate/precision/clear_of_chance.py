@@ -134,7 +134,9 @@ def _noise_level(points: Points, precision: Precision) -> float:
     recurring = np.count_nonzero(_tallest_near(points, following, mz, window))
     many = np.mean(decoys > 0) * np.diff(offsets).mean() > MOST_CHANCE_PER_SCAN
     allowed = (MUCH_CHANCE if many else MOST_CHANCE) * recurring
-    return level if np.count_nonzero(decoys) > allowed else 0.0
+    # Just above the quantile, since counted ions give much of the noise that very intensity.
+    above = float(np.nextafter(np.float32(level), np.float32(np.inf)))
+    return above if np.count_nonzero(decoys) > allowed else 0.0
 
 
 @kernel

@@ -5,6 +5,7 @@ take the place of the default's apexes, so the study groups and measures them as
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -51,7 +52,7 @@ def adap_channel(
     instrument: Instrument,
     tolerance_da: float | None,
 ) -> pl.DataFrame:
-    centres = masses["mz"].to_numpy()
+    channel, centres = _without_dense_noise(channel), masses["mz"].to_numpy()
     windows = centres * masses["tolerance_ppm"].to_numpy() * PPM
     scans, tolerance = channel.scans, tolerance_da or float(np.median(windows))
     low, high = mass_ranges(scans.mz, scans.intensity, tolerance, START_FLOORS * channel.floor)
@@ -81,6 +82,17 @@ def adap_channel(
         "right_reach": seconds(peaks.last.astype(float)) - rt,
     }
     return pl.DataFrame(columns).filter(abs(mz - centres[nearest]) <= windows[nearest])
+
+
+def _without_dense_noise(channel: AlignedChannel) -> AlignedChannel:
+    if not channel.dense:
+        return channel
+    scans = channel.scans
+    kept = np.flatnonzero(scans.intensity >= channel.floor)
+    points = {"mz": scans.mz[kept], "intensity": scans.intensity[kept]}
+    return replace(
+        channel, scans=replace(scans, offsets=kept.searchsorted(scans.offsets), **points)
+    )
 
 
 def _masses_at_apex(
