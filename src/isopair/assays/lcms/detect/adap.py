@@ -89,10 +89,8 @@ def _without_dense_noise(channel: AlignedChannel) -> AlignedChannel:
         return channel
     scans = channel.scans
     kept = np.flatnonzero(scans.intensity >= channel.floor)
-    points = {"mz": scans.mz[kept], "intensity": scans.intensity[kept]}
-    return replace(
-        channel, scans=replace(scans, offsets=kept.searchsorted(scans.offsets), **points)
-    )
+    offsets, mz, intensity = kept.searchsorted(scans.offsets), scans.mz[kept], scans.intensity[kept]
+    return replace(channel, scans=replace(scans, offsets=offsets, mz=mz, intensity=intensity))
 
 
 def _masses_at_apex(
