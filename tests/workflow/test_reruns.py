@@ -54,13 +54,16 @@ def test_a_copy_is_judged_by_its_own_record_also_by_plain_snakemake(tiny, tmp_pa
     assert "7 stages would run: blanks, correct, write_tables, " in shown
     assert "blanks.min_ratio was 3.0" in said(capsys, 1, "verify", study)
     with pytest.warns(UserWarning, match="not current: blanks.min_ratio"):
-        assert not open_study(study).current
+        earlier = open_study(study)
+    assert not earlier.current
 
     words = ["results/table.tsv", "results/figures", "--persistence-backend", "db"]
     assert "rule quality" not in snakemake(study, *words)
     assert table(study, "features")["in_blank"].sum() > table(tiny, "features")["in_blank"].sum()
     assert results_of(study)["table.tsv"] != results_of(tiny)["table.tsv"]
     assert open_study(study).current
+    with pytest.raises(InputError, match="replaced it since the study was opened"):
+        _ = earlier.features
     assert pending(study, "--persistence-backend", "db") == set()
 
 

@@ -13,6 +13,7 @@ from typing import Any, Self
 
 from isopair.errors import InputError
 from isopair.storage.checksums import RECORDS, Checksums, read_json
+from isopair.storage.files import stamp
 from isopair.storage.folder import StudyFolder
 from isopair.storage.table import Table
 from isopair.storage.tables import CHECKPOINTS, FEATURES, PARSED, SAMPLES
@@ -73,7 +74,7 @@ class FinishedFolder(StudyFolder):
 
     def __init__(self, root: Path) -> None:
         super().__init__(root)
-        self.manifest = Manifest.read(root)
+        self._opened, self.manifest = stamp(root / MANIFEST), Manifest.read(root)
         if self.manifest.chunks:
             self.chunks = self.manifest.chunks
 
@@ -82,9 +83,15 @@ class FinishedFolder(StudyFolder):
         return Checksums(self.root)
 
     def paths(self, table: Table) -> list[Path]:
-        if table.path.startswith(RESULTS):
-            return super().paths(table)
-        return self._checked(table.files(self.chunks if table.chunked else ()))
+        if not table.path.startswith(RESULTS):
+            return self._checked(table.files(self.chunks if table.chunked else ()))
+        # Tables are read on first use, and a later run may number its features otherwise.
+        if stamp(self.root / MANIFEST) != self._opened:
+            now = Manifest.read(self.root).results.get(table.path)
+            if now not in (None, self.manifest.results.get(table.path)):
+                cause = "a run has replaced it since the study was opened"
+                raise InputError(self.root / table.path, cause, "Open the study again.")
+        return super().paths(table)
 
     def require_scans(self, runs: Iterable[int] = ()) -> None:
         """Stop unless the scans of these runs are those that the results were made from."""
