@@ -42,7 +42,9 @@ def _assigned(text: str, key: str, value: str) -> str:
         return replaced if found else f"{text}\n{key}: {value}\n"
     block = re.search(rf"^{section}:[ \t]*(?:#.*)?\n((?:(?:[ \t#].*)?\n)*)", text, re.M)
     if not block:
-        return f"{text}\n{section}:\n  {name}: {value}\n"
+        # A section on one line is left alone: beside a second, other programs would drop it.
+        on_one_line = re.search(rf"^{section}:", text, re.M)
+        return text if on_one_line else f"{text}\n{section}:\n  {name}: {value}\n"
     body, found = _replaced(block[1], r"[ \t]+", name, value)
     if not found:
         indent = re.search(r"^[ \t]+(?=[^#\s])", body, re.M)
