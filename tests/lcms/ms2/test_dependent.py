@@ -129,3 +129,11 @@ def test_prm_of_which_no_target_is_there_is_a_warning(tmp_path):
 def test_scans_without_a_precursor_are_counted(tmp_path):
     found = analyse(tmp_path, with_ms2(ms2(POOL, dda(POOL, lambda _: np.nan), stated=False)))
     assert found.warnings[0].startswith("60 MS2 scans list no precursor")
+
+
+def test_a_polarity_that_the_study_lacks_is_a_warning(tmp_path):
+    scans = ms2(POOL, dda(POOL))
+    negative = without_ms1(replace(scans, polarity=-scans.polarity))
+    found = analyse(tmp_path, [*SAMPLES, negative])
+    assert ["their polarity" in warning for warning in found.warnings] == [True]
+    assert found.spectra.is_empty()

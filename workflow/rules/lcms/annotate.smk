@@ -93,7 +93,7 @@ rule names:
     conda:
         "../../../envs/isopair.yaml"
     resources:
-        **plan.resources(),
+        **plan.resources(library=settings.names.library),
     params:
         **stage("names", "names"),
     script:

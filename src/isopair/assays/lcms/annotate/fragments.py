@@ -152,6 +152,8 @@ def _scheme_notes(study: Ms2Study, survey: _Survey) -> Iterator[tuple[bool, str]
 
 
 def _unmixed_note(spectra: int, tried: int) -> tuple[bool, str]:
+    if not tried:
+        return True, "No good feature lies in the windows of the data-independent scans."
     text = (
         f"Data-independent scans gave a spectrum to {spectra:,} of the {tried:,} good monoisotopic "
         "features in their windows."

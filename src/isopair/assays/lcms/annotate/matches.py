@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -50,6 +50,8 @@ class Match:
     """Lower is better, among the matches of one source."""
     similarity: float | None = None
     fragments: int | None = None
+    unmixed_purity: float | None = None
+    """Of a spectrum from data-independent scans."""
 
     @property
     def row(self) -> tuple[int, str]:
@@ -114,8 +116,11 @@ def match_library(
     """Entries with a feature's precursor and a like spectrum, by entropy similarity (Li et al.)."""
     import ms_entropy
 
+    unmixed = (
+        pl.when(acquisition="independent").then("purity") if "acquisition" in spectra else None
+    )
     ions = ions.join(
-        spectra.select("feature", "tolerance_da", lines="mz", levels="intensity"),
+        spectra.select("feature", "tolerance_da", lines="mz", levels="intensity", unmixed=unmixed),
         on="feature",
         maintain_order="left",
     )
@@ -147,7 +152,8 @@ def match_library(
             adduct = parse_adduct(entry.adduct or "", ion["polarity"])
             about = entry.line, entry.name, entry.formula, entry.inchikey, adduct
             errors = (ion["mz"] / mz[index] - 1) / PPM, seconds
-            found.append(
-                Match(ion["feature"], "library", *about, *errors, -similarity, similarity, shared)
+            match = Match(
+                ion["feature"], "library", *about, *errors, -similarity, similarity, shared
             )
+            found.append(replace(match, unmixed_purity=ion["unmixed"]))
     return found

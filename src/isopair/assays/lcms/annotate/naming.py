@@ -235,6 +235,8 @@ def _evidence(best: Match, spectrum: Match | None, rivals: list[Match]) -> list[
         words.append(f"time {best.seconds:+.1f} s")
     if spectrum:
         words.append(f"MS2 similarity {spectrum.similarity:.2f} on {spectrum.fragments} fragments")
+    if spectrum and spectrum.unmixed_purity:
+        words.append(f"data-independent spectrum of purity {spectrum.unmixed_purity:.2f}")
     if rivals:
         words.append(
             "or " + " or ".join(list(dict.fromkeys(match.name for match in rivals))[:MAX_RIVALS])

@@ -6,6 +6,7 @@
 - A scan of one precursor (DDA or PRM) is given to a feature by `dependent`, once `offsets` has
   measured how the listed precursors lie against the features. `unmatched` explains the rest.
 - Scans of wide windows (SWATH, all-ion, MSE) go to `independent`. For each feature it takes a
-  `selection` of runs and neighbours, gathers `precursors` and `lines`, and lets `unmix` divide each
-  fragment between the precursors by `regression`.
+  `selection` of runs and neighbours, lets `gather` read the traces of `precursors` and `lines` from
+  the `windowed` scans, and lets `unmix` divide each fragment between the precursors by
+  `regression`. Last, the fragments of `isotopes` are taken out.
 """

@@ -18,14 +18,14 @@ from isopair.signal.robust import pairs_within
 # A trace goes on for so many peak widths past the feature's bounds. A guess.
 MARGIN_WIDTHS = 1.0
 # The least tail of the shapes by which features of one mass share their points. A guess.
-LEAST_TAIL = 0.2
+LEAST_TAIL = 0.05
 # A feature that was not seen in a run is given this height, in floors. A guess.
 LEAST_FLOORS = 0.1
 # The background is read from so many scans at either end of a trace. A guess.
 END_SCANS = 3
 # A trace is smoothed over so many peak widths to either side, and at least so many scans, which a
-# parabola needs. It lowers a Gaussian's top by under 1%.
-SMOOTH_WIDTHS = 0.45
+# parabola needs. Guesses.
+SMOOTH_WIDTHS = 0.6
 SMOOTH_SCANS = 2.2
 
 # A feature's window, and the `count` scans from `first` that go to the traces from `offset` on.

@@ -12,8 +12,7 @@ import numpy as np
 
 from isopair.arrays import Flags, Floats, Ints
 from isopair.kernels import index, kernel
-from isopair.signal.nnls import COLLINEAR
-from isopair.signal.nnls import sweep as sweep
+from isopair.signal.nnls import COLLINEAR, sweep
 
 # The expected noise counts as so many points towards the noise that a fit measures. A guess.
 PRIOR_POINTS = 6.0

@@ -16,8 +16,8 @@ TALL_RUNS = 8
 OTHER_RUNS = 4
 # The scans within so many peak widths of its apex are fitted. A guess.
 REACH_WIDTHS = 1.75
-# The tallest so many ions that elute there may explain its fragments. A limit for time.
-MOST_NEIGHBOURS = 40
+# The tallest so many ions that elute there may explain its fragments. A limit for memory.
+MOST_NEIGHBOURS = 200
 # A quadrupole passes part of an ion that lies so many Da outside its window. A guess.
 LEAK_DA = 1.0
 

@@ -20,24 +20,35 @@ RUN_CV = 0.05
 UNSEEN_FLOORS = 0.6
 # Twice the log odds against the tallest precursor's giving a fragment. A weaker one's odds fall
 # with the root of its height. A guess.
-PRICE = 9.0
+PRICE = 10.0
+# What is added for an ion that is not its compound's usual one. A guess.
+ADDUCT_PRICE = 6.0
+# What is added for each factor of e by which others give more of the fragment, since small faults
+# of their traces then pass for a share. Set on simulated studies.
+MINOR_PRICE = 8.0
 # Precursors count as one if their traces differ by less than this share, beyond their noise. A
 # guess. A shift by a twentieth of a peak's width makes that difference.
 ALIKE = 0.08
 # The same for ions that were grouped as one compound, which often have the same fragments. A guess.
 ALIKE_IONS = 0.35
+# The fit tries so many of the precursors that are most like the feature, if they have this share of
+# its height, and as many of the tallest. Limits for time.
+CANDIDATES = 25
+WEAKEST_ALIKE = 0.2
 # The counting noise that is left in a smoothed MS1 trace, as an SD at the floor. A guess.
 TRACE_SD = 0.2
 # A fragment needs so many points under its precursor's peak, above this share of the top. Guesses.
 LEAST_POINTS = 3
 UNDER_PEAK = 0.1
-# It also needs a point in this share of the scans where its fit is over so many floors. Guesses.
+# It also needs a point in this share of those where its fit is over so many floors. Guesses.
 RECORDED_SHARE = 0.8
 DUE_FLOORS = 1.5
 # A fragment that is fitted so many times worse than expected, and than most, has a precursor that
 # is not a feature. It is kept only if its own precursor explains this share of it. Guesses.
 MISFIT = 3.0
 EXPLAINED = 0.8
+# The chance that a fragment which fails these tests is the feature's after all. A guess.
+DOUBTED = 0.25
 # A run's sensitivity in MS2 is measured on a feature's tallest lines where they reach so many
 # floors, and is expected to vary by so much. Guesses.
 GAIN_LINES = 30
@@ -47,20 +58,31 @@ CLEAR_FLOORS = 5.0
 HOPELESS = -8.0
 
 
+class Ions(NamedTuple):
+    """What is known of each precursor."""
+
+    compounds: Ints
+    """A number that the ions of one compound share."""
+    usual: Flags
+    """Whether it is that compound's usual ion."""
+    heaviest: Floats
+    """The highest m/z that it can give."""
+
+
 class Excerpt(NamedTuple):
-    """The MS2 scans around a feature's apex. Those of `runs[k]` are `starts[k]:starts[k + 1]`."""
+    """The MS2 scans around a feature's apex. Those of `runs[k]` are `starts[k]:starts[k + 1]`.
+
+    A run comes once for each of its windows that holds the feature.
+    """
 
     runs: Ints
     starts: Ints
     precursors: Floats
     """Precursors by scans, in MS1 floors. The feature is the first."""
-    compounds: Ints
-    """A number for each precursor, which the ions of one compound share."""
-    heaviest: Floats
-    """The highest m/z that each can give."""
-    lines: Floats
     fragments: Floats
     """Lines by scans, in MS2 floors."""
+    ions: Ions
+    lines: Floats
 
 
 class Shares(NamedTuple):
@@ -68,6 +90,8 @@ class Shares(NamedTuple):
     """Of each line at the feature's tallest, in MS2 floors, if it is the feature's."""
     chance: Floats
     """That it is."""
+    top: float
+    """The feature's tallest in MS1 floors, with the precursors that cannot be told from it."""
     alone: float
     """Of the MS1 signal that cannot be told from the feature's, its compound's share."""
     among_ions: float
@@ -85,12 +109,12 @@ def rough_gains(excerpt: Excerpt) -> Floats:
 
 def unmix(excerpt: Excerpt, gains: Floats) -> Shares:
     """Fit twice: the first fit gives the second its weights. `gains` are as from `rough_gains`."""
-    (shapes, prices, purities), starts = _candidates(excerpt), excerpt.starts
+    (shapes, prices, about), starts = _candidates(excerpt), excerpt.starts
     seen = (excerpt.fragments[:, shapes[0] > UNDER_PEAK] > 0).sum(axis=1) >= LEAST_POINTS
     intensity, chance = np.zeros((2, len(seen)))
     lines = np.flatnonzero(seen)
     if not len(lines):
-        return Shares(intensity, chance, *purities)
+        return Shares(intensity, chance, *about)
     y, shapes = (
         excerpt.fragments[lines].astype(np.float64),
         shapes * np.repeat(np.exp(gains), np.diff(starts)),
@@ -102,28 +126,43 @@ def unmix(excerpt: Excerpt, gains: Floats) -> Shares:
         problem = _problem(starts, shapes, y[again], fitted, prices[lines], RUN_CV)
         solution = regress(problem)
         intensity[lines] = solution.own
-        odds = np.exp(np.clip(solution.evidence / 2, -50, 50))
-        chance[lines] = odds / (1 + odds) * _fitting(problem, solution, y[again] > 0)
-    return Shares(intensity, chance, *purities)
+        others = solution.amounts[:, 1:] @ (shapes[1:] @ shapes[0]) / (shapes[0] @ shapes[0])
+        evidence = solution.evidence - MINOR_PRICE * np.log1p(others / (solution.own + 1e-9))
+        odds = np.exp(np.clip(evidence / 2, -50, 50))
+        chance[lines] = (
+            odds / (1 + odds) * np.where(_fitting(problem, solution, y[again] > 0), 1, DOUBTED)
+        )
+    return Shares(intensity, chance, *about)
 
 
-def _candidates(excerpt: Excerpt) -> tuple[Floats, Floats, tuple[float, float]]:
-    """The precursors' shapes, the price of each for each line, and the first one's two purities.
+def _candidates(excerpt: Excerpt) -> tuple[Floats, Floats, tuple[float, float, float]]:
+    """The precursors' shapes, the price of each for each line, and the last fields of `Shares`.
 
     Precursors that rise and fall as one are added up, and a last shape is what is always there.
     """
     precursors = excerpt.precursors.astype(np.float64)
-    groups = _alike(precursors, excerpt.compounds)
-    merged, heaviest = groups @ precursors, (groups * excerpt.heaviest).max(axis=1)
-    top = merged.max(axis=1)
-    prices = np.where(excerpt.lines[:, None] <= heaviest, PRICE + np.log(top.max() / top), np.inf)
+    ions = excerpt.ions
+    groups = _alike(precursors, ions.compounds)
+    groups = groups[_likeliest(groups @ precursors)]
+    merged, heaviest = groups @ precursors, (groups * ions.heaviest).max(axis=1)
+    top, adduct = merged.max(axis=1), ~(groups & ions.usual).any(axis=1)
+    price = PRICE + np.log(top.max() / top) + ADDUCT_PRICE * adduct
+    prices = np.where(excerpt.lines[:, None] <= heaviest, price, np.inf)
     amounts = groups[0] * precursors.sum(axis=1)
-    compound = amounts[excerpt.compounds == excerpt.compounds[0]].sum()
+    compound = amounts[ions.compounds == ions.compounds[0]].sum()
     return (
         np.vstack([merged / top[:, None], np.ones(merged.shape[1])]),
         np.column_stack([prices, np.full(len(prices), PRICE)]),
-        (compound / amounts.sum(), amounts[0] / compound),
+        (top[0], compound / amounts.sum(), amounts[0] / compound),
     )
+
+
+def _likeliest(precursors: Floats) -> Ints:
+    """The first, those most like it that are not much weaker, and those tallest under its peak."""
+    along = precursors @ precursors[0]
+    likeness = along / np.linalg.norm(precursors, axis=1) * (along >= WEAKEST_ALIKE * along[0])
+    ranks = (np.argsort(-score, kind="stable")[:CANDIDATES] for score in (likeness, along))
+    return np.unique(np.concatenate([[0], *ranks]))
 
 
 def _alike(precursors: Floats, compounds: Ints) -> Flags:
@@ -184,6 +223,6 @@ def _fitting(problem: Problem, solution: Solution, recorded: Flags) -> Flags:
     explained = (problem.weights * own**2).sum(axis=1)
     unexplained = solution.misfit * problem.points
     good = solution.misfit <= MISFIT * np.clip(np.median(solution.misfit), 1.0, MISFIT)
-    due = own > DUE_FLOORS
+    due = (own > DUE_FLOORS) & (problem.precursors[:, 0] > UNDER_PEAK)
     there = (due & recorded).sum(axis=1) >= RECORDED_SHARE * due.sum(axis=1)
     return there & (good | (explained >= EXPLAINED * (explained + unexplained)))

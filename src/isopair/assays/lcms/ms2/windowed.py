@@ -16,6 +16,10 @@ EDGE_DA = 0.5
 # Collision energies are one if they lie within so many eV. A guess: in SWATH the energy often rises
 # a little from each window to the next.
 SAME_EV = 4.0
+# The fewest scans that show a peak. A guess.
+LEAST_SCANS = 4
+# The most scans of one series that are fitted. A limit for time.
+MOST_SCANS = 24
 
 
 class Windowed:
@@ -61,6 +65,19 @@ class Windowed:
         near = np.arange(*np.searchsorted(self.time, (apex - reach, apex + reach)))
         inside = np.minimum(mz - self.low[near], self.high[near] - mz)
         return near[inside >= max(min(EDGE_DA, inside.max(initial=0.0) - EDGE_DA / 2), 0.0)]
+
+    def series(self, scans: Ints) -> list[Ints]:
+        """These scans by energy and by window, since each window has a background of its own.
+
+        Windows stay together if they move from cycle to cycle. A long series is thinned.
+        """
+        energy = energy_groups(self.energy[scans])
+        _, window = np.unique(self.low[scans], return_inverse=True)
+        kind: Ints = energy * len(scans) + window
+        if len(scans) < LEAST_SCANS * len(np.unique(kind)):
+            kind = energy
+        parts = (scans[kind == one] for one in np.unique(kind))
+        return [p[spread_over(len(p), MOST_SCANS)] if len(p) > MOST_SCANS else p for p in parts]
 
 
 def energy_groups(energy: Floats) -> Ints:
