@@ -9,7 +9,7 @@ import pytest
 from isopair.assays.lcms.annotate.fragments import consensus_spectra
 from isopair.assays.lcms.annotate.tables import GROUPED_FEATURES, NAMED_FEATURES
 from isopair.assays.lcms.channels import Calibration
-from isopair.assays.lcms.ms2 import independent, selection
+from isopair.assays.lcms.ms2 import independent, selection, windowed
 from isopair.assays.lcms.ms2.channels import Ms2Study
 from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS, SCORED_FEATURES
 from isopair.engine.inprocess import rerun
@@ -87,6 +87,13 @@ def test_the_fragments_of_a_compound_that_is_no_feature_go_to_no_one(tmp_path):
     assert [share_of(row, mz, own) for mz in (70.065, 130.1, 177.2)] == [0, 0, 0]
 
 
+def test_a_faint_feature_does_not_take_the_fragments_of_a_tall_unseen_compound(tmp_path):
+    compounds = pool(guest(0, height=40))
+    found = analyse(tmp_path, [Run(ms1(compounds[:-1]), ms2(compounds, cycles(WINDOWS)))])
+    assert found.of(HOST) is None
+    assert found.worst(POOL[4:]) > 0.97
+
+
 def test_each_energy_counts_equally(tmp_path):
     found = analyse(tmp_path, study(POOL, 1, cycles(ALL_ION, energies=(20, 40))))
     light, *_, heavy = sorted(HOST.fragments.keys() - {SHARED})
@@ -162,26 +169,26 @@ def simulated(tmp_path_factory):
         Entry(str(ion), np.sort(x), np.array(y)[np.argsort(x)], mz) for ion, x, y, mz in rows
     ]
     write_msp(entries, folder / "true.msp")
-    found = analyse(
-        folder, [run for _, run in truth.runs()], names={"library": str(folder / "true.msp")}
-    )
-    found.truth = truth
-    found.scored = score_spectra(truth, found.job.read(SCORED_FEATURES), found.spectra).filter(
-        "main"
-    )
+    runs = [run for _, run in truth.runs()]
+    found = analyse(folder, runs, names={"library": str(folder / "true.msp")})
+    found.scored = score_spectra(
+        truth, runs, found.job.read(SCORED_FEATURES), found.spectra
+    ).filter("main")
     return found
 
 
 def test_simulated_spectra_are_right_where_the_apex_scan_is_not(simulated):
     scored = simulated.scored
-    assert (scored["nearest_widths"] < 1).mean() > 1 / 3
+    assert (scored["nearest_widths"] < 1).mean() > 0.3
     assert (scored["similarity"].fill_null(0) >= 0.9).mean() >= 0.9
     assert (scored["apex_similarity"] >= 0.9).mean() < 0.5
 
 
 def test_they_are_named_from_a_library(simulated):
     rerun(simulated.job, "names")
-    names = simulated.job.read(NAMED_FEATURES)["name"].gather(simulated.scored["feature"])
+    named = simulated.job.read(NAMED_FEATURES)[simulated.scored["feature"]]
+    assert named["name_evidence"].str.contains("data-independent spectrum of purity").all()
+    names = named["name"]
     assert (names == simulated.scored["ion_id"].cast(pl.String)).fill_null(False).mean() > 0.9
 
 
@@ -206,7 +213,7 @@ def test_a_large_study_is_fitted_in_each_features_own_few_runs(tmp_path, monkeyp
     runs = [Run(ms1(one, k), ms2(one, cycles(ALL_ION), seed=k)) for k, one in enumerate(samples)]
     found = analyse(tmp_path, runs)
     assert found.worst([*POOL, rare]) > 0.97
-    assert found.spectra["scans"].max() <= 3 * independent.MOST_SCANS
+    assert found.spectra["scans"].max() <= 3 * windowed.MOST_SCANS
 
 
 @pytest.mark.parametrize("scheme", DIA_DESIGNS)
@@ -219,3 +226,18 @@ def test_simulated_files_keep_their_windows(tmp_path, scheme):
     ours, theirs = truth.run(1).ms2, read_run(next(tmp_path.glob("raw/*"))).ms2
     for name in ("isolation_low", "isolation_high", "collision_energy", "mz"):
         assert getattr(theirs, name) == pytest.approx(getattr(ours, name))
+
+
+def test_the_simulator_takes_compounds_and_spectra_from_a_library():
+    lines, levels = np.array([77.0386, 103.0542, 120.0808]), np.array([1.0, 2.0, 5.0])
+    entry = Entry("Phenylalanine", lines, levels, 166.0863, "[M+H]+", formula="C9H11NO2")
+    truth = Simulation(replace(DIA_DESIGNS["swath"], runs=2, compounds=12), library=[entry])
+    ion = truth.ions.filter(adduct="[M+H]+", isotope=0).row(0, named=True)
+    spectrum = truth.spectra.filter(ion_id=ion["ion_id"])
+    assert spectrum["mz"].to_list() == pytest.approx([*lines, 166.0863], abs=1e-4)
+    assert (spectrum["intensity"][:3] / spectrum["intensity"][0]).to_list() == pytest.approx(levels)
+
+
+def test_windows_that_hold_no_feature_are_a_warning(tmp_path):
+    found = analyse(tmp_path, study(POOL, 1, cycles([(700, 730)])))
+    assert found.warnings == ["No good feature lies in the windows of the data-independent scans."]

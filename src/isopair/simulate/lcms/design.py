@@ -103,7 +103,8 @@ class Design:
     energies: tuple[float, ...] = (30.0,)
     """In eV. Each window is scanned once at each."""
     coeluting_share: float = 0.0
-    """In pairs that share a window, and elute up to one FWHM apart."""
+    """In pairs that share a window, and elute up to one FWHM apart. The others are then kept apart,
+    as far as there is room."""
 
     def on_new_column(self, batch: Ints) -> Flags:
         """Batches count from 1."""
@@ -179,7 +180,7 @@ DESIGNS = {
     ),
 }
 
-# Data-independent MS2 on a TOF. Compounds also co-elute by chance, and far more in one wide window.
+# Data-independent MS2 on a TOF.
 _INDEPENDENT = replace(
     DESIGNS["tof"],
     runs=12,
@@ -193,5 +194,5 @@ _INDEPENDENT = replace(
 )
 DIA_DESIGNS = {
     "swath": replace(_INDEPENDENT, windows=swath(range(100, 701, 25)), scan_interval_s=1.0),
-    "all_ion": replace(_INDEPENDENT, windows=ALL_ION),
+    "all_ion": replace(_INDEPENDENT, windows=ALL_ION, compounds=72, duration_s=900.0),
 }

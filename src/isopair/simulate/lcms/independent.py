@@ -109,14 +109,18 @@ class Fragmentation:
         return _interleaved(parts)
 
     def _detector(self, high: float) -> Design:
-        quieter = QUIETER if np.isfinite(high) else 1.0
         return replace(
             self.design,
-            floor=self.design.floor / quieter,
-            noise_per_scan=self.design.noise_per_scan / quieter,
+            floor=self.design.floor / quieter(high),
+            noise_per_scan=self.design.noise_per_scan / quieter(high),
             scatter_ppm=SCATTER * self.design.scatter_ppm,
             mz_range=(LIGHTEST, self.design.mz_range[1]),
         )
+
+
+def quieter(high: float) -> float:
+    """How many times lower than in MS1 the floor is, in a window that ends at this m/z."""
+    return QUIETER if np.isfinite(high) else 1.0
 
 
 def _monoisotopic_spectra(

@@ -33,8 +33,10 @@ BROAD = (2.0, 10.0)
 BROAD_MARGIN = 6.0
 # The share of co-eluting pairs that have the very same time and shape. The benchmark's definition.
 SAME_TIME_SHARE = 0.25
-# How often a formula is drawn in search of one that is not the parent's. Arbitrary.
-PARTNER_TRIES = 20
+# Other compounds of one window are kept so many FWHM apart. The benchmark's definition.
+APART_WIDTHS = 2.0
+# How often a formula or a time is drawn in search of one that suits. Arbitrary.
+TRIES = 20
 
 Formulas = Callable[[Generator, float, float], Formula]
 """Draws a formula with a mass between two limits."""
@@ -110,6 +112,7 @@ def _compounds(design: Design, formulas: Formulas, rng: Generator) -> list[Compo
     kinds = ["metabolite"] * plain + ["rare"] * rare + ["contaminant"] * contaminants
     found = [_compound(kind, family, design, formulas, rng) for family, kind in enumerate(kinds)]
     found = [_misshapen(compound, design, rng) for compound in found]
+    found = _kept_apart(found, design, rng) if design.coeluting_share else found
     parents = [found[parent] for parent in rng.permutation(plain)]
     for number, parent in enumerate(parents[: isomers + isobars]):
         found.append(_neighbour(parent, number < isomers, design, rng))
@@ -167,13 +170,30 @@ def _shoulder(parent: Compound, rng: Generator) -> Compound:
     )
 
 
+def _window(compound: Compound, design: Design) -> tuple[float, float]:
+    """The first that isolates the compound's usual ion."""
+    mz = chemistry.mass_of(compound.formula) + design.polarities[0] * chemistry.MASS["H"]
+    return next((w for w in design.windows if w[0] <= mz <= w[1]), (0, np.inf))
+
+
+def _kept_apart(compounds: list[Compound], design: Design, rng: Generator) -> list[Compound]:
+    """Each moved clear of the earlier ones in its window, if room can be found."""
+    first, placed = _first_rt(design), []
+    taken: dict[tuple[float, float], list[float]] = {}
+    for compound in compounds:
+        others = taken.setdefault(_window(compound, design), [])
+        times = np.append(compound.rt, rng.uniform(first, design.duration_s - 1.5 * first, TRIES))
+        clear = (abs(times[:, None] - others) > APART_WIDTHS * design.fwhm_s).all(axis=1)
+        placed.append(replace(compound, rt=times[clear.argmax()]))
+        others.append(placed[-1].rt)
+    return placed
+
+
 def _partner(parent: Compound, design: Design, formulas: Formulas, rng: Generator) -> Compound:
     """Another compound in the parent's isolation window, which elutes with it."""
-    proton = design.polarities[0] * chemistry.MASS["H"]
-    mass = chemistry.mass_of(parent.formula)
-    low, high = next((w for w in design.windows if w[0] <= mass + proton <= w[1]), (0, np.inf))
+    proton, (low, high) = design.polarities[0] * chemistry.MASS["H"], _window(parent, design)
     low, high = max(low, design.mz_range[0] + 2), min(high, design.mz_range[1] - 2)
-    for _ in range(PARTNER_TRIES):
+    for _ in range(TRIES):
         if (formula := formulas(rng, low - proton, high - proton)) != parent.formula:
             break
     apart = rng.random() >= SAME_TIME_SHARE
