@@ -75,6 +75,16 @@ def test_windows_that_take_turns(study, windows, stated):
     found = study(runs)
     assert_whole(found)
     assert any("several scan windows" in note and "in turn" in note for note in found.notes)
+    assert not any("times as high" in note for note in found.notes)
+
+
+def test_windows_on_different_scales_draw_a_warning(study):
+    def run(seed):
+        scans = scanned(in_turn(FULL, (280, 330)), seed=seed)
+        gain = np.repeat(np.where(scans.window_low == 280, 4, 1), scans.sizes)
+        return replace(scans, intensity=scans.intensity * gain.astype(np.float32))
+
+    assert any("4.0 times as high" in note for note in study([run(0), run(1)]).notes)
 
 
 def test_ranges_that_are_nearly_alike_are_told_apart(study):

@@ -57,7 +57,7 @@ class Band:
         return (self.low <= mz) & (mz < self.high)
 
 
-class _Series(NamedTuple):
+class Series(NamedTuple):
     """The scans of one window between two pauses."""
 
     window: int
@@ -122,22 +122,25 @@ class Layout:
         offsets = np.searchsorted(cycle[order], np.arange(len(members) + 1))
         return Scans.build(offsets, mz[order], intensity[order], rt[members])
 
+    def coinciding(self) -> list[tuple[Series, Series]]:
+        """The pairs of windows that take turns."""
+        return [pair for pair in combinations(self._series, 2) if _coincide(*pair)]
+
     def describe(self) -> str | None:
         """The windows in words, if there are several."""
         if self.is_plain:
             return None
         names = [f"{low:.0f}-{high:.0f}" for low, high in zip(*self.windows[1:], strict=True)]
-        in_turn = any(_coincide(one, other) for one, other in combinations(self._series, 2))
-        text = f"m/z {listed(names)} {'in turn' if in_turn else 'by time segment'}"
+        text = f"m/z {listed(names)} {'in turn' if self.coinciding() else 'by time segment'}"
         used = {k for band in self.bands for k in np.unique(self.windows.of_scan[band.members])}
         unused = [name for k, name in enumerate(names) if k not in used]
         return text + f" ({listed(unused)} too seldom to be used)" * bool(unused)
 
-    def _series_of(self, window: int) -> Iterator[_Series]:
+    def _series_of(self, window: int) -> Iterator[Series]:
         rt = self.scans.rt
         for members in self._between_pauses(np.flatnonzero(self.windows.of_scan == window)):
             interval = float(np.median(np.diff(rt[members])))
-            yield _Series(window, members, rt[members[0]], rt[members[-1]], interval)
+            yield Series(window, members, rt[members[0]], rt[members[-1]], interval)
 
     def _between_pauses(self, members: Ints) -> list[Ints]:
         if len(members) < MIN_SCANS:
@@ -165,10 +168,10 @@ class Layout:
             strips.append(Band(members, start, end))
         return strips
 
-    def _ranked(self, covering: list[_Series], mz: float) -> list[_Series]:
+    def _ranked(self, covering: list[Series], mz: float) -> list[Series]:
         _, low, high = self.windows
 
-        def rank(one: _Series) -> tuple[bool, bool, float]:
+        def rank(one: Series) -> tuple[bool, bool, float]:
             rivals, k = [s for s in covering if s is not one and _coincide(s, one)], one.window
             seldom = any(one.interval > SELDOM * s.interval for s in rivals)
             wider = any(low[k] <= low[s.window] and high[s.window] <= high[k] for s in rivals)
@@ -176,7 +179,7 @@ class Layout:
 
         return sorted(covering, key=rank) if len(covering) > 1 else covering
 
-    def _one_at_a_time(self, ranked: list[_Series]) -> Ints:
+    def _one_at_a_time(self, ranked: list[Series]) -> Ints:
         """The scans of each series from the times that no earlier one covers."""
         rt, kept = self.scans.rt, []
         free = np.ones(len(rt), bool)
@@ -224,7 +227,7 @@ class Layout:
         return self._floors[window]
 
 
-def _coincide(one: _Series, other: _Series) -> bool:
+def _coincide(one: Series, other: Series) -> bool:
     return one.start < other.end and other.start < one.end
 
 

@@ -12,7 +12,13 @@ from isopair.storage.tables import IDENTIFICATION
 POLARITY_NAME = {1: "positive", -1: "negative"}
 # A mass counts as unseen in an injection if it lies so many Da outside its range. A guess.
 OUTSIDE_DA = 0.5
+# Windows are on different scales if one reads an ion so many times as high. A guess.
+MOST_GAIN = 1.3
 
+UNLIKE_WINDOWS = (
+    "Areas compare only between injections with the same method, and that of a peak during which a "
+    "SIM window opens or closes is wrong."
+)
 FAILED_POLARITY = pl.format(
     "its {} scans failed ({}), so their areas are left empty",
     pl.col("polarity").replace_strict(POLARITY_NAME, return_dtype=pl.String),
@@ -62,6 +68,12 @@ def on_coverage(
         )
         text = f"{runs} had several scan windows, such as {usual!s}."
         yield False, f"{text} Each m/z was measured in one window at a time."
+    if len(apart := usable.filter(pl.col("window_gain") > MOST_GAIN)):
+        times = apart.select(pl.col("window_gain").median()).item()
+        text = (
+            f"In {names(apart)}, one scan window reads the same ions {times:.1f} times as high as"
+        )
+        yield True, f"{text} another. {UNLIKE_WINDOWS}"
     for polarity, name in POLARITY_NAME.items():
         if len(failed := parts.filter("failed_alone", polarity=polarity)):
             text = f"The {name} scans failed in {names(failed)}."

@@ -19,6 +19,7 @@ from isopair.assays.lcms.survey.instrument import precision_at
 from isopair.assays.lcms.survey.landmarks import SATURATED_SHARE, SMOOTHING_SCANS, find_landmarks
 from isopair.assays.lcms.survey.linking import MIN_STREAK, Records, link_ions
 from isopair.assays.lcms.survey.steadying import Channel, Steadying
+from isopair.assays.lcms.survey.window_gain import largest_gain
 from isopair.assays.lcms.tables import CHANNEL, ION_TRACES, LANDMARKS, REPAIRS, SURVEYS
 from isopair.calibrate.precision.by_intensity import Precision, measure_precision
 from isopair.calibrate.precision.clear_of_chance import measure_clear_of_chance
@@ -139,6 +140,7 @@ def _survey(
         "windows": layout.describe(),
         "window_low": layout.windows.low.min(),
         "window_high": layout.windows.high.max(),
+        "window_gain": largest_gain(layout, floor),
         "tallest": float(scans.intensity.max()) / floor,
     }
     traces = {name: ions.traces[name] for name in ("mz", "height", "streak", "points")}
