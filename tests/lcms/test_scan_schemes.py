@@ -91,6 +91,45 @@ def test_ranges_that_are_nearly_alike_are_told_apart(study):
     assert_whole(study([scanned(in_turn(FULL, (200, 800)), seed=k) for k in range(2)]))
 
 
+def test_a_limit_that_wanders_is_one_window(study):
+    rng = np.random.default_rng(0)
+    runs = [scanned(lambda k, t: (100, rng.uniform(800, 840)), times=TIMES, seed=k) for k in (0, 1)]
+    found = study(runs)
+    assert_whole(found)
+    assert found.notes == []
+
+
+def test_ions_beyond_the_stated_window_are_kept(study):
+    runs = [
+        replace(record(seed=k), window_low=TIMES * 0 + 200, window_high=TIMES * 0 + 700)
+        for k in (0, 1)
+    ]
+    assert_whole(study(runs))
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_sim_windows_that_move_leave_the_full_scans_whole(study, stated):
+    def window_of(k, t):
+        return (110 + k, 120 + k) if k % 2 and 20 < t < 70 else FULL
+
+    found = study([scanned(window_of, seed=k, stated=stated, noise=200) for k in range(2)])
+    assert_whole(found)
+    assert any("MS1 scans could not be used" in note for note in found.notes)
+
+
+def test_an_absent_compound_is_zero_in_sim_alone(study):
+    windows = [(mz - 1, mz + 1) for mz, *_ in IONS[:4]]
+    times = np.arange(0, 120, 0.125)
+    runs = [scanned(in_turn(*windows), IONS[k // 2 :], times, seed=k, noise=0) for k in range(3)]
+    assert ratios(study(runs), IONS[:1])[0] == pytest.approx([1, 1, 0], abs=0.05)
+
+
+def test_the_end_of_the_noise_is_no_limit_unless_other_runs_reach_further(study):
+    heavy = (950.4, 60, 1e6)
+    runs = [record([*IONS, heavy][: 26 - k // 2], seed=k, noise=100) for k in range(4)]
+    assert ratios(study(runs), [heavy])[0] == pytest.approx([1, 1, 0, 0], abs=0.05)
+
+
 def test_each_window_keeps_its_own_times(study):
     times = np.arange(0, 120, 0.6)
     found = study([scanned(in_turn((100, 400), (400, 800)), times=times, seed=k) for k in (0, 1)])
@@ -174,14 +213,41 @@ def test_a_pause_in_the_scans_gives_null(study):
     assert found[abs(apex - 60) > 24] == pytest.approx(1, abs=0.05)
 
 
-@pytest.mark.parametrize("noise", [20, 0])
-def test_one_failed_polarity_is_flagged_and_left_empty(study, noise):
+def test_a_peak_over_a_short_pause_is_uncertain(study):
+    paused = record(times=TIMES[(TIMES < 56) | (TIMES > 64)], seed=2)
+    found = study([record(), record(seed=1), paused])
+    last = found.areas.filter(run=2).join(
+        found.features.filter("good").select("feature_id"), on="feature_id"
+    )
+    assert last.filter((pl.col("rt") - 60).abs() < 8)["uncertain"].all()
+    assert last.filter((pl.col("rt") - 60).abs() > 12)["uncertain"].sum() == 0
+    assert last["uncertain"].sum() >= 4
+
+
+@pytest.mark.parametrize(("axis", "limit", "unit"), [(1, 60, " s, so"), (0, 420, "between m/z 4")])
+def test_a_stretch_without_the_peaks_of_the_others_draws_a_warning(study, axis, limit, unit):
+    ions = [*IONS, *((mz + 7.3, 121 - rt, height) for mz, rt, height in IONS)]
+    runs = [record(ions, seed=k) for k in range(3)]
+    found = study([*runs, record([ion for ion in ions if ion[axis] < limit], seed=3)])
+    assert found.samples["warnings"][:3].null_count() == 3
+    assert unit in found.samples["warnings"][3]
+
+
+def test_batches_that_share_no_mass_draw_a_warning(study):
+    found = study([scanned(in_turn([(100, 400), (450, 800)][k // 2]), seed=k) for k in range(4)])
+    assert any("share no m/z" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(("noise", "failed"), [(20, 1), (0, 1), (20, 6)])
+def test_one_failed_polarity_is_flagged_and_left_empty(study, noise, failed):
     def switching(seed, negative=IONS, noise=20):
         parts = record(times=FAST, seed=seed), record(negative, FAST, seed + 9, noise=noise)
         points = [parts[k % 2].points(k) for k in range(len(FAST))]
         return assemble(FAST, points, 1 - 2 * (np.arange(len(FAST)) % 2))
 
-    found = study([*map(switching, range(4)), switching(4, [], noise)])
+    found = study(
+        [*map(switching, range(4)), *(switching(4 + k, [], noise) for k in range(failed))]
+    )
     assert found.samples["warnings"][:4].null_count() == 4
     assert "negative scans failed (no signal" in found.samples["warnings"][4]
     assert any("negative scans failed in 04" in note for note in found.notes)
@@ -207,6 +273,12 @@ def test_identification_runs_count_for_nothing(study, interval):
     assert found.samples["status"].to_list() == ["ok"] * 2 + [IDENTIFICATION] * 3
     assert found.areas.filter(pl.col("run") >= 2)["area"].is_null().all()
     assert ratios(found)[:, :2] == pytest.approx(1, abs=0.05)
+
+
+def test_identification_runs_may_outnumber_the_samples(study):
+    runs = [record(), record(seed=1), *(record(times=np.arange(k, 120, 5.0)) for k in range(3))]
+    found = study(runs, write=write_with_ms2)
+    assert found.samples["status"].to_list() == ["ok"] * 2 + [IDENTIFICATION] * 3
 
 
 def test_slow_samples_are_no_identification_runs(study):

@@ -17,14 +17,15 @@ from isopair.arrays import Flags, Floats, Ints
 from isopair.prose import listed
 from isopair.readers.run import PER_SCAN, Scans
 from isopair.readers.scan_windows import Windows, find_windows
+from isopair.readers.unstated_windows import NARROW_SHARE, NONE
 from isopair.signal.censored import FLOOR_QUANTILE
 
 # A series with fewer scans is no band. A guess.
 MIN_SCANS = 5
 # Scattered empty scans are gaps in the record, but this many in a row are a true silence. So are
-# all those of a narrow window. Guesses.
+# all those of a window that is narrow beside the widest, or under so many Da wide. Guesses.
 SILENCE = 25
-NARROW_SHARE = 0.25
+NARROW_DA = 60.0
 # Scans pause if an interval is so many times longer than the so many on either side. It must also
 # last so many seconds, or be filled with scans of other windows. Guesses.
 PAUSE_FACTOR = 8
@@ -126,11 +127,15 @@ class Layout:
         """The pairs of windows that take turns."""
         return [pair for pair in combinations(self._series, 2) if _coincide(*pair)]
 
+    def scans_left_out(self) -> int:
+        """Those with points whose window is too brief, or too unclear, to make a series."""
+        return int(np.count_nonzero(self.scans.sizes[self.windows.of_scan == NONE]))
+
     def describe(self) -> str | None:
         """The windows in words, if there are several."""
         if self.is_plain:
             return None
-        names = [f"{low:.0f}-{high:.0f}" for low, high in zip(*self.windows[1:], strict=True)]
+        names = [f"{low:.0f}-{high:.0f}" for low, high in zip(*self.windows[1:3], strict=True)]
         text = f"m/z {listed(names)} {'in turn' if self.coinciding() else 'by time segment'}"
         used = {k for band in self.bands for k in np.unique(self.windows.of_scan[band.members])}
         unused = [name for k, name in enumerate(names) if k not in used]
@@ -154,7 +159,7 @@ class Layout:
 
     def _strips(self) -> list[Band]:
         """The ranges of m/z that each have their own scans, over the whole run."""
-        _, low, high = self.windows
+        low, high = self.windows.low, self.windows.high
         staggered = (low[:, None] < low) & (low < high[:, None]) & (high[:, None] < high)
         cuts = np.unique([*low, *high, *((high[:, None] + low) / 2)[staggered]])
         strips: list[Band] = []
@@ -169,7 +174,7 @@ class Layout:
         return strips
 
     def _ranked(self, covering: list[Series], mz: float) -> list[Series]:
-        _, low, high = self.windows
+        low, high = self.windows.low, self.windows.high
 
         def rank(one: Series) -> tuple[bool, bool, float]:
             rivals, k = [s for s in covering if s is not one and _coincide(s, one)], one.window
@@ -205,7 +210,7 @@ class Layout:
         return members[filled | narrow | (np.bincount(stretch)[stretch] > SILENCE)]
 
     def _is_narrow(self, windows: Ints | int) -> Flags:
-        return self._widths[windows] < NARROW_SHARE * self._widths.max()
+        return self._widths[windows] < max(NARROW_SHARE * self._widths.max(), NARROW_DA)
 
     def _floor_ratio(self, members: Ints) -> float:
         """That of the window with most of these scans.

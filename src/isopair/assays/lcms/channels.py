@@ -130,6 +130,7 @@ class Calibration:
             mz = scans.mz if curve else scans.mz.copy()
             mz[repairs["point"].to_numpy()] = repairs["mz"].to_numpy()
             scans = replace(scans, mz=mz)
+        whole_range = row["window_low"] or 0.0, row["window_high"] or np.inf
         for band in layout.bands:
             own, _ = layout.cut(scans, band)
             limits = np.array([band.since, band.until])
@@ -148,7 +149,7 @@ class Calibration:
                 row["peak_width_s"],
                 row["landmarks"],
                 row["precision_ppm"],
-                (band.low, band.high),
+                whole_range if layout.is_plain else (band.low, band.high),
                 (limits[0], limits[1]),
                 row["dense"],
             )

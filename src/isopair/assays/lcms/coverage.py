@@ -15,6 +15,8 @@ OUTSIDE_DA = 0.5
 # Windows are on different scales if one reads an ion so many times as high. A guess.
 MOST_GAIN = 1.3
 
+UNCLEAR_WINDOWS = "Their windows are too brief to trace a peak in, or the files do not state them."
+APART = "They cannot be calibrated on each other, so make a study of each range."
 UNLIKE_WINDOWS = (
     "Areas compare only between injections with the same method, and that of a peak during which a "
     "SIM window opens or closes is wrong."
@@ -38,6 +40,9 @@ def with_silent_parts(channels: pl.DataFrame, parsed: pl.DataFrame) -> pl.DataFr
         )
         for polarity, sign in ((-1, "-"), (1, "+"))
     )
+    polarities = channels.group_by("run").agg(pl.len())["len"]
+    if (polarities == 2).sum() > len(polarities) / 2:
+        stated = readable.select("run").join(stated.select("polarity").unique(), how="cross")
     # A polarity that the study does not have was not meant to be measured.
     stated = stated.join(channels.filter(status="ok"), on="polarity", how="semi")
     silent = stated.join(channels, on=CHANNEL, how="anti").join(channels, on="run", how="semi")
@@ -68,6 +73,9 @@ def on_coverage(
         )
         text = f"{runs} had several scan windows, such as {usual!s}."
         yield False, f"{text} Each m/z was measured in one window at a time."
+    if len(lost := usable.filter(pl.col("scans_left_out") > 0)):
+        scans = counted(int(lost["scans_left_out"].sum()), "MS1 scan")
+        yield True, f"In {names(lost)}, {scans} could not be used. {UNCLEAR_WINDOWS}"
     if len(apart := usable.filter(pl.col("window_gain") > MOST_GAIN)):
         times = apart.select(pl.col("window_gain").median()).item()
         text = (
@@ -78,6 +86,9 @@ def on_coverage(
         if len(failed := parts.filter("failed_alone", polarity=polarity)):
             text = f"The {name} scans failed in {names(failed)}."
             yield True, f"{text} Their areas there are left empty, and the other polarity is used."
+        own = usable.filter(polarity=polarity).select(pl.max("window_low") >= pl.min("window_high"))
+        if own.item():
+            yield True, f"The {name} scans of some injections share no m/z. {APART}"
         mz = masses.filter(polarity=polarity)["mz"]
         if len(short := _short_of(usable.filter(polarity=polarity), mz)):
             text = f"The {name} scans of {names(short)} cover less of the m/z axis than others do."

@@ -14,6 +14,7 @@ from isopair.assays.lcms.coverage import (
     on_coverage,
     with_silent_parts,
 )
+from isopair.assays.lcms.dead_stretches import dead_stretches
 from isopair.assays.lcms.survey.study import SLOWER_SCANS
 from isopair.assays.lcms.tables import CHANNEL
 from isopair.calibrate.within_run.curve import stored_curve
@@ -62,7 +63,10 @@ def diagnose(
     """
     in_time = pl.DataFrame(list(_drift_in_time(calibration, landmarks)), _IN_TIME, orient="row")
     parts = with_silent_parts(channels, parsed)
-    runs = _describe_runs(calibration, parts, in_time)
+    dead = dead_stretches(channels, landmarks)
+    runs = _describe_runs(
+        calibration, parts.join(dead, on=CHANNEL, how="left", maintain_order="left"), in_time
+    )
     notes = [*_on_data(calibration, channels, masses, published), *diagnostics.on_polarity(parsed)]
     notes += on_coverage(channels, parts, masses, samples)
     notes += _on_drift_in_time(in_time, samples)
@@ -131,7 +135,9 @@ def _describe_runs(
     full = landmarks > (FULL_BLANK_SHARE * usual).clip(FULL_BLANK_LANDMARKS)
     strays = pl.col("residual_s") > STRAY_WIDTHS * pl.col("peak_width_s").median().over("polarity")
     interval, width = pl.col("scan_interval_s"), pl.col("peak_width_s").median().over("polarity")
-    slow = interval > SLOWER_SCANS * interval.filter(usable).median().over("polarity")
+    slow = interval > SLOWER_SCANS * interval.filter(usable).quantile(0.25, "lower").over(
+        "polarity"
+    )
     slow &= diagnostics.SPARSE_SCANS * interval > width
     unaligned = sample & pl.col("borrowed_warp")
     checks: list[diagnostics.Check] = [
@@ -142,6 +148,7 @@ def _describe_runs(
         (far_times, "its times are far off the study's"),
         (sample & strays, STRAYING),
         (sample & (landmarks < diagnostics.FEW_PEAKS * usual), diagnostics.FAR_FEWER_PEAKS),
+        (pl.col("dead").is_not_null(), pl.col("dead")),
         (slow, "its scans are too far apart for its peaks, so its areas are rough"),
         (~sample & full, "this blank has as many peaks as a sample"),
     ]

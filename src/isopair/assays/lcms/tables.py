@@ -31,6 +31,8 @@ _SEEN = {"seen_rt": pl.List(pl.Float64), "seen_ppm": pl.List(pl.Float64), "stead
 _COVER = {
     "windows": pl.String,
     **dict.fromkeys(["window_low", "window_high"], pl.Float64),  # over all its windows
+    "window_stated": pl.Boolean,  # or else its limits were read from its points
+    "scans_left_out": pl.Int64,  # for lack of a window
     "window_gain": pl.Float64,  # how many times taller one window reads an ion than another
     "tallest": pl.Float64,  # its tallest point, in floors
 }

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats, Records, as_records
+from isopair.arrays import Flags, Floats, Records, as_records
 from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.measure import integrator, integrator_v1, integrator_v2
 from isopair.assays.lcms.measure.fields import FEATURE, MEASUREMENT, Channel, Options
@@ -16,6 +16,10 @@ from isopair.parallel import each
 from isopair.settings.lcms import Quantify
 from isopair.signal.censored import scan_floors
 from isopair.signal.trace import weights_for
+
+# Scans leave a gap if they are so many peak widths and so many usual intervals apart. Guesses.
+GAP_WIDTHS = 0.8
+GAP_SCANS = 6
 
 # By the number in the `integrator` column of `PEAKS`.
 INTEGRATORS = {
@@ -81,6 +85,8 @@ class Measurer:
         stretch = _recorded_per_aligned(channel, rows["rt_start"], rows["rt_end"])
         rows["area"] *= stretch
         rows["isotope_area"] *= stretch
+        if has_clusters(peaks):
+            rows["uncertain"][_over_gaps(channel, rows["rt"], instrument.peak_width_s)] = 1
         return rows
 
 
@@ -113,6 +119,15 @@ def measure_runs(
         }
     )
     return MEASUREMENTS.conform(table.with_columns(pl.col("detected", "uncertain", "cut_off") == 1))
+
+
+def _over_gaps(channel: AlignedChannel, apex: Floats, width_s: float) -> Flags:
+    """Which peaks have a gap in the scans within a width of their apex."""
+    t = channel.aligned_rt
+    gaps = np.flatnonzero(
+        np.diff(t) > max(GAP_WIDTHS * width_s, GAP_SCANS * channel.scan_interval_s)
+    )
+    return np.searchsorted(t[gaps], apex + width_s) > np.searchsorted(t[gaps + 1], apex - width_s)
 
 
 def _recorded_per_aligned(channel: AlignedChannel, start: Floats, end: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """From the surveys of all channels: the instrument, and which channels are usable."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 
 import numpy as np
@@ -18,8 +18,10 @@ from isopair.storage.tables import IDENTIFICATION
 # many. Guesses.
 RUNS_TO_SPOT_STRAY = 4
 RUNS_PER_STRAY = 20
-# A sample has no signal below this share of the usual number of landmarks. A guess.
+# A sample has no signal below this share of the number of landmarks at this quantile of the
+# samples, most of which may have failed. Guesses.
 SILENT_SHARE = 0.03
+SOUND_QUANTILE = 0.9
 # Among at least so many channels, one is of another method if its range of time, or of m/z,
 # overlaps the usual one by less than these shares. Guesses.
 CHANNELS_TO_COMPARE = 3
@@ -28,6 +30,9 @@ MASS_OVERLAP = 0.25
 # An injection with MS2 is an identification run if its MS1 scans are so many times further apart
 # than the samples', and too few for a peak. A guess.
 SLOWER_SCANS = 1.8
+# If such runs are most of the samples, a peak's width must hold under so many of their scans.
+# A guess.
+HOPELESS_SCANS = 1.5
 # Injections have one scan range if its limits round to the same multiples of so many Da. A guess.
 RANGE_STEP_DA = 10
 SCAN_RANGE = [(pl.col(name) / RANGE_STEP_DA).round() for name in ("window_low", "window_high")]
@@ -64,6 +69,7 @@ def measure_study(
         .with_columns(sample=pl.col("run").is_in(runs_of_type(injections, "sample")))
         .with_columns(identifying=_is_identification())
         .with_columns(status=_status())
+        .with_columns(*_believed_limits())
         .drop("has_ms2", "sample", "identifying")
     )
     if settings.floor is not None:
@@ -75,6 +81,16 @@ def measure_study(
     return INSTRUMENT.concat(rows).sort("polarity"), channels
 
 
+def _believed_limits() -> Iterator[pl.Expr]:
+    """A limit that was read from a run's points counts only if another run's lies beyond it."""
+    for name, outward, unbounded in (("window_low", -1, 0.0), ("window_high", 1, np.inf)):
+        limit = pl.col(name)
+        farthest = (outward * limit).filter(limit != unbounded).max().over("polarity")
+        believed = pl.col("window_stated") | pl.col("windows").is_not_null()
+        believed |= farthest > outward * limit + RANGE_STEP_DA
+        yield pl.when(believed).then(limit).otherwise(unbounded)
+
+
 def _is_identification() -> pl.Expr:
     """Whether a run's MS2 scans leave too few MS1 scans to measure peaks as the samples do."""
 
@@ -83,10 +99,16 @@ def _is_identification() -> pl.Expr:
         lower = [value.filter(kind).quantile(0.5, "lower").over("polarity") for kind in kinds]
         return pl.coalesce(lower)
 
-    interval = pl.col("scan_interval_s")
-    slower = interval > SLOWER_SCANS * of_samples(interval)
-    sparse = SPARSE_SCANS * interval > of_samples(pl.col("peak_width_s").fill_nan(None))
-    return (pl.col("has_ms2") & slower & sparse).fill_null(False)
+    def of_plain_samples(value: pl.Expr) -> pl.Expr:
+        return value.filter(pl.col("sample"), ~pl.col("has_ms2")).median().over("polarity")
+
+    def too_slow(usual: Callable[[pl.Expr], pl.Expr], least_scans: float) -> pl.Expr:
+        interval, width = pl.col("scan_interval_s"), pl.col("peak_width_s").fill_nan(None)
+        slow = (interval > SLOWER_SCANS * usual(interval)) & (least_scans * interval > usual(width))
+        return slow.fill_null(False)
+
+    outnumbering = too_slow(of_plain_samples, HOPELESS_SCANS)
+    return pl.col("has_ms2") & (too_slow(of_samples, SPARSE_SCANS) | outnumbering)
 
 
 def _status() -> pl.Expr:
@@ -103,7 +125,8 @@ def _status() -> pl.Expr:
     runs, peers = pl.col("run").n_unique(), pl.len().over("polarity")
     stray = (runs >= RUNS_TO_SPOT_STRAY) & (peers <= pl.max_horizontal(1, runs // RUNS_PER_STRAY))
     landmarks = pl.col("landmarks")
-    silent = ~pl.col("blank") & (landmarks < SILENT_SHARE * usual(landmarks))
+    sound = landmarks.filter(typical).quantile(SOUND_QUANTILE, "higher").over("polarity")
+    silent = ~pl.col("blank") & (landmarks < SILENT_SHARE * sound)
     # A range of m/z that several runs have is that of a batch. A blank's points say little of it.
     alone = pl.len().over("polarity", *SCAN_RANGE) == 1
     other_masses = ~pl.col("blank") & alone & (overlap("mz_low", "mz_high") < MASS_OVERLAP)

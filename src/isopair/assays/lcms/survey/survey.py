@@ -140,6 +140,8 @@ def _survey(
         "windows": layout.describe(),
         "window_low": layout.windows.low.min(),
         "window_high": layout.windows.high.max(),
+        "window_stated": layout.windows.stated,
+        "scans_left_out": layout.scans_left_out(),
         "window_gain": largest_gain(layout, floor),
         "tallest": float(scans.intensity.max()) / floor,
     }

@@ -14,7 +14,7 @@ CLEAR_FLOORS = 10
 
 def largest_gain(layout: Layout, floor: float) -> float:
     """How many times taller one window reads an ion than another, at most. 1 if that is unknown."""
-    scans, (_, low, high), gains = layout.scans, layout.windows, [1.0]
+    scans, low, high, gains = layout.scans, layout.windows.low, layout.windows.high, [1.0]
     for one, other in layout.coinciding():
         shared = low[[one.window, other.window]].max(), high[[one.window, other.window]].min()
         if shared[0] >= shared[1]:
