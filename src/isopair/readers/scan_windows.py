@@ -26,7 +26,8 @@ WANDERING_LIMITS = 0.2
 AT_PEAK_DA = 0.01
 ROUNDED_DA = 1.0
 WRONG_DA = 20.0
-# Windows follow a method if this share of the scans have that of the scan a cycle before. A guess.
+# Windows follow a method if this share of the scans have that of the scan a cycle before, and
+# half of those of each window. A guess.
 REGULAR_SHARE = 0.9
 # A scan with so many points has some near both its limits. A guess.
 DENSE_POINTS = 100
@@ -97,9 +98,12 @@ def _gather(limits: Floats, given: Flags, tolerance: float) -> tuple[Ints, Float
 
 def _is_regular(of_scan: Ints) -> bool:
     """Whether the windows come in a method's order: by time segment, or in a cycle."""
-    cycles = range(1, min(LONGEST_CYCLE + of_scan.max(), len(of_scan) // 2) + 1)
-    same = ((of_scan[n:] == of_scan[:-n]) & (of_scan[n:] != NONE) for n in cycles)
-    return any(one.mean() >= REGULAR_SHARE for one in same)
+    for n in range(1, min(LONGEST_CYCLE + of_scan.max(), len(of_scan) // 2) + 1):
+        now = of_scan[n:] - NONE
+        same, counts = (now == of_scan[:-n] - NONE) & (now > 0), np.bincount(now)[1:]
+        if same.mean() >= REGULAR_SHARE and (2 * np.bincount(now, same)[1:] >= counts).all():
+            return True
+    return False
 
 
 def _with_all_points(of_scan: Ints, windows: Floats, peaks: Floats) -> Floats:
