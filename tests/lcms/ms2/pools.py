@@ -89,18 +89,18 @@ def dda(compounds, listed=lambda mz: mz, width=1.0):
     ]
 
 
-def cycles(windows, energies=(30,)):
+def cycles(windows, energies=(30,), times=TIMES):
     """The windows in turn, between the MS1 scans."""
     turns = [(low, high, energy) for low, high in windows for energy in energies]
     return [
         (
-            t + 0.6 * k / (len(turns) + 1),
+            t + (times[1] - times[0]) * k / (len(turns) + 1),
             (low + high) / 2 if high < np.inf else np.nan,
             low,
             high,
             ev,
         )
-        for t in TIMES
+        for t in times
         for k, (low, high, ev) in enumerate(turns, 1)
     ]
 

@@ -4,10 +4,13 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 
+from isopair.assays.lcms.tables import MEASUREMENTS
+from isopair.engine.inprocess import rerun
 from isopair.readers.run import Run
-from lcms.ms2.pools import POOL, TIMES, analyse, cycles, dda, draw, ms1, ms2, without_ms1
+from lcms.ms2.pools import POOL, TIMES, analyse, cycles, dda, draw, ms1, ms2, read, without_ms1
 from lcms.recording import assemble
 
 SAMPLES = [Run(ms1(POOL, seed)) for seed in range(2)]
@@ -137,3 +140,33 @@ def test_a_polarity_that_the_study_lacks_is_a_warning(tmp_path):
     found = analyse(tmp_path, [*SAMPLES, negative])
     assert ["their polarity" in warning for warning in found.warnings] == [True]
     assert found.spectra.is_empty()
+
+
+@pytest.mark.parametrize("count", [4, 8])
+def test_scans_that_fit_either_of_two_isomers_are_left_out_with_a_warning(tmp_path, count):
+    isomers = [replace(c, rt=c.rt + 14, fragments={77.0: 0.2}) for c in POOL[:count]]
+    late = delayed(lambda _: 13, POOL[:count])
+    found = analyse(tmp_path, [Run(ms1(POOL + isomers)), without_ms1(ms2(late, dda(late)))])
+    assert found.spectra.is_empty()
+    assert ["several isomers" in warning for warning in found.warnings] == [True]
+
+
+@pytest.mark.parametrize(
+    "listed",
+    [lambda k, mz: round(mz, (1, 1, 2, 4)[k]), lambda _, mz: mz + 0.02],
+    ids=["mixed decimals", "offset"],
+)
+def test_a_few_targets_of_prm_are_found_however_they_are_listed(tmp_path, listed):
+    present = [POOL[k] for k in (1, 2, 5, 11)]
+    targets = [listed(k, one.mz) for k, one in enumerate(present)]
+    found = analyse(tmp_path, with_ms2(ms2(POOL, cycles([(t - 0.7, t + 0.7) for t in targets]))))
+    assert found.worst(present) > 0.97
+    assert "4 of the 4 targets" in found.notes
+
+
+def test_scans_at_features_that_the_injection_does_not_show_are_a_warning(tmp_path):
+    found = analyse(tmp_path, [*SAMPLES, Run(ms1(POOL, 2), ms2(POOL, dda(POOL)))])
+    cells = found.job.read(MEASUREMENTS)
+    found.job.write(MEASUREMENTS, cells.with_columns(detected=pl.col("feature") % 4 == 0))
+    rerun(found.job, "fragments")
+    assert ["no clear peak" in warning for warning in read(found.job).warnings] == [True]

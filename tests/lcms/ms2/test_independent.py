@@ -11,7 +11,7 @@ from isopair.assays.lcms.annotate.tables import GROUPED_FEATURES, NAMED_FEATURES
 from isopair.assays.lcms.channels import Calibration
 from isopair.assays.lcms.ms2 import independent, selection, windowed
 from isopair.assays.lcms.ms2.channels import Ms2Study
-from isopair.assays.lcms.tables import MEASUREMENTS, PEAKS, SCORED_FEATURES
+from isopair.assays.lcms.tables import CHANNELS, MEASUREMENTS, PEAKS, SCORED_FEATURES
 from isopair.engine.inprocess import rerun
 from isopair.readers.library import Entry, write_msp
 from isopair.readers.read import read_run
@@ -19,7 +19,7 @@ from isopair.readers.run import Run
 from isopair.simulate.lcms import DIA_DESIGNS, Simulation
 from isopair.simulate.lcms.design import ALL_ION, swath
 from isopair.simulate.score_spectra import score_spectra
-from isopair.storage.tables import PARSED
+from isopair.storage.tables import IDENTIFICATION, PARSED
 from lcms.ms2.pools import POOL, Compound, analyse, cycles, dda, ms1, ms2, varied, without_ms1
 
 SHARED = 91.0542
@@ -241,3 +241,21 @@ def test_the_simulator_takes_compounds_and_spectra_from_a_library():
 def test_windows_that_hold_no_feature_are_a_warning(tmp_path):
     found = analyse(tmp_path, study(POOL, 1, cycles([(700, 730)])))
     assert found.warnings == ["No good feature lies in the windows of the data-independent scans."]
+
+
+@pytest.mark.parametrize("delay", [0, 9])
+def test_slow_windows_on_the_pool_alone_give_spectra(tmp_path, delay):
+    compounds = pool(replace(POOL[0], rt=POOL[0].rt + 12, fragments={77.0: 0.2, 105.0: 0.1}))
+    late, times = [replace(c, rt=c.rt + delay) for c in compounds], np.arange(0, 150, 2.4)
+    slow = Run(ms1(late, times=times), ms2(late, cycles(WINDOWS, times=times)))
+    found = analyse(tmp_path, [*(Run(ms1(compounds, k)) for k in range(3)), slow])
+    assert found.job.read(CHANNELS)["status"][3] == IDENTIFICATION
+    assert found.worst(compounds) > 0.9
+    assert found.warnings == []
+
+
+def test_fragments_far_taller_than_their_precursor_are_kept(tmp_path):
+    # As when MS2 has a far lower floor, and shows a peak's foot where MS1 has no points.
+    faint = [replace(c, height=c.height / 20) for c in POOL]
+    tall = [replace(c, height=c.height * 5) for c in POOL]
+    assert analyse(tmp_path, [Run(ms1(faint), ms2(tall, cycles(WINDOWS)))]).worst(POOL) > 0.97

@@ -13,7 +13,13 @@ import polars as pl
 
 from isopair import prose
 from isopair.arrays import Floats
-from isopair.assays.lcms.ms2.channels import MAX_DA, Ms2Study, least_tolerance, scan_points
+from isopair.assays.lcms.ms2.channels import (
+    MAX_DA,
+    Ms2Channel,
+    Ms2Study,
+    least_tolerance,
+    scan_points,
+)
 from isopair.assays.lcms.ms2.dependent import assign_scans
 from isopair.assays.lcms.ms2.unmatched import Outcome, judge, outcome_notes
 from isopair.assays.lcms.ms2.windowed import Windowed
@@ -103,7 +109,7 @@ def _survey(study: Ms2Study, most: int) -> _Survey:
     def visit(run: int, cells: pl.DataFrame | None) -> None:
         for channel in study.load(run):
             survey.unlisted += int(np.isnan(channel.scheme.low).sum())
-            if channel.scheme.independent.any() and channel.calibration:
+            if channel.scheme.independent.any() and _has_traces(study, channel):
                 survey.windows.setdefault(channel.polarity, {})[run] = Windowed(channel).windows()
                 survey.guessed |= {run} if channel.scheme.guessed else set()
             elif channel.scheme.independent.any():
@@ -123,6 +129,17 @@ def _survey(study: Ms2Study, most: int) -> _Survey:
         survey.best = _keep_best(survey.best, most)
     survey.outcomes = [outcomes[channel] for channel in sorted(outcomes)]
     return survey
+
+
+def _has_traces(study: Ms2Study, channel: Ms2Channel) -> bool:
+    """Whether the channel's MS1 scans show its peaks. An identification run is placed by them."""
+    if channel.calibration or not channel.surveyed:
+        return bool(channel.calibration)
+    from isopair.assays.lcms.ms2.sparse import sparse_delays
+
+    if delays := sparse_delays(study, channel.run, channel.polarity):
+        study.delays[channel.run, channel.polarity] = delays
+    return bool(delays)
 
 
 def _scheme_notes(study: Ms2Study, survey: _Survey) -> Iterator[tuple[bool, str]]:

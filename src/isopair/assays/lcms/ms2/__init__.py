@@ -8,5 +8,6 @@
 - Scans of wide windows (SWATH, all-ion, MSE) go to `independent`. For each feature it takes a
   `selection` of runs and neighbours, lets `gather` read the traces of `precursors` and `lines` from
   the `windowed` scans, and lets `unmix` divide each fragment between the precursors by
-  `regression`. Last, the fragments of `isotopes` are taken out.
+  `regression`. Last, the fragments of `isotopes` are taken out. An identification run with such
+  scans is first placed by its `sparse` MS1 scans.
 """

@@ -38,6 +38,8 @@ class Ms2Channel:
     scheme: Scheme
     calibration: dict | None
     """Its row of `Calibration.table`. None for an identification run, which has no usable MS1."""
+    surveyed: dict | None
+    """That row also for an identification run, if it has some MS1 scans."""
 
     @cached_property
     def time(self) -> Floats:
@@ -101,6 +103,8 @@ class Ms2Study:
         """The m/z of each polarity's good features, in rising order."""
         self._rows = {(row["run"], row["polarity"]): row for row in calibration.table.to_dicts()}
         self.usable = set(calibration.table.filter(status="ok")["run"])
+        self.delays: dict[tuple[int, int], tuple[Floats, Floats]] = {}
+        """By run and polarity, the `time_offsets` of identification runs with wide windows."""
         self.blanks = set(blanks)
         with_ms2 = parsed.filter(pl.col("ms2_scans") > 0)
         self.checkpoints = dict(with_ms2.select("run", "checkpoint").rows())
@@ -121,16 +125,33 @@ class Ms2Study:
                 members |= scans.polarity == 0
             if members.any():
                 scheme = find_scheme(scans, members, self.masses[sign])
-                row = row if status == "ok" else None
-                yield Ms2Channel(run, sign, scans, np.flatnonzero(members), scheme, row)
+                usable = row if status == "ok" else None
+                yield Ms2Channel(run, sign, scans, np.flatnonzero(members), scheme, usable, row)
 
     def cells(self, runs: Collection[int]) -> Iterator[dict[int, pl.DataFrame]]:
-        """The `MEASUREMENTS` of these runs by run, for one chunk after another."""
+        """The `MEASUREMENTS` of these runs by run, for one chunk after another.
+
+        An identification run with `delays` has the study's own peaks in their place.
+        """
+        for run in sorted({run for run, _ in self.delays}.intersection(runs)):
+            yield {run: pl.concat(self._expected(*key) for key in self.delays if key[0] == run)}
+        measured = list(self.usable.intersection(runs))
         for path in self.measurements:
-            cells = MEASUREMENTS.scan(path).filter(pl.col("run").is_in(list(runs)))
+            cells = MEASUREMENTS.scan(path).filter(pl.col("run").is_in(measured))
             cells = cells.select("feature", "run", "detected", "rt", "rt_start", "rt_end", "height")
             parts = cells.collect().partition_by("run", as_dict=True)
             yield {run: part for (run,), part in parts.items()}
+
+    def _expected(self, run: int, polarity: int) -> pl.DataFrame:
+        ions = self.ions.filter(polarity=polarity)
+        knots, delays = self.delays[run, polarity]
+        delay = pl.Series(np.interp(ions["rt"].to_numpy(), knots - delays, delays))
+        return ions.select(
+            "feature",
+            pl.col("rt", "rt_start", "rt_end") + delay,
+            run=pl.lit(run, pl.UInt32),
+            height=pl.col("typical").cast(pl.Float32),
+        )
 
 
 def scan_points(scans: Scans, which: Ints, scale: Floats) -> tuple[Ints, Floats, Floats]:

@@ -76,13 +76,10 @@ def find_scheme(scans: Scans, members: Flags, masses: Floats) -> Scheme:
     return Scheme(low, high, independent, bool((fixed & ~independent).any()), guessed)
 
 
-def precursor_tolerance(listed: Floats) -> float:
-    """In Da. It is wider if all of the listed precursors were rounded."""
-    listed = listed[np.isfinite(listed)]
-    for step in ROUNDINGS:
-        if np.all(abs(listed / step - np.round(listed / step)) * step < 1e-4):
-            return step / 2 + PRECURSOR_DA
-    return PRECURSOR_DA
+def precursor_tolerances(listed: Floats) -> Floats:
+    """In Da, for each listed precursor. It is wider for one that looks rounded."""
+    rounded = [abs(listed - step * np.round(listed / step)) < 1e-4 for step in ROUNDINGS]
+    return PRECURSOR_DA + np.select(rounded, [step / 2 for step in ROUNDINGS], 0.0)
 
 
 def _recurring(low: Floats, rt: Floats) -> Flags:
@@ -108,7 +105,7 @@ def _are_windows(centre: Floats, rt: Floats, masses: Floats) -> bool:
     gaps = np.diff(centres)
     even = len(gaps) > 1 and np.mean(abs(gaps / np.median(gaps) - 1) < EVEN) >= TILED_SHARE
     # Evenly spaced windows have round centres, which would match any feature of that nominal mass.
-    within = PRECURSOR_DA if even or len(centres) == 1 else precursor_tolerance(centres)
+    within = PRECURSOR_DA if even or len(centres) == 1 else precursor_tolerances(centres)
     matched = np.searchsorted(masses, centres + within) > np.searchsorted(masses, centres - within)
     return bool(matched.mean() <= (EVEN_TARGET_SHARE if even else TARGET_SHARE))
 

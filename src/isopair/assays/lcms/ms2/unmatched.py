@@ -10,7 +10,7 @@ from isopair import prose
 from isopair.arrays import Flags
 from isopair.assays.lcms.ms2.channels import Ms2Study
 from isopair.assays.lcms.ms2.dependent import Assignment
-from isopair.assays.lcms.ms2.offsets import MassOffset
+from isopair.assays.lcms.ms2.offsets import LEAST_PAIRS, MassOffset
 from isopair.assays.lcms.ms2.schemes import PRECURSOR_DA
 from isopair.chem.masses import PPM
 from isopair.readers.store import read_scans
@@ -27,7 +27,7 @@ PRESENT_DA = 0.02
 PRESENT_PPM = 50.0
 # Real DDA spends many scans on background ions, but under this share of matches is worth a warning.
 # A guess.
-LEAST_MATCHED = 0.1
+LEAST_MATCHED = 0.2
 # Times are at fault if this share of the precursors are the m/z of a feature. A guess.
 SAME_MASSES = 0.7
 
@@ -50,8 +50,15 @@ class Cause(Enum):
         "Their precursors are in the MS1 scans but form no peak, so the instrument probably chose "
         "background ions. An exclusion list or a higher threshold would help."
     )
+    NO_PEAK = (
+        "They lie at features, but the injection's own MS1 scans show no clear peak there. Those "
+        "are probably too far apart."
+    )
     POLARITY = "The study has no feature of their polarity."
-    TARGETS = "None of their targets has a peak. Check the list's masses, polarity and times."
+    TARGETS = (
+        "None of their targets has a peak. Check the list's masses, polarity and times. An offset "
+        "that all masses share can be measured only if several targets are there."
+    )
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,7 @@ class Outcome:
     identification: bool
     offset: MassOffset | None
     delay_s: float | None
+    ambiguous: int
     cause: Cause | None
 
     @property
@@ -81,7 +89,7 @@ def judge(study: Ms2Study, one: Assignment) -> Outcome:
     targets = dict.fromkeys(listed.tolist(), False) | dict.fromkeys(listed[matched].tolist(), True)
     cause = None
     if len(one.rows) >= LEAST_SCANS and channel.run not in study.blanks:
-        cause = _cause(study, one, matched)
+        cause = _cause(study, one, matched | (np.isin(one.rows, one.ambiguous) & _few(one)))
     return Outcome(
         study.names[channel.run],
         len(one.rows),
@@ -90,8 +98,14 @@ def judge(study: Ms2Study, one: Assignment) -> Outcome:
         channel.calibration is None,
         one.offset,
         one.delay_s,
+        len(one.ambiguous),
         cause,
     )
+
+
+def _few(one: Assignment) -> bool:
+    """Whether the run has too few precursors to be placed, whatever its gradient."""
+    return len(np.unique(one.precursor.round(1))) < 2 * LEAST_PAIRS
 
 
 def _cause(study: Ms2Study, one: Assignment, matched: Flags) -> Cause | None:
@@ -115,7 +129,17 @@ def _cause(study: Ms2Study, one: Assignment, matched: Flags) -> Cause | None:
         return Cause.TIMES if elsewhen else Cause.SAMPLE
     if _absent_share(study, one, ~matched) * (1 - matched.mean()) > ABSENT_SHARE:
         return Cause.TIMES if elsewhen else Cause.MASSES
+    if (_at_features(study, one) & ~matched).mean() > ABSENT_SHARE:
+        return Cause.NO_PEAK
     return Cause.BACKGROUND if matched.mean() < LEAST_MATCHED else None
+
+
+def _at_features(study: Ms2Study, one: Assignment) -> Flags:
+    """Whether each scan lies at a good feature's mass, and within a peak width of its time."""
+    ions = study.ions.filter("good", polarity=one.channel.polarity).sort("mz")
+    mz, rt, width = (ions[name].to_numpy() for name in ("mz", "rt", "width"))
+    scan, ion = pairs_within(mz, one.precursor - PRECURSOR_DA, one.precursor + PRECURSOR_DA)
+    return np.isin(np.arange(len(one.rows)), scan[abs(one.time[scan] - rt[ion]) <= width[ion]])
 
 
 def _absent_share(study: Ms2Study, one: Assignment, which: Flags) -> float:
@@ -139,6 +163,12 @@ def _absent_share(study: Ms2Study, one: Assignment, which: Flags) -> float:
 def outcome_notes(outcomes: Sequence[Outcome]) -> Iterator[tuple[bool, str]]:
     """Whether each is a warning, and its text."""
     yield from ((False, text) for text in _findings(outcomes))
+    if unsure := [one for one in outcomes if one.ambiguous and one.trusted]:
+        text = (
+            f"{sum(one.ambiguous for one in unsure):,} MS2 scans of {_files(unsure)} were left "
+            "out: they fit several isomers, and too few others show how early or late the run is."
+        )
+        yield True, text
     # A sample may well lack all targets, if others have them.
     excused = Cause.TARGETS if any(one.matched for one in outcomes if one.targets) else None
     for cause in Cause:

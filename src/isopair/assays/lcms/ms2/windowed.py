@@ -1,5 +1,7 @@
 """The data-independent scans of one channel, and those of them that hold a feature."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from isopair.arrays import Floats, Ints
@@ -24,6 +26,8 @@ MOST_SCANS = 24
 
 class Windowed:
     def __init__(self, channel: Ms2Channel) -> None:
+        # Fragments are compared with their own run's MS1 scans, however few, on the same scales.
+        channel = replace(channel, calibration=channel.surveyed)
         self.channel, scheme = channel, channel.scheme
         self.rows = np.flatnonzero(scheme.independent)
         """The members of the channel that are data-independent."""
