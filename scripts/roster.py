@@ -1,5 +1,5 @@
 from isopair.engine.job import current_job
-from isopair.readers.usable import prune_checkpoints, usable_files
+from isopair.readers.usable import usable_files
 from isopair.storage.tables import PARSED, PARSED_CHUNK
 
 with current_job() as job:
@@ -9,5 +9,4 @@ with current_job() as job:
         reads_ms2=job.assay.reads_ms2,
         skip_bad_files=job.settings.parse.skip_bad_files,
     )
-    prune_checkpoints(parsed, job.root)
     job.write(PARSED, parsed)

@@ -38,6 +38,10 @@ wildcard_constraints:
 
 onstart:
     plan.lock = claim()
+    if (plan.folder / PROVENANCE).exists():
+        from isopair.engine.publish import keep_earlier_release
+
+        keep_earlier_release(plan.folder, plan.assay)
 
 
 onsuccess:

@@ -4,11 +4,11 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
-from isopair.engine.changes import find_changes
+from isopair.engine.changes import edited_results, find_changes, readable_again
 from isopair.export.record import MISSING, Found, Record
 from isopair.prose import counted, listed
 from isopair.storage.checksums import doubt_all
-from isopair.storage.manifest import FinishedFolder
+from isopair.storage.manifest import RESULTS, FinishedFolder
 
 
 def main(arguments: Namespace) -> int:
@@ -34,13 +34,20 @@ def main(arguments: Namespace) -> int:
 
 
 def _study_as_it_stands(record: Record) -> int:
-    """The differences in its settings and sheet. A damaged checkpoint is named, and is none."""
+    """The differences in its settings, sheet and other results. A damaged checkpoint is none."""
     changes = find_changes(record.study, record.content)
     print(f"Settings and sample sheet: {'not ' * bool(changes.config)}as at that run")
     print("".join(f"  ! {line}\n" for line in (*changes.config, *changes.overridden)), end="")
     # Every byte is read here, and what is found holds for the next run.
     doubt_all(record.study)
     folder = FinishedFolder(record.study)
+    tables = {RESULTS + name for name in record.content["tables"]}
+    edited = edited_results(record.study, record.content, folder.manifest)
+    further = [f"{name} has changed" for name in edited if name not in tables]
+    further += [f"{name} can be read now" for name in readable_again(record.study, folder.manifest)]
+    if further:
+        print("Other results, and raw files that were left out:")
+        print("".join(f"  ! {line}\n" for line in further), end="")
     recorded = folder.manifest.checkpoints
     found = {name: folder.checksums.of(name) for name in recorded}
     folder.checksums.remember()
@@ -49,7 +56,7 @@ def _study_as_it_stands(record: Record) -> int:
         print(f"Checkpoints: {len(recorded) - len(wrong)} of {len(recorded)} as that run left them")
         if wrong:
             print(f"  The next run remakes {listed(wrong)}.")
-    return len(changes.config)
+    return len(changes.config) + len(further)
 
 
 def _other_files(record: Record) -> list[Found]:

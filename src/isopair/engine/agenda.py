@@ -66,6 +66,8 @@ class Agenda:
             if (found := self._checksums[name]) != recorded:
                 if name == OUTDATED:
                     return "a run has not completed"
+                if recorded is None:
+                    return f"{name} can be read now"
                 changed = "has been edited" if name.startswith(RESULTS) else "is damaged"
                 return f"{name} {changed if found else 'is missing'}"
         if inputs != receipt.inputs.keys() or not self._read_what_is_there(receipt):

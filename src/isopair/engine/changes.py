@@ -72,7 +72,10 @@ def find_changes(
         changes.config.append(UNFINISHED)
     if _names(rows) == _names(recorded):
         changes.files += _of_raw_files(study, recorded, rows, manifest)
-    changes.files += _of_results(study, provenance, manifest)
+    if found := readable_again(study, manifest):
+        changes.files.append(f"raw files that were left out can be read now: {listed(found)}")
+    if edited := edited_results(study, provenance, manifest):
+        changes.files.append(f"results have been edited: {listed(edited)}")
     return changes
 
 
@@ -125,7 +128,11 @@ def _of_raw_files(study: Path, recorded: Rows, rows: Rows, manifest: Manifest) -
     return [f"raw files have another size or time: {listed(names)}"] if names else []
 
 
-def _of_results(study: Path, provenance: Mapping[str, Any], manifest: Manifest) -> list[str]:
+def readable_again(study: Path, manifest: Manifest) -> list[str]:
+    return [name for name in manifest.unread if Checksums(study, recall=False).of(name)]
+
+
+def edited_results(study: Path, provenance: Mapping[str, Any], manifest: Manifest) -> list[str]:
     checksums = Checksums(study)
     if manifest.results:
         found = {name: (checksums.of(name), then) for name, then in manifest.results.items()}
@@ -133,5 +140,4 @@ def _of_results(study: Path, provenance: Mapping[str, Any], manifest: Manifest) 
     else:
         tables = {RESULTS + name: then for name, then in provenance.get("tables", {}).items()}
         found = {name: (input_checksum(study / name), then) for name, then in tables.items()}
-    names = [name for name, (now, then) in found.items() if now not in (None, then)]
-    return [f"results have been edited: {listed(names)}"] if names else []
+    return [name for name, (now, then) in found.items() if now not in (None, then)]

@@ -140,8 +140,13 @@ class SnakemakeJob(Job):
         """Leave its receipt."""
         chunk = self.log.stem if self.log.stem.isdigit() else None
         if PARSED_CHUNK.path.format(chunk=chunk) in self._outputs:
-            folders = self.read(PARSED_CHUNK)["checkpoint"].drop_nulls()
+            from isopair.readers.read import NOT_READ, NOT_THERE
+
+            parsed, problem = self.read(PARSED_CHUNK), pl.col("problem")
+            folders = parsed["checkpoint"].drop_nulls()
             self.further |= {folder: self.checksums.of(folder) for folder in folders}
+            unread = parsed.filter(problem.str.starts_with(NOT_READ) | (problem == NOT_THERE))
+            self.further |= dict.fromkeys(unread["file"])
         Receipt(
             job_name(self.params.stage, chunk),
             self.params.asked,

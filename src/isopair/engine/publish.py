@@ -6,17 +6,20 @@ import signal
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from isopair.engine.job import Job, SnakemakeJob
-from isopair.engine.receipts import ancestry, read_receipts
+from isopair.assays.spec import AssaySpec
+from isopair.engine.receipts import RECEIPTS, ancestry, read_receipts
 from isopair.errors import InputError
 from isopair.prose import listed
+from isopair.readers.usable import prune_checkpoints
 from isopair.storage.checksums import Checksums, contents, doubt_all, read_json
 from isopair.storage.files import atomic, checksum, remove, write_text
+from isopair.storage.folder import StudyFolder
 from isopair.storage.manifest import (
     DRAFTS,
     KEPT,
@@ -27,11 +30,20 @@ from isopair.storage.manifest import (
     draft,
     kept,
 )
-from isopair.storage.tables import PROVENANCE
+from isopair.storage.tables import PARSED, PARSED_CHUNK, PROVENANCE
 
 SET_ASIDE = "results/set_aside"
 # What release 0.2.1 wrote in some runs only, and listed nowhere. Left behind, each would mislead.
-UNLISTED = ("frame/overrides.parquet", "exports/*/NOT_EXPORTED.txt", "mrm/*.pdf")
+_FIGURES = (
+    *("alignment", "alignment_example", "credential_funnel", "flagged_peaks", "frequency_fit"),
+    *("gallery", "isolock_example", "mass_drift", "matches_?", "natural_abundance", "quality"),
+    *("mrm_accuracy", "mrm_reported", "mrm_shifts", "mrm_verdicts", "retention_shifts"),
+    *("scan_factors", "scan_rsd", "windows_?"),
+)
+UNLISTED = (
+    *("frame/overrides.parquet", "exports/*/NOT_EXPORTED.txt", "mrm/*.pdf"),
+    *(f"figures/{name}.svg" for name in _FIGURES),
+)
 EDITED_MEANWHILE = "A file that the run reads was edited while it ran. Run the study again.\n"
 
 
@@ -52,13 +64,29 @@ def publish_run(job: Job) -> None:
     tables = (*job.assay.trace_inputs, job.assay.measurements)
     links = {name for table in tables for name in table.files(run.chunks)} & written.keys()
     checkpoints = {name: found for name, found in written.items() if not name.startswith(DRAFTS)}
-    manifest = publish(
-        study, [draft(PROVENANCE), *drafts], replace(run, checkpoints=checkpoints), links
-    )
+    unread = [name for r in receipts for name, found in r.further.items() if found is None]
+    run = replace(run, checkpoints=checkpoints, unread=sorted(unread))
+    manifest = publish(study, [draft(PROVENANCE), *drafts], run, links)
+    # Until now the last results showed their traces from these.
+    prune_checkpoints(job.read(PARSED), study)
     job.further |= manifest.results | {kept(name): written[name] for name in links}
     job.further |= {MANIFEST: job.checksums.of(MANIFEST), OUTDATED: None}
     if not all(receipt.settled for receipt in receipts):
         write_text(study / OUTDATED, EDITED_MEANWHILE)
+
+
+def keep_earlier_release(study: Path, assay: AssaySpec) -> None:
+    """Before the first job: link the checkpoints that an earlier release's traces are read from."""
+    begun = (study / KEPT).exists() or any((study / RECEIPTS).glob("*"))
+    if begun or (study / MANIFEST).exists() or not (study / PROVENANCE).exists():
+        return
+    tables = (PARSED, PARSED_CHUNK, *assay.trace_inputs, assay.measurements)
+    # Its work/ may be gone, or in part.
+    with suppress(InputError, OSError):
+        names = {name for table in tables for name in table.files(StudyFolder(study).chunks)}
+        with atomic(study / KEPT) as folder:
+            for name in names:
+                _link(study / name, folder / Path(kept(name)).relative_to(KEPT))
 
 
 def publish_part(study: Path, planned: Mapping[str, list[str]]) -> None:

@@ -35,7 +35,7 @@ class Receipt:
     inputs: Mapping[str, str | None]
     outputs: Mapping[str, str | None]
     further: Mapping[str, str | None]
-    """What it wrote beside its rule's outputs. None stands for a file that it removed."""
+    """What it wrote beside its rule's outputs. None: a file that it removed, or could not read."""
     settled: bool = True
     """False if a user's file that it reads was edited since the run was planned."""
 

@@ -16,7 +16,7 @@ from isopair.errors import InputError
 from isopair.parallel import each
 from isopair.readers.describe import describe
 from isopair.readers.folders import data_file
-from isopair.readers.read import read_run
+from isopair.readers.read import NOT_THERE, read_run
 from isopair.readers.run import Run
 from isopair.readers.store import write_run
 from isopair.readers.time_range import WHOLE_RUN, TimeRange
@@ -90,7 +90,7 @@ def _key(file: str, study: Path, recipe: Recipe) -> str:
 def _checkpoint(file: str, study: Path, recipe: Recipe) -> dict[str, Any]:
     path = study / file
     if stamp(path) is None:
-        raise InputError(file, "the file does not exist", "Correct its row in the sample sheet.")
+        raise InputError(file, NOT_THERE, "Correct its row in the sample sheet.")
     key = _key(file, study, recipe)
     folder = study / CHECKPOINTS / key
     if not intact(folder):

@@ -17,6 +17,9 @@ from isopair.readers.stream import InflateError, head
 
 # What NumPy, SciPy and the other decoders raise on values that make no sense.
 DAMAGE = (ValueError, TypeError, LookupError, ArithmeticError, StopIteration)
+# These two causes lie outside a file's content, so they may pass while its size and time stay.
+NOT_READ = "the file cannot be read"
+NOT_THERE = "the file does not exist"
 
 
 def read_run(path: Path | str, *, centroid: bool = True, for_ftms: bool | None = None) -> Run:
@@ -59,7 +62,5 @@ def _as_refusal(error: BaseException) -> Unreadable:
     if isinstance(error, FileNotFoundError):
         return Unreadable("there is no such file", "Check the path.")
     if isinstance(error, OSError) and error.strerror:
-        return Unreadable(
-            f"the file cannot be read ({error.strerror})", "Check its permissions and its disk."
-        )
+        return Unreadable(f"{NOT_READ} ({error.strerror})", "Check its permissions and its disk.")
     return damaged(f"it holds a value that makes no sense ({str(error)[:120]})")

@@ -16,7 +16,7 @@ from isopair.storage.checksums import RECORDS, Checksums, read_json
 from isopair.storage.files import stamp
 from isopair.storage.folder import StudyFolder
 from isopair.storage.table import Table
-from isopair.storage.tables import CHECKPOINTS, FEATURES, PARSED, SAMPLES
+from isopair.storage.tables import CHECKPOINTS, FEATURES, PARSED, PARSED_CHUNK, SAMPLES
 
 RESULTS = "results/"
 DRAFTS = "work/results/"
@@ -50,6 +50,8 @@ class Manifest:
     """For each stage, the digests of what its jobs were asked."""
     raw: dict[str, list[int] | None] = field(default_factory=dict)
     """The size and time of each raw file."""
+    unread: list[str] = field(default_factory=list)
+    """The raw files that were missing, or that the system would not read."""
     overridden: dict[str, Any] = field(default_factory=dict)
     """The settings that the run was given another value for, with the value of config.yaml."""
     set_aside: list[str] = field(default_factory=list)
@@ -77,6 +79,8 @@ class FinishedFolder(StudyFolder):
         self._opened, self.manifest = stamp(root / MANIFEST), Manifest.read(root)
         if self.manifest.chunks:
             self.chunks = self.manifest.chunks
+        elif found := sorted(root.glob(kept(PARSED_CHUNK.path.format(chunk="*")))):
+            self.chunks = [path.stem for path in found]
 
     @cached_property
     def checksums(self) -> Checksums:
@@ -114,9 +118,13 @@ class FinishedFolder(StudyFolder):
 
     def _find(self, name: str) -> Path:
         recorded = self.manifest.checkpoints.get(name)
-        # An earlier release recorded nothing. Its checkpoints stand until a job of this one ends.
-        if not self.manifest.checkpoints and not any((self.root / RECORDS).glob("jobs/*")):
-            return self.root / name
+        # An earlier release recorded nothing. Its checkpoints are kept when a run of this one
+        # begins, and any others stand until a job ends.
+        if not self.manifest.checkpoints:
+            if (self.root / kept(name)).is_file():
+                return self.root / kept(name)
+            if not any((self.root / RECORDS).glob("jobs/*")):
+                return self.root / name
         for place in (kept(name), name):
             if recorded and self.checksums.of(place) == recorded:
                 return self.root / place
