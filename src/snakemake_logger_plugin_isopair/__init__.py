@@ -12,6 +12,8 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 EVENT = "isopair: event: "
+# How Snakemake says that it has taken an interrupt. It has no event for that.
+STOPPING = "Terminating processes on user request"
 
 
 class LogHandler(LogHandlerBase):
@@ -32,6 +34,8 @@ class LogHandler(LogHandlerBase):
                 event = {"failed": fields["rule_name"]}
             case LogEvent.PROGRESS:
                 event = {"share_done": fields["done"] / fields["total"]}
+            case _ if str(record.msg).startswith(STOPPING):
+                event = {"stopping": True}
             case _:
                 return
         sys.stdout.write(f"{EVENT}{json.dumps(event)}\n")

@@ -7,6 +7,7 @@ also what that process runs, so it imports nothing of isopair's: the Snakefile c
 import gc
 import json
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -54,6 +55,8 @@ def begin(process: subprocess.Popen[str], arguments: Sequence[str]) -> None:
 def _run_snakemake() -> None:
     from importlib.metadata import distribution
 
+    # A script's background job inherits deafness to the signal by which isopair stops a run.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     gc.set_threshold(OBJECTS_PER_COLLECTION)
     main = distribution("snakemake").entry_points["snakemake"].load()
     if arguments := sys.stdin.read():

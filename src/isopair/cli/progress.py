@@ -19,7 +19,7 @@ NO_STAGES = ("all", "result_file", "result_folder")
 class Progress:
     def __init__(self, *, silent: bool = False) -> None:
         self.silent, self.terminal = silent, sys.stderr.isatty()
-        self.percent = 0.0
+        self.percent, self.stopping = 0.0, False
         self.stages: list[str] = []
         self.failed: list[str] = []
         self.started = self.shown = time.monotonic()
@@ -30,6 +30,8 @@ class Progress:
         match json.loads(event) if marked else None:
             case {"share_done": share}:
                 self.percent = 100 * share
+            case {"stopping": _}:
+                self.stopping = True
             case {"failed": stage}:
                 self.failed.append(stage)
             case {"started": stage} if stage not in NO_STAGES:

@@ -13,7 +13,8 @@ from isopair.engine.changes import find_changes
 from isopair.prose import listed
 from isopair.settings.edit import save_settings
 from isopair.settings.load import CONFIG
-from isopair.storage.manifest import DRAFTS, Manifest
+from isopair.storage.files import stamp
+from isopair.storage.manifest import DRAFTS, MANIFEST, Manifest
 from isopair.storage.results import read_provenance
 from isopair.storage.tables import PROVENANCE
 
@@ -40,10 +41,13 @@ def run(
     started = time.monotonic()
     if workflow.only_informs(passed_on):
         return workflow.show(study, changes, passed_on)
+    before = stamp(study / MANIFEST)
     outcome = workflow.execute(study, changes, passed_on, waiting)
     results, complete = study / "results", (study / PROVENANCE).is_file()
     if outcome.status:
-        if complete and outcome.stages:
+        if complete and stamp(study / MANIFEST) != before:
+            print(f"{results} already holds this run's results, complete.", file=sys.stderr)
+        elif complete and outcome.stages:
             print(f"{results} still holds the last complete results.", file=sys.stderr)
         return outcome.status
     ran = f"Ran {listed(outcome.stages)}." if outcome.stages else "No stage had to run."

@@ -2,7 +2,6 @@
 
 import json
 import re
-import signal
 import subprocess
 import sys
 from collections.abc import Mapping, Sequence
@@ -13,6 +12,7 @@ from typing import Any
 
 from isopair.cli.launch import begin, environment, waiting_snakemake
 from isopair.cli.progress import Progress
+from isopair.cli.stopping import stopping_on_signals
 from isopair.engine.fingerprint import digest
 from isopair.engine.messages import DUE, ERROR, ERRORS, NEW_INPUTS
 from isopair.storage.files import workflow_root, write_text
@@ -108,29 +108,22 @@ def execute(
 ) -> Outcome:
     """Run the workflow, in the process of `waiting_snakemake` if one was started ahead."""
     (study / LOG).parent.mkdir(exist_ok=True)
-    lines, progress, signals = [], Progress(), []
-
-    def stop(number: int, _: object) -> None:
-        signals.append(number)
-        # A terminal's interrupt reaches Snakemake by itself, which then stops its jobs.
-        if number != signal.SIGINT:
-            process.send_signal(signal.SIGINT)
-
+    lines, progress = [], Progress()
     with (
         (study / LOG).open("a", encoding="utf-8", buffering=1) as log,
         nullcontext(waiting) if waiting else waiting_snakemake() as process,
+        stopping_on_signals(process, progress) as signals,
     ):
         begin(process, _with_our_logger(command(study, changes, passed_on))[len(SNAKEMAKE) :])
-        before = {kind: signal.signal(kind, stop) for kind in (signal.SIGINT, signal.SIGTERM)}
         for line in process.stdout or ():
             if text := progress.read(line):
                 log.write(text)
                 lines.append(text.rstrip())
         process.wait()
-    for kind, handler in before.items():
-        signal.signal(kind, handler)
     progress.close()
-    if signals:
+    if signals and not process.returncode:
+        print("The run ended before it could be stopped.", file=sys.stderr)
+    elif signals:
         print("Stopped. The same command resumes the run.", file=sys.stderr)
         return Outcome(SIGNALLED + signals[0], progress.stages)
     if process.returncode:
