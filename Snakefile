@@ -26,7 +26,7 @@ if not LACKING:
 rule all:
     default_target: LEADS
     input:
-        (lambda wildcards: sys.exit(ADVICE)) if LACKING else rules.provenance.output,
+        (lambda wildcards: sys.exit(ADVICE)) if LACKING else COMPLETED,
     output:
         # The last stage has put it there, and Snakemake must leave it.
         update("results/provenance.json"),

@@ -1,17 +1,31 @@
 # Jobs write their results as drafts, and `provenance` moves them all into results/. These two
 # rules run nothing: they let each result be asked for by its own path.
 import re
+import sys
 
+from isopair.engine.deleting import is_deleting, withdraw_results
 from isopair.storage.manifest import DRAFTS
 
 NAMES = [
     path.rpartition(DRAFTS)[2] for path in (*RESULTS, *rules.write_report.output) if DRAFTS in path
 ]
+DELETING = is_deleting(sys.argv)
+LAST_OUTPUT = rules.provenance.output
+
+
+def withdrawn(wildcards):
+    """Before Snakemake deletes any one result, isopair takes away all that are its own."""
+    if not workflow.output_settings.dryrun:
+        withdraw_results(plan.folder)
+    return LAST_OUTPUT
+
+
+COMPLETED = withdrawn if DELETING else LAST_OUTPUT
 
 
 rule result_file:
     input:
-        rules.provenance.output,
+        COMPLETED,
     output:
         update("results/{name}"),
     wildcard_constraints:
@@ -20,8 +34,9 @@ rule result_file:
 
 rule result_folder:
     input:
-        rules.provenance.output,
+        COMPLETED,
     output:
-        update(directory("results/{name}")),
+        # Snakemake deletes a `directory` with all that it holds, and any other only if it is empty.
+        update("results/{name}" if DELETING else directory("results/{name}")),
     wildcard_constraints:
         name="|".join(re.escape(name) for name in NAMES if "." not in name),
