@@ -55,6 +55,7 @@ def plan_run(
         if prefix is None:
             config = with_files_reread(config, config_files)
         if not on_node:
+            _remake_linked(folder / "work")
             source = "Snakemake's config"
             check_study(folder, config, source=source, own_config=not imported_here, locate=locate)
         path = folder / CONFIG
@@ -67,6 +68,20 @@ def plan_run(
         used, own = flattened(asdict(plan.settings)), flattened(asdict(resolve(saved)))
         plan.overridden = {key: value for key, value in own.items() if used[key] != value}
     return plan
+
+
+def _remake_linked(folder: Path) -> None:
+    """A purge of scratch space takes the folder that a link leads to."""
+    if folder.is_symlink() and not folder.is_dir():
+        target = os.path.realpath(folder)
+        try:
+            Path(target).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            cause = (
+                f"it links to {target}, which is no folder and cannot be made ({error.strerror})"
+            )
+            fix = "Make that folder, or remove the link. The next run remakes what it held."
+            raise InputError(folder.absolute(), cause, fix) from None
 
 
 def _with_importers_files(config: dict[str, Any], folder: Path) -> dict[str, Any]:
