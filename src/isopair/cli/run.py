@@ -26,9 +26,13 @@ LAST_STAGE = "provenance"
 
 def main(arguments: Namespace) -> int:
     study, given = arguments.study, init.prepare(arguments)
-    if arguments.save and given and not workflow.only_informs(arguments.snakemake):
-        save_settings(study / CONFIG, given)
-        print(f"Saved in {study / CONFIG}.", flush=True)
+    if arguments.save and given:
+        if workflow.only_informs(arguments.snakemake):
+            print("Not saved, since this command runs no stage.", file=sys.stderr)
+        else:
+            save_settings(path := study / CONFIG, given)
+            linked = f", which links to {path.resolve()}" if path.is_symlink() else ""
+            print(f"Saved in {path}{linked}.", flush=True)
     return run(study, given, arguments.snakemake, arguments.waiting)
 
 

@@ -21,8 +21,9 @@ SNAKEMAKE = (sys.executable, "-m", "snakemake")
 LOG = Path("logs/snakemake.log")
 INFORMING = re.compile(
     r"-[a-z]*n[a-z]*|-[lSD]|--(dry-?run|(rule|file|d3)?(dag|graph)|(detailed-)?summary|report"
-    r"|lint|list.*|unlock|touch|verbose|delete-.*-output|cleanup-.*|archive)"
+    r"|lint|list.*|unlock|touch|delete-.*-output|cleanup-.*|archive)"
 )
+VERBOSE = "--verbose"
 CORES = re.compile(r"-c\w*|-j\w*|--cores|--jobs|--profile|--workflow-profile|--executor|-e")
 # Of Snakemake's output, when it does not start. A display choice.
 LINES_SHOWN = 15
@@ -33,7 +34,7 @@ SIGNALLED = 128
 
 
 def only_informs(passed_on: Sequence[str]) -> bool:
-    """Whether the user asked for Snakemake's own output."""
+    """Whether the user asked Snakemake for something else than a run."""
     return any(INFORMING.fullmatch(argument.partition("=")[0]) for argument in passed_on)
 
 
@@ -108,7 +109,8 @@ def execute(
 ) -> Outcome:
     """Run the workflow, in the process of `waiting_snakemake` if one was started ahead."""
     (study / LOG).parent.mkdir(exist_ok=True)
-    lines, progress = [], Progress()
+    verbose = VERBOSE in passed_on
+    lines, progress = [], Progress(silent=verbose)
     with (
         (study / LOG).open("a", encoding="utf-8", buffering=1) as log,
         nullcontext(waiting) if waiting else waiting_snakemake() as process,
@@ -119,6 +121,8 @@ def execute(
             if text := progress.read(line):
                 log.write(text)
                 lines.append(text.rstrip())
+                if verbose:
+                    sys.stderr.write(text)
         process.wait()
     progress.close()
     if signals and not process.returncode:

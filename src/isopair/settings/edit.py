@@ -2,7 +2,9 @@
 
 import json
 import re
+import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +21,11 @@ def save_settings(path: Path, changes: Mapping[str, Any]) -> None:
     text = read_text(path).replace("\r\n", "\n").rstrip("\n") + "\n"
     for key, value in values.items():
         text = _assigned(text, key, json.dumps(value, ensure_ascii=False))
-    with atomic(path) as scratch:
+    with atomic(path.resolve()) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+        # Some file systems have no permissions.
+        with suppress(OSError):
+            shutil.copymode(path, scratch)
         try:
             intact = resolve(read_config(scratch)) == wanted
         except InputError:
