@@ -1,10 +1,14 @@
 """`isopair status`: whether a study's results are current, what changed, and what would run."""
 
+import os
 import sys
 from argparse import Namespace
+from pathlib import Path
 
+from isopair import __version__
 from isopair.cli import workflow
 from isopair.engine.changes import find_changes
+from isopair.engine.receipts import NOW
 from isopair.errors import InputError
 from isopair.prose import counted
 from isopair.settings.load import CONFIG
@@ -13,15 +17,30 @@ from isopair.storage.tables import PROVENANCE
 
 # Lines. A display choice.
 MOST_CHANGES = 6
+# The folders of a study that even a dry run writes in.
+WRITTEN = (".", ".snakemake", ".snakemake/log", "work", NOW)
 
 
 def main(arguments: Namespace) -> int:
     study = arguments.study
-    if not (study / CONFIG).is_file():
+    complete, configured = (study / PROVENANCE).is_file(), (study / CONFIG).is_file()
+    if not (configured or complete):
         fix = "Set one up with `isopair init STUDY --raw DIR`."
         raise InputError(study, "this is not a study", fix)
-    complete = (study / PROVENANCE).is_file()
-    changes = find_changes(study, read_provenance(study / PROVENANCE)).all if complete else []
+    provenance = read_provenance(study / PROVENANCE) if complete else {}
+    changes = find_changes(study, provenance).all if complete else []
+    if hindrance := _why_no_dry_run(study):
+        if not complete:
+            print("There are no complete results.")
+        elif changes:
+            print("The results are not current:")
+        else:
+            print("The results are current, as far as this folder tells.")
+        show(changes)
+        if (release := provenance.get("versions", {}).get("isopair", __version__)) != __version__:
+            print(f"They were made by isopair {release}, and this is {__version__}.")
+        print(hindrance)
+        return 0 if complete and not changes else 1
     foreseen = workflow.foresee(study, arguments.waiting)
     if not complete:
         print("There are no complete results.")
@@ -40,6 +59,17 @@ def main(arguments: Namespace) -> int:
     elif foreseen.stages:
         print(f"{counted(len(foreseen.stages), 'stage')} would run: {', '.join(foreseen.stages)}.")
     return 1
+
+
+def _why_no_dry_run(study: Path) -> str:
+    if not (study / CONFIG).is_file():
+        return (
+            f"There is no {CONFIG}, so the settings were not compared. If isopair ran as a module, "
+            "`snakemake -n` in the importing workflow does that, and says which stages would run."
+        )
+    if any((study / name).exists() and not os.access(study / name, os.W_OK) for name in WRITTEN):
+        return "The study cannot be written, so it is not known which stages would run."
+    return ""
 
 
 def show(changes: list[str]) -> None:
