@@ -164,6 +164,13 @@ async function load() {
   await (same == null ? requeue() : show(same));
 }
 
+function showNotice(text) {
+  if (byId("outdated").textContent === text) return;
+  Object.assign(byId("outdated"), { textContent: text, hidden: !text });
+  drawList();
+  draw();
+}
+
 let trouble = null;
 
 async function poll() {
@@ -172,6 +179,7 @@ async function poll() {
     if (status.edition === study.edition) await catchUp(status.revision);
     else await load();
     showTask(status);
+    showNotice(status.notice);
     if (trouble && byId("problem").textContent === trouble) complain();
     trouble = null;
     if (queue.current != null && (!onShow() || !view.feature.complete)) await refresh();

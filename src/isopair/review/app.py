@@ -11,6 +11,7 @@ from werkzeug.exceptions import HTTPException
 
 from isopair.errors import InputError
 from isopair.review import guard
+from isopair.review.currency import one_off_options
 from isopair.review.ledger import Bounded, Conflict, Edit, Labelled
 from isopair.review.state import Opened, ServerState
 from isopair.review.training.kinds import Kind, use_models
@@ -149,7 +150,8 @@ def train() -> Json:
 @api.post("/run")
 def run() -> Json:
     state = _state()
-    if _body(Rerun).use_model:
-        use_models(state.study, state.opened.edition.assay)
-    state.start("run")
+    edition, use_model = state.opened.edition, _body(Rerun).use_model
+    if use_model:
+        use_models(state.study, edition.assay)
+    state.start("run", one_off_options(edition, but=edition.assay.models if use_model else ()))
     return state.status()

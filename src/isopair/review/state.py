@@ -14,6 +14,7 @@ from isopair.analysis.decisions.bounds import take_again
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, Decision
 from isopair.errors import InputError
 from isopair.review.cache import TraceCache
+from isopair.review.currency import Notice
 from isopair.review.edition import Edition, columns
 from isopair.review.explain import Explainer
 from isopair.review.ledger import Conflict, Ledger
@@ -29,12 +30,15 @@ class Opened:
     ledger: Ledger
     traces: TraceCache
     explainer: Explainer
+    notice: Notice
 
     @classmethod
     def of(cls, study: Path) -> Self:
         edition = Edition(study)
         edition.results.require_scans()
-        return cls(edition, Ledger(edition), TraceCache(edition), Explainer(edition))
+        return cls(
+            edition, Ledger(edition), TraceCache(edition), Explainer(edition), Notice(edition)
+        )
 
     def detail(self, feature: int) -> dict[str, Any]:
         edition, values = self.edition, self.edition.values(feature)
@@ -95,5 +99,6 @@ class ServerState:
             "edition": opened.edition.name,
             "revision": opened.ledger.revision,
             "pending": opened.ledger.pending,
+            "notice": opened.notice.text(),
             "task": task,
         }
