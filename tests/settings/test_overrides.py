@@ -298,3 +298,9 @@ def test_candidates_are_sought_only_near_the_listed_time(batch):
         for found in both(batch, "mrm_candidates", mrm.CANDIDATES, {"mrm.search_s": 8})
     )
     assert narrow <= 8 < 15 < measured
+
+
+def test_a_time_range_replaces_the_runs_own(lc):
+    whole, cut = both(lc, "instrument", lcms.INSTRUMENT, {"parse.start_s": 8, "parse.end_s": 20})
+    assert whole["rt_start"][0] < 8 <= cut["rt_start"][0] < cut["rt_end"][0] <= 20
+    assert whole["rt_end"][0] > 20
