@@ -3,7 +3,7 @@
 import re
 import sys
 
-from isopair.engine.deleting import is_deleting, withdraw_results
+from isopair.engine.deleting import is_deleting
 from isopair.storage.manifest import DRAFTS
 
 NAMES = [
@@ -11,15 +11,6 @@ NAMES = [
 ]
 DELETING = is_deleting(sys.argv)
 LAST_OUTPUT = rules.provenance.output
-
-
-def withdrawn(wildcards):
-    """Before Snakemake deletes any one result, isopair takes away all that are its own."""
-    if not workflow.output_settings.dryrun:
-        withdraw_results(plan.folder)
-    return LAST_OUTPUT
-
-
 COMPLETED = withdrawn if DELETING else LAST_OUTPUT
 
 

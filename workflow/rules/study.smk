@@ -1,4 +1,5 @@
 from isopair.engine.agenda import Agenda
+from isopair.engine.deleting import withdraw_results
 from isopair.engine.plan import ALL_COLUMNS
 from isopair.engine.receipts import NOW
 from isopair.engine.start import claim, plan_run
@@ -27,6 +28,13 @@ def due(name):
         return NOW if is_due else ancient(NOW)
 
     return now
+
+
+def withdrawn(wildcards):
+    """Before Snakemake deletes any one result, isopair takes away all that are its own."""
+    if not workflow.output_settings.dryrun:
+        withdraw_results(plan.folder)
+    return LAST_OUTPUT
 
 
 report: "../report/workflow.rst"
