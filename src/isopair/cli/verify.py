@@ -9,6 +9,7 @@ from isopair.export.record import MISSING, Found, Record
 from isopair.prose import counted, listed
 from isopair.storage.checksums import doubt_all
 from isopair.storage.manifest import RESULTS, FinishedFolder
+from isopair.storage.tables import PROVENANCE
 
 
 def main(arguments: Namespace) -> int:
@@ -41,9 +42,10 @@ def _study_as_it_stands(record: Record) -> int:
     # Every byte is read here, and what is found holds for the next run.
     doubt_all(record.study)
     folder = FinishedFolder(record.study)
-    tables = {RESULTS + name for name in record.content["tables"]}
+    # The tables have been checked, and the provenance is what everything is checked against.
+    checked = {PROVENANCE, *(RESULTS + name for name in record.content["tables"])}
     edited = edited_results(record.study, record.content, folder.manifest)
-    further = [f"{name} has changed" for name in edited if name not in tables]
+    further = [f"{name} has changed" for name in edited if name not in checked]
     further += [f"{name} can be read now" for name in readable_again(record.study, folder.manifest)]
     if further:
         print("Other results, and raw files that were left out:")
