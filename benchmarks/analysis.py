@@ -13,10 +13,12 @@ import polars as pl
 from benchmarks.measure import machine, measure
 from benchmarks.output import Row, markdown, publish
 from isopair.assays.lcms.spec import LCMS
-from isopair.settings.analysis import Correct, Stats
+from isopair.settings.analysis import Correct
+from isopair.settings.stats import Stats
 from isopair.sheet.injection import Injection
 from isopair.storage.blocks import Measurements, blocks
-from isopair.storage.findings import CORRECTED, CORRECTION_SUMMARY, STATS
+from isopair.storage.corrections import CORRECTED, CORRECTION_SUMMARY
+from isopair.storage.findings import STATS
 from isopair.storage.tables import AREAS, MEASUREMENTS, PARSED, RUNS, SAMPLES, feature_ids
 
 FORMULA = "group * sex"

@@ -14,7 +14,7 @@ from benchmarks.output import markdown, publish
 from isopair.assays.lcms.spec import LCMS
 from isopair.export.formats.content import Export
 from isopair.export.formats.write import FORMATS, write_exports
-from isopair.settings.common import Exports
+from isopair.settings.exports import Exports
 from isopair.storage.blocks import blocks
 from isopair.storage.tables import AREAS, FEATURES, SAMPLES, SPECTRA, feature_ids
 

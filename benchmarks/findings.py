@@ -24,7 +24,7 @@ from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.lcms.truth import read_truth
 from isopair.simulate.score import compare_areas, match
 from isopair.storage.blocks import Measurements
-from isopair.storage.findings import CORRECTION_SUMMARY
+from isopair.storage.corrections import CORRECTION_SUMMARY
 from isopair.storage.folder import StudyFolder
 
 STUDIES = ("orbitrap", "hilic", "tof")

@@ -1,6 +1,6 @@
 from isopair.engine.job import current_job
 from isopair.analysis.correct import fit_correction
-from isopair.storage.findings import CORRECTED, CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
+from isopair.storage.corrections import CORRECTED, CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
 from isopair.storage.tables import CORRECTION_NOTES, FLAGS, PARSED
 
 with current_job() as job:

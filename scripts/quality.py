@@ -5,7 +5,7 @@ from isopair.assays.lcms.score.quality import score_features
 from isopair.assays.lcms.spec import LCMS
 from isopair.assays.lcms.survey.instrument import by_polarity
 from isopair.assays.lcms.tables import CHANNELS, INSTRUMENT, MEASUREMENTS, PEAKS, SCORED_FEATURES
-from isopair.settings.common import Blanks
+from isopair.settings.analysis import Blanks
 
 with current_job() as job:
     peaks, channels = job.read(PEAKS), job.read(CHANNELS)

@@ -1,7 +1,8 @@
 from isopair.engine.job import current_job
 from isopair.analysis.stats import Tables, analyse
 from isopair.assays.diagnostics import notes_table
-from isopair.storage.findings import CORRECTION_SUMMARY, ORDINATION, PAIRWISE, PERMANOVA, STATS
+from isopair.storage.corrections import CORRECTION_SUMMARY
+from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, STATS
 from isopair.storage.tables import AREAS, FEATURES, SAMPLES, STATS_NOTES
 
 with current_job() as job:

@@ -2,7 +2,7 @@ from isopair.engine.job import current_job
 from isopair.assays.copies import with_copies_marked
 from isopair.export.tables import common_tables, measured_samples, samples_table
 from isopair.export.wide import write_wide
-from isopair.storage.findings import CORRECTED
+from isopair.storage.corrections import CORRECTED
 from isopair.storage.tables import AREAS, FEATURES, FLAGS, PARSED, SAMPLES, SPECTRA
 
 with current_job() as job:

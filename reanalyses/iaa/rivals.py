@@ -14,7 +14,7 @@ from isopair.analysis.stats import transformed
 from isopair.api import Study
 from isopair.arrays import Floats
 from isopair.charts import plots
-from isopair.settings.analysis import Stats
+from isopair.settings.stats import Stats
 from isopair.sheet.filenames import stem
 from isopair.usertables import UserTable, key
 from isopair.usertables.times import SECONDS_IN

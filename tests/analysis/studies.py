@@ -13,13 +13,13 @@ from isopair.analysis.correct import fit_correction
 from isopair.analysis.stats import Tables, analyse
 from isopair.assays.registry import ASSAYS
 from isopair.export.tables import area_blocks, samples_table
-from isopair.settings.analysis import Correct, Stats
-from isopair.settings.common import Blanks
+from isopair.settings.analysis import Blanks, Correct
+from isopair.settings.stats import Stats
 from isopair.sheet.injection import Injection
 from isopair.simulate.lcms import sequence
 from isopair.simulate.lcms.design import ORBITRAP
 from isopair.storage.blocks import Measurements
-from isopair.storage.findings import CORRECTED, CORRECTION
+from isopair.storage.corrections import CORRECTED, CORRECTION
 from isopair.storage.tables import AREAS, FEATURES, MEASUREMENTS, RUNS, feature_ids
 
 

@@ -21,7 +21,7 @@ from isopair.export.formats import xlsx
 from isopair.export.formats.content import Export
 from isopair.export.formats.text import number_rows, safe_names
 from isopair.export.formats.write import EXCUSE, FORMATS, write_exports
-from isopair.settings.common import Exports
+from isopair.settings.exports import Exports
 from isopair.storage import blocks
 from isopair.storage.tables import AREAS, FEATURES, SAMPLES, SPECTRA, feature_ids
 

@@ -12,7 +12,7 @@ from isopair.analysis.normalise import by_column
 from isopair.analysis.notes import Notes
 from isopair.errors import InputError
 from isopair.export.wide import DESCRIBING
-from isopair.settings.analysis import Stats
+from isopair.settings.stats import Stats
 from isopair.sheet import factor_numbers, read_sheet
 from isopair.sheet.injection import Injection, run_order
 from isopair.sheet.tidy import RESULT_COLUMNS, tidied

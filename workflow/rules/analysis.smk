@@ -1,22 +1,5 @@
-from isopair.storage.findings import (
-    CORRECTED,
-    CORRECTION,
-    CORRECTION_RUNS,
-    CORRECTION_SUMMARY,
-    ORDINATION,
-    PAIRWISE,
-    PERMANOVA,
-    STATS,
-)
-from isopair.storage.tables import (
-    AREAS,
-    CORRECTION_NOTES,
-    FEATURES,
-    FLAGS,
-    PARSED,
-    SAMPLES,
-    STATS_NOTES,
-)
+from isopair.storage.corrections import CORRECTED, CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
+from isopair.storage.tables import CORRECTION_NOTES, FLAGS, PARSED
 
 
 rule blanks:
@@ -65,28 +48,3 @@ rule correct:
         ),
     script:
         "../../scripts/correct.py"
-
-
-rule stats:
-    """Test each feature against the sheet's factors, and ordinate the samples."""
-    input:
-        due("stats"),
-        files(FEATURES, AREAS, SAMPLES, CORRECTION_SUMMARY),
-    output:
-        stats=draft(STATS),
-        pairwise=draft(PAIRWISE),
-        ordination=draft(ORDINATION),
-        permanova=draft(PERMANOVA),
-        notes=STATS_NOTES.path,
-    log:
-        "logs/stats.log",
-    benchmark:
-        "logs/benchmarks/stats.tsv"
-    conda:
-        "../../envs/isopair.yaml"
-    resources:
-        **plan.resources(mb_per_run=0.1),
-    params:
-        **stage("stats", "assay", "stats", "quality.threshold", sheet_warnings=plan.sheet_warnings),
-    script:
-        "../../scripts/stats.py"

@@ -1,15 +1,8 @@
 from pathlib import Path
 
 from isopair.report.tables import SHOWN_TRACES
-from isopair.storage.findings import (
-    CORRECTION,
-    CORRECTION_RUNS,
-    CORRECTION_SUMMARY,
-    ORDINATION,
-    PAIRWISE,
-    PERMANOVA,
-    STATS,
-)
+from isopair.storage.corrections import CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
+from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, STATS
 from isopair.storage.tables import (
     CORRECTION_NOTES,
     EXPORT_NOTES,

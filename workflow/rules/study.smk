@@ -62,6 +62,8 @@ onsuccess:
 include: "parse.smk"
 include: f"{settings.assay}.smk"
 include: "analysis.smk"
+include: "tables.smk"
+include: "stats.smk"
 include: "exports.smk"
 include: "report.smk"
 include: "results.smk"

@@ -9,7 +9,7 @@ from isopair.analysis.selection import accepted
 from isopair.analysis.sequence import usable_types
 from isopair.arrays import Floats
 from isopair.assays.spec import AssaySpec
-from isopair.settings.common import Blanks
+from isopair.settings.analysis import Blanks
 from isopair.sheet.injection import Injection
 from isopair.signal.robust import Strongest, row_mean, row_sd
 from isopair.storage.blocks import Measurements

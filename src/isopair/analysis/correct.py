@@ -22,7 +22,7 @@ from isopair.settings.analysis import Correct
 from isopair.sheet.injection import Injection
 from isopair.signal.robust import row_median, spread_over
 from isopair.storage.blocks import Measurements
-from isopair.storage.findings import CORRECTION_RUNS, CORRECTION_SUMMARY
+from isopair.storage.corrections import CORRECTION_RUNS, CORRECTION_SUMMARY
 from isopair.usertables.polarity import POLARITY_NAMES
 
 # The most features, and features x runs, that a correction is learnt from. Limits for memory.

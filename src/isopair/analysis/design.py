@@ -22,7 +22,7 @@ from isopair.analysis.linear import Model
 from isopair.analysis.notes import Notes
 from isopair.arrays import Flags
 from isopair.prose import listed
-from isopair.settings.analysis import Stats
+from isopair.settings.stats import Stats
 from isopair.sheet.factors import factor_numbers
 from isopair.sheet.tidy import LABELS
 from isopair.storage.tables import SAMPLES

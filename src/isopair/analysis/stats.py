@@ -14,7 +14,7 @@ from isopair.analysis.selection import of_use
 from isopair.analysis.univariate import Tests
 from isopair.arrays import Flags, Floats, Ints
 from isopair.assays.spec import AssaySpec
-from isopair.settings.analysis import Stats
+from isopair.settings.stats import Stats
 from isopair.storage.blocks import blocks
 from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, SIGNIFICANT_Q, STATS
 

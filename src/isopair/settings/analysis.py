@@ -1,9 +1,18 @@
-"""Settings of the correction and the statistics."""
+"""Settings of the blank flags and the correction."""
 
 from dataclasses import dataclass
 from typing import Literal
 
 from isopair.settings.base import Section, setting
+
+
+@dataclass(frozen=True)
+class Blanks(Section):
+    """Flagging what the blanks hold too."""
+
+    min_ratio: float = setting(
+        3.0, "A feature is `in_blank` unless the samples hold this many times more.", gt=0
+    )
 
 
 @dataclass(frozen=True)
@@ -27,24 +36,3 @@ class Correct(Section):
         None, "Internal standards to divide by: feature names or ids, separated by `;`."
     )
     column: str | None = setting(None, "The sheet's column to divide by, such as a weight.")
-
-
-@dataclass(frozen=True)
-class Stats(Section):
-    """Tests of each feature, and ordinations of the samples."""
-
-    __pydantic_config__ = Section.__pydantic_config__ | {"coerce_numbers_to_str": True}
-
-    formula: str | None = setting(
-        None, "The linear model, such as `genotype * treatment + age`. Null: the sheet's `group`."
-    )
-    reference: str | None = setting(
-        None,
-        "Levels that effects are measured from, separated by `;`. Null: a level named like a "
-        "control, or else the first by name.",
-    )
-    transform: Literal["log2", "none"] = setting("log2", "The scale that areas are tested on.")
-    features: Literal["table", "all"] = setting(
-        "table", "Test the features of `table.tsv`, or `all`."
-    )
-    permutations: int = setting(999, "The permutations of each PERMANOVA.", ge=0)

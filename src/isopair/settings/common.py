@@ -46,25 +46,3 @@ class Quality(Section):
     model: str | None = file_setting(
         "An LC-MS quality model from `isopair train`, in place of the default."
     )
-
-
-@dataclass(frozen=True)
-class Blanks(Section):
-    """Flagging what the blanks hold too."""
-
-    min_ratio: float = setting(
-        3.0, "A feature is `in_blank` unless the samples hold this many times more.", gt=0
-    )
-
-
-@dataclass(frozen=True)
-class Exports(Section):
-    """The workbook, and the files for other tools."""
-
-    areas: Literal["raw", "corrected"] = setting("raw", "The areas that other tools are given.")
-    group: str | None = setting(
-        None, "The sheet's column of classes. Null: `group`, or the first column of categories."
-    )
-    max_values: int = setting(
-        10_000_000, "Tables of areas are not exported beyond this many features x samples.", ge=0
-    )

@@ -6,9 +6,11 @@ from typing import Literal
 from isopair.settings import analysis, common, lcms, published
 from isopair.settings.base import AssayName, Section, setting
 from isopair.settings.compounds import Compounds, Fragments, Names
+from isopair.settings.exports import Exports
 from isopair.settings.ftms import Correspondence, Ftms, Infusion
 from isopair.settings.gcms import Analytes, Deconvolve, Gcms
 from isopair.settings.mrm import Accept, Calibration, Mrm
+from isopair.settings.stats import Stats
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Settings(Section):
     compounds: Compounds = field(default_factory=Compounds)
     fragments: Fragments = field(default_factory=Fragments)
     names: Names = field(default_factory=Names)
-    blanks: common.Blanks = field(default_factory=common.Blanks)
+    blanks: analysis.Blanks = field(default_factory=analysis.Blanks)
     correct: analysis.Correct = field(default_factory=analysis.Correct)
-    stats: analysis.Stats = field(default_factory=analysis.Stats)
-    exports: common.Exports = field(default_factory=common.Exports)
+    stats: Stats = field(default_factory=Stats)
+    exports: Exports = field(default_factory=Exports)

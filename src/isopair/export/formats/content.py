@@ -14,7 +14,7 @@ from isopair.assays.spec import AssaySpec
 from isopair.errors import InputError
 from isopair.export.tables import measured_samples
 from isopair.export.wide import wide_blocks
-from isopair.settings.common import Exports
+from isopair.settings.exports import Exports
 from isopair.sheet import factor_numbers
 from isopair.sheet.factors import is_no_level
 from isopair.storage.blocks import blocks

@@ -1,0 +1,28 @@
+from isopair.storage.corrections import CORRECTION_SUMMARY
+from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, STATS
+from isopair.storage.tables import AREAS, FEATURES, SAMPLES, STATS_NOTES
+
+
+rule stats:
+    """Test each feature against the sheet's factors, and ordinate the samples."""
+    input:
+        due("stats"),
+        files(FEATURES, AREAS, SAMPLES, CORRECTION_SUMMARY),
+    output:
+        stats=draft(STATS),
+        pairwise=draft(PAIRWISE),
+        ordination=draft(ORDINATION),
+        permanova=draft(PERMANOVA),
+        notes=STATS_NOTES.path,
+    log:
+        "logs/stats.log",
+    benchmark:
+        "logs/benchmarks/stats.tsv"
+    conda:
+        "../../envs/isopair.yaml"
+    resources:
+        **plan.resources(mb_per_run=0.1),
+    params:
+        **stage("stats", "assay", "stats", "quality.threshold", sheet_warnings=plan.sheet_warnings),
+    script:
+        "../../scripts/stats.py"
