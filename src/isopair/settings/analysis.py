@@ -1,4 +1,4 @@
-"""Settings of the blank flags and the correction."""
+"""Settings of the blank flags, the QCs and the correction."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -12,6 +12,32 @@ class Blanks(Section):
 
     min_ratio: float = setting(
         3.0, "A feature is `in_blank` unless the samples hold this many times more.", gt=0
+    )
+
+
+@dataclass(frozen=True)
+class Qc(Section):
+    """Which QCs count, and what a `reliable` feature must meet."""
+
+    # The first three limits are those of Broadhurst et al. (2018), and the fourth of Lewis et al.
+    # (2016).
+    max_cv: float = setting(
+        0.3, "The highest CV in the QCs, after correction, as a fraction.", gt=0
+    )
+    max_d_ratio: float = setting(
+        0.5, "The highest D-ratio: the SD in the QCs over the SD in the samples.", gt=0
+    )
+    min_detection_rate: float = setting(
+        0.7,
+        "The least share of the QCs that show the feature; without QCs, of one group's samples.",
+        ge=0,
+        le=1,
+    )
+    min_dilution_r: float = setting(
+        0.7, "The least correlation with the concentration in a dilution series.", ge=-1, le=1
+    )
+    recognise: bool = setting(
+        True, "Also tell diluted and conditioning QCs by their areas, where the sheet is silent."
     )
 
 
