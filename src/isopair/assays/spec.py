@@ -63,6 +63,11 @@ class AssaySpec:
     chapter_inputs: Sequence[Table] = ()
     """Those that only the chapter reads."""
 
+    reads_raw: bool = True
+    """False if it starts from another tool's table. A sheet's `file` is then a name in that table.
+
+    There are no traces or heights, `quality` is null, and `mz`, `rt` and `polarity` may be.
+    """
     targeted: bool = False
     """The user lists what to measure. Each row is then kept, and each peak has its own verdict."""
     centroided: bool = True

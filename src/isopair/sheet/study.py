@@ -35,6 +35,7 @@ def study_sheet(
     study: Path,
     *,
     keep_absent: bool = False,
+    reads_raw: bool = True,
     locate: Callable[[str], str] = str,
     mistakes: Mistakes | None = None,
 ) -> StudySheet:
@@ -42,6 +43,7 @@ def study_sheet(
 
     A row whose file the study has never had is left out, unless `keep_absent`. One whose file has
     gone stays, since a disk that is not mounted must stop the run and not shrink the study.
+    Unless the study `reads_raw`, those rows are left out that its table lacked when it was given.
     Mistakes in rows are raised, or else added to `mistakes`.
     """
     if not path.is_file():
@@ -52,10 +54,17 @@ def study_sheet(
         rows = injections_of(sheet_table(path), found)
     if mistakes is None:
         found.stop()
-    rows = [replace(one, file=locate(one.file)) for one in rows]
-    absent = set() if keep_absent else never_there(rows, study)
+    if reads_raw:
+        rows = [replace(one, file=locate(one.file)) for one in rows]
+        absent = set() if keep_absent else never_there(rows, study)
+        on_rows = on_absent(rows, absent)
+    else:
+        files = {one.file for one in rows}
+        absent = files.intersection(read_origin(study).get("not_in_table", []))
+        absent = absent if absent != files else set()
+        on_rows = on_not_in_table(rows, absent)
     injections, on_cells = tidied([one for one in rows if one.file not in absent])
-    return StudySheet(injections, [*on_absent(rows, absent), *warnings, *on_cells])
+    return StudySheet(injections, [*on_rows, *warnings, *on_cells])
 
 
 def never_there(rows: Sequence[Injection], study: Path) -> set[str]:
@@ -77,6 +86,16 @@ def on_absent(rows: Sequence[Injection], absent: set[str]) -> list[str]:
         f"{LEFT_OUT} a raw file: {len(names):,} of the sample sheet's "
         f"{counted(len(rows), 'row')} ({listed(names)}). Correct or delete those rows, or give "
         "--raw again once the files are there."
+    ]
+
+
+def on_not_in_table(rows: Sequence[Injection], absent: set[str]) -> list[str]:
+    if not (names := sorted(one.sample for one in rows if one.file in absent)):
+        return []
+    return [
+        f"{LEFT_OUT} values in the table: {len(names):,} of the sample sheet's "
+        f"{counted(len(rows), 'row')} ({listed(names)}). Correct or delete those rows, or give "
+        "--table again once it has them."
     ]
 
 
