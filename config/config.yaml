@@ -268,6 +268,19 @@ blanks:
   # A feature is `in_blank` unless the samples hold this many times more.
   min_ratio: 3.0
 
+# Which QCs count, and what a `reliable` feature must meet.
+qc:
+  # The highest CV in the QCs, after correction, as a fraction.
+  max_cv: 0.3
+  # The highest D-ratio: the SD in the QCs over the SD in the samples.
+  max_d_ratio: 0.5
+  # The least share of the QCs that show the feature; without QCs, of one group's samples.
+  min_detection_rate: 0.7
+  # The least correlation with the concentration in a dilution series.
+  min_dilution_r: 0.7
+  # Also tell diluted and conditioning QCs by their areas, where the sheet is silent.
+  recognise: true
+
 # Normalising, and correcting drift and batches. Raw areas always stay.
 correct:
   # What drift and batch steps are fitted to: `qc`, `samples` (steps only) or `none`. `auto` takes

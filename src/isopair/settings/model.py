@@ -55,6 +55,7 @@ class Settings(Section):
     fragments: Fragments = field(default_factory=Fragments)
     names: Names = field(default_factory=Names)
     blanks: analysis.Blanks = field(default_factory=analysis.Blanks)
+    qc: analysis.Qc = field(default_factory=analysis.Qc)
     correct: analysis.Correct = field(default_factory=analysis.Correct)
     stats: Stats = field(default_factory=Stats)
     exports: Exports = field(default_factory=Exports)

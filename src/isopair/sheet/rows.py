@@ -15,7 +15,7 @@ from isopair.sheet.factors import factor_values, label
 from isopair.sheet.filenames import stem
 from isopair.sheet.guess import sample_names
 from isopair.sheet.injection import TYPES, Injection
-from isopair.sheet.vocabulary import guess_type, type_of
+from isopair.sheet.vocabulary import guess_type, role_of, type_of
 from isopair.storage.files import AnyPath
 from isopair.usertables import Row, UserTable, is_missing, is_total, key, read_table, write_table
 from isopair.usertables.mistakes import Mistakes
@@ -64,7 +64,7 @@ def injections_of(table: UserTable, mistakes: Mistakes) -> list[Injection]:
     empty: list[str | None] = [None] * len(files)
     factors = {n: mistakes.attempt(factor_values, table, n) or empty for n in table.others}
     types = _types(table, mistakes)
-    if None in types.values():
+    if None in types.values() or any(map(role_of, types)):
         factors["sample_type"] = mistakes.attempt(factor_values, table, "type") or empty
     injections = [
         Injection(
