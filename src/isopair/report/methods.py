@@ -11,6 +11,7 @@ from isopair.report.content import Report
 from isopair.report.overview import design, logged
 from isopair.report.stored import Drawn
 from isopair.storage import findings
+from isopair.storage.corrections import CORRECTION_SUMMARY
 
 # A work is listed if the paragraph names its authors like this.
 WORKS = {
@@ -117,7 +118,7 @@ def _annotation(report: Report) -> Iterator[str]:
 
 
 def _correction(report: Report) -> Iterator[str]:
-    summary = report.folder.read(findings.CORRECTION_SUMMARY)
+    summary = report.folder.read(CORRECTION_SUMMARY)
     for way in summary["normalisation"].unique(maintain_order=True):
         if way in NORMALISED:
             yield f"Areas were normalised {NORMALISED[way].format(**report.settings['correct'])}."
