@@ -304,7 +304,7 @@ stats:
   reference: null
   # The scale that areas are tested on.
   transform: log2
-  # Test the features of `table.tsv`, or `all`.
+  # Test the features of `table.tsv`, only those of them that are `reliable` or `named`, or `all`.
   features: table
   # The permutations of each PERMANOVA.
   permutations: 999

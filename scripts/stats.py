@@ -2,7 +2,7 @@ from isopair.engine.job import current_job
 from isopair.analysis.stats import Tables, analyse
 from isopair.assays.diagnostics import notes_table
 from isopair.storage.corrections import CORRECTION_SUMMARY
-from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, STATS
+from isopair.storage.findings import COMPOUND_STATS, ORDINATION, PAIRWISE, PERMANOVA, STATS
 from isopair.storage.tables import AREAS, FEATURES, SAMPLES, STATS_NOTES
 
 with current_job() as job:
@@ -16,6 +16,7 @@ with current_job() as job:
     )
     findings = analyse(tables, job.settings.stats)
     job.write(STATS, findings.stats)
+    job.write(COMPOUND_STATS, findings.compound_stats)
     job.write(PAIRWISE, findings.pairwise)
     job.write(ORDINATION, findings.ordination)
     job.write(PERMANOVA, findings.permanova)

@@ -1,5 +1,5 @@
 from isopair.storage.corrections import CORRECTION_SUMMARY
-from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, STATS
+from isopair.storage.findings import COMPOUND_STATS, ORDINATION, PAIRWISE, PERMANOVA, STATS
 from isopair.storage.tables import AREAS, FEATURES, SAMPLES, STATS_NOTES
 
 
@@ -10,6 +10,7 @@ rule stats:
         files(FEATURES, AREAS, SAMPLES, CORRECTION_SUMMARY),
     output:
         stats=draft(STATS),
+        compound_stats=draft(COMPOUND_STATS),
         pairwise=draft(PAIRWISE),
         ordination=draft(ORDINATION),
         permanova=draft(PERMANOVA),
@@ -26,3 +27,6 @@ rule stats:
         **stage("stats", "assay", "stats", "quality.threshold", sheet_warnings=plan.sheet_warnings),
     script:
         "../../scripts/stats.py"
+
+
+STATS_RESULTS = [path for path in rules.stats.output if path != rules.stats.output.notes]

@@ -1,12 +1,13 @@
 """The statistics of a study, in one pass over its corrected areas. The unit is the sample."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
+from isopair.analysis.by_compound import compound_tests, features_to_test
 from isopair.analysis.design import Design, design, sample_columns
 from isopair.analysis.multivariate import MOST_IN_DISTANCES, Pca, Subset, Sweep
 from isopair.analysis.notes import Notes
@@ -16,7 +17,14 @@ from isopair.arrays import Flags, Floats, Ints
 from isopair.assays.spec import AssaySpec
 from isopair.settings.stats import Stats
 from isopair.storage.blocks import blocks
-from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, SIGNIFICANT_Q, STATS
+from isopair.storage.findings import (
+    COMPOUND_STATS,
+    ORDINATION,
+    PAIRWISE,
+    PERMANOVA,
+    SIGNIFICANT_Q,
+    STATS,
+)
 
 # The thresholds of peak quality at which NMDS and PERMANOVA are repeated. A display choice.
 THRESHOLDS = (0.0, 0.1, 0.5, 0.9)
@@ -57,6 +65,7 @@ class Findings:
     ordination: pl.DataFrame
     permanova: pl.DataFrame
     notes: pl.DataFrame
+    compound_stats: pl.DataFrame = field(default_factory=COMPOUND_STATS.empty)
 
 
 def transformed(area: Floats, transform: str) -> Floats:
@@ -81,7 +90,7 @@ def analyse(tables: Tables, settings: Stats) -> Findings:
     areas = _Areas(tables)
     is_sample, plotted = areas.of_type("sample"), areas.of_type("sample", "qc")
     names = areas.names.filter(is_sample)
-    tested = tables.in_table | (settings.features == "all")
+    tested = features_to_test(tables.features, tables.in_table, settings.features, notes)
     study_design = None
     if not tested.any():
         notes.say("No statistics: there is no feature to test.")
@@ -108,7 +117,9 @@ def analyse(tables: Tables, settings: Stats) -> Findings:
     stats = tests.stats(ids, tested)
     notes.say(_outcome(stats, study_design, tested))
     permanova = _permanova(sweep, study_design, tests, settings.permutations)
-    return Findings(stats, tests.pairwise(ids, tested), ordination, permanova, notes.table())
+    compounds = compound_tests(stats, tables.features.filter(tested & tables.in_table))
+    pairwise = tests.pairwise(ids, tested)
+    return Findings(stats, pairwise, ordination, permanova, notes.table(), compounds)
 
 
 class _Areas:

@@ -21,7 +21,9 @@ class Stats(Section):
         "control, or else the first by name.",
     )
     transform: Literal["log2", "none"] = setting("log2", "The scale that areas are tested on.")
-    features: Literal["table", "all"] = setting(
-        "table", "Test the features of `table.tsv`, or `all`."
+    features: Literal["table", "all", "reliable", "named"] = setting(
+        "table",
+        "Test the features of `table.tsv`, only those of them that are `reliable` or `named`, or "
+        "`all`.",
     )
     permutations: int = setting(999, "The permutations of each PERMANOVA.", ge=0)
