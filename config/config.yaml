@@ -250,7 +250,8 @@ fragments:
 names:
   # Your list of compounds: `name`, `mz` or `formula`, and perhaps `rt_min` and `ion`.
   known: null
-  # A library of MS2 spectra, as MSP or MGF.
+  # MS2 spectra: an MSP or MGF file, MassBank records, or the name of a set that `isopair library`
+  # has installed.
   library: null
   # How far an m/z may be from the listed one. Null: 10, or more if the data need it.
   tolerance_ppm: null
@@ -262,6 +263,8 @@ names:
   min_similarity: 0.7
   # The library was measured with this method, so its times must agree too.
   library_times: false
+  # Search the library for related compounds of the features that match nothing.
+  analogues: true
 
 # Flagging what the blanks hold too.
 blanks:

@@ -12,6 +12,7 @@ from isopair.assays.lcms.tables import (
 include: "lcms/survey.smk"
 include: "lcms/detect.smk"
 include: "lcms/annotate.smk"
+include: "lcms/names.smk"
 include: "lcms/reference.smk"
 
 

@@ -18,6 +18,7 @@ from isopair.settings.model import Settings
 from isopair.sheet.injection import Injection
 from isopair.sheet.study import SIMULATED, study_sheet
 from isopair.storage.files import stamp, user_cache
+from isopair.storage.library_sets import checked_path
 from isopair.usertables import key, read_text
 from isopair.usertables.mistakes import Mistakes, warnings_on
 
@@ -43,6 +44,8 @@ READERS: dict[str, Callable[[Path], object]] = {
     "mrm.transitions": _reader("assays.mrm.transitions.read", "read_transitions"),
     "mrm.pick_model": _reader("assays.mrm.forests", "read_pick_model"),
     "accept.model": _reader("assays.mrm.forests", "read_accept_model"),
+    "table.file": _reader("assays.table.cells", "read_cells"),
+    "table.features": _reader("assays.table.cells", "read_cells"),
 }
 
 
@@ -94,8 +97,11 @@ def _checked_sheet(
     study: Path, settings: Settings, locate: Callable[[str], str], mistakes: Mistakes
 ) -> list[Injection]:
     path, go_on = study / locate(settings.samples), settings.parse.skip_bad_files
-    rows = study_sheet(path, study, keep_absent=go_on, locate=locate, mistakes=mistakes).injections
-    missing = [one.file for one in rows if stamp(study / one.file) is None]
+    raw = ASSAYS[settings.assay].reads_raw
+    rows = study_sheet(
+        path, study, keep_absent=go_on, reads_raw=raw, locate=locate, mistakes=mistakes
+    ).injections
+    missing = [one.file for one in rows if raw and stamp(study / one.file) is None]
     if missing and not go_on and not all(one.file.startswith(SIMULATED) for one in rows):
         cause = f"it names files that do not exist: {listed(missing, MOST_LISTED)}"
         fix = (
@@ -107,7 +113,7 @@ def _checked_sheet(
 
 
 def _check_file(setting: str, file: str, study: Path, settings: Settings) -> None:
-    path = study / file
+    path = checked_path(study, file, setting)
     if stamp(path) is None:
         raise InputError(file, f"`{setting}` names this file, which is missing", "Correct it.")
     if setting == "reference.study" and path.resolve() == study.resolve():

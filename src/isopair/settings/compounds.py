@@ -35,7 +35,10 @@ class Names(LcmsSection):
     known: str | None = file_setting(
         "Your list of compounds: `name`, `mz` or `formula`, and perhaps `rt_min` and `ion`."
     )
-    library: str | None = file_setting("A library of MS2 spectra, as MSP or MGF.")
+    library: str | None = file_setting(
+        "MS2 spectra: an MSP or MGF file, MassBank records, or the name of a set that "
+        "`isopair library` has installed."
+    )
     tolerance_ppm: float | None = setting(
         None,
         "How far an m/z may be from the listed one. Null: 10, or more if the data need it.",
@@ -53,4 +56,7 @@ class Names(LcmsSection):
     min_similarity: float = setting(0.7, "The least entropy similarity of a match.", gt=0, le=1)
     library_times: bool = setting(
         False, "The library was measured with this method, so its times must agree too."
+    )
+    analogues: bool = setting(
+        True, "Search the library for related compounds of the features that match nothing."
     )

@@ -1,0 +1,42 @@
+from isopair.assays.lcms.annotate.tables import (
+    ALL_NOTES,
+    CANDIDATES,
+    GROUPED_FEATURES,
+    GROUPING_NOTES,
+    MS2_NOTES,
+    MS2_SPECTRA,
+    NAMED_FEATURES,
+)
+from isopair.assays.lcms.tables import DIAGNOSIS_NOTES, INSTRUMENT
+from isopair.engine.messages import stopping_on_mistakes
+
+# A mistake in the list should stop a run at its start, not near its end.
+with stopping_on_mistakes():
+    if settings.names.known:
+        from isopair.assays.lcms.annotate.targets import read_targets
+
+        read_targets(plan.folder / settings.names.known)
+
+
+rule names:
+    """Name features from the user's list and library."""
+    input:
+        due("names"),
+        files(GROUPED_FEATURES, MS2_SPECTRA, INSTRUMENT),
+        files(DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES),
+    output:
+        features=NAMED_FEATURES.path,
+        notes=ALL_NOTES.path,
+        candidates=draft(CANDIDATES),
+    log:
+        "logs/names.log",
+    benchmark:
+        "logs/benchmarks/names.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    resources:
+        **plan.resources(library=settings.names.library),
+    params:
+        **stage("names", "names"),
+    script:
+        "../../../scripts/names.py"
