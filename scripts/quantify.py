@@ -10,5 +10,6 @@ with current_job() as job:
         job.read(PEAKS),
         job.settings.quantify,
         job.threads,
+        job.settings.credential.spacing,
     )
     job.write(MEASUREMENTS, measurements)

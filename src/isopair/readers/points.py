@@ -12,6 +12,10 @@ from isopair.signal.centroid import centroid_scans, looks_profile
 BLOCK_POINTS = 1 << 20
 # How many scans of a block are tested for being profile. A guess.
 SCANS_TESTED = 7
+# Times its charge, the step between an ion's isotope peaks lies in this span. It leaves out the
+# 1.000 of a quadrupole's grid. The charges are those of peptides. Guesses.
+ENVELOPE_DA = (1.001, 1.008)
+ENVELOPE_CHARGES = range(4, 13)
 
 
 class Points:
@@ -95,7 +99,8 @@ def _is_profile(
 
     def verdict(scan: int) -> bool | None:
         span = slice(offsets[scan], offsets[scan + 1])
-        return looks_profile(mz[span], intensity[span])
+        found = looks_profile(mz[span], intensity[span])
+        return found and (flags[scan] or not _is_envelope(mz[span], intensity[span]))
 
     sizes = np.diff(offsets)
     profile = np.zeros(len(flags), np.bool_)
@@ -112,6 +117,13 @@ def _is_profile(
                 usual if found is None else found for found in map(verdict, scans.tolist())
             ]
     return profile
+
+
+def _is_envelope(mz: Floats, intensity: Floats) -> bool:
+    """Whether the tallest point is a peak of a highly charged ion, whose isotopes mimic a grid."""
+    near = mz[int(intensity.argmax()) :][:3]
+    step = (near[-1] - near[0]) / 2
+    return bool(any(ENVELOPE_DA[0] < charge * step < ENVELOPE_DA[1] for charge in ENVELOPE_CHARGES))
 
 
 def _parts(scans: Ints) -> list[Ints]:

@@ -12,6 +12,7 @@ from isopair.errors import InputError
 from isopair.storage.files import AnyPath, checksum
 from isopair.storage.findings import STATS
 from isopair.storage.folder import StudyFolder
+from isopair.storage.library_sets import folder_checksum
 from isopair.storage.manifest import FinishedFolder
 from isopair.storage.tables import AREAS, FEATURES, PROVENANCE, SAMPLES, SPECTRA
 
@@ -89,6 +90,8 @@ def read_provenance(path: Path) -> dict[str, Any]:
 
 
 def input_checksum(path: Path) -> str | None:
-    """That of a file, or of a reference study's provenance; None if it is missing."""
+    """That of a file, a reference study's provenance or a folder of spectra; None if missing."""
+    if path.is_dir() and not (path / PROVENANCE).parent.exists():
+        return folder_checksum(path)
     path = path / PROVENANCE if path.is_dir() else path
     return checksum(path) if path.is_file() else None

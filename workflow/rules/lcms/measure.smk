@@ -20,6 +20,6 @@ rule quantify:
     resources:
         **plan.resources(file_copies=4, kb_per_area=0.4),
     params:
-        **stage("quantify", "quantify"),
+        **stage("quantify", "quantify", "credential.spacing"),
     script:
         "../../../scripts/quantify.py"

@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Flags, Floats, Ints
-from isopair.chem.isotope_links import CHARGES, RESOLVED_STEPS, mark_isotopes
+from isopair.chem.isotope_links import CHARGES, mark_isotopes
 from isopair.chem.isotope_pairs import measure_pairs, search_axis
+from isopair.chem.isotope_steps import RESOLVED_STEPS
 from isopair.chem.masses import CARBON_SPACING, PPM, spacing_in_da
 from isopair.signal.robust import pairs_within
 from isopair.storage.blocks import Measurements

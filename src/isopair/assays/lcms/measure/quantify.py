@@ -9,6 +9,7 @@ from isopair.arrays import Flags, Floats, Records, as_records
 from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.measure import integrator, integrator_v1, integrator_v2
 from isopair.assays.lcms.measure.fields import FEATURE, MEASUREMENT, Channel, Options
+from isopair.assays.lcms.measure.partners import partner_steps
 from isopair.assays.lcms.tables import INTEGRATOR, MEASUREMENTS
 from isopair.assays.lcms.windows import feature_windows, has_clusters, held_by, spectra_of, widening
 from isopair.chem.masses import CARBON_SPACING
@@ -35,12 +36,14 @@ def quantify_runs(
     peaks: pl.DataFrame,
     settings: Quantify,
     threads: int,
+    spacing: str | float = "13C",
 ) -> pl.DataFrame:
     """Integrate every feature in each of these runs, whether or not the run has a peak there.
 
     For each, `integrator` extracts the trace from the raw points, moves the feature's bounds with
     the run's apex if it has a clear one, takes the area above the background by censored
-    regression, and notes the evidence that the peak is real.
+    regression, and notes the evidence that the peak is real. Its isotope partner is sought at
+    `spacing` over its charge.
 
     Takes the `PEAKS`. Gives their `MEASUREMENTS`, sorted by feature: `area` (intensity times
     seconds), `height` above the background, `rt`, `rt_start` and `rt_end` (aligned seconds),
@@ -48,6 +51,7 @@ def quantify_runs(
     signal, and null where the run did not record that polarity, m/z or time.
     """
     measurer = Measurer(calibration, peaks, settings)
+    peaks = peaks.with_columns(partner_step=partner_steps(peaks, spacing))
     return measure_runs(calibration, runs, peaks, measurer.measure, threads)
 
 
@@ -67,7 +71,8 @@ class Measurer:
         With `fixed_bounds`, no apex of the channel moves `rt_start` and `rt_end`.
         """
         instrument = self.instruments[channel.polarity]
-        heavy = channel.observed(peaks["mz"].to_numpy() + CARBON_SPACING)
+        step = peaks.get_column("partner_step", default=CARBON_SPACING)
+        heavy = channel.observed((peaks["mz"] + step).to_numpy())
         columns = {**peaks.to_dict(), **feature_windows(channel, peaks), "isotope_centre": heavy}
         spectra = spectra_of(channel, whole=has_clusters(peaks))
         scans = Channel(

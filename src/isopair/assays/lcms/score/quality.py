@@ -57,7 +57,8 @@ def score_features(
         width=width,
         relative_width=width / pl.col("polarity").replace_strict(usual_width, default=1.0),
     )
-    features = features.hstack(relate_features(peaks, measurements, usable, accurate, spacing))
+    families = relate_features(peaks, measurements, usable, accurate, spacing, published=published)
+    features = features.hstack(families)
     early = first_half(channels, measurements.runs)
     features = features.hstack(summarise_evidence(measurements, usable, early))
     if has_clusters(peaks):
