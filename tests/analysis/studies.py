@@ -10,10 +10,13 @@ import polars as pl
 
 from isopair.analysis.blanks import flag_features
 from isopair.analysis.correct import fit_correction
+from isopair.analysis.notes import Notes
+from isopair.analysis.roles import find_roles
+from isopair.analysis.sequence import Sequenced
 from isopair.analysis.stats import Tables, analyse
 from isopair.assays.registry import ASSAYS
 from isopair.export.tables import area_blocks, samples_table
-from isopair.settings.analysis import Blanks, Correct
+from isopair.settings.analysis import Blanks, Correct, Qc
 from isopair.settings.stats import Stats
 from isopair.sheet.injection import Injection
 from isopair.simulate.lcms import sequence
@@ -33,6 +36,7 @@ class Study:
     status: dict = field(default_factory=dict)
     polarities: list | None = None
     assay: str = "lcms"
+    qc: Qc = field(default_factory=Qc)
     ideal: np.ndarray | None = None
     effect: np.ndarray | None = None
     kind: np.ndarray | None = None
@@ -92,20 +96,24 @@ def _run(study, folder, correct, stats):
     columns = {"polarity": ["+"] * size, "mz": [1.0] * size, "quality": [1.0] * size}
     features = pl.DataFrame({"feature_id": feature_ids(size), **columns, **study.features})
     features = FEATURES.conform(features.with_columns(good=pl.col("quality") >= 0.5))
-    flags = flag_features(measurements, study.injections, runs, Blanks(), ASSAYS[study.assay])
+    times, assay, notes = [None] * width, ASSAYS[study.assay], Notes()
+    sequenced = Sequenced.of(study.injections, runs, times)
+    roles = runs.join(find_roles(measurements, features, sequenced, study.qc, notes), on="run")
+    flags = flag_features(measurements, study.injections, roles, Blanks(), assay, times, notes)
     features = features.with_columns(flags)
-    times, assay = [None] * width, ASSAYS[study.assay]
     correction = fit_correction(
-        measurements, features, study.injections, runs, times, correct, assay
+        measurements, features, study.injections, roles, times, correct, assay
     )
     corrected = CORRECTED.concat(correction.blocks())
+    features = features.with_columns(correction.reliability(study.qc))
     result = SimpleNamespace(
         features=features,
         corrected=corrected.to_series().to_numpy().reshape(size, width),
         by_feature=CORRECTION.conform(correction.by_feature()),
         by_run=correction.by_run(),
         summary=correction.summary(),
-        notes=correction.notes.table(),
+        roles=roles["role"].to_list(),
+        notes=notes.table().vstack(correction.notes.table()),
     )
     if stats:
         nothing = pl.Series([None] * width, dtype=pl.String)

@@ -1,14 +1,26 @@
-from isopair.storage.corrections import CORRECTED, CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
+from isopair.storage.corrections import (
+    BLANK_NOTES,
+    CORRECTED,
+    CORRECTION,
+    CORRECTION_RUNS,
+    CORRECTION_SUMMARY,
+    QC_ROLES,
+    RELIABILITY,
+)
 from isopair.storage.tables import CORRECTION_NOTES, FLAGS, PARSED
+
+SEQUENCE_COLUMNS = ("sample", "type", "batch", "order", "factors")
 
 
 rule blanks:
-    """Flag the features that the blanks hold too, and measure their scatter in the QCs."""
+    """Set diluted and conditioning QCs apart, flag what the blanks hold, and measure QC scatter."""
     input:
         due("blanks"),
-        files(ASSAY.features, ASSAY.values, ASSAY.runs),
+        files(ASSAY.features, ASSAY.values, ASSAY.runs, PARSED),
     output:
         flags=FLAGS.path,
+        roles=QC_ROLES.path,
+        notes=BLANK_NOTES.path,
     log:
         "logs/blanks.log",
     benchmark:
@@ -18,7 +30,7 @@ rule blanks:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage("blanks", "assay", "blanks", columns=("type", "batch")),
+        **stage("blanks", "assay", "blanks", "qc.recognise", columns=SEQUENCE_COLUMNS),
     script:
         "../../scripts/blanks.py"
 
@@ -27,10 +39,12 @@ rule correct:
     """Normalise, and correct drift and batch steps where left-out QCs gain by it."""
     input:
         due("correct"),
-        files(ASSAY.features, ASSAY.values, ASSAY.runs, PARSED, FLAGS),
+        files(ASSAY.features, ASSAY.values, ASSAY.runs, PARSED),
+        files(FLAGS, QC_ROLES, BLANK_NOTES),
     output:
         areas=CORRECTED.path,
         notes=CORRECTION_NOTES.path,
+        reliability=RELIABILITY.path,
         features=draft(CORRECTION),
         summary=draft(CORRECTION_SUMMARY),
         runs=draft(CORRECTION_RUNS),
@@ -43,8 +57,6 @@ rule correct:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage(
-            "correct", "assay", "correct", columns=("sample", "type", "batch", "order", "factors")
-        ),
+        **stage("correct", "assay", "correct", "qc", columns=SEQUENCE_COLUMNS),
     script:
         "../../scripts/correct.py"

@@ -5,24 +5,24 @@ are corrected a block at a time.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
-from isopair.analysis import normalise
-from isopair.analysis.drift import Drift, batch_gap, cv, logarithm, without_spikes
+from isopair.analysis import normalise, reliability
+from isopair.analysis.drift import Drift, cv, logarithm, paired_medians
 from isopair.analysis.notes import Notes
-from isopair.analysis.selection import accepted
+from isopair.analysis.polarity import EVIDENCE, Polarity
+from isopair.analysis.selection import accepted, of_use
 from isopair.analysis.sequence import Sequenced
-from isopair.arrays import Flags, Floats, Ints
+from isopair.arrays import Floats, Ints
 from isopair.assays.spec import AssaySpec
 from isopair.prose import listed
-from isopair.settings.analysis import Correct
+from isopair.settings.analysis import Correct, Qc
 from isopair.sheet.injection import Injection
-from isopair.signal.robust import row_median, spread_over
+from isopair.signal.robust import spread_over
 from isopair.storage.blocks import Measurements
-from isopair.storage.corrections import CORRECTION_RUNS, CORRECTION_SUMMARY
+from isopair.storage.corrections import CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY, RELIABILITY
 from isopair.usertables.polarity import POLARITY_NAMES
 
 # The most features, and features x runs, that a correction is learnt from. Limits for memory.
@@ -40,7 +40,6 @@ NORMALISED = {
     "pqn": "each injection's probabilistic quotient",
     "standard": "the internal standards",
 }
-EVIDENCE = ("cv_before", "cv_after", "gap_before", "gap_after")
 
 
 def fit_correction(
@@ -58,50 +57,12 @@ def fit_correction(
     removed only where that lowers the CV of injections that were left out of the fit.
 
     Takes `area` and `detected` of the measurements; `polarity`, `good` and `in_blank` of the
-    features; `status` of the runs; and each run's acquisition time. The result's `blocks` give
-    `area_corrected`, in the unit of `area`, and its other tables the evidence; CVs are fractions.
+    features; `status` of the runs, with their `QC_ROLES`; and each run's acquisition time. The
+    result's `blocks` give `area_corrected`, in the unit of `area`, and its other tables the
+    evidence; CVs are fractions.
     """
     sequence = Sequenced.of(injections, runs, acquired)
     return Correction(measurements, features, sequence, settings, assay)
-
-
-def median(values: Floats) -> float:
-    return float(row_median(values[None])[0])
-
-
-@dataclass
-class Polarity:
-    """What is decided for the features of one polarity."""
-
-    sign: str | None
-    rows: Flags
-    sequence: Sequenced
-    prefix: str
-    """Starts each of its notes, if the study has two polarities."""
-    divisors: Floats
-    normalisation: str = "none"
-    drift: Drift | None = None
-    applied: bool = False
-    levels: dict[str, Floats] = field(default_factory=dict)
-
-    def logs(self, area: Floats, detected: Flags) -> Floats:
-        """The normalised values that may be fitted to."""
-        found = np.where(detected, area / self.divisors, np.nan)
-        return without_spikes(logarithm(found), self.sequence)
-
-    def correct(self, area: Floats, detected: Flags) -> tuple[Floats, dict[str, Floats | Flags]]:
-        """The corrected areas, and for each feature whether and why it was corrected."""
-        qcs = self.sequence.runs("qc")
-        logs, corrected = self.logs(area, detected), area / self.divisors
-        raw = logs[:, qcs] + np.log(self.divisors[qcs])
-        left_out, applied = logs[:, qcs], np.zeros(len(area), bool)
-        if self.drift:
-            trial = self.drift.trial(logs)
-            left_out, applied = trial.qcs, self.applied & ~(trial.after > trial.before)
-            corrected[applied] /= np.exp(trial.course[applied])
-        batch = self.sequence.batch[qcs]
-        evidence = (cv(raw), cv(left_out), batch_gap(raw, batch), batch_gap(left_out, batch))
-        return corrected, {"applied": applied, **dict(zip(EVIDENCE, evidence, strict=True))}
 
 
 class Correction:
@@ -136,15 +97,25 @@ class Correction:
             yield pl.DataFrame({"area_corrected": corrected.ravel()})
 
     def by_feature(self) -> pl.DataFrame:
-        none = pl.DataFrame(schema=["feature", "applied", *EVIDENCE])
-        evidence = pl.concat(self.evidence or [none]).sort("feature")
-        return evidence.with_columns(self.features["feature_id"])
+        if not self.evidence:
+            return CORRECTION.empty()
+        return pl.concat(self.evidence).sort("feature").with_columns(self.features["feature_id"])
+
+    def reliability(self, limits: Qc) -> pl.DataFrame:
+        """Also adds the outcome to the notes."""
+        if not self.evidence:
+            return RELIABILITY.empty()
+        judged = reliability.judge(self.by_feature(), limits)
+        in_table = of_use(self.features, self.assay).to_numpy()
+        for polarity in self.polarities:
+            reliability.tell(judged.filter(polarity.rows & in_table), self.notes, polarity.prefix)
+        return judged
 
     def by_run(self) -> pl.DataFrame:
         return CORRECTION_RUNS.concat(
             pl.DataFrame({"divisor": polarity.divisors, **polarity.levels})
             .with_row_index("run")
-            .with_columns(polarity=pl.lit(polarity.sign))
+            .with_columns(polarity=pl.lit(polarity.sign), role=polarity.roles())
             .filter(pl.col("level_before").is_not_nan())
             for polarity in self.polarities
         )
@@ -162,7 +133,7 @@ class Correction:
                 qcs=len(polarity.sequence.runs("qc")),
             )
             if polarity.applied:
-                self.notes.say(polarity.prefix + _outcome(row, informative["applied"]))
+                self.notes.say(polarity.prefix + _outcome(row, informative))
             rows.append(row)
         return CORRECTION_SUMMARY.concat(rows)
 
@@ -195,7 +166,7 @@ class Correction:
             return
         by = NORMALISED.get(self.normalisation, f"the sheet's {self.settings.column!r}")
         qcs = sequence.runs("qc")
-        before, after = (median(cv(logarithm(x[:, qcs]))) for x in (area, area / divisors))
+        before, after = paired_medians(*(cv(logarithm(x[:, qcs])) for x in (area, area / divisors)))
         if after > max(HARMLESS * before, before + SLIGHT_CV):
             harm = f"Dividing by {by} raises the median QC CV from {before:.1%} to {after:.1%}"
             if self.by_default:
@@ -243,7 +214,7 @@ class Correction:
             return
         polarity.drift = Drift(logs, polarity.sequence, method)
         trial = polarity.drift.trial(logs)
-        before, after = median(trial.before), median(trial.after)
+        before, after = paired_medians(trial.before, trial.after)
         polarity.applied = after < HELPFUL * before
         if not polarity.applied:
             tested_on = "QCs" if polarity.drift.tested_on_qcs else "samples"
@@ -275,12 +246,13 @@ class Correction:
         return None
 
 
-def _outcome(summary: pl.DataFrame, applied: pl.Series) -> str:
-    row = summary.row(0, named=True)
+def _outcome(summary: pl.DataFrame, evidence: pl.DataFrame) -> str:
+    row, applied = summary.row(0, named=True), evidence["applied"]
     what = f"Drift and batch steps were corrected from {row['qcs']} QCs"
     what = what if row["method"] == "qc" else "Batch steps were corrected from the samples"
     text = f"{what}, except in {(~applied).sum():,} of {len(applied):,} good features that it harms"
     if row["cv_before"] is None or row["cv_after"] is None:
         return f"{text}."
     change = f"from {row['cv_before']:.1%} to {row['cv_after']:.1%}"
-    return f"{text}. The median CV of left-out QCs goes {change}."
+    among = f"in the {evidence['cv_after'].count():,} that most QCs show"
+    return f"{text}. The median CV of left-out QCs goes {change}, {among}."

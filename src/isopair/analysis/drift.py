@@ -32,6 +32,16 @@ def mostly_seen(logs: Floats) -> Flags:
     return seen >= max(SEEN * logs.shape[1], MIN_VALUES)
 
 
+def median(values: Floats) -> float:
+    return float(row_median(values[None])[0])
+
+
+def paired_medians(before: Floats, after: Floats) -> tuple[float, float]:
+    """The medians of two figures, over the features that have both."""
+    both = ~np.isnan(before + after)
+    return median(before[both]), median(after[both])
+
+
 def cv(logs: Floats) -> Floats:
     """Each row's coefficient of variation, of the areas that have these logarithms."""
     area = np.exp(logs)
@@ -105,8 +115,8 @@ class Trial:
 
     course: Floats
     """The logarithm of what each area would be divided by."""
-    qcs: Floats
-    """The QCs' log areas, each corrected by a fit that did not see it."""
+    at_qcs: Floats
+    """The same for each QC, by a fit that did not see it."""
     before: Floats
     """Each feature's CV in the injections that test the fit; NaN if it has too few values."""
     after: Floats
@@ -140,20 +150,21 @@ class Drift:
         individual = mostly_seen(logs[:, self.anchors])
         plain = self._without_groups(logs)
         course = self.fit.course(plain, individual)
-        qcs: Floats = logs[:, self.qcs] - course[:, self.qcs]
-        before, after = logs[:, self.qcs], qcs
+        at_qcs: Floats = course[:, self.qcs]
+        before, removed = logs[:, self.qcs], at_qcs
         if self.folds:
-            before, after = plain[:, self.anchors], self._left_out(plain, individual)
-            qcs = after if self.method == "qc" else qcs
-        return Trial(course, qcs, cv(before), cv(after))
+            before, removed = plain[:, self.anchors], self._left_out(plain, individual)
+            at_qcs = removed if self.method == "qc" else at_qcs
+        return Trial(course, at_qcs, cv(before), cv(before - removed))
 
     def _left_out(self, logs: Floats, individual: Flags) -> Floats:
-        corrected = logs[:, self.anchors]
+        """The course at each anchor, by the fit that left it out."""
+        found = np.empty((len(logs), len(self.anchors)))
         for hidden, fit in self.folds:
             course = fit.course(logs, individual)
             # Each fold must bring the areas to the same level.
-            corrected[:, hidden] -= course[:, hidden] - course.mean(axis=1, keepdims=True)
-        return corrected
+            found[:, hidden] = course[:, hidden] - course.mean(axis=1, keepdims=True)
+        return found
 
     def _without_groups(self, logs: Floats) -> Floats:
         """The log areas less the differences between groups, as estimated within batches."""

@@ -11,7 +11,7 @@ import polars as pl
 
 from isopair.analysis.drift import logarithm
 from isopair.analysis.factors import find_column, suggest
-from isopair.analysis.sequence import Sequenced
+from isopair.analysis.sequence import DILUTED, Sequenced
 from isopair.arrays import Floats, Ints
 from isopair.assays.spec import AssaySpec
 from isopair.errors import InputError
@@ -46,9 +46,10 @@ def levels(logs: Floats, sequence: Sequenced) -> Floats:
 
 
 def by_features(area: Floats, sequence: Sequenced, method: str) -> Floats:
-    """By `median` or `pqn`. Blanks and standards hold too few features, and are divided by 1."""
+    """By `median` or `pqn`. Blanks, standards and dilutions of the pool are divided by 1."""
     log = logarithm(row_median(area.T)) if method == "median" else levels(logarithm(area), sequence)
     scaled = np.array([one.type in ("sample", "qc") for one in sequence.injections])
+    scaled &= sequence.kind != DILUTED
     return np.where(scaled, _centred(log, sequence), 1.0)
 
 

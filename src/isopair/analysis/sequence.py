@@ -23,6 +23,8 @@ COVERED = 2 / 3
 # its median feature is also off by this log ratio, which no drift explains. Guesses.
 FAILED_TIMES = 4
 FAILED_LOG = np.log(1.6)
+# The roles of QCs that are no repeats of the pool.
+DILUTED, CONDITIONING = "diluted", "conditioning"
 
 
 @dataclass(frozen=True)
@@ -31,20 +33,26 @@ class Sequenced:
 
     injections: Sequence[Injection]
     kind: NDArray[np.str_]
-    """The sheet's type; empty for a run that takes part in no fit."""
+    """The sheet's type, or a QC's role; empty for a run that takes part in no fit."""
     batch: Ints
     time: Floats
     """Rises within a batch; NaN where the order is unknown."""
+    strength: Floats
+    """The concentration of the pool in QCs and their dilutions, in any unit; else NaN."""
 
     @classmethod
     def of(
         cls, injections: Sequence[Injection], runs: pl.DataFrame, acquired: Sequence[str | None]
     ) -> "Sequenced":
+        """`runs` have their `status`, and may have the columns of `QC_ROLES`."""
         kind = usable_types(injections, runs)
         _, batch = np.unique([one.batch or "" for one in injections], return_inverse=True)
         needed = np.flatnonzero(np.isin(kind, ("sample", "qc"))).tolist()
         time = np.array(known_order(injections, acquired, needed), float)
-        return cls(injections, kind, batch, time)
+        strength = np.full(len(kind), np.nan)
+        if "strength" in runs:
+            strength[runs["run"].to_numpy()] = runs["strength"].to_numpy()
+        return cls(injections, kind, batch, time, strength)
 
     def only(self, runs: Flags) -> "Sequenced":
         return replace(self, kind=np.where(runs, self.kind, ""))
@@ -107,9 +115,10 @@ class Sequenced:
 
 
 def usable_types(injections: Sequence[Injection], runs: pl.DataFrame) -> NDArray[np.str_]:
-    """Each run's type in the sheet; empty for one whose `status` in `runs` is not "ok"."""
+    """Each run's `role` in `runs`, or else its type; empty for one whose `status` is not "ok"."""
     usable = np.isin(np.arange(len(injections)), runs.filter(status="ok")["run"].to_numpy())
-    return np.where(usable, [one.type for one in injections], "")
+    roles = dict(runs.select("run", "role").iter_rows()) if "role" in runs else {}
+    return np.where(usable, [roles.get(run) or one.type for run, one in enumerate(injections)], "")
 
 
 def batch_medians(values: Floats, batch: Ints) -> Floats:

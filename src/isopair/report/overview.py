@@ -14,6 +14,7 @@ from isopair.report.pack import numbers
 from isopair.report.values import Values
 from isopair.settings.load import keys
 from isopair.storage import findings
+from isopair.storage.corrections import CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
 from isopair.storage.findings import SIGNIFICANT_Q
 
 TYPE_NAMES = {"sample": "sample", "qc": "QC", "blank": "blank", "standard": "standard"}
@@ -22,6 +23,8 @@ POLARITY = pl.col("polarity").replace({"+": "positive", "-": "negative"})
 MOST_FACTORS = 12
 # The CVs of so many features give their distribution to the width of a line. A display choice.
 MOST_CVS = 5000
+# Stands for the CV of a feature that the QCs lack: beyond the plot's axis.
+NO_CV = 10.0
 
 
 def design(samples: pl.DataFrame) -> str:
@@ -49,6 +52,8 @@ def tiles(report: Report) -> list[tuple[str, str]]:
         shown.append(
             (f"{used.select(pl.median('qc_cv')).item():.0%}", "median raw QC CV, within batches")
         )
+    if "reliable" in used and used["qc_cv_corrected"].count():
+        shown.append((f"{used['reliable'].sum():,}", "reliable, by the QCs"))
     if len(report.stats):
         differing = report.stats.filter(pl.col("q") < SIGNIFICANT_Q)["feature_id"].n_unique()
         shown.append((f"{differing:,}", f"with q < {SIGNIFICANT_Q}"))
@@ -127,7 +132,7 @@ def all_settings(report: Report) -> Listing:
 
 
 def correction(report: Report) -> Listing:
-    summary = report.folder.read(findings.CORRECTION_SUMMARY)
+    summary = report.folder.read(CORRECTION_SUMMARY)
     rows = summary.filter(pl.col("applied") | pl.col("cv_before").is_not_null()).select(
         POLARITY.alias("Polarity"),
         pl.col("method").alias("Drift fitted to"),
@@ -139,7 +144,10 @@ def correction(report: Report) -> Listing:
         pl.col("gap_before").round(2).alias("Batch gap before (log2)"),
         pl.col("gap_after").round(2).alias("Batch gap after (log2)"),
     )
-    caption = "Medians over good features. Each QC is judged by a correction fitted without it."
+    caption = (
+        "Medians over the good features that most QCs show, the same before and after. Each QC is "
+        "judged by a correction fitted without it."
+    )
     return Listing("Correction", caption, _filled(rows))
 
 
@@ -164,20 +172,31 @@ def logged(report: Report) -> bool:
     return report.settings.get("stats", {}).get("transform") != "none"
 
 
+def precision(report: Report) -> tuple[pl.Series, pl.Series]:
+    """The QC CVs of every feature of table.tsv, raw and corrected, or none of either.
+
+    A correction that was withheld from a feature counts too: choosing by the same QCs would
+    flatter it.
+    """
+    used = of_use(report.features, report.assay)
+    cvs = report.folder.read(CORRECTION).filter(used)
+    cvs = cvs.gather_every(len(cvs) // MOST_CVS + 1)
+    before, after = cvs["cv_all_before"], cvs["cv_all_after"]
+    if not before.count():
+        return before.clear(), after.clear()
+    corrected = after.clear() if after.equals(before) else after
+    return before.fill_null(NO_CV), corrected.fill_null(NO_CV)
+
+
 def plotted(report: Report, values: Values) -> dict[str, Any]:
     """What the page's scripts draw of the whole study. Injections are in the order of `run`."""
-    samples, features = report.samples, report.features
-    used = features.filter(of_use(features, report.assay)).select("feature_id", "qc_cv")
-    cvs = used.join(
-        report.folder.read(findings.CORRECTION), on="feature_id", how="left", maintain_order="left"
-    ).gather_every(len(used) // MOST_CVS + 1)
-    # Also where the correction was withheld: choosing by the same QCs would flatter it.
-    after = pl.coalesce("cv_after", "cv_before")
+    samples = report.samples
+    before, after = precision(report)
     points = report.folder.read(findings.ORDINATION).filter("chosen")
     runs = report.columns.select("sample", "run")
     tables = {
         "runs": samples.select("sample", "type", "batch", "position", "status"),
-        "levels": report.folder.read(findings.CORRECTION_RUNS),
+        "levels": report.folder.read(CORRECTION_RUNS),
         "ordination": points.join(runs, on="sample", maintain_order="left").drop("sample"),
         "sweep": report.folder.read(findings.PERMANOVA),
     }
@@ -190,9 +209,7 @@ def plotted(report: Report, values: Values) -> dict[str, Any]:
         "columns": report.columns["run"].to_list(),
         "detected": values.detected.astype(float),
         "total_area": values.total_area,
-        "cv_before": numbers(cvs["cv_before"].fill_null(cvs["qc_cv"])),
-        "cv_after": numbers(
-            cvs.select(after).to_series() if cvs["applied"].any() else cvs["qc_cv"].clear()
-        ),
+        "cv_before": numbers(before),
+        "cv_after": numbers(after),
         **{name: table.with_columns(finite).to_dicts() for name, table in tables.items()},
     }
