@@ -2,11 +2,11 @@ from isopair.engine.job import current_job
 from isopair.assays.copies import with_copies_marked
 from isopair.export.tables import common_tables, measured_samples, samples_table
 from isopair.export.wide import write_wide
-from isopair.storage.corrections import CORRECTED
+from isopair.storage.corrections import CORRECTED, RELIABILITY
 from isopair.storage.tables import AREAS, FEATURES, FLAGS, PARSED, SAMPLES, SPECTRA
 
 with current_job() as job:
-    features = job.read(job.assay.features).with_columns(job.read(FLAGS))
+    features = job.read(job.assay.features).with_columns(*job.read(FLAGS), *job.read(RELIABILITY))
     samples = samples_table(job.injections, job.read(PARSED), job.read(job.assay.runs))
     samples = with_copies_marked(samples, job.read(PARSED), job.root)
     measurements = job.matrices(job.assay.values, len(features))

@@ -2,7 +2,6 @@ from pathlib import Path
 
 from isopair.report.tables import SHOWN_TRACES
 from isopair.storage.corrections import CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
-from isopair.storage.findings import ORDINATION, PAIRWISE, PERMANOVA, STATS
 from isopair.storage.tables import (
     CORRECTION_NOTES,
     EXPORT_NOTES,
@@ -15,7 +14,8 @@ from isopair.storage.tables import (
 # The drafts of everything under results/ but the report and the provenance, which wait for all of it.
 RESULTS = [
     *rules.write_tables.output,
-    *files(CORRECTION, CORRECTION_SUMMARY, CORRECTION_RUNS, STATS, PAIRWISE, ORDINATION, PERMANOVA),
+    *files(CORRECTION, CORRECTION_SUMMARY, CORRECTION_RUNS),
+    *STATS_RESULTS,
     *ASSAY_RESULTS,
     *rules.exports.output,
 ]

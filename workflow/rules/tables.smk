@@ -1,4 +1,4 @@
-from isopair.storage.corrections import CORRECTED
+from isopair.storage.corrections import CORRECTED, RELIABILITY
 from isopair.storage.tables import AREAS, FEATURES, FLAGS, PARSED, SAMPLES, SPECTRA
 
 
@@ -7,7 +7,7 @@ rule write_tables:
     input:
         due("write_tables"),
         files(ASSAY.features, ASSAY.values, ASSAY.runs, ASSAY.spectra),
-        files(PARSED, FLAGS, CORRECTED),
+        files(PARSED, FLAGS, CORRECTED, RELIABILITY),
     output:
         features=draft(FEATURES),
         areas=draft(AREAS),

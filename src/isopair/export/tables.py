@@ -1,6 +1,6 @@
 """The common tables, from an assay's measurements. Injections of one sample merge here."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,15 @@ AVERAGED = ("area", "height", "rt")
 FLAGS = ("detected", "manual")
 CORRECTED = "area_corrected"
 # How further columns merge over a sample's injections. Any other is that of the first.
-MERGED = {"overlap": pl.Expr.mean, "uncertain": pl.Expr.max, "cut_off": pl.Expr.max}
+MERGED: dict[str, Callable[[pl.Expr], pl.Expr]] = {
+    "overlap": pl.Expr.mean,
+    **dict.fromkeys(["uncertain", "cut_off"], pl.Expr.max),
+    # MRM's are those of the peaks that were accepted, if any was.
+    **dict.fromkeys(
+        ["ratio", "height_ratio", "concentration"],
+        lambda value: value.filter(pl.col("detected") == pl.col("detected").max()).mean(),
+    ),
+}
 
 
 class CommonTables(NamedTuple):

@@ -9,11 +9,13 @@ from typing import Any, Self
 import polars as pl
 
 from isopair.errors import InputError
+from isopair.storage.compounds import COMPOUNDS
 from isopair.storage.files import AnyPath, checksum
-from isopair.storage.findings import STATS
+from isopair.storage.findings import COMPOUND_STATS, ENRICHMENT, STATS
 from isopair.storage.folder import StudyFolder
 from isopair.storage.library_sets import folder_checksum
-from isopair.storage.manifest import FinishedFolder
+from isopair.storage.manifest import RESULTS, FinishedFolder
+from isopair.storage.table import Table
 from isopair.storage.tables import AREAS, FEATURES, PROVENANCE, SAMPLES, SPECTRA
 
 PROVENANCE_FORMAT = "isopair.provenance"
@@ -60,6 +62,31 @@ class Results:
     @cached_property
     def stats(self) -> pl.DataFrame:
         return self.folder.read(STATS)
+
+    @cached_property
+    def compound_stats(self) -> pl.DataFrame:
+        return self.folder.read(COMPOUND_STATS)
+
+    @cached_property
+    def enrichment(self) -> pl.DataFrame:
+        return self.if_stored(ENRICHMENT)
+
+    @property
+    def compounds(self) -> pl.LazyFrame:
+        """With the areas as lists. It is not read, since it may not fit in memory."""
+        return self.folder.scan(COMPOUNDS)
+
+    def has(self, table: Table) -> bool:
+        """Whether these results include a table that earlier releases or other assays lack."""
+        if isinstance(self.folder, FinishedFolder):
+            return table.path.removeprefix(RESULTS) in self.provenance["tables"]
+        try:
+            return self.folder.path(table).is_file()
+        except LookupError:
+            return False
+
+    def if_stored(self, table: Table) -> pl.DataFrame:
+        return self.folder.read(table) if self.has(table) else table.empty()
 
     def spectrum(self, feature: int) -> pl.DataFrame:
         """`mz` and `intensity` of a feature's spectrum; empty if it has none."""
