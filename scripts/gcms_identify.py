@@ -21,12 +21,13 @@ from isopair.assays.gcms.tables import (
     SPECTRA,
     WARPS,
 )
-from isopair.readers.library import read_library, write_msp
+from isopair.readers.library import load_library, write_msp
 
 with current_job() as job:
     settings, instrument = job.settings.gcms, read_instrument(job.path(INSTRUMENT))
     coverage, warps = job.read(COVERAGE), job.read(WARPS)
-    library = read_library(path) if (path := job.file(settings.library)) else []
+    loaded = load_library(path) if (path := job.file(settings.library)) else None
+    library, on_reading = (loaded.entries(), loaded.notes()) if loaded else ([], [])
     components = job.scan(COMPONENTS)
     ladder, sample = study_ladder(settings, job.root, job.injections, coverage, components, warps)
     found = identify(
@@ -45,5 +46,5 @@ with current_job() as job:
     job.write(LADDER, ladder)
     job.write(RUNS, describe_runs(coverage, warps, job.injections))
     job.write(MEASURED, measured_settings(instrument, warps, found))
-    job.write(NOTES, study_notes(instrument, coverage, found, library, ladder, sample))
+    job.write(NOTES, study_notes(instrument, coverage, found, library, ladder, sample, on_reading))
     write_msp(as_entries(found), job.place(COMPONENTS_MSP))

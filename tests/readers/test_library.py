@@ -1,10 +1,11 @@
 import gzip
+import re
 
 import numpy as np
 import pytest
 
 from isopair.errors import InputError
-from isopair.readers.library import Entry, read_library, write_msp
+from isopair.readers.library import Entry, load_library, read_library, write_msp
 
 PEAKS = "Num Peaks: 2\n73 999\n147 120\n"
 
@@ -96,9 +97,12 @@ def test_mgf(read):
         (f"Name: b\nName: c\n{PEAKS}", 6),
     ],
 )
-def test_a_malformed_entry_is_named_by_line(read, text, line):
-    with pytest.raises(InputError, match=f"line {line}: .*'b', which starts at line 5"):
-        read(f"Name: a\n{PEAKS}{text}")
+def test_a_malformed_entry_is_skipped_and_named_by_line(read, tmp_path, text, line):
+    names = [entry.name for entry in read(f"Name: a\n{PEAKS}{text}Name: z\n{PEAKS}")]
+    assert names == (["a", "c", "z"] if "Name: c" in text else ["a", "z"])
+    [(warning, note)] = load_library(tmp_path / "library.msp").notes()
+    assert warning
+    assert re.search(f"Skipped 1 of .* line {line}: .*'b', which starts at line 5", note)
 
 
 @pytest.mark.parametrize("text", ["", "some words\n", "73 999\n", "BEGIN IONS\n73 999\n"])

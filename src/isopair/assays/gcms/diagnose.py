@@ -61,12 +61,15 @@ def study_notes(
     library: Sequence[Entry],
     ladder: pl.DataFrame,
     ladder_sample: str | None,
+    on_reading: Sequence[Note] = (),
 ) -> pl.DataFrame:
+    """`on_reading` are the notes of the library's reader."""
     rows = [
         *_on_data(instrument, coverage, found),
         *caution_notes(found.features, "component"),
         *_on_ladder(ladder, ladder_sample),
         *_on_library(library, found, bool(len(ladder))),
+        *on_reading,
     ]
     return diagnostics.notes_table(rows)
 
