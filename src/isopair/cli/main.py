@@ -41,11 +41,18 @@ def parser() -> argparse.ArgumentParser:
         )
 
     init = command("init", "Set up a study folder, with a sample sheet to check.")
-    run = command("run", "Run a study; with --raw, set it up first.")
+    run = command("run", "Run a study; with --raw or --table, set it up first.")
     for one in (init, run):
         one.add_argument("study", metavar="STUDY", type=Path, help="the study's folder")
+        one.add_argument("--raw", metavar="DIR", type=Path, help="the folder of raw files")
         one.add_argument(
-            "--raw", metavar="DIR", type=Path, required=one is init, help="the folder of raw files"
+            "--table", metavar="FILE", type=Path, help="or another tool's feature table"
+        )
+        one.add_argument(
+            "--features",
+            metavar="FILE",
+            type=Path,
+            help="what its features are, if a second file says so",
         )
         one.add_argument("--samples", metavar="SHEET", type=Path, help="your own sample sheet")
     demo = command("demo", "Simulate a study and run it.")
@@ -78,11 +85,11 @@ def parser() -> argparse.ArgumentParser:
         one.add_argument("source", metavar=name, type=Path, help="a study, or its provenance.json")
         one.add_argument("--raw", metavar="DIR", type=Path, help="where the files have moved to")
     repeat.add_argument("study", metavar="NEW_STUDY", type=Path, help="the folder to make")
-    compare = command(
-        "compare", "Count the features that a study shares with another tool's table."
-    )
+    compare = command("compare", "Compare a study's features and areas with another tool's table.")
     compare.add_argument("study", metavar="STUDY", type=Path, help="a finished LC-MS study")
-    compare.add_argument("table", metavar="TABLE", type=Path, help="from xcms, mzmine or asari")
+    compare.add_argument(
+        "table", metavar="TABLE", type=Path, help="from xcms, mzmine, MS-DIAL or asari"
+    )
     compare.add_argument("--ppm", type=float, help="default: 15, or the study's if that is wider")
     compare.add_argument("--seconds", type=float, help="default: three peak widths")
     compare.add_argument("--time-unit", choices=("seconds", "minutes"), help="of the table")
@@ -98,6 +105,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments, unknown = top.parse_known_args(argv)
     if unknown and arguments.command not in PASS_ON:
         top.error(f"unrecognized arguments: {' '.join(unknown)}")
+    if arguments.command == "init" and not (arguments.raw or arguments.table):
+        top.error("one of the arguments --raw and --table is required")
     arguments.snakemake = unknown
     try:
         with waiting_snakemake() if arguments.command in PLANNING else nullcontext() as waiting:
