@@ -153,4 +153,4 @@ def test_a_faulty_list_is_refused(name, known, cause):
 
 def test_a_library_without_precursors_is_refused(name):
     with pytest.raises(InputError, match="precursor"):
-        name(entries=[entry(precursor_mz=None)])
+        name(entries=[entry(precursor_mz=None, formula=None)])

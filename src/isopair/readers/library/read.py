@@ -48,7 +48,9 @@ class Library:
                 (True, f"Skipped {share} as malformed: {listed(faults, MOST_LISTED, '; ')}.")
             )
         if withdrawn := self.problems.count(WITHDRAWN):
-            notes.append((False, f"Left out as withdrawn by MassBank: {counted(withdrawn, 'record')}."))
+            notes.append(
+                (False, f"Left out as withdrawn by MassBank: {counted(withdrawn, 'record')}.")
+            )
         return notes
 
     def write_index(self, path: AnyPath) -> None:

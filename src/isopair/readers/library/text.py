@@ -93,7 +93,9 @@ def drafts(text: str) -> Iterator[Draft]:
 
 def _is_record(text: str) -> bool:
     """Whether it has MassBank's own format. Some MSP files borrow its keys, but not its count."""
-    return bool(RECORD_START.search(text) and RECORD_TAG.search(text) and not MSP_COUNT.search(text))
+    return bool(
+        RECORD_START.search(text) and RECORD_TAG.search(text) and not MSP_COUNT.search(text)
+    )
 
 
 def holds_spectra(text: str) -> bool:
@@ -122,7 +124,8 @@ def _not_a_peak(content: str) -> str:
 
 def _mgf(text: str) -> Iterator[Draft]:
     """A charge before the first spectrum holds for all that state none."""
-    draft, shared, line = None, {}, 0
+    shared: dict[str, tuple[int, str]] = {}
+    draft, line = None, 0
     for line, content, is_peaks in _tokens(text):
         if (mark := content[:11].upper()) in ("BEGIN IONS", "END IONS"):
             if draft and mark == "BEGIN IONS":
