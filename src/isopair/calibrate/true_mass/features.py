@@ -1,0 +1,125 @@
+"""A study's features on the true mass scale, whatever the assay."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from isopair.arrays import Floats, Ints
+from isopair.calibrate.true_mass.calibration import MassScale, Verdict, calibrate
+from isopair.calibrate.true_mass.curve import Ions
+from isopair.calibrate.true_mass.notes import note
+from isopair.calibrate.true_mass.references import SOURCES, References, references
+from isopair.chem.masses import PPM
+from isopair.storage.table import Table
+
+POLARITIES = {"+": 1, "-": -1}
+# An uncalibrated scale is off by this SD in ppm, beside the ions' scatter. Makers state 3 to 5 ppm,
+# and the public studies are off by up to 8.
+UNKNOWN_PPM = 5.0
+# Ions closer than so many times their scatter, or so many ppm, may have one formula. Guesses.
+SAME_SCATTERS = 2.0
+SAME_PPM = 3.0
+
+# The ions that have one likely formula, with their errors against it in ppm.
+CALIBRANTS = Table(
+    "calibrants",
+    1,
+    {
+        "feature_id": pl.String,
+        "polarity": pl.String,
+        "mz": pl.Float64,
+        "height": pl.Float64,
+        "ion": pl.String,  # the likeliest, by mass alone
+        "source": pl.String,  # "formula", "lipid", "background" or "list"
+        "ppm_before": pl.Float64,
+        "ppm_after": pl.Float64,  # by a curve that was fitted without the ion's compound
+        "ppm_curve": pl.Float64,  # the final curve there, for an ion of usual height
+    },
+)
+
+
+class ListedIon(NamedTuple):
+    name: str
+    polarity: str
+    mz: float
+    """From its formula."""
+
+
+@dataclass(frozen=True)
+class TrueMasses:
+    columns: pl.DataFrame
+    """In the order of the features: `mz_calibrated`, null where it is withheld, and
+    `mz_uncertainty_ppm`, the SD of its error, or of that of `mz` where it is null."""
+    notes: list[tuple[bool, str]]
+    """Whether each is a warning, and its text."""
+    calibrants: pl.DataFrame
+    """As `CALIBRANTS`."""
+    scales: Mapping[str, MassScale]
+    """By polarity, "+" or "-". Their `true` and `observed` convert other m/z."""
+
+
+def calibrate_features(
+    features: pl.DataFrame,
+    scatter_ppm: Mapping[str, float],
+    listed: Sequence[ListedIon] = (),
+    unit_resolution: Sequence[str] = (),
+) -> TrueMasses:
+    """Calibrate each polarity by the formulas that its own ions are likely to have.
+
+    `features` has `feature_id`, `polarity`, `mz`, `height`, and
+    - `usable`: whether it is a good, monoisotopic ion that may serve as a calibrant
+    - `compound`: the same for the ions of one compound
+    - `least_ppm`: the least SD that its m/z can have, from its own points.
+
+    `scatter_ppm` has the scatter of a tall ion's points for each polarity. Those in
+    `unit_resolution` are not calibrated.
+    """
+    mz, height, least = (
+        features[name].cast(pl.Float64).fill_nan(None).fill_null(0).to_numpy()
+        for name in ("mz", "height", "least_ppm")
+    )
+    compound = features["compound"].rank("dense").to_numpy()
+    usable = features["usable"].fill_null(False).to_numpy() & (height > 0)
+    true, sd = np.full(len(mz), np.nan), np.full(len(mz), np.nan)
+    scales, notes, calibrants = {}, [], []
+    polarities = sorted(features["polarity"].unique())
+    for polarity in polarities:
+        side, scatter = (features["polarity"] == polarity).to_numpy(), scatter_ppm[polarity]
+        unknown = float(np.hypot(UNKNOWN_PPM, scatter))
+        if polarity in unit_resolution:
+            scale = MassScale(Verdict.UNIT_RESOLUTION, unknown)
+        else:
+            same = max(SAME_PPM, SAME_SCATTERS * scatter)
+            rows = _distinct(np.flatnonzero(side & usable), mz, height, same)
+            own = [(ion.name, ion.mz) for ion in listed if ion.polarity == polarity]
+            known = references(POLARITIES[polarity], own)
+            scale = calibrate(Ions(mz[rows], height[rows]), compound[rows], known, unknown)
+            calibrants.append(_calibrants(features[rows[scale.calibrants.ion]], scale, known))
+        if scale.curve:
+            true[side] = scale.true(mz[side], height[side])
+        sd[side] = np.maximum(scale.uncertainty_ppm(mz[side], height[side]), least[side])
+        scales[polarity] = scale
+        notes.append(note(scale, polarity if len(polarities) > 1 else None))
+    columns = pl.DataFrame({"mz_calibrated": true, "mz_uncertainty_ppm": sd}).fill_nan(None)
+    return TrueMasses(columns, notes, CALIBRANTS.concat(calibrants), scales)
+
+
+def _distinct(rows: Ints, mz: Floats, height: Floats, ppm: float) -> Ints:
+    """The tallest of each run of close m/z: isomers would count one formula's evidence again."""
+    rows = rows[np.argsort(mz[rows], kind="stable")]
+    new = np.diff(np.log(mz[rows]), prepend=-np.inf) > ppm * PPM
+    return rows[np.lexsort((-height[rows], np.cumsum(new)))][new]
+
+
+def _calibrants(features: pl.DataFrame, scale: MassScale, known: References) -> pl.DataFrame:
+    found = scale.calibrants
+    return features.select("feature_id", "polarity", "mz", "height").with_columns(
+        ion=pl.Series([known.name(index) for index in found.reference], dtype=pl.String),
+        source=pl.Series(SOURCES).gather(known.source[found.reference]),
+        ppm_before=found.before,
+        ppm_after=found.after,
+        ppm_curve=scale.error_ppm(features["mz"].to_numpy()),
+    )
