@@ -6,9 +6,19 @@ from enum import Enum
 import numpy as np
 
 from isopair.arrays import Flags, Floats, Ints
-from isopair.calibrate.true_mass.curve import Basis, Curve, Ions, fit_curve, shares
+from isopair.calibrate.true_mass.curve import Basis, Curve, Ions
+from isopair.calibrate.true_mass.differences import differences
+from isopair.calibrate.true_mass.fit import Problem
 from isopair.calibrate.true_mass.references import References
-from isopair.calibrate.true_mass.search import STEP, Matches, Path, Search, match
+from isopair.calibrate.true_mass.search import (
+    FADING_MZ,
+    STEP,
+    Matches,
+    Path,
+    Search,
+    match,
+    trusted,
+)
 from isopair.chem.masses import PPM
 from isopair.signal.robust import spread_over
 
@@ -18,9 +28,12 @@ SEARCH_SDS = (0.4, 1.0, 2.5, 6.0)
 # Limits for time.
 SEARCHED_PER_STEP = 20
 MORE_PER_STEP = 50
-# Formulas further than so many SDs, and ppm, from the search's path are dropped. A limit for time.
-REACH_SDS = 10.0
-REACH_PPM = 8.0
+# Light ions have few formulas, and the search's path is trusted up to this m/z. If they give less
+# than so much evidence, or half of all, it is trusted as far as that takes. Guesses.
+LIGHT_MZ = 280.0
+LIGHT_EVIDENCE = 40.0
+# Formulas further than so many ppm from the path are dropped. A limit for time.
+REACH_PPM = 30.0
 # The compounds are left out in so many parts. The usual number.
 FOLDS = 5
 # Fewer compounds than this give no calibration. A guess.
@@ -29,23 +42,30 @@ LEAST_COMPOUNDS = 5
 # odds of 20,000 and 400 to 1 if ions were independent. Guesses.
 LEAST_EVIDENCE = 10.0
 LEAST_MARGIN = 6.0
-# Related compounds fit a wrong scale together. So the rival may have at most this share of the
-# evidence, and where the scale is in doubt locally, evidence counts so many times. Guesses.
+# If only heavy ions speak for it, they must give so much, or so much each. Set above what wrong
+# scales reached in parts of the public studies: 25, and 0.25 each.
+HEAVY_EVIDENCE = 50.0
+HEAVY_EVIDENCE_EACH = 0.35
+# Related compounds fit a wrong scale together, so the rival may also have at most this share of the
+# evidence. A guess.
 RIVAL_SHARE = 0.7
-TEMPER = 0.5
 # No larger error is believed, in ppm. A guess.
 MOST_PPM = 60.0
 # A correction helps if the left-out ions give so much more evidence with it. A guess.
 LEAST_GAIN = 3.0
 # The calibrants' range ends where the ions beyond give less evidence than this. A guess.
 EDGE_EVIDENCE = 3.0
-# Beyond it, the SD grows by so many ppm for a unit of log m/z, and by the curve's mean slope. The
-# curves of the public studies bend by about as much.
+# Beyond it, the SD grows by so many ppm for a unit of log m/z, and by the curve's slope over this
+# length of it at that end. The curves of the public studies bend by about as much.
 BEYOND_PPM = 2.0
+END_LENGTH = 0.4
 # An ion is a calibrant if one m/z has this probability of being its true one. A guess.
 CALIBRANT_PROBABILITY = 0.5
 # References this close in ppm are one ion. From the rounding of atomic masses.
 SAME_PPM = 0.01
+
+
+Known = Floats | None
 
 
 class Verdict(Enum):
@@ -79,37 +99,39 @@ class MassScale:
     curve: Curve | None = None
     span: tuple[float, float] = (0.0, np.inf)
     """The calibrants' range of m/z."""
-    doubt: Path | None = None
     usual_height: float = 1.0
+    usual_time: float = 0.0
     calibrants: Calibrants = field(default_factory=Calibrants)
     rivals: tuple[float, ...] = ()
     """The median errors in ppm of the best scale and its rival."""
 
-    def error_ppm(self, mz: Floats, height: Floats | None = None) -> Floats:
-        """Observed less true m/z; 0 if withheld. Without heights, for an ion of usual height."""
-        return self.curve.ppm(self._ions(mz, height)) if self.curve else np.zeros(len(mz))
+    def error_ppm(self, mz: Floats, height: Known = None, time: Known = None) -> Floats:
+        """Observed less true m/z; 0 if withheld. A height or time is the usual if not given."""
+        return self.curve.ppm(self._ions(mz, height, time)) if self.curve else np.zeros(len(mz))
 
-    def true(self, observed: Floats, height: Floats | None = None) -> Floats:
+    def true(self, observed: Floats, height: Known = None, time: Known = None) -> Floats:
         """Observed m/z on the true scale; as they are if it is withheld."""
-        return observed / (1 + self.error_ppm(observed, height) * PPM)
+        return observed / (1 + self.error_ppm(observed, height, time) * PPM)
 
-    def observed(self, true: Floats, height: Floats | None = None) -> Floats:
+    def observed(self, true: Floats, height: Known = None, time: Known = None) -> Floats:
         """Where the study shows these theoretical m/z."""
-        return true * (1 + self.error_ppm(true, height) * PPM)
+        return true * (1 + self.error_ppm(true, height, time) * PPM)
 
-    def uncertainty_ppm(self, mz: Floats, height: Floats | None = None) -> Floats:
+    def uncertainty_ppm(self, mz: Floats, height: Known = None, time: Known = None) -> Floats:
         """The SD of the error that `true` leaves."""
-        if self.curve is None or self.doubt is None:
+        if self.curve is None:
             return np.full(len(mz), self.unknown_ppm)
-        ions, ends = self._ions(mz, height), np.array(self.span)
-        slope = np.ptp(self.error_ppm(np.geomspace(*ends))) / max(np.ptp(np.log(ends)), STEP)
-        beyond = abs(np.log(mz / mz.clip(*ends))) * np.hypot(BEYOND_PPM, slope)
-        parts = self.curve.scatter(ions), self.curve.own_sd(ions), self.doubt.at(mz), beyond
+        ions, ends = self._ions(mz, height, time), np.array(self.span)
+        inner = (ends * np.exp([END_LENGTH, -END_LENGTH])).clip(*ends)
+        slopes = (self.error_ppm(ends) - self.error_ppm(inner)) / END_LENGTH
+        beyond = abs(np.log(mz / mz.clip(*ends))) * np.hypot(BEYOND_PPM, slopes)[1 * (mz > ends[0])]
+        parts = self.curve.scatter(ions), self.curve.own_sd(ions), beyond
         return np.sqrt(np.sum(np.square(parts), axis=0))
 
-    def _ions(self, mz: Floats, height: Floats | None) -> Ions:
-        height = np.zeros(len(mz)) if height is None else np.nan_to_num(height)
-        return Ions(mz, np.where(height > 0, height, self.usual_height))
+    def _ions(self, mz: Floats, height: Known, time: Known) -> Ions:
+        height = np.zeros(len(mz)) if height is None else height
+        time = np.full(len(mz), self.usual_time) if time is None else time
+        return Ions(mz, np.where(height > 0, height, self.usual_height), time)
 
 
 def calibrate(ions: Ions, compound: Ints, references: References, unknown_ppm: float) -> MassScale:
@@ -122,43 +144,60 @@ def calibrate(ions: Ions, compound: Ints, references: References, unknown_ppm: f
         return MassScale(Verdict.TOO_FEW, unknown_ppm)
     rows, searched = _choose(ions)
     ions = ions.take(rows)
-    tall = match(ions.mz[searched], references)
+    tall = trusted(match(ions.mz[searched], references), references)
     searches = (Search(ions.mz[searched], tall, sd) for sd in SEARCH_SDS)
     search, best = max(((one, one.best()) for one in searches), key=lambda pair: pair[1].evidence)
     rival = search.rival(best)
     rivals = tuple(float(np.median(path.at(ions.mz[searched]))) for path in (best, rival))
-    if best.evidence < LEAST_EVIDENCE:
+    light = _light_mz(ions.mz[searched], search.of_ions(best))
+    if best.evidence < _needed(light, int(searched.sum())):
         return MassScale(Verdict.NO_FIT, unknown_ppm)
-    wide = float(np.sqrt(unknown_ppm**2 + np.mean(np.square(rivals))))
+    wide = float(np.hypot(unknown_ppm, min(abs(rivals[0]), MOST_PPM)))
     if rival.evidence > min(best.evidence - LEAST_MARGIN, RIVAL_SHARE * best.evidence):
         return MassScale(Verdict.AMBIGUOUS, wide, rivals=rivals)
     if abs(rivals[0]) > MOST_PPM:
         return MassScale(Verdict.TOO_FAR, wide, rivals=rivals)
 
-    matches, start = match(ions.mz, references), best.at(ions.mz)
-    reach = REACH_PPM + REACH_SDS * search.sd
-    matches = matches.where(abs(matches.ppm - start[matches.ion]) < reach)
-    basis = Basis.over(ions)
-    ppm, sd = _left_out(basis, ions, _folds(ions.mz, compound[rows]), matches, search, searched)
-    share, evidence = shares(matches, ppm, sd)
+    problem = _problem(ions, references, best, light, search.sd)
+    ppm, sd = _left_out(problem, _folds(ions.mz, compound[rows]), search, searched)
+    share, evidence = problem.shares(ppm, sd)
     if evidence.sum() < LEAST_EVIDENCE:
         return MassScale(Verdict.NO_FIT, wide)
 
-    verdict, curve = Verdict.CORRECTED, fit_curve(basis, ions, matches, start, search.sd)
-    plain = fit_curve(basis, ions, matches, 0 * start, search.sd, fixed=True)
-    as_measured = shares(matches, 0 * start, plain.scatter(ions))
+    every, zero = np.ones(len(rows), bool), np.zeros(len(rows))
+    verdict, curve = Verdict.CORRECTED, problem.fit(best.at(ions.mz), every)
+    plain = problem.fit(zero, every, fixed=True)
+    as_measured = problem.shares(zero, plain.scatter(ions))
     if evidence.sum() - as_measured[1].sum() < LEAST_GAIN:
-        verdict, curve, ppm = Verdict.ALREADY_TRUE, plain, 0 * start
+        verdict, curve, ppm = Verdict.ALREADY_TRUE, plain, zero
         share, evidence = as_measured
     return MassScale(
         verdict,
         curve=curve,
         span=_span(ions.mz, evidence),
-        doubt=search.doubt(best, TEMPER),
         usual_height=float(np.median(ions.height)),
-        calibrants=_calibrants(rows, matches, share, ppm),
+        usual_time=float(np.median(ions.time)),
+        calibrants=_calibrants(rows, problem.matches, share, ppm),
         rivals=rivals,
     )
+
+
+def _light_mz(mz: Floats, evidence: Floats) -> float:
+    total = np.cumsum(evidence[np.argsort(mz)])
+    return max(LIGHT_MZ, np.sort(mz)[np.argmax(total >= min(LIGHT_EVIDENCE, total[-1] / 2))])
+
+
+def _needed(light: float, ions: int) -> float:
+    """The evidence that the search must find."""
+    heavy = min(HEAVY_EVIDENCE, HEAVY_EVIDENCE_EACH * ions)
+    return max(LEAST_EVIDENCE, heavy if light > FADING_MZ[1] else 0)
+
+
+def _problem(ions: Ions, references: References, path: Path, light: float, sd: float) -> Problem:
+    matches, start = match(ions.mz, references), path.at(np.minimum(ions.mz, light))
+    near = matches.where(abs(matches.ppm - path.at(ions.mz)[matches.ion]) < REACH_PPM)
+    pairs = differences(ions.mz, start, sd, light)
+    return Problem(ions, Basis(ions), near, matches.rest(start), pairs, light, sd)
 
 
 def _choose(ions: Ions) -> tuple[Ints, Flags]:
@@ -183,15 +222,14 @@ def _folds(mz: Floats, compound: Ints) -> Ints:
 
 
 def _left_out(
-    basis: Basis, ions: Ions, folds: Ints, matches: Matches, search: Search, searched: Flags
+    problem: Problem, folds: Ints, search: Search, searched: Flags
 ) -> tuple[Floats, Floats]:
     """Each ion's expected error and its SD, by a search and a fit without its fold."""
     ppm, sd = np.zeros(len(folds)), np.ones(len(folds))
     for fold in np.unique(folds):
         out = folds == fold
-        start = search.best(~out[searched]).at(ions.mz)
-        curve = fit_curve(basis, ions, matches.where(~out[matches.ion]), start, search.sd)
-        left = ions.take(out)
+        curve = problem.fit(search.best(~out[searched]).at(problem.ions.mz), ~out)
+        left = problem.ions.take(out)
         ppm[out], sd[out] = curve.ppm(left), np.hypot(curve.scatter(left), curve.own_sd(left))
     return ppm, sd
 

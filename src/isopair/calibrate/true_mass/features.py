@@ -69,7 +69,7 @@ def calibrate_features(
 ) -> TrueMasses:
     """Calibrate each polarity by the formulas that its own ions are likely to have.
 
-    `features` has `feature_id`, `polarity`, `mz`, `height`, and
+    `features` has `feature_id`, `polarity`, `mz`, `height`, `rt`, and
     - `usable`: whether it is a good, monoisotopic ion that may serve as a calibrant
     - `compound`: the same for the ions of one compound
     - `least_ppm`: the least SD that its m/z can have, from its own points.
@@ -77,13 +77,14 @@ def calibrate_features(
     `scatter_ppm` has the scatter of a tall ion's points for each polarity. Those in
     `unit_resolution` are not calibrated.
     """
-    mz, height, least = (
+    mz, height, time, least = (
         features[name].cast(pl.Float64).fill_nan(None).fill_null(0).to_numpy()
-        for name in ("mz", "height", "least_ppm")
+        for name in ("mz", "height", "rt", "least_ppm")
     )
     compound = features["compound"].rank("dense").to_numpy()
     usable = features["usable"].fill_null(False).to_numpy() & (height > 0)
     true, sd = np.full(len(mz), np.nan), np.full(len(mz), np.nan)
+    ions = Ions(mz, height, time)
     scales, notes, calibrants = {}, [], []
     polarities = sorted(features["polarity"].unique())
     for polarity in polarities:
@@ -96,11 +97,11 @@ def calibrate_features(
             rows = _distinct(np.flatnonzero(side & usable), mz, height, same)
             own = [(ion.name, ion.mz) for ion in listed if ion.polarity == polarity]
             known = references(POLARITIES[polarity], own)
-            scale = calibrate(Ions(mz[rows], height[rows]), compound[rows], known, unknown)
+            scale = calibrate(ions.take(rows), compound[rows], known, unknown)
             calibrants.append(_calibrants(features[rows[scale.calibrants.ion]], scale, known))
         if scale.curve:
-            true[side] = scale.true(mz[side], height[side])
-        sd[side] = np.maximum(scale.uncertainty_ppm(mz[side], height[side]), least[side])
+            true[side] = scale.true(*ions.take(side))
+        sd[side] = np.maximum(scale.uncertainty_ppm(*ions.take(side)), least[side])
         scales[polarity] = scale
         notes.append(note(scale, polarity if len(polarities) > 1 else None))
     columns = pl.DataFrame({"mz_calibrated": true, "mz_uncertainty_ppm": sd}).fill_nan(None)

@@ -15,7 +15,7 @@ def note(scale: MassScale, polarity: str | None) -> tuple[bool, str]:
     """Whether it is a warning, and its text. `polarity` is named, if there are two."""
     masses = f"The masses{IONS[polarity]}"
     if scale.curve is None:
-        doubtful = scale.verdict in (Verdict.AMBIGUOUS, Verdict.TOO_FAR, Verdict.NO_FIT)
+        doubtful = scale.verdict in (Verdict.AMBIGUOUS, Verdict.TOO_FAR)
         return doubtful, f"{masses} are not calibrated, so `mz_calibrated` is empty: {_why(scale)}"
     found = scale.calibrants
     before, after = (

@@ -39,9 +39,10 @@ PHOSPHORUS_SULFUR = {
     1: {(0, 0): 0.88, (0, 1): 0.07, (1, 0): 0.04, (0, 2): 0.01},
     -1: {(0, 0): 0.75, (0, 1): 0.16, (1, 0): 0.06, (2, 0): 0.015, (3, 0): 0.005, (0, 2): 0.01},
 }
-# Each is a share of molecules, and their mean count: a constant, and so many for each carbon.
-OXYGENS = ((0.7, 1.8, 0.1), (0.3, 0.5, 0.55))
-UNSATURATIONS = ((0.6, 2.0, 0.06), (0.4, 0.0, 0.5))
+# Each is a share of molecules, and their mean count: a constant, and so many for each carbon. They
+# stand for acids, sugars and amines; and for aliphatic, cyclic and aromatic molecules.
+OXYGENS = ((0.5, 1.8, 0.12), (0.3, 0.5, 0.55), (0.2, 0.5, 0.03))
+UNSATURATIONS = ((0.5, 2.0, 0.06), (0.3, 0.0, 0.45), (0.2, 0.0, 0.75))
 # An ammonium adduct is [M+H]+ with a nitrogen more and a double bond fewer, so it needs no entry.
 ADDUCTS = {
     1: {"[M+H]+": 0.83, "[M+Na]+": 0.15, "[M+K]+": 0.02},

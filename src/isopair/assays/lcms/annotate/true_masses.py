@@ -21,6 +21,9 @@ USUAL_IONS = ("[M+H]+", "[M+Na]+", "[M+NH4]+", "[M+K]+", "[M]+", "[M-H]-", "[M+H
 # allows for two decimals. Guesses.
 LISTED_PPM = 60.0
 LISTED_DA = 0.01
+# What moves an ion between runs, such as a tall neighbour, also biases it. So averaging gains no
+# more than from so many runs. A guess, from the outliers among the known ions of urine.
+MOST_RUNS = 4
 
 
 def true_masses(
@@ -37,6 +40,7 @@ def true_masses(
         "polarity",
         "mz",
         "height",
+        "rt",
         usable=pl.col("good") & (pl.col("isotope") == 0) & ~pl.col("satellite") & single,
         compound=pl.coalesce(pl.col("compound_id").cast(pl.String), "feature_id"),
         least_ppm=_least_ppm(features, sides),
@@ -55,7 +59,7 @@ def _least_ppm(features: pl.DataFrame, instruments: Mapping[str, Instrument]) ->
     for sign, instrument in instruments.items():
         side = (features["polarity"] == sign).to_numpy()
         weak[side] = instrument.precision(features["mz"].to_numpy()[side])
-    between = pl.col("mz_sd_ppm").fill_nan(None) / pl.col("detected_runs").clip(1).sqrt()
+    between = pl.col("mz_sd_ppm").fill_nan(None) / pl.col("detected_runs").clip(1, MOST_RUNS).sqrt()
     return pl.max_horizontal(between, pl.when(~pl.col("good")).then(pl.Series(weak)))
 
 
