@@ -2,7 +2,7 @@
 
 # The version of this file's format.
 format_version: 1
-# The kind of experiment: `lcms`, `gcms`, `mrm` or `ftms`.
+# The kind of experiment: `lcms`, `gcms`, `mrm`, `ftms`, or another tool's `table`.
 assay: lcms
 # `published` follows the papers step by step, for re-analyses.
 method: default
@@ -24,6 +24,28 @@ parse:
   start_s: null
   # Scans after this time are left out, such as those of the column wash.
   end_s: null
+
+# Reading another tool's feature table.
+table:
+  # The table, as `--table` gave it.
+  file: null
+  # A second file with a row for each feature, such as W4M's variableMetadata.
+  features: null
+  # Of a workbook. By default, the first large one.
+  worksheet: null
+  # Whether the samples are its `columns` or its `rows`.
+  samples_in: auto
+  # Headings of numbers that are no areas, with semicolons between them.
+  describing: null
+  # Of its retention times. `auto` goes by the heading, the tool and their size.
+  time_unit: auto
+  # Of features for which it does not say.
+  polarity: null
+  # What its values are. `auto` is `linear`, but stops if they look like logarithms.
+  scale: auto
+  # `auto` reads 0 and NF as not found, and NA as not known. `absent` reads them all as an area of
+  # 0, and `unknown` leaves them all out.
+  gaps: auto
 
 # Measuring new batches on the features of an earlier study.
 reference:

@@ -95,6 +95,7 @@ def test_each_file_that_a_setting_names_is_read_first(folder, key):
     assert set_up(folder, "file\na\nb\n") == 0
     (folder / "study/wrong.txt").write_text("a letter\nto a friend\n")
     assay = {"gcms": "gcms", "ftms": "ftms", "mrm": "mrm", "accept": "mrm"}.get(key.split(".")[0])
+    assay = "table" if key.startswith("table.") else assay
     with pytest.raises(InputError, match=r"wrong\.txt"):
         check_study(folder / "study", nested(key, "wrong.txt") | {"assay": assay or "lcms"})
     # No stage of another assay would read it.

@@ -30,6 +30,7 @@ from tiny import DESIGN
 
 # Null by default too, but these choose among the user's own samples, columns, labels and units.
 NOT_MEASURED = {
+    *("table.worksheet", "table.describing", "table.polarity"),
     *("gcms.ladder_sample", "gcms.ladder_first_carbon", "mrm.rt_unit", "exports.group"),
     *("correct.standard", "correct.column", "stats.formula", "stats.reference"),
 }

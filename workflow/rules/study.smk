@@ -59,7 +59,11 @@ onsuccess:
         publish_part(plan.folder, plan.planned())
 
 
-include: "parse.smk"
+if plan.assay.reads_raw:
+
+    include: "parse.smk"
+
+
 include: f"{settings.assay}.smk"
 include: "analysis.smk"
 include: "tables.smk"

@@ -8,11 +8,17 @@ from isopair.cli.run import run
 from isopair.errors import InputError
 from isopair.settings.load import CONFIG, overlay, read_config, resolve
 from isopair.settings.model import Settings
-from isopair.simulate import ftms, gcms, lcms, mrm
+from isopair.simulate import ftms, gcms, lcms, mrm, table
 
 SIMULATED = "simulated"
-# Each writes `raw/` and `samples.tsv` into a folder, and returns the settings that they need.
-DEMOS = {"lcms": lcms.demo, "gcms": gcms.demo, "mrm": mrm.demo, "ftms": ftms.demo}
+# Each writes `samples.tsv` and `raw/` or a table into a folder, and returns the settings they need.
+DEMOS = {
+    "lcms": lcms.demo,
+    "gcms": gcms.demo,
+    "mrm": mrm.demo,
+    "ftms": ftms.demo,
+    "table": table.demo,
+}
 
 
 def main(arguments: Namespace) -> int:

@@ -48,7 +48,7 @@ def draft_sheet(raw: Path, sheet: Path | None) -> Draft:
 
 def draft_with(raw: Path, sheet: Path | None, mistakes: Mistakes) -> Draft:
     """As much of the draft as can be made in spite of the `mistakes`, which it adds to."""
-    raw = _absolute(raw)
+    raw = absolute(raw)
     files = mistakes.attempt(_files_under, raw)
     if sheet is None:
         return (files and mistakes.attempt(_from_files, files, raw)) or ([], [])
@@ -61,7 +61,7 @@ def draft_with(raw: Path, sheet: Path | None, mistakes: Mistakes) -> Draft:
     return mistakes.attempt(_from_sheet, table, written, files, raw, mistakes) or (written, [])
 
 
-def _absolute(path: Path) -> Path:
+def absolute(path: Path) -> Path:
     # Links stay as they are: a linked file's own name is the one that the user knows it by.
     path = Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 - Path's raises on ~name
     return path.parent.resolve() / path.name if ".." in path.parts[:-1] else path
@@ -97,7 +97,7 @@ def _from_files(files: list[Path], raw: Path) -> Draft:
         sentences.append(f"Left out as a second format of the same run: {_listed(copies)}.")
     if renamed := [one.sample for one in injections if one.sample != stem(one.file).strip()]:
         sentences.append(f"Files that share a name were kept apart as {_listed(renamed)}.")
-    sentences += _guessed_types(injections) or ["No name suggests a blank, a QC or a standard."]
+    sentences += guessed_types(injections) or ["No name suggests a blank, a QC or a standard."]
     times = [acquired(file) for file in files]
     injections, on_batches = _with_batches(injections, times, raw)
     injections, on_order = _with_order(injections, times)
@@ -112,7 +112,7 @@ def _from_sheet(
         check_rows(table, injections, mistakes)
     sentences = on_absent(injections, absent) + files_named_twice(table, injections)[:NAMES_SHOWN]
     if "type" not in table:
-        types = {one.sample: _implied_type(one) for one in injections}
+        types = {one.sample: implied_type(one) for one in injections}
         injections = [replace(one, type=types[one.sample]) for one in injections]
     present = [one for one in injections if one.file not in absent]
     sentences += tidied(present)[1]
@@ -123,8 +123,8 @@ def _from_sheet(
         shown = _listed(_shown(file, raw) for file in unnamed)
         sentences.append(f"Left out because the sheet does not name them: {shown}.")
     if "type" not in table:
-        sentences += _guessed_types(present)
-    elif odd := [one.sample for one in present if one.type == "sample" != _implied_type(one)]:
+        sentences += guessed_types(present)
+    elif odd := [one.sample for one in present if one.type == "sample" != implied_type(one)]:
         sentences.append(f"Samples by the sheet, though their names say otherwise: {_listed(odd)}.")
     if all(one.order is None for one in injections):
         present, on_order = _with_order(present, [acquired(Path(one.file)) for one in present])
@@ -142,7 +142,7 @@ def _located(
     located, absent, unsure, not_there = [], set(), [], []
     for row, one in zip(table.rows, written, strict=True):
         found = folder.find(one.file)
-        literal = _absolute(Path(table.source).parent / one.file)
+        literal = absolute(Path(table.source).parent / one.file)
         if len(found) != 1 and _is_run(literal):
             found = [literal]
         located.append(replace(one, file=_storable(found[0] if found else _awaited(one.file, raw))))
@@ -187,14 +187,14 @@ def _unnamed(files: list[Path], named: set[Path]) -> list[Path]:
     ]
 
 
-def _implied_type(one: Injection) -> str:
+def implied_type(one: Injection) -> str:
     """Sheets made for other tools mark blanks and QCs in their column of groups."""
     groups = [value for name, value in one.factors.items() if value and key(name) in GROUP_COLUMNS]
     kinds = (*map(marked_type, groups), guess_type(one.sample), guess_type(stem(one.file)))
     return next((kind for kind in kinds if kind != "sample"), "sample")
 
 
-def _guessed_types(injections: list[Injection]) -> list[str]:
+def guessed_types(injections: list[Injection]) -> list[str]:
     return [
         f"Taken for {plural} by name: {_listed(names)}."
         for kind, plural in PLURALS.items()

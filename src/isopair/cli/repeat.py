@@ -81,7 +81,8 @@ def _injections(record: Record) -> tuple[list[Injection], list[Found]]:
     if all(one.file.startswith(SIMULATED) for one in injections):
         # The workflow makes the demo's files itself.
         return injections, []
-    found = record.raw_files()
+    if not (found := record.raw_files()):
+        return injections, []
     pairs = zip(injections, found, strict=True)
     return [replace(one, file=str(file.path)) for one, file in pairs], found
 

@@ -15,7 +15,8 @@ from isopair.storage.tables import PROVENANCE
 def main(arguments: Namespace) -> int:
     record = Record(arguments.source, arguments.raw)
     raw, versions = record.raw_files(), record.other_versions()
-    differences = _show("Raw files", raw) + _show("Other files", _other_files(record))
+    others = _other_files(record)
+    differences = _show("Raw files", raw) + _show("Other files" if raw else "Input files", others)
     print("Versions: some differ" if versions else "Versions: as recorded")
     print("".join(f"  ! {line}\n" for line in versions), end="")
     tables = record.tables()
@@ -25,8 +26,9 @@ def main(arguments: Namespace) -> int:
         print("Result tables: not checked, since none lies beside this file")
     if record.in_study:
         differences += _study_as_it_stands(record)
-    if arguments.raw is None and any(one.problem == MISSING for one in raw):
-        print("If the raw files have moved, give their folder with --raw DIR.")
+    if arguments.raw is None and any(one.problem == MISSING for one in raw or others):
+        kind = "raw" if raw else "input"
+        print(f"If the {kind} files have moved, give their folder with --raw DIR.")
     if differences := differences + len(versions):
         print(f"{counted(differences, 'difference')} from {record.path}.")
         return 1

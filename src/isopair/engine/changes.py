@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from isopair.analysis.decisions.tables import BOUNDS, LABELS, read_decisions
+from isopair.assays.registry import ASSAYS
 from isopair.engine.plan import ALL_COLUMNS, Plan
 from isopair.engine.receipts import flattened, shown
 from isopair.errors import InputError
@@ -70,7 +71,8 @@ def find_changes(
         changes.config.append(f"{error.filename} cannot be read")
     if (study / OUTDATED).exists():
         changes.config.append(UNFINISHED)
-    if _names(rows) == _names(recorded):
+    assay = ASSAYS.get(provenance["settings"].get("assay"))
+    if (not assay or assay.reads_raw) and _names(rows) == _names(recorded):
         changes.files += _of_raw_files(study, recorded, rows, manifest)
     if found := readable_again(study, manifest):
         changes.files.append(f"raw files that were left out can be read now: {listed(found)}")

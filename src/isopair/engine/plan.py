@@ -12,6 +12,7 @@ from isopair.assays.registry import ASSAYS
 from isopair.engine import fingerprint
 from isopair.engine.receipts import COLUMN, FILE, PARAMETER, SETTING, digest_of, flattened
 from isopair.engine.resources import Resources
+from isopair.errors import InputError
 from isopair.readers.folders import data_file
 from isopair.settings.load import named_files, resolve
 from isopair.sheet.injection import Injection
@@ -52,10 +53,15 @@ class Plan:
         self.cores = cores
         self.sheet = folder / self.settings.samples
         keep_absent = self.settings.parse.skip_bad_files
-        sheet = study_sheet(self.sheet, folder, keep_absent=keep_absent, locate=locate)
+        raw = self.assay.reads_raw
+        if not (raw or self.settings.table.file):
+            raise InputError("table.file", "no table is named", "Give one with --table FILE.")
+        sheet = study_sheet(
+            self.sheet, folder, keep_absent=keep_absent, reads_raw=raw, locate=locate
+        )
         self.injections, self.sheet_warnings = by_file_name(sheet.injections), sheet.warnings
-        self.simulated = all(i.file.startswith(SIMULATED) for i in self.injections)
-        count = math.ceil(len(self.injections) / self.settings.execution.chunk_size)
+        self.simulated = raw and all(i.file.startswith(SIMULATED) for i in self.injections)
+        count = math.ceil(len(self.injections) / self.settings.execution.chunk_size) if raw else 1
         edges = [len(self.injections) * k // count for k in range(count + 1)]
         self.runs = {chunk_name(k): range(edges[k], edges[k + 1]) for k in range(count)}
         self.chunks = list(self.runs)
@@ -68,7 +74,8 @@ class Plan:
     @cached_property
     def stamps(self) -> list[tuple[int, int] | None]:
         paths = (self.folder / injection.file for injection in self.injections)
-        return [None if self.simulated else stamp(data_file(path)) for path in paths]
+        on_disk = self.assay.reads_raw and not self.simulated
+        return [stamp(data_file(path)) if on_disk else None for path in paths]
 
     @cached_property
     def _values(self) -> dict[str, Any]:

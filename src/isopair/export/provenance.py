@@ -23,8 +23,8 @@ PACKAGES = (
     *("snakemake", "numpy", "numba", "scipy", "polars", "pyarrow", "pandas", "statsmodels"),
     *("scikit-learn", "pyteomics", "isospecpy", "opentfraw", "ms-entropy", "matplotlib"),
 )
-# Spectral libraries are often licensed, and provenance.json gets published.
-NOT_CARRIED = ("names.library", "gcms.library")
+# Spectral libraries are often licensed, a table is the data, and provenance.json gets published.
+NOT_CARRIED = ("names.library", "gcms.library", "table.file", "table.features")
 # The largest list or model that is copied into provenance.json. A guess.
 MOST_BYTES = 2_000_000
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from isopair.assays.registry import ASSAYS
 from isopair.errors import InputError
 from isopair.export.provenance import code_checksum, versions
 from isopair.readers.folders import data_file
@@ -53,8 +54,9 @@ class Record:
         return [Injection(**{name: row[name] for name in names}) for row in self.content["inputs"]]
 
     def raw_files(self) -> list[Found]:
-        """One for each injection."""
-        return [self.find(row["file"], row["sha256"]) for row in self.content["inputs"]]
+        """One for each injection, or none if the study was made from a table."""
+        inputs = self.content["inputs"] if ASSAYS[self.settings.assay].reads_raw else []
+        return [self.find(row["file"], row["sha256"]) for row in inputs]
 
     def find(self, name: str, sha256: str | None) -> Found:
         """A file that could not be read has no checksum, and is taken as it is."""

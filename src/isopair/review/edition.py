@@ -12,6 +12,7 @@ from isopair.analysis.decisions.match import Matcher, automatic
 from isopair.assays.registry import ASSAYS
 from isopair.charts.groups import groupings, placed
 from isopair.engine import fingerprint
+from isopair.errors import InputError
 from isopair.export.tables import measured_samples
 from isopair.report.traces import with_components
 from isopair.settings.load import resolve
@@ -36,6 +37,9 @@ class Edition:
         self.stamp = stamp(self.path / PROVENANCE)
         self.settings = resolve(self.provenance["settings"], self.path / PROVENANCE)
         self.assay = ASSAYS[self.settings.assay]
+        if not self.assay.reads_raw:
+            cause = "it was made from a table, so it has no peaks to look at"
+            raise InputError(path, cause, "Run isopair on the raw files, with --raw DIR.")
         self.features, self.samples = automatic(results.features), placed(results.samples)
         names, files = (self.samples[column].to_list() for column in ("sample", "file"))
         self.matcher = Matcher(self.features, self.assay, names, files)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
-AssayName = Literal["lcms", "gcms", "mrm", "ftms"]
+AssayName = Literal["lcms", "gcms", "mrm", "ftms", "table"]
 
 
 @dataclass(frozen=True)

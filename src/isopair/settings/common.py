@@ -18,6 +18,7 @@ class Execution(Section):
 class Parse(Section):
     """Reading the raw files."""
 
+    assays = ("lcms", "gcms", "mrm", "ftms")
     skip_bad_files: bool = setting(
         False, "Go on without files that cannot be read; their `status` says why."
     )

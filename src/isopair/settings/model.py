@@ -11,6 +11,7 @@ from isopair.settings.ftms import Correspondence, Ftms, Infusion
 from isopair.settings.gcms import Analytes, Deconvolve, Gcms
 from isopair.settings.mrm import Accept, Calibration, Mrm
 from isopair.settings.stats import Stats
+from isopair.settings.table import ForeignTable
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Settings(Section):
 
     format_version: int = setting(1, "The version of this file's format.", ge=1)
     assay: AssayName = setting(  # noqa: RUF009
-        "lcms", "The kind of experiment: `lcms`, `gcms`, `mrm` or `ftms`."
+        "lcms", "The kind of experiment: `lcms`, `gcms`, `mrm`, `ftms`, or another tool's `table`."
     )
     method: Literal["default", "published"] = setting(
         "default", "`published` follows the papers step by step, for re-analyses."
@@ -27,6 +28,7 @@ class Settings(Section):
     samples: str = setting("config/samples.tsv", "The sample sheet.")
     execution: common.Execution = field(default_factory=common.Execution)
     parse: common.Parse = field(default_factory=common.Parse)
+    table: ForeignTable = field(default_factory=ForeignTable)
     reference: lcms.Reference = field(default_factory=lcms.Reference)
     instrument: lcms.Instrument = field(default_factory=lcms.Instrument)
     isolock: lcms.Isolock = field(default_factory=lcms.Isolock)

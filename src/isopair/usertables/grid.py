@@ -41,7 +41,7 @@ class Grid:
 def grids(path: AnyPath) -> list[Grid]:
     data = read_bytes(path)
     if data.startswith(WORKBOOK_MAGIC):
-        return _worksheets(data, path)
+        return worksheets(data, path)
     text = decode(data, path)
     declared = DECLARED_SEPARATOR.match(text)
     separators = (declared[1],) if declared and declared[1] in SEPARATORS else SEPARATORS
@@ -60,9 +60,9 @@ def _split(lines: list[str], separator: str, source: AnyPath) -> Iterator[Line]:
                 # parsed again strictly.
                 spanned = lines[start : reader.line_num]
                 next(csv.reader(spanned, reader.dialect, strict=True))
-            cells = [_clean(cell) for cell in cells]
+            cells = [clean(cell) for cell in cells]
             if any(cells):
-                yield Line(start + 1, cells, _is_comment(lines[start], cells))
+                yield Line(start + 1, cells, is_comment(lines[start], cells))
             start = reader.line_num
     except csv.Error:
         if len(lines[start]) > csv.field_size_limit():
@@ -72,13 +72,13 @@ def _split(lines: list[str], separator: str, source: AnyPath) -> Iterator[Line]:
         raise InputError(source, cause, "Close it or remove it.") from None
 
 
-def _clean(cell: str) -> str:
+def clean(cell: str) -> str:
     cell = cell.strip(PADDING)
     formula = cell.startswith("=") and TEXT_FORMULA.fullmatch(cell)
     return formula[1] if formula else cell
 
 
-def _is_comment(line: str, cells: list[str]) -> bool:
+def is_comment(line: str, cells: list[str]) -> bool:
     """A # starts a comment, unless it is part of a name such as #12 in a row of data.
 
     The fence of a table that was pasted from Markdown is a comment too.
@@ -86,7 +86,7 @@ def _is_comment(line: str, cells: list[str]) -> bool:
     return line.startswith("# ") or (line.startswith(("#", "```")) and not any(cells[1:]))
 
 
-def _worksheets(data: bytes, source: AnyPath) -> list[Grid]:
+def worksheets(data: bytes, source: AnyPath) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
@@ -104,9 +104,9 @@ def _worksheets(data: bytes, source: AnyPath) -> list[Grid]:
 
 def _cells(rows: list[list]) -> Iterator[Line]:
     for number, row in enumerate(rows, 1):
-        cells = [_clean(_as_text(value)) for value in row]
+        cells = [clean(_as_text(value)) for value in row]
         if any(cells):
-            yield Line(number, cells, _is_comment(cells[0], cells))
+            yield Line(number, cells, is_comment(cells[0], cells))
 
 
 def _as_text(value: object) -> str:

@@ -60,10 +60,10 @@ def find_header(
         with suppress(InputError):
             lines.extend(islice(grid.lines(), ROWS_SEARCHED))
         for at, line in enumerate(lines):
-            positions = _positions(line.cells, keys)
+            positions = known_positions(line.cells, keys)
             if row_names and any(positions.keys().isdisjoint(need) for need in needs):
                 line = _over_row_names(lines, at, keys, row_names)
-                positions = _positions(line.cells, keys)
+                positions = known_positions(line.cells, keys)
             lacking = [need for need in needs if positions.keys().isdisjoint(need)]
             if grid.separator != " " or len(positions) == sum(map(bool, line.cells)):
                 headers.append(Header(grid, line, positions, lacking))
@@ -94,7 +94,7 @@ def _over_row_names(lines: list[Line], at: int, keys: Mapping[str, list[str]], n
     if line.comment or not below or not all(cells[0] for cells in below):
         return line
     cells = [name, *(line.cells if line.cells[0] else line.cells[1:])]
-    known = _positions(cells, keys)
+    known = known_positions(cells, keys)
     headed = {place for place, cell in enumerate(cells) if cell}
     filled = {place for row in below for place, cell in enumerate(row) if cell}
     fits = filled == headed == set(range(len(cells))) if line.cells[0] else filled <= headed
@@ -102,13 +102,13 @@ def _over_row_names(lines: list[Line], at: int, keys: Mapping[str, list[str]], n
         return line
     # A title has the header below it. But `sample` is no heading where it is a type of injection.
     for row in below[:-1]:
-        for place in set(_positions(row, keys).values()) - (set(known.values()) - {0}):
+        for place in set(known_positions(row, keys).values()) - (set(known.values()) - {0}):
             if all(other == row or other[place : place + 1] != [row[place]] for other in below):
                 return line
     return Line(line.number, cells)
 
 
-def _positions(cells: list[str], keys: Mapping[str, list[str]]) -> dict[str, int]:
+def known_positions(cells: list[str], keys: Mapping[str, list[str]]) -> dict[str, int]:
     """Where each known column is. A heading matches as it stands, or else without its unit."""
     positions: dict[str, int] = {}
     for headings in ([key(c) for c in cells], [key(UNIT.sub("", c)) for c in cells]):

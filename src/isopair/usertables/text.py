@@ -5,9 +5,14 @@ for charset-normalizer's statistics, so the usual code pages are tried first, by
 characters. Where the best of them cannot decode the text, charset-normalizer chooses among others.
 """
 
+import bz2
 import codecs
+import gzip
 import logging
+import lzma
 import re
+import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 from isopair.errors import InputError
@@ -20,6 +25,11 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+PACKED: dict[bytes, Callable[[bytes], bytes]] = {
+    b"\x1f\x8b": gzip.decompress,
+    rb"BZh\d1AY&SY": bz2.decompress,
+    b"\xfd7zXZ": lzma.decompress,
 }
 # How much of a file is searched for the zero bytes of UTF-16 and UTF-32. A guess.
 SAMPLE_BYTES = 4096
@@ -52,6 +62,17 @@ OTHER_PAGES = ["cp1253", "cp1255", "cp1256", "cp874", "koi8_r", "cp866", "euc_jp
 
 
 def read_bytes(path: AnyPath) -> bytes:
+    """A file's content, unpacked if it is gzip, bzip2 or xz."""
+    data = _stored_bytes(path)
+    unpack = next((unpack for magic, unpack in PACKED.items() if re.match(magic, data[:10])), None)
+    try:
+        return unpack(data) if unpack else data
+    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError):
+        cause = "it is compressed, and damaged or cut short"
+        raise InputError(path, cause, "Copy or export it again.") from None
+
+
+def _stored_bytes(path: AnyPath) -> bytes:
     try:
         return Path(path).read_bytes()
     except FileNotFoundError:
@@ -79,7 +100,8 @@ def decode(data: bytes, source: AnyPath) -> str:
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise _not_text(source)
-    return _from_code_page(text, source) if ESCAPED_BYTE.search(text) else text
+    is_unicode = text.isascii() or not ESCAPED_BYTE.search(text)
+    return text if is_unicode else _from_code_page(text, source)
 
 
 def _not_text(source: AnyPath) -> InputError:

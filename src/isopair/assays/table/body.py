@@ -1,0 +1,117 @@
+"""A table's header, the rows that annotate its columns, and the rows of values."""
+
+import logging
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from isopair.arrays import Floats
+from isopair.assays.table.cells import IS_NUMERIC, JOINT, Cells
+from isopair.assays.table.headings import OF_SAMPLES, bare, feature_columns
+from isopair.assays.table.numbers import is_gap, probe
+from isopair.errors import InputError
+from isopair.prose import listed
+from isopair.usertables import is_total
+from isopair.usertables.header import ROWS_SEARCHED
+from isopair.usertables.mistakes import Mistakes
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Body:
+    cells: Cells
+    headings: list[str]
+    above: list[list[str]]
+    """The rows over the header, as wide as it."""
+    rows: list[int]
+    """Those under it."""
+
+    @cached_property
+    def probed(self) -> tuple[Floats, Floats]:
+        return probe(self.cells, self.rows, len(self.headings))
+
+    @cached_property
+    def text_columns(self) -> list[int]:
+        values, text = self.probed
+        return (text.sum(axis=0) > (values == values).sum(axis=0)).nonzero()[0].tolist()
+
+    def columns(self, columns: list[int]) -> list[list[str]]:
+        return self.cells.columns(self.rows, columns)
+
+    def row(self, at: int) -> list[str]:
+        return _as_wide(self.cells.row(at), len(self.headings))
+
+
+def find_body(cells: Cells) -> Body:
+    head = [cells.row(at) for at in range(min(len(cells.lines), ROWS_SEARCHED))]
+    top = _header(head)
+    # Tables pasted one below another repeat the header.
+    rows = [at for at in range(top + 1, len(cells.lines)) if cells.lines[at] != cells.lines[top]]
+    footer = []
+    while rows and _is_footer(last := cells.row(rows[-1])):
+        footer.append(next(filter(None, last), ""))
+        rows.pop()
+    if not rows:
+        raise InputError(cells.source, "it lists no features", "Export the feature table again.")
+    if footer:
+        log.warning("%s: left out at its foot: %s.", cells.source, listed(map(repr, footer[::-1])))
+    headings = head[top]
+    # R leaves out the heading over its row names.
+    longer = all(cells.length(at) == len(headings) + 1 for at in rows)
+    if longer and not all(cells.lines[at].rstrip(" ").endswith(JOINT) for at in rows):
+        headings = ["", *headings]
+    while not headings[-1]:
+        headings = headings[:-1]
+    _check_lengths(cells, rows, len(headings))
+    return Body(cells, headings, [_as_wide(row, len(headings)) for row in head[:top]], rows)
+
+
+def _as_wide(row: list[str], width: int) -> list[str]:
+    return row[:width] + [""] * (width - len(row))
+
+
+def _header(head: list[list[str]]) -> int:
+    """The first row that names two columns of a feature, or else the first full row of names."""
+    for at, row in enumerate(head):
+        if len(feature_columns([cell for cell in row if not IS_NUMERIC(cell)])) > 1:
+            return at
+    filled = [[cell for cell in row if cell] for row in head]
+    most = max(map(len, filled))
+    full = [at for at, row in enumerate(filled) if 2 * len(row) >= most and len(row) > 1] or [0]
+    for at, below in pairwise(full):
+        label, *others = filled[at]
+        counts = bare(label) in OF_SAMPLES and all(cell.isdigit() for cell in others)
+        repeats = 2 * len(set(others)) <= len(others)
+        if not (counts or repeats) or not any(map(_is_words, filled[below : below + 5])):
+            return at
+    return full[0]
+
+
+def _is_words(row: list[str]) -> bool:
+    return 2 * sum(not IS_NUMERIC(cell) and not is_gap(cell) for cell in row[1:]) > len(row[1:])
+
+
+def _is_footer(row: list[str]) -> bool:
+    """A spreadsheet's sum, or a remark."""
+    filled = [cell for cell in row if cell]
+    return not filled or is_total(filled[0]) or (len(filled) == 1 and " " in filled[0])
+
+
+def _check_lengths(cells: Cells, rows: list[int], width: int) -> None:
+    mistakes, short = Mistakes(), []
+    for at in rows:
+        length = cells.length(at)
+        if length > width and cells.lines[at].split(JOINT, width)[-1].strip(JOINT + " "):
+            cause = f"row {cells.numbers[at]} has {length} cells, but the header has {width}"
+            fix = f"Head every column, and quote cells that hold {cells.separator or ','!r}."
+            mistakes.add(InputError(cells.source, cause, fix))
+        elif length < width:
+            short.append(at)
+    mistakes.stop()
+    if short == rows[-1:] and len(rows) > 1:
+        cause = f"its last row has {cells.length(rows[-1])} of {width} cells, so it was cut short"
+        raise InputError(cells.source, cause, "Export or copy it again, or fill up that row.")
+    if short:
+        numbers = listed(str(cells.numbers[at]) for at in short)
+        log.warning("%s: these rows end early, and the rest is empty: %s.", cells.source, numbers)

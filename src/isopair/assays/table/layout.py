@@ -1,0 +1,219 @@
+"""Where a table has its samples and features, and what it says of each."""
+
+import logging
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isopair.assays.table import headings as known
+from isopair.assays.table.body import Body, find_body
+from isopair.assays.table.cells import IS_NUMERIC, read_cells
+from isopair.assays.table.columns import of_tool, value_columns
+from isopair.assays.table.matching import loose
+from isopair.assays.table.numbers import is_gap
+from isopair.errors import InputError
+from isopair.prose import listed
+from isopair.settings.table import ForeignTable
+from isopair.signal.robust import row_median, row_sd
+from isopair.storage.files import AnyPath
+from isopair.usertables import key
+from isopair.usertables.table import unused
+
+log = logging.getLogger(__name__)
+
+# Features differ in level more than samples do. The direction in which the median log areas have
+# an SD so many times that of the other is taken for the features'. A guess.
+CLEARLY = 2.0
+# Columns of text that are searched for the samples' names. A limit for time.
+MOST_LABELS = 20
+
+Described = dict[str, list[str]]
+"""For each heading, a cell for each sample or for each feature."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    body: Body
+    columns: list[int]
+    """Those that hold areas, in the rows of the `body`."""
+    samples_in: str
+    samples: list[str]
+    """Their names, all different."""
+    of_samples: Described
+    of_features: Described
+    """Under the empty heading are the features' own headings, or R's row names."""
+    quantity: str = "area"
+
+    @property
+    def source(self) -> AnyPath:
+        return self.body.cells.source
+
+    @property
+    def features(self) -> int:
+        return len(self.body.rows if self.samples_in == "columns" else self.columns)
+
+
+def read_layout(
+    path: AnyPath,
+    settings: ForeignTable,
+    names: Collection[str] = (),
+    factors: Collection[str] = (),
+) -> Layout:
+    """`names` are those of any sheet's samples and files, and `factors` its further headings."""
+    body = find_body(read_cells(path, settings.worksheet))
+    sought = {loose(name) for name in names if name}
+    declared = {key(name) for name in (settings.describing or "").split(";")} - {""}
+    marked = of_tool(body)
+    samples_in: str = settings.samples_in
+    if samples_in == "auto":
+        samples_in = "columns" if marked else _direction(body, sought)
+    by_user = [at for at, heading in enumerate(body.headings) if key(heading) in declared]
+    if samples_in == "columns":
+        layout = _in_columns(body, marked, sought, by_user, declared)
+    else:
+        layout = _in_rows(body, sought, by_user, declared, set(map(key, factors)))
+    if unknown := declared - {key(name) for name in (*layout.of_samples, *layout.of_features)}:
+        name = next(n for n in (settings.describing or "").split(";") if key(n) in unknown)
+        cause = f"{path} has no column or row {name.strip()!r}"
+        raise InputError("table.describing", cause, "Give headings, with semicolons between them.")
+    return layout
+
+
+def _direction(body: Body, sought: set[str]) -> str:
+    """Whether the samples are `columns` or `rows`, by the surest evidence that there is."""
+    headings = [heading for heading in body.headings[1:] if heading]
+    places = known.feature_columns(body.headings)
+    if known.tool_of(body.headings) or {"mz", "formula"} & places.keys():
+        return "columns"
+    labels = body.columns(sorted({0, *body.text_columns[:MOST_LABELS], *_named(body)}))
+    across = sum(loose(heading) in sought for heading in headings)
+    down = max(len(sought.intersection(map(loose, column))) for column in labels) if sought else 0
+    if across or down:
+        return "columns" if across >= down else "rows"
+    first = [next(filter(None, row), "") for row in body.above] + [c[0] for c in labels]
+    in_rows = {known.bare(label) for label in first}
+    across = sum(map(known.looks_like_sample, headings))
+    down = max(sum(map(known.looks_like_sample, column)) for column in labels)
+    corner = key(body.headings[0])
+    for columns, rows in (
+        (in_rows & known.OF_SAMPLES_ONLY, known.OF_SAMPLES_ONLY & set(map(known.bare, headings))),
+        (in_rows & known.OF_SAMPLES, in_rows & {"mz", "rt"} or corner in ("mz", "rt")),
+        (across, down),
+        (corner in known.OF_FEATURES - known.SAMPLE_NAMES - known.OF_SAMPLES, False),
+        _by_levels(body),
+        (False, corner in known.SAMPLE_NAMES - {"name", "id", "label"}),
+    ):
+        if bool(columns) != bool(rows):
+            return "columns" if columns else "rows"
+    if corner != "name":
+        message = "%s: nothing tells whether its columns or its rows are the samples. "
+        log.warning(message + "If they are the rows, set `table.samples_in`.", body.cells.source)
+    return "columns"
+
+
+def _by_levels(body: Body) -> tuple[bool, bool]:
+    values = body.probed[0]
+    logs = np.log(np.where(values > 0, values, np.nan))
+    down, across = (float(row_sd(row_median(matrix)[None])[0]) for matrix in (logs, logs.T))
+    return down > CLEARLY * across, across > CLEARLY * down
+
+
+def _named(body: Body) -> list[int]:
+    return [at for at, heading in enumerate(body.headings) if key(heading) in known.SAMPLE_NAMES]
+
+
+def _in_columns(
+    body: Body,
+    marked: tuple[dict[int, str], str] | None,
+    sought: set[str],
+    by_user: list[int],
+    declared: set[str],
+) -> Layout:
+    headings = body.headings
+    if marked:
+        names, quantity = marked
+    else:
+        named = [at for at, heading in enumerate(headings) if loose(heading) in sought]
+        found = value_columns(body, of_samples=True, declared=by_user, named=named)
+        names, quantity = {at: headings[at] for at in found}, "area"
+    columns = list(names)
+    body, of_samples = _annotations(body, columns, known.OF_SAMPLES | declared)
+    others = [at for at in range(len(headings)) if at not in names]
+    if marked:
+        others = [at for at in others if at < columns[0] or known.bare(headings[at]) in declared]
+        others = [at for at in others if not known.PER_SAMPLE.search(headings[at])]
+    samples = _distinct(list(names.values()), body)
+    return Layout(body, columns, "columns", samples, of_samples, _described(body, others), quantity)
+
+
+def _in_rows(
+    body: Body, sought: set[str], by_user: list[int], declared: set[str], factors: set[str]
+) -> Layout:
+    headings = body.headings
+    named = [at for at, heading in enumerate(headings) if key(heading) in factors]
+    columns = value_columns(body, of_samples=False, declared=by_user, named=named)
+    body, of_features = _annotations(body, columns, known.OF_FEATURES | declared)
+    corner = headings[0] if key(headings[0]) in ("mz", "rt") else ""
+    of_features = {corner: [headings[at] for at in columns], **of_features}
+    of_samples = _described(body, sorted(set(range(len(headings))) - set(columns)))
+
+    def merit(heading: str) -> tuple[int, bool, bool, bool]:
+        cells = of_samples[heading]
+        distinct, text = len(set(cells)) == len(cells), not all(map(IS_NUMERIC, cells))
+        is_name = key(heading) in known.SAMPLE_NAMES - {"label"}
+        return len(sought.intersection(map(loose, cells))), is_name, distinct and text, distinct
+
+    best = max(of_samples, key=merit, default=None)
+    numbers = [f"row {body.cells.numbers[at]}" for at in body.rows]
+    labels = of_samples.pop(best) if best is not None and any(merit(best)) else numbers
+    samples = _distinct([a or b for a, b in zip(labels, numbers, strict=True)], body)
+    return Layout(body, columns, "rows", samples, of_samples, of_features)
+
+
+def _described(body: Body, columns: list[int]) -> Described:
+    found: Described = {}
+    for at, cells in zip(columns, body.columns(columns), strict=True):
+        if any(cells):
+            found[unused(body.headings[at], set(found))] = cells
+    return found
+
+
+def _annotations(body: Body, columns: list[int], labels: Collection[str]) -> tuple[Body, Described]:
+    """The rows that describe the columns: over the header, or the first ones under it."""
+    if not columns:
+        return body, {}
+
+    def label(row: Sequence[str]) -> str:
+        return next((cell for cell in row[: columns[0]] if cell), "")
+
+    def annotates(row: Sequence[str]) -> bool:
+        given = [row[at] for at in columns if not is_gap(row[at])]
+        words = sum(not IS_NUMERIC(cell) for cell in given)
+        return known.bare(label(row)) in labels or 2 * words > len(columns)
+
+    # A title fills one cell.
+    found = [row for row in body.above if sum(map(bool, row)) > 1]
+    count = 0
+    while count < len(body.rows) - 1 and annotates(row := body.row(body.rows[count])):
+        found.append(row)
+        count += 1
+    described: Described = {}
+    for row in found:
+        if any(cells := [row[at] for at in columns]) and (label(row) or all(cells)):
+            described[unused(label(row) or "group", set(described))] = cells
+    return replace(body, rows=body.rows[count:]) if count else body, described
+
+
+def _distinct(names: list[str], body: Body) -> list[str]:
+    """Each of those that share a name is numbered, so that a sheet's row fits none by chance."""
+    counts, seen = Counter(names), Counter[str]()
+    if shared := [f"{name!r} ({count})" for name, count in counts.items() if count > 1]:
+        message = "%s: samples that share a name are kept apart, and numbered: %s."
+        log.warning(message, body.cells.source, listed(shared))
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(f"{name} ({seen[name]} of {counts[name]})" if counts[name] > 1 else name)
+    return distinct
