@@ -15,6 +15,7 @@ from isopair.readers.folders import data_file
 from isopair.settings.load import CONFIG, named_files, overlay, read_config, resolve
 from isopair.storage.checksums import Checksums
 from isopair.storage.files import stamp
+from isopair.storage.library_sets import named_path
 from isopair.storage.manifest import OUTDATED, RESULTS, Manifest
 from isopair.storage.results import input_checksum
 
@@ -109,7 +110,7 @@ def _of_named_files(
     study: Path, recorded: Mapping[str, str], named: Mapping[str, str]
 ) -> Iterator[str]:
     for name in named.values():
-        if input_checksum(study / name) not in (None, recorded.get(name)):
+        if input_checksum(named_path(study, name)) not in (None, recorded.get(name)):
             yield f"{name} has changed"
     for name in (LABELS, BOUNDS) if (study / CONFIG.parent).is_dir() else ():
         found = input_checksum(study / name) if read_decisions(study, name) else None

@@ -28,6 +28,7 @@ from isopair.storage.blocks import Measurements
 from isopair.storage.checksums import Checksums, doubt_all
 from isopair.storage.files import write_text
 from isopair.storage.folder import StudyFolder
+from isopair.storage.library_sets import named_path
 from isopair.storage.manifest import OUTDATED, RESULTS, Manifest, draft
 from isopair.storage.results import input_checksum
 from isopair.storage.table import Table
@@ -73,7 +74,7 @@ class Job(StudyFolder):
 
     def file(self, named: str | None) -> Path | None:
         """The file that a setting names, if it names one."""
-        return self.root / named if named else None
+        return named_path(self.root, named) if named else None
 
     def place(self, path: str) -> Path:
         """Where to write a result that is no declared table."""
@@ -154,7 +155,7 @@ class SnakemakeJob(Job):
             {name: self.checksums.of(name) for name in self._outputs},
             self.further,
             all(
-                (input_checksum(self.root / name) or ABSENT) == planned
+                (input_checksum(named_path(self.root, name)) or ABSENT) == planned
                 for name, planned in self.params.files.items()
             ),
         ).write(self.root)

@@ -20,6 +20,7 @@ from isopair.sheet.study import SIMULATED, study_sheet
 from isopair.sources import module_file
 from isopair.storage.files import stamp, workflow_root
 from isopair.storage.folder import chunk_name
+from isopair.storage.library_sets import named_path
 from isopair.storage.manifest import draft
 from isopair.storage.table import Table
 
@@ -136,17 +137,18 @@ class Plan:
         spec = module_file(f"assays.{self.assay.name}.spec")
         if "assay" in settings:
             code.append(fingerprint.code(spec) if calls_assay else fingerprint.meaning(spec))
+        contents = {f: fingerprint.content(named_path(self.folder, f)) for f in (*named, *files)}
         params = {
             "settings": values,
             "sheet": {column: [getattr(i, column) for i in self.injections] for column in columns},
             "code": fingerprint.digest(code),
-            "files": {file: fingerprint.content(self.folder / file) for file in (*named, *files)},
+            "files": contents,
         }
         self.declared[name] = further
         self._asked[name] = {
             **{SETTING + key: value for key, value in flattened(values).items()},
             **{COLUMN + column: self._column_digests[column] for column in columns},
-            **{FILE + file: fingerprint.content(self.folder / file) for file in (*named, *files)},
+            **{FILE + file: content for file, content in contents.items()},
             f"{PARAMETER}code": params["code"],
         }
 

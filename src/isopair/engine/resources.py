@@ -21,6 +21,7 @@ from isopair.parallel import threads_for
 from isopair.readers.store import POINT_BYTES, points_file
 from isopair.sheet.injection import Injection
 from isopair.storage.files import stamp
+from isopair.storage.library_sets import library_files, named_path
 from isopair.storage.tables import PARSED_CHUNK
 
 # What any job asks for, which also covers the compiling of kernels. Guesses.
@@ -39,6 +40,8 @@ LIBRARY_MB_PER_MINUTE = 50
 # The points of a raw file that is yet to be parsed take up its size, or so many times that if it is
 # gzipped. A guess.
 GZIP_RATIO = 3
+# A library's text over the size of its zip archive or Parquet index. A guess.
+PACKED_RATIO = 5
 # How well a library was packed is judged on so many bytes of its text. A limit for time.
 PROBED_BYTES = 4_000_000
 
@@ -123,7 +126,10 @@ class Resources:
         return max(self._of_file(table.path, _rows) or 0 for table in FEATURE_TABLES)
 
     def _library_mb(self, library: str | None) -> float:
-        return (self._of_file(library, _text_bytes) or 0) / 1e6 if library else 0
+        if not library:
+            return 0
+        path = named_path(self.folder.absolute(), library)
+        return (self._of_file(str(path), _text_bytes) or 0) / 1e6
 
     def _of_file(self, name: str, read: Callable[[Path], Any]) -> Any:
         """What `read` gives, or None. Whatever is wrong with the file is for a job to report."""
@@ -140,9 +146,11 @@ def _rows(path: Path) -> int:
 
 def _text_bytes(path: Path) -> float:
     """The size of a file's content, gzipped or not."""
+    if path.is_dir():
+        return sum((path / name).stat().st_size for name in library_files(path))
     size = path.stat().st_size
     with path.open("rb") as stream:
-        if stream.read(2) != b"\x1f\x8b":
-            return size
+        if (magic := stream.read(2)) != b"\x1f\x8b":
+            return size * (PACKED_RATIO if magic in (b"PK", b"PA") else 1)
         stream.seek(0)
         return size * len(gzip.GzipFile(fileobj=stream).read(PROBED_BYTES)) / stream.tell()

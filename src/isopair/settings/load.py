@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 from isopair.errors import InputError
 from isopair.settings.base import names_file
 from isopair.settings.model import Settings
+from isopair.storage.library_sets import is_set
 from isopair.usertables import read_text
 from isopair.usertables.mistakes import Mistakes
 from isopair.usertables.polarity import SPELLINGS
@@ -105,7 +106,7 @@ def assigned(assignments: Iterable[str], mistakes: Mistakes) -> dict[str, Any]:
         if declared := _declarations().get(key):
             if declared.default is None and text.lower() in NULLS:
                 value = None
-            elif names_file(declared.metadata):
+            elif names_file(declared.metadata) and not is_set(Path(), text):
                 value = str(Path(text).expanduser().absolute())
             elif text.strip("'\"").lower() in NULLS:
                 # In quotes, `null` is the name of a group.
