@@ -55,7 +55,7 @@ def read_areas(
     if (areas > np.finfo(np.float32).max).any():
         cause = "it holds values that are infinite, or too great for any area"
         raise InputError(layout.source, cause, "Write NA for them, or check `table.scale`.")
-    if negative := np.count_nonzero(areas < 0):
+    if negative := int(np.count_nonzero(areas < 0)):
         areas[areas < 0] = 0
         text = f"{Path(layout.source).name} has {counted(negative, 'value')} below zero"
         notes.append((True, f"{text}, which count as 0."))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from isopair.arrays import Floats
+from isopair.arrays import Flags, Floats
 from isopair.assays.table.cells import IS_NUMERIC, JOINT, Cells
 from isopair.assays.table.headings import OF_SAMPLES, bare, feature_columns
 from isopair.assays.table.numbers import is_gap, probe
@@ -28,7 +28,7 @@ class Body:
     """Those under it."""
 
     @cached_property
-    def probed(self) -> tuple[Floats, Floats]:
+    def probed(self) -> tuple[Floats, Flags]:
         return probe(self.cells, self.rows, len(self.headings))
 
     @cached_property

@@ -60,7 +60,7 @@ def value_columns(
     headings, (values, text) = body.headings, body.probed
     exact = known.OF_FEATURES if of_samples else known.OF_SAMPLES | known.SAMPLE_NAMES
     keys = [known.bare(heading) for heading in headings]
-    empty = np.isnan(values).all(axis=0) & ~text.any(axis=0)
+    empty = np.asarray((np.isnan(values) & ~text).all(axis=0))
     columns = [at for at, heading in enumerate(headings) if heading or not empty[at]]
     never = {*declared, *_class_counts(body), *(at for at in columns if not headings[at])}
     never |= {*known.feature_columns(headings).values()} if of_samples else set()

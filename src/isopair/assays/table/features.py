@@ -62,7 +62,7 @@ class Features:
         """Where tools have several such columns, a row's first cell that is filled."""
         keys = known.FEATURE_KEYS[column]
         headings = [h for k in keys for h in self.described if k in (key(h), known.bare(h))]
-        rows = zip([""] * self.layout.features, *map(self.described.get, headings), strict=True)  # type: ignore[arg-type]
+        rows = zip([""] * self.layout.features, *(self.described[h] for h in headings), strict=True)
         return [next((cell for cell in row if not is_missing(cell)), None) for row in rows]
 
     def numbers(self, column: str) -> pl.Series:

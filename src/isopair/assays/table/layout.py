@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 # Features differ in level more than samples do. The direction in which the median log areas have
 # an SD so many times that of the other is taken for the features'. A guess.
-CLEARLY = 2.0
+CLEARLY = 1.5
 # Columns of text that are searched for the samples' names. A limit for time.
 MOST_LABELS = 20
 
@@ -102,22 +102,23 @@ def _direction(body: Body, sought: set[str]) -> str:
         (in_rows & known.OF_SAMPLES, in_rows & {"mz", "rt"} or corner in ("mz", "rt")),
         (across, down),
         (corner in known.OF_FEATURES - known.SAMPLE_NAMES - known.OF_SAMPLES, False),
-        _by_levels(body),
-        (False, corner in known.SAMPLE_NAMES - {"name", "id", "label"}),
     ):
         if bool(columns) != bool(rows):
             return "columns" if columns else "rows"
-    if corner != "name":
-        message = "%s: nothing tells whether its columns or its rows are the samples. "
-        log.warning(message + "If they are the rows, set `table.samples_in`.", body.cells.source)
-    return "columns"
+    by_heading = "rows" if corner in known.SAMPLE_NAMES - {"name", "id", "label"} else "columns"
+    by_levels = _by_levels(body)
+    if not corner or corner in ("id", "label") or by_levels not in (None, by_heading):
+        message = "%s: no name tells which are the samples, and its %s were taken for them. "
+        message += "If that is wrong, set `table.samples_in`."
+        log.warning(message, body.cells.source, by_levels or by_heading)
+    return by_levels or by_heading
 
 
-def _by_levels(body: Body) -> tuple[bool, bool]:
+def _by_levels(body: Body) -> str | None:
     values = body.probed[0]
     logs = np.log(np.where(values > 0, values, np.nan))
     down, across = (float(row_sd(row_median(matrix)[None])[0]) for matrix in (logs, logs.T))
-    return down > CLEARLY * across, across > CLEARLY * down
+    return "columns" if down > CLEARLY * across else "rows" if across > CLEARLY * down else None
 
 
 def _named(body: Body) -> list[int]:

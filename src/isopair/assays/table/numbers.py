@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats
+from isopair.arrays import Flags, Floats
 from isopair.assays.table.cells import NUMERIC, Cells
 from isopair.errors import InputError
 from isopair.sheet.factors import FORMULA_ERROR
@@ -32,7 +32,7 @@ def is_gap(cell: str) -> bool:
     return is_missing(cell) or bool(NOT_FOUND.fullmatch(cell) or FORMULA_ERROR.fullmatch(cell))
 
 
-def probe(cells: Cells, rows: Sequence[int], width: int) -> tuple[Floats, Floats]:
+def probe(cells: Cells, rows: Sequence[int], width: int) -> tuple[Floats, Flags]:
     """For some rows, each cell's rough value, or NaN; and whether it is text."""
     some = spread_over(len(rows), max(PROBED_CELLS // width, FEWEST_PROBED_ROWS))
     blocks = cells.blocks([rows[at] for at in some], range(width))

@@ -1,7 +1,7 @@
 """From another tool's table to the tables that every assay hands on."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -70,7 +70,7 @@ def import_table(
         layout = read_layout(path, settings, files, injections[0].factors)
         imported = import_layout(layout, second, injections, settings)
     notes = pl.concat([notes_table((True, text) for text in doubts), imported.notes])
-    return Imported(**vars(imported) | {"notes": notes})
+    return replace(imported, notes=notes)
 
 
 def import_layout(
@@ -116,7 +116,9 @@ def _features(
         features = features.with_columns(pl.col("rt") * SECONDS_IN[unit])
         notes.append(note)
     features = features.with_columns(
-        feature_id=feature_ids(len(areas)), quality=None, good=(areas > 0).any(axis=1)
+        feature_id=feature_ids(len(areas)),
+        quality=None,
+        good=pl.Series((areas > 0).sum(axis=1) > 0),
     )
     features = with_ions(features, table, pl.Series(np.nansum(areas, axis=1)))
     signs = features["polarity"].drop_nulls().unique()
