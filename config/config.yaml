@@ -338,7 +338,8 @@ stats:
 exports:
   # The areas that other tools are given.
   areas: raw
-  # The sheet's column of classes. Null: `group`, or the first column of categories.
+  # The sheet's column of classes. Null: the first category in `stats.formula`, or `group`, or the
+  # first column of categories.
   group: null
   # Tables of areas are not exported beyond this many features x samples.
   max_values: 10000000

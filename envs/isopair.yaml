@@ -8,6 +8,7 @@ dependencies:
   - python=3.11
   - pip
   - pip:
+      - annotated-doc==0.0.7
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
       - ast-serialize==0.13.1
@@ -57,8 +58,10 @@ dependencies:
       - librt==0.17.0 ; platform_python_implementation != 'PyPy'
       - llvmlite==0.50.0
       - lxml==6.2.1
+      - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
+      - mdurl==0.1.2
       - ms-entropy==1.5.3
       - mypy-extensions==1.2.0
       - narwhals==2.31.0
@@ -79,7 +82,7 @@ dependencies:
       - pulp==3.3.2
       - pyarrow==26.0.1
       - pybase64==1.5.3
-      - pycparser==3.12
+      - pycparser==3.12 ; implementation_name != 'PyPy'
       - pydantic==2.14.4
       - pydantic-core==2.50.5
       - pygments==2.21.0
@@ -92,9 +95,11 @@ dependencies:
       - pyyaml==6.0.5
       - referencing==0.37.0
       - requests==2.34.2
+      - rich==15.0.0
       - rpds-py==2026.9.1
       - scikit-learn==1.9.1
       - scipy==1.17.1
+      - shellingham==1.5.4
       - shfmt-py==4.2.0
       - six==1.17.0
       - smart-open==7.7.1
@@ -119,6 +124,7 @@ dependencies:
       - tomlkit==0.15.3
       - traitlets==5.16.1
       - trove-classifiers==2026.9.21.13
+      - typer==0.29.5
       - typing-extensions==4.16.0
       - typing-inspection==0.4.5
       - tzdata==2026.6

@@ -1,8 +1,10 @@
 from isopair.engine.job import current_job
 from isopair.export.formats.content import Export
+from isopair.export.formats.identity import name_sources
 from isopair.export.formats.write import write_exports
+from isopair.storage.corrections import CORRECTION_RUNS
 from isopair.storage.results import Results
-from isopair.storage.tables import EXPORT_NOTES
+from isopair.storage.tables import EXPORT_NOTES, PARSED
 
 with current_job() as job:
     results = Results(job)
@@ -14,6 +16,10 @@ with current_job() as job:
         assay=job.assay,
         settings=job.settings.exports,
         study=job.root,
+        formula=job.settings.stats.formula,
+        name_sources=name_sources(job.root, job.settings, job.params.sources, job.params.files),
+        parsed=job.read(PARSED),
+        qc_roles=dict(job.read(CORRECTION_RUNS).select("run", "role").drop_nulls().iter_rows()),
     )
     notes = write_exports(export, job.output.workbook, dict(job.output.items()))
     job.write(EXPORT_NOTES, notes)

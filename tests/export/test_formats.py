@@ -23,7 +23,7 @@ from isopair.export.formats.text import number_rows, safe_names
 from isopair.export.formats.write import EXCUSE, FORMATS, write_exports
 from isopair.settings.exports import Exports
 from isopair.storage import blocks
-from isopair.storage.tables import AREAS, FEATURES, SAMPLES, SPECTRA, feature_ids
+from isopair.storage.tables import AREAS, FEATURES, PARSED, SAMPLES, SPECTRA, feature_ids
 
 NAMES = ["001", "1", "1e5", "NA", "=A1", '<b> & "µ",\t2', "QC", "blank"]
 TYPES = ["sample"] * 6 + ["qc", "blank"]
@@ -44,6 +44,7 @@ IONS = IONS.with_columns(monoisotopic_id=IONS["feature_id"].gather([0, 0, 2, 3, 
 MATRIX = np.outer([1000, 110, 2000, 7, 1], np.arange(1.0, 9))
 MATRIX[4, :4] = np.nan, 0, 2.5e-7, 3e20
 MS2 = {"feature": [0, 3], "level": 2, "mz": [[97.03, 136.06], [50.0]], "intensity": [[5, 99], [1]]}
+READ = {"run": range(8), "ms1_scans": range(100, 108), "ms2_scans": 7, "instrument": "Q Exactive"}
 
 
 def study(features=IONS, matrix=MATRIX, assay="lcms", spectra=MS2, **sheet):
@@ -74,6 +75,7 @@ def study(features=IONS, matrix=MATRIX, assay="lcms", spectra=MS2, **sheet):
         ASSAYS[assay],
         Exports(),
         Path("/studies/May"),
+        parsed=PARSED.conform(pl.DataFrame(dict.fromkeys(PARSED.columns) | READ)),
     )
 
 
@@ -108,11 +110,11 @@ def mztab_of(folder):
     """After checking the rules of the format that pyteomics does not."""
     path = folder / "mztab" / "study.mzTab"
     lines = [line.split("\t") for line in path.read_text("utf-8").splitlines() if line]
-    assert re.fullmatch("(MTD)+SMH(SML)*SFH(SMF)*", "".join(line[0] for line in lines))
+    assert re.fullmatch("(MTD)+SMH(SML)*SFH(SMF)*(SEH(SME)+)?", "".join(line[0] for line in lines))
     assert all(map(all, lines))
     assert {len(line) for line in lines if line[0] == "MTD"} == {3}
     for kind, *cells in lines:
-        if kind in ("SMH", "SFH"):
+        if kind in ("SMH", "SFH", "SEH"):
             header = cells
         elif kind != "MTD":
             row = dict(zip(header, cells, strict=True))
@@ -196,15 +198,16 @@ def test_mztab_has_a_molecule_for_each_compound_and_times_in_seconds(out):
 
 def test_gnps_table_is_in_minutes_and_its_spectra_in_seconds(out):
     header, first, _, last = rows(out / "gnps" / "quantification.csv")
-    assert header[:4] == ["row ID", "row m/z", "row retention time", "0.mzML Peak area"]
-    assert [float(cell) for cell in first] == [1, 348.0704, 2, *MATRIX[0]]
-    assert last[3] == "0"
+    assert header[:3] == ["row ID", "row m/z", "row retention time"]
+    assert header[7] == "0.mzML Peak area"
+    assert [float(cell) for cell in first[:3] + first[7:]] == [1, 348.0704, 2, *MATRIX[0]]
+    assert last[7] == "0"
     (spectrum,) = spectra(out / "gnps" / "spectra.mgf")
     keys = spectrum["params"]
     assert (keys["scans"], keys["rtinseconds"], keys["charge"]) == ("1", 120, [1])
     assert (keys["pepmass"][0], list(spectrum["m/z array"])) == (348.0704, [97.03, 136.06])
     metadata = rows(out / "gnps" / "metadata.tsv")
-    assert [f"{row[0]} Peak area" for row in metadata[1:]] == header[3:]
+    assert [f"{row[0]} Peak area" for row in metadata[1:]] == header[7:]
     assert (metadata[0][-1], metadata[4][-1]) == ("ATTRIBUTE_Group", "=ko")
     assert rows(out / "gnps" / "edges.csv")[1:] == [
         ["1", "3", "MS1 annotation", "2", "[M+H]+ [M+Na]+ dm/z=21.9819"]
@@ -249,7 +252,7 @@ def test_two_polarities_of_one_sample(tmp_path):
     sheet = {"sample": list("aabbccdd"), "polarities": list("+-" * 4), "type": "sample"}
     export(study(features, MATRIX[:, 4:], **sheet), tmp_path)
     header, only = rows(tmp_path / "gnps" / "quantification_negative.csv")
-    assert (header[3:], only[0]) == ([f"{n}.mzML Peak area" for n in (1, 3, 5, 7)], "5")
+    assert (header[7:], only[0]) == ([f"{n}.mzML Peak area" for n in (1, 3, 5, 7)], "5")
     _, fields = mztab_of(tmp_path)
     assert fields["assay[2]-ms_run_ref"] == "ms_run[3]|ms_run[4]"
     assert "negative" in fields["ms_run[4]-scan_polarity[1]"]
@@ -258,7 +261,7 @@ def test_two_polarities_of_one_sample(tmp_path):
 def test_files_that_share_a_name_stay_apart_for_gnps(tmp_path):
     export(study(file=[f"{n}/run.mzML" for n in range(8)]), tmp_path)
     header = rows(tmp_path / "gnps" / "quantification.csv")[0]
-    assert header[3:] == [f"{name.replace(chr(9), ' ')}.mzML Peak area" for name in NAMES]
+    assert header[7:] == [f"{name.replace(chr(9), ' ')}.mzML Peak area" for name in NAMES]
 
 
 def test_a_failed_injection_is_in_no_class(tmp_path):

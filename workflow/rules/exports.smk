@@ -1,11 +1,17 @@
-from isopair.storage.tables import AREAS, EXPORT_NOTES, FEATURES, SAMPLES, SPECTRA
+from isopair.settings.exports import NAME_SOURCES
+from isopair.storage.corrections import CORRECTION_RUNS
+from isopair.storage.tables import AREAS, EXPORT_NOTES, FEATURES, PARSED, SAMPLES, SPECTRA
+
+SOURCES = {
+    key: kind for key, kind in NAME_SOURCES.items() if key.partition(".")[0] in plan.assay_sections
+}
 
 
 rule exports:
     """Write the workbook, and the files that other tools read."""
     input:
         due("exports"),
-        files(FEATURES, AREAS, SAMPLES, SPECTRA),
+        files(FEATURES, AREAS, SAMPLES, SPECTRA, PARSED, CORRECTION_RUNS),
     output:
         workbook=draft("results/table.xlsx"),
         mztab=directory(draft("results/exports/mztab")),
@@ -13,6 +19,8 @@ rule exports:
         sirius=directory(draft("results/exports/sirius")),
         metaboanalyst=directory(draft("results/exports/metaboanalyst")),
         w4m=directory(draft("results/exports/w4m")),
+        metabolights=directory(draft("results/exports/metabolights")),
+        mzqc=directory(draft("results/exports/mzqc")),
         notes=EXPORT_NOTES.path,
     log:
         "logs/exports.log",
@@ -23,6 +31,6 @@ rule exports:
     resources:
         **plan.resources(mb_per_run=0.05),
     params:
-        **stage("exports", "assay", "exports"),
+        **stage("exports", "assay", "exports", "stats.formula", *SOURCES, sources=SOURCES),
     script:
         "../../scripts/exports.py"

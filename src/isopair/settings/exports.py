@@ -5,6 +5,15 @@ from typing import Literal
 
 from isopair.settings.base import Section, setting
 
+# The settings that give names, and what the exports call each source.
+NAME_SOURCES = {
+    "names.known": "list",
+    "names.library": "library",
+    "gcms.library": "library",
+    "mrm.transitions": "list",
+    "ftms.formulas": "list",
+}
+
 
 @dataclass(frozen=True)
 class Exports(Section):
@@ -12,7 +21,9 @@ class Exports(Section):
 
     areas: Literal["raw", "corrected"] = setting("raw", "The areas that other tools are given.")
     group: str | None = setting(
-        None, "The sheet's column of classes. Null: `group`, or the first column of categories."
+        None,
+        "The sheet's column of classes. Null: the first category in `stats.formula`, or `group`, "
+        "or the first column of categories.",
     )
     max_values: int = setting(
         10_000_000, "Tables of areas are not exported beyond this many features x samples.", ge=0

@@ -1,7 +1,8 @@
 """What every export starts from: the features of use, the samples and their areas."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -11,15 +12,14 @@ import polars as pl
 from isopair.analysis.selection import of_use
 from isopair.arrays import Floats
 from isopair.assays.spec import AssaySpec
-from isopair.errors import InputError
+from isopair.chem.adduct import parse_adduct
+from isopair.export.formats.classes import class_column
 from isopair.export.tables import measured_samples
 from isopair.export.wide import wide_blocks
 from isopair.settings.exports import Exports
-from isopair.sheet import factor_numbers
 from isopair.sheet.factors import is_no_level
 from isopair.storage.blocks import blocks
-from isopair.storage.tables import SAMPLES
-from isopair.usertables import is_missing, key
+from isopair.storage.tables import PARSED, SAMPLES
 from isopair.usertables.polarity import POLARITY_NAMES
 
 # Columns that only some assays have. The others' exports see them as null.
@@ -33,13 +33,30 @@ ION_COLUMNS = {
     "neutral_mass": pl.Float64,
     "formula": pl.String,
     "confidence": pl.Float64,
+    "mz_calibrated": pl.Float64,
+    **dict.fromkeys(("inchikey", "library_id", "name_evidence", "name_ppm_against"), pl.String),
+    **dict.fromkeys(("name_ppm", "name_similarity"), pl.Float64),
 }
-GROUP_HEADINGS = ("group", "class", "samplegroup", "sampleclass", "condition", "treatment")
-CLASS_OF_TYPE = {"qc": "QC", "blank": "Blank", "standard": "Standard"}
+CLASS_OF_TYPE = {
+    "qc": "QC",
+    "diluted QC": "Diluted QC",
+    "conditioning QC": "Conditioning QC",
+    "blank": "Blank",
+    "standard": "Standard",
+}
 
 
 class NotExported(Exception):
     """Why a format cannot hold this study."""
+
+
+@dataclass(frozen=True)
+class NameSource:
+    """A list or library that names were taken from."""
+
+    title: str
+    uri: str
+    version: str
 
 
 @dataclass(frozen=True)
@@ -52,11 +69,21 @@ class Export:
     assay: AssaySpec
     settings: Exports
     study: Path
+    formula: str | None = None
+    """That of the statistical model."""
+    name_sources: Mapping[str, NameSource] = field(default_factory=dict)
+    """By kind: "list" or "library"."""
+    parsed: pl.DataFrame = field(default_factory=PARSED.empty)
+    qc_roles: Mapping[int, str] = field(default_factory=dict)
+    """By run, for the QCs that are no repeats of the others: "diluted" or "conditioning"."""
 
     @cached_property
     def ions(self) -> pl.DataFrame:
-        """Every feature, with `number`, its row counted from 1, which serves as a numeric ID."""
-        return self.features.with_columns(
+        """Every feature, with `number`, its row counted from 1, which serves as a numeric ID.
+
+        `best_mz` and `best_mass`, the neutral one, are on the true mass scale where that is known.
+        """
+        ions = self.features.with_columns(
             *(
                 self.features.get_column(name, default=pl.repeat(None, size, eager=True))
                 .cast(kind, strict=False)
@@ -66,6 +93,7 @@ class Export:
             ),
             number=pl.int_range(1, pl.len() + 1),
         ).with_columns(pl.col("charge").abs().replace(0, None).fill_null(1))
+        return ions.with_columns(best_mz=pl.coalesce("mz_calibrated", "mz"), best_mass=_mass(ions))
 
     @cached_property
     def kept(self) -> pl.DataFrame:
@@ -82,7 +110,11 @@ class Export:
         return self.first_injections(self.injections)
 
     def first_injections(self, injections: pl.DataFrame) -> pl.DataFrame:
-        ranked = injections.sort(pl.col("status") != "ok", "run")
+        """A QC with a role gets a type of its own, so that no receiver fits drift to it."""
+        types = {run: f"{role} QC" for run, role in self.qc_roles.items()}
+        special = pl.col("run").replace_strict(types, default=None, return_dtype=pl.String)
+        ranked = injections.sort(pl.col("status") != "ok", special.is_not_null(), "run")
+        ranked = ranked.with_columns(type=pl.coalesce(special, "type"))
         firsts = ranked.unique("sample", keep="first")
         return self.names.to_frame().join(firsts, on="sample", maintain_order="left")
 
@@ -93,16 +125,8 @@ class Export:
     @cached_property
     def group(self) -> str | None:
         """The factor that gives the classes."""
-        if asked := self.settings.group:
-            known = [*self.factors, "batch"]
-            if found := [name for name in known if key(name) == key(asked)]:
-                return asked if asked in found else found[0]
-            cause = f"the sample sheet has no column {asked!r}"
-            raise InputError("exports.group", cause, f"Choose one of: {', '.join(known)}.")
-        studied = self.samples.filter(type="sample")
-        named = (name for word in GROUP_HEADINGS for name in self.factors if key(name) == word)
-        categories = (name for name in self.factors if _is_category(studied[name]))
-        return next(named, None) or next(categories, None)
+        studied = self.samples.filter(type="sample").select(*self.factors, "batch", "order")
+        return class_column(studied, self.settings.group, self.formula)
 
     @cached_property
     def classes(self) -> list[str | None]:
@@ -136,6 +160,17 @@ class Export:
         )
         return ((rows, matrix) for rows, matrix in found if len(rows))
 
+    def blocks_of(
+        self, rows: pl.DataFrame, numbers: pl.Series
+    ) -> Iterator[tuple[pl.DataFrame, Floats]]:
+        """`rows`, which describe the kept features of these rising `numbers`, with their values."""
+        done = 0
+        for block, matrix in self.blocks():
+            wanted = matrix[block["number"].is_in(numbers.implode()).to_numpy()]
+            if len(wanted):
+                yield rows.slice(done, len(wanted)), wanted
+            done += len(wanted)
+
     @cached_property
     def mean_areas(self) -> Floats:
         """Each feature's mean over the usable samples that are not blanks, or else over all."""
@@ -149,12 +184,38 @@ class Export:
             means[block.start : block.stop] = np.nansum(matrix, axis=1) / seen
         return means
 
-    def by_polarity(self) -> dict[str, str]:
-        """Each polarity, and the suffix of its files; there is none if it is the only one."""
-        signs = sorted(self.kept["polarity"].drop_nulls().unique()) or ["+"]
-        return {sign: f"_{POLARITY_NAMES[sign]}" if len(signs) > 1 else "" for sign in signs}
+    def by_polarity(self) -> dict[str | None, str]:
+        """Each polarity, and the suffix of its files; there is none if it is the only one.
+
+        None is the polarity of features whose table did not give one.
+        """
+        signs = self.kept["polarity"].unique().sort(nulls_last=True).to_list() or [None]
+        names = {sign: POLARITY_NAMES.get(sign, "unknown") for sign in signs}
+        return {sign: f"_{name}" if len(signs) > 1 else "" for sign, name in names.items()}
+
+    def of_polarity(self, sign: str | None) -> pl.DataFrame:
+        """The injections that can have shown ions of this polarity."""
+        has_it = pl.col("polarities").str.contains(sign or "", literal=True)
+        return self.injections.filter(has_it.fill_null(True))
+
+    def uri(self, file: str) -> str:
+        return Path(os.path.normpath(self.study.resolve() / file)).as_uri()
 
 
-def _is_category(values: pl.Series) -> bool:
-    given = [value for value in values if not is_missing(value)]
-    return 1 < len(set(given)) <= len(given) / 2 and factor_numbers(given) is None
+def _mass(ions: pl.DataFrame) -> pl.Expr:
+    """The neutral mass that a compound's representative ion gives, where it is calibrated."""
+    adducts = {text: parse_adduct(text) for text in ions["adduct"].drop_nulls().unique()}
+    mass = pl.lit(None, pl.Float64)
+    if known := {text: adduct for text, adduct in adducts.items() if adduct}:
+        # The mass is linear in m/z.
+        at_0, at_1 = (
+            pl.col("adduct").replace_strict(
+                {text: adduct.neutral(mz) for text, adduct in known.items()}, default=None
+            )
+            for mz in (0.0, 1.0)
+        )
+        mass = at_0 + (at_1 - at_0) * pl.col("mz_calibrated")
+    mass = pl.when(pl.col("isotope").fill_null(0) == 0).then(mass)
+    shared = mass.filter(pl.col("representative")).first().over("compound_id")
+    grouped = pl.col("compound_id").is_not_null()
+    return pl.coalesce(pl.when(grouped).then(shared).otherwise(mass), "neutral_mass")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from isopair.export.formats.content import Export
+from isopair.export.formats.content import Export, NotExported
 from isopair.export.formats.mgf import block, stored_peaks
 from isopair.export.formats.text import (
     header_line,
@@ -23,17 +23,18 @@ from isopair.usertables.times import SECONDS_IN
 def write_gnps(export: Export, folder: Path) -> list[str]:
     """A set of files for each polarity, since a network holds only one."""
     export.check_size()
+    if len(export.kept) and not export.kept["mz"].count():
+        raise NotExported("the features have no m/z")
     peaks = stored_peaks(export.spectra)
     for sign, suffix in export.by_polarity().items():
-        of_sign = pl.col("polarities").str.contains(sign, literal=True).fill_null(True)
-        samples = export.first_injections(export.injections.filter(of_sign))
+        samples = export.first_injections(export.of_polarity(sign))
         samples = samples.with_columns(pl.Series("file", _file_names(samples), pl.String))
-        ions = export.kept.filter(polarity=sign)
+        ions = export.kept.filter(pl.col("polarity").eq_missing(sign))
         # GNPS wants level 2 for GC spectra too.
         text = block("peaks", SCANS=pl.col("number"), MSLEVEL=pl.lit(2))
         spectra = ions.join(peaks, on="number", maintain_order="left").select(text).to_series()
         (folder / f"spectra{suffix}.mgf").write_bytes("".join(spectra).encode())
-        _write_table(export, samples, sign, folder / f"quantification{suffix}.csv")
+        _write_table(export, samples, ions, folder / f"quantification{suffix}.csv")
         _metadata(export, samples).write_csv(folder / f"metadata{suffix}.tsv", separator="\t")
         _edges(ions).write_csv(folder / f"edges{suffix}.csv")
     if export.assay.annotated and export.kept.join(peaks, on="number").is_empty():
@@ -55,18 +56,36 @@ def _file_names(samples: pl.DataFrame) -> list[str]:
     return files
 
 
-def _write_table(export: Export, samples: pl.DataFrame, sign: str, path: Path) -> None:
+def _write_table(export: Export, samples: pl.DataFrame, ions: pl.DataFrame, path: Path) -> None:
     places = export.names.is_in(samples["sample"].implode()).to_numpy()
-    areas = (f"{file} Peak area" for file in samples["file"])
-    header = header_line(["row ID", "row m/z", "row retention time", *areas], ",")
     minutes = (pl.col("rt") / SECONDS_IN["minutes"]).round(5)
+    columns = {
+        "row ID": pl.col("number"),
+        "row m/z": pl.col("best_mz").round(5).fill_null(0),
+        "row retention time": minutes.fill_null(0),
+    }
+    if export.assay.annotated or ions["adduct"].count():
+        columns |= _ion_identity()
+    described = ions.select(**columns)
+    areas = (f"{file} Peak area" for file in samples["file"])
     with path.open("wb") as stream:
-        stream.write(header)
-        for rows, matrix in export.blocks():
-            of_polarity = rows["polarity"].eq_missing(sign)
-            described = rows.filter(of_polarity).select("number", pl.col("mz").round(5), minutes)
-            values = matrix[of_polarity.to_numpy()][:, places].clip(min=0)
-            write_rows(stream, plain_rows(described, ",", "0"), number_rows(values, ",", "0"))
+        stream.write(header_line([*columns, *areas], ","))
+        for rows, matrix in export.blocks_of(described, ions["number"]):
+            values = matrix[:, places].clip(min=0)
+            write_rows(stream, plain_rows(rows, ",", ""), number_rows(values, ",", "0"))
+
+
+def _ion_identity() -> dict[str, pl.Expr]:
+    """GNPS joins the ions that share a network number, which is that of their representative."""
+    ranked = pl.col("number").sort_by(~pl.col("representative").fill_null(False), "number")
+    has_partner = pl.col("compound_id").count().over("compound_id") > 1
+    network = pl.when(has_partner).then(ranked.first().over("compound_id"))
+    return {
+        "correlation group ID": network,
+        "annotation network number": network,
+        "best ion": one_line(pl.col("adduct")).str.replace_all('[,"]', " "),
+        "neutral M mass": pl.col("best_mass").round(5),
+    }
 
 
 def _metadata(export: Export, samples: pl.DataFrame) -> pl.DataFrame:
@@ -85,7 +104,7 @@ def _edges(ions: pl.DataFrame) -> pl.DataFrame:
         "representative", "number", descending=[True, False], nulls_last=True
     )
     adduct = one_line(pl.col("adduct")).fill_null("unknown")
-    shift = (pl.col("mz") - pl.col("mz").first().over("compound_id")).abs().round(5)
+    shift = (pl.col("best_mz") - pl.col("best_mz").first().over("compound_id")).abs().round(5)
     edges = ranked.with_columns(EdgeType=pl.lit("MS1 annotation")).select(
         ID1=pl.col("number").first().over("compound_id"),
         ID2="number",

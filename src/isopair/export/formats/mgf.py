@@ -23,7 +23,7 @@ def block(peaks: str, **keys: pl.Expr) -> pl.Expr:
     keys = {
         "FEATURE_ID": pl.col("number"),
         "TITLE": pl.col("feature_id"),
-        "PEPMASS": pl.col("mz").round(5),
+        "PEPMASS": pl.col("best_mz").round(5),
         "CHARGE": pl.format("{}{}", "charge", "polarity"),
         "RTINSECONDS": pl.col("rt").round(3),
         **keys,

@@ -8,7 +8,7 @@ from isopair.export.formats.content import Export
 from isopair.export.formats.text import flat, number_rows, safe_names, write_quoted, write_rows
 
 MISSING = "NA"
-SAMPLE_TYPES = {"sample": "sample", "qc": "pool", "blank": "blank", "standard": "sample"}
+SAMPLE_TYPES = {"qc": "pool", "blank": "blank"}
 
 
 def write_w4m(export: Export, folder: Path) -> list[str]:
@@ -30,7 +30,7 @@ def _sample_metadata(export: Export, names: list[str]) -> pl.DataFrame:
     samples = export.samples
     table = samples.select(
         sampleMetadata=pl.Series(names, dtype=pl.String),
-        sampleType=pl.col("type").replace_strict(SAMPLE_TYPES, return_dtype=pl.String),
+        sampleType=pl.col("type").replace_strict(SAMPLE_TYPES, default="sample"),
         batch=pl.col("batch") if samples["batch"].count() else pl.col("batch").fill_null("1"),
         injectionOrder="order",
         sample="sample",

@@ -8,6 +8,8 @@ import polars as pl
 from isopair.export.formats.content import Export, NotExported
 from isopair.export.formats.gnps import write_gnps
 from isopair.export.formats.metaboanalyst import write_metaboanalyst
+from isopair.export.formats.metabolights import write_metabolights
+from isopair.export.formats.mzqc import write_mzqc
 from isopair.export.formats.mztab import write_mztab
 from isopair.export.formats.sirius import write_sirius
 from isopair.export.formats.w4m import write_w4m
@@ -23,6 +25,8 @@ FORMATS: dict[str, tuple[str, Callable[[Export, Path], list[str]]]] = {
     "sirius": ("SIRIUS", write_sirius),
     "metaboanalyst": ("MetaboAnalyst", write_metaboanalyst),
     "w4m": ("W4M", write_w4m),
+    "metabolights": ("MetaboLights", write_metabolights),
+    "mzqc": ("mzQC", write_mzqc),
 }
 EXCUSE = "NOT_EXPORTED.txt"
 
@@ -32,8 +36,8 @@ def write_exports(
 ) -> pl.DataFrame:
     """Write the workbook, and each of `FORMATS` into its folder. Gives the notes.
 
-    They hold the features of table.tsv. Times are seconds, but minutes in GNPS's table. A format
-    that cannot hold the study gets a file that says why.
+    They hold the features of table.tsv. Times are seconds, but minutes for GNPS and
+    MetaboLights. A format that cannot hold the study gets a file that says why.
     """
     notes = write_workbook(export, Path(workbook))
     if export.settings.areas == "corrected" and not export.is_corrected:
