@@ -268,13 +268,16 @@ fragments:
   # A fragment must be in this share of the scans, weighted by intensity.
   min_share: 0.5
 
-# Naming features from your list of compounds and from a spectral library.
+# Names from your list of compounds and a spectral library, and candidate names.
 names:
   # Your list of compounds: `name`, `mz` or `formula`, and perhaps `rt_min` and `ion`.
   known: null
   # MS2 spectra: an MSP or MGF file, MassBank records, or the name of a set that `isopair library`
   # has installed.
   library: null
+  # More candidate names: any table with `name` and `formula`, or the name of a set that `isopair
+  # library` has installed.
+  tables: null
   # How far an m/z may be from the listed one. Null: 10, or more if the data need it.
   tolerance_ppm: null
   # How far a time may be from the listed one. Null: 3 peak widths, at least 10 s.

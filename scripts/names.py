@@ -11,21 +11,27 @@ from isopair.assays.lcms.annotate.tables import (
     MS2_SPECTRA,
     NAMED_FEATURES,
 )
+from isopair.assays.lcms.names.suggest import suggest_names
+from isopair.assays.lcms.names.tables import COMPOUND_CANDIDATES
 from isopair.assays.lcms.survey.instrument import by_polarity
 from isopair.assays.lcms.tables import DIAGNOSIS_NOTES, INSTRUMENT
 
 with current_job() as job:
     settings = job.settings.names
+    spectra, instruments = job.read(MS2_SPECTRA), by_polarity(job.read(INSTRUMENT))
     naming = name_features(
         job.read(GROUPED_FEATURES),
-        job.read(MS2_SPECTRA),
-        by_polarity(job.read(INSTRUMENT)),
+        spectra,
+        instruments,
         settings,
         known=job.file(settings.known),
         library=job.file(settings.library),
     )
-    job.write(NAMED_FEATURES, naming.features)
+    formulas, table = None, job.file(settings.tables)
+    suggested = suggest_names(naming, formulas, spectra, instruments, settings, table)
+    job.write(NAMED_FEATURES, suggested.features)
+    job.write(COMPOUND_CANDIDATES, suggested.candidates)
     job.write(CANDIDATES, naming.candidates)
-    notes = pl.DataFrame(naming.notes, dict(ALL_NOTES.columns), orient="row")
+    notes = pl.DataFrame(naming.notes + suggested.notes, dict(ALL_NOTES.columns), orient="row")
     earlier = map(job.read, (DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES))
     job.write(ALL_NOTES, ALL_NOTES.concat([*earlier, notes]))

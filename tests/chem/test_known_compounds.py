@@ -18,7 +18,8 @@ def test_formulas_are_neutral_molecules_in_hill_order(table):
     rows = table()
     assert rows["name"].is_unique().all()
     assert rows["commonness"].is_between(1, 5).all()
-    for formula in rows["formula"].unique():
+    for formula, mass in rows["formula", "mass"].unique().rows():
+        assert formula_mass(formula) == pytest.approx(mass, abs=1e-6)
         atoms = parse_formula(formula)
         order = sorted(atoms, key=lambda atom: (atom not in ("C", "H"), atom))
         assert formula == "".join(f"{a}{atoms[a] if atoms[a] > 1 else ''}" for a in order)

@@ -54,4 +54,8 @@ for replaced, table in {
                 files(table),
 
 
-ASSAY_RESULTS = [rules.frame.output.frame, rules.names.output.candidates]
+ASSAY_RESULTS = [
+    rules.frame.output.frame,
+    rules.names.output.candidates,
+    rules.names.output.suggested,
+]

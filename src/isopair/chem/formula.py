@@ -14,12 +14,26 @@ Atoms = Counter[str]
 
 # An atom or a closing bracket with its count, or else any one character.
 TOKEN = re.compile(r"(\[\d+[A-Z][a-z]?\]|[A-Z][a-z]?|\))(\d{0,6})|(.)")
+CHARGED = (
+    re.compile(r"\[(?P<atoms>[A-Z].*)\](?P<size>\d?)(?P<signs>\++|-+)"),
+    re.compile(r"(?P<atoms>[^+-]+)(?P<signs>\++|-+)(?P<size>\d?)"),
+)
 DASHES = str.maketrans(dict.fromkeys("−–—‐", "-"))
 
 
 def plain_text(text: str) -> str:
     """Without the spaces, subscripts, superscripts and dashes of a word processor."""
     return "".join(unicodedata.normalize("NFKC", text).translate(DASHES).split())
+
+
+def split_charge(text: str) -> tuple[str, int]:
+    """A formula and the charge after it, as in C5H14NO+, C6H5O7-3, [C6H5O7]3- or C6H5O7 3-."""
+    text = plain_text(re.sub(r"^(\S+) +(\d[-−+])$", r"[\1]\2", text.strip()))
+    for pattern in CHARGED:
+        if found := pattern.fullmatch(text):
+            size = found["size"] or len(found["signs"])
+            return found["atoms"], int(f"{found['signs'][0]}{size}")
+    return text, 0
 
 
 def parse_formula(text: str) -> Atoms:

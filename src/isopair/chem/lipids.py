@@ -12,7 +12,8 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from isopair.chem.formula import parse_formula
+from isopair.chem.elements import atom_mass
+from isopair.chem.formula import monoisotopic_mass, parse_formula
 
 Chain = tuple[int, int]
 """Carbons and double bonds."""
@@ -148,7 +149,7 @@ CLASSES = {
 def lipid_species() -> pl.DataFrame:
     """A row for each species, with `name`, `lipid_class`, and the chains' `carbons` and `bonds`.
 
-    `formula` is neutral and in Hill order. `adducts` lists the ions that the class gives.
+    `formula` is neutral and in Hill order, with its `mass`. `adducts` are the class's ions.
     `commonness` runs from 1 to 5 as for the built-in metabolites, and falls by 1 where the chains
     are ten times as rare.
     """
@@ -164,6 +165,8 @@ def lipid_species() -> pl.DataFrame:
         for n, d in zip(carbons.tolist(), bonds.tolist(), strict=True):
             columns["name"].append(one.pattern.format(f"{n}:{d}"))
             columns["formula"].append(f"C{core['C'] + n}H{core['H'] + 2 * (n - d)}{tail}")
+        chains = carbons * atom_mass("C") + 2 * (carbons - bonds) * atom_mass("H")
+        columns["mass"] += (monoisotopic_mass(core) + chains).tolist()
         columns["lipid_class"] += [one.name] * len(carbons)
         columns["carbons"] += carbons.tolist()
         columns["bonds"] += bonds.tolist()

@@ -14,6 +14,7 @@ from isopair.storage.files import resource
 COLUMNS = {
     "name": pl.String,
     "formula": pl.String,
+    "mass": pl.Float64,
     "class": pl.String,
     "commonness": pl.Float64,
     "ionisation": pl.String,
@@ -25,8 +26,8 @@ COLUMNS = {
 def common_metabolites() -> pl.DataFrame:
     """A row for each metabolite.
 
-    `formula` is neutral and in Hill order. `commonness` runs from 1, for what LC-MS sees in few
-    studies, to 5, for what it sees in most. `ionisation` is `positive`, `negative`, `both`, or
-    `cation` for a permanent one. `hmdb` may be null.
+    `formula` is neutral and in Hill order, and `mass` is its monoisotopic one. `commonness` runs
+    from 1, for what LC-MS sees in few studies, to 5, for what it sees in most. `ionisation` is
+    `positive`, `negative`, `both`, or `cation` for a permanent one. `hmdb` may be null.
     """
     return pl.read_csv(resource("metabolites.tsv"), separator="\t", schema=COLUMNS, quote_char=None)

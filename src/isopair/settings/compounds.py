@@ -30,13 +30,17 @@ class Fragments(LcmsSection):
 
 @dataclass(frozen=True)
 class Names(LcmsSection):
-    """Naming features from your list of compounds and from a spectral library."""
+    """Names from your list of compounds and a spectral library, and candidate names."""
 
     known: str | None = file_setting(
         "Your list of compounds: `name`, `mz` or `formula`, and perhaps `rt_min` and `ion`."
     )
     library: str | None = file_setting(
         "MS2 spectra: an MSP or MGF file, MassBank records, or the name of a set that "
+        "`isopair library` has installed."
+    )
+    tables: str | None = file_setting(
+        "More candidate names: any table with `name` and `formula`, or the name of a set that "
         "`isopair library` has installed."
     )
     tolerance_ppm: float | None = setting(

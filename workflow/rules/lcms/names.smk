@@ -7,6 +7,7 @@ from isopair.assays.lcms.annotate.tables import (
     MS2_SPECTRA,
     NAMED_FEATURES,
 )
+from isopair.assays.lcms.names.tables import COMPOUND_CANDIDATES
 from isopair.assays.lcms.tables import DIAGNOSIS_NOTES, INSTRUMENT
 from isopair.engine.messages import stopping_on_mistakes
 
@@ -19,7 +20,7 @@ with stopping_on_mistakes():
 
 
 rule names:
-    """Name features from the user's list and library."""
+    """Name features from the user's list and library, and give compounds candidate names."""
     input:
         due("names"),
         files(GROUPED_FEATURES, MS2_SPECTRA, INSTRUMENT),
@@ -28,6 +29,7 @@ rule names:
         features=NAMED_FEATURES.path,
         notes=ALL_NOTES.path,
         candidates=draft(CANDIDATES),
+        suggested=draft(COMPOUND_CANDIDATES),
     log:
         "logs/names.log",
     benchmark:

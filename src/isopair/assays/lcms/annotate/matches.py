@@ -1,36 +1,51 @@
-"""Candidate names for features: from a list by m/z and time, from a library by spectrum."""
+"""The rows of the user's list that fit each feature by m/z and time, and which of them it gets."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats
 from isopair.assays.lcms.annotate.targets import TargetList
-from isopair.chem.adduct import Adduct, parse_adduct
+from isopair.assays.lcms.survey.instrument import Instrument
+from isopair.chem.adduct import Adduct
 from isopair.chem.masses import PPM
 from isopair.errors import InputError
-from isopair.readers.library import Entry
-from isopair.settings.compounds import Names
 from isopair.signal.robust import pairs_within
 from isopair.usertables import key
 from isopair.usertables.times import SECONDS_IN
 
-# Peaks above the precursor's m/z less this are left out, since they tell no isomer from another.
-# It is the margin that the ms-entropy package uses.
-PRECURSOR_MARGIN_DA = 1.6
-# The least tolerance of a library's precursors, which are often rounded. A guess.
-LIBRARY_DA = 0.005
-# The tolerance of fragments is twice that of the precursor, within these limits. Guesses.
-MIN_FRAGMENT_DA = 0.01
-MAX_FRAGMENT_DA = 0.5
+# The tolerance of m/z is this multiple of the mass precision, but at least so many ppm, for the
+# calibration error that repeat measurements do not show. At unit resolution it is in Da. Guesses.
+PRECISIONS = 3.0
+MIN_PPM = 10.0
+UNIT_DA = 0.4
+# A list's times were measured on another day. Their tolerance is so many peak widths, and at least
+# so many seconds. Guesses.
+PEAK_WIDTHS = 3.0
+MIN_SECONDS = 10.0
+# An isotopologue is taken for a labelled standard, and may be named, if it is over so many mass
+# units above its monoisotopic ion and over this share of its height. Guesses.
+LABEL_UNITS = 2
+LABEL_SHARE = 0.5
+# A rival whose cost is this near the best one's leaves the name in doubt. Guesses.
+DOUBT = {"list": 0.2, "library": 0.05}
 # Of two peaks that are as near a listed time, the taller is the likelier. A tenfold height makes up
 # for this share of a tolerance. A guess.
 COST_PER_DECADE = 0.25
 # A unit of time is inferred if it finds this many times as many compounds as the other. A guess.
 UNIT_CONTRAST = 3
+
+
+class Tolerances(Protocol):
+    """The settings under `names` that a match with the list depends on."""
+
+    @property
+    def tolerance_ppm(self) -> float | None: ...
+    @property
+    def tolerance_s(self) -> float | None: ...
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,13 @@ class Match:
     fragments: int | None = None
     unmixed_purity: float | None = None
     """Of a spectrum from data-independent scans."""
+    identifier: str | None = None
+    q: float | None = None
+    """These two are a library's: the entry's accession, and the false-discovery rate."""
+    implied: Adduct | None = None
+    """By the list's formula and m/z, where it states no adduct."""
+    ppm_against: str = "mz"
+    """The feature's column that `ppm` is of: `mz` or `mz_calibrated`."""
 
     @property
     def row(self) -> tuple[int, str]:
@@ -65,35 +87,79 @@ class Match:
         return key(self.name) == key(other.name)
 
 
-def _near(
-    ions: pl.DataFrame, mz: Floats, polarities: Sequence[str | None], least_da: float = 0.0
-) -> Iterator[tuple[int, dict]]:
-    """Each index of `mz` with each ion at that mass. `ions` rise in m/z."""
-    ion_mz, tolerance = ions["mz"].to_numpy(), np.maximum(ions["window_da"].to_numpy(), least_da)
-    order = np.argsort(mz, kind="stable")
-    rows, hits = pairs_within(mz[order], ion_mz - tolerance, ion_mz + tolerance)
-    for index, ion in zip(order[hits].tolist(), ions[rows].iter_rows(named=True), strict=True):
-        if polarities[index] in (None, ion["polarity"]):
-            yield index, ion
+def best_first(match: Match) -> tuple[bool, float, str, int]:
+    """A sort key. A row of the list without a time comes after all other matches."""
+    return match.source == "list" and match.seconds is None, match.cost, match.name, match.feature
+
+
+def tolerance_ppm(instrument: Instrument, settings: Tolerances) -> float:
+    return settings.tolerance_ppm or max(MIN_PPM, PRECISIONS * instrument.strong_precision_ppm)
+
+
+def nameable_ions(
+    features: pl.DataFrame, instruments: Mapping[int, Instrument], settings: Tolerances
+) -> pl.DataFrame:
+    """The good features that are no natural isotopologues, as `with_windows` gives them."""
+    labelled = pl.col("height") > LABEL_SHARE * pl.col("height").first().over("monoisotopic_id")
+    eligible = features.with_row_index("feature").filter(
+        pl.col("good"), (pl.col("isotope") == 0) | (labelled & (pl.col("isotope") > LABEL_UNITS))
+    )
+    return with_windows(eligible, instruments, settings)
+
+
+def with_windows(
+    features: pl.DataFrame, instruments: Mapping[int, Instrument], settings: Tolerances
+) -> pl.DataFrame:
+    """Features, which have their row as `feature`, as `match_list` takes them."""
+    calibrated = "mz_calibrated" if "mz_calibrated" in features else pl.lit(None, pl.Float64)
+    parts = []
+    for polarity, instrument in instruments.items():
+        coarse = instrument.unit_resolution and not settings.tolerance_ppm
+        parts.append(
+            features.filter(polarity="+" if polarity > 0 else "-").select(
+                "feature",
+                "polarity",
+                "mz",
+                "rt",
+                mz_calibrated=calibrated,
+                height=pl.col("height").fill_null(0).clip(1e-6),
+                window_da=UNIT_DA
+                if coarse
+                else pl.col("mz") * tolerance_ppm(instrument, settings) * PPM,
+                window_s=settings.tolerance_s
+                or max(MIN_SECONDS, PEAK_WIDTHS * instrument.peak_width_s),
+            )
+        )
+    return pl.concat(parts).sort("mz", "feature")
 
 
 def match_list(ions: pl.DataFrame, listed: TargetList, unit: str) -> list[Match]:
     """Every row of the list with every ion at its m/z and time. `unit` is that of its times.
 
-    `ions` have `feature`, `polarity`, `mz`, `rt`, `height`, and the tolerances of m/z and time on
-    either side, `window_da` and `window_s`.
+    `ions` have `feature`, `polarity`, `mz`, `mz_calibrated`, `rt`, `height`, and the tolerances of
+    m/z and time on either side, `window_da` and `window_s`. A row is compared with the calibrated
+    m/z. One that states its m/z may have been measured on this instrument, so `mz` does too.
     """
-    targets, found = listed.targets, []
+    targets, found = sorted(listed.targets, key=lambda target: target.mz), []
+    both = ions.select("mz", pl.coalesce("mz_calibrated", "mz")).to_numpy()
+    window = ions["window_da"].to_numpy()
     mz = np.array([target.mz for target in targets])
-    for index, ion in _near(ions, mz, [target.polarity for target in targets]):
+    rows, hits = pairs_within(mz, both.min(axis=1) - window, both.max(axis=1) + window)
+    for index, ion in zip(hits.tolist(), ions[rows].iter_rows(named=True), strict=True):
         one = targets[index]
+        scales = ["mz"] if ion["mz_calibrated"] is None else ["mz_calibrated"]
+        offsets = {scale: ion[scale] - one.mz for scale in scales + ["mz"] * one.mz_is_stated}
+        against = next((s for s, off in offsets.items() if abs(off) <= ion["window_da"]), None)
         seconds = None if one.time is None else ion["rt"] - one.time * SECONDS_IN[unit]
-        if seconds is None or abs(seconds) <= ion["window_s"]:
-            off = ion["mz"] - one.mz
-            cost = math.hypot(off / ion["window_da"], (seconds or 0) / ion["window_s"])
+        on_time = seconds is None or abs(seconds) <= ion["window_s"]
+        if against and on_time and one.polarity in (None, ion["polarity"]):
+            nearest = min(map(abs, offsets.values()))
+            cost = math.hypot(nearest / ion["window_da"], (seconds or 0) / ion["window_s"])
             cost -= COST_PER_DECADE * math.log10(ion["height"])
             about = one.row, one.name, one.formula, one.inchikey, one.adduct
-            found.append(Match(ion["feature"], "list", *about, off / one.mz / PPM, seconds, cost))
+            ppm = offsets[against] / one.mz / PPM
+            match = Match(ion["feature"], "list", *about, ppm, seconds, cost)
+            found.append(replace(match, implied=one.implied, ppm_against=against))
     return found
 
 
@@ -110,50 +176,56 @@ def infer_unit(ions: pl.DataFrame, listed: TargetList) -> str:
     return better
 
 
-def match_library(
-    ions: pl.DataFrame, spectra: pl.DataFrame, entries: Sequence[Entry], settings: Names
-) -> list[Match]:
-    """Entries with a feature's precursor and a like spectrum, by entropy similarity (Li et al.)."""
-    import ms_entropy
+class Assignment:
+    """The row of the list that each feature gets. A row with a time goes to one feature only."""
 
-    unmixed = (
-        pl.when(acquisition="independent").then("purity") if "acquisition" in spectra else None
-    )
-    ions = ions.join(
-        spectra.select("feature", "tolerance_da", lines="mz", levels="intensity", unmixed=unmixed),
-        on="feature",
-        maintain_order="left",
-    )
-    mz = np.array([entry.precursor_mz or 0.0 for entry in entries])
-    found = []
-    for index, ion in _near(ions, mz, [entry.polarity for entry in entries], LIBRARY_DA):
-        entry = entries[index]
-        tolerance = settings.fragment_tolerance_da or max(
-            MIN_FRAGMENT_DA, min(2 * ion["window_da"], MAX_FRAGMENT_DA), ion["tolerance_da"]
-        )
-        ours, theirs = (
-            ms_entropy.clean_spectrum(
-                np.column_stack(peaks).astype(np.float32),
-                max_mz=ion["mz"] - PRECURSOR_MARGIN_DA,
-                min_ms2_difference_in_da=2 * tolerance,
-            )
-            for peaks in ((ion["lines"], ion["levels"]), (entry.mz, entry.intensity))
-        )
-        if not len(ours) or not len(theirs):
-            continue
-        similarity = float(
-            ms_entropy.calculate_entropy_similarity(ours, theirs, tolerance, clean_spectra=False)
-        )
-        if similarity < settings.min_similarity:
-            continue
-        shared = int((abs(ours[:, :1] - theirs[:, 0]) <= tolerance).any(axis=1).sum())
-        seconds = ion["rt"] - entry.rt if settings.library_times and entry.rt else None
-        if seconds is None or abs(seconds) <= ion["window_s"]:
-            adduct = parse_adduct(entry.adduct or "", ion["polarity"])
-            about = entry.line, entry.name, entry.formula, entry.inchikey, adduct
-            errors = (ion["mz"] / mz[index] - 1) / PPM, seconds
-            match = Match(
-                ion["feature"], "library", *about, *errors, -similarity, similarity, shared
-            )
-            found.append(replace(match, unmixed_purity=ion["unmixed"]))
-    return found
+    def __init__(self, listed: Sequence[Match]) -> None:
+        self.held: dict[int, Match] = {}
+        self.used: set[tuple[int, str]] = set()
+        self.runner_up: dict[tuple[int, str], float] = {}
+        ordered = sorted(listed, key=best_first)
+        for match in ordered:
+            if match.feature not in self.held and match.row not in self.used:
+                self.held[match.feature] = match
+                self.used.update([] if match.seconds is None else [match.row])
+        for match in ordered:
+            if match.feature not in self.held:
+                self.runner_up.setdefault(match.row, match.cost)
+
+    def has_other_peak(self, match: Match) -> bool:
+        """Whether a peak that stays unnamed fits the row about as well."""
+        return self.runner_up.get(match.row, math.inf) < match.cost + DOUBT["list"]
+
+    def rivals(self, best: Match, matches: list[Match]) -> list[Match]:
+        """Other compounds that fit a feature about as well, and have no peak elsewhere."""
+        return [
+            match
+            for match in matches
+            if match.source == best.source
+            and match.cost < best.cost + DOUBT[best.source]
+            and (match.source == "library" or match.row not in self.used)
+            and (best.seconds is None or match.seconds is not None)
+            and not best.same_compound(match)
+        ]
+
+
+def listed_ions(
+    features: pl.DataFrame,
+    instruments: Mapping[int, Instrument],
+    settings: Tolerances,
+    listed: TargetList | None,
+) -> pl.DataFrame:
+    """What the list says of each `feature` that it names, so that its compound can be read so.
+
+    `adduct` is the ion that the row states or implies, if any. It is `placed` if its time fits.
+    """
+    schema = {"feature": pl.UInt32, "adduct": pl.String, "placed": pl.Boolean}
+    if listed is None:
+        return pl.DataFrame(schema=schema)
+    ions = nameable_ions(features, instruments, settings)
+    held = Assignment(match_list(ions, listed, listed.unit or infer_unit(ions, listed))).held
+    rows = [
+        (feature, (ion := match.adduct or match.implied) and ion.name, match.seconds is not None)
+        for feature, match in sorted(held.items())
+    ]
+    return pl.DataFrame(rows, schema, orient="row")

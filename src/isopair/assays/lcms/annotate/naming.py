@@ -4,37 +4,28 @@ The levels use the scale of the Metabolomics Standards Initiative. 1: mass, time
 agree. 2: mass with time or with spectrum. 3: mass alone, or the name is in doubt. 4: unknown.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import polars as pl
 
 from isopair import prose
-from isopair.assays.lcms.annotate.matches import Match, infer_unit, match_library, match_list
+from isopair.assays.lcms.annotate.matches import (
+    Assignment,
+    Match,
+    best_first,
+    infer_unit,
+    match_list,
+    nameable_ions,
+)
+from isopair.assays.lcms.annotate.search import search_library
 from isopair.assays.lcms.annotate.tables import CANDIDATES, NAMED
-from isopair.assays.lcms.annotate.targets import read_ms2_library, read_targets
+from isopair.assays.lcms.annotate.targets import read_targets
 from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.chem.adduct import parse_adduct
-from isopair.chem.masses import PPM
 from isopair.settings.compounds import Names
 from isopair.storage.files import AnyPath
 
-# The tolerance of m/z is this multiple of the mass precision, but at least so many ppm, for the
-# calibration error that repeat measurements do not show. At unit resolution it is in Da. Guesses.
-PRECISIONS = 3.0
-MIN_PPM = 10.0
-UNIT_DA = 0.4
-# A list's times were measured on another day. Their tolerance is so many peak widths, and at least
-# so many seconds. Guesses.
-PEAK_WIDTHS = 3.0
-MIN_SECONDS = 10.0
-# An isotopologue is taken for a labelled standard, and may be named, if it is over so many mass
-# units above its monoisotopic ion and over this share of its height. Guesses.
-LABEL_UNITS = 2
-LABEL_SHARE = 0.5
-# A rival whose cost is this near the best one's leaves the name in doubt. Guesses.
-DOUBT = {"list": 0.2, "library": 0.05}
 # A spectrum counts as evidence if so many fragments match. A guess.
 MIN_FRAGMENTS = 3
 # The lowest level of the Metabolomics Standards Initiative.
@@ -42,6 +33,11 @@ UNKNOWN = 4
 # How many missing compounds a note names, and how many rivals the evidence. Display choices.
 MAX_LISTED = 10
 MAX_RIVALS = 3
+OF_COMPOUNDS = {
+    "feature": pl.UInt32,
+    **dict.fromkeys(["name", "source", "identifier", "formula", "adduct", "evidence"], pl.String),
+    **dict.fromkeys(["ppm", "similarity"], pl.Float64),
+}
 
 
 @dataclass
@@ -50,6 +46,8 @@ class Naming:
     candidates: pl.DataFrame = field(default_factory=CANDIDATES.empty)
     notes: list[tuple[bool, str]] = field(default_factory=list)
     """Whether each is a warning, and its text."""
+    of_compounds: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=OF_COMPOUNDS))
+    """The matches and analogues that say what a feature's whole compound is, the best first."""
 
 
 def name_features(
@@ -66,11 +64,11 @@ def name_features(
     (`name_ppm` and `name_rt_error`, in seconds, are observed less listed), and all `CANDIDATES`.
     """
     naming = Naming(features)
-    ions = _ions(features, instruments, settings) if known or library else features
+    ions = nameable_ions(features, instruments, settings) if known or library else features
     listed = _from_list(ions, known, naming) if known else []
     spectral = _from_library(ions, spectra, library, settings, naming) if library else []
     by_feature: dict[int, list[Match]] = {}
-    for match in sorted(listed + spectral, key=_order):
+    for match in sorted(listed + spectral, key=best_first):
         by_feature.setdefault(match.feature, []).append(match)
     assignment = Assignment(listed)
     rows = [
@@ -79,6 +77,14 @@ def name_features(
         if (row := _decide(matches, assignment, features.row(feature, named=True)))
     ]
     naming.features = _fill(features, NAMED.conform(pl.DataFrame(rows, dict(NAMED.columns))))
+    levels = {row["feature"]: row["confidence"] for row in rows}
+    surest = sorted(by_feature, key=lambda feature: levels.get(feature, UNKNOWN))
+    offered = [
+        row
+        for feature in surest
+        for row in _of_compound(by_feature[feature], assignment, features.row(feature, named=True))
+    ]
+    naming.of_compounds = pl.concat([pl.DataFrame(offered, OF_COMPOUNDS), naming.of_compounds])
     ids, ordered = features["feature_id"], [m for matches in by_feature.values() for m in matches]
     described = [
         vars(m) | {"feature_id": ids[m.feature], "adduct": m.adduct and m.adduct.name}
@@ -88,38 +94,6 @@ def name_features(
         "feature_id", maintain_order=True
     )
     return naming
-
-
-def _order(match: Match) -> tuple[bool, float, str, int]:
-    """The best first. A row of the list without a time comes after all other matches."""
-    return match.source == "list" and match.seconds is None, match.cost, match.name, match.feature
-
-
-def _ions(
-    features: pl.DataFrame, instruments: dict[int, Instrument], settings: Names
-) -> pl.DataFrame:
-    """The features that may be named, each with its tolerances."""
-    parts = []
-    labelled = pl.col("height") > LABEL_SHARE * pl.col("height").first().over("monoisotopic_id")
-    eligible = features.with_row_index("feature").filter(
-        pl.col("good"), (pl.col("isotope") == 0) | (labelled & (pl.col("isotope") > LABEL_UNITS))
-    )
-    for polarity, instrument in instruments.items():
-        ppm = settings.tolerance_ppm or max(MIN_PPM, PRECISIONS * instrument.strong_precision_ppm)
-        coarse = instrument.unit_resolution and not settings.tolerance_ppm
-        parts.append(
-            eligible.filter(polarity="+" if polarity > 0 else "-").select(
-                "feature",
-                "polarity",
-                "mz",
-                "rt",
-                height=pl.col("height").fill_null(0).clip(1e-6),
-                window_da=UNIT_DA if coarse else pl.col("mz") * ppm * PPM,
-                window_s=settings.tolerance_s
-                or max(MIN_SECONDS, PEAK_WIDTHS * instrument.peak_width_s),
-            )
-        )
-    return pl.concat(parts).sort("mz", "feature")
 
 
 def _from_list(ions: pl.DataFrame, path: AnyPath, naming: Naming) -> list[Match]:
@@ -144,51 +118,62 @@ def _from_list(ions: pl.DataFrame, path: AnyPath, naming: Naming) -> list[Match]
 def _from_library(
     ions: pl.DataFrame, spectra: pl.DataFrame, path: AnyPath, settings: Names, naming: Naming
 ) -> list[Match]:
-    every = read_ms2_library(path)
-    entries = [entry for entry in every if entry.precursor_mz and len(entry.mz)]
-    if spectra.is_empty():
-        naming.notes.append((True, "The library was not used: no feature has an MS2 spectrum."))
-        return []
-    matches = match_library(ions, spectra, entries, settings)
-    count = len({match.feature for match in matches})
-    text = f"{count:,} features match one of the library's {len(entries):,} spectra."
-    if len(entries) < len(every):
-        text += f" {len(every) - len(entries):,} more entries lack a precursor or peaks."
-    naming.notes.append((False, text))
-    return matches
+    """Its analogues go straight into `naming`."""
+    found = search_library(ions, spectra, path, settings)
+    naming.notes += found.notes
+    calibrated = set(ions.drop_nulls("mz_calibrated")["feature"])
+    evidence = [
+        f"{identifier or f'library line {line}'}, another compound: MS2 similarity "
+        f"{similarity:.2f} on {fragments} fragments, which may be shifted"
+        for identifier, line, similarity, fragments in found.analogues[
+            "identifier", "line", "similarity", "fragments"
+        ].rows()
+    ]
+    analogues = found.analogues.select(
+        "feature",
+        "similarity",
+        name=pl.format("like {}, {}", "name", "shift"),
+        source=pl.lit("analogue"),
+        evidence=pl.Series(evidence, dtype=pl.String),
+    )
+    naming.of_compounds = pl.concat([naming.of_compounds, analogues], how="diagonal")
+    return [
+        Match(
+            **{column: value for column, value in row.items() if column != "adduct"},
+            adduct=parse_adduct(row["adduct"] or ""),
+            source="library",
+            cost=-row["similarity"],
+            ppm_against="mz_calibrated" if row["feature"] in calibrated else "mz",
+        )
+        for row in found.matches.drop("library_mz", "library_intensity").iter_rows(named=True)
+    ]
 
 
-class Assignment:
-    """The row of the list that each feature gets. A row with a time goes to one feature only."""
+def _of_compound(matches: list[Match], assignment: Assignment, feature: dict) -> Iterator[dict]:
+    """The matches of a feature that are as its compound is read, and not placed elsewhere.
 
-    def __init__(self, listed: Sequence[Match]) -> None:
-        self.held: dict[int, Match] = {}
-        self.used: set[tuple[int, str]] = set()
-        self.runner_up: dict[tuple[int, str], float] = {}
-        ordered = sorted(listed, key=_order)
-        for match in ordered:
-            if match.feature not in self.held and match.row not in self.used:
-                self.held[match.feature] = match
-                self.used.update([] if match.seconds is None else [match.row])
-        for match in ordered:
-            if match.feature not in self.held:
-                self.runner_up.setdefault(match.row, match.cost)
-
-    def has_other_peak(self, match: Match) -> bool:
-        """Whether a peak that stays unnamed fits the row about as well."""
-        return self.runner_up.get(match.row, math.inf) < match.cost + DOUBT["list"]
-
-    def rivals(self, best: Match, matches: list[Match]) -> list[Match]:
-        """Other compounds that fit a feature about as well, and have no peak elsewhere."""
-        return [
-            match
-            for match in matches
-            if match.source == best.source
-            and match.cost < best.cost + DOUBT[best.source]
-            and (match.source == "library" or match.row not in self.used)
-            and (best.seconds is None or match.seconds is not None)
-            and not best.same_compound(match)
-        ]
+    A match with an in-source fragment, say, names that ion, but not the compound.
+    """
+    grouped = parse_adduct(feature["adduct"] or "")
+    lost = grouped is None or any(n < 0 for atom, n in grouped.change.items() if atom != "H")
+    is_whole = feature.get("representative") if lost else True
+    for match in matches:
+        is_held = match.source == "library" or assignment.held.get(match.feature) is match
+        if not is_held and match.row in assignment.used:
+            continue
+        ion = match.adduct or match.implied
+        # The formula of a permanent ion may be listed with its charge, or less a proton.
+        is_compared = ion and grouped and any(ion.change.values())
+        if feature["isotope"] or not (
+            ion.identity == grouped.identity if ion and grouped and is_compared else is_whole
+        ):
+            continue
+        spectrum = match if match.source == "library" else None
+        yield vars(match) | {
+            "identifier": match.inchikey or match.identifier,
+            "adduct": ion and ion.name,
+            "evidence": "; ".join(_evidence(match, spectrum, [])),
+        }
 
 
 def _decide(matches: list[Match], assignment: Assignment, feature: dict) -> dict | None:
@@ -221,6 +206,7 @@ def _decide(matches: list[Match], assignment: Assignment, feature: dict) -> dict
         "confidence": 3 if doubted and level > 1 else level,
         "name_evidence": "; ".join(words),
         "name_ppm": best.ppm,
+        "name_ppm_against": best.ppm_against,
         "name_rt_error": best.seconds,
         "name_similarity": spectrum and spectrum.similarity,
         "named_adduct": adduct and adduct.name,
@@ -229,12 +215,15 @@ def _decide(matches: list[Match], assignment: Assignment, feature: dict) -> dict
 
 
 def _evidence(best: Match, spectrum: Match | None, rivals: list[Match]) -> list[str]:
-    place = "list row" if best.source == "list" else "library line"
-    words = [f"{place} {best.line}: m/z {best.ppm:+.1f} ppm"]
+    place = f"list row {best.line}" if best.source == "list" else f"library line {best.line}"
+    scale = "m/z" if best.ppm_against == "mz" else "calibrated m/z"
+    words = [f"{best.identifier or place}: {scale} {best.ppm:+.1f} ppm"]
     if best.seconds is not None:
         words.append(f"time {best.seconds:+.1f} s")
     if spectrum:
         words.append(f"MS2 similarity {spectrum.similarity:.2f} on {spectrum.fragments} fragments")
+    if spectrum and spectrum.q is not None:
+        words.append(f"false-discovery rate {spectrum.q:.0%}")
     if spectrum and spectrum.unmixed_purity:
         words.append(f"data-independent spectrum of purity {spectrum.unmixed_purity:.2f}")
     if rivals:

@@ -23,6 +23,7 @@ NAMED = Table(
         "confidence": pl.Int64,
         "name_evidence": pl.String,
         **dict.fromkeys(["name_ppm", "name_rt_error", "name_similarity"], pl.Float64),
+        "name_ppm_against": pl.String,
         "named_adduct": pl.String,
         "named_mass": pl.Float64,
     },
@@ -31,13 +32,16 @@ NAMED = Table(
 # Every row of the list and entry of the library that fits a feature, chosen or not.
 CANDIDATES = Table(
     "name_candidates",
-    1,
+    2,
     {
         **dict.fromkeys(["feature_id", "name", "source"], pl.String),
         "line": pl.Int64,
         **dict.fromkeys(["formula", "inchikey", "adduct"], pl.String),
         **dict.fromkeys(["ppm", "seconds", "similarity"], pl.Float64),
         "fragments": pl.Int64,
+        **dict.fromkeys(["ppm_against", "identifier"], pl.String),
+        "q": pl.Float64,
     },
+    added={"ppm_against": "mz", "identifier": None, "q": None},
     path="results/name_candidates.parquet",
 )

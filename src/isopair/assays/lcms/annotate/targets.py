@@ -2,11 +2,14 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cache
 
+from isopair.assays.lcms.annotate.adducts import read_adducts
 from isopair.chem.adduct import Adduct, parse_adduct
-from isopair.chem.formula import formula_mass
+from isopair.chem.formula import formula_mass, split_charge
+from isopair.chem.masses import PPM
 from isopair.errors import InputError
-from isopair.readers.library import Entry, read_library
+from isopair.prose import counted, listed
 from isopair.storage.files import AnyPath
 from isopair.usertables import Row, UserTable, is_missing, is_total, key, read_table
 from isopair.usertables.mistakes import LeftOut, Mistakes, read_usable, warnings_on
@@ -41,6 +44,13 @@ USUAL_IONS = {"+": "[M+H]+", "-": "[M-H]-"}
 UNSIGNED_CHARGE = re.compile(r"\d([.,]0+)?")
 ZERO = re.compile(r"0([.,]0*)?")
 NAMELESS = re.compile(r"unknown|unidentified", re.I)
+# A formula agrees with a listed m/z within so many ppm or Da, for that may be a measurement, and
+# within a unit of its last digit. One with a decimal or none may be of unit resolution. Guesses.
+FORMULA_PPM = 50.0
+FORMULA_DA = 0.002
+COARSE_DA = 0.7
+# How many contradicting rows a warning spells out. A display choice.
+MOST_CONTRADICTIONS = 10
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,12 @@ class Target:
     adduct: Adduct | None
     formula: str | None
     inchikey: str | None
+    mz_is_stated: bool = False
+    """If so, it may be a measurement that shares the study's error of calibration."""
+    implied: Adduct | None = None
+    """The ion that makes its formula and m/z agree, where it states none."""
+    contradiction: str | None = None
+    """Why the list's formula was dropped."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +82,10 @@ class TargetList:
 
 
 def read_targets(path: AnyPath) -> TargetList:
-    """Rows without a name or a mass are left out with a warning, unless no other row remains."""
+    """Rows without a name or a mass are left out with a warning, unless no other row remains.
+
+    A row whose formula contradicts its m/z keeps only the m/z, with a warning.
+    """
     with warnings_on(path) as warnings:
         table = read_table(path, COLUMNS, ["name", ("mz", "formula", "neutral_mass")])
         if key(table.headings["name"]) == key(MAF_NAME):
@@ -77,16 +96,14 @@ def read_targets(path: AnyPath) -> TargetList:
             raise InputError(path, "it lists no compounds", "Add a row for each.")
         found = read_usable(table.source, lambda row: _targets(table, row), rows)
     unit = stated_unit(table.headings.get("rt", ""))
-    return TargetList(path, [one for targets in found for one in targets], unit, warnings)
-
-
-def read_ms2_library(path: AnyPath) -> list[Entry]:
-    """Every entry of a library, of which some must be MS2 spectra."""
-    entries = read_library(path)
-    if not any(entry.precursor_mz and len(entry.mz) for entry in entries):
-        cause = "none of its spectra has both a precursor m/z and peaks"
-        raise InputError(path, cause, "Give an MS2 library; EI spectra belong in `gcms.library`.")
-    return entries
+    targets = [one for some in found for one in some]
+    if wrong := list(dict.fromkeys(one.contradiction for one in targets if one.contradiction)):
+        warnings.append(
+            f"In {counted(len(wrong), 'row')} of the list, the formula contradicts the m/z, so the "
+            "m/z is sought and the formula is left out: "
+            f"{listed(wrong, MOST_CONTRADICTIONS, '; ')}."
+        )
+    return TargetList(path, targets, unit, warnings)
 
 
 def _from_maf(table: UserTable) -> UserTable:
@@ -137,7 +154,8 @@ def _targets(table: UserTable, row: Row) -> list[Target]:
     if mz:
         # With its m/z given, an ion in some other notation is only a remark.
         polarity = adduct.polarity if adduct else polarity
-        return [Target(name, row.line, mz, time, polarity, adduct, formula, inchikey)]
+        target = Target(name, row.line, mz, time, polarity, adduct, formula, inchikey, True)
+        return [_with_checked_formula(target, ion is not None and adduct is None)]
     neutral = table.number(row, "neutral_mass") or formula_mass(formula or "")
     if neutral is None:
         cause = f"{formula!r} is not a formula" if formula else f"{name!r} has no m/z or formula"
@@ -147,9 +165,46 @@ def _targets(table: UserTable, row: Row) -> list[Target]:
         raise table.error(row, f"{ion!r} is not an ion", "Write it like [M+Na]+, or give the m/z.")
     usual = [parse_adduct(text) for sign, text in USUAL_IONS.items() if polarity in (sign, None)]
     return [
-        Target(name, row.line, one.mz(neutral), time, one.polarity, one, formula, inchikey)
+        _with_checked_formula(
+            Target(name, row.line, one.mz(neutral), time, one.polarity, one, formula, inchikey),
+            neutral=neutral,
+        )
         for one in filter(None, [adduct] if adduct else usual)
     ]
+
+
+def _with_checked_formula(
+    target: Target, has_odd_ion: bool = False, neutral: float | None = None
+) -> Target:
+    """Without its formula, if no ion of that has its m/z. That may come from a `neutral` mass."""
+    written, charge = split_charge(target.formula or "")
+    if (mass := formula_mass(written)) is None:
+        return target
+    decimals = len(repr(neutral or target.mz).partition(".")[2].rstrip("0"))
+    reach = max(FORMULA_PPM * PPM * target.mz, FORMULA_DA, 10.0**-decimals)
+    reach = reach if decimals > 1 else COARSE_DA
+    if charge and abs(mass / abs(charge) - target.mz) <= reach:
+        return target
+    possible = [ion for ion in _every_ion() if target.polarity in (None, ion.polarity)]
+    for ion in [target.adduct] if target.adduct else possible:
+        if abs(ion.mz(mass) - target.mz) <= reach:
+            return target if target.adduct else replace(target, implied=ion)
+    if has_odd_ion:
+        return target
+    why = f"{target.formula} has no usual ion there"
+    if target.adduct:
+        why = f"{target.adduct.name} of {target.formula} is {target.adduct.mz(mass):.4f}"
+    if neutral:
+        why = f"{target.formula} weighs {mass:.4f}"
+    where = f"mass {neutral:.4f}" if neutral else f"m/z {target.mz:.4f}"
+    said = f"row {target.row}, {target.name} at {where} ({why})"
+    return replace(target, formula=None, contradiction=said)
+
+
+@cache
+def _every_ion() -> list[Adduct]:
+    """The commonest first. A permanent ion's own formula is often listed."""
+    return [*read_adducts(), Adduct.parse("[M]+"), Adduct.parse("[M]-")]
 
 
 def _polarity(table: UserTable, row: Row) -> str | None:
