@@ -94,7 +94,42 @@ def parser() -> argparse.ArgumentParser:
     compare.add_argument("--seconds", type=float, help="default: three peak widths")
     compare.add_argument("--time-unit", choices=("seconds", "minutes"), help="of the table")
     compare.add_argument("--out", metavar="FILE", type=Path, help="write each match as TSV")
+    _library_actions(command("library", "Download and index open spectra and lists of compounds."))
     return top
+
+
+def _library_actions(library: argparse.ArgumentParser) -> None:
+    actions = library.add_subparsers(dest="action", metavar="ACTION")
+
+    def action(name: str, summary: str, *aliases: str) -> argparse.ArgumentParser:
+        return actions.add_parser(
+            name, aliases=aliases, help=summary, description=summary, allow_abbrev=False
+        )
+
+    action("list", "Show the sets that are installed, and those that can be (the default).")
+    add = action("add", "Install a set, or replace it with another version.", "download")
+    add.add_argument("name", metavar="NAME", help="massbank, human-gem, or any name with --from")
+    add.add_argument("--version", help="the release (default: the latest)")
+    add.add_argument("--as", dest="alias", metavar="NAME", help="install it under this name")
+    place = add.add_mutually_exclusive_group()
+    place.add_argument(
+        "--from",
+        dest="source",
+        metavar="PATH",
+        type=Path,
+        help="a local library, in place of a download",
+    )
+    place.add_argument("--base-url", metavar="URL", help="a mirror (default: https://github.com)")
+    add.add_argument(
+        "--sha256",
+        metavar="HEX",
+        action="append",
+        default=[],
+        help="a checksum that a file must have",
+    )
+    action("remove", "Delete a set.").add_argument("name", metavar="NAME")
+    verify = action("verify", "Check sets against their checksums.")
+    verify.add_argument("names", metavar="NAME", nargs="*", help="default: all")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -16,6 +16,7 @@ from isopair.export.values import values_checksum
 from isopair.settings.load import named_files, resolve
 from isopair.settings.model import Settings
 from isopair.storage.files import PACKAGE, AnyPath, checksum, workflow_root, write_text
+from isopair.storage.library_sets import named_set
 from isopair.storage.results import PROVENANCE_FORMAT, PROVENANCE_VERSION
 
 # The packages whose arithmetic or decoding can reach a result.
@@ -25,6 +26,7 @@ PACKAGES = (
 )
 # Spectral libraries are often licensed, a table is the data, and provenance.json gets published.
 NOT_CARRIED = ("names.library", "gcms.library", "table.file", "table.features")
+SET_PARTS = ("version", "licence", "sources", "sha256")
 # The largest list or model that is copied into provenance.json. A guess.
 MOST_BYTES = 2_000_000
 
@@ -79,6 +81,16 @@ def _carried_files(study: Path, files: Mapping[str, str], settings: Settings) ->
     return carried
 
 
+def _library_sets(study: Path, files: Mapping[str, str]) -> dict[str, Any]:
+    """The installed sets that the study names, unless one was replaced during the run."""
+    found = filter(None, (named_set(study, name) for name in files))
+    return {
+        one.name: {part: getattr(one, part) for part in SET_PARTS}
+        for one in found
+        if one.sha256 == files[one.name]
+    }
+
+
 def write_provenance(
     path: AnyPath,
     study: Path,
@@ -109,6 +121,7 @@ def write_provenance(
         "code": code_checksum(),
         "inputs": [row | file for row, file in zip(rows, raw, strict=True)],
         "files": files,
+        "libraries": _library_sets(study, files),
         "tables": {name: checksum(table) for name, table in tables.items()},
         "values": {
             name: values_checksum(table) if table.suffix == ".parquet" else checksum(table)

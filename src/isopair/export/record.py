@@ -16,6 +16,7 @@ from isopair.readers.folders import data_file
 from isopair.settings.load import resolve
 from isopair.sheet.filenames import fold
 from isopair.sheet.injection import Injection
+from isopair.storage.library_sets import named_path
 from isopair.storage.results import input_checksum, read_provenance
 from isopair.storage.tables import PROVENANCE
 
@@ -60,6 +61,8 @@ class Record:
 
     def find(self, name: str, sha256: str | None) -> Found:
         """A file that could not be read has no checksum, and is taken as it is."""
+        if used := self.content.get("libraries", {}).get(name):
+            return self._find_set(name, used)
         recorded = self.study / name
         moved = sorted(
             self._moved.get(fold(recorded.name), []), key=lambda path: -_likeness(path, recorded)
@@ -72,6 +75,14 @@ class Record:
             if input_checksum(data_file(path)) == sha256:
                 return Found(name, path)
         return Found(name, present[0], CHANGED) if present else Found(name, recorded, MISSING)
+
+    def _find_set(self, name: str, used: Mapping[str, Any]) -> Found:
+        """An installed set goes by its name, wherever it lies."""
+        found = input_checksum(named_path(self.study, name))
+        if found == used["sha256"]:
+            return Found(name, Path(name))
+        advice = f"the study used version {used['version']} of this set; see `isopair library`"
+        return Found(name, Path(name), f"{CHANGED if found else MISSING} ({advice})")
 
     def carried(self, name: str) -> bytes | None:
         """The contents of a file, if provenance.json holds them."""
