@@ -20,6 +20,7 @@ with current_job() as job:
         name_sources=name_sources(job.root, job.settings, job.params.sources, job.params.files),
         parsed=job.read(PARSED),
         qc_roles=dict(job.read(CORRECTION_RUNS).select("run", "role").drop_nulls().iter_rows()),
+        results=results,
     )
     notes = write_exports(export, job.output.workbook, dict(job.output.items()))
     job.write(EXPORT_NOTES, notes)

@@ -8,10 +8,14 @@ from typing import Any
 
 import polars as pl
 
+from isopair.analysis.selection import of_use
 from isopair.assays.registry import ASSAYS
 from isopair.engine.changes import find_changes
 from isopair.errors import InputError
+from isopair.export.compounds import Compounds, wide_compounds
+from isopair.storage.compounds import COMPOUNDS
 from isopair.storage.files import AnyPath
+from isopair.storage.findings import COMPOUND_STATS
 from isopair.storage.results import Results
 
 
@@ -59,6 +63,34 @@ class Study:
         """Empty if the sheet allows no model; `provenance["summary"]` then says why."""
         return self._results.stats
 
+    @cached_property
+    def compounds(self) -> pl.DataFrame:
+        """The table of compounds.tsv. The columns after `areas` are the samples.
+
+        Results of a release that wrote none get it from their features, areas and tests.
+        """
+        results = self._results
+        if results.has(COMPOUNDS):
+            return wide_compounds(results.compounds, results.samples)
+        made = Compounds(results, ASSAYS[self.assay], self.compound_stats)
+        return wide_compounds(pl.concat(made.blocks()).lazy(), results.samples)
+
+    @cached_property
+    def compound_stats(self) -> pl.DataFrame:
+        """A test for each compound and term, with q values over compounds."""
+        if self._results.has(COMPOUND_STATS):
+            return self._results.compound_stats
+        from isopair.analysis.by_compound import compound_tests
+
+        tested = self.features["feature_id"].is_in(self.stats["feature_id"].implode())
+        used = of_use(self.features, ASSAYS[self.assay])
+        return compound_tests(self.stats, self.features.filter(tested & used))
+
+    @cached_property
+    def enrichment(self) -> pl.DataFrame:
+        """A test for each of the sets in `stats.sets` and each term; empty without any."""
+        return self._results.enrichment
+
     def chromatograms(self, feature_id: str, samples: Sequence[str] | None = None) -> pl.DataFrame:
         """A row for each point of the feature's trace in each injection.
 
@@ -66,6 +98,10 @@ class Study:
         `start` and `end` that the area was taken between. `label` names a trace other than the one
         that was integrated, such as a qualifier.
         """
+        assay = ASSAYS[self.assay]
+        if not assay.reads_raw:
+            cause = "it was made from a table, so it has no chromatograms"
+            raise InputError(self.path, cause, "Run isopair on the raw files, with --raw DIR.")
         feature = self._row(feature_id)
         selected = self.samples
         if samples is not None:
@@ -74,7 +110,6 @@ class Study:
                 raise self._unknown("sample", name, selected["sample"])
             selected = selected.filter(pl.col("sample").is_in(wanted))
         self._results.require_scans(selected["run"])
-        assay = ASSAYS[self.assay]
         traces = assay.trace_reader()(self._results.folder, [feature], selected["run"].to_list())
         axis = "rt" if assay.chromatographic else "mz"
         return (

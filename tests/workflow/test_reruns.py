@@ -51,7 +51,7 @@ def test_a_copy_is_judged_by_its_own_record_also_by_plain_snakemake(tiny, tmp_pa
     edit_setting(study, *RATIO)
     shown = said(capsys, 1, "status", study)
     assert "blanks.min_ratio was 3.0, and is 1000000000.0" in shown
-    assert "7 stages would run: blanks, correct, write_tables, " in shown
+    assert "8 stages would run: blanks, correct, write_tables, " in shown
     assert "blanks.min_ratio was 3.0" in said(capsys, 1, "verify", study)
     with pytest.warns(UserWarning, match="not current: blanks.min_ratio"):
         earlier = open_study(study)

@@ -57,7 +57,7 @@ def study(request, tmp_path):
 
 def test_the_workflow_runs_the_stages_that_the_assay_lists(study):
     stages = ASSAYS[study.settings.assay].stages(study.settings)
-    assert pending(study.path) - WRITERS == {*COMMON.split(), *stages}
+    assert pending(study.path) - WRITERS == {*COMMON.split(), "write_compounds", *stages}
 
 
 def test_released_rule_names_stay(study):

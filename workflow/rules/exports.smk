@@ -12,6 +12,8 @@ rule exports:
     input:
         due("exports"),
         files(FEATURES, AREAS, SAMPLES, SPECTRA, PARSED, CORRECTION_RUNS),
+        rules.write_compounds.output.compounds,
+        STATS_RESULTS,
     output:
         workbook=draft("results/table.xlsx"),
         mztab=directory(draft("results/exports/mztab")),

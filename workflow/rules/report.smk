@@ -16,6 +16,7 @@ RESULTS = [
     *rules.write_tables.output,
     *files(CORRECTION, CORRECTION_SUMMARY, CORRECTION_RUNS),
     *STATS_RESULTS,
+    *rules.write_compounds.output,
     *ASSAY_RESULTS,
     *rules.exports.output,
 ]

@@ -3,6 +3,7 @@
 import polars as pl
 
 from isopair.analysis.selection import of_use
+from isopair.analysis.standing import standing_ions
 from isopair.assays.doubts import on_doubts
 from isopair.assays.spec import AssaySpec
 from isopair.prose import counted, listed
@@ -27,6 +28,8 @@ def findings(features: pl.DataFrame, samples: pl.DataFrame, assay: AssaySpec) ->
         counts += f", {named:,} named"
     kept = "" if assay.targeted else " (good, monoisotopic and not in the blanks)"
     used = f"{of_use(features, assay).sum():,} are in table.tsv{kept}."
+    if "compound_id" in features and (ions := features.filter(of_use(features, assay))).height:
+        used += f" They are {counted(len(standing_ions(ions)), 'compound')} in compounds.tsv."
     return [f"{counts}.", used, *on_doubts(features)]
 
 

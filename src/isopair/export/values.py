@@ -18,8 +18,11 @@ def values_checksum(path: Path) -> str:
     table = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     names = [name for name in table.collect_schema() if name != PLACES.get(path.name)]
     streams: dict[tuple[str, int], Any] = defaultdict(hashlib.sha256)
-    for start in range(0, table.select(pl.len()).collect().item(), ROWS_AT_ONCE):
-        block = table.slice(start, ROWS_AT_ONCE).collect()
+    # A row of the compounds holds a list with an area for each sample.
+    lists = table.head(1).select(pl.selectors.list()).collect()
+    step = max(ROWS_AT_ONCE // (1 + sum(int(column.list.len().sum()) for column in lists)), 1)
+    for start in range(0, table.select(pl.len()).collect().item(), step):
+        block = table.slice(start, step).collect()
         for name in names:
             for part, data in enumerate(_parts(block[name])):
                 streams[name, part].update(data)

@@ -19,7 +19,7 @@ COMPOUNDS = Table(
     path="results/compounds.parquet",
 )
 
-# A row for each ion of the user's list that no row of table.tsv is named after. If a `feature` lies
+# A row for each ion of the user's list that could be measured. If a `feature` lies
 # there, it has the areas. Otherwise they were forced, and `area` has one for each run.
 LISTED = Table(
     "listed",

@@ -19,6 +19,7 @@ from isopair.export.wide import wide_blocks
 from isopair.settings.exports import Exports
 from isopair.sheet.factors import is_no_level
 from isopair.storage.blocks import blocks
+from isopair.storage.results import Results
 from isopair.storage.tables import PARSED, SAMPLES
 from isopair.usertables.polarity import POLARITY_NAMES
 
@@ -76,6 +77,8 @@ class Export:
     parsed: pl.DataFrame = field(default_factory=PARSED.empty)
     qc_roles: Mapping[int, str] = field(default_factory=dict)
     """By run, for the QCs that are no repeats of the others: "diluted" or "conditioning"."""
+    results: Results | None = None
+    """For the workbook's sheets of compounds and tests."""
 
     @cached_property
     def ions(self) -> pl.DataFrame:

@@ -1,0 +1,193 @@
+"""What compounds.tsv says of each compound, before its areas."""
+
+import polars as pl
+
+from isopair.analysis.selection import of_use
+from isopair.analysis.standing import standing_ions
+from isopair.assays.spec import AssaySpec
+from isopair.chem.adduct import parse_adduct
+from isopair.chem.formula import formula_mass
+
+# The columns, in their order. Each is there if the assay has it.
+IDENTITY = (
+    *("compound_id", "feature_id", "source_id", "name", "confidence", "candidate_name"),
+    *("formula", "formula_predicted", "formula_probability", "adduct", "adduct_predicted"),
+    *("charge", "polarity", "mz", "mz_calibrated", "product_mz", "neutral_mass", "rt"),
+    *("retention_index", "found", "remarks", "background", "other_ions", "other_names"),
+    *(
+        "candidates",
+        "candidate_source",
+        "candidate_id",
+        "candidate_class",
+        "inchikey",
+        "library_id",
+    ),
+    *("labelled", "internal_standard"),
+)
+EVIDENCE = (
+    *("name_evidence", "match", "score", "runner_up", "candidate_evidence", "formula_evidence"),
+    *("formula_ppm", "quality", "caution", "manual"),
+)
+QC = (
+    *("reliable", "unreliable_by", "judged_by", "qc_cv", "qc_cv_corrected", "d_ratio"),
+    *("detection_rate", "dilution_r", "blank_ratio"),
+)
+# Says what the areas are. Programs find the samples by it.
+LAST = "areas"
+# What belongs to a name. It is taken from one ion as a whole.
+NAMED = ("name", "confidence", "formula", "inchikey", "name_evidence")
+OF_LIST = ("name", "formula", "inchikey", "name_evidence")
+# What is read of a compound's ions. Another tool's table may lack any.
+OF_ION = {
+    **dict.fromkeys(["formula", "adduct", "adduct_predicted"], pl.String),
+    **{"confidence": pl.Int64, "neutral_mass": pl.Float64, "representative": pl.Boolean},
+}
+# A name's formula is the compound's if their masses agree so well. A guess, wide enough for a TOF.
+SAME_MASS_DA = 0.05
+
+# The values of `found`.
+PEAK = "peak"
+IN_BLANKS = "in the blanks"
+REJECTED = "rejected peak"
+ISOTOPOLOGUE = "isotopologue"
+NO_PEAK = "no peak"
+FORCED = "forced"
+
+_ID, _COMPOUND, _NAME = pl.col("feature_id"), pl.col("compound_id"), pl.col("name")
+
+
+def describe_compounds(
+    features: pl.DataFrame, tests: pl.DataFrame, listed: pl.DataFrame, assay: AssaySpec
+) -> pl.DataFrame:
+    """A row for each compound that has an ion in table.tsv, and for each of the `LISTED`.
+
+    Takes the `FEATURES` and their `COMPOUND_STATS`. Gives the columns of compounds.tsv up to
+    `LAST`, and the `feature` whose areas the row has. That is the ion that was tested, if any was.
+    """
+    ions = features.with_row_index("feature").with_columns(used=of_use(features, assay))
+    grouped = "compound_id" in ions
+    if not grouped:
+        ions = ions.with_columns(compound_id=pl.lit(None, pl.String))
+    ions = ions.with_columns(found=_found(ions, assay), remarks=pl.lit(None, pl.String))
+    tested = _ID.is_in(tests["feature_id"].implode())
+    untested = ~tested.any().over("compound_id") | _COMPOUND.is_null()
+    rows = standing_ions(ions.filter("used").filter(tested | untested))
+    if grouped:
+        rows = _with_other_ions(rows, ions)
+    if len(listed):
+        rows = pl.concat([rows, _listed_rows(listed, ions, rows)], how="diagonal_relaxed")
+    rows = rows.sort("feature", nulls_last=True, maintain_order=True)
+    rows = rows.select("feature", *(name for name in (*IDENTITY, *EVIDENCE, *QC) if name in rows))
+    kind = pl.when(found=FORCED).then(pl.lit("not drift-corrected")).otherwise(pl.lit("corrected"))
+    return _with_tests(rows, tests).with_columns(kind.alias(LAST))
+
+
+def _found(ions: pl.DataFrame, assay: AssaySpec) -> pl.Expr:
+    heavy = pl.col("isotope") > 0 if "isotope" in ions else pl.lit(False)
+    return (
+        pl.when(~pl.col("good"))
+        .then(pl.lit(NO_PEAK if assay.targeted else REJECTED))
+        .when(heavy)
+        .then(pl.lit(ISOTOPOLOGUE))
+        .when("in_blank")
+        .then(pl.lit(IN_BLANKS))
+        .otherwise(pl.lit(PEAK))
+    )
+
+
+def _with_other_ions(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
+    """Add what a compound's other good, monoisotopic ions say of it."""
+    ions = ions.filter(pl.col("found").is_in([PEAK, IN_BLANKS]), _COMPOUND.is_not_null())
+    ions = ions.with_columns(stands=_ID.is_in(rows["feature_id"].implode()))
+    absent = {name: pl.lit(None, kind) for name, kind in OF_ION.items() if name not in ions}
+    ions = ions.with_columns(**absent)
+    rows = _with_best_name(rows, ions)
+    shown = rows.select("compound_id", shown="name")
+    others = ions.filter(~pl.col("stands")).join(shown, on="compound_id", maintain_order="left")
+    in_blanks = pl.col("found") == IN_BLANKS
+    label = pl.concat_str(
+        _ID,
+        pl.coalesce("adduct", "adduct_predicted"),
+        pl.col("mz").round(4),
+        pl.when(in_blanks).then(pl.lit(f"({IN_BLANKS})")),
+        separator=" ",
+        ignore_nulls=True,
+    )
+    differs = _NAME.is_not_null() & _NAME.ne_missing(pl.col("shown"))
+    others = others.group_by("compound_id").agg(
+        other_ions=label.str.join("; "),
+        other_names=pl.format("{} ({})", _NAME, _ID).filter(differs).str.join("; "),
+        main=_ID.filter(in_blanks & pl.col("representative")).first(),
+    )
+    remarks = (
+        pl.format("the name is that of {}", "named by"),
+        pl.format("its main ion, {}, is in the blanks", "main"),
+    )
+    return rows.join(others, on="compound_id", how="left", maintain_order="left").with_columns(
+        pl.col("other_names").replace("", None),
+        remarks=pl.concat_str(remarks, separator="; ", ignore_nulls=True).replace("", None),
+    )
+
+
+def _with_best_name(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
+    """The surest name among a compound's ions, and that of the standing one in a tie."""
+    named, columns = ions.drop_nulls("name"), [name for name in NAMED if name in rows]
+    facts = named.select("formula", "neutral_mass", "adduct").iter_rows()
+    whole = pl.Series([_names_the_molecule(*row) for row in facts], dtype=pl.Boolean)
+    ranked = named.filter(pl.col("stands") | whole)
+    ranked = ranked.sort("confidence", ~pl.col("stands"), "feature", nulls_last=True)
+    best = ranked.filter(_COMPOUND.is_first_distinct(), ~pl.col("stands"))
+    best = best.select("compound_id", pl.col(columns).name.prefix("#"), _ID.alias("named by"))
+    other = pl.col("named by").is_not_null()
+    return rows.join(best, on="compound_id", how="left", maintain_order="left").with_columns(
+        pl.when(other).then(f"#{name}").otherwise(name).alias(name) for name in columns
+    )
+
+
+def _names_the_molecule(formula: str | None, neutral_mass: float | None, ion: str | None) -> bool:
+    """Whether an ion's name is its compound's. Vanillic acid less CO2 is also a smaller phenol."""
+    if neutral_mass and (mass := formula_mass(formula or "")):
+        return abs(mass - neutral_mass) < SAME_MASS_DA
+    adduct = parse_adduct(ion or "")
+    return not adduct or all(n >= 0 for atom, n in adduct.change.items() if atom != "H")
+
+
+def _listed_rows(listed: pl.DataFrame, ions: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Those of the `LISTED` that the `rows` lack. One with a feature is described by it."""
+    own = ions.select("feature", "feature_id", "used", of="compound_id")
+    listed = listed.join(own, on="feature", how="left", maintain_order="left")
+    by_compound = rows.select("name", of="compound_id", shown=True)
+    listed = listed.join(by_compound, on=["name", "of"], how="left", maintain_order="left")
+    listed = listed.filter(
+        pl.col("feature").is_null()
+        | ~(
+            _ID.is_in(rows["feature_id"].implode())
+            | (pl.col("shown").is_not_null() & pl.col("used"))
+        )
+    )
+    grouped = pl.when("used").then(pl.format("it is grouped as an ion of {}", "of"))
+    listed = listed.with_columns(
+        compound_id="L" + pl.int_range(1, pl.len() + 1).cast(pl.String).str.zfill(6),
+        remarks=pl.coalesce("remarks", grouped),
+    )
+    replaced = ("compound_id", "remarks", *OF_LIST)
+    found = ions.drop(replaced, strict=False).join(
+        listed.select("feature", *replaced, as_listed="adduct"), on="feature"
+    )
+    found = found.with_columns(adduct=pl.coalesce("as_listed", "adduct"))
+    forced = listed.filter(pl.col("feature").is_null()).with_columns(found=pl.lit(FORCED))
+    return pl.concat([found, forced], how="diagonal_relaxed")
+
+
+def _with_tests(rows: pl.DataFrame, tests: pl.DataFrame) -> pl.DataFrame:
+    """Four columns for each term, and those that say where a test is not the usual one."""
+    for (term,), of_term in tests.partition_by("term", as_dict=True, maintain_order=True).items():
+        names = ["contrast", "effect", "p", "q"]
+        names += ["test"] * (of_term["test"].n_unique() > 1)
+        names += ["absent_in"] * (of_term["absent_in"].count() > 0)
+        columns = of_term.select(_ID, *(pl.col(name).alias(f"{name}_{term}") for name in names))
+        rows = rows.join(columns, on="feature_id", how="left", maintain_order="left")
+    if (tests["response"] != "area_corrected").any():
+        responses = tests.select(_ID, tested="response").unique("feature_id", keep="first")
+        rows = rows.join(responses, on="feature_id", how="left", maintain_order="left")
+    return rows
