@@ -56,6 +56,7 @@ for replaced, table in {
 
 ASSAY_RESULTS = [
     rules.frame.output.frame,
+    rules.formulas.output.candidates,
     rules.names.output.candidates,
     rules.names.output.suggested,
 ]

@@ -1,12 +1,21 @@
 from isopair.assays.lcms.annotate.tables import (
     GROUPED_FEATURES,
     GROUPING_NOTES,
+    LINKS,
     MS2_NOTES,
     MS2_SPECTRA,
 )
+from isopair.assays.lcms.formulas.tables import (
+    FORMULA_CANDIDATES,
+    FORMULA_FEATURES,
+    FORMULA_NOTES,
+    PATTERNS,
+)
+from isopair.assays.lcms.annotate.true_masses import CALIBRANTS
 from isopair.assays.lcms.tables import (
     CALIBRATION,
     CHANNELS,
+    INSTRUMENT,
     MEASUREMENTS,
     PEAKS,
     SCORED_FEATURES,
@@ -28,6 +37,7 @@ rule compounds:
         files(SCORED_FEATURES, PEAKS, CHANNELS, MEASUREMENTS),
     output:
         features=GROUPED_FEATURES.path,
+        links=LINKS.path,
         notes=GROUPING_NOTES.path,
     log:
         "logs/compounds.log",
@@ -65,3 +75,36 @@ rule fragments:
         **stage("fragments", "fragments", "compounds", columns=("sample", "type")),
     script:
         "../../../scripts/fragments.py"
+
+
+rule formulas:
+    """Find the true mass scale, predict each compound's formula, and settle its ions by that."""
+    input:
+        due("formulas"),
+        files(GROUPED_FEATURES, LINKS, MS2_SPECTRA, INSTRUMENT, PEAKS, CHANNELS, MEASUREMENTS),
+    output:
+        features=FORMULA_FEATURES.path,
+        candidates=draft(FORMULA_CANDIDATES),
+        patterns=PATTERNS.path,
+        calibrants=CALIBRANTS.path,
+        notes=FORMULA_NOTES.path,
+    log:
+        "logs/formulas.log",
+    benchmark:
+        "logs/benchmarks/formulas.tsv"
+    conda:
+        "../../../envs/isopair.yaml"
+    resources:
+        **plan.resources(mb_per_run=0.05),
+    params:
+        **stage(
+            "formulas",
+            "compounds",
+            "credential.spacing",
+            "names.known",
+            "names.tolerance_ppm",
+            "names.tolerance_s",
+            columns=("sample",),
+        ),
+    script:
+        "../../../scripts/formulas.py"

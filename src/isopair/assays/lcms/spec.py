@@ -39,7 +39,7 @@ def _stages(settings: Settings) -> list[str]:
         else:
             adap = ["adap"] if settings.peaks.detector == "adap" else []
             features += ["pool", *adap, "peaks", "quantify", "quality"]
-    last = ["diagnose", "compounds", "fragments", "names"]
+    last = ["diagnose", "compounds", "fragments", "formulas", "names"]
     # Decoys go through the default detection, so they say nothing of features from any other.
     decoys = ["decoys"] if "peaks" in features and "adap" not in features else []
     return ["survey", "instrument", *features, *last, *decoys]

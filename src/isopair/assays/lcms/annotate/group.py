@@ -16,6 +16,7 @@ import polars as pl
 from isopair.arrays import Ints
 from isopair.assays.lcms.annotate.links import DECOY_SPAN, score_links
 from isopair.assays.lcms.annotate.profiles import read_profiles, sample_columns
+from isopair.assays.lcms.annotate.tables import LINKS
 from isopair.chem.adduct import Adduct
 from isopair.storage.blocks import Measurements
 
@@ -49,6 +50,8 @@ class Grouping:
     features: pl.DataFrame
     chance_share: float | None
     """Decoys that pass as links, as a share of the links."""
+    links: pl.DataFrame
+    """The `LINKS` that were likely enough, whether or not they are within a compound."""
 
     @property
     def note(self) -> str:
@@ -79,15 +82,23 @@ def group_features(
     features with `compound_id`, `adduct`, `neutral_mass` in Da, `representative` (true for the
     anchor) and `link_probability`, which is above `min_probability`.
     """
-    root = features["monoisotopic_id"].str.slice(1).cast(pl.Int64).to_numpy() - 1
-    ions, carbon_pairs = _ions(features, peaks, root)
+    root = monoisotopic_rows(features)
+    ions, carbon_pairs = linkable_ions(features, peaks)
     members: list[Member] = []
-    chance = None
+    chance, likely = None, LINKS.empty()
     if ions["free"].any():
         profiles = read_profiles(ions, measurements, sample_columns(samples, channels))
         links = score_links(ions, carbon_pairs, adducts, profiles)
         links = links.filter(pl.col("odds") > math.log(min_probability / (1 - min_probability)))
-        members = list(_choose(links.filter(~pl.col("decoy")), adducts))
+        real = links.filter(~pl.col("decoy"))
+        members = list(_choose(real, adducts))
+        likely = real.select(
+            "a",
+            "b",
+            i=ions["feature"].gather(real["i"]),
+            j=ions["feature"].gather(real["j"]),
+            probability=1 / (1 + (-pl.col("odds")).exp()),
+        )
         distinct = (
             links.select(pl.min_horizontal("i", "j"), "decoy", k=pl.max_horizontal("i", "j"))
             .unique()["decoy"]
@@ -95,19 +106,21 @@ def group_features(
         )
         if members:
             chance = min(distinct.sum() / DECOY_SPAN / (~distinct).sum(), 1.0)
-    return Grouping(_annotate(features, root, _describe(ions, members, adducts)), chance)
+    return Grouping(_annotate(features, root, _describe(ions, members, adducts)), chance, likely)
 
 
-def _ions(
-    features: pl.DataFrame, peaks: pl.DataFrame, root: Ints
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+def monoisotopic_rows(features: pl.DataFrame) -> Ints:
+    return features["monoisotopic_id"].str.slice(1).cast(pl.Int64).to_numpy() - 1
+
+
+def linkable_ions(features: pl.DataFrame, peaks: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The good ions that take part, and the rows `i` and `j` of the 13C pairs among them.
 
     Monoisotopic ions are `free` to be linked. Their 13C partners only show how well ions agree.
     """
     step = (pl.col("mz") - pl.col("mz").gather("root")) * pl.col("charge")
     ions = (
-        features.with_columns(peaks["tolerance_ppm"], root=root)
+        features.with_columns(peaks["tolerance_ppm"], root=monoisotopic_rows(features))
         .with_row_index("feature")
         .with_columns(
             free=pl.col("isotope") == 0,

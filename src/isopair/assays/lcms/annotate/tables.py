@@ -7,6 +7,13 @@ from isopair.storage.tables import FEATURES, NOTES, SPECTRA
 
 GROUPED_FEATURES = FEATURES.at("work/compounds/features.parquet")
 GROUPING_NOTES = NOTES.at("work/compounds/notes.parquet")
+# Pairs of features `i` and `j` that may be one compound's, as rows `a` and `b` of the adduct table.
+LINKS = Table(
+    "links",
+    1,
+    {**dict.fromkeys("ijab", pl.Int64), "probability": pl.Float64},
+    path="work/compounds/links.parquet",
+)
 MS2_SPECTRA = SPECTRA.at("work/fragments/spectra.parquet")
 MS2_NOTES = NOTES.at("work/fragments/notes.parquet")
 NAMED_FEATURES = FEATURES.at("work/names/features.parquet")
