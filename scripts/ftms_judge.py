@@ -5,6 +5,7 @@ from isopair.assays.ftms.score.formulas import read_ions
 from isopair.assays.ftms.score.quality import score_peaks
 from isopair.assays.ftms.tables import (
     ABUNDANCES,
+    CALIBRANTS,
     CONSENSUS,
     FEATURES,
     ISOTOPOLOGUES_TSV,
@@ -18,7 +19,7 @@ with current_job() as job:
     consensus, formulas = job.read(CONSENSUS), job.file(job.settings.ftms.formulas)
     with warnings_on(formulas or "") as warnings:
         ions = read_ions(formulas) if formulas else []
-    features, abundances = score_peaks(
+    features, abundances, scale = score_peaks(
         consensus,
         job.matrices(MEASUREMENTS, len(consensus)),
         job.read(RUNS),
@@ -29,6 +30,7 @@ with current_job() as job:
     )
     job.write(FEATURES, features)
     job.write(ABUNDANCES, abundances)
-    job.write(LIST_NOTES, notes_table((True, text) for text in warnings))
+    job.write(CALIBRANTS, scale.calibrants)
+    job.write(LIST_NOTES, notes_table([*((True, text) for text in warnings), *scale.notes]))
     if formulas:
         write_abundances(abundances, job.place(ISOTOPOLOGUES_TSV))

@@ -1,5 +1,6 @@
 from isopair.assays.ftms.tables import (
     ABUNDANCES,
+    CALIBRANTS,
     CHUNK_PARTS,
     CONSENSUS,
     FEATURES,
@@ -99,13 +100,14 @@ rule ftms_measure:
 
 
 rule ftms_judge:
-    """Pair isotopes, score each peak, and check any formulas against natural abundance."""
+    """Pair isotopes, score each peak, find the true mass scale, and check any formulas."""
     input:
         due("ftms_judge"),
         files(CONSENSUS, RUNS, MEASUREMENTS),
     output:
         features=FEATURES.path,
         abundances=ABUNDANCES.path,
+        calibrants=CALIBRANTS.path,
         notes=LIST_NOTES.path,
         table=[draft(ISOTOPOLOGUES_TSV)] if settings.ftms.formulas else [],
     log:

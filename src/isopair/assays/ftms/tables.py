@@ -7,6 +7,7 @@ The `floor` is the noise floor, the height of the weakest recorded peaks.
 
 import polars as pl
 
+from isopair.calibrate.true_mass import tables as true_mass
 from isopair.storage import tables as common
 from isopair.storage.table import Table
 
@@ -169,5 +170,6 @@ FEATURES = common.FEATURES.at("work/ftms/features.parquet")
 RUNS = common.RUNS.at("work/ftms/runs.parquet")
 MEASURED = common.MEASURED.at("work/ftms/measured.parquet")
 NOTES = common.NOTES.at("work/ftms/notes.parquet")
-# On the user's table of formulas.
+CALIBRANTS = true_mass.CALIBRANTS.at("work/ftms/calibrants.parquet")
+# On the mass scale and the user's table of formulas.
 LIST_NOTES = common.NOTES.at("work/ftms/list_notes.parquet")

@@ -6,7 +6,7 @@ from enum import Enum
 import numpy as np
 
 from isopair.arrays import Flags, Floats, Ints
-from isopair.calibrate.true_mass.curve import Basis, Curve, Ions
+from isopair.calibrate.true_mass.curve import LEAST_SCALE_PPM, Basis, Curve, Ions
 from isopair.calibrate.true_mass.differences import differences
 from isopair.calibrate.true_mass.fit import Problem
 from isopair.calibrate.true_mass.references import References
@@ -168,7 +168,8 @@ def calibrate(ions: Ions, compound: Ints, references: References, unknown_ppm: f
     verdict, curve = Verdict.CORRECTED, problem.fit(best.at(ions.mz), every)
     plain = problem.fit(zero, every, fixed=True)
     as_measured = problem.shares(zero, plain.scatter(ions))
-    if evidence.sum() - as_measured[1].sum() < LEAST_GAIN:
+    gain = evidence.sum() - as_measured[1].sum()
+    if gain < LEAST_GAIN or np.sqrt(np.mean(ppm**2)) < LEAST_SCALE_PPM:
         verdict, curve, ppm = Verdict.ALREADY_TRUE, plain, zero
         share, evidence = as_measured
     return MassScale(

@@ -12,8 +12,8 @@ from isopair.calibrate.true_mass.calibration import MassScale, Verdict, calibrat
 from isopair.calibrate.true_mass.curve import Ions
 from isopair.calibrate.true_mass.notes import note
 from isopair.calibrate.true_mass.references import SOURCES, References, references
+from isopair.calibrate.true_mass.tables import CALIBRANTS
 from isopair.chem.masses import PPM
-from isopair.storage.table import Table
 
 POLARITIES = {"+": 1, "-": -1}
 # An uncalibrated scale is off by this SD in ppm, beside the ions' scatter. Makers state 3 to 5 ppm,
@@ -22,23 +22,6 @@ UNKNOWN_PPM = 5.0
 # Ions closer than so many times their scatter, or so many ppm, may have one formula. Guesses.
 SAME_SCATTERS = 2.0
 SAME_PPM = 3.0
-
-# The ions that have one likely formula, with their errors against it in ppm.
-CALIBRANTS = Table(
-    "calibrants",
-    1,
-    {
-        "feature_id": pl.String,
-        "polarity": pl.String,
-        "mz": pl.Float64,
-        "height": pl.Float64,
-        "ion": pl.String,  # the likeliest, by mass alone
-        "source": pl.String,  # "formula", "lipid", "background" or "list"
-        "ppm_before": pl.Float64,
-        "ppm_after": pl.Float64,  # by a curve that was fitted without the ion's compound
-        "ppm_curve": pl.Float64,  # the final curve there, for an ion of usual height
-    },
-)
 
 
 class ListedIon(NamedTuple):

@@ -74,10 +74,11 @@ class Problem:
         prior = self.basis.prior_sds(self.sd) ** 2
         usual = prior[STRAIGHT:].copy()
         prior[STRAIGHT:] *= FIRST_SIZE**2
-        coefficients, covariance = np.zeros(len(prior)), np.zeros((len(prior), len(prior)))
+        coefficients: Floats = np.zeros(len(prior))
+        covariance: Floats = np.zeros((len(prior), len(prior)))
         log_scale = first = np.r_[np.log(self.sd), np.zeros(spread.shape[1] - 1)]
         held = np.r_[SCATTER_SD, np.full(len(first) - 1, SCATTER_SLOPE)] ** -2.0
-        ppm, own = start, np.zeros(len(start))
+        ppm, own = start, np.zeros_like(start)
         for number, top in enumerate(ROUNDS):
             scale = scale_of(spread, log_scale)
             counts = used & (fixed | (self.ions.mz <= top * self.light))

@@ -7,21 +7,24 @@ nominal mass, so all the shares below are guesses, and none is fitted.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from isopair.arrays import Floats, Ints
 from isopair.chem.adduct import Adduct
 from isopair.chem.background.ions import background_ions
 from isopair.chem.elements import atom_mass
 from isopair.chem.formula import monoisotopic_mass, parse_formula
+from isopair.chem.lipids import CLASSES, lipid_species
 
 # The shares of a study's ions that are lipids and background, beside 1 for other organic ions.
 LIPID_SHARE = 0.3
 BACKGROUND_SHARE = 0.1
 # A background ion of one compound weighs as much as so many members of a series.
 SINGLE_WEIGHT = 5.0
+# A lipid weighs so many times more for a step of `commonness`, which is tenfold in abundance.
+LIPID_STEP = 4.0
 # The user's list has this share, or so much for each of its ions if that is less.
 LISTED_SHARE = 0.5
 LISTED_EACH = 0.01
@@ -52,43 +55,6 @@ ADDUCTS = {
 LEAST_SHARE = 1e-3
 
 
-class Lipid(NamedTuple):
-    name: str
-    rest: str
-    """Its formula without a CH2 for each carbon of its chains, if those are saturated."""
-    chains: int
-    ions: dict[str, float]
-
-
-_CHOLINE = {"[M+H]+": 1.0, "[M+Na]+": 0.2, "[M+HCOO]-": 0.6, "[M+CH3COO]-": 0.4, "[M+Cl]-": 0.1}
-_AMINE = {"[M+H]+": 0.5, "[M+Na]+": 0.05, "[M-H]-": 0.8}
-_ACID = {"[M+NH4]+": 0.1, "[M-H]-": 0.4}
-_NEUTRAL = {"[M+NH4]+": 1.0, "[M+Na]+": 0.4, "[M+K]+": 0.05}
-_CERAMIDE = {"[M+H]+": 0.2, "[M+H-H2O]+": 0.2, "[M-H]-": 0.2, "[M+HCOO]-": 0.2}
-LIPIDS = (
-    Lipid("FA", "O2", 1, {"[M-H]-": 0.5}),
-    Lipid("LPC", "C8H18NO7P", 1, {ion: share / 2 for ion, share in _CHOLINE.items()}),
-    Lipid("LPE", "C5H12NO7P", 1, {ion: share / 2 for ion, share in _AMINE.items()}),
-    Lipid("PC", "C8H16NO8P", 2, _CHOLINE),
-    Lipid("PC O-", "C8H18NO7P", 2, {ion: share / 2 for ion, share in _CHOLINE.items()}),
-    Lipid("PE", "C5H10NO8P", 2, _AMINE),
-    Lipid("PE O-", "C5H12NO7P", 2, {ion: share / 2 for ion, share in _AMINE.items()}),
-    Lipid("PS", "C6H10NO10P", 2, {"[M+H]+": 0.1, "[M-H]-": 0.3}),
-    Lipid("PG", "C6H11O10P", 2, _ACID),
-    Lipid("PI", "C9H15O13P", 2, _ACID),
-    Lipid("SM", "C5H13N2O6P", 2, {ion: share / 2 for ion, share in _CHOLINE.items()}),
-    Lipid("Cer", "HNO3", 2, _CERAMIDE),
-    Lipid("DG", "C3H4O5", 2, {"[M+NH4]+": 0.3, "[M+Na]+": 0.2, "[M+H-H2O]+": 0.3}),
-    Lipid("TG", "C3H2O6", 3, _NEUTRAL),
-    Lipid("CE", "C27H44O2", 1, {"[M+NH4]+": 0.2, "[M+Na]+": 0.05}),
-)
-# A chain's carbons have this mean and SD, and an odd sum is so much rarer than an even one.
-CHAIN_CARBONS = (18.0, 2.7)
-ODD_SHARE = 0.2
-# A chain has at most so many double bonds, and they get rarer by a factor of e for so many.
-CHAIN_BONDS = (6, 2.5)
-
-
 @dataclass(frozen=True)
 class References:
     mz: Floats
@@ -98,12 +64,12 @@ class References:
     """The index in `SOURCES`."""
     entry: Ints
     """The index in `names`, or for an organic ion its atoms and adduct as `_organic` packs them."""
-    names: Sequence[str]
+    names: pl.Series
     polarity: int
 
     def name(self, index: int) -> str:
         if self.source[index]:
-            return self.names[self.entry[index]]
+            return str(self.names[int(self.entry[index])])
         *counts, adduct = np.unravel_index(self.entry[index], _PACKED)
         atoms = (
             f"{atom}{n if n > 1 else ''}" for atom, n in zip("CHNOPS", counts, strict=True) if n
@@ -113,23 +79,23 @@ class References:
 
 SOURCES = ("formula", "lipid", "background", "list")
 _PACKED = (64, 256, 8, 32, 4, 4, 4)
-Named = tuple[str, float, float]
-"""An ion's name, m/z and weight."""
+_NAMED = {"name": pl.String, "mz": pl.Float64, "weight": pl.Float64}
 
 
 def references(polarity: int, listed: Sequence[tuple[str, float]] = ()) -> References:
     """`listed` has the name and the theoretical m/z of each of the user's ions."""
     each = min(LISTED_EACH, LISTED_SHARE / max(len(listed), 1))
-    groups = _lipids(polarity), _background(polarity), [(*ion, each) for ion in listed]
-    named = [ion for group in groups for ion in group]
+    own = pl.DataFrame([(*ion, each) for ion in listed], _NAMED, orient="row")
+    named = pl.concat(groups := [_lipids(polarity), _background(polarity), own])
     organic_mz, organic_weight, packed = _organic(polarity)
-    mz = np.concatenate([organic_mz, [ion[1] for ion in named]])
-    weight = np.concatenate([organic_weight, [ion[2] for ion in named]])
+    mz = np.concatenate([organic_mz, named["mz"]])
+    weight = np.concatenate([organic_weight, named["weight"]])
     source = np.repeat(np.arange(len(SOURCES)), [len(packed), *map(len, groups)])
     entry = np.concatenate([packed, np.arange(len(named))])
     order = np.argsort(mz, kind="stable")
-    names = [ion[0] for ion in named]
-    return References(mz[order], weight[order], source[order], entry[order], names, polarity)
+    return References(
+        mz[order], weight[order], source[order], entry[order], named["name"], polarity
+    )
 
 
 @cache
@@ -177,39 +143,29 @@ def _counts(kinds: Sequence[tuple[float, float, float]], carbons: Ints, count: I
 
 
 @cache
-def _lipids(polarity: int) -> list[Named]:
-    ions: list[Named] = []
-    methylene, two_hydrogens = (monoisotopic_mass(parse_formula(text)) for text in ("CH2", "H2"))
-    for lipid in LIPIDS:
-        mean, sd = CHAIN_CARBONS[0] * lipid.chains, CHAIN_CARBONS[1] * lipid.chains**0.5
-        carbons = np.arange(round(mean - 3 * sd), round(mean + 3 * sd) + 1)[:, None]
-        bonds = np.arange(CHAIN_BONDS[0] * lipid.chains + 1)
-        weight = np.exp(-(((carbons - mean) / sd) ** 2) / 2 - bonds / CHAIN_BONDS[1] / lipid.chains)
-        weight *= np.where(carbons % 2, ODD_SHARE, 1)
-        mass = monoisotopic_mass(parse_formula(lipid.rest))
-        masses = mass + carbons * methylene - bonds * two_hydrogens
-        gap = "" if lipid.name.endswith("-") else " "
-        names = [
-            f"{lipid.name}{gap}{c}:{b}" for c in carbons.ravel().tolist() for b in bonds.tolist()
-        ]
-        for text, often in lipid.ions.items():
-            if (adduct := Adduct.parse(text)).charge == polarity:
-                mz, shares = adduct.mz(masses).ravel(), often * weight.ravel() / weight.sum()
-                ions += zip(
-                    [f"{name} {text}" for name in names], mz.tolist(), shares.tolist(), strict=True
-                )
-    return _with_share(ions, LIPID_SHARE)
+def _lipids(polarity: int) -> pl.DataFrame:
+    ions = [
+        (name, text, often, adduct.mz(monoisotopic_mass(parse_formula(one.core))))
+        for name, one in CLASSES.items()
+        for text, often in one.ions.items()
+        if (adduct := Adduct.parse(text)).charge == polarity
+    ]
+    cores = pl.DataFrame(ions, ["lipid_class", "ion", "often", "core"], orient="row")
+    hydrogens = 2 * (pl.col("carbons") - pl.col("bonds"))
+    weight = pl.col("often") * LIPID_STEP ** pl.col("commonness")
+    species = lipid_species().join(cores, on="lipid_class", maintain_order="left_right")
+    return species.select(
+        name=pl.format("{} {}", "name", "ion"),
+        mz=pl.col("core") + pl.col("carbons") * atom_mass("C") + hydrogens * atom_mass("H"),
+        weight=LIPID_SHARE * weight / weight.sum(),
+    )
 
 
-def _background(polarity: int) -> list[Named]:
+def _background(polarity: int) -> pl.DataFrame:
     ions = [
         (f"{ion.name} {ion.formula} {ion.adduct.name}", ion.mz, 1 if ion.repeats else SINGLE_WEIGHT)
         for ion in background_ions()
         if ion.adduct.charge * polarity > 0
     ]
-    return _with_share(ions, BACKGROUND_SHARE)
-
-
-def _with_share(ions: list[Named], share: float) -> list[Named]:
-    total = sum(ion[2] for ion in ions)
-    return [(name, mz, share * weight / total) for name, mz, weight in ions]
+    share = BACKGROUND_SHARE * pl.col("weight") / pl.sum("weight")
+    return pl.DataFrame(ions, _NAMED, orient="row").with_columns(weight=share)

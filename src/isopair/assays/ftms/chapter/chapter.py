@@ -6,10 +6,20 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import EngFormatter, NullFormatter
 
 from isopair.assays.ftms.chapter.methods import REFERENCES, methods, steps
-from isopair.assays.ftms.tables import ABUNDANCES, FITS, KEY, LOCKS, REGIONS, SCAN_FACTORS, SEGMENTS
+from isopair.assays.ftms.tables import (
+    ABUNDANCES,
+    CALIBRANTS,
+    FITS,
+    KEY,
+    LOCKS,
+    REGIONS,
+    SCAN_FACTORS,
+    SEGMENTS,
+)
 from isopair.charts import plots
 from isopair.charts.chapter import Chapter, Chart, Listing, Source
 from isopair.charts.colours import FAINT, GOOD, INK, MUTED, PALETTE, REJECTED
+from isopair.charts.true_mass import true_mass_chart, true_mass_methods
 from isopair.chem.masses import PPM
 from isopair.signal.robust import spread_over
 
@@ -27,7 +37,7 @@ def chapter(source: Source) -> Chapter:
     shown = segments[spread_over(len(segments), MAX_CURVES)]
     scans = study.scan(SCAN_FACTORS).join(shown.lazy().select(KEY), on=KEY)
     regions = _merged(study.read(REGIONS).join(segments, on=KEY))
-    abundances = study.read(ABUNDANCES)
+    abundances, calibrants = study.read(ABUNDANCES), study.read(CALIBRANTS)
     parts = [
         Listing(
             "Steps of the method",
@@ -38,6 +48,7 @@ def chapter(source: Source) -> Chapter:
         _scans(scans.collect().sort(*KEY, "rt")),
         _rsd(source),
         _drift(source, study.read(LOCKS)),
+        true_mass_chart(calibrants),
         _flags(source.features, regions),
         _regions(regions),
         _abundances(abundances),
@@ -45,7 +56,8 @@ def chapter(source: Source) -> Chapter:
         _injections(source, segments),
     ]
     kept = [part for part in parts if part is not None]
-    return Chapter("Scans", kept, methods(segments, source.settings), REFERENCES)
+    text = methods(segments, source.settings) + true_mass_methods(calibrants)
+    return Chapter("Scans", kept, text, REFERENCES)
 
 
 def _plain_ticks(axis: Axis) -> None:
@@ -239,7 +251,8 @@ def _ions(abundances: pl.DataFrame) -> Listing:
         .alias("Ratio error (%)"),
     )
     caption = (
-        "The ions of the given formulas that were found. A match of mass is no identification."
+        "The ions of the given formulas that were found, with their m/z and its error as measured. "
+        "A match of mass is no identification."
     )
     if rows.is_empty():
         caption = "No good peak lies within `ftms.formula_ppm` of an ion of the given formulas."

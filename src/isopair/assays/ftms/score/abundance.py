@@ -35,8 +35,12 @@ def check_abundances(
     usable: Flags,
     formula_ppm: float,
 ) -> pl.DataFrame:
-    """The `ABUNDANCES` of the ions whose monoisotopic m/z is that of a good peak."""
-    good = features.with_row_index("feature").filter("good")
+    """The `ABUNDANCES` of the ions whose monoisotopic m/z is that of a good peak.
+
+    A peak is at its `mz_calibrated`, if it has one.
+    """
+    true = pl.coalesce(pl.col("^mz_calibrated$"), "mz")
+    good = features.with_row_index("feature").filter("good").with_columns(true=true)
     sides = {sign: good.filter(polarity=text) for sign, text in POLARITY_SIGN.items()}
     parts = [_assign(ion, sides[int(np.sign(ion.charge))], formula_ppm) for ion in ions]
     rows = [row for part in parts for row in part]
@@ -78,9 +82,10 @@ def _assign(ion: Ion, peaks: pl.DataFrame, formula_ppm: float) -> list[dict[str,
         return []
     centres = peaks["mz"].to_numpy()
     mz, ratio, labels = (np.array(column) for column in zip(*ion.isotopologues(), strict=True))
-    first = int(nearest(centres, mz[:1])[0])
+    true = peaks["true"].to_numpy()
+    first = int(abs(true - mz[0]).argmin())
     offset = centres[first] / mz[0]
-    if abs(offset - 1) > formula_ppm * PPM:
+    if abs(true[first] / mz[0] - 1) > formula_ppm * PPM:
         return []
     width = mz[0] * peaks["width_ppm"][first] * PPM
     rows, taken = [], set()

@@ -15,6 +15,8 @@ from isopair.assays.ftms.score.abundance import check_abundances, name_features
 from isopair.assays.ftms.score.formulas import Ion
 from isopair.assays.ftms.score.isotopes import relate_peaks
 from isopair.assays.ftms.score.lobes import mark_side_lobes
+from isopair.assays.ftms.score.true_masses import true_masses
+from isopair.calibrate.true_mass.features import TrueMasses
 from isopair.chem.masses import PPM
 from isopair.readers.run import POLARITY_SIGN
 from isopair.settings.ftms import Ftms
@@ -52,20 +54,25 @@ def score_peaks(
     *,
     threshold: float,
     published: bool = False,
-) -> tuple[pl.DataFrame, pl.DataFrame]:
+) -> tuple[pl.DataFrame, pl.DataFrame, TrueMasses]:
     """Score the study's peaks, pair their isotopes, and name those of the user's `ions`.
 
-    Takes `CONSENSUS`, its `MEASUREMENTS`, and the `status` of `RUNS`. Gives `FEATURES` and
-    `ABUNDANCES`. A feature has its `quality` (0 to 1), is `good` if that is `threshold` or more,
-    and has the columns of `mark_isotopes`. Its other numbers are medians, and its flags
-    majorities, over the runs that have the peak; `signal` and `presence` are those of its best run.
+    Takes `CONSENSUS`, its `MEASUREMENTS`, and the `status` of `RUNS`. Gives `FEATURES`,
+    `ABUNDANCES` and the mass scale. A feature has its `quality` (0 to 1), is `good` if that is
+    `threshold` or more, and has the columns of `mark_isotopes` and `true_masses`. Its other numbers
+    are medians, and its flags majorities, over the runs that have the peak; `signal` and `presence`
+    are those of its best run.
 
-    With `published`, only a high frequency SD lowers the quality (Flight, Mitchell and Moseley).
+    With `published`, only a high frequency SD lowers the quality (Flight, Mitchell and Moseley),
+    and `ions` are sought at the measured m/z.
     """
     usable = np.isin(np.arange(measurements.runs), runs.filter(status="ok")["run"])
     features = _features(consensus, measurements, usable, settings.spacing, threshold, published)
-    abundances = check_abundances(ions, features, measurements, usable, settings.formula_ppm)
-    return name_features(features, abundances), abundances
+    scale = true_masses(features, ions)
+    calibrated = features.hstack(scale.columns)
+    searched = features if published else calibrated
+    abundances = check_abundances(ions, searched, measurements, usable, settings.formula_ppm)
+    return name_features(calibrated, abundances), abundances, scale
 
 
 def _features(

@@ -7,13 +7,18 @@ import polars as pl
 
 from isopair.assays.lcms.annotate.targets import Target, TargetList
 from isopair.assays.lcms.survey.instrument import Instrument
-from isopair.calibrate.true_mass import features as common
-from isopair.calibrate.true_mass.features import POLARITIES, ListedIon, TrueMasses
+from isopair.calibrate.true_mass import tables
+from isopair.calibrate.true_mass.features import (
+    POLARITIES,
+    ListedIon,
+    TrueMasses,
+    calibrate_features,
+)
 from isopair.chem.adduct import Adduct
 from isopair.chem.formula import formula_mass
 from isopair.chem.masses import PPM
 
-CALIBRANTS = common.CALIBRANTS.at("work/formulas/calibrants.parquet")
+CALIBRANTS = tables.CALIBRANTS.at("work/formulas/calibrants.parquet")
 
 # The ions that a row with a formula and an m/z may mean, if it does not say.
 USUAL_IONS = ("[M+H]+", "[M+Na]+", "[M+NH4]+", "[M+K]+", "[M]+", "[M-H]-", "[M+HCOO]-", "[M+Cl]-")
@@ -45,7 +50,7 @@ def true_masses(
         compound=pl.coalesce(pl.col("compound_id").cast(pl.String), "feature_id"),
         least_ppm=_least_ppm(features, sides),
     )
-    return common.calibrate_features(
+    return calibrate_features(
         table,
         {sign: one.strong_precision_ppm for sign, one in sides.items()},
         sorted({ion for target in (listed.targets if listed else []) for ion in _ions(target)}),
