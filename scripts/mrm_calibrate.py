@@ -21,7 +21,7 @@ with current_job() as job:
     notes = [
         job.read(LIST_NOTES),
         study_notes(transitions, missing, verdicts, job.read(job.assay.features)),
-        calibration_notes(transitions, measurements, curves, injections, settings.column),
+        calibration_notes(transitions, measurements, curves, injections, settings),
     ]
     job.write(QUANTITIES, measurements)
     job.write(CURVES, curves)

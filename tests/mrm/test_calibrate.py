@@ -3,7 +3,8 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 
-from isopair.assays.mrm.accept.concentrations import calibrate, fit_line
+from isopair.assays.mrm.accept.concentrations import calibrate
+from isopair.assays.mrm.accept.curves import fit_curve
 from isopair.errors import InputError
 from isopair.settings.mrm import Calibration
 from isopair.sheet.injection import Injection
@@ -15,7 +16,7 @@ LIST = "name,precursor_mz,product_mz,role\nA,90,44,\nA,93,46,standard\nB,132,86,
 def test_the_line_is_that_of_weighted_least_squares(power):
     x = np.array([0.1, 0.1, 1, 3, 10, 30])
     y = (5 + 200 * x) * np.random.default_rng(1).normal(1, 0.05, 6)
-    line, peer = fit_line(x, y, power), sm.WLS(y, sm.add_constant(x), x**-power).fit()
+    line, peer = fit_curve(x, y, power), sm.WLS(y, sm.add_constant(x), x**-power).fit()
     assert [line["intercept"], line["slope"], line["r2"]] == pytest.approx(
         [*peer.params, peer.rsquared]
     )
@@ -23,8 +24,8 @@ def test_the_line_is_that_of_weighted_least_squares(power):
 
 
 def test_two_levels_or_a_falling_response_give_no_line():
-    assert fit_line(np.array([1.0, 1, 2]), np.array([1.0, 1, 2]), 2) is None
-    assert fit_line(np.array([1.0, 2, 3]), np.array([3.0, 2, 1]), 2) is None
+    assert fit_curve(np.array([1.0, 1, 2]), np.array([1.0, 1, 2]), 2) is None
+    assert fit_curve(np.array([1.0, 2, 3]), np.array([3.0, 2, 1]), 2) is None
 
 
 def measured(listed, factors):

@@ -43,6 +43,7 @@ def write_workbooks(
     sheets = _split("Peaks", listed.select(c for c in listed if c.count()))
     if len(curves):
         named = curves.select(features["name"].gather(curves["feature"]), pl.exclude("feature"))
+        named = named if curves["quadratic"].count() else named.drop("quadratic")
         known = peaks.drop_nulls("nominal").select(
             *("name", "sample", "type", "nominal", "concentration", "accuracy", "reason")
         )

@@ -54,4 +54,7 @@ class Calibration(MrmSection):
     column: str = setting(
         "concentration", "The sheet's column that gives the concentration of each standard."
     )
-    weighting: Literal["1/x2", "1/x", "none"] = setting("1/x2", "The weights of the fitted line.")
+    weighting: Literal["1/x2", "1/x", "none"] = setting("1/x2", "The weights of the fitted curve.")
+    curve: Literal["linear", "quadratic"] = setting(
+        "linear", "The curve's shape. A quadratic suits a response that begins to saturate."
+    )

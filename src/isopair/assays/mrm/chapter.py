@@ -23,6 +23,7 @@ REFERENCE = (
 # A display choice.
 MOST_CURVES = 200
 NAMES_RIVAL = f"^({LOST}|{UNTOLD}|{REPEAT}) .*"
+SHAPE = pl.when(pl.col("quadratic").is_null()).then(pl.lit("linear")).otherwise(pl.lit("quadratic"))
 WEIGHTS = {"1/x2": "weights of 1/x²", "1/x": "weights of 1/x", "none": "equal weights"}
 
 
@@ -32,7 +33,7 @@ def chapter(source: Source) -> Chapter:
     listings = [caution_listing(source.features), _targets(source)]
     listings += [_curves(source, curves), _missing(source)]
     shown = [part for part in parts if part] + [part for part in listings if len(part.rows)]
-    return Chapter("Targets", shown, _methods(source, calibrated=len(curves) > 0), [REFERENCE])
+    return Chapter("Targets", shown, _methods(source, curves), [REFERENCE])
 
 
 def _verdicts(source: Source) -> Chart:
@@ -106,6 +107,7 @@ def _curves(source: Source, curves: pl.DataFrame) -> Listing:
     rows = curves.select(
         Target=source.features["name"].gather(curves["feature"]),
         Response="response",
+        Curve=SHAPE,
         Levels="levels",
         R2=pl.col("r2").round(4),
         **{heading: pl.col(name).round_sig_figs(3) for heading, name in rounded.items()},
@@ -123,7 +125,7 @@ def _missing(source: Source) -> Listing:
     return Listing("Transitions with no chromatogram", f"Recorded counts the {runs} files.", rows)
 
 
-def _methods(source: Source, *, calibrated: bool) -> str:
+def _methods(source: Source, curves: pl.DataFrame) -> str:
     mrm, accept = source.settings.mrm, source.settings.accept
     picker = "the mean of" if mrm.picker == "mean" else "a random forest on"
     led = "" if source.settings.method == "published" else ", led by the best candidates,"
@@ -139,4 +141,5 @@ def _methods(source: Source, *, calibrated: bool) -> str:
     if source.settings.method != "published":
         text += " Targets with one precursor were assigned their peaks together."
     weights = WEIGHTS[source.settings.calibration.weighting]
-    return text + f" Concentrations were read from straight lines with {weights}." * calibrated
+    shapes = " or ".join(curves.select(SHAPE).to_series().unique().sort())
+    return text + f" Concentrations were read from {shapes} curves with {weights}." * bool(shapes)

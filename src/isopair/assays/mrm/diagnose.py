@@ -6,8 +6,10 @@ import polars as pl
 
 from isopair.assays import diagnostics
 from isopair.assays.cautions import caution_notes
+from isopair.assays.mrm.accept.curves import OVER_TOP, TWO_ROOTS, UNDER_BOTTOM, turns_in_range
 from isopair.assays.mrm.targets import by_feature
 from isopair.prose import listed
+from isopair.settings.mrm import Calibration
 from isopair.sheet.injection import Injection, runs_of_type
 
 # The targets that a note names. A display choice.
@@ -94,19 +96,22 @@ def calibration_notes(
     measurements: pl.DataFrame,
     curves: pl.DataFrame,
     injections: Sequence[Injection],
-    column: str,
+    settings: Calibration,
 ) -> pl.DataFrame:
     standards = runs_of_type(injections, "standard")
     points = measurements.filter(pl.col("run").is_in(standards)).drop_nulls("nominal")
     names, notes = by_feature(transitions)["name"], []
     if standards and points.is_empty():
-        notes.append((False, f"No standard has a value under {column!r}, so no curve was fitted."))
+        text = f"No standard has a value under {settings.column!r}, so no curve was fitted."
+        notes.append((False, text))
     if len(curves):
         notes.append((False, f"Calibration curves were fitted for {len(curves)} targets."))
     if unfitted := sorted(set(points["feature"]).difference(curves["feature"])):
         text = "have no curve, which takes reported peaks that rise over three levels"
         some = listed(names[unfitted], MOST_NAMED)
         notes.append((True, f"{len(unfitted)} targets {text}: {some}."))
+    if settings.curve == "quadratic":
+        notes += _on_quadratics(measurements, curves, names)
     good = (
         points.drop_nulls("accuracy")
         .group_by("feature")
@@ -116,3 +121,22 @@ def calibration_notes(
         text = "Over a quarter of the standards read back more than 20% wrong for"
         notes.append((True, f"{text} {listed(names[poor], MOST_NAMED)}."))
     return diagnostics.notes_table(notes)
+
+
+def _on_quadratics(
+    measurements: pl.DataFrame, curves: pl.DataFrame, names: pl.Series
+) -> list[tuple[bool, str]]:
+    unread = measurements.filter(pl.col("range").is_in([OVER_TOP, TWO_ROOTS, UNDER_BOTTOM]))
+    doubts = {
+        "These got a straight line, since a quadratic needs four levels and must rise from the "
+        "lowest: {}.": curves.filter(pl.col("quadratic").is_null()),
+        "The curve turns back before the highest standard for {}. Leave out the standards that "
+        "saturate the detector.": curves.filter(turns_in_range()),
+        "Some peaks of {} have no concentration, since they lie at or beyond the curve's turning "
+        "point. `range` says which.": unread,
+    }
+    return [
+        (True, text.format(listed(names[sorted(set(rows["feature"]))], MOST_NAMED)))
+        for text, rows in doubts.items()
+        if len(rows)
+    ]

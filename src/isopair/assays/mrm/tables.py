@@ -142,9 +142,11 @@ SCORED = Table(
 
 CURVES = Table(
     "mrm_curves",
-    1,
+    2,
     {"feature": pl.UInt32, "response": pl.String, "points": pl.Int64, "levels": pl.Int64}
-    | dict.fromkeys(("slope", "intercept", "r2", "lod", "loq", "lowest", "highest"), pl.Float64),
+    | dict.fromkeys(("slope", "intercept", "r2", "lod", "loq", "lowest", "highest"), pl.Float64)
+    | {"quadratic": pl.Float64},  # the coefficient of the squared concentration; null for a line
+    added={"quadratic": None},
     path="work/mrm/curves.parquet",
 )
 

@@ -1,15 +1,11 @@
-"""Ratios to the labelled standard, and concentrations from weighted calibration lines.
-
-The limits of detection and quantification are 3.3 and 10 SDs of the response over the slope, as in
-ICH Q2. The SD is the one that the weighted fit gives at the lowest standard.
-"""
+"""Ratios to the labelled standard, and concentrations from calibration curves."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats
+from isopair.assays.mrm.accept.curves import fit_curve, read_back
 from isopair.assays.mrm.rivals import standards_of
 from isopair.assays.mrm.tables import CURVES
 from isopair.assays.mrm.targets import by_feature
@@ -22,11 +18,6 @@ from isopair.usertables.mistakes import Mistakes
 from isopair.usertables.numerals import Notation
 
 POWERS = {"1/x2": 2, "1/x": 1, "none": 0}
-# The limits of detection and quantification, in SDs of the response (ICH Q2).
-LOD_SDS = 3.3
-LOQ_SDS = 10.0
-# The fewest concentrations that can show whether a line fits.
-MIN_LEVELS = 3
 KEY = ["feature", "run"]
 
 
@@ -101,30 +92,6 @@ def _numbers(
     return numbers
 
 
-def fit_line(x: Floats, y: Floats, power: int) -> dict[str, float] | None:
-    """Weighted least squares. None without enough levels, or if the response does not rise."""
-    levels = len(np.unique(x))
-    if levels < MIN_LEVELS:
-        return None
-    weight = x ** -float(power)
-    slope, intercept = np.polyfit(x, y, 1, w=np.sqrt(weight))
-    if not slope > 0:
-        return None
-    unexplained = weight @ (y - slope * x - intercept) ** 2
-    sd = np.sqrt(unexplained / (len(x) - 2) / weight.max())
-    return {
-        "points": len(x),
-        "levels": levels,
-        "slope": slope,
-        "intercept": intercept,
-        "r2": 1 - unexplained / (weight @ (y - np.average(y, weights=weight)) ** 2),
-        "lod": LOD_SDS * sd / slope,
-        "loq": LOQ_SDS * sd / slope,
-        "lowest": x.min(),
-        "highest": x.max(),
-    }
-
-
 def calibrate(
     verdicts: pl.DataFrame,
     transitions: pl.DataFrame,
@@ -133,7 +100,7 @@ def calibrate(
     *,
     published: bool = False,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Divide areas by the labelled standards', and read concentrations from weighted lines.
+    """Divide areas by the labelled standards', and read concentrations from weighted curves.
 
     Takes `VERDICTS`, `TRANSITIONS`, and the sheet's nominal concentrations. Gives the measurements
     with `ratio`, `height_ratio`, `concentration` (in the sheet's unit), `accuracy` (percent of the
@@ -155,7 +122,9 @@ def calibrate(
     lines = []
     for (feature, response), rows in points.group_by("feature", "response", maintain_order=True):
         x, y = rows["nominal"].to_numpy(), rows["y"].to_numpy()
-        if line := fit_line(x, y, POWERS[settings.weighting]):
+        power = POWERS[settings.weighting]
+        bent = fit_curve(x, y, power, 2) if settings.curve == "quadratic" else None
+        if line := bent or fit_curve(x, y, power):
             lines.append({"feature": feature, "response": response} | line)
     curves = pl.DataFrame(lines, dict(CURVES.columns))
     return _with_concentrations(table, curves, injections), curves
@@ -169,18 +138,11 @@ def _with_concentrations(
     if len(curves) and (heading := _heading(headings, "dilution factor")):
         for run, factor in _numbers(injections, heading, ("sample",)).items():
             factors[run] = factor
-    found = (pl.col("y") - pl.col("intercept")) / pl.col("slope")
-    outside = {
-        "below the limit of detection": found < pl.col("lod"),
-        "below the limit of quantification": found < pl.col("loq"),
-        "below the lowest standard": found < pl.col("lowest"),
-        "above the highest standard": found > pl.col("highest"),
-        "within range": found.is_not_null(),
-    }
+    found, place = read_back(pl.col("y"))
     joined = table.join(curves.drop("response"), on="feature", how="left", maintain_order="left")
     return joined.select(
         *table.drop("y", "response", "standard").columns,
         concentration=found * pl.Series(factors[table["run"].to_numpy()]),
         accuracy=100 * found / pl.col("nominal").replace(0, None),
-        range=pl.coalesce(pl.when(holds).then(pl.lit(text)) for text, holds in outside.items()),
+        range=place,
     )
