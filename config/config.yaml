@@ -244,8 +244,10 @@ accept:
 calibration:
   # The sheet's column that gives the concentration of each standard.
   column: concentration
-  # The weights of the fitted line.
+  # The weights of the fitted curve.
   weighting: 1/x2
+  # The curve's shape. A quadratic suits a response that begins to saturate.
+  curve: linear
 
 # Telling real peaks from noise.
 quality:
@@ -325,7 +327,8 @@ correct:
 
 # Tests of each feature, and ordinations of the samples.
 stats:
-  # The linear model, such as `genotype * treatment + age`. Null: the sheet's `group`.
+  # The model, such as `genotype * treatment + age` or `time + (1|subject)`. Null: the sheet's
+  # `group`.
   formula: null
   # Levels that effects are measured from, separated by `;`. Null: a level named like a control, or
   # else the first by name.
@@ -334,8 +337,18 @@ stats:
   transform: log2
   # Test the features of `table.tsv`, only those of them that are `reliable` or `named`, or `all`.
   features: table
-  # The permutations of each PERMANOVA.
+  # The permutations of each PERMANOVA and of the PLS-DA.
   permutations: 999
+  # Give `p` and `q` from moderated variances, which find more in small groups.
+  moderate: false
+  # In MRM, `auto` tests a target's concentration, else its ratio to its standard, else its area.
+  response: auto
+  # The components of the PLS-DA; 0 for none.
+  plsda_components: 2
+  # Your sets of compounds to test for enrichment: a table or GMT.
+  sets: null
+  # Let candidate names and predicted formulas put compounds into those sets.
+  set_candidates: true
 
 # The workbook, and the files for other tools.
 exports:

@@ -41,7 +41,7 @@ def test_numbers_can_be_declared_labels():
         ("(a + b", "closing bracket"),
         ("a)", "cannot be read"),
         ("y ~ 1", "names no column"),
-        ("a + (1 | b)", "uses more"),
+        ("a + (a | b)", "uses more"),
         ("a - 1", "uses more"),
         ("log(a)", "uses more"),
         ("print('run')", "uses more"),

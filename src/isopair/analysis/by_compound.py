@@ -4,12 +4,9 @@ import polars as pl
 
 from isopair.analysis.linear import benjamini_hochberg
 from isopair.analysis.notes import Notes
+from isopair.analysis.standing import standing_ions
 from isopair.arrays import Flags
 from isopair.storage.findings import COMPOUND_STATS
-
-# What makes an ion the one that is tested, in order. None of it looks at the groups, so the choice
-# cannot favour a small p.
-PREFERRED = ("representative", "height")
 
 
 def features_to_test(features: pl.DataFrame, in_table: Flags, choice: str, notes: Notes) -> Flags:
@@ -23,6 +20,10 @@ def features_to_test(features: pl.DataFrame, in_table: Flags, choice: str, notes
     else:
         notes.warn("Nothing says which features are reliable, so all of table.tsv were tested.")
         return in_table
+    if choice == "reliable" and set(features.get_column("judged_by", default=[])) == {
+        "detection rate"
+    }:
+        notes.say("Without QCs, `reliable` rests on the detection rate alone.")
     tell = notes.say if kept.any() else notes.warn
     tell(f"Only {choice} features were tested: {kept.sum():,} of {in_table.sum():,}.")
     return kept
@@ -33,13 +34,10 @@ def compound_tests(stats: pl.DataFrame, features: pl.DataFrame) -> pl.DataFrame:
 
     That is its representative, or else the tallest of its ions that are among the `features`.
     """
-    if "compound_id" not in features:
-        features = features.with_columns(compound_id=pl.lit(None, pl.String))
-    if order := [name for name in PREFERRED if name in features]:
-        features = features.sort(order, descending=True, nulls_last=True, maintain_order=True)
-    compound = pl.col("compound_id")
-    ions = features.filter(compound.is_null() | compound.is_first_distinct())
-    rows = stats.join(ions.select("feature_id", compound), on="feature_id", maintain_order="left")
+    ions = standing_ions(features)
+    rows = stats.join(
+        ions.select("feature_id", "compound_id"), on="feature_id", maintain_order="left"
+    )
     return COMPOUND_STATS.concat(
         of_term.with_columns(
             pl.Series(f"q{p[1:]}", benjamini_hochberg(of_term[p].to_numpy()))

@@ -52,6 +52,12 @@ class Factor:
             return self.values[:, None]
         return (self.values[:, None] == np.arange(len(self.levels))).astype(float)
 
+    def means(self, values: Floats) -> Floats:
+        """The mean of each row in each level, skipping NaN."""
+        members = self.indicators
+        counts = ~np.isnan(values) @ members
+        return np.nan_to_num(values) @ members / np.where(counts > 0, counts, np.nan)
+
     def among(self, rows: Flags) -> "Factor":
         """The factor for only some of the samples, which must all have a value."""
         if not self.levels:
@@ -65,9 +71,11 @@ def read_factor(
     cells: Sequence[str | None],
     *,
     category: bool = False,
+    quantity: bool = False,
     references: Iterable[str] = (),
 ) -> Factor:
-    numbers = None if category or name.casefold() in LABELS else factor_numbers(cells)
+    labels = category or (name.casefold() in LABELS and not quantity)
+    numbers = None if labels else factor_numbers(cells)
     if numbers is not None:
         values = np.array(numbers, float)
         return Factor(name, np.where(np.isfinite(values), values, np.nan))

@@ -35,6 +35,7 @@ class Pca:
         self.names = names
         self.fitted = ordination.at_most(len(names), MOST_IN_PCA)
         self.products = np.zeros((len(names), len(self.fitted)))
+        self.scores: Floats = np.zeros((len(names), 2))
 
     def add(self, values: Floats) -> None:
         if len(self.names) >= LEAST_IN_PCA:
@@ -43,10 +44,19 @@ class Pca:
 
     def tables(self, method: str, threshold: float) -> Iterator[pl.DataFrame]:
         if self.products.any():
-            scores, shares = ordination.pca(self.products, self.fitted)
-            plot = _plot(method, threshold, True, self.names, scores)
+            self.scores, shares = ordination.pca(self.products, self.fitted)
+            plot = _plot(method, threshold, True, self.names, self.scores)
             plot = plot.with_columns(explained_x=shares[0], explained_y=shares[1])
             yield plot.filter(np.count_nonzero(self.products, axis=1) > 0)
+
+    def loadings(self, values: Floats) -> Floats:
+        """Each feature's correlation with both scores, after `tables`; NaN if it took no part."""
+        if not self.scores.any():
+            return np.full((len(values), 2), np.nan)
+        scaled = ordination.standardised(values, self.fitted)[:, self.fitted]
+        scores = self.scores[self.fitted]
+        lengths = np.outer(np.linalg.norm(scaled, axis=1), np.linalg.norm(scores, axis=0))
+        return scaled @ scores / np.where(lengths > 0, lengths, np.nan)
 
 
 class Sweep:
@@ -84,10 +94,11 @@ class Sweep:
         if seen.sum() < LEAST_IN_NMDS:
             return
         present = np.isin(np.arange(len(self.names)), self.columns[seen])
-        parts = design.model.decompose(present[design.rows])
         products = self.products[kept][:, seen][:, :, seen]
-        for term, added in enumerate(parts.terms):
-            results = ordination.permanova(products, parts, added, permutations)
+        for term in range(len(design.model.names)):
+            means, parts = design.model.stratum(term, present[design.rows])
+            of_units = products if means is None else means.T @ products @ means
+            results = ordination.permanova(of_units, parts, parts.terms[term], permutations)
             for place, index in enumerate(kept):
                 row = {key: float(values[place]) for key, values in results.items()}
                 row |= {"stress": self.stress[index], "samples": int(seen.sum())}

@@ -39,6 +39,7 @@ READERS: dict[str, Callable[[Path], object]] = {
     "names.known": _reader("assays.lcms.annotate.targets", "read_targets"),
     "names.library": _reader("assays.lcms.annotate.search", "read_ms2_library"),
     "names.tables": _reader("assays.lcms.names.user_table", "read_name_table"),
+    "stats.sets": _reader("analysis.sets.read", "read_sets"),
     "gcms.library": _reader("readers.library", "read_library"),
     "gcms.ladder": _reader("assays.gcms.identify.ladder", "read_rungs"),
     "ftms.formulas": _reader("assays.ftms.score.formulas", "read_ions"),

@@ -1,8 +1,6 @@
-"""The statistics of a study, in one pass over its corrected areas. The unit is the sample."""
+"""The statistics of a study, in two passes over its corrected areas. The unit is the sample."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -11,165 +9,162 @@ from isopair.analysis.by_compound import compound_tests, features_to_test
 from isopair.analysis.design import Design, design, sample_columns
 from isopair.analysis.multivariate import MOST_IN_DISTANCES, Pca, Subset, Sweep
 from isopair.analysis.notes import Notes
-from isopair.analysis.selection import of_use
+from isopair.analysis.plsda import Plsda
+from isopair.analysis.responses import Responses, Tables, transformed
+from isopair.analysis.sets.enrich import Enrichment
+from isopair.analysis.sets.read import CompoundSets
 from isopair.analysis.univariate import Tests
-from isopair.arrays import Flags, Floats, Ints
-from isopair.assays.spec import AssaySpec
+from isopair.prose import counted
 from isopair.settings.stats import Stats
-from isopair.storage.blocks import blocks
-from isopair.storage.findings import (
-    COMPOUND_STATS,
-    ORDINATION,
-    PAIRWISE,
-    PERMANOVA,
-    SIGNIFICANT_Q,
-    STATS,
-)
+from isopair.storage import findings as stored
+from isopair.storage.findings import SIGNIFICANT_Q
+
+__all__ = ["Findings", "Tables", "analyse", "transformed"]
 
 # The thresholds of peak quality at which NMDS and PERMANOVA are repeated. A display choice.
 THRESHOLDS = (0.0, 0.1, 0.5, 0.9)
+# With fewer residual degrees of freedom, a note says what moderated variances find. A guess.
+FEW_DEGREES = 10
 
 
-@dataclass(frozen=True)
-class Tables:
-    """A study's common tables."""
-
-    features: pl.DataFrame
-    samples: pl.DataFrame
-    areas: pl.LazyFrame
-    corrections: pl.DataFrame
-    """The `CORRECTION_SUMMARY`."""
-    assay: AssaySpec
-    threshold: float
-    """The `quality` from which a feature is good."""
-
-    @cached_property
-    def in_table(self) -> Flags:
-        return of_use(self.features, self.assay).to_numpy()
-
-    @cached_property
-    def eligible(self) -> Flags:
-        """The features that would be in the table at a threshold of 0."""
-        return of_use(self.features.with_columns(good=pl.lit(True)), self.assay).to_numpy()
-
-    @property
-    def levelled(self) -> bool:
-        """Whether batches were corrected from the samples."""
-        return not self.corrections.filter(method="samples", applied=True).is_empty()
-
-
-@dataclass(frozen=True)
+@dataclass
 class Findings:
-    stats: pl.DataFrame
-    pairwise: pl.DataFrame
-    ordination: pl.DataFrame
-    permanova: pl.DataFrame
-    notes: pl.DataFrame
-    compound_stats: pl.DataFrame = field(default_factory=COMPOUND_STATS.empty)
+    """Each is the table of that name in `storage.findings`."""
+
+    stats: pl.DataFrame = field(default_factory=stored.STATS.empty)
+    compound_stats: pl.DataFrame = field(default_factory=stored.COMPOUND_STATS.empty)
+    pairwise: pl.DataFrame = field(default_factory=stored.PAIRWISE.empty)
+    ordination: pl.DataFrame = field(default_factory=stored.ORDINATION.empty)
+    loadings: pl.DataFrame = field(default_factory=stored.LOADINGS.empty)
+    permanova: pl.DataFrame = field(default_factory=stored.PERMANOVA.empty)
+    plsda: pl.DataFrame = field(default_factory=stored.PLSDA.empty)
+    plsda_scores: pl.DataFrame = field(default_factory=stored.PLSDA_SCORES.empty)
+    plsda_features: pl.DataFrame = field(default_factory=stored.PLSDA_FEATURES.empty)
+    enrichment: pl.DataFrame = field(default_factory=stored.ENRICHMENT.empty)
+    notes: pl.DataFrame = field(default_factory=Notes().table)
 
 
-def transformed(area: Floats, transform: str) -> Floats:
-    """For a logarithm, an area of zero counts as half the feature's least area above zero."""
-    if transform == "none":
-        return area
-    least = np.fmin.reduce(np.where(area > 0, area, np.nan), axis=1, initial=np.nan)
-    return np.log2(np.maximum(area, least[:, None] / 2))
+def analyse(tables: Tables, settings: Stats, sets: CompoundSets | None = None) -> Findings:
+    """Test each feature, each compound and each of the `sets`, and place the samples.
 
+    A feature gets a linear or mixed model with type II tests, Welch's and the Kruskal-Wallis test,
+    and Benjamini-Hochberg q values. All features together get a PCA, an NMDS, a PERMANOVA
+    (Anderson) and a PLS-DA.
 
-def analyse(tables: Tables, settings: Stats) -> Findings:
-    """Test each feature, and place the samples by PCA and NMDS.
-
-    A feature gets a linear model with type II tests, Welch's and the Kruskal-Wallis test, and
-    Benjamini-Hochberg q values. All features together get a PERMANOVA (Anderson).
-
-    Takes `area_corrected` of the areas, as log2 unless `transform` says otherwise, and the factors
-    of the samples whose `status` is "ok". Gives `STATS`, `PAIRWISE`, `ORDINATION` and `PERMANOVA`,
-    with effects in the transformed unit. What the sheet does not allow is empty, with a note.
+    Takes `area_corrected` of the areas, or a target's `concentration` or `ratio`, as log2 unless
+    `transform` says otherwise; and the factors of the samples whose `status` is "ok". Effects are
+    in the transformed unit. What the sheet does not allow is empty, with a note.
     """
-    notes, ids = Notes(), tables.features["feature_id"]
-    areas = _Areas(tables)
-    is_sample, plotted = areas.of_type("sample"), areas.of_type("sample", "qc")
-    names = areas.names.filter(is_sample)
-    tested = features_to_test(tables.features, tables.in_table, settings.features, notes)
-    study_design = None
-    if not tested.any():
-        notes.say("No statistics: there is no feature to test.")
-    else:
-        columns = sample_columns(tables.samples, names.to_list(), notes)
-        study_design = design(columns, names.to_list(), settings, notes, levelled=tables.levelled)
-    tests = Tests(study_design.model, len(ids)) if study_design else None
-    pcas = {"pca": Pca(areas.names.filter(plotted)), "pca_raw": Pca(areas.names.filter(plotted))}
-    sweep = Sweep(names, _subsets(tables))
-    for rows, corrected, raw in areas.blocks(tested | tables.eligible):
-        for pca, area in zip(pcas.values(), (corrected, raw), strict=True):
-            pca.add(transformed(area[tables.in_table[rows]][:, plotted], settings.transform))
-        values = transformed(corrected[:, is_sample], settings.transform)
-        sweep.add(rows, values)
-        if study_design and tests:
-            tests.add(rows, values[:, study_design.rows], tested[rows])
-    plots = [plot for name, pca in pcas.items() for plot in pca.tables(name, tables.threshold)]
-    ordination = ORDINATION.concat([*plots, *sweep.nmds()])
-    if len(names) > MOST_IN_DISTANCES:
-        notes.say(f"NMDS and PERMANOVA use {MOST_IN_DISTANCES} samples, drawn at random.")
-    if not (study_design and tests):
-        empty = STATS.empty(), PAIRWISE.empty(), ordination, PERMANOVA.empty()
-        return Findings(*empty, notes.table())
-    stats = tests.stats(ids, tested)
-    notes.say(_outcome(stats, study_design, tested))
-    permanova = _permanova(sweep, study_design, tests, settings.permutations)
-    compounds = compound_tests(stats, tables.features.filter(tested & tables.in_table))
-    pairwise = tests.pairwise(ids, tested)
-    return Findings(stats, pairwise, ordination, permanova, notes.table(), compounds)
+    study = _Analysis(tables, settings)
+    study.gather()
+    study.test(sets)
+    study.weigh()
+    study.found.notes = study.notes.table()
+    return study.found
 
 
-class _Areas:
-    """The areas as matrices of features by samples, with NaN where an injection was set aside."""
-
-    def __init__(self, tables: Tables) -> None:
-        self.tables = tables
-        count = tables.areas.select(pl.len()).collect().item() // max(len(tables.features), 1)
-        self.names = tables.areas.head(count).select("sample").collect().to_series()
-        self.ok = tables.samples.filter(status="ok")
-
-    def of_type(self, *types: str) -> Flags:
-        return self._among(self.ok.filter(pl.col("type").is_in(types)))
-
-    def blocks(self, wanted: Flags) -> Iterator[tuple[Ints, Floats, Floats]]:
-        """Rows of the feature table, with their corrected and their raw areas."""
-        count, values = len(self.names), pl.col("area_corrected", "area")
-        if self.tables.assay.targeted:
-            values = pl.when("detected").then(values)
-        polarity = self.tables.features["polarity"].to_numpy()
-        failed = {sign: self._failed(sign) for sign in "+-"}
-        for block in blocks(len(wanted), count):
-            in_block = np.flatnonzero(wanted[block.start : block.stop])
-            if not len(in_block):
-                continue
-            cells = self.tables.areas.slice(block.start * count, len(block) * count)
-            corrected, raw = (
-                column.to_numpy().reshape(len(block), count)[in_block]
-                for column in cells.select(values).collect()
-            )
-            for sign, samples in failed.items():
-                unusable = np.ix_(polarity[in_block + block.start] == sign, samples)
-                corrected[unusable] = raw[unusable] = np.nan
-            yield in_block + block.start, corrected, raw
-
-    def _failed(self, sign: str) -> Flags:
-        """The samples whose every injection in one polarity was set aside."""
-        of_polarity = self.tables.samples.filter(
-            pl.col("polarities").str.contains(sign, literal=True)
+class _Analysis:
+    def __init__(self, tables: Tables, settings: Stats) -> None:
+        self.tables, self.settings, self.notes, self.found = tables, settings, Notes(), Findings()
+        self.ids, self.responses = tables.features["feature_id"], Responses(tables, settings)
+        self.plotted = self.responses.of_type("sample", "qc")
+        names = self.responses.names.filter(self.responses.is_sample)
+        self.tested = features_to_test(
+            tables.features, tables.in_table, settings.features, self.notes
         )
-        return self._among(of_polarity) & ~self._among(of_polarity.filter(status="ok"))
+        self.design: Design | None = None
+        if not self.tested.any():
+            self.notes.say("No statistics: there is no feature to test.")
+        else:
+            columns = sample_columns(tables.samples, names.to_list(), self.notes)
+            self.design = design(
+                columns, names.to_list(), settings, self.notes, levelled=tables.levelled
+            )
+        self.tests = Tests(self.design, len(self.ids)) if self.design else None
+        self.pcas = {
+            name: Pca(self.responses.names.filter(self.plotted)) for name in ("pca", "pca_raw")
+        }
+        self.sweep = Sweep(names, _subsets(tables))
+        self.plsda: Plsda | None = None
+        if self.design and settings.plsda_components:
+            self.plsda = Plsda.of(self.design, names.filter(self.design.rows))
+        self.enrichment: Enrichment | None = None
 
-    def _among(self, injections: pl.DataFrame) -> Flags:
-        return self.names.is_in(injections["sample"].to_list()).to_numpy()
+    def gather(self) -> None:
+        """The first pass: each feature's tests, and the samples' inner products."""
+        tables, transform = self.tables, self.settings.transform
+        samples = np.flatnonzero(self.responses.is_sample)
+        for block in self.responses.blocks(self.tested | tables.eligible):
+            rows, in_table = block.rows, tables.in_table[block.rows]
+            for pca, area in zip(self.pcas.values(), (block.response, block.raw), strict=True):
+                pca.add(transformed(area[in_table][:, self.plotted], transform))
+            values = transformed(block.response[:, samples], transform)
+            self.sweep.add(rows, values)
+            if self.design and self.tests:
+                values = values[:, self.design.rows]
+                gaps = block.gaps(samples[self.design.rows], transform)
+                self.tests.add(rows, values, self.tested[rows], gaps)
+                if self.plsda:
+                    self.plsda.add(values[in_table & self.tested[rows]])
+        plots = [p for name, pca in self.pcas.items() for p in pca.tables(name, tables.threshold)]
+        self.found.ordination = stored.ORDINATION.concat([*plots, *self.sweep.nmds()])
+        if len(samples) > MOST_IN_DISTANCES:
+            self.notes.say(f"NMDS and PERMANOVA use {MOST_IN_DISTANCES} samples, drawn at random.")
+
+    def test(self, sets: CompoundSets | None) -> None:
+        if not (self.design and self.tests):
+            if sets:
+                self.notes.warn("No set was tested for enrichment, since no compound was.")
+            return
+        found, settings, features = self.found, self.settings, self.tables.features
+        stats = self.tests.stats(self.ids, self.tested, moderate=settings.moderate)
+        responses = self.responses.columns.filter(self.tested)
+        found.stats = stats.with_columns(pl.concat([responses] * len(self.design.model.names)))
+        terms = [self.design.model.names[term] for term in self.design.of_interest]
+        found.compound_stats = compound_tests(
+            found.stats.filter(pl.col("term").is_in(terms)),
+            features.filter(self.tested & self.tables.in_table),
+        )
+        found.pairwise = self.tests.pairwise(self.ids, self.tested)
+        found.permanova = _permanova(self.sweep, self.design, self.tests, settings.permutations)
+        self.responses.describe(self.tested, self.notes)
+        _describe(found, self.design, self.notes, moderate=settings.moderate)
+        if self.plsda:
+            fitted = self.plsda.fit(settings.plsda_components, settings.permutations, self.notes)
+            found.plsda, found.plsda_scores = fitted
+        if sets:
+            tests, candidates = found.compound_stats, settings.set_candidates
+            self.enrichment = Enrichment(sets, features, tests, candidates=candidates)
+
+    def weigh(self) -> None:
+        """The second pass: each feature's part in the PCA and the PLS-DA, and the sets."""
+        transform, loadings, importances = self.settings.transform, [], []
+        for block in self.responses.blocks(self.tables.in_table):
+            ids, tested = self.ids.gather(block.rows), self.tested[block.rows]
+            x, y = (
+                self.pcas["pca"].loadings(transformed(block.response[:, self.plotted], transform)).T
+            )
+            loadings.append(pl.DataFrame({"feature_id": ids, "x": x, "y": y}))
+            if not (self.design and (self.plsda or self.enrichment)):
+                continue
+            values = transformed(block.response[tested][:, self.responses.is_sample], transform)
+            ids, values = ids.filter(tested), values[:, self.design.rows]
+            if self.plsda:
+                vip = self.plsda.importance(values)
+                importances.append(pl.DataFrame({"feature_id": ids, "vip": vip}))
+            if self.enrichment:
+                self.enrichment.add(ids, values)
+        self.found.loadings = stored.LOADINGS.concat(loadings).drop_nulls()
+        self.found.plsda_features = stored.PLSDA_FEATURES.concat(importances).drop_nulls()
+        if self.design and self.enrichment:
+            self.found.enrichment = self.enrichment.table(self.design, self.notes)
 
 
 def _subsets(tables: Tables) -> list[Subset]:
-    quality = tables.features["quality"].fill_null(0).to_numpy()
-    others = [t for t in THRESHOLDS if t != tables.threshold]
-    subsets = [Subset(t, False, tables.eligible & (quality >= t)) for t in others]
+    quality = tables.features["quality"]
+    others = [t for t in THRESHOLDS if t != tables.threshold and quality.count()]
+    scores = quality.fill_null(0).to_numpy()
+    subsets = [Subset(t, False, tables.eligible & (scores >= t)) for t in others]
     subsets.append(Subset(tables.threshold, True, tables.in_table))
     return sorted(subsets, key=lambda subset: subset.threshold)
 
@@ -186,13 +181,33 @@ def _permanova(sweep: Sweep, study_design: Design, tests: Tests, permutations: i
         }
         for term, subset, results in sweep.permanova(study_design, permutations)
     ]
-    return PERMANOVA.concat([pl.DataFrame(rows)] if rows else [])
+    return stored.PERMANOVA.concat([pl.DataFrame(rows)] if rows else [])
 
 
-def _outcome(stats: pl.DataFrame, study_design: Design, tested: Flags) -> str:
-    counts = stats.group_by("term", maintain_order=True).agg((pl.col("q") < SIGNIFICANT_Q).sum())
-    found = ", ".join(f"{count:,} with {term}" for term, count in counts.iter_rows())
-    return (
-        f"Of {tested.sum():,} features tested in {study_design.rows.sum():,} samples, these "
-        f"change at q < {SIGNIFICANT_Q}: {found}."
+def _changing(stats: pl.DataFrame, q: str = "q") -> str:
+    counts = stats.group_by("term", maintain_order=True).agg((pl.col(q) < SIGNIFICANT_Q).sum())
+    return ", ".join(f"{count:,} with {term}" for term, count in counts.iter_rows())
+
+
+def _describe(found: Findings, study_design: Design, notes: Notes, *, moderate: bool) -> None:
+    stats, compounds = found.stats, found.compound_stats
+    notes.say(
+        f"Of {stats['feature_id'].n_unique():,} features tested in {study_design.rows.sum():,} "
+        f"samples, these change at q < {SIGNIFICANT_Q}: {_changing(stats)}."
     )
+    if compounds["compound_id"].count():
+        count = counted(compounds["feature_id"].n_unique(), "compound")
+        notes.say(f"With one test for each of {count}, these do: {_changing(compounds)}.")
+    if lacking := stats.filter(test="absence")["feature_id"].n_unique():
+        notes.say(
+            f"A whole group has no value for {counted(lacking, 'feature')}. Their `test` is "
+            "`absence`, and their `effect` only a rough guide."
+        )
+    own, borrowed = ((stats[q] < SIGNIFICANT_Q).sum() for q in ("q", "q_moderated"))
+    if moderate and stats["p"].count() and not stats["p_moderated"].count():
+        notes.warn("Variances were not moderated, since too few features were tested.")
+    elif borrowed > own and stats.select(pl.col("df").median() < FEW_DEGREES).item():
+        notes.say(
+            "The groups are small. With moderated variances (`q_moderated`, or `stats.moderate: "
+            f"true`), these features change: {_changing(stats, 'q_moderated')}."
+        )

@@ -1,68 +1,125 @@
 """The tests of single features, gathered block by block and adjusted at the end."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from scipy.special import fdtrc, stdtrit
 
-from isopair.analysis.factors import MOST_GROUPS
+from isopair.analysis.absence import Gaps, absence_test, lacking_levels
+from isopair.analysis.design import Design
+from isopair.analysis.factors import MOST_GROUPS, Factor
 from isopair.analysis.groups import Groups, ranks
-from isopair.analysis.linear import Model, benjamini_hochberg
+from isopair.analysis.linear import Results, benjamini_hochberg
+from isopair.analysis.moderate import fit_prior
+from isopair.analysis.subjects import is_between
 from isopair.arrays import Flags, Floats, Ints
 from isopair.storage.findings import PAIRWISE, SIGNIFICANT_Q, STATS
 
-Results = dict[str, Floats]
+# The coverage of an effect's confidence interval. The convention.
+CONFIDENCE = 0.95
 
 
 class Tests:
-    def __init__(self, model: Model, features: int) -> None:
-        self.model, self.features = model, features
+    def __init__(self, design: Design, features: int) -> None:
+        self.design, self.model, self.features = design, design.model, features
+        self.categories = {
+            term: factor
+            for term, names in enumerate(self.model.formula.terms)
+            if len(names) == 1
+            and 1 < len((factor := self.model.factors[names[0]]).levels) <= MOST_GROUPS
+        }
+        # Where a factor is the same in all samples of a subject, the subjects are its replicates.
+        self._between = {
+            term: design.subjects
+            for term, factor in self.categories.items()
+            if design.subjects and self.model.formula.random and is_between(factor, design.subjects)
+        }
         self.groups = {
-            name: Groups(model.factors[name])
-            for name, term in zip(model.names, model.formula.terms, strict=True)
-            if len(term) == 1 and 1 < len(model.factors[name].levels) <= MOST_GROUPS
+            term: Groups(_of_subjects(factor, self._between.get(term)))
+            for term, factor in self.categories.items()
         }
         self.linear: Results = {}
-        self.overall: dict[str, Results] = {name: {} for name in model.names}
-        self.pairs: dict[str, Results] = {name: {} for name in self.groups}
+        self.overall: list[Results] = [{} for _ in self.model.names]
+        self.pairs: dict[int, Results] = {term: {} for term in self.groups}
+        self.absent_in = np.full((features, len(self.model.names)), None, object)
 
-    def add(self, rows: Ints, values: Floats, tested: Flags) -> None:
+    def add(self, rows: Ints, values: Floats, tested: Flags, gaps: Gaps | None = None) -> None:
         """Test a block of features, which are these `rows` of the feature table.
 
         The linear model is also fitted to those that are not `tested`, so that `significant` can
         count at other thresholds of quality.
         """
         self._keep(self.linear, rows, self.model.fit(values))
+        if gaps:
+            for term in self.categories.keys() & self.design.of_interest:
+                self._test_absence(term, rows, values, gaps)
         if self.groups:
-            ranked = ranks(values[tested])
-        for name, groups in self.groups.items():
-            overall, pairs = groups.test(values[tested], ranked)
-            self._keep(self.overall[name], rows[tested], overall)
-            self._keep(self.pairs[name], rows[tested], pairs)
+            of_samples = values[tested], ranks(values[tested])
+        for term, groups in self.groups.items():
+            if subjects := self._between.get(term):
+                means = subjects.means(values[tested])
+                overall, pairs = groups.test(means, ranks(means))
+            else:
+                overall, pairs = groups.test(*of_samples)
+            self._keep(self.overall[term], rows[tested], overall)
+            self._keep(self.pairs[term], rows[tested], pairs)
 
     def significant(self, term: int, rows: Flags) -> int:
         return int((benjamini_hochberg(self.linear["p"][rows, term]) < SIGNIFICANT_Q).sum())
 
-    def stats(self, ids: pl.Series, tested: Flags) -> pl.DataFrame:
+    def stats(self, ids: pl.Series, tested: Flags, *, moderate: bool) -> pl.DataFrame:
+        """`STATS` but for `response`. With `moderate`, `significant` is moderated from here on."""
         parts = []
         for term, name in enumerate(self.model.names):
-            columns = {key: values[:, term] for key, values in self.linear.items()}
-            table = _adjusted(ids, tested, columns | self.overall[name])
-            contrasts = pl.Series(self.model.contrasts[term]).gather(table["contrast"].cast(int))
-            parts.append(table.with_columns(term=pl.lit(name), contrast=contrasts))
+            fit = {key: values[:, term] for key, values in self.linear.items()}
+            test = "mixed" if self.model.formula.random else "linear"
+            moderated = _moderated(fit, tested)
+            if moderate and moderated:
+                fit, test = fit | moderated, "moderated"
+                self.linear["p"][:, term] = fit["p"]
+            if moderated:
+                fit["p_moderated"] = moderated["p"]
+            table = _adjusted(ids, tested, fit | _interval(fit) | self.overall[term])
+            absent_in = pl.Series(self.absent_in[tested, term].tolist(), dtype=pl.String)
+            by = pl.when(absent_in.is_null()).then(pl.lit(test)).otherwise(pl.lit("absence"))
+            parts.append(
+                table.with_columns(
+                    term=pl.lit(name),
+                    contrast=pl.Series(self.model.contrasts[term]).gather(
+                        table["contrast"].cast(int)
+                    ),
+                    test=pl.when(pl.col("p").is_not_null()).then(by),
+                    absent_in=absent_in,
+                )
+            )
         return STATS.concat(parts)
 
     def pairwise(self, ids: pl.Series, tested: Flags) -> pl.DataFrame:
         return PAIRWISE.concat(self._pairs(ids, tested))
 
+    def _test_absence(self, term: int, rows: Ints, values: Floats, gaps: Gaps) -> None:
+        factor, subjects = self.categories[term], self._between.get(term)
+        lacking = lacking_levels(values, gaps, factor)
+        if not (some := lacking.any(axis=1)).any():
+            return
+        rows, gaps = rows[some], replace(gaps, absent=gaps.absent[some], filled=gaps.filled[some])
+        units = subjects.values.astype(int) if subjects else np.arange(values.shape[1])
+        others = self.linear["p"][rows, term]
+        results = absence_test(self.model, term, values[some], gaps, others, units)
+        for name in self.linear.keys() - {"n", "r2_model"}:
+            self.linear[name][rows, term] = results.get(name, np.nan)
+        self.absent_in[rows, term] = ["; ".join(np.array(factor.levels)[k]) for k in lacking[some]]
+
     def _pairs(self, ids: pl.Series, tested: Flags) -> Iterator[pl.DataFrame]:
-        for name, groups in self.groups.items():
+        for term, groups in self.groups.items():
             for pair, (level, reference) in enumerate(
                 zip(groups.levels, groups.references, strict=True)
             ):
-                columns = {key: values[:, pair] for key, values in self.pairs[name].items()}
+                columns = {key: values[:, pair] for key, values in self.pairs[term].items()}
                 yield _adjusted(ids, tested, columns).with_columns(
-                    term=pl.lit(name),
+                    term=pl.lit(self.model.names[term]),
                     level=pl.lit(groups.factor.levels[level]),
                     reference=pl.lit(groups.factor.levels[reference]),
                 )
@@ -72,6 +129,33 @@ class Tests:
             if key not in store:
                 store[key] = np.full((self.features, *values.shape[1:]), np.nan)
             store[key][rows] = values
+
+
+def _of_subjects(factor: Factor, subjects: Factor | None) -> Factor:
+    """The factor with a value for each subject, if there are any."""
+    if subjects is None:
+        return factor
+    return replace(factor, values=factor.values[np.unique(subjects.values, return_index=True)[1]])
+
+
+def _moderated(fit: Results, tested: Flags) -> Results:
+    """`f`, `df` and `p` with moderated variances; nothing if too few features are tested."""
+    prior = fit_prior(fit["variance"][tested], fit["df"][tested])
+    if prior is None:
+        return {}
+    ratio = fit["f"] * fit["variance"] / prior.shrunk(fit["variance"], fit["df"])
+    freedom = fit["df"] + prior.freedom
+    # A test of absence has no variance, and stays as it is.
+    p = np.where(np.isnan(ratio), fit["p"], fdtrc(fit["df_term"], freedom, ratio))
+    return {"f": ratio, "df": freedom, "p": p}
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _interval(fit: Results) -> Results:
+    error = np.where(fit["df_term"] == 1, np.abs(fit["effect"]) / np.sqrt(fit["f"]), np.nan)
+    freedoms, places = np.unique(fit["df"], return_inverse=True)
+    reach = stdtrit(freedoms, (1 + CONFIDENCE) / 2)[places] * error
+    return {"effect_low": fit["effect"] - reach, "effect_high": fit["effect"] + reach}
 
 
 def _adjusted(ids: pl.Series, tested: Flags, columns: Results) -> pl.DataFrame:

@@ -1,0 +1,1 @@
+"""Enrichment of the user's own sets of compounds: `read` them, `match` them, and `enrich`."""
