@@ -112,6 +112,13 @@ def test_an_adduct_names_its_compound_but_a_fragment_does_not(tmp_path):
     assert table["other_names"].to_list() == [None, None, "Guaiacol (F000008)"]
 
 
+def test_a_name_from_the_review_does_not_keep_the_automatic_formula(tmp_path):
+    features = IONS.with_columns(name="feature_id", name_automatic=pl.lit("Glucose"))
+    features[6, "name"] = "Glucose"
+    features = features.with_columns(formula=pl.lit("C6H12O6"))
+    assert table_of(results_in(tmp_path, features))["formula"].to_list() == [None, None, "C6H12O6"]
+
+
 def test_the_samples_follow_one_column_and_collide_with_none(tmp_path):
     header, first, *_ = written(results_in(tmp_path), tmp_path)
     assert len(set(header)) == len(header)

@@ -35,6 +35,11 @@ if "quality" in plan.stages:
 include: "review.smk"
 
 
+if settings.names.known:
+
+    include: "lcms/listed.smk"
+
+
 # Where the published method or a reference study replaces a rule, its name still asks for its table.
 for replaced, table in {
     "isolock": DRIFT,

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 from isopair.report.tables import SHOWN_TRACES
+from isopair.storage.compounds import LISTED_NOTES
 from isopair.storage.corrections import CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
 from isopair.storage.tables import (
     CORRECTION_NOTES,
@@ -25,6 +26,7 @@ STUDY_NOTES = files(
     *ESTIMATES,
     ASSAY.notes,
     REVIEW_NOTES if DECISIONS else None,
+    LISTED_NOTES if HAS_LIST else None,
     CORRECTION_NOTES,
     STATS_NOTES,
     EXPORT_NOTES,

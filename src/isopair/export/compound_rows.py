@@ -39,7 +39,7 @@ NAMED = ("name", "confidence", "formula", "inchikey", "name_evidence")
 OF_LIST = ("name", "formula", "inchikey", "name_evidence")
 # What is read of a compound's ions. Another tool's table may lack any.
 OF_ION = {
-    **dict.fromkeys(["formula", "adduct", "adduct_predicted"], pl.String),
+    **dict.fromkeys(["formula", "adduct", "adduct_predicted", "fragment_of"], pl.String),
     **{"confidence": pl.Int64, "neutral_mass": pl.Float64, "representative": pl.Boolean},
 }
 # A name's formula is the compound's if their masses agree so well. A guess, wide enough for a TOF.
@@ -65,7 +65,7 @@ def describe_compounds(
     `LAST`, and the `feature` whose areas the row has. That is the ion that was tested, if any was.
     """
     ions = features.with_row_index("feature").with_columns(used=of_use(features, assay))
-    grouped = "compound_id" in ions
+    grouped, ions = "compound_id" in ions, _as_reviewed(ions)
     if not grouped:
         ions = ions.with_columns(compound_id=pl.lit(None, pl.String))
     ions = ions.with_columns(found=_found(ions, assay), remarks=pl.lit(None, pl.String))
@@ -80,6 +80,15 @@ def describe_compounds(
     rows = rows.select("feature", *(name for name in (*IDENTITY, *EVIDENCE, *QC) if name in rows))
     kind = pl.when(found=FORCED).then(pl.lit("not drift-corrected")).otherwise(pl.lit("corrected"))
     return _with_tests(rows, tests).with_columns(kind.alias(LAST))
+
+
+def _as_reviewed(ions: pl.DataFrame) -> pl.DataFrame:
+    """A name that was changed in review does not keep what belonged to the automatic one."""
+    if "name_automatic" not in ions:
+        return ions
+    kept = _NAME.eq_missing(pl.col("name_automatic")) | pl.col("name_automatic").is_null()
+    stale = [name for name in (*NAMED[1:], "library_id") if name in ions]
+    return ions.with_columns(pl.when(kept).then(pl.col(stale)))
 
 
 def _found(ions: pl.DataFrame, assay: AssaySpec) -> pl.Expr:
@@ -105,9 +114,10 @@ def _with_other_ions(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
     shown = rows.select("compound_id", shown="name")
     others = ions.filter(~pl.col("stands")).join(shown, on="compound_id", maintain_order="left")
     in_blanks = pl.col("found") == IN_BLANKS
+    fragment = pl.when(pl.col("fragment_of").is_not_null()).then(pl.lit("fragment"))
     label = pl.concat_str(
         _ID,
-        pl.coalesce("adduct", "adduct_predicted"),
+        pl.coalesce("adduct", "adduct_predicted", fragment),
         pl.col("mz").round(4),
         pl.when(in_blanks).then(pl.lit(f"({IN_BLANKS})")),
         separator=" ",
@@ -134,7 +144,7 @@ def _with_best_name(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
     named, columns = ions.drop_nulls("name"), [name for name in NAMED if name in rows]
     facts = named.select("formula", "neutral_mass", "adduct").iter_rows()
     whole = pl.Series([_names_the_molecule(*row) for row in facts], dtype=pl.Boolean)
-    ranked = named.filter(pl.col("stands") | whole)
+    ranked = named.filter(pl.col("stands") | (pl.col("fragment_of").is_null() & whole))
     ranked = ranked.sort("confidence", ~pl.col("stands"), "feature", nulls_last=True)
     best = ranked.filter(_COMPOUND.is_first_distinct(), ~pl.col("stands"))
     best = best.select("compound_id", pl.col(columns).name.prefix("#"), _ID.alias("named by"))
