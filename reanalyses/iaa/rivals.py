@@ -1,30 +1,29 @@
 """The published method beside another table: their overlap, and the variance explained."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
+from isopair.analysis.agreement import shared_samples
 from isopair.analysis.design import design, sample_columns
-from isopair.analysis.foreign import positions, stated_unit
+from isopair.analysis.foreign import positions
 from isopair.analysis.notes import Notes
 from isopair.analysis.overlap import likelier_unit, overlap
 from isopair.analysis.stats import transformed
 from isopair.api import Study
 from isopair.arrays import Floats
+from isopair.assays.table.areas import read_areas
+from isopair.assays.table.features import Features
 from isopair.charts import plots
 from isopair.settings.stats import Stats
-from isopair.sheet.filenames import stem
-from isopair.usertables import UserTable, key
+from isopair.settings.table import ForeignTable
 from isopair.usertables.times import SECONDS_IN
 from reanalyses.common import Page
 
 PUBLISHED = "published method"
 MATCH_PPM, MATCH_SECONDS, CLOSE_SECONDS = 15.0, 210.0, 12.0
 R2_LEVELS = (0.25, 0.5, 0.75, 0.9)
-# What mzmine puts around a file's name to head its areas.
-AROUND_NAME = re.compile(r"^datafile:|(:area| peak area)$", re.I)
 
 
 @dataclass(frozen=True)
@@ -42,17 +41,12 @@ def from_study(name: str, study: Study) -> Rival:
     return Rival(name, good.select("mz", "rt", "polarity").with_row_index("row"), by_sample)
 
 
-def from_table(name: str, table: UserTable, study: Study) -> Rival:
+def from_table(name: str, table: Features, study: Study) -> Rival:
     found = positions(table)
-    unit = stated_unit(table) or likelier_unit(study.features, found, MATCH_PPM)
-    headings = {key(stem(AROUND_NAME.sub("", heading))): heading for heading in table.others}
-    areas = {}
-    for sample, file in study.samples.select("sample", "file").rows():
-        names = key(sample), key(stem(file))
-        # R puts an X before a name that starts with a digit.
-        known = (headings.get(prefix + name) for prefix in ("", "x") for name in names)
-        if heading := next(filter(None, known), None):
-            areas[sample] = np.array([table.number(row, heading) for row in table.rows], float)
+    unit = table.stated_unit() or likelier_unit(study.features, found, MATCH_PPM)
+    shared = shared_samples(study.samples, table.layout)
+    values, _ = read_areas(table.layout, [places[0] for places in shared.values()], ForeignTable())
+    areas = dict(zip(shared, values.T, strict=True))
     return Rival(name, found.with_columns(pl.col("rt") * SECONDS_IN[unit]), areas)
 
 

@@ -4,10 +4,11 @@ import polars as pl
 import pytest
 
 from isopair.cli.main import main
-from isopair.storage.tables import FEATURES, feature_ids
+from isopair.storage.tables import AREAS, FEATURES, SAMPLES, feature_ids
 
 # A feature split in two, one that the study rejected, one at another time and one at another mass.
 ROWS = [(200.0002, 119), (200.0004, 123), (300.0, 240), (400.0, 30), (555.5, 120)]
+NAMES, OURS = ["1-a", "1-b", "2-a", "2-b", "3-a"], [100, 200, 400, 800, 1600]
 FORMS = {
     "xcms": ('"","mzmed","mzmin","rtmin","rtmed"', '"FT0{n}",{mz},1,0,{s}'),
     "xcms by write.table": ('"mzmed"\t"rtmed"\t"rtmin"', '"FT00{n}"\t{mz}\t{s}\t0'),
@@ -27,6 +28,23 @@ def compare(tmp_path, capsys):
         feature_id=feature_ids(3), polarity=pl.lit("+"), quality=0.5, isotope=0, credentialed=True
     )
     FEATURES.write(features, tmp_path / "results/features.parquet")
+    names = pl.Series("sample", NAMES)
+    samples = (
+        names.to_frame()
+        .with_row_index("run")
+        .with_columns(
+            file="/raw/" + names + ".mzML",
+            type=pl.lit("sample"),
+            status=pl.lit("ok"),
+            **dict.fromkeys(("batch", "order", "drift_ppm", "warnings", "acquired")),
+        )
+    )
+    SAMPLES.write(samples, tmp_path / SAMPLES.path)
+    areas = features.select("feature_id").join(
+        names.to_frame(), how="cross", maintain_order="left_right"
+    )
+    areas = areas.with_columns(area=pl.Series(OURS * 3), height=None, rt=None, detected=True)
+    AREAS.write(areas, tmp_path / AREAS.path)
     measured = [{"setting": "instrument.peak_width_s", "value": 4.0}]
     provenance = {
         "format": "isopair.provenance",
@@ -75,3 +93,27 @@ def test_mistakes_are_named(compare, tmp_path):
     assert "row 3" in compare("mz,rt\n100,2\n200,late")
     assert "--ppm" in compare(table("asari"), "--ppm", 0)
     assert "replace the table" in compare(table("asari"), "--out", tmp_path / "table.csv")
+
+
+def test_areas_are_compared_in_the_samples_that_both_have(compare, tmp_path, capsys):
+    (tmp_path / "areas.csv").write_text(
+        "mz,rt,X3.a.mzML,X2.b.mzML,X2.a.mzML,X1.b.mzML,X1.a.mzML,other\n"
+        "200.0004,123,1,1,1,1,1,1\n"
+        "200.0002,119,3200,1600,800,400,0,7\n"
+        "400,361,100,200,400,800,1600,7\n"
+    )
+    out = tmp_path / "matches.tsv"
+    assert main(["compare", str(tmp_path), str(tmp_path / "areas.csv"), "--out", str(out)]) == 0
+    written = pl.read_csv(out, separator="\t")
+    assert written["area_row"].to_list() == [3, 4]
+    assert written["samples"].to_list() == [4, 5]
+    assert written["correlation"].to_list() == pytest.approx([1, -1])
+    assert written["ratio"].to_list() == pytest.approx([2, 1])
+    worst = capsys.readouterr().out.partition("Least correlated")[2].splitlines()[1]
+    assert worst.split() == ["F000003", "400.0000", "360.0", "4", "5", "-1.00", "1"]
+
+
+def test_a_table_of_other_samples_is_said_to_be(compare, tmp_path, capsys):
+    (tmp_path / "areas.csv").write_text(table("mzmine 2"))
+    assert main(["compare", str(tmp_path), str(tmp_path / "areas.csv")]) == 0
+    assert "none of the table's samples (a.mzML)" in capsys.readouterr().err

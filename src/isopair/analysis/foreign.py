@@ -1,40 +1,40 @@
-"""Reading the feature table of another tool: xcms, mzmine, asari, or any list of m/z and time."""
+"""Another tool's feature table, as `isopair compare` needs it: each feature's m/z and time."""
+
+from collections.abc import Sequence
 
 import polars as pl
 
+from isopair.assays.table.features import Features
+from isopair.assays.table.layout import read_layout
 from isopair.errors import InputError
+from isopair.prose import listed
+from isopair.settings.table import ForeignTable
+from isopair.sheet.injection import Injection
 from isopair.storage.files import AnyPath
-from isopair.usertables import UserTable, read_table, times
-from isopair.usertables.polarity import read_polarity
-
-TIMES = ("rt", "rtmed", "rtime", "row retention time", "retention time", "average rt", "time")
-COLUMNS = {
-    "mz": ("mzmed", "row mz", "average mz", "precursor mz", "mass to charge"),
-    # In xcms `rtmin` is a peak's start, so headings without a unit come first.
-    "rt": (*TIMES, *(time + unit for time in TIMES for unit in ("s", "sec", "min", "minutes"))),
-    "polarity": ("ion mode",),
-}
 
 
-def read_foreign(path: AnyPath) -> UserTable:
-    table = read_table(path, COLUMNS, ["mz", "rt"])
-    if not table.rows:
-        raise InputError(path, "it lists no features", "Export the feature table again.")
+def read_foreign(
+    path: AnyPath, second: AnyPath | None = None, sheet: Sequence[Injection] = ()
+) -> Features:
+    """`second` describes the features, and the study's `sheet` helps to find the samples."""
+    table = Features(read_layout(path, ForeignTable(), sheet), second)
+    if lacking := [repr(column) for column in ("mz", "rt") if column not in table]:
+        seen = listed(map(repr, filter(None, table.layout.body.headings)), 20)
+        cause = f"there is no {' and no '.join(lacking)} column; it has {seen}"
+        raise InputError(path, cause, "Add the column, or give it that heading.")
     return table
 
 
-def stated_unit(table: UserTable) -> str | None:
-    return times.stated_unit(table.headings["rt"])
+def positions(table: Features) -> pl.DataFrame:
+    """The `row` in the file, `mz`, `rt` in the table's own unit, and `polarity` if it is given.
 
-
-def positions(table: UserTable) -> pl.DataFrame:
-    """The `row` in the file, `mz`, `rt` in the table's own unit, and `polarity` if it is given."""
-    found = []
-    for row in table.rows:
-        mz, rt = (table.required_number(row, name) for name in ("mz", "rt"))
-        if mz <= 0 or rt < 0:
-            raise table.error(row, "an m/z must be above zero, and a time not below", "Correct it.")
-        found.append((row.line, mz, rt, read_polarity(table, row)))
-    return pl.DataFrame(
-        found, {"row": int, "mz": float, "rt": float, "polarity": str}, orient="row"
-    )
+    Where the features are columns, `row` counts those.
+    """
+    found, layout = table.positions(), table.layout
+    for column in ("mz", "rt"):
+        for at in found[column].is_null().arg_true():
+            cause = f"there is no number under {table.headings[column]!r}"
+            raise table.error(column, at, cause, "Fill it in, or delete the row.")
+    if layout.samples_in == "rows":
+        return found.with_columns(row=pl.Series(layout.columns) + 1)
+    return found.with_columns(row=pl.Series(layout.body.cells.numbers).gather(layout.body.rows))

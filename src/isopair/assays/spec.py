@@ -68,8 +68,6 @@ class AssaySpec:
 
     There are no traces or heights, `quality` is null, and `mz`, `rt` and `polarity` may be.
     """
-    gaps_are_absences: bool = False
-    """Whether a null area may mean that the feature was sought and not found."""
     targeted: bool = False
     """The user lists what to measure. Each row is then kept, and each peak has its own verdict."""
     centroided: bool = True

@@ -67,9 +67,7 @@ def _draft(
     users: tuple[UserTable, list[Injection]] | None,
     mistakes: Mistakes,
 ) -> TableDraft:
-    written = users[1] if users else []
-    names = [name for one in written for name in (one.file, one.sample)]
-    layout = read_layout(path, settings, names, written[0].factors if written else ())
+    layout = read_layout(path, settings, users[1] if users else ())
     require_samples(layout)
     if users:
         injections, absent, given, sentences = _from_sheet(*users, layout, mistakes)

@@ -5,7 +5,6 @@ from argparse import Namespace
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import count
 from os.path import commonpath
 from pathlib import Path
 from shlex import quote
@@ -13,15 +12,20 @@ from typing import Any
 
 from isopair.analysis.preflight import check_study
 from isopair.assays.registry import ASSAYS
-from isopair.assays.table.spec import TABLE
-from isopair.cli.draft import Draft, absolute, draft_with
-from isopair.cli.from_table import TableDraft, beside, draft_from_table
+from isopair.cli.draft import Draft, draft_with
+from isopair.cli.from_table import beside
+from isopair.cli.init_table import (
+    drafted_or_stop,
+    remember_table,
+    table_settings,
+    update_from_table,
+    valid_settings,
+)
+from isopair.cli.sheets import appended, replace_sheet
 from isopair.engine.fingerprint import content
 from isopair.errors import InputError
-from isopair.prose import counted
 from isopair.readers.locate import RawFolder
 from isopair.settings.document import config_text
-from isopair.settings.edit import save_settings
 from isopair.settings.load import (
     CONFIG,
     assigned,
@@ -29,16 +33,13 @@ from isopair.settings.load import (
     parse_assignments,
     read_config,
     resolve,
-    valid_part,
 )
 from isopair.settings.model import Settings
-from isopair.sheet import read_sheet, write_sheet
 from isopair.sheet.injection import Injection
 from isopair.sheet.rows import injections_of, sheet_table
 from isopair.sheet.study import ORIGIN, read_origin
 from isopair.storage.files import stamp, write_text
 from isopair.usertables.mistakes import Mistakes
-from isopair.usertables.table import unused
 
 
 def main(arguments: Namespace) -> int:
@@ -46,7 +47,9 @@ def main(arguments: Namespace) -> int:
     if (study / CONFIG).exists():
         fix = "Name a new folder, or add files with `isopair run STUDY --raw DIR`."
         raise InputError(study, "it is a study already", fix)
-    given = overlay(assigned(arguments.set, mistakes) | _assay(arguments), _table(arguments))
+    given = overlay(
+        assigned(arguments.set, mistakes) | _assay(arguments), table_settings(arguments)
+    )
     sheet = create(study, arguments.raw, arguments.samples, given, mistakes)
     try:
         check_study(study, {})
@@ -64,22 +67,6 @@ def _assay(arguments: Namespace) -> dict[str, str]:
     return {"assay": arguments.assay} if arguments.assay else {}
 
 
-def _table(arguments: Namespace) -> dict[str, Any]:
-    """The settings that --table and --features stand for."""
-    files = {"file": arguments.table, "features": arguments.features}
-    files = {name: absolute(path) for name, path in files.items() if path}
-    if not files:
-        return {}
-    if arguments.raw or arguments.assay not in (None, TABLE.name):
-        other = "--raw" if arguments.raw else "--assay"
-        raise InputError(
-            other, "it is for raw files, and not for a table", "Give only one of them."
-        )
-    if "file" in files and (second := beside(files["file"], "variableMetadata")):
-        files.setdefault("features", second)
-    return {"assay": TABLE.name, "table": {name: str(path) for name, path in files.items()}}
-
-
 def prepare(arguments: Namespace) -> dict[str, Any]:
     """Set a study up or bring its sheet up to date, and check all of its inputs.
 
@@ -87,7 +74,7 @@ def prepare(arguments: Namespace) -> dict[str, Any]:
     """
     study, raw, sheet, mistakes = arguments.study, arguments.raw, arguments.samples, Mistakes()
     given = assigned(arguments.set, mistakes) | _assay(arguments)
-    table = _table(arguments)
+    table = table_settings(arguments)
     given = overlay(given, table)
     if not (study / CONFIG).is_file():
         if raw is None and "table" not in given:
@@ -105,7 +92,7 @@ def prepare(arguments: Namespace) -> dict[str, Any]:
                 fix = "Name a new folder for the raw files."
                 raise InputError(study, "this is a study of a table", fix)
             if table or sheet:
-                _update_from_table(study, sheet, table, given, mistakes)
+                update_from_table(study, sheet, table, given, mistakes)
         elif raw or sheet:
             update(study, study / (saved or Settings()).samples, raw, sheet, given, mistakes)
     check_study(study, given, mistakes=mistakes)
@@ -125,21 +112,21 @@ def create(
     if study.exists() and not study.is_dir():
         raise InputError(study, "it is a file", "Name a folder for the study.")
     mistakes = Mistakes() if mistakes is None else mistakes
-    wanted, table = _valid(config), None
+    wanted, table = valid_settings(config), None
     if ASSAYS[wanted.assay].reads_raw:
         if raw is None:
             raise InputError(study, "it has no raw files", "Add --raw DIR, or --table FILE.")
         injections, sentences = draft_with(raw, sheet, mistakes)
     else:
         sheet = sheet or beside(study / (wanted.table.file or ""), "sampleMetadata")
-        table = _draft_from_table(study, config, sheet, mistakes)
+        table = drafted_or_stop(study, config, sheet, mistakes)
         injections, sentences = table.injections, table.sentences
     settings = check_study(
         study, config, mistakes=mistakes, drafted=injections, columns_may_follow=columns_may_follow
     )
-    _replace_sheet(study / settings.samples, injections)
+    replace_sheet(study / settings.samples, injections)
     if table:
-        _remember_table(study, table, injections, sheet)
+        remember_table(study, table, injections, sheet)
         present = [one for one in injections if one.file not in table.absent]
     else:
         _remember(study, injections, sheet)
@@ -151,68 +138,6 @@ def create(
     print(f"Set up {study} {what.format(kinds.total())} ({counts}).")
     print("".join(f"  {sentence}\n" for sentence in sentences), end="", flush=True)
     return study / settings.samples
-
-
-def _valid(config: Mapping[str, Any]) -> Settings:
-    """The settings less their mistakes, which `check_study` reports."""
-    return resolve(valid_part(config, CONFIG, Mistakes()))
-
-
-def _draft_from_table(
-    study: Path, config: Mapping[str, Any], sheet: Path | None, mistakes: Mistakes
-) -> TableDraft:
-    # A mistake in a setting would look like one in the table.
-    valid_part(config, "--set", mistakes)
-    mistakes.stop()
-    if not (settings := _valid(config).table).file:
-        raise InputError(study, "it has no table", "Give one with --table FILE.")
-    drafted = draft_from_table(study, settings, sheet, mistakes)
-    if not drafted:
-        mistakes.stop()
-    assert drafted
-    return drafted
-
-
-def _update_from_table(
-    study: Path,
-    sheet: Path | None,
-    table: Mapping[str, Any],
-    changes: Mapping[str, Any],
-    mistakes: Mistakes,
-) -> None:
-    """Bring a study up to date with --table and --samples, keeping the user's edits."""
-    saved, origin = read_config(study / CONFIG), read_origin(study)
-    config = overlay(saved, changes)
-    path = study / _valid(config).samples
-    anew = not path.is_file() or (sheet and content(sheet) != origin.get("sheet"))
-    current = read_sheet(path) if path.is_file() else []
-    drafted = _draft_from_table(study, config, sheet if anew else path, mistakes)
-    injections, sentences = drafted.injections, drafted.sentences
-    if not anew:
-        # The columns that the user deleted stay deleted, and so do the rows.
-        injections = [replace(a, file=b.file) for a, b in zip(current, injections, strict=True)]
-        known = {*origin.get("samples", []), *(one.file for one in injections)}
-        if not known.issuperset(drafted.samples):
-            rows = _draft_from_table(study, config, sheet, mistakes).injections
-            new = [one for one in rows if one.file in set(drafted.samples) - known]
-            injections += _appended(injections, new)
-            sentences = [f"Added {counted(len(new), 'new sample')} to the sheet."] * bool(new)
-    check_study(study, changes, mistakes=mistakes, drafted=injections, columns_may_follow=not sheet)
-    if injections != current:
-        _replace_sheet(path, injections)
-        print("".join(f"{sentence}\n" for sentence in sentences), end="", flush=True)
-    if overlay(saved, table) != saved:
-        save_settings(study / CONFIG, table)
-    _remember_table(study, drafted, injections, sheet)
-
-
-def _remember_table(
-    study: Path, drafted: TableDraft, injections: Sequence[Injection], sheet: Path | None
-) -> None:
-    origin = {"version": 1, **read_origin(study), **({"sheet": content(sheet)} if sheet else {})}
-    origin["samples"] = sorted({*origin.get("samples", []), *drafted.samples})
-    origin["not_in_table"] = sorted({one.file for one in injections} - set(drafted.samples))
-    write_text(study / ORIGIN, json.dumps(origin, indent=1) + "\n")
 
 
 def update(
@@ -241,7 +166,7 @@ def update(
         study, changes or {}, mistakes=mistakes, drafted=injections, columns_may_follow=not sheet
     )
     if injections != current:
-        _replace_sheet(study_sheet, injections)
+        replace_sheet(study_sheet, injections)
         print("".join(f"{sentence}\n" for sentence in sentences), end="", flush=True)
     _remember(study, drafted, sheet)
 
@@ -279,36 +204,11 @@ def _merge(
     sentences = [f"Found {moved} moved files."] if (moved := _changed(current, kept)) else []
     if new:
         sentences.append(f"Added {len(new)} new files to the sample sheet; fill in their factors.")
-    return kept + _appended(kept, new), sentences
+    return kept + appended(kept, new), sentences
 
 
 def _changed(before: Sequence[Injection], after: Sequence[Injection]) -> int:
     return sum(a != b for a, b in zip(before, after, strict=True))
-
-
-def _appended(kept: list[Injection], new: list[Injection]) -> list[Injection]:
-    """New rows follow the old in run order, and never merge with a sample by sharing its name."""
-    taken = {one.sample for one in kept}
-    last = max((one.order or 0 for one in kept), default=0)
-    first = min((one.order for one in new if one.order is not None), default=0)
-    offset = max(last + 1 - first, 0)
-    return [
-        replace(
-            one,
-            sample=unused(one.sample, taken, "_"),
-            order=None if one.order is None else one.order + offset,
-        )
-        for one in new
-    ]
-
-
-def _replace_sheet(path: Path, injections: Sequence[Injection]) -> None:
-    if path.exists():
-        backups = (path.with_name(f"{path.stem}.{k}{path.suffix}") for k in count(1))
-        backup = next(name for name in backups if not name.exists())
-        backup.write_bytes(path.read_bytes())
-        print(f"The earlier sample sheet is kept as {backup}.")
-    write_sheet(injections, path)
 
 
 def _remember(study: Path, drafted: Sequence[Injection], sheet: Path | None) -> None:

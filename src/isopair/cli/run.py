@@ -84,5 +84,6 @@ def _summarise(study: Path, summary: Mapping[str, list[str]], seconds: float) ->
         print(f"  ! {warning}")
     if (more := len(summary["warnings"]) - MOST_WARNINGS) > 0:
         print(f"  ! The report has {more} more warnings.")
+    print(f"Compounds: {study / 'results' / 'compounds.tsv'}")
     print(f"Table:  {study / 'results' / 'table.tsv'}")
     print(f"Report: {study / 'results' / 'report.html'}")

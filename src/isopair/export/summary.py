@@ -23,10 +23,13 @@ def summarise(
 
 def findings(features: pl.DataFrame, samples: pl.DataFrame, assay: AssaySpec) -> list[str]:
     injections = counted(len(samples), "injection")
-    counts = f"{len(features):,} {assay.rows_are} in {injections}; {features['good'].sum():,} good"
+    counts = f"{len(features):,} {assay.rows_are} in {injections}"
+    if assay.reads_raw:
+        counts += f"; {features['good'].sum():,} good"
     if named := features["name"].count() * (not assay.targeted):
         counts += f", {named:,} named"
-    kept = "" if assay.targeted else " (good, monoisotopic and not in the blanks)"
+    first = "good" if assay.reads_raw else "with a value"
+    kept = "" if assay.targeted else f" ({first}, monoisotopic and not in the blanks)"
     used = f"{of_use(features, assay).sum():,} are in table.tsv{kept}."
     if "compound_id" in features and (ions := features.filter(of_use(features, assay))).height:
         used += f" They are {counted(len(standing_ions(ions)), 'compound')} in compounds.tsv."
@@ -42,7 +45,8 @@ def warnings(
     if (samples["type"] == "blank").all():
         found.append("Every injection is a blank, so nothing stands above the blanks.")
     elif not of_use(features, assay).any():
-        cause = "is in the blanks" if features["good"].any() else "looks like noise"
+        unusable = "looks like noise" if assay.reads_raw else "is zero or missing"
+        cause = "is in the blanks" if features["good"].any() else unusable
         found.append(f"table.tsv is empty, because all that was found {cause}.")
     failed = samples.filter(pl.col("status") != "ok")
     for (status,), rows in failed.group_by("status", maintain_order=True):

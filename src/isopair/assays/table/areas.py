@@ -37,6 +37,8 @@ def read_areas(
 ) -> tuple[Floats, list[Note]]:
     """Features by these of the table's samples: 0 if not found, and NaN if not known."""
     body, notes = layout.body, list[Note]()
+    if not samples:
+        return np.empty((layout.features, 0)), notes
     if layout.samples_in == "columns":
         columns = [layout.columns[at] for at in samples]
         areas = read_numbers(body.cells, body.rows, columns, body.headings, NO_NUMBER)
@@ -87,9 +89,9 @@ def _require_linear(areas: Floats, layout: Layout) -> None:
 
 def _scatter_is_flat(values: Floats) -> bool:
     mean, sd = np.abs(row_mean(values)), row_sd(values)
-    usable = (mean > 0) & (sd > 0)
-    # Ratios to a reference all have a mean near 1, and show no slope.
-    if usable.sum() < FEWEST_FEATURES or mean[usable].max() < NARROW * mean[usable].min():
+    # Ratios to a reference are all near 1, and where 1 was added a small logarithm acts as an area.
+    usable = (mean > LEAST_MEDIAN_LOG) & (sd > 0)
+    if usable.sum() < FEWEST_FEATURES or not np.ptp(mean[usable]):
         return False
     return bool(np.polyfit(np.log(mean[usable]), np.log(sd[usable]), 1)[0] < FLAT)
 

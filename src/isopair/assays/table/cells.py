@@ -11,6 +11,7 @@ import polars as pl
 
 from isopair.errors import InputError
 from isopair.prose import listed
+from isopair.signal.robust import spread_over
 from isopair.storage.files import AnyPath
 from isopair.usertables.grid import (
     DECLARED_SEPARATOR,
@@ -149,10 +150,9 @@ def _separator(lines: list[str]) -> str:
         rows = [next(csv.reader([p], delimiter=separator, skipinitialspace=True)) for p in probed]
         cells = [clean(cell) for row in rows if len(row) > 1 for cell in row if cell]
         share = sum(bool(IS_NUMERIC(cell)) for cell in cells) / max(len(cells), 1)
-        parts = 2 * sum(len(row) > 1 for row in rows) >= len(rows)
-        if separator == " ":
-            return parts and share > 0, False, share
-        return parts and share > 0, bool(cells), share
+        # Decimal commas part the rows of numbers, but not the header.
+        parted = sum(len(row) > 1 for row in rows) / max(len(rows), 1)
+        return parted >= 0.5 and share > 0, bool(cells) and separator != " ", share * parted**2
 
     best = max(SEPARATORS, key=merit)
     return best if any(merit(best)) else SEPARATORS[0]
@@ -178,6 +178,7 @@ def _of_workbook(data: bytes, path: AnyPath, wanted: str | None) -> Cells:
 
 
 def _numbers_held(cells: Cells) -> int:
-    """An estimate, from the row in the middle."""
-    middle = cells.row(len(cells.lines) // 2) if cells.lines else []
-    return len(cells.lines) * sum(bool(IS_NUMERIC(cell)) for cell in middle)
+    """An estimate, from a few of its rows."""
+    rows = (cells.row(at) for at in spread_over(len(cells.lines), PROBED_ROWS))
+    counts = [sum(bool(IS_NUMERIC(cell)) for cell in row) for row in rows]
+    return len(cells.lines) * max(counts, default=0)

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import groupby, takewhile
 
 import numpy as np
 
 from isopair.assays.table import headings as known
 from isopair.assays.table.body import Body
+from isopair.sheet import factor_numbers
+from isopair.sheet.injection import Injection
 from isopair.signal.robust import row_correlation, row_median
 from isopair.usertables import is_missing, key
 
@@ -50,12 +52,11 @@ def of_tool(body: Body) -> tuple[dict[int, str], str] | None:
 
 
 def value_columns(
-    body: Body, *, of_samples: bool, declared: Collection[int], named: Collection[int]
+    body: Body, *, of_samples: bool, declared: Collection[int], named: Collection[int] = ()
 ) -> list[int]:
     """The columns of areas. Each is a sample if `of_samples`, and else a feature.
 
-    The user has `declared` that some are not. Those that the sheet has `named` are samples; or if
-    the columns are features, they are the sheet's own columns, and may describe the samples.
+    The user has `declared` that some are not. Those that the sheet has `named` are samples.
     """
     headings, (values, text) = body.headings, body.probed
     exact = known.OF_FEATURES if of_samples else known.OF_SAMPLES | known.SAMPLE_NAMES
@@ -65,7 +66,7 @@ def value_columns(
     never = {*declared, *_class_counts(body), *(at for at in columns if not headings[at])}
     never |= {*known.feature_columns(headings).values()} if of_samples else set()
     sure = never | {*body.text_columns, *(at for at in columns if keys[at] in exact)}
-    samples = set(named) - never if of_samples else set()
+    samples = set(named) - never
     if of_samples:
         summaries = {at for at in columns if _is_summary(headings[at])}
         columns = [at for at in columns if at not in summaries - samples]
@@ -79,7 +80,7 @@ def value_columns(
     runs = [list(run) for describes, run in groupby(columns, sure.__contains__) if not describes]
     gap = min(LONGEST_GAP, max(map(len, runs), default=0) // TIMES_AS_MANY)
     found = [at for run in runs for at in run if len(run) > gap or belongs(at)]
-    doubtful = _doubtful(body, found, of_samples=of_samples) | set(named)
+    doubtful = _doubtful(body, found, of_samples=of_samples)
     if not of_samples and found and max(series.values()) >= MOSTLY * len(found):
         doubtful = set(found)
 
@@ -88,6 +89,19 @@ def value_columns(
 
     edges = {*takewhile(describes, found), *takewhile(describes, found[::-1])}
     return sorted({*found, *samples} - (edges if len(edges) < len(found) else set()))
+
+
+def copied_factors(body: Body, sheet: Sequence[Injection]) -> list[int]:
+    """The columns that the sheet has too. Its `Glucose` may as well be a clinical measurement."""
+    names = {key(name): name for one in sheet[:1] for name in one.factors}
+    copied = []
+    for at, heading in enumerate(body.headings):
+        if name := names.get(key(heading)):
+            theirs = {x for x in body.probed[0][:, at].tolist() if x == x}
+            ours = set(factor_numbers(one.factors[name] for one in sheet) or ()) - {None}
+            if 2 * len(ours & theirs) > min(len(ours), len(theirs)):
+                copied.append(at)
+    return copied
 
 
 def _is_summary(heading: str) -> bool:

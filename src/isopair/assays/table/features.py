@@ -85,30 +85,22 @@ class Features:
         found = found.with_columns(pl.col("mz", "rt").replace([-1.0], None))
         for name, wrong in (("mz", found["mz"] <= 0), ("rt", found["rt"] < 0)):
             for at in wrong.arg_true():
-                self._stop(
-                    name, at, "an m/z must be above zero, and a time not below", "Correct it."
-                )
-        signs = []
-        for at, cell in enumerate(self.text("polarity")):
-            signs.append(
-                next((s for s, words in SPELLINGS.items() if words.fullmatch(cell or "")), None)
-            )
-            if cell and not signs[-1]:
-                self._stop(
-                    "polarity", at, f"{cell!r} is no polarity", "Write positive or negative."
-                )
-        if "polarity" in self:
-            # A bare minus sign reads as a missing value anywhere else.
-            written = self.described[self.headings["polarity"]]
-            signs = [
-                "-" if SPELLINGS["-"].fullmatch(c) else s
-                for c, s in zip(written, signs, strict=True)
-            ]
+                cause = "an m/z must be above zero, and a time not below"
+                raise self.error(name, at, cause, "Correct it.")
+        cells = self.described[self.headings["polarity"]] if "polarity" in self else []
+        signs = [self._sign(at, cell) for at, cell in enumerate(cells)] or [None] * len(found)
         return found.with_columns(polarity=pl.Series(signs, dtype=pl.String))
 
-    def _stop(self, column: str, at: int, cause: str, fix: str) -> None:
+    def _sign(self, at: int, cell: str) -> str | None:
+        sign = next((sign for sign, words in SPELLINGS.items() if words.fullmatch(cell)), None)
+        if sign is None and not is_missing(cell):
+            cause = f"{cell!r} is no polarity"
+            raise self.error("polarity", at, cause, "Write positive or negative.")
+        return sign
+
+    def error(self, column: str, at: int, cause: str, fix: str) -> InputError:
         heading = self.headings[column]
-        raise InputError(self.sources[heading], f"row {self.lines[heading][at]}: {cause}", fix)
+        return InputError(self.sources[heading], f"row {self.lines[heading][at]}: {cause}", fix)
 
     def stated_unit(self) -> str | None:
         return times.stated_unit(self.headings.get("rt", ""))

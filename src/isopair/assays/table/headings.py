@@ -43,7 +43,7 @@ FEATURE_COLUMNS = {
         "spectral_db_matches:ion_adduct",
     ),
     "polarity": ("ion mode", "ionization mode", "ionisation mode"),
-    "charge": ("z",),
+    "charge": (),
     "isotope": ("isotopes", "isotope tracking weight number"),
     "parent": ("isotope tracking parent id", "monoisotopic id"),
     "network": ("annotation network number", "ion_identities:iin_id"),
@@ -65,7 +65,7 @@ OF_FEATURES = frozenset(k for keys in FEATURE_KEYS.values() for k in keys) | _ke
     rtimeleftbase rtimerightbase parentmasstrackid peakarea cselectivity goodnessfitting snr
     detectioncounts ri metagroupid groupid goodpeakcount maxquality isotopelabel expectedrtdiff
     ppmdiff parent quality manual compoundid mass neutralmass exactmass monoisotopicmass mw ccs
-    mobility retentionindex ppm score fwhm area height intensity index row number p q fdr vip fc
+    mobility retentionindex ppm score fwhm area height intensity index row number fdr vip fc
     logfc log2fc foldchange logp lod loq lloq uloq comment comments notes pubchem kegg hmdb chebi
     cas msi level sn"""
 )
@@ -88,9 +88,9 @@ OF_SAMPLES_ONLY = frozenset(
 )
 OF_SAMPLES = OF_SAMPLES_ONLY | _keys(
     """type class group label time day week weight height volume position run injection row index
-    no number rep year date site cohort phenotype outcome status response case y"""
+    no number rep year date site cohort phenotype outcome status response case"""
 )
-SAMPLE_WORDS = OF_SAMPLES - {"y", "no"} | _keys(
+SAMPLE_WORDS = OF_SAMPLES - {"no"} | _keys(
     "sample id days weeks years hours months vial osmolality gravity score factor tic total"
 )
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")

@@ -1,6 +1,7 @@
 """Where a table has its samples and features, and what it says of each."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -10,13 +11,14 @@ import numpy as np
 from isopair.assays.table import headings as known
 from isopair.assays.table.body import Body, find_body
 from isopair.assays.table.cells import IS_NUMERIC, read_cells
-from isopair.assays.table.columns import of_tool, value_columns
+from isopair.assays.table.columns import copied_factors, of_tool, value_columns
 from isopair.assays.table.matching import loose
 from isopair.assays.table.numbers import is_gap
 from isopair.errors import InputError
 from isopair.prose import listed
 from isopair.settings.table import ForeignTable
-from isopair.signal.robust import row_median, row_sd
+from isopair.sheet.injection import Injection
+from isopair.signal.robust import row_median
 from isopair.storage.files import AnyPath
 from isopair.usertables import key
 from isopair.usertables.table import unused
@@ -24,10 +26,13 @@ from isopair.usertables.table import unused
 log = logging.getLogger(__name__)
 
 # Features differ in level more than samples do. The direction in which the median log areas have
-# an SD so many times that of the other is taken for the features'. A guess.
+# so many times the other's spread is taken for the features'. A guess.
 CLEARLY = 1.5
+# The fewest rows and columns that show such a spread. A guess.
+FEWEST_LEVELS = 5
 # Columns of text that are searched for the samples' names. A limit for time.
 MOST_LABELS = 20
+LIKE_AN_AREA = re.compile(r"\d{3,}[.,]\d+|\d[.,]\d+[eE]\+?\d+|0")
 
 Described = dict[str, list[str]]
 """For each heading, a cell for each sample or for each feature."""
@@ -55,15 +60,10 @@ class Layout:
         return len(self.body.rows if self.samples_in == "columns" else self.columns)
 
 
-def read_layout(
-    path: AnyPath,
-    settings: ForeignTable,
-    names: Collection[str] = (),
-    factors: Collection[str] = (),
-) -> Layout:
-    """`names` are those of any sheet's samples and files, and `factors` its further headings."""
+def read_layout(path: AnyPath, settings: ForeignTable, sheet: Sequence[Injection] = ()) -> Layout:
+    """The rows of any sample `sheet` help to tell which are the samples."""
     body = find_body(read_cells(path, settings.worksheet))
-    sought = {loose(name) for name in names if name}
+    sought = {loose(name) for one in sheet for name in (one.file, one.sample) if name}
     declared = {key(name) for name in (settings.describing or "").split(";")} - {""}
     marked = of_tool(body)
     samples_in: str = settings.samples_in
@@ -73,7 +73,7 @@ def read_layout(
     if samples_in == "columns":
         layout = _in_columns(body, marked, sought, by_user, declared)
     else:
-        layout = _in_rows(body, sought, by_user, declared, set(map(key, factors)))
+        layout = _in_rows(body, sought, by_user, declared, sheet)
     if unknown := declared - {key(name) for name in (*layout.of_samples, *layout.of_features)}:
         name = next(n for n in (settings.describing or "").split(";") if key(n) in unknown)
         cause = f"{path} has no column or row {name.strip()!r}"
@@ -116,8 +116,11 @@ def _direction(body: Body, sought: set[str]) -> str:
 
 def _by_levels(body: Body) -> str | None:
     values = body.probed[0]
+    if min(values.shape) < FEWEST_LEVELS:
+        return None
     logs = np.log(np.where(values > 0, values, np.nan))
-    down, across = (float(row_sd(row_median(matrix)[None])[0]) for matrix in (logs, logs.T))
+    levels = (row_median(matrix)[None] for matrix in (logs, logs.T))
+    down, across = (row_median(np.abs(level - row_median(level)))[0] for level in levels)
     return "columns" if down > CLEARLY * across else "rows" if across > CLEARLY * down else None
 
 
@@ -140,6 +143,11 @@ def _in_columns(
         found = value_columns(body, of_samples=True, declared=by_user, named=named)
         names, quantity = {at: headings[at] for at in found}, "area"
     columns = list(names)
+    if columns and all(LIKE_AN_AREA.fullmatch(name) for name in names.values()):
+        cause = (
+            f"its samples would be called {listed(names.values())}, so it seems to have no header"
+        )
+        raise InputError(body.cells.source, cause, "Add a row with the samples' names on top.")
     body, of_samples = _annotations(body, columns, known.OF_SAMPLES | declared)
     others = [at for at in range(len(headings)) if at not in names]
     if marked:
@@ -150,11 +158,10 @@ def _in_columns(
 
 
 def _in_rows(
-    body: Body, sought: set[str], by_user: list[int], declared: set[str], factors: set[str]
+    body: Body, sought: set[str], by_user: list[int], declared: set[str], sheet: Sequence[Injection]
 ) -> Layout:
     headings = body.headings
-    named = [at for at, heading in enumerate(headings) if key(heading) in factors]
-    columns = value_columns(body, of_samples=False, declared=by_user, named=named)
+    columns = value_columns(body, of_samples=False, declared=by_user + copied_factors(body, sheet))
     body, of_features = _annotations(body, columns, known.OF_FEATURES | declared)
     corner = headings[0] if key(headings[0]) in ("mz", "rt") else ""
     of_features = {corner: [headings[at] for at in columns], **of_features}

@@ -41,6 +41,7 @@ def probe(cells: Cells, rows: Sequence[int], width: int) -> tuple[Floats, Flags]
     gaps = [cell for cell in written.filter(~numeric).unique() if is_gap(cell)]
     text = ~numeric & ~written.is_in(gaps)
     values = written.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    values = values.set(values.is_infinite().fill_null(False), None)
     return values.to_numpy().reshape(-1, width), text.to_numpy().reshape(-1, width)
 
 

@@ -66,8 +66,7 @@ def import_table(
     seconds. Features keep the table's order, and each that has a value above zero is `good`.
     """
     with warnings_on(path) as doubts:
-        files = [one.file for one in injections]
-        layout = read_layout(path, settings, files, injections[0].factors)
+        layout = read_layout(path, settings, injections)
         imported = import_layout(layout, second, injections, settings)
     notes = pl.concat([notes_table((True, text) for text in doubts), imported.notes])
     return replace(imported, notes=notes)

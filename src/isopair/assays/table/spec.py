@@ -35,5 +35,4 @@ TABLE = AssaySpec(
     chapter_writer=_chapter_writer,
     trace_inputs=(PARSED,),
     reads_raw=False,
-    gaps_are_absences=True,
 )
