@@ -13,7 +13,7 @@ ODDS_PER_STEP = 3.0
 METABOLITE_IONS = {
     "[M+H]+": 1.0,
     "[M+Na]+": 0.2,
-    "[M+NH4]+": 0.1,
+    "[M+NH4]+": 0.03,
     "[M-H]-": 1.0,
     "[M+HCOO]-": 0.1,
 }
@@ -26,9 +26,9 @@ UNUSUAL_ION = 0.02
 def catalogue(table: pl.DataFrame | None = None) -> pl.DataFrame:
     """A row for each `entry`, in the order of `mass`.
 
-    It has `name`, `source`, `formula`, `identifier`, `class`, and its `share` among the entries of
-    its formula. `ionisation` is as for the metabolites, or else the lipid's class. A formula
-    `is_new` if only the user's `table` has it.
+    It has `name`, `source`, `formula`, `identifier`, `class`, its `prior` odds, and its `share` of
+    those of its formula. `ionisation` is as for the metabolites, or else the lipid's class. A
+    formula `is_new` if only the user's `table` has it.
     """
     metabolites = common_metabolites().rename({"hmdb": "identifier"})
     lipids = lipid_species().select(
@@ -40,10 +40,12 @@ def catalogue(table: pl.DataFrame | None = None) -> pl.DataFrame:
     built_in = entries["formula"].implode()
     if table is not None:
         entries = _with_table(entries, table)
-    odds = ODDS_PER_STEP ** pl.col("commonness")
+    odds = ODDS_PER_STEP ** (pl.col("commonness") - 5)
     return (
         entries.with_columns(
-            share=odds / odds.sum().over("formula"), is_new=~pl.col("formula").is_in(built_in)
+            prior=odds,
+            share=odds / odds.sum().over("formula"),
+            is_new=~pl.col("formula").is_in(built_in),
         )
         .with_row_index("place")
         .sort("mass", "place")

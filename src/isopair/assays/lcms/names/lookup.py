@@ -50,6 +50,8 @@ def look_up(compounds: pl.DataFrame, formulas: pl.DataFrame, entries: pl.DataFra
     return (
         _with_ion_weights(found)
         .with_columns(passed_over=judged & probability.is_null(), weight=fit * pl.col("ion_weight"))
+        # The probability of a formula already holds how common its compounds are.
+        .with_columns(prior=pl.when(judged).then("share").otherwise("prior"))
         .sort("feature_id", "entry", "weight", "adduct")
         .unique(["feature_id", "entry"], keep="last", maintain_order=True)
     )

@@ -88,7 +88,7 @@ class Spectrum:
 def weigh_by_spectra(
     found: pl.DataFrame, spectra: pl.DataFrame, tolerance_da: float | None
 ) -> pl.DataFrame:
-    """The rows of `look_up` with the factor `ms2_odds`, its `ms2_words`, and a lipid's `chains`.
+    """The rows of `look_up` with `support`, a factor in the odds, `remarks`, and any `chains`.
 
     `spectra` have the `feature_id` of their compound, and their `precursor` and `polarity`.
     """
@@ -110,9 +110,9 @@ def weigh_by_spectra(
             findings = [kept[odds] for odds in sorted(kept, reverse=True)]
             chains = next((finding.chains for finding in findings if finding.chains), None)
             rows.append((row, prod(kept), "; ".join(one.words for one in findings), chains))
-    schema = {"row": pl.UInt32, "ms2_odds": pl.Float64, "ms2_words": pl.String, "chains": pl.String}
+    schema = {"row": pl.UInt32, "support": pl.Float64, "remarks": pl.String, "chains": pl.String}
     weighed = found.join(pl.DataFrame(rows, schema, orient="row"), on="row", how="left")
-    return weighed.with_columns(pl.col("ms2_odds").fill_null(1.0))
+    return weighed.with_columns(pl.col("support").fill_null(1.0))
 
 
 def _read(

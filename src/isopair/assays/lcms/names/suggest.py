@@ -6,6 +6,7 @@ import polars as pl
 
 from isopair.assays.lcms.annotate.matches import tolerance_ppm
 from isopair.assays.lcms.annotate.naming import Naming
+from isopair.assays.lcms.names.alkylamines import with_alkylamine_adducts
 from isopair.assays.lcms.names.catalogue import catalogue
 from isopair.assays.lcms.names.lookup import WINDOW_SDS, look_up
 from isopair.assays.lcms.names.spectra import weigh_by_spectra
@@ -20,8 +21,11 @@ MIN_CALIBRATED_PPM = 2.0
 # A candidate is plausible if its evidence has this weight, where 1 is a perfect fit without MS2,
 # and this share of the weight of the compound's best. It is recorded down to a lower one. Guesses.
 PLAUSIBLE = 0.05
-PLAUSIBLE_SHARE = 0.02
+PLAUSIBLE_SHARE = 0.05
 RECORDED = 0.002
+# Its formula must have this share of the odds of the compound's best, so a rare isomer of a common
+# compound is shown, but not a rare compound of nearly the same mass. A guess.
+FORMULA_SHARE = 0.02
 # How many names the column `candidates` shows. A display choice.
 MOST_SHOWN = 5
 # The columns that earlier stages may not have given.
@@ -29,6 +33,7 @@ OPTIONAL = {
     "mz_calibrated": pl.Float64,
     "mz_uncertainty_ppm": pl.Float64,
     "charge": pl.Int64,
+    "width": pl.Float64,
 }
 NO_FORMULAS = pl.DataFrame(
     schema=dict.fromkeys(["feature_id", "formula", "adduct"], pl.String)
@@ -72,6 +77,7 @@ def suggest_names(
     compounds = _compounds(ions, instruments, settings)
     found = look_up(compounds, NO_FORMULAS if formulas is None else formulas, catalogue(rows))
     found = weigh_by_spectra(found, _spectra(ions, spectra), settings.fragment_tolerance_da)
+    found = with_alkylamine_adducts(found, compounds)
     candidates = _ranked(_described(found), naming.of_compounds, ions)
     features = _fill(naming.features, candidates)
     notes = [*((True, warning) for warning in warnings), (False, _summary(features, instruments))]
@@ -91,7 +97,9 @@ def _compounds(
     calibrated = pl.when(pl.col("mz_calibrated").is_not_null()).then(
         (WINDOW_SDS * pl.col("mz_uncertainty_ppm")).clip(MIN_CALIBRATED_PPM)
     )
-    adducts = ions.group_by("compound_id").agg(ions=pl.col("adduct").drop_nulls().unique().sort())
+    adducts = ions.group_by("compound_id").agg(
+        ions=pl.col("adduct").drop_nulls().unique().sort(), tallest=pl.col("height").max()
+    )
     return (
         ions.filter("representative", usual.is_not_null())
         .join(adducts, on="compound_id", maintain_order="left")
@@ -100,6 +108,9 @@ def _compounds(
             "polarity",
             "charge",
             "ions",
+            "rt",
+            "width",
+            height="tallest",
             grouped="adduct",
             true_mz=pl.coalesce("mz_calibrated", "mz"),
             window_ppm=usual if settings.tolerance_ppm else pl.coalesce(calibrated, usual),
@@ -119,20 +130,22 @@ def _spectra(ions: pl.DataFrame, spectra: pl.DataFrame) -> pl.DataFrame:
 
 def _described(found: pl.DataFrame) -> pl.DataFrame:
     """The catalogue's candidates of each compound, the likeliest first, with their evidence."""
-    weight, probability = pl.col("weight") * pl.col("ms2_odds"), pl.col("formula_probability")
+    weight, probability = pl.col("weight") * pl.col("support"), pl.col("formula_probability")
     ppm = pl.col("ppm").round(1) + 0.0
     basis = (
         pl.when(probability.is_not_null())
         .then(pl.format("formula {} as {}, {}", "formula", "adduct", _percent(probability)))
         .otherwise(pl.format("mass of {} as {}, {} ppm", "formula", "adduct", _signed(ppm)))
     )
-    plausible = weight >= (PLAUSIBLE_SHARE * weight.max().over("feature_id")).clip(PLAUSIBLE)
+    fits = weight >= (PLAUSIBLE_SHARE * weight.max().over("feature_id")).clip(PLAUSIBLE)
+    of_formula = pl.col("of_formula")
+    competes = of_formula >= FORMULA_SHARE * of_formula.max().over("feature_id")
     isomers = pl.col("plausible").sum().over("feature_id", "formula") - 1
     words = (
         basis,
         pl.when("passed_over").then(pl.lit("not among its likeliest formulas")),
         pl.when("unusual").then(pl.lit("an unusual ion for it")),
-        pl.col("ms2_words"),
+        pl.col("remarks"),
         pl.when(pl.col("plausible") & (isomers == 1)).then(pl.lit("1 listed isomer fits too")),
         pl.when(pl.col("plausible") & (isomers > 1)).then(
             pl.format("{} listed isomers fit too", isomers)
@@ -140,7 +153,11 @@ def _described(found: pl.DataFrame) -> pl.DataFrame:
     )
     return (
         found.filter(pl.max_horizontal(weight, "weight") >= RECORDED)
-        .with_columns(plausible=plausible, odds=(weight * pl.col("share")).round_sig_figs(6))
+        .with_columns(fits=fits, odds=(weight * pl.col("prior")).round_sig_figs(6))
+        .with_columns(
+            of_formula=(pl.col("odds") * pl.col("fits")).sum().over("feature_id", "formula")
+        )
+        .with_columns(plausible=pl.col("fits") & competes)
         .with_columns(evidence=pl.concat_str(words, separator="; ", ignore_nulls=True))
         .sort("plausible", "odds", "place", descending=[True, True, False])
     )
