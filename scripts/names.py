@@ -5,12 +5,12 @@ from isopair.assays.lcms.annotate.naming import name_features
 from isopair.assays.lcms.annotate.tables import (
     ALL_NOTES,
     CANDIDATES,
-    GROUPED_FEATURES,
     GROUPING_NOTES,
     MS2_NOTES,
     MS2_SPECTRA,
     NAMED_FEATURES,
 )
+from isopair.assays.lcms.formulas.tables import FORMULA_CANDIDATES, FORMULA_FEATURES, FORMULA_NOTES
 from isopair.assays.lcms.names.suggest import suggest_names
 from isopair.assays.lcms.names.tables import COMPOUND_CANDIDATES
 from isopair.assays.lcms.survey.instrument import by_polarity
@@ -20,18 +20,18 @@ with current_job() as job:
     settings = job.settings.names
     spectra, instruments = job.read(MS2_SPECTRA), by_polarity(job.read(INSTRUMENT))
     naming = name_features(
-        job.read(GROUPED_FEATURES),
+        job.read(FORMULA_FEATURES),
         spectra,
         instruments,
         settings,
         known=job.file(settings.known),
         library=job.file(settings.library),
     )
-    formulas, table = None, job.file(settings.tables)
+    formulas, table = job.read(FORMULA_CANDIDATES), job.file(settings.tables)
     suggested = suggest_names(naming, formulas, spectra, instruments, settings, table)
     job.write(NAMED_FEATURES, suggested.features)
     job.write(COMPOUND_CANDIDATES, suggested.candidates)
     job.write(CANDIDATES, naming.candidates)
     notes = pl.DataFrame(naming.notes + suggested.notes, dict(ALL_NOTES.columns), orient="row")
-    earlier = map(job.read, (DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES))
+    earlier = map(job.read, (DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES, FORMULA_NOTES))
     job.write(ALL_NOTES, ALL_NOTES.concat([*earlier, notes]))

@@ -1,12 +1,12 @@
 from isopair.assays.lcms.annotate.tables import (
     ALL_NOTES,
     CANDIDATES,
-    GROUPED_FEATURES,
     GROUPING_NOTES,
     MS2_NOTES,
     MS2_SPECTRA,
     NAMED_FEATURES,
 )
+from isopair.assays.lcms.formulas.tables import FORMULA_CANDIDATES, FORMULA_FEATURES, FORMULA_NOTES
 from isopair.assays.lcms.names.tables import COMPOUND_CANDIDATES
 from isopair.assays.lcms.tables import DIAGNOSIS_NOTES, INSTRUMENT
 from isopair.engine.messages import stopping_on_mistakes
@@ -23,8 +23,8 @@ rule names:
     """Name features from the user's list and library, and give compounds candidate names."""
     input:
         due("names"),
-        files(GROUPED_FEATURES, MS2_SPECTRA, INSTRUMENT),
-        files(DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES),
+        files(FORMULA_FEATURES, FORMULA_CANDIDATES, MS2_SPECTRA, INSTRUMENT),
+        files(DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES, FORMULA_NOTES),
     output:
         features=NAMED_FEATURES.path,
         notes=ALL_NOTES.path,

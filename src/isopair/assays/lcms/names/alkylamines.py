@@ -10,7 +10,7 @@ import polars as pl
 NEUTRAL_LIPIDS = ("TG", "TG O-", "DG", "CE")
 # The amines have so many carbons: from ethylamine, which acetonitrile gives, to octylamine.
 CARBONS = (2, 8)
-# Two ions elute together if their apexes are within this share of the width. A guess.
+# Two ions elute together if their apexes are within this share of the greater width. A guess.
 SAME_TIME = 0.15
 # An amine is believed if so many lipids have it. A guess.
 LEAST_LIPIDS = 3
@@ -31,15 +31,12 @@ def with_alkylamine_adducts(found: pl.DataFrame, compounds: pl.DataFrame) -> pl.
     is_parted = (rt.quantile(0.75) - rt.quantile(0.25) > width.median()).over("ionisation")
     hosts = lipids.filter(is_shown | (pl.col("ions").list.len() > 1)).filter(is_parted)
     guests = lipids.filter(~is_shown, pl.col("grouped").is_null(), adduct="[M+NH4]+")
-    guests = guests.select(
-        "feature_id", "row", "ionisation", "bonds", "carbons", "ppm", "weight", "rt", "height"
-    )
     pairs = (
         hosts.join(guests, on=["ionisation", "bonds"], suffix="_guest")
         .with_columns(amine=pl.col("carbons_guest") - pl.col("carbons"))
         .filter(
             pl.col("amine").is_between(*CARBONS),
-            (pl.col("rt_guest") - rt).abs() < SAME_TIME * width,
+            (pl.col("rt_guest") - rt).abs() < SAME_TIME * pl.max_horizontal(width, "width_guest"),
             pl.col("height_guest") < pl.col("height"),
         )
         .filter(pl.col("feature_id").n_unique().over("amine") >= LEAST_LIPIDS)
@@ -49,6 +46,7 @@ def with_alkylamine_adducts(found: pl.DataFrame, compounds: pl.DataFrame) -> pl.
     adducts = pairs.with_columns(
         feature_id="feature_id_guest",
         ppm="ppm_guest",
+        fit="fit_guest",
         weight="weight_guest",
         adduct=pl.format("[M+C{}H{}N]+", "amine", 2 * pl.col("amine") + 4),
         remarks=pl.format("an alkylamine adduct of {}, with which it elutes", "feature_id"),

@@ -16,6 +16,8 @@ TABLE_ODDS = 20.0
 # A formula that is not among the compound's likeliest has at least this probability, in case the
 # prediction is wrong. A guess.
 LEAST_PROBABILITY = 0.001
+# The odds of a metabolite that would give neither [M+H]+ nor [M-H]-. A guess.
+ONLY_OTHER_IONS = 0.3
 # The formulas that are predicted have these elements only.
 PREDICTED = r"^((C|H|N|O|P|S|F|Cl|Br|I)\d*)+$"
 
@@ -27,7 +29,8 @@ def look_up(compounds: pl.DataFrame, formulas: pl.DataFrame, entries: pl.DataFra
     `window_ppm`, the adduct that they are `grouped` as, and the adducts of all their `ions`.
     `formulas` are as `FORMULA_CANDIDATES`. Gives the `adduct` and `ppm` of the fit, any
     `formula_probability`, whether that formula was `passed_over` by the prediction, whether the ion
-    is `unusual` for the entry, and the `weight` of all this evidence, where 1 is a perfect fit.
+    is `unusual` for the entry, the `fit` of its formula or mass, and the `weight` of that with the
+    ion's. Both are 1 at best.
     """
     by_formula = formulas.select(
         "feature_id", "formula", "adduct", "ppm", formula_probability="probability"
@@ -49,7 +52,9 @@ def look_up(compounds: pl.DataFrame, formulas: pl.DataFrame, entries: pl.DataFra
     fit = pl.when(judged).then(odds / (odds + 1 - prior)).otherwise("closeness")
     return (
         _with_ion_weights(found)
-        .with_columns(passed_over=judged & probability.is_null(), weight=fit * pl.col("ion_weight"))
+        .with_columns(
+            passed_over=judged & probability.is_null(), fit=fit, weight=fit * pl.col("ion_weight")
+        )
         # The probability of a formula already holds how common its compounds are.
         .with_columns(prior=pl.when(judged).then("share").otherwise("prior"))
         .sort("feature_id", "entry", "weight", "adduct")
@@ -107,6 +112,7 @@ def _with_ion_weights(found: pl.DataFrame) -> pl.DataFrame:
         .group_by("row")
         .agg(
             usual=pl.col("weight").max(),
+            is_plain=ion.is_in(["[M+H]+", "[M-H]-"]).any(),
             is_metabolite=kind.first().is_in(["positive", "negative", "both"]),
             polarity_suits=(
                 kind != ion.str.tail(1).replace({"+": "negative", "-": "positive"})
@@ -115,9 +121,10 @@ def _with_ion_weights(found: pl.DataFrame) -> pl.DataFrame:
     )
     # The adduct's own odds are already in a grouping, and in the probability of a formula.
     is_read = pl.col("grouped").is_not_null() | pl.col("formula_probability").is_not_null()
+    plain = pl.when("is_plain").then(1.0).otherwise(ONLY_OTHER_IONS)
     weight = (
         pl.when(is_read & pl.col("is_metabolite"))
-        .then(pl.when("polarity_suits").then(1.0).otherwise(OTHER_POLARITY))
+        .then(pl.when("polarity_suits").then(1.0).otherwise(OTHER_POLARITY) * plain)
         .otherwise(pl.col("usual").fill_null(UNUSUAL_ION))
     )
     unusual = pl.col("usual").is_null() & ~pl.col("is_metabolite")

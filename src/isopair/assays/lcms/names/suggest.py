@@ -23,8 +23,10 @@ MIN_CALIBRATED_PPM = 2.0
 PLAUSIBLE = 0.05
 PLAUSIBLE_SHARE = 0.05
 RECORDED = 0.002
-# Its formula must have this share of the odds of the compound's best, so a rare isomer of a common
-# compound is shown, but not a rare compound of nearly the same mass. A guess.
+# A compound has none unless the formula of one is this likely, with its fragments counted. A guess.
+LIKELY = 0.25
+# A candidate's formula must have this share of the odds of the compound's best. So a rare isomer of
+# a common compound is shown, but not a rare compound of nearly the same mass. A guess.
 FORMULA_SHARE = 0.02
 # How many names the column `candidates` shows. A display choice.
 MOST_SHOWN = 5
@@ -138,6 +140,8 @@ def _described(found: pl.DataFrame) -> pl.DataFrame:
         .otherwise(pl.format("mass of {} as {}, {} ppm", "formula", "adduct", _signed(ppm)))
     )
     fits = weight >= (PLAUSIBLE_SHARE * weight.max().over("feature_id")).clip(PLAUSIBLE)
+    is_likely = (weight >= PLAUSIBLE) & (pl.col("fit") * pl.col("support") >= LIKELY)
+    fits &= is_likely.any().over("feature_id")
     of_formula = pl.col("of_formula")
     competes = of_formula >= FORMULA_SHARE * of_formula.max().over("feature_id")
     isomers = pl.col("plausible").sum().over("feature_id", "formula") - 1
