@@ -110,10 +110,15 @@ def test_names_follow_the_probability_of_their_formulas(suggest):
     hippuric, other = ("C9H9NO3", "[M+H]+"), ("C5H10FN3OS", "[M+H]+")
     assert "formula C9H9NO3 as [M+H]+, 97% likely" in given((*hippuric, 0.97)).candidate_evidence
     assert given((*other, 0.7), (*hippuric, 0.3)).candidates == "Hippuric acid"
+    assert given((*other, 0.85), (*hippuric, 0.15)).candidates is None
     unlikely = given((*other, 0.99), (*hippuric, 0.01))
     assert unlikely.candidates is None
     assert unlikely.all.candidates["name", "plausible"].rows() == [("Hippuric acid", False)]
     assert given((*other, 0.99)).candidates is None
+
+
+def test_a_salt_cluster_is_not_looked_up_by_its_mass(suggest):
+    assert suggest({"mz": 180.0655, "background": "a salt"}).candidates is None
 
 
 def test_a_formula_that_cannot_be_predicted_is_found_by_its_mass(suggest):

@@ -26,11 +26,12 @@ def look_up(compounds: pl.DataFrame, formulas: pl.DataFrame, entries: pl.DataFra
     """A row for each compound and each of the catalogue's `entries` that fits it.
 
     `compounds` are their representative ions, with `feature_id`, `polarity`, `charge`, `true_mz`,
-    `window_ppm`, the adduct that they are `grouped` as, and the adducts of all their `ions`.
-    `formulas` are as `FORMULA_CANDIDATES`. Gives the `adduct` and `ppm` of the fit, any
-    `formula_probability`, whether that formula was `passed_over` by the prediction, whether the ion
-    is `unusual` for the entry, the `fit` of its formula or mass, and the `weight` of that with the
-    ion's. Both are 1 at best.
+    `window_ppm`, the adduct that they are `grouped` as, the adducts of all their `ions`, and any
+    `background`. `formulas` are as `FORMULA_CANDIDATES`.
+
+    Gives the `adduct` and `ppm`, any `formula_probability`, whether the prediction has
+    `passed_over` that formula, and whether the ion is `unusual` for the entry. The `fit` of its
+    formula or mass is 1 at best, as is the `weight` of that and the ion together.
     """
     by_formula = formulas.select(
         "feature_id", "formula", "adduct", "ppm", formula_probability="probability"
@@ -41,9 +42,11 @@ def look_up(compounds: pl.DataFrame, formulas: pl.DataFrame, entries: pl.DataFra
     )
     found = (
         pl.concat([by_formula.drop("formula"), by_mass], how="diagonal")
-        .join(compounds.select("feature_id", "grouped", "ions"), on="feature_id")
+        .join(compounds.select("feature_id", "grouped", "ions", "background"), on="feature_id")
         .join(likeliest, on="feature_id", how="left")
         .join(entries, on="entry")
+        # A salt cluster has no formula to look up, but it is no unknown either.
+        .with_columns(pl.coalesce("rest", pl.when(pl.col("background").is_not_null()).then(0.0)))
     )
     probability = pl.col("formula_probability")
     judged = pl.col("rest").is_not_null() & pl.col("formula").str.contains(PREDICTED)

@@ -28,6 +28,8 @@ LIKELY = 0.25
 # A candidate's formula must have this share of the odds of the compound's best. So a rare isomer of
 # a common compound is shown, but not a rare compound of nearly the same mass. A guess.
 FORMULA_SHARE = 0.02
+# The evidence of a compound with this commonness has a caution. A display choice.
+RARE = 1.0
 # How many names the column `candidates` shows. A display choice.
 MOST_SHOWN = 5
 # The columns that earlier stages may not have given.
@@ -36,6 +38,7 @@ OPTIONAL = {
     "mz_uncertainty_ppm": pl.Float64,
     "charge": pl.Int64,
     "width": pl.Float64,
+    "background": pl.String,
 }
 NO_FORMULAS = pl.DataFrame(
     schema=dict.fromkeys(["feature_id", "formula", "adduct"], pl.String)
@@ -112,6 +115,7 @@ def _compounds(
             "ions",
             "rt",
             "width",
+            "background",
             height="tallest",
             grouped="adduct",
             true_mz=pl.coalesce("mz_calibrated", "mz"),
@@ -145,11 +149,13 @@ def _described(found: pl.DataFrame) -> pl.DataFrame:
     of_formula = pl.col("of_formula")
     competes = of_formula >= FORMULA_SHARE * of_formula.max().over("feature_id")
     isomers = pl.col("plausible").sum().over("feature_id", "formula") - 1
+    is_rare = (pl.col("commonness") <= RARE) & (pl.col("support") <= 1)
     words = (
         basis,
         pl.when("passed_over").then(pl.lit("not among its likeliest formulas")),
         pl.when("unusual").then(pl.lit("an unusual ion for it")),
         pl.col("remarks"),
+        pl.when(is_rare).then(pl.lit("it is rare, so an unlisted isomer is likely")),
         pl.when(pl.col("plausible") & (isomers == 1)).then(pl.lit("1 listed isomer fits too")),
         pl.when(pl.col("plausible") & (isomers > 1)).then(
             pl.format("{} listed isomers fit too", isomers)
