@@ -183,3 +183,16 @@ def test_empty_and_copied_injections_are_marked(read):
 )
 def test_mistakes_are_named(read, written, said):
     assert said in read(written)
+
+
+def test_rows_of_units_and_of_sample_data_are_no_features(read):
+    rows = "name,a,b,c\n,uM,uM,uM\nWeight_g,21,22,23\nala,100,200,300\nbatch,1,1,2\nMean,1,2,3\n"
+    found = read(rows)
+    assert found.features["name"].to_list() == ["ala"]
+    assert (found.sheet["c"].batch, found.sheet["c"].factors["Weight_g"]) == ("2", "23")
+
+
+def test_a_long_table_is_refused(read):
+    rows = [(f"s{n}", name, 100 + n) for n in range(4) for name in ("ala", "gly", "ser")]
+    for sheet in (None, "sample\ns0\ns1\n"):
+        assert "Pivot it" in read(text([("sample", "compound", "area"), *rows]), sheet=sheet)

@@ -159,3 +159,11 @@ def test_rows_over_the_header_as_serrf_has_them(read):
     assert list(found.by_sample.values()) == AREAS.T.tolist()
     one = found.sheet["x"]
     assert (one.type, one.batch, one.order, found.features["name"][1]) == ("qc", "B", 4, "lipid 1")
+
+
+def test_what_msdial_fills_in_by_default_is_not_trusted(read):
+    written = msdial().replace("Sample\tQC\tBlank", "Sample\tSample\tSample")
+    found = read(written.replace("3\t5\t4\t6\t2\t1", "1\t2\t3\t4\t5\t6"))
+    assert [found.sheet[name].type for name in NAMES[3:]] == ["sample", "qc", "blank"]
+    assert "Check `order`" in found.said
+    assert read(msdial().replace("File type", "Kind")).by_sample == EXPECTED

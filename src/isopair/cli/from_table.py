@@ -78,6 +78,8 @@ def _draft(
     present = [one for one in injections if one.file not in absent]
     if "type" not in given:
         sentences += guessed_types(present) or ["No name suggests a blank, a QC or a standard."]
+    elif odd := [one.sample for one in present if one.type == "sample" != implied_type(one)]:
+        sentences.append(f"Samples by their type, though their names say otherwise: {listed(odd)}.")
     if all(one.order is None for one in injections):
         sentences.append(NO_ORDER.format("yours does" if users else "the table does"))
     second = study / settings.features if settings.features else None

@@ -1,19 +1,21 @@
 """A table's header, the rows that annotate its columns, and the rows of values."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Collection, Set
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 from isopair.arrays import Flags, Floats
 from isopair.assays.table.cells import IS_NUMERIC, JOINT, Cells
-from isopair.assays.table.headings import OF_SAMPLES, bare, feature_columns
+from isopair.assays.table.headings import OF_SAMPLES, SUMMARIES, bare, feature_columns, words
 from isopair.assays.table.numbers import is_gap, probe
 from isopair.errors import InputError
 from isopair.prose import listed
 from isopair.usertables import is_total
 from isopair.usertables.header import ROWS_SEARCHED
 from isopair.usertables.mistakes import Mistakes
+from isopair.usertables.table import unused
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +67,45 @@ def find_body(cells: Cells) -> Body:
         headings = headings[:-1]
     _check_lengths(cells, rows, len(headings))
     return Body(cells, headings, [_as_wide(row, len(headings)) for row in head[:top]], rows)
+
+
+def annotations(
+    body: Body, columns: list[int], labels: Collection[str], telling: Set[str]
+) -> tuple[Body, dict[str, list[str]]]:
+    """The rows that describe these columns: over the header, or before or after the values.
+
+    Such a row holds words, or its label is one of the `labels` or has one of the `telling` words.
+    Gives the body without them, and their cells by label.
+    """
+    if not columns:
+        return body, {}
+
+    def label(row: list[str]) -> str:
+        return next((cell for cell in row[: columns[0]] if cell), "")
+
+    def is_units(row: list[str]) -> bool:
+        unnamed = is_gap(label(row)) or bare(label(row)) in ("", "unit", "units")
+        return unnamed and not any(map(IS_NUMERIC, row)) and len({row[at] for at in columns}) == 1
+
+    def annotates(row: list[str]) -> bool:
+        named = bare(label(row)) in labels or bare(label(row)) in SUMMARIES - {"std"}
+        count = sum(not IS_NUMERIC(row[at]) and not is_gap(row[at]) for at in columns)
+        return (
+            named or bool(words(label(row)) & telling) or 2 * count > len(columns) or is_units(row)
+        )
+
+    # A title fills one cell.
+    found, rows = [row for row in body.above if sum(map(bool, row)) > 1], list(body.rows)
+    for end in (0, -1):
+        while len(rows) > 1 and annotates(row := body.row(rows[end])):
+            found.append(row)
+            del rows[end]
+    described: dict[str, list[str]] = {}
+    for row in found:
+        cells = [row[at] for at in columns]
+        if any(cells) and (label(row) or all(cells)) and not is_units(row):
+            described[unused(label(row) or "group", set(described))] = cells
+    return replace(body, rows=rows) if rows != body.rows else body, described
 
 
 def _as_wide(row: list[str], width: int) -> list[str]:

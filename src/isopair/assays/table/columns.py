@@ -42,13 +42,19 @@ def of_tool(body: Body) -> tuple[dict[int, str], str] | None:
             names = {at: m["sample"] for at, m in found.items() if key(m["quantity"]) == quantity}
             if names:
                 return names, quantity
-    # MS-DIAL: the last columns are each class's mean and SD, with NA for their type.
+    # MS-DIAL gives each sample a type, in a row over the header.
     for row in body.above:
         first = next((at for at, cell in enumerate(row) if cell), 0)
         if first and key(row[first]) in ("filetype", "type"):
             typed = (at for at in range(first + 1, len(row)) if not is_missing(row[at]))
-            return {at: body.headings[at] for at in typed if body.headings[at]}, "area"
+            others = {*class_summaries(body), *body.text_columns}
+            return {at: h for at in typed if (h := body.headings[at]) and at not in others}, "area"
     return None
+
+
+def class_summaries(body: Body) -> set[int]:
+    """MS-DIAL ends with each class's mean and SD, which are headed by the class alone."""
+    return {at for row in body.above for at, cell in enumerate(row) if cell in ("Average", "Stdev")}
 
 
 def value_columns(
@@ -63,7 +69,8 @@ def value_columns(
     keys = [known.bare(heading) for heading in headings]
     empty = np.asarray((np.isnan(values) & ~text).all(axis=0))
     columns = [at for at, heading in enumerate(headings) if heading or not empty[at]]
-    never = {*declared, *_class_counts(body), *(at for at in columns if not headings[at])}
+    never = {*declared, *class_summaries(body), *_class_counts(body)}
+    never |= {at for at in columns if not headings[at]}
     never |= {*known.feature_columns(headings).values()} if of_samples else set()
     sure = never | {*body.text_columns, *(at for at in columns if keys[at] in exact)}
     samples = set(named) - never

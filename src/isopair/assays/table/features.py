@@ -84,8 +84,8 @@ class Features:
         # MS-DIAL writes -1 for a time that is not known.
         found = found.with_columns(pl.col("mz", "rt").replace([-1.0], None))
         for name, wrong in (("mz", found["mz"] <= 0), ("rt", found["rt"] < 0)):
-            for at in wrong.arg_true():
-                cause = "an m/z must be above zero, and a time not below"
+            for at in (wrong | found[name].is_infinite()).arg_true():
+                cause = "an m/z must be a number above zero, and a time not below"
                 raise self.error(name, at, cause, "Correct it.")
         cells = self.described[self.headings["polarity"]] if "polarity" in self else []
         signs = [self._sign(at, cell) for at, cell in enumerate(cells)] or [None] * len(found)

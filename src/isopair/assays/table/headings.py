@@ -88,10 +88,10 @@ OF_SAMPLES_ONLY = frozenset(
 )
 OF_SAMPLES = OF_SAMPLES_ONLY | _keys(
     """type class group label time day week weight height volume position run injection row index
-    no number rep year date site cohort phenotype outcome status response case"""
+    no number rep year date site cohort phenotype outcome status response case total sum tic"""
 )
-SAMPLE_WORDS = OF_SAMPLES - {"no"} | _keys(
-    "sample id days weeks years hours months vial osmolality gravity score factor tic total"
+SAMPLE_WORDS = OF_SAMPLES - {"no", "total", "sum"} | _keys(
+    "sample id days weeks years hours months vial osmolality gravity score"
 )
 WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 

@@ -3,17 +3,16 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from isopair.assays.table import headings as known
-from isopair.assays.table.body import Body, find_body
+from isopair.assays.table.body import Body, annotations, find_body
 from isopair.assays.table.cells import IS_NUMERIC, read_cells
-from isopair.assays.table.columns import copied_factors, of_tool, value_columns
+from isopair.assays.table.columns import class_summaries, copied_factors, of_tool, value_columns
 from isopair.assays.table.matching import loose
-from isopair.assays.table.numbers import is_gap
 from isopair.errors import InputError
 from isopair.prose import listed
 from isopair.settings.table import ForeignTable
@@ -65,6 +64,7 @@ def read_layout(path: AnyPath, settings: ForeignTable, sheet: Sequence[Injection
     body = find_body(read_cells(path, settings.worksheet))
     sought = {loose(name) for one in sheet for name in (one.file, one.sample) if name}
     declared = {key(name) for name in (settings.describing or "").split(";")} - {""}
+    _refuse_long(body)
     marked = of_tool(body)
     samples_in: str = settings.samples_in
     if samples_in == "auto":
@@ -79,6 +79,22 @@ def read_layout(path: AnyPath, settings: ForeignTable, sheet: Sequence[Injection
         cause = f"{path} has no column or row {name.strip()!r}"
         raise InputError("table.describing", cause, "Give headings, with semicolons between them.")
     return layout
+
+
+def _refuse_long(body: Body) -> None:
+    """Targeted software often writes a row for each value."""
+    keys = [key(heading) for heading in body.headings]
+    words = ("sample", "samplename", "sampleid", "replicatename", "filename")
+    of_samples = [at for at, word in enumerate(keys) if word in words][:1]
+    places = known.feature_columns(body.headings)
+    of_features = [places[name] for name in ("name", "mz") if name in places][:1]
+    if of_samples and of_features:
+        samples, features = body.columns(of_samples + of_features)
+        distinct = len(set(zip(samples, features, strict=True)))
+        if 2 * max(len(set(samples)), len(set(features))) <= distinct == len(samples):
+            cause = "it seems to have a row for each feature in each sample"
+            fix = "Pivot it, to a row for each feature and a column for each sample."
+            raise InputError(body.cells.source, cause, fix)
 
 
 def _direction(body: Body, sought: set[str]) -> str:
@@ -137,7 +153,10 @@ def _in_columns(
 ) -> Layout:
     headings = body.headings
     if marked:
-        names, quantity = marked
+        names, quantity = (
+            {at: name for at, name in marked[0].items() if at not in by_user},
+            marked[1],
+        )
     else:
         named = [at for at, heading in enumerate(headings) if loose(heading) in sought]
         found = value_columns(body, of_samples=True, declared=by_user, named=named)
@@ -148,11 +167,11 @@ def _in_columns(
             f"its samples would be called {listed(names.values())}, so it seems to have no header"
         )
         raise InputError(body.cells.source, cause, "Add a row with the samples' names on top.")
-    body, of_samples = _annotations(body, columns, known.OF_SAMPLES | declared)
-    others = [at for at in range(len(headings)) if at not in names]
-    if marked:
-        others = [at for at in others if at < columns[0] or known.bare(headings[at]) in declared]
-        others = [at for at in others if not known.PER_SAMPLE.search(headings[at])]
+    body, of_samples = annotations(
+        body, columns, known.OF_SAMPLES | declared, known.OF_SAMPLES_ONLY | {"weight"}
+    )
+    others = sorted(set(range(len(headings))) - names.keys() - class_summaries(body))
+    others = [at for at in others if at in by_user or not known.PER_SAMPLE.search(headings[at])]
     samples = _distinct(list(names.values()), body)
     return Layout(body, columns, "columns", samples, of_samples, _described(body, others), quantity)
 
@@ -162,7 +181,7 @@ def _in_rows(
 ) -> Layout:
     headings = body.headings
     columns = value_columns(body, of_samples=False, declared=by_user + copied_factors(body, sheet))
-    body, of_features = _annotations(body, columns, known.OF_FEATURES | declared)
+    body, of_features = annotations(body, columns, known.OF_FEATURES | declared, {"rt", "mz"})
     corner = headings[0] if key(headings[0]) in ("mz", "rt") else ""
     of_features = {corner: [headings[at] for at in columns], **of_features}
     of_samples = _described(body, sorted(set(range(len(headings))) - set(columns)))
@@ -186,32 +205,6 @@ def _described(body: Body, columns: list[int]) -> Described:
         if any(cells):
             found[unused(body.headings[at], set(found))] = cells
     return found
-
-
-def _annotations(body: Body, columns: list[int], labels: Collection[str]) -> tuple[Body, Described]:
-    """The rows that describe the columns: over the header, or the first ones under it."""
-    if not columns:
-        return body, {}
-
-    def label(row: Sequence[str]) -> str:
-        return next((cell for cell in row[: columns[0]] if cell), "")
-
-    def annotates(row: Sequence[str]) -> bool:
-        given = [row[at] for at in columns if not is_gap(row[at])]
-        words = sum(not IS_NUMERIC(cell) for cell in given)
-        return known.bare(label(row)) in labels or 2 * words > len(columns)
-
-    # A title fills one cell.
-    found = [row for row in body.above if sum(map(bool, row)) > 1]
-    count = 0
-    while count < len(body.rows) - 1 and annotates(row := body.row(body.rows[count])):
-        found.append(row)
-        count += 1
-    described: Described = {}
-    for row in found:
-        if any(cells := [row[at] for at in columns]) and (label(row) or all(cells)):
-            described[unused(label(row) or "group", set(described))] = cells
-    return replace(body, rows=body.rows[count:]) if count else body, described
 
 
 def _distinct(names: list[str], body: Body) -> list[str]:

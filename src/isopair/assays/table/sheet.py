@@ -67,14 +67,13 @@ def own_sheet(layout: Layout) -> tuple[list[Injection], set[str]]:
     described = {heading: cells for heading, cells in layout.of_samples.items() if heading}
     headings = list(described)
     names = {headings[at]: column for column, at in known_positions(headings, KEYS).items()}
-    if key(heading := next(iter(h for h in headings if key(h) == "time"), "")) and (
-        "type" in names.values() and "order" not in names.values()
-    ):
-        # SERRF calls the run order `time`. A time course repeats its values.
-        cells = described[heading]
-        names |= {heading: "order"} if len(set(cells)) == len(cells) else {}
-    if "label" in map(key, headings) and "group" not in map(key, headings):
-        names[next(h for h in headings if key(h) == "label")] = "group"
+    by_key = {key(heading): heading for heading in headings}
+    # SERRF calls the run order `time`. A time course repeats its values.
+    times = described.get(by_key.get("time", ""), [])
+    if "sampletype" in by_key and "order" not in names.values() and _is_an_order(times):
+        names[by_key["time"]] = "order"
+    if "label" in by_key and "group" not in by_key:
+        names[by_key["label"]] = "group"
     columns = {
         names.get(heading, f"{heading} (table)" if key(heading) in COLUMNS else heading): cells
         for heading, cells in described.items()
@@ -108,7 +107,23 @@ def own_sheet(layout: Layout) -> tuple[list[Injection], set[str]]:
     ]
     if "type" in columns:
         injections = with_pools_apart(injections, columns["type"], layout.source)
-    return injections, OF_TABLES.keys() & columns.keys()
+    given = OF_TABLES.keys() & columns.keys()
+    # MS-DIAL fills in both for whoever does not: every file a sample, in the order of loading.
+    if all(one.type == "sample" for one in injections):
+        given.discard("type")
+    orders = [one.order for one in injections]
+    if "File type" in headings and orders == list(range(1, len(orders) + 1)):
+        message = (
+            "%s: its injection order is that of its columns, as MS-DIAL numbers files by default. "
+        )
+        log.warning(
+            message + "Check `order` in the sheet, since drift is fitted to it.", layout.source
+        )
+    return injections, given
+
+
+def _is_an_order(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells) > 0 and all(map(str.isdigit, cells))
 
 
 def located(written: Sequence[Injection], layout: Layout) -> tuple[list[Injection], set[str]]:
