@@ -350,12 +350,14 @@ stats:
   # Let candidate names and predicted formulas put compounds into those sets.
   set_candidates: true
 
-# The workbook, and the files for other tools.
+# The workbook, the files for other tools, and the figures for a paper.
 exports:
   # The areas that other tools are given.
   areas: raw
   # The sheet's column of classes. Null: the first category in `stats.formula`, or `group`, or the
   # first column of categories.
   group: null
+  # The format of the figures in `results/paper/`, beside PNG; or `none` for no figures.
+  figures: pdf
   # Tables of areas are not exported beyond this many features x samples.
   max_values: 10000000

@@ -1,7 +1,9 @@
 from isopair.engine.job import current_job
+from isopair.assays.diagnostics import notes_table
 from isopair.export.formats.content import Export
 from isopair.export.formats.identity import name_sources
 from isopair.export.formats.write import write_exports
+from isopair.export.paper.write import write_paper
 from isopair.storage.corrections import CORRECTION_RUNS
 from isopair.storage.results import Results
 from isopair.storage.tables import EXPORT_NOTES, PARSED
@@ -23,4 +25,7 @@ with current_job() as job:
         results=results,
     )
     notes = write_exports(export, job.output.workbook, dict(job.output.items()))
-    job.write(EXPORT_NOTES, notes)
+    threshold = job.settings.quality.threshold
+    on_figures = write_paper(export, results, job.settings.stats, threshold, job.output.paper)
+    on_figures_table = notes_table((False, note) for note in on_figures)
+    job.write(EXPORT_NOTES, EXPORT_NOTES.concat([notes, on_figures_table]))

@@ -1,5 +1,6 @@
 from isopair.engine.job import current_job
 from isopair.report.content import Report
+from isopair.report.methods import methods_text
 from isopair.report.page import render
 from isopair.report.stored import Drawn, save_pictures
 from isopair.storage.files import write_text
@@ -9,3 +10,4 @@ with current_job() as job:
     drawn = Drawn.read(job.input.drawn)
     save_pictures([*drawn.pictures, *drawn.quality], job.output.figures, job.output.captions)
     write_text(job.output.report, render(report, drawn))
+    write_text(job.output.methods, methods_text(report, drawn))

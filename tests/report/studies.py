@@ -19,7 +19,7 @@ from isopair.report.stored import Drawn
 from isopair.report.tables import SHOWN_TRACES
 from isopair.report.traces import traces_to_show
 from isopair.settings.load import resolve
-from isopair.storage import findings, tables
+from isopair.storage import corrections, findings, tables
 from isopair.storage.folder import StudyFolder
 from isopair.storage.table import Table
 
@@ -135,8 +135,8 @@ class Study:
         self.write(tables.SPECTRA, tables.SPECTRA.empty())
         self.write(tables.AREAS, self.areas())
         self.write(SHOWN_TRACES, self.panel)
-        for table in vars(findings).values():
-            if isinstance(table, Table):
+        for table in (vars(findings) | vars(corrections)).values():
+            if isinstance(table, Table) and table.path:
                 self.write(table, table.empty())
 
     def write(self, table, frame):

@@ -84,7 +84,7 @@ def test_the_methods_name_and_cite_only_what_was_done(tmp_path):
     study.add_statistics(["group"])
     text, works = methods(study.results(), NO_FIGURES)
     assert "A linear model (~ group)" in text
-    assert [work.split()[0] for work in works] == ["Mölder", "Li,", "Benjamini", "Anderson."]
+    assert [work.split()[0] for work in works] == ["Mölder", "Li", "Benjamini", "Anderson"]
     assert "from a list of masses and retention times and a spectral library" in text
 
 

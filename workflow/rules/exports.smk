@@ -1,5 +1,5 @@
 from isopair.settings.exports import NAME_SOURCES
-from isopair.storage.corrections import CORRECTION_RUNS
+from isopair.storage.corrections import CORRECTION_RUNS, CORRECTION_SUMMARY
 from isopair.storage.tables import AREAS, EXPORT_NOTES, FEATURES, PARSED, SAMPLES, SPECTRA
 
 SOURCES = {
@@ -8,10 +8,10 @@ SOURCES = {
 
 
 rule exports:
-    """Write the workbook, and the files that other tools read."""
+    """Write the workbook, the files that other tools read, and the figures for a paper."""
     input:
         due("exports"),
-        files(FEATURES, AREAS, SAMPLES, SPECTRA, PARSED, CORRECTION_RUNS),
+        files(FEATURES, AREAS, SAMPLES, SPECTRA, PARSED, CORRECTION_RUNS, CORRECTION_SUMMARY),
         rules.write_compounds.output.compounds,
         STATS_RESULTS,
     output:
@@ -23,6 +23,7 @@ rule exports:
         w4m=directory(draft("results/exports/w4m")),
         metabolights=directory(draft("results/exports/metabolights")),
         mzqc=directory(draft("results/exports/mzqc")),
+        paper=directory(draft("results/paper")),
         notes=EXPORT_NOTES.path,
     log:
         "logs/exports.log",
@@ -33,6 +34,8 @@ rule exports:
     resources:
         **plan.resources(mb_per_run=0.05),
     params:
-        **stage("exports", "assay", "exports", "stats.formula", *SOURCES, sources=SOURCES),
+        **stage(
+            "exports", "assay", "exports", "stats", "quality.threshold", *SOURCES, sources=SOURCES
+        ),
     script:
         "../../scripts/exports.py"

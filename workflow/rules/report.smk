@@ -103,6 +103,7 @@ rule write_report:
             category="Figures",
             labels={"figure": "{name}"},
         ),
+        methods=draft("results/methods.txt"),
         captions=directory("work/captions"),
     log:
         "logs/write_report.log",
@@ -128,6 +129,7 @@ rule provenance:
         files(*ASSAY.trace_inputs, ASSAY.measurements),
         rules.write_report.output.report,
         rules.write_report.output.figures,
+        rules.write_report.output.methods,
         results=RESULTS,
         notes=STUDY_NOTES,
         estimates=files(*ESTIMATES),

@@ -1,6 +1,6 @@
 """A paragraph for a paper's methods, which names only what was done to this study."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
@@ -9,21 +9,11 @@ from isopair.analysis.selection import of_use
 from isopair.prose import counted
 from isopair.report.content import Report
 from isopair.report.overview import design, logged
+from isopair.report.references import cited
 from isopair.report.stored import Drawn
 from isopair.storage import findings
 from isopair.storage.corrections import CORRECTION_SUMMARY
 
-# A work is listed if the paragraph names its authors like this.
-WORKS = {
-    "Mölder et al.": "Mölder and others. Sustainable data analysis with Snakemake.",
-    "Li et al.": "Li, Kind, Folz, Vaniya, Mehta and Fiehn. Spectral entropy outperforms MS/MS dot "
-    "product similarity for small-molecule compound identification.",
-    "Dieterle et al.": "Dieterle, Ross, Schlotterbeck and Senn. Probabilistic quotient "
-    "normalization as robust method to account for dilution of complex biological mixtures.",
-    "Benjamini and Hochberg": "Benjamini and Hochberg. Controlling the false discovery rate: a "
-    "practical and powerful approach to multiple testing.",
-    "(Anderson": "Anderson. A new method for non-parametric multivariate analysis of variance.",
-}
 MEASURES = {
     "precision_ppm": "a mass precision of {} ppm",
     "peak_width_s": "a peak width of {} s",
@@ -31,14 +21,29 @@ MEASURES = {
 }
 NORMALISED = {
     "median": "to each sample's median",
-    "pqn": "by probabilistic quotients (Dieterle et al.)",
+    "pqn": "by probabilistic quotients (Dieterle et al., 2006)",
     "standard": "to internal standards ({standard})",
     "column": "to each sample's {column}",
+    "matched best": "to each feature's best-matched internal standard (Boysen et al., 2018)",
+    "matched named": "to the internal standard that was named for each feature",
 }
 CORRECTED = {
     "qc": "Signal drift and batch steps were corrected from the QCs, and the correction was judged "
     "on QCs left out of its fit.",
     "samples": "Steps between batches were corrected from the samples.",
+}
+# By their names in `judged_by`.
+CRITERIA = {
+    "QC CV": "a CV in the QCs of at most {max_cv:.0%}",
+    "D-ratio": "a D-ratio of at most {max_d_ratio:.0%}",
+    "detection rate": "a detection rate of at least {min_detection_rate:.0%}",
+    "dilution series": "a correlation with dilution of at least {min_dilution_r:g} (Lewis et al., "
+    "2016)",
+}
+RESPONSES = {
+    "concentration": "concentrations",
+    "ratio": "ratios to its internal standard",
+    "area_corrected": "areas",
 }
 
 
@@ -47,11 +52,24 @@ def methods(report: Report, drawn: Drawn) -> tuple[str, list[str]]:
     opening = (
         f"{counted(len(report.samples), 'injection')} ({design(report.samples)}) "
         f"{'were' if len(report.samples) > 1 else 'was'} processed with isopair {__version__}, a "
-        "Snakemake workflow (Mölder et al.)."
+        "Snakemake workflow (Mölder et al., 2021)."
     )
-    later = (_time_range, _settings, _selection, _annotation, _correction, _statistics)
+    later: tuple[Callable[[Report], Iterator[str]], ...] = (
+        _time_range,
+        _settings,
+        _selection,
+        _masses,
+        _annotation,
+    )
+    later += (_correction, _reliability, _tests, _profiles)
     text = " ".join([opening, drawn.methods, *(line for part in later for line in part(report))])
-    return text, [*drawn.references, *(work for cited, work in WORKS.items() if cited in text)]
+    return text, cited(text)
+
+
+def methods_text(report: Report, drawn: Drawn) -> str:
+    """methods.txt."""
+    paragraph, works = methods(report, drawn)
+    return "\n".join([paragraph, "", "References", *works, ""])
 
 
 def _listed(parts: list[str]) -> str:
@@ -69,6 +87,8 @@ def _time_range(report: Report) -> Iterator[str]:
 
 
 def _settings(report: Report) -> Iterator[str]:
+    if report.settings.get("peaks", {}).get("detector") == "adap":
+        yield "Peaks were detected by the wavelet method of ADAP (Myers et al., 2017)."
     found = []
     for name, wording in MEASURES.items():
         rows = report.measured.filter(pl.col("setting").str.ends_with(f".{name}"))
@@ -83,10 +103,11 @@ def _settings(report: Report) -> Iterator[str]:
 
 def _selection(report: Report) -> Iterator[str]:
     features, settings = report.features, report.settings
-    yield (
-        f"Of {len(features):,} {report.assay.rows_are}, {features['good'].sum():,} were good "
-        f"(quality threshold {settings['quality']['threshold']:g})."
+    threshold = settings.get("quality", {}).get("threshold")
+    were = (
+        f"were good (quality threshold {threshold:g})" if report.assay.reads_raw else "had values"
     )
+    yield f"Of {len(features):,} {report.assay.rows_are}, {features['good'].sum():,} {were}."
     if "manual" in features and (changed := int(features["manual"].sum())):
         yield f"{counted(changed, 'feature')} had a verdict, bounds or a name set in review."
     if report.assay.targeted:
@@ -99,47 +120,139 @@ def _selection(report: Report) -> Iterator[str]:
         yield f"Without {_listed(dropped)}, {of_use(features, report.assay).sum():,} remained."
 
 
+def _masses(report: Report) -> Iterator[str]:
+    features = report.features
+    if _count(features, "mz_calibrated"):
+        text = "The m/z scale was calibrated on the study's own ions, by likely formulas"
+        calibrated = features.filter(of_use(features, report.assay)).drop_nulls("mz_calibrated")
+        if _count(calibrated, "mz_uncertainty_ppm"):
+            median = calibrated.select(pl.median("mz_uncertainty_ppm")).item()
+            text += f" (median uncertainty {median:.2g} ppm)"
+        yield f"{text}."
+
+
 def _annotation(report: Report) -> Iterator[str]:
     features = report.features
     if not report.assay.annotated:
         return
-    if "adduct" in features and features["adduct"].count():
+    if _count(features, "adduct"):
         yield (
             "Adducts, multimers and in-source fragments were grouped into compounds by their mass "
             "differences, peak shapes and correlation across samples."
         )
+    if _count(features, "formula_predicted"):
+        evidence = ["masses", "isotope patterns", *["MS2 fragments"] * (len(report.spectra) > 0)]
+        yield (
+            f"Molecular formulas were predicted, each with a probability, from {_listed(evidence)} "
+            "and their chemical plausibility."
+        )
     naming = report.settings.get("names", {})
     sources = ["a list of masses and retention times"] * bool(naming.get("known"))
-    sources += ["a spectral library, by entropy similarity (Li et al.)"] * bool(
-        naming.get("library")
-    )
+    if naming.get("library"):
+        sources.append("a spectral library, by entropy similarity (Li et al., 2021)")
     if sources:
         yield f"Names were taken from {_listed(sources)}."
+    if _count(features, "name") and _count(features, "confidence"):
+        yield (
+            "Their confidence is given on the scale of the Metabolomics Standards Initiative "
+            "(Sumner et al., 2007)."
+        )
+    if _count(features, "candidate_name"):
+        yield (
+            "Candidate names were suggested for further compounds by their mass or predicted "
+            "formula; these are not identifications."
+        )
 
 
 def _correction(report: Report) -> Iterator[str]:
-    summary = report.folder.read(CORRECTION_SUMMARY)
+    summary, settings = report.folder.read(CORRECTION_SUMMARY), report.settings.get("correct", {})
     for way in summary["normalisation"].unique(maintain_order=True):
+        way = f"matched {settings.get('match')}" if way == "matched" else way
         if way in NORMALISED:
-            yield f"Areas were normalised {NORMALISED[way].format(**report.settings['correct'])}."
+            yield f"Areas were normalised {NORMALISED[way].format(**settings)}."
     for way in summary.filter("applied")["method"].unique(maintain_order=True):
         if way in CORRECTED:
             yield CORRECTED[way]
-
-
-def _statistics(report: Report) -> Iterator[str]:
-    settings = report.settings.get("stats", {})
-    if len(report.stats):
-        formula = settings.get("formula") or " + ".join(
-            report.stats["term"].unique(maintain_order=True)
-        )
-        scale = "log2 areas" if logged(report) else "areas"
+    if "factors" in summary and summary["factors"].sum():
         yield (
-            f"A linear model (~ {formula.lstrip('~ ')}) was fitted to each feature's {scale}, and "
-            "p-values were adjusted for the false-discovery rate (Benjamini and Hochberg)."
+            "Variation that features shared from one injection to the next was learnt from the QCs "
+            "by factor analysis, estimated robustly in each injection, and removed."
         )
+
+
+def _reliability(report: Report) -> Iterator[str]:
+    used = report.features.filter(of_use(report.features, report.assay))
+    if not _count(used, "reliable"):
+        return
+    judged = "; ".join(used["judged_by"].drop_nulls().unique())
+    limits = report.settings["qc"]
+    met = [text.format(**limits) for criterion, text in CRITERIA.items() if criterion in judged]
+    yield (
+        f"Of {len(used):,} {report.assay.rows_are}, {used['reliable'].sum():,} counted as "
+        f"reliable, with {_listed(met)} (after Broadhurst et al., 2018)."
+    )
+
+
+def _tests(report: Report) -> Iterator[str]:
+    stats, settings = report.stats, report.settings.get("stats", {})
+    if stats.is_empty():
+        return
+    formula = settings.get("formula") or " + ".join(stats["term"].unique(maintain_order=True))
+    responses = set(stats["response"].fill_null("area_corrected"))
+    values = " or else ".join(text for name, text in RESPONSES.items() if name in responses)
+    tests, chosen = set(stats["test"]), settings.get("features")
+    yield (
+        f"A linear {'mixed ' * ('mixed' in tests)}model (~ {formula.lstrip('~ ')}) was fitted to "
+        f"each {f'{chosen} ' * (chosen in ('reliable', 'named'))}feature's "
+        f"{'log2 ' * logged(report)}{values}, with a type II F test of each term."
+    )
+    if "mixed" in tests:
+        yield (
+            "The variances were estimated by restricted maximum likelihood, and the tests used the "
+            "covariance of Kenward and Roger (1997) with the degrees of freedom of Satterthwaite "
+            "(1946)."
+        )
+    if "moderated" in tests:
+        yield "The features' variances were moderated by empirical Bayes (Smyth, 2004)."
+    if "absence" in tests:
+        yield (
+            "A feature that had no value in some group was tested on which samples showed it, and "
+            "on what was measured, with a Bonferroni correction for those tests."
+        )
+    compounds = report.if_stored(findings.COMPOUND_STATS)
+    over = ""
+    if compounds["compound_id"].count():
+        count = counted(compounds["feature_id"].n_unique(), "compound")
+        yield f"Each of {count} was represented by one ion, chosen without regard to the tests."
+        over = " over the compounds"
+    yield (
+        f"The p values of each term were adjusted for the false-discovery rate{over} (Benjamini "
+        "and Hochberg, 1995)."
+    )
+
+
+def _profiles(report: Report) -> Iterator[str]:
     if report.folder.read(findings.PERMANOVA)["p"].count():
+        count = report.settings.get("stats", {}).get("permutations")
+        yield f"Whole profiles were compared by PERMANOVA (Anderson, 2001; {count} permutations)."
+    if len(plsda := report.if_stored(findings.PLSDA)):
+        model = plsda.row(-1, named=True)
+        checks = [f"{model['folds']}-fold cross-validation"]
+        checks += [f"{model['permutations']} permutations"] * bool(model["permutations"])
+        kept = f", which kept each {model['subject']} together" * bool(model["subject"])
         yield (
-            f"Whole profiles were compared by PERMANOVA (Anderson; {settings.get('permutations')} "
-            "permutations)."
+            f"A partial least squares discriminant analysis of {model['term']} (Barker and Rayens, "
+            f"2003; {counted(model['components'], 'component')}) was judged by "
+            f"{_listed(checks)}{kept}."
         )
+    if len(tested := report.enrichment.drop_nulls("p")):
+        yield (
+            f"Enrichment of {counted(tested['set'].n_unique(), 'set')} of compounds was tested by "
+            "the ranks of the members' p values among the other compounds', allowing for the "
+            "members' correlation."
+        )
+
+
+def _count(features: pl.DataFrame, column: str) -> int:
+    """How many have a value in a column that not every assay has."""
+    return features[column].count() if column in features else 0

@@ -1,0 +1,64 @@
+"""The methods text says what was done, and each citation in it has a full reference."""
+
+import re
+from dataclasses import replace
+
+import polars as pl
+import yaml
+
+from commands import ROOT
+from isopair.report.methods import methods
+from isopair.report.references import WORKS
+from isopair.storage import findings
+from report.studies import NO_FIGURES, Study, feature_table, sheet
+
+FOUND = {
+    "mz_calibrated": 100.0,
+    "mz_uncertainty_ppm": 0.42,
+    "formula_predicted": "CH4",
+    "candidate_name": "methane",
+    "reliable": True,
+    "judged_by": "QC CV; dilution series",
+}
+
+
+def test_a_later_step_is_named_only_if_it_was_taken(tmp_path):
+    features = feature_table(9).with_columns(**{name: pl.lit(v) for name, v in FOUND.items()})
+    study = Study(tmp_path / "all", features, sheet(8))
+    study.add_statistics(["group"])
+    tests = study.results().stats.with_columns(test=pl.lit("mixed"), response=pl.lit("ratio"))
+    study.write(findings.STATS, tests)
+    text, works = methods(study.results(), NO_FIGURES)
+    plain = Study(tmp_path / "plain", feature_table(9), sheet(8))
+    plain.add_statistics(["group"])
+    plain_text, _ = methods(plain.results(), NO_FIGURES)
+    for said in (
+        "median uncertainty 0.42 ppm",
+        "formulas were predicted",
+        "these are not identifications",
+        "with a CV in the QCs of at most 30% and a correlation with dilution of at least 0.7",
+        "mixed model (~ group) was fitted to each feature's log2 ratios",
+    ):
+        assert said in text and said not in plain_text
+    assert "D-ratio" not in text and "moderated" not in text
+    years = re.findall(r"(?:, |\()((?:19|20)\d\d)[;)]", text)
+    assert len(years) == 7
+    assert years == [re.search(r" (\d{4})[,.]", work)[1] for work in works]
+
+
+def test_a_table_had_no_threshold_of_quality(tmp_path):
+    report = Study(tmp_path, feature_table(9), sheet(8)).results()
+    report.assay = replace(report.assay, reads_raw=False)
+    assert "threshold" not in methods(report, NO_FIGURES)[0]
+
+
+def test_the_citation_file_agrees_with_the_references():
+    by_title = {work.title.casefold(): work for work in WORKS}
+    listed = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["references"]
+    assert sum("doi" in entry for entry in listed) == 4
+    for entry in listed:
+        work = by_title[entry["title"].casefold()]
+        assert entry.get("doi") == work.doi
+        assert all(author["family-names"] in work.authors for author in entry["authors"])
+        if work.doi:
+            assert f"{entry['year']}, {entry['volume']}, {entry['start']}" in work.source
