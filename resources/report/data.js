@@ -93,9 +93,22 @@ function spectrumReader(block, slotOf) {
   };
 }
 
+// The rows that a feature has in one of the block's tables, whose columns are named `table.column`.
+function evidenceReader(block, features) {
+  return (table, k) => {
+    const names = Object.keys(block).filter((name) => name.startsWith(`${table}.`));
+    const owners = block[`${table}.feature`];
+    const rows = [];
+    for (let n = -1; (n = owners.indexOf(features["#rows"][k], n + 1)) >= 0; ) {
+      rows.push(Object.fromEntries(names.map((name) => [name.slice(table.length + 1), block[name][n]])));
+    }
+    return rows;
+  };
+}
+
 async function loadStudy() {
-  const names = ["study", "features", "traces", "values", "spectra"];
-  const [study, features, traces, values, spectra] = await Promise.all(names.map(unpack));
+  const names = ["study", "features", "traces", "values", "spectra", "evidence"];
+  const [study, features, traces, values, spectra, evidence] = await Promise.all(names.map(unpack));
   const tracedSlot = slotsIn(traces, features);
   return {
     ...study,
@@ -108,12 +121,19 @@ async function loadStudy() {
     tracesOf: traceReader(traces, tracedSlot),
     valuesOf: valueReader(values, slotsIn(values, features), study.columns),
     spectrumOf: spectrumReader(spectra, slotsIn(spectra, features)),
+    evidenceOf: evidenceReader(evidence, features),
+    adducts: evidence.adducts,
   };
 }
 
 // What the reader has chosen.
 const view = { feature: null, grouping: 0, term: 0, corrected: 0, log: 0, scaled: 0, ordination: 0 };
 const study = await loadStudy();
+// What the list calls a feature. Anything but its name is a guess, and is marked as one.
+study.features["#label"] = study.all.map((k) => {
+  const guess = ["background", "candidate_name", "formula_predicted"].map((name) => study.get(name, k)).find(known);
+  return study.get("name", k) ?? (guess && `${guess}?`);
+});
 
 const grouping = () => study.groupings[view.grouping];
 const colourOf = (run) => grouping().colours[grouping().codes[run]];
@@ -124,8 +144,9 @@ const titleOf = (k) => study.get("name", k) ?? study.get("feature_id", k);
 const mzText = { lcms: toDecimals(4), ftms: toDecimals(5) }[study.assay] ?? ((mz) => fixed(mz, 4).replace(/\.?0+$/, ""));
 
 function describeFeature(k) {
-  const rt = study.get("rt", k);
-  return `${titleOf(k)}\nm/z ${mzText(study.get("mz", k))}${known(rt) ? `, ${rt.toFixed(1)} s` : ""}`;
+  const [mz, rt] = [study.get("mz", k), study.get("rt", k)];
+  const place = [known(mz) && `m/z ${mzText(mz)}`, known(rt) && `${rt.toFixed(1)} s`].filter(Boolean).join(", ");
+  return [titleOf(k), !known(study.get("name", k)) && study.get("#label", k), place].filter(Boolean).join("\n");
 }
 
 function keyOf(runs) {

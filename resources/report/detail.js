@@ -2,6 +2,7 @@
 
 const FACTS = [
   ["mz", "m/z", mzText],
+  ["mz_calibrated", "calibrated", mzText],
   ["polarity", "mode", (sign) => ({ "+": "positive", "-": "negative" })[sign] ?? sign],
   ["rt", "RT", (rt) => `${rt.toFixed(1)} s`],
   ["retention_index", "retention index", toDecimals(0)],
@@ -9,15 +10,20 @@ const FACTS = [
   ["#area", "mean area", rough],
   ["adduct", "ion", String],
   ["formula", "formula", String],
+  ["formula_predicted", "predicted formula", (formula, k) => `${formula} (${likelihood(study.get("formula_probability", k))})`],
+  ["background", "background", String],
   ["neutral_mass", "neutral mass", toDecimals(4)],
   ["charge", "charge", String],
   ["carbons", "carbons", (count) => `about ${count}`],
   ["qc_cv", "QC CV", percent],
   ["blank_ratio", "blanks", (ratio) => (Number.isFinite(ratio) ? `samples hold ${rough(ratio)}× as much` : "absent")],
+  ["unreliable_by", "unreliable by", String],
   ["caution", "caution", String],
   ["score", "match score", rough],
   ["confidence", "confidence level", String],
   ["name_evidence", "named by", String],
+  ["formula_evidence", "predicted from", String],
+  ["candidates", "may be", String],
 ];
 const MOST_RELATIVES = 30;
 // Successive multiples of the golden ratio scatter points evenly, and the same way each time.
@@ -34,7 +40,7 @@ const factList = (pairs) =>
 function badges(k) {
   const get = (name) => study.get(name, k);
   return [
-    get("good") ? ["good", "good"] : ["rejected", "bad"],
+    study.traced && (get("good") ? ["good", "good"] : ["rejected", "bad"]),
     get("in_blank") && ["in the blanks", "bad"],
     get("isotope") && [`isotopologue M+${get("isotope")}`],
     get("credentialed") && ["credentialed"],
@@ -49,7 +55,7 @@ function everyColumn(k) {
   const text = (name, value) => {
     if (study.features["#flags"].includes(name)) return value ? "yes" : "no";
     if (typeof value === "string" || Number.isInteger(value)) return String(value);
-    return /(^|_)(mz|mass)$/.test(name) ? value.toFixed(5) : /^rt/.test(name) ? value.toFixed(2) : rough(value);
+    return /(^|_)(mz|mz_calibrated|mass)$/.test(name) ? value.toFixed(5) : /^rt/.test(name) ? value.toFixed(2) : rough(value);
   };
   const pairs = names.map((name) => [name, text(name, study.get(name, k))]);
   return el("details", {}, el("summary", {}, "Its row in features.parquet"), factList(pairs));
@@ -111,8 +117,10 @@ function addValues(parent, k) {
   addFigure(parent, { title: "By group", controls: scales, kind: "" }, (width) => groupPlot(width, points, y));
 }
 
-function addTable(parent, title, headings, rows, texts) {
-  if (rows.length) parent.append(el("div", { class: "wide" }, el("h4", {}, title), smallTable(headings, rows, texts)));
+function addTable(parent, title, headings, rows, texts, caption) {
+  if (!rows.length) return;
+  const note = caption && el("p", { class: "caption" }, caption);
+  parent.append(el("div", { class: "wide" }, el("h4", {}, title), smallTable(headings, rows, texts), note));
 }
 
 function addTests(parent, k) {
@@ -121,7 +129,8 @@ function addTests(parent, k) {
     if (!known(get("p"))) return [];
     return [[term, get("contrast") ?? "", fixed(get("effect"), 2), chance(get("p")), chance(get("q")), percent(get("r2"))]];
   });
-  addTable(parent, "Tests", ["Term", "Contrast", "Effect", "p", "q", "Variance"], rows, 2);
+  const caption = study.has("compound_id") && "Here q is over all tested ions. In compounds.tsv it is over compounds.";
+  addTable(parent, "Tests", ["Term", "Contrast", "Effect", "p", "q", "Variance"], rows, 2, caption);
 }
 
 function addCompound(parent, k) {
@@ -129,7 +138,7 @@ function addCompound(parent, k) {
   const rows = ions.sort(comparing((other) => study.get("#area", other), -1)).slice(0, MOST_RELATIVES).map((other) => {
     const get = (name) => study.get(name, other);
     const id = other === k ? get("feature_id") : link(get("feature_id"), () => openFeature(other));
-    return [id, get("adduct") ?? "", mzText(get("mz")), fixed(get("rt"), 1), rough(get("#area"))];
+    return [id, get("adduct") ?? get("adduct_predicted") ?? "", mzText(get("mz")), fixed(get("rt"), 1), rough(get("#area"))];
   });
   const title = `Ions of compound ${study.get("compound_id", k)}`;
   if (ions.length > 1) addTable(parent, title, ["Id", "Ion", "m/z", "RT (s)", "Area"], rows, 2);
@@ -139,15 +148,14 @@ function drawDetail() {
   const k = view.feature;
   if (k === null) return byId("detail").replaceChildren(el("p", { class: "caption" }, "There is no feature to show."));
   const facts = FACTS.filter(([name]) => known(study.get(name, k)));
-  const pairs = facts.map(([name, label, text]) => [label, text(study.get(name, k))]);
+  const pairs = facts.map(([name, label, text]) => [label, text(study.get(name, k), k)]);
   if (known(study.get("name", k))) pairs.unshift(["id", study.get("feature_id", k)]);
   const plots = el("div", { class: "cards" });
   const head = el("div", { class: "head" }, el("h3", {}, titleOf(k)), badges(k));
   // Measuring a half-built page must not shorten it, or it would scroll.
   byId("detail").style.minHeight = `${byId("detail").offsetHeight}px`;
   byId("detail").replaceChildren(head, factList(pairs), plots, everyColumn(k));
-  for (const add of [addTraces, addComponents, addValues, addIsotopes, addOtherIons, addSpectrum, addTests, addCompound]) {
-    add(plots, k);
-  }
+  const signal = [addTraces, addComponents, addValues, addIsotopes, addOtherIons, addSpectrum];
+  for (const add of [...signal, addTests, addCandidates, addFormulas, addPattern, addCompound]) add(plots, k);
   byId("detail").style.minHeight = "";
 }

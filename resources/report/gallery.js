@@ -51,12 +51,13 @@ function galleryCard(kind) {
 }
 
 function drawGallery() {
+  if (!study.traced) return;
   byId("gallery").replaceChildren(galleryCard("Good"), galleryCard("Rejected"));
 }
 
 function drawMap() {
   byId("map").replaceChildren();
-  if (!study.all.length) return;
+  if (!study.all.length || !study.traced) return;
   const timed = study.has("rt");
   const x = timed ? { name: "rt", label: "Retention time (s)" } : { name: "mz", label: "m/z" };
   const y = study.assay === "lcms" ? { name: "mz", label: "m/z" } : { name: "#area", label: "Mean area", log: true };

@@ -8,10 +8,13 @@ const NUMBER = /^(rt:|mz:)?(\d+(?:\.\d*)?)(?:-(\d+(?:\.\d*)?))?$/;
 const flagged = (name) => (k) => study.get(name, k) === 1;
 const SUBSETS = [
   ["In table.tsv", flagged("#used")],
-  ["Good", flagged("good")],
+  ["One ion a compound", (k) => known(study.get("compound_id", k)) && study.get("#stands", k) === 1],
+  ["Reliable", (k) => study.get("#used", k) === 1 && study.get("reliable", k) === 1 && known(study.get("qc_cv", k))],
+  ["Good", (k) => study.traced && study.get("good", k) === 1],
   ["Rejected", (k) => !study.get("good", k)],
   ["In the blanks", flagged("in_blank")],
   ["Named", (k) => known(study.get("name", k))],
+  ["With a candidate name", (k) => study.get("#used", k) === 1 && known(study.get("candidate_name", k))],
   ["With a spectrum", flagged("#spectrum")],
   [`q < ${study.significant}`, (k) => study.get(`#q${view.term}`, k) < study.significant],
   ["Good, with a caution", (k) => study.get("good", k) && known(study.get("caution", k))],
@@ -30,7 +33,7 @@ const MOST_COLUMNS = 7;
 function listColumns() {
   const present = [
     { name: "feature_id", heading: "Id", width: "62px", text: String },
-    { name: "name", heading: "Name", width: "minmax(80px, 3fr)", text: (name) => name ?? "" },
+    { name: "#label", heading: "Name", width: "minmax(80px, 3fr)", text: (name) => name ?? "" },
     { name: "adduct", heading: "Ion", width: "minmax(70px, 2fr)", text: (ion) => ion ?? "" },
     { name: "mz", heading: "m/z", width: "minmax(78px, 1fr)", number: mzText },
     { name: "rt", heading: "RT (s)", width: "minmax(48px, 1fr)", number: toDecimals(1) },
@@ -97,7 +100,8 @@ function drawRows() {
       let words = (text ?? number)(study.get(name, k));
       if (name === "mz") words += study.get("polarity", k)?.replace("-", "−") ?? "";
       if (name === "quality" && study.get("manual", k)) words = `✎ ${words}`;
-      return el("div", { role: "gridcell", class: number && "n", title: text && words }, words);
+      const guessed = name === "#label" && !known(study.get("name", k));
+      return el("div", { role: "gridcell", class: number ? "n" : guessed ? "guess" : null, title: text && words }, words);
     });
     const look = study.get("good", k) ? null : "rejected";
     const onclick = () => chooseFeature(k);
@@ -151,6 +155,7 @@ function startList() {
   byId("list").addEventListener("keydown", stepList);
   byId("list").addEventListener("scroll", drawRows);
   addEventListener("hashchange", followAddress);
+  if (study.has("formula_predicted")) byId("search").placeholder = "Name, formula, id, m/z, 150-200 or rt:60-90";
   if (!study.has("rt")) byId("search").placeholder = "Name, id, m/z or 150-200";
   drawHeadings();
   filterList();

@@ -132,7 +132,7 @@ function addPrecision(parent) {
   if (!curves.length) return;
   const about = {
     title: "Precision in the QCs",
-    caption: `The features of table.tsv, over all batches together.${curves.length > 1 ? " Each QC is corrected by a fit that left it out." : ""}`,
+    caption: `Every feature of table.tsv, over all batches together.${curves.length > 1 ? " Each QC is corrected by a fit that left it out." : ""}`,
     key: curves.map(([name, cvs, colour]) => [`${name} (median ${percent(median(cvs))})`, colour]),
   };
   addFigure(parent, about, (width) => {

@@ -34,7 +34,9 @@ function tracePlot(width, height, traces, { scaled, colour, tip }) {
 function addTraces(parent, k) {
   const traces = mainTraces(k);
   if (!traces.length) {
-    const text = "This page holds no trace of this feature. isopair review shows it in any injection.";
+    const text = study.traced
+      ? "This page holds no trace of this feature. isopair review shows it in any injection."
+      : "This study was made from a table, which has no traces.";
     return parent.append(el("p", { class: "caption wide" }, text));
   }
   const runs = traces.map((trace) => trace.run);

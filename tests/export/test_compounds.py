@@ -197,6 +197,16 @@ def test_the_workbook_adds_compounds_and_tests_to_its_released_sheets(tmp_path):
     assert [first[key] for key in ("name", "mz", "rt", "p")] == [ODD, 348.0704, 60, 0.01]
 
 
+def test_the_tests_are_sorted_within_each_term(tmp_path):
+    export = results_in(tmp_path)
+    tests = export.results.compound_stats
+    second = tests.with_columns(term=pl.lit("age"), p=1e-3 / pl.col("p"))
+    export.results.compound_stats = pl.concat([tests, second])
+    header, *rows = sheets_of(export, tmp_path)[0]["Tests"].values
+    order = [(row[header.index("term")], row[header.index("feature_id")][-1]) for row in rows]
+    assert order == [*(("group", n) for n in "167"), *(("age", n) for n in "761")]
+
+
 def test_too_many_areas_leave_the_sheet_its_compounds(tmp_path):
     export = replace(results_in(tmp_path), settings=Exports(max_values=10))
     sheets, notes = sheets_of(export, tmp_path)

@@ -129,7 +129,7 @@ def test_each_part_keeps_to_its_budget_and_says_what_it_left_out(tmp_path):
 
 def test_the_page_of_a_thousand_noisy_samples_is_under_25_mb(tmp_path):
     page = Study(tmp_path, feature_table(6000), sheet(1000), noise=1.0).page()
-    unspent = Budget.features + Budget.spectra
+    unspent = Budget.features + Budget.spectra + Budget.evidence
     assert 10e6 < page.stat().st_size < 25e6 - unspent
     assert "Traces from 24 of 1,000 injections" in page.read_text(encoding="utf-8")
 

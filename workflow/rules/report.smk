@@ -1,5 +1,6 @@
 from pathlib import Path
 
+from isopair.assays.lcms.formulas.tables import FORMULA_NOTES, PATTERNS
 from isopair.report.tables import SHOWN_TRACES
 from isopair.storage.compounds import LISTED_NOTES
 from isopair.storage.corrections import CORRECTION, CORRECTION_RUNS, CORRECTION_SUMMARY
@@ -59,6 +60,7 @@ rule figures:
     input:
         due("figures"),
         files(*ASSAY.trace_inputs, *ASSAY.chapter_inputs),
+        rules.formulas.output.calibrants if "formulas" in plan.stages else [],
         files(ASSAY.features, ASSAY.values, ASSAY.runs, SHOWN_TRACES),
     output:
         drawn="work/figures/figures.json",
@@ -89,6 +91,7 @@ rule write_report:
     input:
         due("write_report"),
         files(PARSED, ASSAY.measured, SHOWN_TRACES),
+        files(PATTERNS, FORMULA_NOTES) if "formulas" in plan.stages else [],
         results=RESULTS,
         notes=STUDY_NOTES,
         drawn=rules.figures.output.drawn,

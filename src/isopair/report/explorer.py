@@ -11,8 +11,10 @@ import numpy as np
 import polars as pl
 
 from isopair.analysis.selection import of_use
+from isopair.analysis.standing import standing_ions
 from isopair.arrays import Ints
 from isopair.report.content import Report
+from isopair.report.evidence import Evidence
 from isopair.report.pack import EXACT_BITS, ROUGH_BITS, fit, numbers, size_codes
 from isopair.report.values import Values
 
@@ -20,7 +22,7 @@ from isopair.report.values import Values
 MOST_TERMS = 8
 MOST_PEAKS = 60
 # The columns that keep all their digits.
-EXACT = r"^(.*_)?(mz|mass|rt|rt_start|rt_end)$"
+EXACT = r"^(.*_)?(mz|mz_calibrated|mass|rt|rt_start|rt_end)$"
 # What a point of a trace takes in the page, compressed. An estimate.
 BYTES_PER_POINT = 1.1
 # The injections that a feature keeps when room is short. A display choice.
@@ -35,6 +37,7 @@ class Budget:
     values: int = 9_500_000
     traces: int = 7_000_000
     spectra: int = 1_500_000
+    evidence: int = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,11 @@ def explore(report: Report, values: Values, budget: Budget) -> Explorer:
     add("traces", "Traces", lambda n: _traces(traces, n), traced, traced and total)
     spectra = _ranked(report.spectra, order[:listed])
     add("spectra", "Spectra", lambda n: _spectra(spectra, n), len(spectra), len(report.spectra))
+    evidence = Evidence(report, order[:listed])
+    blocks["evidence"], kept = fit(evidence.block, len(evidence.turns), budget.evidence)
+    if kept < len(evidence.turns):
+        of = f"{kept:,} of {len(evidence.turns):,} compounds"
+        left_out.append(f"Other formulas, isotope patterns and candidate names for {of}.")
     shown = traces["run"].n_unique()
     if traced and (shown < len(report.samples) or len(traces) < len(report.traces)):
         left_out.append(
@@ -83,8 +91,11 @@ def _feature_table(report: Report, values: Values) -> pl.DataFrame:
     """The features with the page's own columns, whose names start with `#`."""
     features = report.features
     scalar = [name for name, kind in features.schema.items() if not kind.is_nested()]
+    used = of_use(features, report.assay)
+    standing = standing_ions(features.filter(used))["feature_id"]
     table = features.select(scalar).with_columns(
-        of_use(features, report.assay).alias("#used"),
+        used.alias("#used"),
+        pl.col("feature_id").is_in(standing.implode()).alias("#stands"),
         pl.Series("#area", values.mean_area),
         pl.int_range(pl.len()).is_in(report.spectra["feature"].to_list()).alias("#spectrum"),
     )

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats
+from isopair.assays.lcms.annotate.true_masses import CALIBRANTS
 from isopair.assays.lcms.channels import AlignedChannel, Calibration
 from isopair.assays.lcms.tables import FUNNEL
 from isopair.calibrate.drift import PIVOT_MZ
@@ -14,6 +15,7 @@ from isopair.charts import plots
 from isopair.charts.chapter import Chapter, Chart, Source
 from isopair.charts.colours import GOOD, RAMP
 from isopair.charts.groups import by_batch
+from isopair.charts.true_mass import true_mass_chart, true_mass_methods
 from isopair.chem.masses import PPM
 from isopair.prose import counted
 from isopair.readers.run import POLARITY_SIGN
@@ -76,8 +78,12 @@ def chapter(source: Source) -> Chapter:
             [] if source.settings.method == "published" else [shifts(channels, key), *examples[1:]]
         )
         charts = [drift(channels), *drift_in_time(channels, key), *examples[:1], *times, *charts]
+    calibrated = "mz_calibrated" in source.features
+    calibrants = source.study.read(CALIBRANTS) if calibrated else CALIBRANTS.empty()
+    if true_mass := true_mass_chart(calibrants):
+        charts.insert(0, true_mass)
     divided = "cluster_id" in source.features and source.features["cluster_id"].count() > 0
-    methods = METHODS[source.settings.method] + DIVIDED * divided
+    methods = METHODS[source.settings.method] + DIVIDED * divided + true_mass_methods(calibrants)
     return Chapter("Processing", charts, methods, [HUBBARD, KUMLER])
 
 

@@ -75,7 +75,7 @@ def _further_sheets(export: Export, results: Results, notes: list[str]) -> list[
 def _tests(tests: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
     """Each term's tests, the lowest p first, beside what the compound is."""
     known = rows.select(name for name in TESTED_ARE if name in rows).drop_nulls("feature_id")
-    place = pl.int_range(pl.len()).min().over("term")
+    place = pl.col("term").cast(pl.Enum(tests["term"].unique(maintain_order=True)))
     tests = tests.drop("compound_id").sort(place, "p", nulls_last=True, maintain_order=True)
     return known.join(tests, on="feature_id", maintain_order="right")
 
