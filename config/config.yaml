@@ -313,6 +313,9 @@ qc:
 
 # Normalising, and correcting drift and batches. Raw areas always stay.
 correct:
+  # `covariance` also removes what the QCs show that features share from one injection to the next,
+  # including each injection's overall level.
+  method: drift
   # What drift and batch steps are fitted to: `qc`, `samples` (steps only) or `none`. `auto` takes
   # the QCs if there are enough.
   drift: auto
@@ -322,6 +325,11 @@ correct:
   normalise: auto
   # Internal standards to divide by: feature names or ids, separated by `;`.
   standard: null
+  # Divide every feature by the `median` of those standards, or each by the one that is `best` for
+  # it in the QCs, if any helps.
+  match: median
+  # Analytes and their own internal standards, as in `Leucine = Leucine-d3; PC * = PC-d7`.
+  pairs: null
   # The sheet's column to divide by, such as a weight.
   column: null
 

@@ -32,7 +32,7 @@ from tiny import DESIGN
 NOT_MEASURED = {
     *("table.worksheet", "table.describing", "table.polarity"),
     *("gcms.ladder_sample", "gcms.ladder_first_carbon", "mrm.rt_unit", "exports.group"),
-    *("correct.standard", "correct.column", "stats.formula", "stats.reference"),
+    *("correct.standard", "correct.pairs", "correct.column", "stats.formula", "stats.reference"),
 }
 
 

@@ -60,6 +60,8 @@ def flag_features(
         level = sample_level(area[:, samples]) if samples.any() else np.zeros(len(area))
         # A peak that MRM rejected still shows how much a blank holds.
         held, has_peak = area[:, blanks], detected[:, blanks] == 1
+        # In another tool's table, a gap in a blank means that it has no peak.
+        held = held if assay.reads_raw else np.nan_to_num(held)
         if standards.any() and len(blanks):
             carried = has_peak & _carried_over(held, area[:, standards], follows)
             carried &= _flagged(level, row_mean(held), settings)[:, None]

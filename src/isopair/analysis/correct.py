@@ -9,12 +9,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
-from isopair.analysis import normalise, reliability
-from isopair.analysis.drift import Drift, cv, logarithm, paired_medians
+from isopair.analysis import beyond_drift, normalise, reliability
+from isopair.analysis.drift import HELPFUL, Drift, cv, logarithm, paired_medians
 from isopair.analysis.notes import Notes
 from isopair.analysis.polarity import EVIDENCE, Polarity
 from isopair.analysis.selection import accepted, of_use
 from isopair.analysis.sequence import Sequenced
+from isopair.analysis.standards import identifiers
 from isopair.arrays import Floats, Ints
 from isopair.assays.spec import AssaySpec
 from isopair.prose import listed
@@ -32,9 +33,6 @@ TRAINING_CELLS = 3_000_000
 # raises their median CV by more than this factor, and also by more than this amount. Guesses.
 HARMLESS = 1.05
 SLIGHT_CV = 0.02
-# A drift correction is applied if it takes the median CV below this share of what it was. A guess
-# at what chance alone does.
-HELPFUL = 0.98
 NORMALISED = {
     "median": "each injection's median area",
     "pqn": "each injection's probabilistic quotient",
@@ -54,7 +52,8 @@ def fit_correction(
     """Normalise each injection, then remove drift and batch steps by Gaussian-process smoothing.
 
     The drift is fitted to the QCs, or batch steps to the samples if there are too few QCs. It is
-    removed only where that lowers the CV of injections that were left out of the fit.
+    removed only where that lowers the CV of injections that were left out of the fit. The same
+    goes for the `covariance`, if that method is asked for.
 
     Takes `area` and `detected` of the measurements; `polarity`, `good` and `in_blank` of the
     features; `status` of the runs, with their `QC_ROLES`; and each run's acquisition time. The
@@ -92,17 +91,19 @@ class Correction:
             for polarity in self.polarities:
                 rows = np.flatnonzero(polarity.rows[block.start : block.stop])
                 values = accepted(area[rows], detected[rows], self.assay)
-                corrected[rows], evidence = polarity.correct(values, detected[rows] == 1)
-                self.evidence.append(pl.DataFrame({"feature": rows + block.start, **evidence}))
+                found, features = detected[rows] == 1, rows + block.start
+                corrected[rows], evidence = polarity.correct(values, found, features)
+                self.evidence.append(pl.DataFrame({"feature": features, **evidence}))
             yield pl.DataFrame({"area_corrected": corrected.ravel()})
 
     def by_feature(self) -> pl.DataFrame:
         if not self.evidence:
             return CORRECTION.empty()
-        return pl.concat(self.evidence).sort("feature").with_columns(self.features["feature_id"])
+        evidence, ids = pl.concat(self.evidence).sort("feature"), self.features["feature_id"]
+        return evidence.with_columns(ids, standard=identifiers(evidence["standard"], ids))
 
     def reliability(self, limits: Qc) -> pl.DataFrame:
-        """Also adds the outcome to the notes."""
+        """`RELIABILITY`. Also adds the outcome to the notes."""
         if not self.evidence:
             return RELIABILITY.empty()
         judged = reliability.judge(self.by_feature(), limits)
@@ -131,7 +132,12 @@ class Correction:
                 applied=polarity.applied,
                 normalisation=pl.lit(polarity.normalisation),
                 qcs=len(polarity.sequence.runs("qc")),
+                factors=polarity.covariance.factors if polarity.covariance else 0,
             )
+            if polarity.standards:
+                self.notes.say(
+                    polarity.prefix + beyond_drift.on_standards(informative, self.features)
+                )
             if polarity.applied:
                 self.notes.say(polarity.prefix + _outcome(row, informative))
             rows.append(row)
@@ -143,9 +149,8 @@ class Correction:
             rows & self.informative if self.informative[rows].any() else rows
         )
         most = min(TRAINING_FEATURES, TRAINING_CELLS // self.measurements.runs)
-        area, detected = self.measurements.of(
-            candidates[spread_over(len(candidates), most)], "area", "detected"
-        )
+        training = candidates[spread_over(len(candidates), most)]
+        area, detected = self.measurements.of(training, "area", "detected")
         sequence = sequence.only(np.asarray(~np.isnan(area).all(axis=0)))
         used = sequence.runs("sample", "qc")
         common = 2 * (detected[:, used] == 1).sum(axis=1) > len(used)
@@ -154,8 +159,16 @@ class Correction:
         polarity = Polarity(sign, rows, sequence, prefix, np.ones(self.measurements.runs))
         self._normalise(polarity, area)
         self._drop_failed_qcs(polarity, logarithm(area / polarity.divisors))
-        self._fit_drift(polarity, polarity.logs(area, found))
-        corrected, _ = polarity.correct(area, found)
+        logs, training = polarity.logs(area, found), training[common]
+        self._fit_drift(polarity, logs)
+        if self.settings.method == "covariance":
+            beyond_drift.fit_covariance(polarity, logs, training, self.notes)
+        elif self.settings.pairs or self.settings.match == "best":
+            study = self.measurements, self.features
+            beyond_drift.match_standards(polarity, *study, self.settings, self.notes)
+        else:
+            beyond_drift.advise_covariance(polarity, logs, training, self.notes)
+        corrected, _ = polarity.correct(area, found, training)
         for name, values in (("level_before", area), ("level_after", corrected)):
             polarity.levels[name] = np.exp(normalise.levels(logarithm(values), sequence))
         return polarity
@@ -255,4 +268,4 @@ def _outcome(summary: pl.DataFrame, evidence: pl.DataFrame) -> str:
         return f"{text}."
     change = f"from {row['cv_before']:.1%} to {row['cv_after']:.1%}"
     among = f"in the {evidence['cv_after'].count():,} that most QCs show"
-    return f"{text}. The median CV of left-out QCs goes {change}, {among}."
+    return f"{text}. In all, the median CV of left-out QCs goes {change}, {among}."

@@ -21,6 +21,9 @@ OUTLIER_SDS = 4
 OUTLIER_LOG = np.log(1.5)
 # A QC's value at this many times that distance is dropped. A guess.
 SPIKE = 2
+# A correction is applied if it takes the median CV below this share of what it was. A guess at what
+# chance alone does.
+HELPFUL = 0.98
 
 
 def logarithm(area: Floats) -> Floats:
@@ -92,15 +95,16 @@ class Fit:
         self.shared_at_anchors = self.shared[place[anchors]]
         self.smoother.learn(*self._residuals(training[mostly_seen(values)]))
 
-    def course(self, logs: Floats, individual: Flags) -> Floats:
+    def course(self, logs: Floats, individual: Flags, *, ratios: bool) -> Floats:
         """The log drift at the targets. Only `individual` features depart from the shared one."""
-        course = np.tile(self.shared, (len(logs), 1))
-        course[individual] += self.smoother.predict(*self._residuals(logs[individual]))
+        course = np.tile(self.shared * (not ratios), (len(logs), 1))
+        residuals = self._residuals(logs[individual], ratios=ratios)
+        course[individual] += self.smoother.predict(*residuals)
         return course
 
-    def _residuals(self, logs: Floats) -> tuple[Floats, Ints]:
+    def _residuals(self, logs: Floats, *, ratios: bool = False) -> tuple[Floats, Ints]:
         """The anchors' values less the shared drift, clipped and with gaps filled; their count."""
-        values = logs[:, self.anchors] - self.shared_at_anchors
+        values = logs[:, self.anchors] - self.shared_at_anchors * (not ratios)
         centre = batch_medians(values, self.batch)
         departure = values - centre
         limit = _outlier_limit(departure)
@@ -146,22 +150,23 @@ class Drift:
             if method == "qc" or not spans_batches
         ]
 
-    def trial(self, logs: Floats) -> Trial:
+    def trial(self, logs: Floats, *, ratios: bool = False) -> Trial:
+        """In `ratios` to an internal standard, the shared drift has cancelled already."""
         individual = mostly_seen(logs[:, self.anchors])
         plain = self._without_groups(logs)
-        course = self.fit.course(plain, individual)
+        course = self.fit.course(plain, individual, ratios=ratios)
         at_qcs: Floats = course[:, self.qcs]
         before, removed = logs[:, self.qcs], at_qcs
         if self.folds:
-            before, removed = plain[:, self.anchors], self._left_out(plain, individual)
+            before, removed = plain[:, self.anchors], self._left_out(plain, individual, ratios)
             at_qcs = removed if self.method == "qc" else at_qcs
         return Trial(course, at_qcs, cv(before), cv(before - removed))
 
-    def _left_out(self, logs: Floats, individual: Flags) -> Floats:
+    def _left_out(self, logs: Floats, individual: Flags, ratios: bool) -> Floats:
         """The course at each anchor, by the fit that left it out."""
         found = np.empty((len(logs), len(self.anchors)))
         for hidden, fit in self.folds:
-            course = fit.course(logs, individual)
+            course = fit.course(logs, individual, ratios=ratios)
             # Each fold must bring the areas to the same level.
             found[:, hidden] = course[:, hidden] - course.mean(axis=1, keepdims=True)
         return found

@@ -28,6 +28,10 @@ MIN_FEATURES = 10
 def normalisation_method(settings: Correct, assay: AssaySpec) -> str:
     """The value of `correct.normalise`, with "auto" resolved."""
     given = [name for name in ("standard", "column") if getattr(settings, name)]
+    if settings.pairs or settings.match == "best":
+        _check_matching(settings)
+        # Those that get no standard of their own get the median one only if that is asked for.
+        return "standard" if settings.standard and settings.match == "median" else "none"
     if settings.normalise in ("standard", "column") and settings.normalise not in given:
         cause = f"it is `{settings.normalise}`, but `correct.{settings.normalise}` is not set"
         raise InputError("correct.normalise", cause, "Set that too.")
@@ -37,6 +41,22 @@ def normalisation_method(settings: Correct, assay: AssaySpec) -> str:
         cause = "both `correct.standard` and `correct.column` are set"
         raise InputError("correct.normalise", cause, "Set it to the one that you mean.")
     return given[0] if given else assay.normalisation
+
+
+def _check_matching(settings: Correct) -> None:
+    source = "correct.pairs" if settings.pairs else "correct.match"
+    if settings.match == "best" and not settings.standard:
+        cause = "it is `best`, but `correct.standard` is not set"
+        raise InputError("correct.match", cause, "List the internal standards there.")
+    others = {
+        "`correct.method: covariance`": settings.method == "covariance",
+        "`correct.column`": settings.column,
+        f"`correct.normalise: {settings.normalise}`": settings.normalise
+        not in ("auto", "standard"),
+    }
+    for other in (name for name, given in others.items() if given):
+        cause = f"a standard for each analyte cannot be combined with {other}"
+        raise InputError(source, cause, "Choose one of the two.")
 
 
 def levels(logs: Floats, sequence: Sequenced) -> Floats:
@@ -62,7 +82,7 @@ def _centred(log: Floats, sequence: Sequenced) -> Floats:
     return np.exp(log - row_median(log[None, sequence.runs("sample", "qc")]))
 
 
-def find_standards(features: pl.DataFrame, wanted: str) -> Ints:
+def find_standards(features: pl.DataFrame, wanted: str, setting: str = "correct.standard") -> Ints:
     """The rows of the standards, given with semicolons between them, less their isotopologues."""
     ids, names = features["feature_id"], features["name"].str.to_lowercase()
     heavy = features.get_column("isotope", default=pl.zeros(len(ids), eager=True)).fill_null(0) > 0
@@ -72,7 +92,7 @@ def find_standards(features: pl.DataFrame, wanted: str) -> Ints:
         if found.is_empty():
             close = suggest(name, features["name"].drop_nulls().to_list())
             fix = close if close.endswith("?") else "Give a `name` or `feature_id` of the table."
-            raise InputError("correct.standard", f"no feature is called {name!r}", fix)
+            raise InputError(setting, f"no feature is called {name!r}", fix)
         rows.extend(found)
     return np.unique(np.array(rows, np.int64))
 

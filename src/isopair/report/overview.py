@@ -138,6 +138,7 @@ def correction(report: Report) -> Listing:
         pl.col("method").alias("Drift fitted to"),
         pl.col("applied").alias("Applied"),
         pl.col("normalisation").alias("Normalisation"),
+        pl.col("factors").replace(0, None).alias("Shared factors removed"),
         pl.col("qcs").alias("QCs"),
         (100 * pl.col("cv_before")).round(1).alias("CV before (%)"),
         (100 * pl.col("cv_after")).round(1).alias("CV after (%)"),

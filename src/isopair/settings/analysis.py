@@ -47,6 +47,11 @@ class Correct(Section):
 
     __pydantic_config__ = Section.__pydantic_config__ | {"coerce_numbers_to_str": True}
 
+    method: Literal["drift", "covariance"] = setting(
+        "drift",
+        "`covariance` also removes what the QCs show that features share from one injection to "
+        "the next, including each injection's overall level.",
+    )
     drift: Literal["auto", "qc", "samples", "none"] = setting(
         "auto",
         "What drift and batch steps are fitted to: `qc`, `samples` (steps only) or `none`. "
@@ -60,5 +65,14 @@ class Correct(Section):
     )
     standard: str | None = setting(
         None, "Internal standards to divide by: feature names or ids, separated by `;`."
+    )
+    match: Literal["median", "best"] = setting(
+        "median",
+        "Divide every feature by the `median` of those standards, or each by the one that is "
+        "`best` for it in the QCs, if any helps.",
+    )
+    pairs: str | None = setting(
+        None,
+        "Analytes and their own internal standards, as in `Leucine = Leucine-d3; PC * = PC-d7`.",
     )
     column: str | None = setting(None, "The sheet's column to divide by, such as a weight.")

@@ -51,26 +51,30 @@ CORRECTION = Table(
         "cv_after": pl.Float64,
         "cv_all_before": pl.Float64,
         "cv_all_after": pl.Float64,
+        "standard": pl.String,  # the `feature_id` of its own internal standard, or "median"
     },
-    added={"cv_all_before": None, "cv_all_after": None},
+    added={"standard": None, "cv_all_before": None, "cv_all_after": None},
     path="results/analysis/correction.parquet",
 )
 
 # A row for each polarity, with medians over its good features that are not in the blanks.
 CORRECTION_SUMMARY = Table(
     "correction-summary",
-    1,
+    2,
     {
         "polarity": pl.String,
         "method": pl.String,  # what drift was fitted to: "qc", "samples" or "none"
         "applied": pl.Boolean,
-        "normalisation": pl.String,  # "none", "median", "pqn", "standard" or "column"
+        "normalisation": pl.String,  # "none", "median", "pqn", "standard", "matched" or "column"
         "qcs": pl.Int64,
         "cv_before": pl.Float64,
         "cv_after": pl.Float64,
         "gap_before": pl.Float64,  # the typical log2 ratio of two QCs of different batches
         "gap_after": pl.Float64,
+        "factors": pl.Int64,  # what `covariance` removed: the level and its patterns; else 0
     },
+    optional=frozenset({"factors"}),
+    added={"factors": 0},
     path="results/analysis/correction_summary.parquet",
 )
 
