@@ -24,6 +24,7 @@ lint: $(READY)
 	$(RUN) mypy
 	$(RUN) snakefmt --check Snakefile workflow
 	for assay in lcms gcms mrm ftms; do $(RUN) snakemake --lint --config assay=$$assay || exit 1; done
+	$(RUN) snakemake --lint --config assay=table 'table={file: config/samples.tsv}'
 
 # Needs a Slurm that `sbatch` reaches; see docs/cluster.md.
 test-slurm: $(READY)

@@ -196,3 +196,17 @@ def test_a_long_table_is_refused(read):
     rows = [(f"s{n}", name, 100 + n) for n in range(4) for name in ("ala", "gly", "ser")]
     for sheet in (None, "sample\ns0\ns1\n"):
         assert "Pivot it" in read(text([("sample", "compound", "area"), *rows]), sheet=sheet)
+
+
+def test_a_transposed_table_may_begin_with_its_masses(read):
+    found = read("mz,100.1,200.2\nrt (s),60,120\na,10,2000\nb,11,2100\n")
+    assert found.by_sample == {"a": [10, 2000], "b": [11, 2100]}
+    assert found.features.select("mz", "rt").rows() == [(100.1, 60), (200.2, 120)]
+
+
+def test_a_count_of_isotopes_marks_no_isotopologue(read):
+    assert "isotope" not in read("mz,isotopes,a,b\n100.1,2,500,600\n200.2,0,70,80\n").features
+
+
+def test_points_that_may_group_thousands_are_said(read):
+    assert "point in 12.345" in read("name;a;b\nala;12.345;987\n").warnings

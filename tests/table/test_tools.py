@@ -69,7 +69,7 @@ def test_msdial_gives_the_sheet_names_isotopes_and_spectra(read):
     rows = [found.sheet[name] for name in NAMES]
     assert [one.order for one in rows] == [3, 5, 4, 6, 2, 1]
     assert [one.batch for one in rows] == list("121211")
-    assert [one.factors["Class"] for one in rows] == CLASSES
+    assert [one.factors["group"] for one in rows] == CLASSES
     features = found.features
     assert features.select("name", "formula", "polarity").row(0) == ("Betaine", "C5H11NO2", "+")
     assert features["name"].count() == features["formula"].count() == 1
@@ -82,7 +82,7 @@ def test_the_table_completes_a_sheet_but_never_overrules_it(read):
     sheet = text([("sample", "batch"), *((name, "Z") for name in NAMES)], ",")
     found = read(msdial(), sheet=sheet)
     assert (found.sheet["1-ctl"].batch, found.sheet["1-ctl"].order) == ("Z", 3)
-    assert "from the table: `order`, `type`, `Class`" in found.said
+    assert "from the table: `order`, `type`, `group`" in found.said
 
 
 def test_camera_gives_isotopes_and_compounds(read):
@@ -115,7 +115,7 @@ def test_numbers_that_describe_samples_in_rows_become_factors(read):
     found = read(in_rows())
     assert found.features["name"].to_list() == list("abcd")
     assert found.sheet["2-ctl"].order == 2
-    assert found.sheet["2-ctl"].factors == {"Class": "ctl", "Hb": "14.5", "Weight (kg)": "71.5"}
+    assert found.sheet["2-ctl"].factors == {"group": "ctl", "Hb": "14.5", "Weight (kg)": "71.5"}
 
 
 def test_w4m_finds_its_other_two_tables(read, tmp_path):

@@ -75,3 +75,9 @@ def test_raw_files_and_a_table_do_not_mix(read, tmp_path):
     for words in (["--raw", "."], ["--raw", ".", "--table", "t"], ["--assay", "lcms"]):
         with pytest.raises(InputError, match="table"):
             prepare(parser().parse_args(["run", str(study), *words]))
+
+
+def test_a_table_that_was_read_the_wrong_way_round_can_be_turned(read):
+    study = read(",ala,gly\na,100,2000\nb,110,2100\nc,120,2200\n").study
+    prepare(parser().parse_args(["run", str(study), "--set", "table.samples_in=rows"]))
+    assert [one.sample for one in read_sheet(study / "config/samples.tsv")] == list("abc")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from isopair.assays.table.layout import Layout, read_layout
 from isopair.assays.table.read import import_layout
-from isopair.assays.table.sheet import located, own_sheet, require_samples, with_pools_apart
+from isopair.assays.table.sheet import GROUPS, located, own_sheet, require_samples, with_pools_apart
 from isopair.cli.draft import guessed_types, implied_type
 from isopair.prose import listed
 from isopair.settings.table import ForeignTable
@@ -101,6 +101,7 @@ def _from_sheet(
     own, given = Mistakes().attempt(own_sheet, layout) or ([], set())
     columns = sorted(column for column in given if column not in table)
     ours = set(map(key, rows[0].factors))
+    ours |= {"group"} if ours.intersection(GROUPS) else set()
     factors = [name for one in own[:1] for name in one.factors if key(name) not in ours]
     theirs = {one.file: one for one in own}
     rows = [_completed(one, theirs.get(one.file), columns, factors) for one in rows]

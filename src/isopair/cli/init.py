@@ -91,7 +91,7 @@ def prepare(arguments: Namespace) -> dict[str, Any]:
             if raw:
                 fix = "Name a new folder for the raw files."
                 raise InputError(study, "this is a study of a table", fix)
-            if table or sheet:
+            if table or sheet or "samples_in" in given.get("table", {}):
                 update_from_table(study, sheet, table, given, mistakes)
         elif raw or sheet:
             update(study, study / (saved or Settings()).samples, raw, sheet, given, mistakes)

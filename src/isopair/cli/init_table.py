@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from isopair.analysis.preflight import check_study
+from isopair.assays.table.matching import match
 from isopair.assays.table.spec import TABLE
 from isopair.cli.draft import absolute
 from isopair.cli.from_table import TableDraft, beside, draft_from_table
@@ -80,6 +81,10 @@ def update_from_table(
     path = study / valid_settings(config).samples
     anew = not path.is_file() or (sheet and content(sheet) != origin.get("sheet"))
     current = read_sheet(path) if path.is_file() else []
+    if not anew and "samples_in" in changes.get("table", {}):
+        # A sheet that was drafted in the wrong direction lists the features.
+        turned = draft_from_table(study, valid_settings(config).table, None, Mistakes())
+        anew = bool(turned and not match((one.file for one in current), turned.samples).places)
     drafted = drafted_or_stop(study, config, sheet if anew else path, mistakes)
     injections, sentences = drafted.injections, drafted.sentences
     if not anew:

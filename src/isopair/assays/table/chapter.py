@@ -24,12 +24,13 @@ def chapter(source: Source) -> Chapter:
 
 def _by_injection(source: Source) -> Chart:
     found = pl.col("area").filter("detected")
-    sums = source.measurements.group_by("run").agg(median=found.median(), share=pl.mean("detected"))
-    rows = source.samples.join(sums.collect(), on="run").with_columns(pl.col("share") * 100)
+    sums = source.measurements.group_by("run").agg(
+        median=found.median().log10(), share=pl.mean("detected")
+    )
+    rows = source.samples.filter(~pl.col("status").str.starts_with("unreadable"))
+    rows = rows.join(sums.collect(), on="run").with_columns(pl.col("share") * 100)
     figure, (left, right) = plots.canvas(2, wide=True)
-    plots.by_injection(left, rows, "median", "Median value above zero")
-    if rows["median"].count():
-        left.set_yscale("log")
+    plots.by_injection(left, rows, "median", "Median value above zero (log10)")
     plots.by_injection(right, rows, "share", "Features with a value (%)")
     right.set_ylim(-3, 103)
     caption = (

@@ -140,7 +140,7 @@ class Features:
             names = [None if CODE.fullmatch(c) or POSITION.fullmatch(c) else c for c in labels]
         names = [None if not name or key(name) in NO_NAME else name for name in names]
         found = pl.DataFrame({"name": names, "source_id": ids}, {"name": str, "source_id": str})
-        return found if any(ids) else found.drop("source_id")
+        return found if any(ids) and ids != names else found.drop("source_id")
 
     def others(self) -> list[pl.Series]:
         """Every other column, as `source_` and its heading."""

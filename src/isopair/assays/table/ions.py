@@ -10,6 +10,7 @@ from isopair.assays.table.features import Features
 from isopair.chem.adduct import parse_adduct
 from isopair.chem.formula import formula_mass
 from isopair.storage.tables import SPECTRA
+from isopair.usertables import key
 
 # CAMERA's isotope mark, as in [12][M+1]2+, and its adduct with the neutral mass that it implies.
 CAMERA_ISOTOPE = r"^\[(?<cluster>\d+)\]\[M(?:\+(?<isotope>\d+))?\](?<charge>\d*)(?<sign>[+-])"
@@ -33,7 +34,9 @@ def with_ions(features: pl.DataFrame, table: Features, levels: pl.Series) -> pl.
     adduct = pl.Series([name for name, _ in ions], dtype=pl.String)
     signed = pl.Series([charge for _, charge in ions], dtype=pl.Int64)
     marked = marks["cluster"].is_not_null()
-    counted = text("isotope").str.extract(r"^(?:M\+)?(\d+)$").cast(pl.Int64, strict=False)
+    # A bare number under `isotopes` is how many were found.
+    lead = r"M\+" if key(table.headings.get("isotope", "")) == "isotopes" else r"(?:M\+)?"
+    counted = text("isotope").str.extract(rf"^{lead}(\d+)$").cast(pl.Int64, strict=False)
     found = pl.select(
         formula=pl.Series([_formula(cell) for cell in text("formula")], dtype=pl.String),
         adduct=adduct,

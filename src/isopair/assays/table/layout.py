@@ -101,7 +101,9 @@ def _direction(body: Body, sought: set[str]) -> str:
     """Whether the samples are `columns` or `rows`, by the surest evidence that there is."""
     headings = [heading for heading in body.headings[1:] if heading]
     places = known.feature_columns(body.headings)
-    if known.tool_of(body.headings) or {"mz", "formula"} & places.keys():
+    if places.get("mz") == 0 and all(map(IS_NUMERIC, headings)) and 0 in body.text_columns:
+        return "rows"
+    if known.tool_of(body.headings) or "mz" in places:
         return "columns"
     labels = body.columns(sorted({0, *body.text_columns[:MOST_LABELS], *_named(body)}))
     across = sum(loose(heading) in sought for heading in headings)
@@ -115,8 +117,9 @@ def _direction(body: Body, sought: set[str]) -> str:
     corner = key(body.headings[0])
     for columns, rows in (
         (in_rows & known.OF_SAMPLES_ONLY, known.OF_SAMPLES_ONLY & set(map(known.bare, headings))),
-        (in_rows & known.OF_SAMPLES, in_rows & {"mz", "rt"} or corner in ("mz", "rt")),
+        (in_rows & known.OF_SAMPLES, in_rows & {"mz", "rt"}),
         (across, down),
+        ("formula" in places, False),
         (corner in known.OF_FEATURES - known.SAMPLE_NAMES - known.OF_SAMPLES, False),
     ):
         if bool(columns) != bool(rows):

@@ -1,5 +1,6 @@
 """Cells as numbers, in either notation, and the words that stand in place of one."""
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -15,7 +16,9 @@ from isopair.signal.robust import spread_over
 from isopair.usertables import is_missing
 from isopair.usertables.grid import PADDING, clean
 from isopair.usertables.mistakes import MOST_ALIKE, Mistakes
-from isopair.usertables.numerals import AmbiguousNumber, Notation
+from isopair.usertables.numerals import AMBIGUOUS, AmbiguousNumber, Notation
+
+log = logging.getLogger(__name__)
 
 # These say that a compound was sought and not found, where NA says nothing.
 NOT_FOUND = re.compile(
@@ -59,6 +62,11 @@ def read_numbers(
     notation = Notation.of([*seen, *map(clean, odd["cell"].unique().head(NOTATION_CELLS))])
     if "." in notation.grouping - first.grouping:
         values, odd = _cast(cells, rows, columns, notation)
+    dotted = next((cell for cell in seen if "." in cell and AMBIGUOUS.fullmatch(cell)), None)
+    unsettled = not (notation.decimal or "." in notation.grouping)
+    if dotted and unsettled and cells.separator == ";" and len(columns) > 1:
+        message = "%s: the point in %s was read as a decimal point. If it groups thousands, "
+        log.warning(message + "save the table without such points.", cells.source, dotted)
     # Spreadsheets separate with semicolons only where the comma is the decimal mark.
     meaning = _meaning(notation, decimal_comma=cells.separator == ";")
     meant: dict[str, float] = {}

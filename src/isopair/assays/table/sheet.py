@@ -24,6 +24,8 @@ KEYS = {
     column: [key(heading) for heading in (column, *COLUMNS[column], *more)]
     for column, more in OF_TABLES.items()
 }
+# What becomes `group`, which the statistics test by default: the first of these that there is.
+GROUPS = ("group", "samplegroup", "class", "sampleclass", "label")
 # Names that a sentence lists. A display choice.
 NAMES_SHOWN = 6
 
@@ -72,8 +74,8 @@ def own_sheet(layout: Layout) -> tuple[list[Injection], set[str]]:
     times = described.get(by_key.get("time", ""), [])
     if "sampletype" in by_key and "order" not in names.values() and _is_an_order(times):
         names[by_key["time"]] = "order"
-    if "label" in by_key and "group" not in by_key:
-        names[by_key["label"]] = "group"
+    if group := next((by_key[word] for word in GROUPS if word in by_key), None):
+        names[group] = "group"
     columns = {
         names.get(heading, f"{heading} (table)" if key(heading) in COLUMNS else heading): cells
         for heading, cells in described.items()
