@@ -44,8 +44,9 @@ def parser() -> argparse.ArgumentParser:
     run = command("run", "Run a study; with --raw or --table, set it up first.")
     for one in (init, run):
         one.add_argument("study", metavar="STUDY", type=Path, help="the study's folder")
-        one.add_argument("--raw", metavar="DIR", type=Path, help="the folder of raw files")
-        one.add_argument(
+        data = one.add_mutually_exclusive_group(required=True) if one is init else one
+        data.add_argument("--raw", metavar="DIR", type=Path, help="the folder of raw files")
+        data.add_argument(
             "--table", metavar="FILE", type=Path, help="or another tool's feature table"
         )
         one.add_argument(
@@ -140,8 +141,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments, unknown = top.parse_known_args(argv)
     if unknown and arguments.command not in PASS_ON:
         top.error(f"unrecognized arguments: {' '.join(unknown)}")
-    if arguments.command == "init" and not (arguments.raw or arguments.table):
-        top.error("one of the arguments --raw and --table is required")
     arguments.snakemake = unknown
     try:
         with waiting_snakemake() if arguments.command in PLANNING else nullcontext() as waiting:
