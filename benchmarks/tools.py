@@ -140,17 +140,19 @@ def read_peer(table: Path, polarity: str) -> Result:
     )
 
 
-def peer_python() -> Path:
+def peer_python(requirements: Path = REQUIREMENTS) -> Path:
     """The interpreter of the peers' own environment, which is made when it is first needed."""
     folder = Path(os.environ.get("ISOPAIR_PEERS") or cache() / "peers").resolve()
-    python, installed = folder / "bin/python", folder / REQUIREMENTS.name
+    if requirements != REQUIREMENTS:
+        folder = folder.with_name(f"{folder.name}-{requirements.stem}")
+    python, installed = folder / "bin/python", folder / requirements.name
     cache().mkdir(parents=True, exist_ok=True)
     with FileLock(cache() / "peers.lock"):
-        if not installed.exists() or installed.read_text() != REQUIREMENTS.read_text():
+        if not installed.exists() or installed.read_text() != requirements.read_text():
             progress(f"Installing the peers in {folder}")
             subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-            subprocess.run([python, "-m", "pip", "install", "-qr", REQUIREMENTS], check=True)
-            shutil.copyfile(REQUIREMENTS, installed)
+            subprocess.run([python, "-m", "pip", "install", "-qr", requirements], check=True)
+            shutil.copyfile(requirements, installed)
     return python
 
 

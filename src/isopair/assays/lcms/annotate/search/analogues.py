@@ -10,12 +10,17 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from isopair.assays.lcms.annotate.search.spectra import Spectra, cleaned, hybrid_similarities
+from isopair.assays.lcms.annotate.search.spectra import (
+    Spectra,
+    cleaned,
+    hybrid_similarities,
+    shared_fragments,
+)
 from isopair.chem.formula import monoisotopic_mass, parse_formula
 
-# An analogue needs so many matching peaks, since a few neutral losses agree by chance. Chosen on
-# MassBank, with each laboratory's spectra searched against those of the others.
-MIN_FRAGMENTS = 4
+# An analogue needs so many matching peaks, and one of them as a fragment: unrelated compounds lose
+# H2O and CO2 alike. Chosen on MassBank, with each laboratory searched against the others.
+MIN_FRAGMENTS = 3
 # Its precursor is so far from the feature's, in Da. A nearer one may be the same ion, rounded. The
 # upper limit is a guess, which lets in a hexose or a glucuronic acid.
 MIN_SHIFT_DA = 0.5
@@ -88,8 +93,9 @@ def _of_polarity(queries: pl.DataFrame, entries: pl.DataFrame, least: float) -> 
         theirs = [spectra[one]["peaks"] for one in alike]
         _, counts = hybrid_similarities(own, theirs, mz - precursors[alike], tolerance)
         best: dict[int, tuple] = {}
-        for one, count in zip(alike.tolist(), counts.tolist(), strict=True):
-            if count >= MIN_FRAGMENTS and len(best) < MOST_ANALOGUES:
+        for one, peaks, count in zip(alike.tolist(), theirs, counts.tolist(), strict=True):
+            wanted = count >= MIN_FRAGMENTS and len(best) < MOST_ANALOGUES
+            if wanted and shared_fragments(own, peaks, tolerance):
                 shift, score = true_mz - precursors[one], min(float(scores[one]), 1)
                 found = query, spectra[one]["entry"], score, count, shift, _in_words(shift, window)
                 best.setdefault(spectra[one]["compound"], found)

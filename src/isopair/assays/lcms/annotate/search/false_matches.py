@@ -22,6 +22,11 @@ LEAD = 0.1
 POOR = 0.3
 # With fewer features that have a candidate and a decoy, no rate is estimated. A guess.
 FEWEST_SEARCHED = 20
+# With no runners-up to judge by, one absent compound in so many is taken to have an isomer that
+# matches perfectly. On MassBank about that share has one that scores over 0.9.
+PRIOR_RIVALS = 30
+# The chances of absence have settled after so many rounds. Seen on MassBank.
+ROUNDS = 10
 
 
 def with_q_values(candidates: pl.DataFrame, decoys: Floats, least: float) -> pl.DataFrame:
@@ -59,24 +64,38 @@ def with_q_values(candidates: pl.DataFrame, decoys: Floats, least: float) -> pl.
 
 
 def _chances_of_absence(best: pl.DataFrame, decoys: Floats) -> Floats:
-    """For each row, by falling similarity, the chance that its compound is not in the library."""
-    from scipy.optimize import isotonic_regression
+    """For each row, by falling similarity, the chance that its compound is not in the library.
 
-    scores, rivalled = best["similarity"].to_numpy(), best.drop_nulls("second")
-    # Either of a feature's two best compounds may be the wrong one.
-    wins = rivalled["wins"].to_numpy()
-    rivals, weights = np.r_[rivalled["second"], rivalled["similarity"]], np.r_[wins, 1 - wins]
+    A runner-up shows what a feature would score without its compound only if that compound is
+    there. So each counts by the chance of that, which is found in rounds.
+    """
+    scores, wins = best["similarity"].to_numpy(), best["wins"].to_numpy()
+    rivalled = best["second"].is_not_null().to_numpy()
+    rivals = np.r_[best["second"].drop_nulls(), scores[rivalled]]
+    absent: Floats = np.zeros(len(best))
+    for _ in range(ROUNDS):
+        # Either of a feature's two best compounds may be the wrong one.
+        weights = np.r_[((1 - absent) * wins)[rivalled], ((1 - absent) * (1 - wins))[rivalled]]
+        absent = _explained(scores, decoys, rivals, weights)
+    return absent
+
+
+def _explained(scores: Floats, decoys: Floats, rivals: Floats, weights: Floats) -> Floats:
+    """The share of the falling `scores`, around each, that absent compounds would give."""
+    from scipy.optimize import isotonic_regression
 
     def reached(limits: Floats) -> Floats:
         """The chance that a feature whose compound is absent scores at least so well."""
         by_decoys = _weight_from(decoys, np.ones(len(decoys)), limits) / len(decoys)
-        return np.maximum(by_decoys, _weight_from(rivals, weights, limits) / (len(wins) + 1))
+        return np.maximum(by_decoys, _weight_from(rivals, weights, limits) / max(weights.sum(), 1))
 
     poor = 1 - reached(np.array([POOR]))[0]
     absent = min((1 + np.sum(scores < POOR)) / max(poor, 1 / len(scores)), len(scores))
     levels, level, counts = np.unique(-scores, return_inverse=True, return_counts=True)
-    # One false match is added, as is usual with decoys, so that a small search never claims none.
-    expected = np.diff(1 + absent * reached(-levels), prepend=0)
+    # As is usual with decoys, one more is taken to lie above all scores. It stands for one match at
+    # least, and for many where few runners-up speak for many absent compounds.
+    unseen = max(absent / (weights.sum() + PRIOR_RIVALS), 1)
+    expected = np.diff(unseen + absent * reached(-levels), prepend=0)
     return isotonic_regression(expected / counts, weights=counts).x.clip(0, 1)[level]
 
 

@@ -120,7 +120,8 @@ def _on_false_matches(best: pl.DataFrame) -> Note:
     rate = float(best["error"].sum()) / len(best)
     return rate > MANY_FALSE, (
         f"The false-discovery rate of the best library matches is about {rate:.0%}, judged by "
-        "decoy spectra and by the library's own isomers. An isomer that it lacks may fit as well."
+        "decoy spectra and by the library's own isomers. It can be higher where the library "
+        "lacks most of the sample's compounds."
     )
 
 

@@ -103,7 +103,11 @@ def similarity(ours: Peaks, theirs: Peaks, tolerance: float) -> tuple[float, int
     if not len(ours) or not len(theirs):
         return 0.0, 0
     score = ms_entropy.calculate_entropy_similarity(ours, theirs, tolerance, clean_spectra=False)
-    return float(score), int((abs(ours[:, :1] - theirs[:, 0]) <= tolerance).any(axis=1).sum())
+    return float(score), shared_fragments(ours, theirs, tolerance)
+
+
+def shared_fragments(ours: Peaks, theirs: Peaks, tolerance: float) -> int:
+    return int((abs(ours[:, :1] - theirs[:, 0]) <= tolerance).any(axis=1).sum())
 
 
 def hybrid_similarities(
