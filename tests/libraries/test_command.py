@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 from filelock import FileLock
 
+from isopair.assays.lcms.names.user_table import read_name_table
 from isopair.cli.main import main
 from isopair.errors import InputError
 from isopair.libraries import download, install
@@ -261,4 +262,10 @@ def test_the_real_models_charged_formulas(real_data, tmp_path):
     (tmp_path / "model").write_bytes(model(rows))
     (tmp_path / "identifiers").write_bytes(identifiers(rows))
     table, _ = read_human_gem(tmp_path / "model", tmp_path / "identifiers")
-    assert table.select("id", "name", "formula").equals(real.select("id", "name", "formula"))
+    # Naming can use every row, and the table lacks none that it could use.
+    table.write_csv(tmp_path / "table.tsv", separator="\t")
+    ours, theirs = map(
+        read_name_table, (tmp_path / "table.tsv", real_data / "compounds/human_gem.tsv")
+    )
+    assert not ours.warnings
+    assert ours.rows.select("name", "formula").equals(theirs.rows.select("name", "formula"))

@@ -1,5 +1,6 @@
 """One whole GC-MS study, through the command line."""
 
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -8,9 +9,16 @@ import polars as pl
 import pytest
 
 import isopair
+from commands import isopair as command_line
+from commands import pending
 from isopair.assays.gcms.traces import read_traces
+from isopair.cli.main import main
+from isopair.cli.repeat import rebuild
+from isopair.export.record import Record
 from isopair.readers.library import read_library, write_msp
+from isopair.settings.load import read_config
 from isopair.simulate.gcms import DESIGNS, simulate
+from isopair.storage.files import checksum
 from isopair.storage.folder import StudyFolder
 
 DESIGN = replace(
@@ -76,3 +84,31 @@ def test_the_report_has_the_windows_and_the_mirror_plots(made):
     page = (results / "report.html").read_text(encoding="utf-8")
     assert "21 rungs found in alkanes" in page
     assert ODD_NAME not in page
+
+
+def test_an_installed_set_is_named_recorded_and_watched(made, tmp_path, monkeypatch, capsys):
+    def said(status, *words):
+        assert main(list(map(str, words))) == status
+        return "".join(capsys.readouterr())
+
+    monkeypatch.setenv("ISOPAIR_LIBRARIES", str(tmp_path / "sets"))
+    study = shutil.copytree(made[1].path, made[1].path.with_name("with a set"))
+    library = tmp_path / "library.msp"
+    library.write_text(
+        "Name: bad\nNum Peaks: 1\nNA NA\n" + (study.parent / "my library.msp").read_text("utf-8"),
+        "utf-8",
+    )
+    said(0, "library", "add", "lab", "--from", library, "--version", "May")
+    shown = command_line("run", study, "--set", "gcms.library=lab", "--save", "--cores", "1")
+    assert "Skipped 1 of the library's" in shown
+    assert isopair.open_study(study).features["name"].equals(made[1].features["name"])
+    recorded = Record(study).content["libraries"]["lab"]
+    assert (recorded["version"], recorded["sources"]) == ("May", {str(library): checksum(library)})
+    said(0, "verify", study)
+    rebuild(Record(study), tmp_path / "again")
+    assert read_config(tmp_path / "again/config/config.yaml")["gcms"]["library"] == "lab"
+
+    library.write_text(library.read_text("utf-8").replace("Compound 002", "Renamed"), "utf-8")
+    said(0, "library", "add", "lab", "--from", library)
+    assert "lab has changed (the study used version May" in said(1, "verify", study)
+    assert {rule for rule in pending(study) if rule.startswith("gcms")} == {"gcms_identify"}

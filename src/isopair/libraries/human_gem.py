@@ -26,11 +26,15 @@ IDENTIFIERS = {
 }
 # HMDB's numbers have had seven digits since its version 4. Older releases of the model have five.
 HMDB_DIGITS = 7
+# Without metals, a molecule has an even number of atoms of odd valence. From theory. The model's
+# other formulas are of radicals, which do not last through a column, or have a wrong charge.
+ODD_VALENCE = ("H", "N", "P", "F", "Cl", "Br", "I")
+EVEN_VALENCE = ("C", "O", "S", "Se")
 AGAIN = "Download it again; if that does not help, try an earlier --version."
 
 
 def read_human_gem(model: Path, annotations: Path) -> tuple[pl.DataFrame, int]:
-    """The table, and how many metabolites were left out for want of a definite organic formula."""
+    """The table, and how many metabolites were left out as no definite organic molecule."""
     listed = list(_metabolites(model))
     identifiers = _identifiers(annotations)
     if absent := {one["id"] for one in listed}.difference(identifiers["mets"]):
@@ -72,7 +76,10 @@ def _neutral_formula(metabolite: dict[str, Any]) -> str | None:
         atoms["H"] -= int(float(metabolite.get("charge") or 0))
     except ValueError:
         return None
-    if not atoms["C"] or atoms["H"] < 0:
+    is_radical = (
+        set(atoms) <= {*EVEN_VALENCE, *ODD_VALENCE} and sum(atoms[a] for a in ODD_VALENCE) % 2
+    )
+    if not atoms["C"] or atoms["H"] < 0 or is_radical:
         return None
     order = sorted(+atoms, key=lambda atom: (atom != "C", atom != "H", atom))
     return "".join(f"{atom}{atoms[atom] if atoms[atom] > 1 else ''}" for atom in order)

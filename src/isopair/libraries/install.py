@@ -192,7 +192,7 @@ def _index_spectra(files: list[Path], index: Path, say: Say) -> tuple[int, int, 
 def _index_table(files: list[Path], index: Path, say: Say) -> tuple[int, int, str]:
     table, skipped = read_human_gem(*files)
     if skipped:
-        say(f"Left out for want of a definite organic formula: {skipped:,}.")
+        say(f"Left out as no definite organic molecule: {skipped:,}.")
     table.write_csv(index, separator="\t")
     return len(table), skipped, UNSTATED
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from isopair.arrays import Floats
 from isopair.chem.adduct import parse_adduct
-from isopair.chem.formula import formula_mass
+from isopair.chem.formula import formula_mass, split_charge
 from isopair.readers.library.entry import Entry
 from isopair.readers.library.text import COUNT, NAME, NUMBER, Draft, Malformed, field_key
 from isopair.usertables.times import SECONDS_IN
@@ -21,8 +21,6 @@ GMD_NAME_INDEX = re.compile(r"_(\d{3,4}[.,]\d+)_")
 INCHIKEY = re.compile(r"[A-Z]{14}-[A-Z]{10}-[A-Z]")
 # MassBank's RIKEN export has the accession only in the comment.
 ACCESSION_IN_COMMENT = re.compile(r"DB#=([^;\s\"]+)")
-# MassBank writes the formula of a cation such as choline as [C5H14NO]+.
-CHARGED_FORMULA = re.compile(r"\[(.*)\]\d*[+-]+|(.*?)[+-]+")
 UNIT_AFTER_TIME = re.compile(r"\d\s*[(\[]?(?:(s|secs?|seconds?)|m|mins?|minutes?)\b", re.I)
 # A neutral mass with fewer decimals is a nominal or an average one. A guess.
 EXACT_MASS = re.compile(r"\d[.,]\d{3}")
@@ -136,8 +134,8 @@ def _implied_precursor(draft: Draft, polarity: str | None) -> float | None:
 @lru_cache(maxsize=4096)
 def _ion_mz(adduct: str, polarity: str | None, formula: str, mass: float | None) -> float | None:
     """The formula comes first, since libraries often give an average mass as the exact one."""
-    if charged := CHARGED_FORMULA.fullmatch(formula):
-        formula = charged[1] or charged[2]
+    # MassBank writes a cation such as choline as [C5H14NO]+, and its ion as [M]+.
+    formula, _ = split_charge(formula)
     ion, neutral = parse_adduct(adduct, polarity), formula_mass(formula) or mass
     return ion.mz(neutral) if ion and neutral and ion.mz(neutral) > 0 else None
 
