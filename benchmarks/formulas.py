@@ -16,7 +16,8 @@ from benchmarks.real import DATA
 from benchmarks.tools import PEERS, peer_python
 from isopair.assays.lcms.annotate.adducts import read_adducts
 from isopair.assays.lcms.annotate.tables import LINKS
-from isopair.assays.lcms.formulas.predict import SURE, rank_compounds
+from isopair.assays.lcms.formulas.learning import rank_compounds
+from isopair.assays.lcms.formulas.predict import SURE
 from isopair.assays.lcms.formulas.readings import AdductTable, read_compounds
 from isopair.chem.adduct import Adduct
 from isopair.chem.formula import formula_mass, parse_formula

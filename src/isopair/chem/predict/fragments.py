@@ -11,15 +11,23 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats, Ints
+from isopair.arrays import Flags, Floats, Ints
 from isopair.chem.elements import ELECTRON
+from isopair.chem.masses import ISOTOPE_SPACING
 from isopair.chem.predict.counts import MASSES, UNSATURATION, C, H, N
 from isopair.kernels import kernel
+from isopair.signal.robust import pairs_within
 
 # How many of a spectrum's tallest peaks are used. A limit for time.
 MAX_PEAKS = 16
 # Peaks within so many Da of the precursor are left out, as they came through its window. A guess.
 PRECURSOR_MARGIN = 4.0
+# A peak is an isotopologue if it is within so many Da of the step from another, and under this
+# share of its height. Guesses; the step of 37Cl serves for 81Br too.
+ISOTOPOLOGUE_DA = 0.002
+TALLEST_ISOTOPOLOGUE = {"13C": 0.4, "37Cl": 1.1}
+# Any m/z beyond all real ones.
+ION_GAP = 1e5
 # A peak's weight is its share of the tallest, to this power. A guess.
 HEIGHT_POWER = 0.25
 # A formula with more ways to choose its other atoms than this is not scored. A limit for time.
@@ -35,7 +43,10 @@ STRAY = 0.1
 ANY_RANGE = 0.1
 # Atoms do not divide at random, so the binomial probability of a division is taken to this power.
 # A guess.
-DIVISION_POWER = 0.5
+DIVISION_POWER = 0.3
+# Atoms other than C, H and N leave more readily, so a fragment keeps each so much less often.
+# Fitted to half of MassBank's compounds.
+KEPT = 0.4
 # A radical fragment is so much rarer than one with a closed shell. A guess.
 RADICAL = 0.25
 # The fewest rings and double bonds of a fragment and of a loss. From theory: H3O+ has -0.5, and a
@@ -71,14 +82,29 @@ def tallest_fragments(peaks: pl.DataFrame, ions: int) -> Spectra:
     electron = pl.when(polarity="+").then(ELECTRON).otherwise(-ELECTRON)
     kept = (
         peaks.filter(pl.col("mz") < pl.col("precursor") - PRECURSOR_MARGIN, pl.col("intensity") > 0)
+        .with_columns(pl.col("mz", "intensity").cast(pl.Float64))
+        .sort("ion", "mz")
+    )
+    kept = (
+        kept.filter(~_isotopologues(kept))
         .sort("ion", "intensity", "mz", descending=[False, True, False])
         .filter(pl.int_range(pl.len()).over("ion") < MAX_PEAKS)
-        .with_columns(pl.col("mz", "intensity").cast(pl.Float64))
     )
     weight = (pl.col("intensity") / pl.col("intensity").max().over("ion")) ** HEIGHT_POWER
     mass, weights = kept.select(pl.col("mz") + electron, weight)
     starts = np.searchsorted(kept["ion"].to_numpy(), np.arange(ions + 1))
     return Spectra(starts, mass.to_numpy(writable=True), weights.to_numpy(writable=True))
+
+
+def _isotopologues(peaks: pl.DataFrame) -> Flags:
+    """The peaks that a wide window let in with 13C, 37Cl or 81Br. They rise in m/z by ion."""
+    axis, height = (peaks["ion"] * ION_GAP + peaks["mz"]).to_numpy(), peaks["intensity"].to_numpy()
+    found = np.zeros(len(peaks), bool)
+    for name, most in TALLEST_ISOTOPOLOGUE.items():
+        centre = axis + ISOTOPE_SPACING[name]
+        light, heavy = pairs_within(axis, centre - ISOTOPOLOGUE_DA, centre + ISOTOPOLOGUE_DA)
+        found[heavy[height[heavy] < most * height[light]]] = True
+    return found
 
 
 def explain_fragments(ions: Ints, spectrum: Ints, spectra: Spectra) -> Explained:
@@ -129,7 +155,7 @@ def _choices(atoms: Ints, choices: Floats) -> int:
         if count * (atoms[element] + 1) > len(choices):
             return 0
         for taken in range(1, atoms[element] + 1):
-            ways = _ways(atoms[element], taken)
+            ways = _ways(atoms[element], taken) * (1.0 if element == N else KEPT) ** taken
             for k in range(count):
                 new = taken * count + k
                 choices[new, 0] = choices[k, 0] + taken * MASSES[element]

@@ -61,6 +61,12 @@ MINOR_FOUND = 0.6
 # Peaks other than the 13C one are less well known, and their ratios scatter so much more. A guess.
 OTHER_SD = 0.15
 
+# The kinds of pattern, the least ratios of the M+2 peaks that tell the last two, and how many of
+# each are taken as seen before a study. One 34S gives 0.045, and one 37Cl 0.32. Guesses.
+PLAIN, SULFUR, HALOGEN = range(3)
+TELLING_RATIOS = (0.025, 0.2)
+USUAL_KINDS = np.array([16.0, 3.0, 1.0])
+
 # The heights of a peak, in noise floors, at which `Errors` are tabulated.
 SIGNALS = 2.0 ** np.arange(0, 14, 2)
 
@@ -101,6 +107,25 @@ def isotope_scores(ions: Ints, pattern: Ints, patterns: Patterns, errors: Errors
     scores = np.zeros(len(ions))
     _score(ions, pattern, patterns, errors.table, scores)
     return scores
+
+
+def kinds_of(patterns: Patterns) -> Ints:
+    """Whether each pattern is `PLAIN`, or has the M+2 peak of `SULFUR` or of a `HALOGEN`."""
+    at_two = abs(patterns.step - ISOTOPE_SPACING["37Cl"]) < BLENDS[0]
+    of_peak = at_two * np.searchsorted(TELLING_RATIOS, patterns.ratio)
+    kinds = np.full(len(patterns.signal), PLAIN)
+    np.maximum.at(kinds, np.repeat(np.arange(len(kinds)), np.diff(patterns.starts)), of_peak)
+    return kinds
+
+
+def pattern_rarity(patterns: Patterns) -> Floats:
+    """The share of the ions with isotopologues that have each one's telling M+2 peak; else 1.
+
+    A formula pays for its sulfur or halogen in plausibility, and so must an ion of no formula.
+    """
+    kinds, seen = kinds_of(patterns), np.diff(patterns.starts) > 0
+    counts = np.bincount(kinds[seen], minlength=len(USUAL_KINDS)) + USUAL_KINDS
+    return np.where(kinds == PLAIN, 1.0, counts[kinds] / counts.sum())
 
 
 def line_ratios(ions: Ints) -> Floats:

@@ -15,7 +15,14 @@ import numpy as np
 from isopair.arrays import Flags, Floats, Ints
 from isopair.chem.predict.counts import MASSES, N, unsaturation
 from isopair.chem.predict.fragments import Explained, Spectra, explain_fragments
-from isopair.chem.predict.isotopes import Errors, Patterns, isotope_scores
+from isopair.chem.predict.isotopes import (
+    HALOGEN,
+    Errors,
+    Patterns,
+    isotope_scores,
+    kinds_of,
+    pattern_rarity,
+)
 from isopair.chem.predict.plausibility import MAX_MASS, USUAL_SHARES, Plausibility
 from isopair.chem.predict.search import (
     Series,
@@ -31,9 +38,6 @@ BLOCK = 5000
 # more than so many are compared with a spectrum. Limits for time.
 MAX_BEHIND = 11.0
 MAX_WITH_SPECTRUM = 40
-# An M+2 peak over this share of the monoisotopic one suggests chlorine or bromine. From theory:
-# one chlorine gives 0.32, and sulfur far less.
-HALOGEN_RATIO = 0.2
 # The odds of a formula fall by this factor if it lacks atoms that one of its ions has lost, as the
 # ion's link may be wrong. A guess.
 LACKING_ATOMS = 0.02
@@ -49,8 +53,8 @@ PRIOR_COMPOUNDS = 20
 ROUNDS = 8
 # Fragments are not independent: their score counts by this factor, over their summed weight to
 # this power. Fitted to half of MassBank's compounds.
-FRAGMENT_FACTOR = 1.0
-FRAGMENT_POWER = 0.3
+FRAGMENT_FACTOR = 1.4
+FRAGMENT_POWER = 0.6
 # Against no formula, a spectrum counts by the share of it that the best formula explains: nothing
 # at this share, and so many log odds for each unit more, within the range. Guesses.
 USUAL_EXPLAINED = 0.6
@@ -123,8 +127,7 @@ class Ranking:
         """The formulas that mass, isotopes and ions allow."""
         series = series or plausible_series(plausibility.classes)
         readings, patterns, parts = evidence.readings, evidence.patterns, []
-        tall = (abs(patterns.step - 2) < 0.01) & (patterns.ratio > HALOGEN_RATIO)
-        halogenated = np.diff(np.append(0, np.cumsum(tall))[patterns.starts]) > 0
+        halogenated = kinds_of(patterns) == HALOGEN
         sought = np.flatnonzero(readings.mass < MAX_MASS)
         for rows in np.array_split(sought, len(sought) // BLOCK + 1):
             mass, sd, compound = readings.mass[rows], readings.sd[rows], readings.compound[rows]
@@ -260,9 +263,11 @@ class Ranking:
     def _kind(self) -> Ints:
         return (np.diff(self.evidence.patterns.starts) > 0).astype(int)
 
-    @property
+    @cached_property
     def _growth(self) -> Floats:
-        return 1 + (self.evidence.patterns.mass / NONE_DOUBLES) ** 3
+        """Each compound's odds of no formula, beside those of a light ion with a plain pattern."""
+        patterns = self.evidence.patterns
+        return (1 + (patterns.mass / NONE_DOUBLES) ** 3) * pattern_rarity(patterns)
 
     def _none(self, none_odds: Floats) -> Floats:
         return none_odds[self._kind] * self._growth

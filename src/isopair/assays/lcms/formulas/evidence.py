@@ -48,13 +48,13 @@ def gather_evidence(
 
 
 def _with_spectrum(explained: pl.DataFrame, spectra: pl.DataFrame) -> pl.DataFrame:
-    """For each compound, the tallest ion that has a spectrum, and one charge in every reading."""
+    """Each compound's commonest adduct with a spectrum, and one charge in every reading."""
     readings = pl.col("reading").n_unique().over("compound")
     return (
         explained.filter((pl.col("z") == 1).sum().over("feature") == readings)
         .unique("feature")
         .join(accurate_spectra(spectra), on="feature")
-        .sort("compound", "height", "feature")
+        .sort("compound", -pl.col("grouped"), "height", "feature")
         .unique("compound", keep="last", maintain_order=True)
     )
 

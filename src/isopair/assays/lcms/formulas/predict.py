@@ -1,7 +1,7 @@
 """Formulas for an LC-MS study's compounds, and the compounds as their formulas settle them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -9,21 +9,18 @@ import polars as pl
 from isopair.assays.lcms.annotate.group import linkable_ions
 from isopair.assays.lcms.annotate.profiles import read_profiles, sample_columns
 from isopair.assays.lcms.formulas import describe, in_source, settle
-from isopair.assays.lcms.formulas.evidence import accurate_spectra, gather_evidence
-from isopair.assays.lcms.formulas.patterns import measure_errors, pool_patterns
+from isopair.assays.lcms.formulas.evidence import accurate_spectra
+from isopair.assays.lcms.formulas.learning import rank_compounds
+from isopair.assays.lcms.formulas.patterns import pool_patterns
 from isopair.assays.lcms.formulas.readings import (
     NO_ADDUCT,
     AdductTable,
     read_compounds,
-    reading_odds,
 )
 from isopair.assays.lcms.formulas.tables import FORMULA_CANDIDATES, PATTERNS
 from isopair.chem.adduct import Adduct
 from isopair.chem.masses import PPM
-from isopair.chem.predict.counts import N
 from isopair.chem.predict.decoys import hold_contest
-from isopair.chem.predict.isotopes import Patterns
-from isopair.chem.predict.plausibility import shipped_plausibility
 from isopair.chem.predict.rank import Ranking
 from isopair.storage.blocks import Measurements
 
@@ -101,29 +98,6 @@ def predict_formulas(
     ids = tallest["feature_id"].gather(np.repeat(np.arange(len(tallest)), np.diff(patterns.starts)))
     pooled = pl.DataFrame({"feature_id": ids, "step": patterns.step, "ratio": patterns.ratio})
     return Prediction(features, notes, FORMULA_CANDIDATES.conform(candidates), pooled)
-
-
-def rank_compounds(
-    members: pl.DataFrame, table: AdductTable, patterns: Patterns, spectra: pl.DataFrame
-) -> Ranking:
-    """A first ranking shows how this study measures isotopes, and which adducts it makes."""
-    evidence = gather_evidence(members, table, patterns, spectra)
-    first = Ranking.search(evidence, shipped_plausibility()).learned()
-    with_nitrogen = first.candidates.counts[:, N] > 0
-    readings = len(evidence.readings.mass)
-    grouped = members.filter(pl.len().over("reading") > 1, pl.col("adduct") != NO_ADDUCT)
-    seen = [
-        np.bincount(grouped["adduct"], of_reading[grouped["reading"]], len(table.adducts))
-        for side in (~with_nitrogen, with_nitrogen)
-        for of_reading in [
-            np.bincount(first.candidates.reading, first.probability * side, readings)
-        ]
-    ]
-    odds = reading_odds(members, table.weights_from(np.column_stack(seen)))
-    evidence = replace(
-        evidence, errors=measure_errors(first), readings=evidence.readings._replace(odds=odds)
-    )
-    return first.rescored(evidence).with_fragments().learned()
 
 
 def _ions(study: Study, table: AdductTable) -> pl.DataFrame:

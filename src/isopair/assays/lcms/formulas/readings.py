@@ -39,8 +39,6 @@ LISTED_USUAL_ODDS = 30.0
 # Most molecules with nitrogen are basic enough to take the proton from ammonium, so they give that
 # adduct so much less often. A guess, which a study's own compounds then correct.
 AMMONIUM_WITH_NITROGEN = 0.1
-# When they do, the table's weight counts as so many ions. A guess.
-PRIOR_IONS = 5.0
 # Any mass beyond all real ones.
 COMPOUND_GAP = 1e5
 # The mark of an ion without an adduct.
@@ -77,17 +75,6 @@ class AdductTable:
         ammonium = np.array([adduct.change == parse_formula("NH4") for adduct in self.adducts])
         weight = self.frame["relative"].to_numpy()
         return np.column_stack([weight, weight * np.where(ammonium, AMMONIUM_WITH_NITROGEN, 1)])
-
-    def weights_from(self, seen: Floats) -> Floats:
-        """The weights, given how many grouped ions of each adduct either kind of molecule has."""
-        weights = self.usual_weights.copy()
-        minor = self.frame["relative"].to_numpy() < 1
-        for sign in "+-":
-            rows = minor & (self.frame["polarity"] == sign).to_numpy()
-            if rows.any():
-                expected = weights[rows] * seen[rows].sum(axis=0) / weights[rows].sum(axis=0)
-                weights[rows] *= (seen[rows] + PRIOR_IONS) / (expected + PRIOR_IONS)
-        return np.minimum(weights, 1.0)
 
 
 NEUTRAL = (pl.col("true_mz") * pl.col("z") - pl.col("shift")) / pl.col("molecules")
