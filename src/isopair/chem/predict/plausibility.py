@@ -15,6 +15,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Floats, Ints
+from isopair.chem.background.ions import background_formulas
 from isopair.chem.formula import parse_formula
 from isopair.chem.lipids import lipid_species
 from isopair.chem.metabolites import common_metabolites
@@ -37,6 +38,8 @@ GAINS = ("O", "H2", "H2O", "CH2", "C2H4", "C2H2O", "SO3", "HPO3", "C6H8O6", "C6H
 LOSSES = ("O", "H2", "H2O", "CH2", "C2H4")
 # A step of `commonness` in the built-in lists makes a compound so much likelier. A guess.
 PER_STEP = 2.0
+# That of a contaminant. A guess.
+BACKGROUND_COMMONNESS = 3.0
 # A list's masses are smoothed over this width in their natural logarithm. A guess.
 SMOOTHING = 0.15
 # The masses at which each family's density is tabulated, in Da.
@@ -109,14 +112,16 @@ class Plausibility:
 
     @classmethod
     def of(cls, classes: Classes) -> "Plausibility":
-        (common, weight), (species, of_species) = map(
-            _weighed, (common_metabolites(), lipid_species())
+        common, weight = _weighed(common_metabolites())
+        formulas = {"formula": list(background_formulas()), "commonness": BACKGROUND_COMMONNESS}
+        lists = (
+            (COMMON, common, weight),
+            (COMMON, *_weighed(pl.DataFrame(formulas))),
+            (SPECIES, *_weighed(lipid_species())),
+            (DERIVED, derived(common), np.repeat(np.sqrt(weight), len(GAINS + LOSSES))),
         )
-        every = np.vstack([common, species, derived(common)])
-        weights = np.zeros((len(every), 3))
-        first, second = len(common), len(common) + len(species)
-        weights[:first, 0], weights[first:second, 1] = weight, of_species
-        weights[second:, 2] = np.repeat(np.sqrt(weight), len(GAINS + LOSSES))
+        every = np.vstack([counts for _, counts, _ in lists])
+        weights = np.vstack([np.outer(w, np.eye(len(FAMILIES))[k, COMMON:]) for k, _, w in lists])
         usable = (every.min(axis=1) >= 0) & (every[:, 0] > 0) & (every[:, NA:].sum(axis=1) == 0)
         usable &= (unsaturation(every) >= 0) & (every @ MASSES < MAX_MASS) & weights.any(axis=1)
         every, weights = every[usable], weights[usable]

@@ -3,13 +3,13 @@
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Ints
 from isopair.assays.lcms.annotate.group import monoisotopic_rows
+from isopair.assays.lcms.formulas.in_source import parts_of
 from isopair.assays.lcms.formulas.readings import NO_ADDUCT, AdductTable
 from isopair.assays.lcms.formulas.tables import FORMULA_CANDIDATES
 from isopair.chem.elements import ELECTRON
 from isopair.chem.masses import PPM
-from isopair.chem.predict.counts import MASSES, H, in_hill_order
+from isopair.chem.predict.counts import COUNT, MASSES, H, in_hill_order
 from isopair.chem.predict.plausibility import COMMON, SPECIES
 from isopair.chem.predict.rank import Ranking
 
@@ -22,7 +22,7 @@ TELLING = 1.0
 # What settling may change of a feature, and what it adds.
 SETTLED = ("compound_id", "representative", "adduct", "neutral_mass", "link_probability")
 ADDED = {
-    "fragment_of": pl.String,
+    **dict.fromkeys(["fragment_of", "background"], pl.String),
     **dict.fromkeys(["formula_predicted", "adduct_predicted", "formula_evidence"], pl.String),
     **dict.fromkeys(["formula_probability", "formula_ppm"], pl.Float64),
 }
@@ -55,7 +55,7 @@ def candidates_table(
     some = ranking.candidates.take(rows)
     mass = some.counts @ MASSES
     anchors = ions.filter(pl.col("feature") == pl.col("anchor")).select(
-        "owner", "feature", "feature_id"
+        "owner", "feature", "feature_id", "background"
     )
     texts = members.join(table.frame.select("adduct", "text"), on="adduct")
     found = pl.DataFrame(
@@ -79,6 +79,7 @@ def candidates_table(
             texts.select("reading", "feature", adduct="text"), on=["reading", "feature"], how="left"
         )
         .with_columns(given=pl.col("row").is_in(chosen["candidate"].cast(pl.Int64).implode()))
+        .filter(pl.col("background").is_null() | pl.col("given").any().over("owner"))
         .sort("feature", "given", "probability", "formula", descending=[False, True, True, False])
         .with_columns(rank=pl.int_range(1, pl.len() + 1).over("feature"))
         .filter(pl.col("rank") <= MAX_RANK)
@@ -87,28 +88,28 @@ def candidates_table(
 
 
 def with_formulas(
-    ions: pl.DataFrame, atoms: Ints, candidates: pl.DataFrame, ranking: Ranking, table: AdductTable
+    ions: pl.DataFrame, candidates: pl.DataFrame, ranking: Ranking, table: AdductTable
 ) -> pl.DataFrame:
-    """Adds the columns of the formula to `with_representatives`' ions. `atoms` are theirs."""
-    given = _in_words(candidates, ranking)
-    ions = ions.join(given, on="owner", how="left", maintain_order="left")
+    """Adds the columns of the formula to `with_representatives`' ions, and names their losses."""
+    ions = ions.join(_in_words(candidates, ranking), on="owner", how="left", maintain_order="left")
     has, adduct = ions["row"].is_not_null().to_numpy(), ions["adduct"].to_numpy()
-    molecule = np.zeros_like(atoms)
+    molecule = np.zeros((len(ions), len(MASSES)), COUNT)
     molecule[has] = ranking.candidates.counts[ions["row"].drop_nulls().to_numpy()]
-    is_adduct = (adduct != NO_ADDUCT)[:, None]
-    atoms = np.where(is_adduct, ranking.evidence.ions(molecule, adduct), atoms)
-    sign = np.where(ions["polarity"] == "+", 1, -1)
-    lost = molecule - atoms
-    lost[:, H] += sign
-    is_loss = (
-        has & ~is_adduct[:, 0] & atoms.any(axis=1) & lost.any(axis=1) & (lost.min(axis=1) >= 0)
-    )
+    atoms, sign = ranking.evidence.ions(molecule, adduct), np.where(ions["polarity"] == "+", 1, -1)
+    whole = molecule.copy()
+    whole[:, H] += sign
+    is_loss = has & (adduct == NO_ADDUCT)
+    atoms[is_loss] = parts_of(whole[is_loss], ions.filter(is_loss))
+    lost = whole - atoms
+    is_loss &= atoms.any(axis=1) & lost.any(axis=1)
     loss = pl.format("[M{}H-{}]{}", "polarity", pl.lit(in_hill_order(lost.clip(0))), "polarity")
     text = pl.coalesce("text", pl.when(pl.Series(is_loss)).then(loss))
     mz = pl.lit(pl.Series(atoms @ MASSES)) / pl.col("z").fill_null(1) - pl.Series(sign * ELECTRON)
+    as_background = pl.format("it is {} of {}", "background_adduct", "background_formula")
     predicted = pl.when(pl.Series(has)).then(text)
     return ions.with_columns(
         text=text,
+        formula_evidence=pl.coalesce("formula_evidence", as_background),
         adduct_predicted=predicted,
         formula_ppm=pl.when(predicted.is_not_null()).then((pl.col("true_mz") / mz - 1) / PPM),
     )

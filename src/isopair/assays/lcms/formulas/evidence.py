@@ -36,12 +36,12 @@ def gather_evidence(
     adducts = table.counts[explained["adduct"].to_numpy()]
     needs = np.zeros((len(readings), adducts.shape[1] - 1), np.int16)
     np.maximum.at(needs, explained["reading"].to_numpy(), -(adducts[:, 1:] // adducts[:, :1]))
-    readings = readings.with_columns(pl.col("spectrum_ion").fill_null(0))
+    readings = readings.with_columns(pl.col("spectrum_ion").fill_null(0) + len(table.adducts))
     columns = {name: readings[name].to_numpy(writable=True) for name in readings.columns[1:]}
     odds = reading_odds(members, table.usual_weights)
     return Evidence(
         Readings(**columns, odds=odds, needs=needs),
-        table.counts,
+        np.vstack([table.counts, table.fragmenting]),
         patterns,
         _fragments(chosen, len(patterns.signal)),
     )

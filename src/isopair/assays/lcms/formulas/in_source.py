@@ -1,9 +1,9 @@
 """Fragments that are made in the ion source, and whose loss is not in the adduct table.
 
 An ion may be the fragment of a heavier one that elutes with it, if it shows in that one's MS2
-spectrum, or if its formula is a part of that one's. Ions that elute a few peak widths away show how
-often either happens by chance. What a precursor has beyond that are its fragments, and apex, width
-and correlation across samples tell which they are.
+spectrum, or if its mass is that of a part of that one's formula. Ions that elute a few peak widths
+away show how often either happens by chance. What a precursor has beyond that are its fragments,
+and apex, width and correlation across samples tell which they are.
 """
 
 from dataclasses import dataclass
@@ -14,7 +14,9 @@ import polars as pl
 from isopair.arrays import Flags, Floats, Ints
 from isopair.assays.lcms.annotate.links import DECOYS, HEIGHT_POWER, NEAR, agreement
 from isopair.assays.lcms.annotate.profiles import Profiles
+from isopair.chem.elements import ELECTRON
 from isopair.chem.masses import PPM
+from isopair.chem.predict.parts import nearest_parts
 from isopair.signal.robust import pairs_within
 
 # A fragment is at least this much lighter than its precursor, in Da. From theory: a methyl radical.
@@ -27,7 +29,10 @@ TOLERANCES = 2.0
 # noise floors high, and among so many tallest ones. Guesses.
 SURE_BY_FORMULA = 0.95
 LEAST_SIGNAL = 100.0
-MAX_PRECURSORS = 500
+MAX_PRECURSORS = 300
+# An ion is a part of another if its mass is within so many SDs, and so many ppm more. Guesses.
+PART_SDS = 2.0
+PART_PPM = 1.0
 # The study's share of chance hits counts as so many of a precursor's decoys. Before a study has
 # shown it, so many precursors have so many fragments each. Guesses.
 PRIOR_DECOYS = 10.0
@@ -49,6 +54,11 @@ class Elution:
     def column(self, name: str) -> Floats:
         return self.ions[name].to_numpy()
 
+    def owners(self, ions: pl.DataFrame) -> Ints:
+        """The compound of each, as `apply_readings` has it; -1 for an isotopologue."""
+        feature = self.ions["feature"].cast(pl.Int64)
+        return feature.replace_strict(ions["feature"], ions["owner"], default=-1).to_numpy()
+
 
 @dataclass(frozen=True)
 class Fragments:
@@ -58,8 +68,11 @@ class Fragments:
     """How many such pairs the decoys suggest."""
 
 
-def by_spectrum(elution: Elution, spectra: pl.DataFrame, compound: Ints, least: float) -> Fragments:
-    """`spectra` are the `accurate_spectra`, and `compound` is that of each of the ions."""
+def by_spectrum(
+    elution: Elution, ions: pl.DataFrame, spectra: pl.DataFrame, least: float
+) -> Fragments:
+    """`ions` are those of `apply_readings`, and `spectra` the `accurate_spectra`."""
+    compound = elution.owners(ions)
     rows = (
         elution.ions.with_row_index("i")
         .filter("free")
@@ -79,20 +92,43 @@ def by_spectrum(elution: Elution, spectra: pl.DataFrame, compound: Ints, least: 
     return _judge(elution, hits, np.unique(i), compound, USUAL_FRAGMENTS["spectrum"], least)
 
 
-def by_formula(elution: Elution, atoms: Ints, compound: Ints, least: float) -> Fragments:
-    """`atoms` are the counts of each of the ions, or zeros where its formula is in doubt."""
-    height, known = elution.column("height"), atoms.sum(axis=1) > 0
-    tall = np.flatnonzero(known & (elution.column("signal") >= LEAST_SIGNAL))
-    tall = tall[np.argsort(-height[tall], kind="stable")]
-    # A compound's tallest ions stand for it, however many others it has.
-    tall = np.sort(tall[:MAX_PRECURSORS])
-    pairs = _neighbours(elution, tall, compound)
-    i, j = pairs["i"].to_numpy(), pairs["j"].to_numpy()
-    tallest = np.zeros(compound.max(initial=0) + 1)
-    np.maximum.at(tallest, compound[compound >= 0], height[compound >= 0])
-    is_part = known[j] & (atoms[j] <= atoms[i]).all(axis=1) & (height[j] < tallest[compound[i]])
-    least = max(least, SURE_BY_FORMULA)
-    return _judge(elution, pairs.filter(is_part), tall, compound, USUAL_FRAGMENTS["formula"], least)
+def by_formula(elution: Elution, ions: pl.DataFrame, atoms: Ints, least: float) -> Fragments:
+    """`ions` are those of `apply_readings`, and `atoms` their counts, or zeros if in doubt.
+
+    The commonest adduct of each of the tallest compounds stands for it.
+    """
+    rows = elution.ions.with_row_index("i").select("i", pl.col("feature").cast(pl.Int64))
+    ions = ions.with_columns(row=pl.int_range(pl.len()), top=pl.col("height").max().over("owner"))
+    tall = (
+        ions.filter(atoms.any(axis=1), pl.col("top_signal").max().over("owner") >= LEAST_SIGNAL)
+        .join(rows, on="feature")
+        .sort("top", "owner", -pl.col("adduct"), descending=True)
+        .unique("owner", keep="first", maintain_order=True)
+        .head(MAX_PRECURSORS)
+    )
+    tried, compound = tall["i"].cast(pl.Int64).to_numpy(), elution.owners(ions)
+    pairs = (
+        _neighbours(elution, tried, compound)
+        .with_columns(feature=pl.lit(rows["feature"]).gather("j"))
+        .join(tall.select(pl.col("i").cast(pl.Int64), "row", "top"), on="i", maintain_order="left")
+        .join(
+            ions.select("feature", "true_mz", "sd", "polarity", "height"),
+            on="feature",
+            maintain_order="left",
+        )
+        .filter(pl.col("height") < pl.col("top"))
+    )
+    hits = pairs.filter(parts_of(atoms[pairs["row"].to_numpy()], pairs).any(axis=1))
+    hits, least = hits.select("i", "j", "decoy", "expected"), max(least, SURE_BY_FORMULA)
+    return _judge(elution, hits, tried, compound, USUAL_FRAGMENTS["formula"], least)
+
+
+def parts_of(precursors: Ints, fragments: pl.DataFrame) -> Ints:
+    """The counts that each ion would have as a fragment of these; zeros if it cannot be one."""
+    electron = pl.when(polarity="+").then(ELECTRON).otherwise(-ELECTRON)
+    reach = PART_SDS * pl.col("sd").fill_null(0) + PART_PPM * PPM * pl.col("true_mz")
+    columns = fragments.select(pl.col("true_mz") + electron, reach)
+    return nearest_parts(precursors, *(column.to_numpy(writable=True) for column in columns))
 
 
 def _placed(elution: Elution, i: Ints, j: Ints, compound: Ints) -> pl.DataFrame:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from isopair.arrays import Ints
 from isopair.assays.lcms.annotate.group import linkable_ions
 from isopair.assays.lcms.annotate.profiles import read_profiles, sample_columns
 from isopair.assays.lcms.formulas import describe, in_source, settle
@@ -19,6 +20,7 @@ from isopair.assays.lcms.formulas.readings import (
 )
 from isopair.assays.lcms.formulas.tables import FORMULA_CANDIDATES, PATTERNS
 from isopair.chem.adduct import Adduct
+from isopair.chem.background.naming import name_background
 from isopair.chem.masses import PPM
 from isopair.chem.predict.decoys import hold_contest
 from isopair.chem.predict.rank import Ranking
@@ -87,12 +89,12 @@ def predict_formulas(
     )
     ranking = rank_compounds(members, table, patterns, study.spectra)
     chosen = settle.choose_readings(ranking, members)
+    chosen = settle.without_background(chosen, tallest, ranking)
     ions = settle.apply_readings(ions, members, chosen)
-    atoms = settle.ion_atoms(ions, chosen, ranking, table)
-    fragments = _in_source(study, ions, atoms, min_probability)
+    fragments = _in_source(study, ions, settle.ion_atoms(ions, chosen, ranking), min_probability)
     ions = describe.with_representatives(settle.join_fragments(ions, fragments.pairs, table), table)
     candidates = describe.candidates_table(ranking, chosen, members, ions, table)
-    ions = describe.with_formulas(ions, atoms, candidates, ranking, table)
+    ions = describe.with_formulas(ions, candidates, ranking, table)
     features = describe.fill_features(study.features, ions)
     notes = [_formula_note(features, ranking), *_fragment_notes(features, fragments)]
     ids = tallest["feature_id"].gather(np.repeat(np.arange(len(tallest)), np.diff(patterns.starts)))
@@ -108,16 +110,21 @@ def _ions(study: Study, table: AdductTable) -> pl.DataFrame:
         for feature, text, placed in study.listed.select("feature", "adduct", "placed").rows()
     ]
     schema = {"feature": pl.Int64, "listed": pl.Int64, "placed": pl.Boolean}
+    background = name_background(study.features).rename(
+        {"formula": "background_formula", "adduct": "background_adduct"}
+    )
     true_mz, height = pl.coalesce("mz_calibrated", "mz"), pl.col("height").fill_null(0).clip(1e-6)
     accurate = (pl.col("mz_uncertainty_ppm") <= MAX_UNCERTAINTY_PPM).fill_null(False)
     return (
-        study.features.with_columns(study.peaks["tolerance_ppm"], feature=pl.int_range(pl.len()))
+        study.features.with_columns(
+            study.peaks["tolerance_ppm"], *background, feature=pl.int_range(pl.len())
+        )
         .filter(
             pl.col("compound_id").is_not_null(), pl.col("monoisotopic_id") == pl.col("feature_id")
         )
         .select(
             *("feature", "feature_id", "polarity", "mz", "charge", "top_signal"),
-            *("tolerance_ppm", "link_probability"),
+            *("tolerance_ppm", "link_probability", *background.columns),
             compound=pl.col("compound_id").rank("dense").cast(pl.Int64) - 1,
             is_tallest=(height.rank("ordinal", descending=True) == 1).over("compound_id"),
             height=height,
@@ -134,25 +141,19 @@ def _ions(study: Study, table: AdductTable) -> pl.DataFrame:
             how="left",
             maintain_order="left",
         )
-        .with_columns(pl.col("placed").fill_null(False))
+        .with_columns(pl.col("placed").fill_null(False) | pl.col("background").is_not_null())
     )
 
 
-def _in_source(
-    study: Study, ions: pl.DataFrame, atoms: np.ndarray, least: float
-) -> in_source.Fragments:
+def _in_source(study: Study, ions: pl.DataFrame, atoms: Ints, least: float) -> in_source.Fragments:
     linkable, carbon_pairs = linkable_ions(study.features, study.peaks)
     profiles = read_profiles(
         linkable, study.measurements, sample_columns(study.samples, study.channels)
     )
     elution = in_source.Elution(linkable, carbon_pairs, profiles)
-    row = np.full(len(study.features), -1)
-    row[ions["feature"].to_numpy()] = np.arange(len(ions))
-    row = row[linkable["feature"].to_numpy()]
-    compound = np.where(row >= 0, ions["owner"].to_numpy()[row], -1)
     found = (
-        in_source.by_spectrum(elution, accurate_spectra(study.spectra), compound, least),
-        in_source.by_formula(elution, atoms[row] * (row >= 0)[:, None], compound, least),
+        in_source.by_spectrum(elution, ions, accurate_spectra(study.spectra), least),
+        in_source.by_formula(elution, ions, atoms, least),
     )
     return in_source.Fragments(
         pl.concat(one.pairs for one in found), sum(one.by_chance for one in found)

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from isopair.arrays import Floats, Ints
+from isopair.arrays import Flags, Floats, Ints
 from isopair.assays.lcms.annotate.links import ANCHOR_WEIGHT, POLARITY_PPM
 from isopair.chem.adduct import Adduct
 from isopair.chem.formula import parse_formula
@@ -26,10 +26,16 @@ LONE_WEIGHT = 0.1
 # The weight of the tallest ion's adduct counts to this power, since the usual ion is usually the
 # tallest. A guess.
 TALLEST_POWER = 1.5
-# The weight of an ion that no adduct explains: one that is light enough to be a fragment, and one
-# that then belongs to another compound. Guesses.
-FRAGMENT_WEIGHT = 0.02
+# A fragment seldom comes without its precursor, so a lone ion is one so much less often. A guess.
+LONE_LOSS = 0.2
+# The weight of an ion that no adduct explains. A guess.
 STRANGER_WEIGHT = 0.002
+# If it was grouped as a loss from an ion that is now a fragment itself, it keeps this share of the
+# loss's weight. A guess.
+SECOND_LOSS = 0.7
+# An ion of another compound speaks for a reading if its adduct there weighs more than this. A
+# guess.
+TAKEN_WEIGHT = 0.02
 # Readings whose odds are below this share of their compound's best are not tried. A limit for time.
 LEAST_ODDS = 1e-4
 # The odds grow by these factors if an ion is read as the user's list has it: with the adduct that
@@ -39,6 +45,8 @@ LISTED_USUAL_ODDS = 30.0
 # Most molecules with nitrogen are basic enough to take the proton from ammonium, so they give that
 # adduct so much less often. A guess, which a study's own compounds then correct.
 AMMONIUM_WITH_NITROGEN = 0.1
+# An ion is a fragment if it is lighter than its molecule by this much in Da: more than a proton.
+LEAST_LOSS = 2.0
 # Any mass beyond all real ones.
 COMPOUND_GAP = 1e5
 # The mark of an ion without an adduct.
@@ -61,6 +69,9 @@ class AdductTable:
         return table.with_columns(
             adduct=pl.int_range(pl.len()),
             relative=pl.col("weight") / pl.col("weight").max().over("polarity"),
+            is_loss=(pl.col("molecules") == 1)
+            & (pl.col("z") == 1)
+            & (pl.col("shift") < -LEAST_LOSS),
         )
 
     @cached_property
@@ -70,11 +81,23 @@ class AdductTable:
         return np.array(rows, np.int16)
 
     @cached_property
+    def ammonium(self) -> Flags:
+        return np.array([adduct.change == parse_formula("NH4") for adduct in self.adducts])
+
+    @cached_property
+    def fragmenting(self) -> Ints:
+        """The `counts` of what breaks up in MS2: an ammonium adduct first loses its ammonia."""
+        return self.counts - np.outer(self.ammonium, [0, *as_counts(parse_formula("NH3"))]).astype(
+            np.int16
+        )
+
+    @cached_property
     def usual_weights(self) -> Floats:
         """A column for molecules without nitrogen, and one for the rest."""
-        ammonium = np.array([adduct.change == parse_formula("NH4") for adduct in self.adducts])
         weight = self.frame["relative"].to_numpy()
-        return np.column_stack([weight, weight * np.where(ammonium, AMMONIUM_WITH_NITROGEN, 1)])
+        return np.column_stack(
+            [weight, weight * np.where(self.ammonium, AMMONIUM_WITH_NITROGEN, 1)]
+        )
 
 
 NEUTRAL = (pl.col("true_mz") * pl.col("z") - pl.col("shift")) / pl.col("molecules")
@@ -87,7 +110,7 @@ def read_compounds(ions: pl.DataFrame, links: pl.DataFrame, table: AdductTable) 
     `true_mz` and its `sd`, `tolerance_ppm`, `height`, the adduct that they are `grouped` as, and
     any that they are `listed` as. Adds the `adduct`, the `neutral` mass that it gives, the log
     `odds` that do not depend on the adduct's weight, and whether the ion is `taken` from another
-    compound. An ion without an adduct is a fragment if it is `light`.
+    compound.
     """
     options = _options(ions, table)
     tries = options.filter("is_tallest").with_row_index("reading")
@@ -105,14 +128,11 @@ def read_compounds(ions: pl.DataFrame, links: pl.DataFrame, table: AdductTable) 
         .filter((pl.col("relative") >= ANCHOR_WEIGHT).any().over("reading") | pl.col("is_lone"))
         .select("reading", "feature", "adduct", "neutral", "compound")
     )
-    heaviest = (
-        pl.when(pl.col("adduct").is_not_null()).then("true_mz").max().over("reading", "polarity")
-    )
     members = (
         explained.select("reading", "compound").unique()
         .join(ions, on="compound")
         .join(explained.drop("compound"), on=["reading", "feature"], how="left")
-        .with_columns(light=(pl.col("true_mz") < heaviest).fill_null(False), taken=False)
+        .with_columns(taken=False)
     )  # fmt: skip
     members = pl.concat([members, _outsiders(members, ions, links, table)], how="diagonal")
     members = members.with_columns(odds=_fixed_odds(table)).with_columns(
@@ -170,20 +190,26 @@ def _outsiders(
         .filter(pl.col("theirs") != pl.col("compound"), pl.col("height") < pl.col("tallest"))
         .filter(pl.len().over("reading", "theirs") == pl.col("size"))
         .join(table.frame.drop("polarity"), on="adduct")
-        .with_columns(neutral=NEUTRAL, link_probability="probability", light=False, taken=True)
+        .with_columns(neutral=NEUTRAL, link_probability="probability", taken=True)
         .select(members.columns)
     )
 
 
 def _fixed_odds(table: AdductTable) -> pl.Expr:
     usual = table.frame.filter(relative=1.0)["adduct"].to_list()
-    adduct, listed = pl.col("adduct"), pl.col("listed")
+    losses = table.frame.filter("is_loss")
+    adduct, listed, grouped = map(pl.col, ("adduct", "listed", "grouped"))
+    anchor_is_loss = (
+        adduct.is_in(losses["adduct"].to_list()).sort_by("taken", grouped).first().over("reading")
+    )
+    as_loss = grouped.replace_strict(losses["adduct"], losses["relative"], default=None)
+    lone_loss = (pl.len().over("reading") == 1) & adduct.is_in(losses["adduct"].to_list())
     odds = (
-        pl.when("taken").then(1 / FRAGMENT_WEIGHT)
-        .when(adduct.is_null() & pl.col("light")).then(FRAGMENT_WEIGHT)
-        .when(adduct.is_null()).then(STRANGER_WEIGHT)
+        pl.when("taken").then(1 / TAKEN_WEIGHT)
+        .when(adduct.is_null() & anchor_is_loss).then(SECOND_LOSS * as_loss)
         .when(adduct == listed).then(LISTED_ODDS)
         .when((listed == NO_ADDUCT) & adduct.is_in(usual)).then(LISTED_USUAL_ODDS)
-        .otherwise(1.0)
+        .when(lone_loss).then(LONE_LOSS)
+        .when(adduct.is_not_null()).then(1.0)
     )  # fmt: skip
-    return odds.log()
+    return odds.fill_null(STRANGER_WEIGHT).log()

@@ -5,7 +5,7 @@ import polars as pl
 
 from isopair.arrays import Ints
 from isopair.assays.lcms.formulas.readings import NO_ADDUCT, AdductTable
-from isopair.chem.predict.counts import CL, MASSES, NA, K, keys
+from isopair.chem.predict.counts import CL, MASSES, NA, K, in_hill_order, keys
 from isopair.chem.predict.rank import Ranking
 
 # Below this probability a formula is not given. A display choice.
@@ -48,6 +48,18 @@ def choose_readings(ranking: Ranking, members: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def without_background(
+    chosen: pl.DataFrame, tallest: pl.DataFrame, ranking: Ranking
+) -> pl.DataFrame:
+    """A salt cluster or contaminant is given no formula but its own."""
+    named = chosen.drop_nulls("candidate").join(tallest.drop_nulls("background"), on="compound")
+    formula = in_hill_order(ranking.candidates.counts[named["candidate"].to_numpy()])
+    others = named.filter(formula != named["background_formula"])["compound"]
+    return chosen.with_columns(
+        pl.when(~pl.col("compound").is_in(others.implode())).then("candidate").alias("candidate")
+    )
+
+
 def apply_readings(ions: pl.DataFrame, members: pl.DataFrame, chosen: pl.DataFrame) -> pl.DataFrame:
     """The ions with their `adduct`, the compound that is their `owner`, and any `precursor`.
 
@@ -55,11 +67,19 @@ def apply_readings(ions: pl.DataFrame, members: pl.DataFrame, chosen: pl.DataFra
     any more is a compound by itself, under a number that no other has.
     """
     said = members.join(chosen.select("reading"), on="reading")
-    heaviest = (
-        pl.col("feature").sort_by(pl.when(pl.col("adduct") != NO_ADDUCT).then("true_mz")).last()
+    explained = said.filter(pl.col("adduct") != NO_ADDUCT, ~pl.col("taken")).select(
+        "reading", "polarity", precursor="feature", its_mz="true_mz", its_adduct="adduct"
     )
-    said = said.with_columns(precursor=pl.when("light").then(heaviest.over("reading", "polarity")))
-    said = said.with_columns(pl.when(adduct=NO_ADDUCT).then("precursor").alias("precursor"))
+    # Of the heavier ions, the commonest adduct.
+    precursors = (
+        said.filter(adduct=NO_ADDUCT)
+        .join(explained, on=["reading", "polarity"])
+        .filter(pl.col("its_mz") > pl.col("true_mz"))
+        .sort("its_adduct", "precursor")
+        .unique(["reading", "feature"], keep="first")
+        .select("reading", "feature", "precursor")
+    )
+    said = said.join(precursors, on=["reading", "feature"], how="left", maintain_order="left")
     taken = said.filter("taken").join(ions.select("feature", theirs="compound"), on="feature")
     # One that is taken itself takes no other, and a compound goes whole to one taker.
     taken = taken.filter(~pl.col("compound").is_in(taken["theirs"].implode()))
@@ -78,10 +98,8 @@ def apply_readings(ions: pl.DataFrame, members: pl.DataFrame, chosen: pl.DataFra
     ).drop("linked")  # fmt: skip
 
 
-def ion_atoms(
-    ions: pl.DataFrame, chosen: pl.DataFrame, ranking: Ranking, table: AdductTable
-) -> Ints:
-    """The counts of each of `apply_readings`' ions; zeros where they are in doubt.
+def ion_atoms(ions: pl.DataFrame, chosen: pl.DataFrame, ranking: Ranking) -> Ints:
+    """The counts of each of `apply_readings`' ions that has an adduct; zeros if they are in doubt.
 
     An ion's atoms can be sure while its molecule is not, as for [M+NH4]+ against [M+H]+.
     """
@@ -94,19 +112,10 @@ def ion_atoms(
     agrees = (best[ranking.compound] >= 0) & (key == key[best[ranking.compound]])
     sure = np.bincount(ranking.compound, ranking.probability * agrees, len(best)) >= KNOWN_ATOMS
     atoms = np.zeros((len(ions), len(MASSES)), np.int16)
-    owner, compound, adduct = (ions[name].to_numpy() for name in ("owner", "compound", "adduct"))
+    owner, adduct = ions["owner"].to_numpy(), ions["adduct"].to_numpy()
     rows = np.flatnonzero((adduct != NO_ADDUCT) & (owner < len(best)))
     rows = rows[sure[owner[rows]]]
     atoms[rows] = evidence.ions(candidates.counts[best[owner[rows]]], adduct[rows])
-    # An ion that the reading leaves without an adduct differs from the tallest as it was grouped.
-    grouped = ions["grouped"].fill_null(NO_ADDUCT).to_numpy()
-    of_compound = (
-        ions.filter("is_tallest").sort("compound")["grouped"].fill_null(NO_ADDUCT).to_numpy()
-    )
-    rows = np.flatnonzero((adduct == NO_ADDUCT) & (grouped != NO_ADDUCT) & sure[compound])
-    tallest = table.counts[of_compound[compound[rows]]]
-    molecule = (of_tallest[best[compound[rows]]] - tallest[:, 1:]) // tallest[:, :1]
-    atoms[rows] = evidence.ions(molecule, grouped[rows])
     return atoms * (atoms.min(axis=1, keepdims=True) >= 0)
 
 
@@ -114,7 +123,8 @@ def join_fragments(ions: pl.DataFrame, pairs: pl.DataFrame, table: AdductTable) 
     """Moves each likely fragment in `pairs` to its precursor's compound.
 
     The lighter ions of its own compound follow if it was their tallest. It stays if the user's list
-    places it, or if its compound carries sodium, potassium or chloride, as a fragment seldom does.
+    places it or it is background, or if its compound carries sodium, potassium or chloride, as a
+    fragment seldom does.
     """
     salted = np.flatnonzero(table.counts[:, 1:][:, [NA, K, CL]].any(axis=1)).tolist()
     is_salted = pl.col("adduct").is_in(salted) & ~pl.col("feature").is_in(
