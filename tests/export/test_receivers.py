@@ -151,6 +151,15 @@ def test_a_name_that_contradicts_the_grouping_does_not_name_the_compound(tmp_pat
     assert found == [("null", "[M+H]1+"), ("rival", "[M+H]1+"), ("null", "null")]
 
 
+def test_a_fragment_does_not_name_its_precursor(tmp_path):
+    ions = IONS.with_columns(
+        pl.col("adduct").replace("[M+Na]+", "[M+H-CO2]+"),
+        name=pl.Series([None, None, "smaller", None, None]),
+    )
+    export(named(ions), tmp_path)
+    assert [row["chemical_name"] for row in valid_mztab(tmp_path)[1]] == ["null", "smaller", "null"]
+
+
 def test_predictions_and_candidates_are_no_identifications(tmp_path):
     guessed = IONS.with_columns(name=None, **{k: pl.lit(v) for k, v in GUESSES.items()})
     export(named(guessed), tmp_path)

@@ -24,7 +24,7 @@ from isopair.storage.folder import StudyFolder
 from isopair.storage.table import Table
 
 MARKUP = "<b>$x$</b></script><img src=x onerror=alert(1)>{{7*7}}é漢"
-NO_FIGURES = Drawn("Processing", "", [], [], [], [])
+NO_FIGURES = Drawn("Processing", "", [], [], [])
 
 
 def area_of(feature, run):

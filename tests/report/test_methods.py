@@ -13,8 +13,6 @@ from isopair.storage import findings
 from report.studies import NO_FIGURES, Study, feature_table, sheet
 
 FOUND = {
-    "mz_calibrated": 100.0,
-    "mz_uncertainty_ppm": 0.42,
     "formula_predicted": "CH4",
     "candidate_name": "methane",
     "reliable": True,
@@ -33,7 +31,6 @@ def test_a_later_step_is_named_only_if_it_was_taken(tmp_path):
     plain.add_statistics(["group"])
     plain_text, _ = methods(plain.results(), NO_FIGURES)
     for said in (
-        "median uncertainty 0.42 ppm",
         "formulas were predicted",
         "these are not identifications",
         "with a CV in the QCs of at most 30% and a correlation with dilution of at least 0.7",

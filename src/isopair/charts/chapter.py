@@ -5,7 +5,7 @@ so it must cope with no features, one injection, or only blanks.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -57,5 +57,7 @@ class Chapter:
     """A word or two, for the navigation."""
     parts: Sequence[Chart | Listing]
     methods: str
-    """The sentences of a paper's methods that lead from the raw files to the areas."""
-    references: Sequence[str] = field(default_factory=list)
+    """The sentences of a paper's methods that lead from the raw files to the areas.
+
+    They cite works as `report/references.py` names them.
+    """

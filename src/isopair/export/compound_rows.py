@@ -143,7 +143,7 @@ def _with_best_name(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
     """The surest name among a compound's ions, and that of the standing one in a tie."""
     named, columns = ions.drop_nulls("name"), [name for name in NAMED if name in rows]
     facts = named.select("formula", "neutral_mass", "adduct").iter_rows()
-    whole = pl.Series([_names_the_molecule(*row) for row in facts], dtype=pl.Boolean)
+    whole = pl.Series([names_the_molecule(*row) for row in facts], dtype=pl.Boolean)
     ranked = named.filter(pl.col("stands") | (pl.col("fragment_of").is_null() & whole))
     ranked = ranked.sort("confidence", ~pl.col("stands"), "feature", nulls_last=True)
     best = ranked.filter(_COMPOUND.is_first_distinct(), ~pl.col("stands"))
@@ -154,7 +154,7 @@ def _with_best_name(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _names_the_molecule(formula: str | None, neutral_mass: float | None, ion: str | None) -> bool:
+def names_the_molecule(formula: str | None, neutral_mass: float | None, ion: str | None) -> bool:
     """Whether an ion's name is its compound's. Vanillic acid less CO2 is also a smaller phenol."""
     if neutral_mass and (mass := formula_mass(formula or "")):
         return abs(mass - neutral_mass) < SAME_MASS_DA

@@ -26,7 +26,6 @@ def draw(chapter: Chapter, source: Source, shown_traces: pl.LazyFrame) -> Drawn:
     return Drawn(
         chapter.title,
         chapter.methods,
-        list(chapter.references),
         [picture(part) for part in chapter.parts if isinstance(part, Chart)],
         [grid(part) for part in chapter.parts if isinstance(part, Listing)],
         [picture(chart) for chart in _quality_charts(source, shown_traces)],

@@ -1,6 +1,6 @@
 """A paragraph for a paper's methods, which names only what was done to this study."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -54,15 +54,7 @@ def methods(report: Report, drawn: Drawn) -> tuple[str, list[str]]:
         f"{'were' if len(report.samples) > 1 else 'was'} processed with isopair {__version__}, a "
         "Snakemake workflow (Mölder et al., 2021)."
     )
-    later: tuple[Callable[[Report], Iterator[str]], ...] = (
-        _time_range,
-        _settings,
-        _selection,
-        _masses,
-        _annotation,
-    )
-    later += (_correction, _reliability, _tests, _profiles)
-    text = " ".join([opening, drawn.methods, *(line for part in later for line in part(report))])
+    text = " ".join([opening, drawn.methods, *(line for part in PARTS for line in part(report))])
     return text, cited(text)
 
 
@@ -120,17 +112,6 @@ def _selection(report: Report) -> Iterator[str]:
         yield f"Without {_listed(dropped)}, {of_use(features, report.assay).sum():,} remained."
 
 
-def _masses(report: Report) -> Iterator[str]:
-    features = report.features
-    if _count(features, "mz_calibrated"):
-        text = "The m/z scale was calibrated on the study's own ions, by likely formulas"
-        calibrated = features.filter(of_use(features, report.assay)).drop_nulls("mz_calibrated")
-        if _count(calibrated, "mz_uncertainty_ppm"):
-            median = calibrated.select(pl.median("mz_uncertainty_ppm")).item()
-            text += f" (median uncertainty {median:.2g} ppm)"
-        yield f"{text}."
-
-
 def _annotation(report: Report) -> Iterator[str]:
     features = report.features
     if not report.assay.annotated:
@@ -142,9 +123,9 @@ def _annotation(report: Report) -> Iterator[str]:
         )
     if _count(features, "formula_predicted"):
         evidence = ["masses", "isotope patterns", *["MS2 fragments"] * (len(report.spectra) > 0)]
+        evidence.append("chemical plausibility")
         yield (
-            f"Molecular formulas were predicted, each with a probability, from {_listed(evidence)} "
-            "and their chemical plausibility."
+            f"Molecular formulas were predicted, each with a probability, from {_listed(evidence)}."
         )
     naming = report.settings.get("names", {})
     sources = ["a list of masses and retention times"] * bool(naming.get("known"))
@@ -256,3 +237,10 @@ def _profiles(report: Report) -> Iterator[str]:
 def _count(features: pl.DataFrame, column: str) -> int:
     """How many have a value in a column that not every assay has."""
     return features[column].count() if column in features else 0
+
+
+# In the order of the text.
+PARTS = (
+    *(_time_range, _settings, _selection, _annotation),
+    *(_correction, _reliability, _tests, _profiles),
+)

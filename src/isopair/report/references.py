@@ -57,7 +57,7 @@ WORKS = (
         "10.1021/acs.analchem.7b00947",
     ),
     Work(
-        "Eilertz",
+        "Eilertz et al.",
         "Eilertz D, Mitterer M, Buescher JM",
         "automRm: an R package for fully automatic LC-QQQ-MS data preprocessing powered by "
         "machine learning",
@@ -65,7 +65,7 @@ WORKS = (
         "10.1021/acs.analchem.1c05224",
     ),
     Work(
-        "Flight",
+        "Flight, Mitchell",
         "Flight RM, Mitchell JM, Moseley HNB",
         "Scan-centric, frequency-based method for characterizing peaks from direct injection "
         "Fourier transform mass spectrometry experiments",

@@ -16,7 +16,7 @@ from isopair.errors import InputError
 from isopair.storage.files import AnyPath, atomic, write_text
 
 FORMAT = "isopair.figures"
-VERSION = 1  # of that format
+VERSION = 2  # of that format
 # Of a table in the page. A display choice.
 MOST_ROWS = 2000
 # Inches. A wider figure takes the whole width of the page. A display choice.
@@ -49,7 +49,6 @@ class Drawn:
 
     title: str
     methods: str
-    references: list[str]
     pictures: list[Picture]
     grids: list[Grid]
     quality: list[Picture]

@@ -21,15 +21,6 @@ from isopair.prose import counted
 from isopair.readers.run import POLARITY_SIGN
 from isopair.signal.robust import spread_over
 
-HUBBARD = (
-    "Hubbard, Connelly, Kambhampati, Evans and Baxter. A novel paradigm for optimal mass feature "
-    "peak picking in large scale LC-MS datasets using the 'isopair': isoLock, autoCredential and "
-    "anovAlign."
-)
-KUMLER = (
-    "Kumler, Hazelton and Ingalls. Picky with peakpicking: assessing chromatographic peak quality "
-    "with simple metrics in metabolomics."
-)
 METHODS = {
     "default": "Mass drift between injections was corrected with isoLock, masses were chosen on "
     "the merged spectrum of the study and paired with their isotopes by autoCredential, and "
@@ -84,7 +75,7 @@ def chapter(source: Source) -> Chapter:
         charts.insert(0, true_mass)
     divided = "cluster_id" in source.features and source.features["cluster_id"].count() > 0
     methods = METHODS[source.settings.method] + DIVIDED * divided + true_mass_methods(calibrants)
-    return Chapter("Processing", charts, methods, [HUBBARD, KUMLER])
+    return Chapter("Processing", charts, methods)
 
 
 def _coloured(channels: pl.DataFrame, samples: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, str]]:

@@ -16,10 +16,6 @@ from isopair.charts.chapter import Chapter, Chart, Listing, Source
 from isopair.charts.colours import FAINT, TYPE_COLOURS
 from isopair.signal.robust import spread_over
 
-REFERENCE = (
-    "Eilertz D, Mitterer M, Buescher JM. automRm: an R package for fully automatic LC-QQQ-MS data "
-    "preprocessing powered by machine learning. Anal Chem 2022, 94, 6163-6171."
-)
 # A display choice.
 MOST_CURVES = 200
 NAMES_RIVAL = f"^({LOST}|{UNTOLD}|{REPEAT}) .*"
@@ -33,7 +29,7 @@ def chapter(source: Source) -> Chapter:
     listings = [caution_listing(source.features), _targets(source)]
     listings += [_curves(source, curves), _missing(source)]
     shown = [part for part in parts if part] + [part for part in listings if len(part.rows)]
-    return Chapter("Targets", shown, _methods(source, curves), [REFERENCE])
+    return Chapter("Targets", shown, _methods(source, curves))
 
 
 def _verdicts(source: Source) -> Chart:

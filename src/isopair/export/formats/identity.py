@@ -14,6 +14,7 @@ from isopair.analysis.standing import standing_ions
 from isopair.chem.adduct import parse_adduct
 from isopair.chem.formula import formula_mass
 from isopair.chem.masses import PPM
+from isopair.export.compound_rows import names_the_molecule
 from isopair.export.formats.content import Export, NameSource
 from isopair.export.formats.text import one_line
 from isopair.storage.library_sets import named_set
@@ -53,7 +54,8 @@ def identified(export: Export) -> pl.DataFrame:
     InChIKey, or the name. `level` is from 1 to 4, and `match_score` from 0 to 1. `formula_mass`
     and `expected_mz` are those of the named compound and its ion.
 
-    An ion whose name contradicts its grouping leaves its compound, and has the name's adduct.
+    An ion whose name contradicts its grouping leaves its compound, and has the name's adduct. A
+    fragment with a name leaves it too.
     """
     ions = export.kept.with_columns(
         # A list may give only a formula.
@@ -70,8 +72,11 @@ def identified(export: Export) -> pl.DataFrame:
         pl.when(named & ~pl.col("renamed")).then(pl.col(OF_THE_NAME)).name.keep()
     )
     named_as = pl.col("name_evidence").str.extract(NAMED_AS)
+    facts = ions.select("name", "representative", "formula", "neutral_mass", "adduct").iter_rows()
+    whole = [not name or stands or names_the_molecule(*ion) for name, stands, *ion in facts]
+    stays = named_as.is_null() & pl.Series(whole, dtype=pl.Boolean)
     ions = ions.with_columns(
-        pl.when(named_as.is_null()).then(pl.col("compound_id", "best_mass")).name.keep(),
+        pl.when(stays).then(pl.col("compound_id", "best_mass")).name.keep(),
         adduct=pl.coalesce(named_as, "adduct"),
         source=pl.when(named).then(_source(export)),
         identifier=pl.coalesce(one_line(pl.col("library_id")), "inchikey", "name"),

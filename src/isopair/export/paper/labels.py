@@ -14,9 +14,11 @@ from isopair.arrays import Flags, Floats
 from isopair.export.paper.page import POINTS, SMALL_TYPE, slant, text_width
 
 # All of these are display choices, and lengths are in points.
-DISTANCES = (3, 7, 12, 18, 26, 36, 48, 62, 80)
+DISTANCES = (3.5, 7, 12, 18, 26, 36, 48, 62, 80)
 DIRECTIONS = 24
 MARGIN = 1.0
+# A label keeps this far from other labelled points, so that it is not taken for theirs.
+APART = 6.5
 HEIGHT = 1.2 * SMALL_TYPE + MARGIN
 # To cover a point is as bad as to lie this much further away. Covering more than so many is no
 # worse, which lets a label into a dense cloud.
@@ -62,6 +64,8 @@ def label_points(
         free &= ~_overlap(_around(lines.reshape(-1, 2), 0), boxes).reshape(len(free), -1).any(
             axis=1
         )
+        rivals = anchors[(anchors != anchor).any(axis=1)]
+        free &= ~_overlap(options, _around(rivals, APART)).any(axis=1)
         if not free.any():
             continue
         covered = _overlap(options, _around(others)).sum(axis=1).clip(max=MOST_COVERED)
@@ -73,7 +77,7 @@ def label_points(
         x, y = to_data(centres[best])
         style: dict[str, Any] = {"size": SMALL_TYPE, "style": slant(row["tentative"])}
         axes.text(x, y, row["label"], bbox=BACKING, ha="center", va="center", **style)
-    axes.add_collection(LineCollection(leaders, colors="0.35", linewidths=0.3), autolim=False)
+    axes.add_collection(LineCollection(leaders, colors="0.1", linewidths=0.35), autolim=False)
     marked = labels.filter(pl.col("feature_id").is_in(shown))
     axes.plot(
         marked["x"],

@@ -5,7 +5,7 @@ import polars as pl
 from matplotlib.axis import Axis
 from matplotlib.ticker import EngFormatter, NullFormatter
 
-from isopair.assays.ftms.chapter.methods import REFERENCES, methods, steps
+from isopair.assays.ftms.chapter.methods import methods, steps
 from isopair.assays.ftms.tables import (
     ABUNDANCES,
     CALIBRANTS,
@@ -57,7 +57,7 @@ def chapter(source: Source) -> Chapter:
     ]
     kept = [part for part in parts if part is not None]
     text = methods(segments, source.settings) + true_mass_methods(calibrants)
-    return Chapter("Scans", kept, text, REFERENCES)
+    return Chapter("Scans", kept, text)
 
 
 def _plain_ticks(axis: Axis) -> None:

@@ -4,11 +4,6 @@ import polars as pl
 
 from isopair.settings.model import Settings
 
-REFERENCES = (
-    "Flight, Mitchell and Moseley. Scan-centric, frequency-based method for characterizing peaks "
-    "from direct injection Fourier transform mass spectrometry experiments.",
-)
-
 
 def steps(segments: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     used, infusion = segments.filter(pl.col("used") > 0), settings.infusion

@@ -24,10 +24,6 @@ NEAR_MISSES = 8
 # Ions below this share of the base peak are not drawn, and so many of the others are labelled.
 DRAWN_SHARE = 0.01
 LABELLED = 3
-REFERENCES = (
-    "Du, Smirnov and Sumner. ADAP: a suite of computational algorithms and software tool for "
-    "preprocessing mass spectrometry-based metabolomics data.",
-)
 
 
 def chapter(source: Source) -> Chapter:
@@ -44,7 +40,7 @@ def chapter(source: Source) -> Chapter:
         cautions if len(cautions.rows) else None,
     ]
     kept = [part for part in parts if part is not None]
-    return Chapter("Deconvolution", kept, _methods(source, stored, len(ladder)), REFERENCES)
+    return Chapter("Deconvolution", kept, _methods(source, stored, len(ladder)))
 
 
 def _alignment(stored: Checkpoints, samples: pl.DataFrame, ladder: pl.DataFrame) -> Chart | None:
