@@ -9,7 +9,9 @@ import yaml
 from commands import ROOT
 from isopair.report.methods import methods
 from isopair.report.references import WORKS
+from isopair.settings.load import resolve
 from isopair.storage import findings
+from isopair.storage.corrections import CORRECTION_SUMMARY
 from report.studies import NO_FIGURES, Study, feature_table, sheet
 
 FOUND = {
@@ -41,6 +43,17 @@ def test_a_later_step_is_named_only_if_it_was_taken(tmp_path):
     years = re.findall(r"(?:, |\()((?:19|20)\d\d)[;)]", text)
     assert len(years) == 7
     assert years == [re.search(r" (\d{4})[,.]", work)[1] for work in works]
+
+
+def test_the_correction_is_described(tmp_path):
+    study = Study(tmp_path, feature_table(9), sheet(8))
+    study.settings = resolve({"correct": {"standard": "a; b", "match": "best", "pairs": "c = a"}})
+    done = {"method": "qc", "applied": True, "normalisation": "matched", "factors": 2}
+    study.write(CORRECTION_SUMMARY, [dict.fromkeys(CORRECTION_SUMMARY.columns) | done])
+    text, works = methods(study.results(), NO_FIGURES)
+    assert "the one named for it, or else the best in the QCs" in text
+    assert "features shared in the QCs" in text
+    assert works[-1].startswith("Boysen")
 
 
 def test_a_table_had_no_threshold_of_quality(tmp_path):

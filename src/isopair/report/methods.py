@@ -24,8 +24,6 @@ NORMALISED = {
     "pqn": "by probabilistic quotients (Dieterle et al., 2006)",
     "standard": "to internal standards ({standard})",
     "column": "to each sample's {column}",
-    "matched best": "to each feature's best-matched internal standard (Boysen et al., 2018)",
-    "matched named": "to the internal standard that was named for each feature",
 }
 CORRECTED = {
     "qc": "Signal drift and batch steps were corrected from the QCs, and the correction was judged "
@@ -148,16 +146,20 @@ def _annotation(report: Report) -> Iterator[str]:
 def _correction(report: Report) -> Iterator[str]:
     summary, settings = report.folder.read(CORRECTION_SUMMARY), report.settings.get("correct", {})
     for way in summary["normalisation"].unique(maintain_order=True):
-        way = f"matched {settings.get('match')}" if way == "matched" else way
-        if way in NORMALISED:
+        if way == "matched":
+            ways = ["the one named for it"] * bool(settings["pairs"])
+            if settings["match"] == "best":
+                ways.append("the best in the QCs, if any helped (after Boysen et al., 2018)")
+            yield f"Each feature was divided by an internal standard: {', or else '.join(ways)}."
+        elif way in NORMALISED:
             yield f"Areas were normalised {NORMALISED[way].format(**settings)}."
     for way in summary.filter("applied")["method"].unique(maintain_order=True):
         if way in CORRECTED:
             yield CORRECTED[way]
-    if "factors" in summary and summary["factors"].sum():
+    if summary["factors"].sum():
         yield (
-            "Variation that features shared from one injection to the next was learnt from the QCs "
-            "by factor analysis, estimated robustly in each injection, and removed."
+            "Each injection's level, and the patterns of variation that features shared in the "
+            "QCs, were estimated apart from the patterns in which the samples varied, and removed."
         )
 
 

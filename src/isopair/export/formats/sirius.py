@@ -16,7 +16,7 @@ PLAIN_ION = re.compile(r"\[M(?:[+-]\d*(?:[A-Z][a-z]?\d*)+)*\][+-]")
 def write_sirius(export: Export, folder: Path) -> list[str]:
     """Multimers and ions of several charges are left out: SIRIUS finds a formula for neither."""
     if not export.assay.reads_raw:
-        raise NotExported("a table has no spectra")
+        raise NotExported("it needs the isotope patterns and spectra of raw files")
     if not export.assay.accurate_mass:
         raise NotExported("it needs accurate masses of intact ions")
     adducts = {text: parse_adduct(text) for text in export.kept["adduct"].drop_nulls().unique()}
