@@ -101,7 +101,7 @@ function addValues(parent, k) {
     points.some((point) => point.hollow) && "Hollow: no peak of its own.",
     reviewed.length && "Ringed: set in review.",
     doubted.length && "Ringed in orange: to be used with caution; point at one to see why.",
-    study.columns.length < study.runs.length && "A sample's injections are merged.",
+    new Set(study.runs.map((run) => run.sample)).size < study.runs.length && "A sample's injections are merged.",
     view.log && points.some((point) => point.y === 0) && "Zeros are not drawn.",
   ];
   const controls = [choice("Areas", kinds, view.corrected, setting("corrected", drawDetail))];

@@ -149,6 +149,17 @@ def test_features_that_are_not_grouped_and_rejected_mrm_peaks(tmp_path):
     assert table[:, -len(NAMES) :].row(3)[3:6] == (3200, None, 4800)
 
 
+def test_another_tools_table_may_group_ions_and_say_little_else(tmp_path):
+    features = IONS.select(
+        "feature_id", "compound_id", "good", polarity=None, mz=None, quality=None
+    )
+    table = table_of(
+        results_in(tmp_path, features.with_columns(source_id="feature_id"), assay="table")
+    )
+    assert table["source_id"].to_list() == ["F000001", "F000005", "F000007", "F000009"]
+    assert (table["found"][0], table["other_ions"][0]) == ("in the table", "F000002; F000003")
+
+
 def test_listed_compounds_get_rows_that_say_how_they_were_found(tmp_path):
     listed = pl.DataFrame(
         {

@@ -47,6 +47,7 @@ SAME_MASS_DA = 0.05
 
 # The values of `found`.
 PEAK = "peak"
+IN_TABLE = "in the table"
 IN_BLANKS = "in the blanks"
 REJECTED = "rejected peak"
 ISOTOPOLOGUE = "isotopologue"
@@ -100,13 +101,13 @@ def _found(ions: pl.DataFrame, assay: AssaySpec) -> pl.Expr:
         .then(pl.lit(ISOTOPOLOGUE))
         .when("in_blank")
         .then(pl.lit(IN_BLANKS))
-        .otherwise(pl.lit(PEAK))
+        .otherwise(pl.lit(PEAK if assay.reads_raw else IN_TABLE))
     )
 
 
 def _with_other_ions(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
     """Add what a compound's other good, monoisotopic ions say of it."""
-    ions = ions.filter(pl.col("found").is_in([PEAK, IN_BLANKS]), _COMPOUND.is_not_null())
+    ions = ions.filter(pl.col("found").is_in([PEAK, IN_TABLE, IN_BLANKS]), _COMPOUND.is_not_null())
     ions = ions.with_columns(stands=_ID.is_in(rows["feature_id"].implode()))
     absent = {name: pl.lit(None, kind) for name, kind in OF_ION.items() if name not in ions}
     ions = ions.with_columns(**absent)
