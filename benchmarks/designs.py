@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measure import machine
-from benchmarks.output import Row, markdown, publish
+from benchmarks.output import Row, markdown, progress, publish
 from isopair.analysis.sets.read import CompoundSets, name_key
 from isopair.analysis.stats import Findings, Tables, analyse
 from isopair.arrays import Flags, Floats
@@ -263,7 +263,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = ["designs", "enrichment", "profiles", "speed"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--seeds", type=int, default=40)
+    parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--sizes", nargs="+", default=["8000x96", "20000x1000"])
     options = parser.parse_args()
     with TemporaryDirectory() as scratch:
@@ -273,7 +273,13 @@ def main() -> None:
             "profiles": lambda: _whole_profiles(3 * options.seeds),
             "speed": lambda: (r for shape in options.sizes for r in _speed(shape, Path(scratch))),
         }
-        tables = [markdown(list(made[part]())) for part in options.parts]
+        tables = []
+        for part in options.parts:
+            rows = []
+            for row in made[part]():
+                progress(str(row))
+                rows.append(row)
+            tables.append(markdown(rows))
     publish("designs", *tables, f"Times are CPU seconds. {machine()}.")
 
 
