@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from scipy.stats import hypergeom
 
 from benchmarks.measure import machine
 from benchmarks.output import Row, markdown, progress, publish
+from isopair.analysis.linear import benjamini_hochberg
+from isopair.analysis.selection import of_use
 from isopair.analysis.sets.read import CompoundSets, name_key
 from isopair.analysis.stats import Findings, Tables, analyse
 from isopair.arrays import Flags, Floats
@@ -21,6 +24,7 @@ from isopair.settings.stats import Stats
 from isopair.storage.blocks import blocks
 from isopair.storage.corrections import CORRECTION_SUMMARY
 from isopair.storage.findings import SIGNIFICANT_Q
+from isopair.storage.results import Results
 from isopair.storage.tables import AREAS, feature_ids
 
 Sheet = Mapping[str, list[str]]
@@ -184,16 +188,12 @@ def correlated_sets(
 
 def _by_counts(found: Findings) -> Floats:
     """The usual test, on how many members have p < 0.05, which takes them for independent."""
-    from scipy.stats import hypergeom
-
     low = found.stats.filter(term="group")["p"].to_numpy() < SIGNIFICANT_Q
     inside = low[: SETS * SET_SIZE].reshape(SETS, SET_SIZE).sum(axis=1)
     return hypergeom.sf(inside - 1, len(low), low.sum(), SET_SIZE)
 
 
 def _enrichment(seeds: int) -> Iterator[Row]:
-    from isopair.analysis.linear import benjamini_hochberg
-
     for design in ("3 + 3", "12 + 12", "4 + 4 subjects x 3, between"):
         sheet, formula, *_ = DESIGNS[design]
         for correlation in (0, 0.3, 0.7):
@@ -235,6 +235,26 @@ def _whole_profiles(seeds: int) -> Iterator[Row]:
         yield {"Design": design, "PLS-DA": plsda, "PERMANOVA": permanova}
 
 
+def _shuffled(study: Path, rounds: int) -> Iterator[Row]:
+    """Three of a finished study's samples against three others, drawn at random, and so of QCs."""
+    results, rng = Results.complete(study), np.random.default_rng(0)
+    for kind in ("sample", "qc"):
+        names = results.samples.filter(type=kind, status="ok")["sample"].unique(maintain_order=True)
+        rows = results.areas.filter(pl.col("sample").is_in(names.to_list())).select(
+            "area_corrected"
+        )
+        area = rows.collect().to_numpy().reshape(-1, len(names))
+        area = area[of_use(results.features, ASSAYS["lcms"]).to_numpy()]
+        p = []
+        for _ in range(rounds):
+            tables = tables_of(area[:, rng.permutation(len(names))[:6]], unpaired(3))
+            p.append(analyse(tables, Stats(permutations=0, plsda_components=0)).stats["p"])
+        found = pl.concat(p).drop_nulls()
+        yield {"Of": kind} | {
+            f"p < {a:g}": (found < a).sum() / len(found) / a for a in (1e-2, 1e-3, 1e-4)
+        }
+
+
 def _speed(shape: str, folder: Path) -> Iterator[Row]:
     size, width = map(int, shape.split("x"))
     sheet, ids = paired(width // 2), feature_ids(size)
@@ -262,15 +282,17 @@ def _speed(shape: str, folder: Path) -> Iterator[Row]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parts = ["designs", "enrichment", "profiles", "speed"]
-    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--parts", nargs="+", choices=[*parts, "shuffled"], default=parts)
     parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--sizes", nargs="+", default=["8000x96", "20000x1000"])
+    parser.add_argument("--study", type=Path, help="a finished LC-MS study, for `shuffled`")
     options = parser.parse_args()
     with TemporaryDirectory() as scratch:
         made: dict[str, Callable[[], Iterator[Row]]] = {
             "designs": lambda: _designs(options.seeds),
             "enrichment": lambda: _enrichment(options.seeds),
             "profiles": lambda: _whole_profiles(3 * options.seeds),
+            "shuffled": lambda: _shuffled(options.study, 5 * options.seeds),
             "speed": lambda: (r for shape in options.sizes for r in _speed(shape, Path(scratch))),
         }
         tables = []

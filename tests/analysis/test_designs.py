@@ -215,30 +215,44 @@ def test_intervals_agree_with_statsmodels():
     np.testing.assert_allclose(stats.select("effect_low", "effect_high"), fit.conf_int()[1:])
 
 
-def test_a_feature_that_one_group_lacks_gets_an_exact_test():
+def test_a_feature_that_one_group_lacks_gets_a_test():
     area = 2 ** drawn(unpaired(6), 3)
     area[0, :6] = area[1, :11] = area[2] = np.nan
     tables = tables_of(area, unpaired(6))
-    stats = found(as_table(tables)).stats
-    assert stats["p"].to_list() == pytest.approx(
-        [oracle.fisher_exact([[6, 0], [0, 6]])[1], 1, None]
-    )
+    stats, logs = found(as_table(tables)).stats, np.log2(area[0, 6:])
+    low = np.full(6, logs.min() - 1)
+    t = (logs.mean() - low[0]) / np.sqrt(logs.var(ddof=1) / 6)
+    assert stats["p"].to_list() == pytest.approx([2 * oracle.t.sf(t, 10), 1, None])
     assert stats.select("test", "absent_in", "contrast", "n").row(0) == (
         "absence",
         "a",
         "b vs a",
         6,
     )
-    assert stats["effect"][0] > 1
+    assert stats["effect"][0] == pytest.approx(logs.mean() - low[0])
     # In raw files, no area means that the injection could not see the feature.
     assert found(tables).stats["p"].count() == 0
 
 
-def test_absence_allows_for_subjects_batches_and_other_levels():
-    sheet = repeated(3, 4)
-    area = np.where(np.arange(24) < 12, np.nan, 2 ** drawn(sheet, 1))
-    p = found(as_table(tables_of(area, sheet)), "group + (1|subject)").stats["p"][0]
-    assert p == pytest.approx(oracle.fisher_exact([[3, 0], [0, 3]])[1])
+def near_the_limit(sheet, lacking):
+    """A faint and a strong feature that a group lacks, and some above the faint one with gaps."""
+    rng, size = np.random.default_rng(0), len(lacking)
+    area = 2 ** (
+        rng.normal(0, 0.05, (22, size)) + np.array([9, 20, *np.linspace(10, 12, 20)])[:, None]
+    )
+    area[:2, lacking] = area[2:, 1 : 1 + lacking.sum()] = 0
+    return tables_of(area, sheet)
+
+
+def test_zeros_near_the_limit_of_detection_prove_no_more_than_their_count():
+    stats = found(near_the_limit(unpaired(3), np.arange(6) < 3)).stats
+    assert stats["p"][0] == pytest.approx(oracle.fisher_exact([[3, 0], [0, 3]])[1])
+    assert stats["p"][1] < 1e-4 and stats["test"][:3].to_list() == ["absence", "absence", "linear"]
+    stats = found(near_the_limit(repeated(3, 4), np.arange(24) < 12), "group + (1|subject)").stats
+    assert stats["p"][0] == pytest.approx(oracle.fisher_exact([[3, 0], [0, 3]])[1])
+
+
+def test_absence_allows_for_other_terms_and_other_levels():
     sheet = {**unpaired(12), "plate": ["x"] * 14 + ["y"] * 10}
     area = np.where(np.arange(24) < 14, np.nan, 2 ** drawn(sheet, 1))
     assert found(as_table(tables_of(area, sheet)), "group + plate").stats["p"][0] > 0.9

@@ -24,7 +24,8 @@ def sets(tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        "set,name\nAcids,citrate\nAcids,HMDB00714\nacids,C4H6O4\nLipids,Cer 18:1;O2/16:0\n",
+        "set,name\nAcids,<i>citrate</i>&nbsp;\nAcids,HMDB00714\n"
+        "acids,C4H6O4\nLipids,Cer 18:1;O2/16:0\n",
         'Pathway,Members\nAcids,"Citrate;HMDB0000714; C4H6O4"\nLipids,Cer 18:1;O2/16:0\n',
         "Metabolite;HMDB ID;Formula;Class\nCitrate;;;Acids\n;714;NA;Acids\n;;H6C4O4;Acids\n"
         '"Cer 18:1;O2/16:0";;;Lipids\n',
@@ -38,6 +39,7 @@ def test_tables_and_gmt_give_the_same_sets(sets, text):
 
 def test_names_match_in_their_usual_spellings_only():
     assert name_key("L-Glutamic acid") == name_key("glutamate") != name_key("D-glutamate")
+    assert name_key("β-Alanine") == name_key("beta-alanine") != name_key("alanine")
     assert name_key("PC(34:1)") == name_key("PC 34:1") != name_key("PC 3:41")
 
 

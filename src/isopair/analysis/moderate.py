@@ -18,6 +18,9 @@ LEAST_FEATURES = 10
 # No variance counts as less than this share of the median, so that a perfect fit cannot decide the
 # prior. A numerical guard.
 LEAST_VARIANCE = 1e-5
+# A feature with less than this share of the usual degrees of freedom does not shape the prior. Its
+# log variance is too noisy, and in a mixed model that noise is only roughly known. A guess.
+WELL_KNOWN = 0.9
 # The prior's degrees of freedom are sought from here up. A numerical guard.
 LEAST_FREEDOM = 1e-3
 
@@ -35,6 +38,7 @@ def fit_prior(variance: Floats, freedom: Floats) -> Prior | None:
     known = (variance > 0) & (freedom > 0)
     if known.sum() < LEAST_FEATURES:
         return None
+    known &= freedom >= WELL_KNOWN * np.median(freedom[known])
     variance, half = variance[known], freedom[known] / 2
     logs = np.log(np.maximum(variance, LEAST_VARIANCE * np.median(variance)))
     logs += np.log(half) - digamma(half)

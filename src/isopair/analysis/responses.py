@@ -92,15 +92,16 @@ class Block:
     """Proportional to the response, and measured also where the feature is absent."""
 
     def gaps(self, samples: Ints, transform: str) -> Gaps | None:
-        """An absent value is its signal, but no more than the least response; or half of that."""
+        """An absent value is its signal, but no more than the least response; or else zero."""
         absent, response = self.absent[:, samples], self.response[:, samples]
         if not absent.any():
             return None
-        share: Floats | float = 0.5
-        if self.signal is not None:
+        if self.signal is None:
+            filled = np.where(absent, 0, response)
+        else:
             signal = self.signal[:, samples]
             share = np.minimum(signal / _least(np.where(response > 0, signal, np.nan)), 1)
-        filled = np.where(absent, _least(response) * share, response)
+            filled = np.where(absent, _least(response) * share, response)
         return Gaps(absent, transformed(filled, transform), self.signal is not None)
 
 
@@ -154,6 +155,7 @@ class Responses:
             else:
                 # In raw files a feature has an area wherever it could be seen.
                 absent = np.isnan(found["area"]) & usable & (not assay.reads_raw)
+                absent |= found["area_corrected"] == 0
                 yield Block(rows, found["area_corrected"], found["area"], absent, None)
 
     def describe(self, tested: Flags, notes: Notes) -> None:

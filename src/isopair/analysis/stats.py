@@ -200,7 +200,7 @@ def _describe(found: Findings, study_design: Design, notes: Notes, *, moderate: 
         notes.say(f"With one test for each of {count}, these do: {_changing(compounds)}.")
     if lacking := stats.filter(test="absence")["feature_id"].n_unique():
         notes.say(
-            f"A whole group has no value for {counted(lacking, 'feature')}. Their `test` is "
+            f"A whole group lacks {counted(lacking, 'feature')}. Their `test` is "
             "`absence`, and their `effect` only a rough guide."
         )
     own, borrowed = ((stats[q] < SIGNIFICANT_Q).sum() for q in ("q", "q_moderated"))

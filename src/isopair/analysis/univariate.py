@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy.special import fdtrc, stdtrit
 
-from isopair.analysis.absence import Gaps, absence_test, lacking_levels
+from isopair.analysis.absence import Absences, Gaps
 from isopair.analysis.design import Design
 from isopair.analysis.factors import MOST_GROUPS, Factor
 from isopair.analysis.groups import Groups, ranks
@@ -43,7 +43,10 @@ class Tests:
         self.linear: Results = {}
         self.overall: list[Results] = [{} for _ in self.model.names]
         self.pairs: dict[int, Results] = {term: {} for term in self.groups}
-        self.absent_in = np.full((features, len(self.model.names)), None, object)
+        self.absences = {
+            term: Absences(self.model, term, self._between.get(term), features)
+            for term in self.categories.keys() & design.of_interest
+        }
 
     def add(self, rows: Ints, values: Floats, tested: Flags, gaps: Gaps | None = None) -> None:
         """Test a block of features, which are these `rows` of the feature table.
@@ -53,8 +56,10 @@ class Tests:
         """
         self._keep(self.linear, rows, self.model.fit(values))
         if gaps:
-            for term in self.categories.keys() & self.design.of_interest:
-                self._test_absence(term, rows, values, gaps)
+            for term, absences in self.absences.items():
+                lacking, results = absences.test(rows, gaps, self.linear["p"][rows, term])
+                for name in self.linear.keys() - {"n", "r2_model"}:
+                    self.linear[name][lacking, term] = results.get(name, np.nan)
         if self.groups:
             of_samples = values[tested], ranks(values[tested])
         for term, groups in self.groups.items():
@@ -70,19 +75,22 @@ class Tests:
         return int((benjamini_hochberg(self.linear["p"][rows, term]) < SIGNIFICANT_Q).sum())
 
     def stats(self, ids: pl.Series, tested: Flags, *, moderate: bool) -> pl.DataFrame:
-        """`STATS` but for `response`. With `moderate`, `significant` is moderated from here on."""
+        """`STATS` but for `response`. It settles the p values, so call it before `significant`."""
         parts = []
         for term, name in enumerate(self.model.names):
             fit = {key: values[:, term] for key, values in self.linear.items()}
             test = "mixed" if self.model.formula.random else "linear"
+            absent_in = pl.repeat(None, int(tested.sum()), dtype=pl.String, eager=True)
+            if absences := self.absences.get(term):
+                fit["p"] = np.maximum(fit["p"], absences.floor(tested))
+                absent_in = pl.Series(absences.levels[tested].tolist(), dtype=pl.String)
             moderated = _moderated(fit, tested)
             if moderate and moderated:
                 fit, test = fit | moderated, "moderated"
-                self.linear["p"][:, term] = fit["p"]
+            self.linear["p"][:, term] = fit["p"]
             if moderated:
                 fit["p_moderated"] = moderated["p"]
             table = _adjusted(ids, tested, fit | _interval(fit) | self.overall[term])
-            absent_in = pl.Series(self.absent_in[tested, term].tolist(), dtype=pl.String)
             by = pl.when(absent_in.is_null()).then(pl.lit(test)).otherwise(pl.lit("absence"))
             parts.append(
                 table.with_columns(
@@ -98,19 +106,6 @@ class Tests:
 
     def pairwise(self, ids: pl.Series, tested: Flags) -> pl.DataFrame:
         return PAIRWISE.concat(self._pairs(ids, tested))
-
-    def _test_absence(self, term: int, rows: Ints, values: Floats, gaps: Gaps) -> None:
-        factor, subjects = self.categories[term], self._between.get(term)
-        lacking = lacking_levels(values, gaps, factor)
-        if not (some := lacking.any(axis=1)).any():
-            return
-        rows, gaps = rows[some], replace(gaps, absent=gaps.absent[some], filled=gaps.filled[some])
-        units = subjects.values.astype(int) if subjects else np.arange(values.shape[1])
-        others = self.linear["p"][rows, term]
-        results = absence_test(self.model, term, values[some], gaps, others, units)
-        for name in self.linear.keys() - {"n", "r2_model"}:
-            self.linear[name][rows, term] = results.get(name, np.nan)
-        self.absent_in[rows, term] = ["; ".join(np.array(factor.levels)[k]) for k in lacking[some]]
 
     def _pairs(self, ids: pl.Series, tested: Flags) -> Iterator[pl.DataFrame]:
         for term, groups in self.groups.items():

@@ -19,7 +19,7 @@ _SINCE_2 = {
     "q_moderated": pl.Float64,
     "subject_share": pl.Float64,  # the random effect's share of the unexplained variance
     "test": pl.String,  # what gave `p`: "linear", "mixed", "moderated" or "absence"
-    "absent_in": pl.String,  # the levels in which no sample has a value
+    "absent_in": pl.String,  # the levels in which no sample holds the feature
     "response": pl.String,  # the column of areas.parquet that was tested
 }
 

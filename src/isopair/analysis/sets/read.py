@@ -1,6 +1,7 @@
 """The user's sets of compounds, from a GMT file or a table."""
 
 import csv
+import html
 import logging
 import re
 from dataclasses import dataclass
@@ -41,6 +42,8 @@ CODED = re.compile(r"(?:cpd:|KEGG:)?(C\d{5}|LM[A-Z]{2}\w{8,10})")
 # A semicolon parts the entries of a cell, except in a lipid such as Cer 18:1;O2/16:0.
 BETWEEN = re.compile(r";(?!\d*O\d*H?(?![a-z])|\d+(?:[/_);]|$))")
 NATURAL_FORM = re.compile(r"^(?:l|dl)-")
+GREEK = str.maketrans({"α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ω": "omega"})
+MARKUP = re.compile(r"</?(?:i|b|em|su[bp]|small)>", re.I)
 SIGN = re.compile(r"(?<=\d)[^\w\s]+(?=\d)")
 
 Key = tuple[str, str]
@@ -56,7 +59,7 @@ class CompoundSets:
 
 def name_key(name: str) -> Key:
     """L-Glutamic acid is glutamate, but PC 34:1 is not PC 3:41."""
-    name = NATURAL_FORM.sub("", caseless(name))
+    name = NATURAL_FORM.sub("", caseless(name).translate(GREEK))
     return "name", key(SIGN.sub("x", re.sub(r"ic acid\b", "ate", name)))
 
 
@@ -90,8 +93,7 @@ def _keys(text: str, column: str = "name") -> set[Key]:
 def read_sets(path: AnyPath) -> CompoundSets:
     """A file that ends in .gmt has a row for each set; any other is a table of members."""
     with warnings_on(path) as warnings:
-        is_gmt = ".gmt" in map(str.casefold, Path(path).suffixes[-2:])
-        is_gmt = is_gmt and Path(path).suffix.casefold() in (".gmt", ".txt")
+        is_gmt = str(path).casefold().endswith((".gmt", ".gmt.txt"))
         rows = _from_gmt(path) if is_gmt else _from_table(path)
     spellings = Spellings.of(name for name, _ in rows)
     members: dict[str, dict[Member, None]] = {}
@@ -104,8 +106,13 @@ def read_sets(path: AnyPath) -> CompoundSets:
     return CompoundSets({name: list(found) for name, found in members.items()}, warnings)
 
 
+def _plain(cell: str) -> str:
+    """Without the markup that pathway databases leave in names."""
+    return " ".join(html.unescape(MARKUP.sub("", cell)).split())
+
+
 def _entries(cell: str) -> list[str]:
-    return [entry for part in BETWEEN.split(cell) if (entry := " ".join(part.split()))]
+    return [entry for part in BETWEEN.split(_plain(cell)) if (entry := part.strip())]
 
 
 def _from_table(path: AnyPath) -> list[tuple[str, Member]]:
@@ -132,7 +139,7 @@ def _from_table(path: AnyPath) -> list[tuple[str, Member]]:
 
 def _from_gmt(path: AnyPath) -> list[tuple[str, Member]]:
     def members(numbered: tuple[int, str]) -> list[tuple[str, Member]]:
-        cells = [" ".join(cell.split()) for cell in next(csv.reader([numbered[1]], delimiter="\t"))]
+        cells = [_plain(cell) for cell in next(csv.reader([numbered[1]], delimiter="\t"))]
         if len(cells) < 3 or not cells[0]:
             cause = f"row {numbered[0]} is not a name, a description and members"
             raise InputError(path, cause, "Part them with tabs; the description may be empty.")
