@@ -23,7 +23,7 @@ def test_formulas_are_neutral_molecules_in_hill_order(table):
         atoms = parse_formula(formula)
         order = sorted(atoms, key=lambda atom: (atom not in ("C", "H"), atom))
         assert formula == "".join(f"{a}{atoms[a] if atoms[a] > 1 else ''}" for a in order)
-        odd = sum(atoms[atom] for atom in ("H", "N", "P", "As", "Co", "F", "Cl", "I"))
+        odd = sum(atoms[atom] for atom in ("H", "N", "P", "As", "Co", "F", "Cl", "Br", "I"))
         assert odd % 2 == 0, formula
 
 
@@ -95,7 +95,7 @@ def test_the_list_agrees_with_human_gem_and_massbank(real_data):
         theirs[plain(name)].add(formula)
     ours = common_metabolites()
     shared = [(name, f) for name, f in ours["name", "formula"].rows() if plain(name) in theirs]
-    assert len(shared) > 550
+    assert len(shared) > 700
     assert [name for name, formula in shared if formula not in theirs[plain(name)]] == []
     by_id = ours.join(gem, on="hmdb").group_by("name")
     agree = by_id.agg(same=(pl.col("formula") == pl.col("formula_right")).any())
