@@ -4,6 +4,7 @@ import argparse
 import sys
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -55,21 +56,23 @@ def _runs(count: int) -> pl.DataFrame:
 def _measurements(size: int, width: int) -> Iterator[pl.DataFrame]:
     rng, runs = np.random.default_rng(1), np.arange(width)
     batch, place = np.divmod(runs, RUNS_PER_BATCH)
+    level, pattern = rng.normal(0, 0.05, (2, width))
     for block in blocks(size, width):
         step, slope = rng.normal(0, 0.2, (2, len(block), batch[-1] + 1))[:, :, batch]
         noise = rng.normal(0, np.where(runs % QC_EVERY, 0.4, 0.06), step.shape)
+        noise += level + rng.normal(0, 1, (len(block), 1)) * pattern
         area = np.exp(12 + step + slope * place / RUNS_PER_BATCH + noise).ravel()
         cells = {"feature": np.repeat(block, width), "run": np.tile(runs, len(block))}
         yield pl.DataFrame(cells | {"area": area, "height": area, "rt": 1.0, "detected": True})
 
 
-def correct(folder: Path, size: int, width: int) -> None:
+def correct(folder: Path, size: int, width: int, settings: Correct) -> None:
     from isopair.analysis.correct import Correction
     from isopair.analysis.sequence import Sequenced
 
     sequence = Sequenced.of(_injections(width), _runs(width), [None] * width)
     measurements = Measurements([folder / "measurements"], size, width)
-    correction = Correction(measurements, _features(size), sequence, Correct(), LCMS)
+    correction = Correction(measurements, _features(size), sequence, settings, LCMS)
     CORRECTED.write_blocks(correction.blocks(), folder / "corrected")
 
 
@@ -108,7 +111,7 @@ def _peer_seconds(size: int, width: int) -> float:
 def _rows(shape: str, folder: Path) -> Iterator[Row]:
     size, width = map(int, shape.split("x"))
     MEASUREMENTS.write_blocks(_measurements(size, width), folder / "measurements")
-    for stage in ("correct", "stats"):
+    for stage in ("covariance", "correct", "stats"):
         if stage == "stats":
             _write_tables(folder, size, width)
         command = [sys.executable, "-m", "benchmarks.analysis", "--stage", stage, folder, shape]
@@ -126,7 +129,12 @@ def main() -> None:
     options = parser.parse_args()
     if options.stage:
         stage, folder, shape = options.stage
-        {"correct": correct, "stats": stats}[stage](Path(folder), *map(int, shape.split("x")))
+        jobs = {
+            "correct": partial(correct, settings=Correct()),
+            "covariance": partial(correct, settings=Correct(method="covariance")),
+            "stats": partial(stats),
+        }
+        jobs[stage](Path(folder), *map(int, shape.split("x")))
         return
     rows: list[Row] = []
     for shape in options.sizes:

@@ -205,6 +205,8 @@ def dilutions(study: Study) -> Iterator[Row]:
         title = f"{names[row['index']][:24]}\n{row['unreliable_by'] or 'reliable'}"
         axes.set_title(title, color="black" if row["reliable"] else "tab:red", size=10)
     (path := cache() / "results" / "dilution-series.png").parent.mkdir(parents=True, exist_ok=True)
+    for unused in figure.axes[len(order) :]:
+        unused.remove()
     figure.savefig(path, dpi=75)
     progress(f"{diluted.sum()} diluted QCs; see {path}")
     verdicts = judged["unreliable_by"].fill_null("none").value_counts()

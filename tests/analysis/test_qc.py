@@ -1,11 +1,14 @@
 """Diluted and conditioning QCs, carry-over in a blank, and which features are reliable."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from analysis.studies import Study, draw, plain, run
+from isopair.assays.lcms.spec import LCMS
+from isopair.report.overview import precision
 from isopair.settings.analysis import Correct, Qc
 from isopair.sheet.injection import Injection
 from isopair.sheet.vocabulary import guess_role, guess_type, type_of
@@ -55,6 +58,15 @@ def test_more_dilutions_than_qcs_are_still_the_odd_ones():
     series = [("P", "qc", share) for share in (0.02, 0.2, 0.4, 2) for _ in range(4)]
     result = run(sequence([*series, *BODY]))
     assert result.roles == ["diluted"] * 16 + [None] * len(BODY)
+
+
+def test_failed_qcs_are_no_dilution_series():
+    study = sequence([("P", "qc", 0.3), ("P", "qc", 0.1), *BODY])
+    study.area[:, :2] *= np.random.default_rng(0).lognormal(0, 1, (FEATURES, 2))
+    result = run(study)
+    assert "P_0, P_1" in result.warnings
+    assert result.features["dilution_r"].count() == 0
+    assert result.features["reliable"].all()
 
 
 def test_normalising_leaves_a_dilution_series_as_it_is():
@@ -174,3 +186,14 @@ def test_features_that_few_qcs_show_have_a_cv_both_before_and_after():
     assert cvs["cv_after"].count() == cvs["cv_before"].count() == 300
     assert cvs["cv_all_after"].count() == cvs["cv_all_before"].count() == 400
     assert cvs["cv_all_after"][:100].median() > 0.5
+
+
+def test_the_precision_plot_counts_every_feature_before_and_after():
+    study = draw()
+    study.area[:100, study.runs("qc")] = 0
+    result = run(study)
+    folder = SimpleNamespace(read=lambda table: result.by_feature)
+    before, after = precision(SimpleNamespace(features=result.features, assay=LCMS, folder=folder))
+    assert before.count() == after.count() == 400
+    assert (after <= 0.3).mean() == pytest.approx(0.75, abs=0.01)
+    assert after.median() < before.median()

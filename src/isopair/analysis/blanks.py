@@ -134,7 +134,9 @@ def _tell(names: list[str], spared: np.ndarray, alone: np.ndarray, notes: Notes)
             "so the features stay in the table."
         )
     if found := counts(alone, MANY_FEATURES):
-        notes.warn(
+        # Where several blanks do so, they are just of different kinds or batches.
+        tell = notes.warn if (alone >= MANY_FEATURES).sum() == 1 else notes.say
+        tell(
             f"Some features are `in_blank` by one blank alone: {found}. That is right for a blank "
             "of the extraction. If it holds carry-over, take it out of the sheet."
         )

@@ -39,6 +39,10 @@ ALIKE_LOG = np.log(1.1)
 # QC as later QCs are from the next. There must be so many before the first sample. Guesses.
 UNSETTLED_TIMES = 2.5
 LEAST_LEADING = 3
+# Weak QCs are a dilution series, and have not just failed, if so many stand together and their
+# levels span this log ratio. Guesses.
+LEAST_IN_SERIES = 3
+SERIES_SPAN = np.log(2)
 
 
 def find_roles(
@@ -72,14 +76,16 @@ def find_roles(
         level = row_median(logs.T)
         heading, cells = _strengths(injections, qcs)
         found = [(_by_strength(plain, cells, level), DILUTED, f"the sheet's {heading!r}")]
+        failed = qcs[:0]
         if settings.recognise and len(logs) >= MIN_FEATURES:
             plain = _without(plain, found[0][0])
-            weak = _off_level(plain, level)
+            weak, failed = _off_level(plain, level)
             unsettled = _unsettled(_without(plain, weak), logs)
             found += [(weak, DILUTED, ""), (unsettled, CONDITIONING, "")]
         for runs, name, told_by in found:
             role[runs], source[runs] = name, told_by
         pool = np.union1d(qcs[role[qcs] == ""], np.flatnonzero(measured & (role == DILUTED)))
+        pool = np.setdiff1d(pool, failed)
         strength[pool] = _relative([cells[run] for run in pool], level[pool], len(logs))
     _tell(sequence, role, source, notes)
     rows_of_runs = {"run": range(len(role)), "role": [name or None for name in role]}
@@ -154,8 +160,11 @@ def _by_strength(sequence: Sequenced, cells: list[str], level: Floats) -> Ints:
     return qcs[[values[run] not in same for run in qcs]]
 
 
-def _off_level(sequence: Sequenced, level: Floats) -> Ints:
-    """QCs far weaker than the ordinary ones near them, and the other steps of such a series."""
+def _off_level(sequence: Sequenced, level: Floats) -> tuple[Ints, Ints]:
+    """QCs far weaker than the ordinary ones near them, with the other steps of their series.
+
+    Also those of them that make no series, and so may not judge the features.
+    """
     qcs, ordinary = sequence.runs("qc"), _among_samples(sequence)
     time = np.nan_to_num(sequence.time)
     departure = np.full(len(level), np.nan)
@@ -170,12 +179,14 @@ def _off_level(sequence: Sequenced, level: Floats) -> Ints:
     sizes = np.abs(departure[ordinary])
     limit = FAILED_TIMES * np.nan_to_num(row_median(sizes[None, sizes > 0])[0])
     weak = departure < -max(limit, FAILED_LOG)
-    runs = sequence.runs("sample", "qc")
+    runs, in_series = sequence.runs("sample", "qc"), np.zeros(len(weak), bool)
     for _, together in groupby(runs, lambda run: (sequence.batch[run], sequence.kind[run])):
         series = np.array(list(together))
         if weak[series].sum() > 1:
             weak[series] |= np.abs(departure[series]) > max(limit, ALIKE_LOG)
-    return np.flatnonzero(weak)
+            steps = level[series[weak[series]]]
+            in_series[series] = len(steps) >= LEAST_IN_SERIES and np.ptp(steps) > SERIES_SPAN
+    return np.flatnonzero(weak), np.flatnonzero(weak & ~in_series)
 
 
 def _unsettled(sequence: Sequenced, logs: Floats) -> Ints:
