@@ -129,7 +129,8 @@ def test_each_polarity_is_corrected_from_its_own_injections():
 
 def test_without_an_order_only_steps_are_fitted():
     study = draw().edit(order=None)
-    ratios = run(study).corrected / study.area
+    ratios = (result := run(study)).corrected / study.area
+    assert "drift needs a run order" in result.text
     assert np.ptp(ratios[:, :12], axis=1).max() < 1e-5 < np.median(np.ptp(ratios, axis=1))
     assert "order of injection is unknown" in run(study.edit(batch=None)).text
 

@@ -60,9 +60,12 @@ def test_more_dilutions_than_qcs_are_still_the_odd_ones():
     assert result.roles == ["diluted"] * 16 + [None] * len(BODY)
 
 
-def test_failed_qcs_are_no_dilution_series():
-    study = sequence([("P", "qc", 0.3), ("P", "qc", 0.1), *BODY])
-    study.area[:, :2] *= np.random.default_rng(0).lognormal(0, 1, (FEATURES, 2))
+@pytest.mark.parametrize("levels", [(0.3, 0.1), (0.4, 0.1, 0.2, 0.3)])
+def test_failed_qcs_are_no_dilution_series(levels):
+    study = sequence([*(("P", "qc", level) for level in levels), *BODY])
+    study.area[:, : len(levels)] *= np.random.default_rng(0).lognormal(
+        0, 1, (FEATURES, len(levels))
+    )
     result = run(study)
     assert "P_0, P_1" in result.warnings
     assert result.features["dilution_r"].count() == 0

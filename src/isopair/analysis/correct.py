@@ -139,7 +139,7 @@ class Correction:
                     polarity.prefix + beyond_drift.on_standards(informative, self.features)
                 )
             if polarity.applied:
-                self.notes.say(polarity.prefix + _outcome(row, informative))
+                self.notes.say(polarity.prefix + _outcome(row, informative, polarity.sequence))
             rows.append(row)
         return CORRECTION_SUMMARY.concat(rows)
 
@@ -259,9 +259,11 @@ class Correction:
         return None
 
 
-def _outcome(summary: pl.DataFrame, evidence: pl.DataFrame) -> str:
+def _outcome(summary: pl.DataFrame, evidence: pl.DataFrame, sequence: Sequenced) -> str:
     row, applied = summary.row(0, named=True), evidence["applied"]
     what = f"Drift and batch steps were corrected from {row['qcs']} QCs"
+    if np.isnan(sequence.time[sequence.runs("qc")]).all():
+        what = f"Batch steps were corrected from {row['qcs']} QCs (drift needs a run order)"
     what = what if row["method"] == "qc" else "Batch steps were corrected from the samples"
     text = f"{what}, except in {(~applied).sum():,} of {len(applied):,} good features that it harms"
     if row["cv_before"] is None or row["cv_after"] is None:

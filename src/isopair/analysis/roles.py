@@ -12,7 +12,7 @@ from itertools import groupby
 import numpy as np
 import polars as pl
 
-from isopair.analysis.drift import logarithm
+from isopair.analysis.drift import logarithm, median
 from isopair.analysis.normalise import MIN_FEATURES
 from isopair.analysis.notes import Notes
 from isopair.analysis.sequence import CONDITIONING, DILUTED, FAILED_LOG, FAILED_TIMES, Sequenced
@@ -21,7 +21,7 @@ from isopair.prose import listed
 from isopair.settings.analysis import Qc
 from isopair.sheet.injection import Injection
 from isopair.sheet.vocabulary import guess_role, role_of
-from isopair.signal.robust import row_median, spread_over
+from isopair.signal.robust import row_correlation, row_median, spread_over
 from isopair.storage.blocks import Measurements
 from isopair.storage.corrections import QC_ROLES
 from isopair.usertables import is_missing, key
@@ -39,10 +39,11 @@ ALIKE_LOG = np.log(1.1)
 # QC as later QCs are from the next. There must be so many before the first sample. Guesses.
 UNSETTLED_TIMES = 2.5
 LEAST_LEADING = 3
-# Weak QCs are a dilution series, and have not just failed, if so many stand together and their
-# levels span this log ratio. Guesses.
+# Weak QCs are a dilution series, and have not just failed, if so many stand together, their
+# levels span this log ratio, and the median feature follows those with this r. Guesses.
 LEAST_IN_SERIES = 3
 SERIES_SPAN = np.log(2)
+SERIES_R = 0.95
 
 
 def find_roles(
@@ -79,7 +80,7 @@ def find_roles(
         failed = qcs[:0]
         if settings.recognise and len(logs) >= MIN_FEATURES:
             plain = _without(plain, found[0][0])
-            weak, failed = _off_level(plain, level)
+            weak, failed = _off_level(plain, level, logs)
             unsettled = _unsettled(_without(plain, weak), logs)
             found += [(weak, DILUTED, ""), (unsettled, CONDITIONING, "")]
         for runs, name, told_by in found:
@@ -160,7 +161,7 @@ def _by_strength(sequence: Sequenced, cells: list[str], level: Floats) -> Ints:
     return qcs[[values[run] not in same for run in qcs]]
 
 
-def _off_level(sequence: Sequenced, level: Floats) -> tuple[Ints, Ints]:
+def _off_level(sequence: Sequenced, level: Floats, logs: Floats) -> tuple[Ints, Ints]:
     """QCs far weaker than the ordinary ones near them, with the other steps of their series.
 
     Also those of them that make no series, and so may not judge the features.
@@ -184,8 +185,11 @@ def _off_level(sequence: Sequenced, level: Floats) -> tuple[Ints, Ints]:
         series = np.array(list(together))
         if weak[series].sum() > 1:
             weak[series] |= np.abs(departure[series]) > max(limit, ALIKE_LOG)
-            steps = level[series[weak[series]]]
-            in_series[series] = len(steps) >= LEAST_IN_SERIES and np.ptp(steps) > SERIES_SPAN
+            steps = series[weak[series]]
+            if len(steps) >= LEAST_IN_SERIES and np.ptp(level[steps]) > SERIES_SPAN:
+                in_series[series] = (
+                    median(row_correlation(logs[:, steps], level[None, steps])) > SERIES_R
+                )
     return np.flatnonzero(weak), np.flatnonzero(weak & ~in_series)
 
 

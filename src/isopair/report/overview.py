@@ -39,6 +39,8 @@ def tiles(report: Report) -> list[tuple[str, str]]:
     features = report.features
     used = features.filter(of_use(features, report.assay))
     counts = {report.assay.rows_are: len(features), "good": features["good"].sum()}
+    if not report.assay.reads_raw:
+        del counts["good"]
     counts["in table.tsv"] = len(used)
     optional = {
         "compounds": used["compound_id"].drop_nulls().n_unique() if "compound_id" in used else 0,
