@@ -200,8 +200,8 @@ def _describe(found: Findings, study_design: Design, notes: Notes, *, moderate: 
         notes.say(f"With one test for each of {count}, these do: {_changing(compounds)}.")
     if lacking := stats.filter(test="absence")["feature_id"].n_unique():
         notes.say(
-            f"A whole group lacks {counted(lacking, 'feature')}. Their `test` is "
-            "`absence`, and their `effect` only a rough guide."
+            f"A whole group lacks {counted(lacking, 'feature')}. There `test` is `absence`, and "
+            "`effect` is only a rough guide."
         )
     own, borrowed = ((stats[q] < SIGNIFICANT_Q).sum() for q in ("q", "q_moderated"))
     if moderate and stats["p"].count() and not stats["p_moderated"].count():
