@@ -165,13 +165,14 @@ def test_repeated_samples_that_the_formula_mistakes_are_pointed_out():
     assert "write (1|subject)" in found(tables, "group + subject").warnings
 
 
-def test_many_subjects_with_gaps_give_the_same_tests_the_quick_way(monkeypatch):
+@pytest.mark.parametrize("limit", ["MANY_LEVELS", "LARGE_MODEL"])
+def test_large_models_with_gaps_give_the_same_tests_the_quick_way(monkeypatch, limit):
     rng, sheet = np.random.default_rng(4), repeated(4, 3)
     logs = np.where(rng.random((12, 24)) < 0.25, np.nan, drawn(sheet, 12))
     logs[0, ::3] = np.nan
     tables = tables_of(2**logs, sheet)
     slow = found(tables, "group * time + subject").stats
-    monkeypatch.setattr(linear, "MANY_LEVELS", 2)
+    monkeypatch.setattr(linear, limit, 2)
     quick = found(tables, "group * time + subject").stats
     for column in ("p", "r2", "df"):
         np.testing.assert_allclose(quick[column], slow[column], 1e-6)

@@ -60,5 +60,6 @@ def test_another_formula_reruns_only_the_statistics_and_what_follows(folder):
     before = {log: log.stat().st_mtime_ns for log in folder.glob("logs/benchmarks/**/*.tsv")}
     assert isopair(folder, "--set", "stats.formula=group + batch").returncode == 0
     rerun = {log.stem for log, time in before.items() if log.stat().st_mtime_ns != time}
-    assert "stats" in rerun and rerun <= {"stats", "exports", "write_report", "provenance"}
+    following = {"write_compounds", "exports", "write_report", "provenance"}
+    assert "stats" in rerun and rerun <= {"stats", *following}
     assert set(open_study(folder).stats["term"]) == {"group", "batch"}

@@ -24,7 +24,9 @@ RANK_TOLERANCE = 1e-9
 # A feature whose variance is below this share of its mean square does not vary. It is the square of
 # the precision of the 32-bit numbers that areas are stored in.
 CONSTANT = 1e-14
-# With more levels than this, a decomposition for each pattern of gaps takes over 5 ms. Measured.
+# Features with gaps are fitted from their products if a model's columns have more cells than this,
+# and a term with more levels than this is absorbed. Limits for time: the tests are the same.
+LARGE_MODEL = 500
 MANY_LEVELS = 30
 # `f` has `df_term` and `df` degrees of freedom, and `variance` is its denominator.
 RESULTS = (
@@ -105,7 +107,8 @@ class Model:
         """`RESULTS`, each with a row for each feature and a column for each term."""
         results, wanted = self._empty(values), np.arange(len(values))
         absorbed = self._absorbed()
-        if absorbed is not None and (gaps := np.isnan(values).any(axis=1)).any():
+        is_large = sum(columns.size for columns in self.columns) > LARGE_MODEL
+        if (is_large or absorbed is not None) and (gaps := np.isnan(values).any(axis=1)).any():
             for name, found in self._fit_within(values[gaps], absorbed).items():
                 results[name][gaps] = found
             wanted = wanted[~gaps]
@@ -169,13 +172,13 @@ class Model:
                 return place
         return None
 
-    def _fit_within(self, values: Floats, absorbed: int) -> Results:
-        """The same tests as `fit`, but without an effect for the absorbed term."""
+    def _fit_within(self, values: Floats, absorbed: int | None) -> Results:
+        """The same tests as `fit`, from products. An absorbed term gets no effect."""
         others = [term for term in range(len(self.names)) if term != absorbed]
         layout = Layout([self.formula.terms[t] for t in others], [self.columns[t] for t in others])
 
         def tests(sums: Sums) -> list[Results]:
-            full, without = (Basis.of(matrix, layout.all) for matrix in (sums.within, sums.whole))
+            full = Basis.of(sums.within, layout.all)
             rank = np.count_nonzero(sums.counts, axis=1) + full.kept.sum(axis=1)
             freedom, residual = sums.counts.sum(axis=1) - rank, full.residual(sums.within)
             total = sums.whole[:, -1, -1]
@@ -196,11 +199,16 @@ class Model:
                 results.append(
                     test(added.explained, added.freedom) | layout.largest(term, added.effects)
                 )
-            explained = np.maximum(without.residual(sums.whole) - residual, 0)
-            results.insert(absorbed, test(explained, rank - without.kept.sum(axis=1)))
+            if absorbed is not None:
+                without = Basis.of(sums.whole, layout.all)
+                explained = np.maximum(without.residual(sums.whole) - residual, 0)
+                results.insert(absorbed, test(explained, rank - without.kept.sum(axis=1)))
             return results
 
-        return self.fit_sums(values, layout, self.factors[self.formula.terms[absorbed][0]], tests)
+        subjects = Factor("", np.zeros(values.shape[1]))
+        if absorbed is not None:
+            subjects = self.factors[self.formula.terms[absorbed][0]]
+        return self.fit_sums(values, layout, subjects, tests)
 
     def _code(self, term: Term) -> dict[str, Floats]:
         """A term's columns, by the contrast that each estimates."""
