@@ -50,17 +50,20 @@ def study(formula="sex + age", assay="lcms", absent=False, **factors):
         }
     made = studies.plain(area, **factors)
     made.features, made.assay, made.detected = described, assay, detected
-    settings = Stats(formula=formula, permutations=0, plsda_components=0)
+    return with_tests(made, formula), area
+
+
+def with_tests(made, formula, **options):
+    settings = Stats(formula=formula, permutations=0, plsda_components=0, **options)
     found = studies.run(made, stats=settings)
-    names = [one.sample for one in made.injections]
-    samples = sheet(SAMPLES, sample=names, type="sample", batch=None, **factors)
-    tables = Tables(found.features, samples, found.areas.lazy(), found.summary, ASSAYS[assay], 0.5)
+    rows = [{"sample": one.sample, **one.factors} for one in made.injections]
+    samples = sheet(len(rows), type="sample", batch=None, **pl.DataFrame(rows).to_dict())
+    assay = ASSAYS[made.assay]
+    tables = Tables(found.features, samples, found.areas.lazy(), found.summary, assay, 0.5)
     found = analyse(tables, settings)
-    compounds = describe_compounds(
-        tables.features, found.compound_stats, LISTED.empty(), tables.assay
-    )
+    compounds = describe_compounds(tables.features, found.compound_stats, LISTED.empty(), assay)
     shown = (found.compound_stats, found.ordination, found.loadings)
-    return Study(tables, settings, compounds, *shown, "sex"), area
+    return Study(tables, settings, compounds, *shown, "sex")
 
 
 def drawn(shown):
@@ -159,6 +162,28 @@ def test_other_designs():
     lacking = drawn(study("sex", "mrm", absent=True)[0])
     assert "triangle" in lacking["volcano"].caption
     assert lacking["heatmap"].figure.axes[0].images[0].get_array().mask.sum() == SAMPLES // 2
+
+
+@pytest.mark.parametrize(
+    ("features", "formula", "options", "lacking"),
+    [
+        (1, "a", {}, {"pca", "heatmap"}),
+        (3, "a", {"transform": "none"}, set()),
+        (3, "a:b", {}, set()),
+        (3, "many", {}, {"boxplots"}),
+        (3, "a + (1|many)", {}, set()),
+    ],
+)
+def test_odd_studies_get_the_figures_that_they_allow(features, formula, options, lacking):
+    area = np.random.default_rng(0).lognormal(12, 1, (features, 30))
+    area[-1, :3] = 0, np.nan, 0
+    factors = {
+        "a": list("xy" * 15),
+        "b": list("pqr" * 10),
+        "many": [f"m{k // 2}" for k in range(30)],
+    }
+    found = drawn(with_tests(studies.plain(area, **factors), formula, **options))
+    assert set(found) == {"volcano", "pca", "heatmap", "boxplots"} - lacking
 
 
 def test_a_label_says_how_much_is_known():

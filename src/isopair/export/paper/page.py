@@ -25,7 +25,8 @@ FONT = "DejaVu Sans"
 # All of these are display choices.
 UP, DOWN, NEITHER = "#d55e00", "#0072b2", "#b8bfc7"
 MARKERS = "os^Dv"
-MOST_LEVELS = 12
+COLOURS = (*LEVEL_COLOURS, "#332288", "#999933", "#882255", "#f0e442", "#99ddbb")
+MOST_LEVELS = len(COLOURS)
 MOST_VECTOR_POINTS = 4000
 STYLE: dict[Any, Any] = {
     "text.parse_math": False,
@@ -91,7 +92,7 @@ def slant(tentative: bool) -> str:
 
 
 def level_colour(level: int) -> str:
-    return LEVEL_COLOURS[level % len(LEVEL_COLOURS)]
+    return COLOURS[level % len(COLOURS)]
 
 
 def key(axes: Axes, entries: Sequence[tuple[str, str, str]], **where: Any) -> None:

@@ -26,7 +26,7 @@ def pca(study: Study) -> Plate | None:
     scores = study.ordination.filter(method="pca", chosen=True).drop_nulls(["x", "y"])
     loadings = study.loadings.join(study.ranked(study.terms[0]), on="feature_id")
     loadings = loadings.filter(pl.col("x").is_finite(), pl.col("y").is_finite()).sort("feature_id")
-    if scores.is_empty() or loadings.is_empty():
+    if scores.is_empty() or len(loadings) < 2:
         return None
     levels = len(study.factor.levels) * (len(study.factor.levels) <= page.MOST_LEVELS)
     bottom = (0.55 if levels else 0.85) + 0.13 * np.ceil((levels + 2) / KEY_COLUMNS)
