@@ -17,6 +17,7 @@ from isopair.calibrate.true_mass.search import (
     Path,
     Search,
     match,
+    other_scale,
     trusted,
 )
 from isopair.chem.masses import PPM
@@ -48,7 +49,10 @@ HEAVY_EVIDENCE = 50.0
 HEAVY_EVIDENCE_EACH = 0.35
 # Related compounds fit a wrong scale together, so the rival may also have at most this share of the
 # evidence. A guess.
-RIVAL_SHARE = 0.7
+RIVAL_SHARE = 0.25
+# The run is cut into so many parts, and none may have this evidence for another scale. Guesses.
+RUN_PARTS = 8
+OTHER_EVIDENCE = 15.0
 # No larger error is believed, in ppm. A guess.
 MOST_PPM = 60.0
 # A correction helps if the left-out ions give so much more evidence with it. A guess.
@@ -75,6 +79,7 @@ class Verdict(Enum):
     TOO_FEW = "too few ions"
     NO_FIT = "no fit"
     AMBIGUOUS = "ambiguous"
+    UNSTEADY = "unsteady"
     TOO_FAR = "too far off"
 
 
@@ -163,6 +168,10 @@ def calibrate(ions: Ions, compound: Ints, references: References, unknown_ppm: f
     share, evidence = problem.shares(ppm, sd)
     if evidence.sum() < LEAST_EVIDENCE:
         return MassScale(Verdict.NO_FIT, wide)
+    times = ions.time[searched]
+    parts = np.searchsorted(np.sort(times), times) * RUN_PARTS // len(times)
+    if other_scale(ions.mz[searched], tall, ppm[searched], search.sd, parts) > OTHER_EVIDENCE:
+        return MassScale(Verdict.UNSTEADY, wide)
 
     every, zero = np.ones(len(rows), bool), np.zeros(len(rows))
     verdict, curve = Verdict.CORRECTED, problem.fit(best.at(ions.mz), every)

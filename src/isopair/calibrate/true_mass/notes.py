@@ -15,7 +15,7 @@ def note(scale: MassScale, polarity: str | None) -> tuple[bool, str]:
     """Whether it is a warning, and its text. `polarity` is named, if there are two."""
     masses = f"The masses{IONS[polarity]}"
     if scale.curve is None:
-        doubtful = scale.verdict in (Verdict.AMBIGUOUS, Verdict.TOO_FAR)
+        doubtful = scale.verdict in (Verdict.AMBIGUOUS, Verdict.UNSTEADY, Verdict.TOO_FAR)
         return doubtful, f"{masses} are not calibrated, so `mz_calibrated` is empty: {_why(scale)}"
     found = scale.calibrants
     before, after = (
@@ -48,6 +48,8 @@ def _why(scale: MassScale) -> str:
                 f"errors of {best:+.1f} and {rival:+.1f} ppm fit the ions' possible formulas about "
                 f"as well.{LIST_HELPS}"
             )
+        case Verdict.UNSTEADY:
+            return "part of the run is on another scale. Check that the lock mass was held."
         case Verdict.TOO_FAR:
             return (
                 f"they seem to be {scale.rivals[0]:+.0f} ppm off, which is too far to be sure of. "

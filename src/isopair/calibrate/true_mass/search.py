@@ -93,6 +93,15 @@ class Path:
         return np.interp(np.log(mz), self.log_mz, self.ppm)
 
 
+def other_scale(mz: Floats, matches: Matches, ppm: Floats, sd: float, parts: Ints) -> float:
+    """The most evidence that any of the `parts` of the ions has for a shift from their `ppm`."""
+    left = replace(matches, ppm=matches.ppm - ppm[matches.ion])
+    search = Search(mz, left.where(abs(left.ppm) < WINDOW_PPM), sd)
+    table = (parts == np.unique(parts)[:, None]) @ search.evidence
+    near = abs(search.grid) < RIVAL_SDS * sd
+    return float((table[:, ~near].max(axis=1) - table[:, near].max(axis=1).clip(0)).max())
+
+
 class Search:
     """The evidence of each ion for each error on a grid, if ions scatter by `sd` ppm."""
 
