@@ -31,8 +31,10 @@ PLANTED_IN = ("urine-orbitrap", "standard-mix", "dda", "polarity-switching", "wh
 SIMULATED = {name: replace(DESIGNS[name], runs=6, batches=1) for name in ("orbitrap", "tof")}
 # Shifts of all masses in Da, after which whatever is called background is wrong.
 DECOY_SHIFTS = (-0.029, -0.019, 0.017, 0.031)
-# A calibration is wrong if more than this share of the ions is three SDs off.
+# A calibration is wrong if more than this share of the ions is three SDs off, or if the curve
+# is so many ppm off at the median.
 WRONG_SHARE = 0.1
+WRONG_PPM = 3.0
 TIMED = """
 import sys, time, numpy, polars
 start = time.process_time()
@@ -148,7 +150,8 @@ def _plant(case: Case, offset: float, study: Study, rng: np.random.Generator) ->
         return None
     error = (found["mz_calibrated"] / ions["mz_calibrated"] - 1).to_numpy() / PPM
     sd = np.hypot(found["mz_uncertainty_ppm"].to_numpy(), ions["mz_uncertainty_ppm"].to_numpy())
-    return np.inf if np.mean(abs(error) > 3 * sd) > WRONG_SHARE else np.median(abs(error - noise))
+    left = np.median(abs(error - noise))
+    return np.inf if left > WRONG_PPM or np.mean(abs(error) > 3 * sd) > WRONG_SHARE else left
 
 
 def _planted(case: Case, studies: dict[str, Study], seed: int) -> Row:
@@ -156,7 +159,11 @@ def _planted(case: Case, studies: dict[str, Study], seed: int) -> Row:
     left = [_plant(case, offset, studies[n], rng) for n in case.studies for offset in case.offsets]
     right = [error for error in left if error is not None and error < np.inf]
     counts = {"Right": len(right), "Withheld": left.count(None), "Wrong": left.count(np.inf)}
-    return {"Case": case.name, **counts, "Error (ppm)": np.median(right) if right else None}
+    return {
+        "Case": case.name,
+        **counts,
+        "Error (ppm)": f"{np.median(right):.2f}" if right else None,
+    }
 
 
 def _simulated(name: str, seed: int, work: Path) -> list[Row]:
@@ -177,7 +184,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=DATA, help="the folder of the studies")
     parser.add_argument("--work", type=Path, default=cache() / "true_mass", help="they run here")
-    parser.add_argument("--seed", type=int, default=REPORTING_SEEDS[0])
+    parser.add_argument("--seed", type=int, default=REPORTING_SEEDS[1])
     args = parser.parse_args()
     if not args.data.is_dir():
         parser.error(f"there is no {args.data}. Name the folder of the studies with --data.")

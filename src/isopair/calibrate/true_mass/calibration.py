@@ -43,10 +43,11 @@ LEAST_COMPOUNDS = 5
 # odds of 20,000 and 400 to 1 if ions were independent. Guesses.
 LEAST_EVIDENCE = 10.0
 LEAST_MARGIN = 6.0
-# If only heavy ions speak for it, they must give so much, or so much each. Set above what wrong
-# scales reached in parts of the public studies: 25, and 0.25 each.
-HEAVY_EVIDENCE = 50.0
-HEAVY_EVIDENCE_EACH = 0.35
+# The search must also find so much, or so much for each ion: the first if only heavy ions speak for
+# the scale, and else the second, over the root of the scatter in ppm. These are set above what
+# wrong scales reached in the heavy ions of public studies, and with 13C for all their carbons.
+AMPLE_EVIDENCE = 50.0
+EVIDENCE_EACH = (0.35, 0.13)
 # Related compounds fit a wrong scale together, so the rival may also have at most this share of the
 # evidence. A guess.
 RIVAL_SHARE = 0.25
@@ -155,7 +156,7 @@ def calibrate(ions: Ions, compound: Ints, references: References, unknown_ppm: f
     rival = search.rival(best)
     rivals = tuple(float(np.median(path.at(ions.mz[searched]))) for path in (best, rival))
     light = _light_mz(ions.mz[searched], search.of_ions(best))
-    if best.evidence < _needed(light, int(searched.sum())):
+    if best.evidence < _needed(light, search.sd, int(searched.sum())):
         return MassScale(Verdict.NO_FIT, unknown_ppm)
     wide = float(np.hypot(unknown_ppm, min(abs(rivals[0]), MOST_PPM)))
     if rival.evidence > min(best.evidence - LEAST_MARGIN, RIVAL_SHARE * best.evidence):
@@ -197,10 +198,10 @@ def _light_mz(mz: Floats, evidence: Floats) -> float:
     return max(LIGHT_MZ, np.sort(mz)[np.argmax(total >= min(LIGHT_EVIDENCE, total[-1] / 2))])
 
 
-def _needed(light: float, ions: int) -> float:
+def _needed(light: float, sd: float, ions: int) -> float:
     """The evidence that the search must find."""
-    heavy = min(HEAVY_EVIDENCE, HEAVY_EVIDENCE_EACH * ions)
-    return max(LEAST_EVIDENCE, heavy if light > FADING_MZ[1] else 0)
+    each = EVIDENCE_EACH[0] if light > FADING_MZ[1] else EVIDENCE_EACH[1] / sd**0.5
+    return max(LEAST_EVIDENCE, min(AMPLE_EVIDENCE, each * ions))
 
 
 def _problem(ions: Ions, references: References, path: Path, light: float, sd: float) -> Problem:
