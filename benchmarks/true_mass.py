@@ -13,6 +13,7 @@ import polars as pl
 from benchmarks.inputs import REPORTING_SEEDS, simulated
 from benchmarks.known_ions import DATA, STUDIES, known_features
 from benchmarks.output import Row, cache, markdown, progress, publish
+from isopair.assays.ftms.tables import CALIBRANTS
 from isopair.assays.lcms.annotate.tables import GROUPED_FEATURES
 from isopair.assays.lcms.annotate.true_masses import true_masses
 from isopair.assays.lcms.survey.instrument import Instrument, by_polarity
@@ -24,10 +25,12 @@ from isopair.cli.draft import draft_sheet
 from isopair.engine.inprocess import run_stages
 from isopair.simulate.lcms import DESIGNS
 from isopair.simulate.score_compounds import with_truth
+from isopair.storage.table import Table
 
 OTHERS = ("dda", "polarity-switching", "whole-run", "triglycerides", "river-qtof", "low-resolution")
 # The studies whose own calibration is sharp enough to stand for the truth.
 PLANTED_IN = ("urine-orbitrap", "standard-mix", "dda", "polarity-switching", "whole-run")
+INFUSIONS = ("sim-windows", "lipid-series")
 SIMULATED = {name: replace(DESIGNS[name], runs=6, batches=1) for name in ("orbitrap", "tof")}
 # Shifts of all masses in Da, after which whatever is called background is wrong.
 DECOY_SHIFTS = (-0.029, -0.019, 0.017, 0.031)
@@ -84,14 +87,18 @@ CASES = (
 )
 
 
-def _study(source: Path, folder: Path) -> Study:
-    if not (folder / GROUPED_FEATURES.path).exists():
+def _run(source: Path, folder: Path, assay: str, until: str, table: Table) -> pl.DataFrame:
+    if not (folder / table.path).exists():
         progress(f"Running {source.name}")
         folder.mkdir(parents=True, exist_ok=True)
         sheet = source / "samples.tsv"
         injections, _ = draft_sheet(source / "raw", sheet if sheet.exists() else None)
-        run_stages(folder, injections, {"assay": "lcms"}, until="compounds")
-    features = GROUPED_FEATURES.read(folder / GROUPED_FEATURES.path)
+        run_stages(folder, injections, {"assay": assay}, until=until)
+    return table.read(folder / table.path)
+
+
+def _study(source: Path, folder: Path) -> Study:
+    features = _run(source, folder, "lcms", "compounds", GROUPED_FEATURES)
     instruments = by_polarity(INSTRUMENT.read(folder / INSTRUMENT.path))
     scale = true_masses(features, instruments)
     return Study(folder, features.hstack(scale.columns), instruments, scale.calibrants)
@@ -116,16 +123,26 @@ def _known(name: str, study: Study, data: Path) -> Row:
     return {"Study": name, **_errors(study.features.join(known, on="feature_id"))}
 
 
+def _left_out(name: str, calibrants: pl.DataFrame) -> Row:
+    return {
+        "Study": name,
+        "Calibrants": len(calibrants),
+        "Before (ppm)": calibrants["ppm_before"].abs().median(),
+        "Left out (ppm)": calibrants["ppm_after"].abs().median(),
+    }
+
+
+def _infusion(source: Path, folder: Path) -> Row:
+    return _left_out(f"FT-MS {source.name}", _run(source, folder, "ftms", "ftms_judge", CALIBRANTS))
+
+
 def _own(name: str, study: Study) -> Row:
     def named(shift: float) -> int:
         moved = study.features.with_columns(pl.col("mz", "mz_calibrated") + shift)
         return name_background(moved).filter(moved["isotope"] == 0)["background"].count()
 
     return {
-        "Study": name,
-        "Calibrants": len(study.calibrants),
-        "Before (ppm)": study.calibrants["ppm_before"].abs().median(),
-        "Left out (ppm)": study.calibrants["ppm_after"].abs().median(),
+        **_left_out(name, study.calibrants),
         "Called background": named(0),
         "In four decoys": sum(map(named, DECOY_SHIFTS)),
     }
@@ -191,7 +208,8 @@ def main() -> None:
     studies = {name: _study(args.data / name, args.work / name) for name in (*STUDIES, *OTHERS)}
     tables = [
         [_known(name, studies[name], args.data) for name in STUDIES],
-        [_own(name, study) for name, study in studies.items()],
+        [_own(name, study) for name, study in studies.items()]
+        + [_infusion(args.data.parent / "ftms" / name, args.work / name) for name in INFUSIONS],
         [_planted(case, studies, args.seed) for case in CASES],
         [row for name in SIMULATED for row in _simulated(name, args.seed, args.work)],
         [_timed(name, studies[name]) for name in ("standard-mix", "whole-run")],

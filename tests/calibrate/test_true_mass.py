@@ -50,12 +50,13 @@ ERRORS = {
     "steep low end": lambda mz, height: -2 + np.clip(140 - mz, 0, None) / 6,
     "two scan windows": lambda mz, height: np.where(mz < 230, 1.0, 3.0),
     "height": lambda mz, height: 4 + np.log10(height) / 2,
+    "saturation": lambda mz, height: 2 + height / 1e8 * 30,
 }
 
 
 @pytest.mark.parametrize("name", ERRORS)
 def test_a_planted_error_is_taken_out(name):
-    table, found = calibrated(ions(ERRORS[name], polarity="+" if name < "h" else "-"))
+    table, found = calibrated(ions(ERRORS[name], polarity="-" if callable(ERRORS[name]) else "+"))
     # The scatter alone leaves 0.20.
     assert table["error"].median() < 0.27
     assert table.filter(pl.col("true") > 450)["error"].median() < 0.5

@@ -1,6 +1,6 @@
 """The mass error as a smooth function of m/z, height and time, and the ions' scatter around it.
 
-The curve is an offset, slopes in log m/z and log height, and soft steps along all three axes.
+The curve is an offset, slopes in log m/z, log height and height, and soft steps along each axis.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,9 @@ OFFSET_PPM = 50.0
 SLOPE_PPM = 5.0
 # That of the slope in log height, in SDs of the scatter. A guess.
 HEIGHT_SLOPE = 0.5
+# That in ppm of the tallest ion's shift by space charge or dead time, which are in proportion to
+# height. A guess.
+SATURATION_PPM = 5.0
 # The log of the scatter is linear in log m/z, and in log height between these quantiles of the
 # ions', so that it can rise for weak ions and for saturated ones. A guess.
 SCATTER_KNOTS = (0.0, 0.35, 0.7, 0.9, 1.0)
@@ -26,7 +29,7 @@ LEAST_SCALE_PPM = 0.05
 
 
 # The offset and the slopes, which come before the steps.
-STRAIGHT = 3
+STRAIGHT = 4
 
 
 class Steps(NamedTuple):
@@ -65,15 +68,16 @@ class Basis:
         self._place = np.concatenate(places) + self._width / 2
 
     def curve(self, ions: Ions) -> Floats:
-        """A column for the offset, the two slopes, and each step."""
+        """A column for the offset, the three slopes, and each step."""
         axes = self._axes(ions).clip(self._low, self._high)
+        tall = np.exp(axes[:, 1] - self._high[1])
         steps = np.tanh((axes[:, self._axis.astype(int)] - self._place) / self._width) / 2
-        return np.column_stack([np.ones(len(axes)), (axes - self._middle)[:, :2], steps])
+        return np.column_stack([np.ones(len(axes)), (axes - self._middle)[:, :2], tall, steps])
 
     def prior_sds(self, scatter: float) -> Floats:
         """Of each coefficient."""
         steps = self._size * np.where(self._axis == 0, 1, scatter)
-        return np.r_[OFFSET_PPM, SLOPE_PPM, HEIGHT_SLOPE * scatter, steps]
+        return np.r_[OFFSET_PPM, SLOPE_PPM, HEIGHT_SLOPE * scatter, SATURATION_PPM, steps]
 
     def scatter(self, ions: Ions) -> Floats:
         axes, edges = (
