@@ -50,7 +50,6 @@ ERRORS = {
     "steep low end": lambda mz, height: -2 + np.clip(140 - mz, 0, None) / 6,
     "two scan windows": lambda mz, height: np.where(mz < 230, 1.0, 3.0),
     "height": lambda mz, height: 4 + np.log10(height) / 2,
-    "saturation": lambda mz, height: 2 + height / 1e8 * 30,
 }
 
 
@@ -65,6 +64,12 @@ def test_a_planted_error_is_taken_out(name):
     assert [warning for warning, _ in found.notes] == [
         found.calibrants["ppm_before"].abs().median() > 10
     ]
+
+
+def test_the_tallest_ions_may_be_far_off():
+    table, _ = calibrated(ions(lambda mz, height: 2 + 30 * height / 1e8))
+    tallest = table.filter(pl.col("height") > 4e7)
+    assert tallest["error"].median() < 0.4 and (tallest["z"] < 2).mean() > 0.9
 
 
 def test_true_masses_are_left_as_they_are():

@@ -49,8 +49,8 @@ LEAST_MARGIN = 6.0
 AMPLE_EVIDENCE = 50.0
 EVIDENCE_EACH = (0.35, 0.13)
 # Related compounds fit a wrong scale together, so the rival may also have at most this share of the
-# evidence. A guess.
-RIVAL_SHARE = 0.25
+# evidence; the second if its own is ample, as when some of the ions are on its scale. Guesses.
+RIVAL_SHARES = (0.5, 0.25)
 # The run is cut into so many parts, and none may have this evidence for another scale. Guesses.
 RUN_PARTS = 8
 OTHER_EVIDENCE = 15.0
@@ -159,7 +159,8 @@ def calibrate(ions: Ions, compound: Ints, references: References, unknown_ppm: f
     if best.evidence < _needed(light, search.sd, int(searched.sum())):
         return MassScale(Verdict.NO_FIT, unknown_ppm)
     wide = float(np.hypot(unknown_ppm, min(abs(rivals[0]), MOST_PPM)))
-    if rival.evidence > min(best.evidence - LEAST_MARGIN, RIVAL_SHARE * best.evidence):
+    allowed = RIVAL_SHARES[rival.evidence > AMPLE_EVIDENCE] * best.evidence
+    if rival.evidence > min(best.evidence - LEAST_MARGIN, allowed):
         return MassScale(Verdict.AMBIGUOUS, wide, rivals=rivals)
     if abs(rivals[0]) > MOST_PPM:
         return MassScale(Verdict.TOO_FAR, wide, rivals=rivals)
