@@ -38,6 +38,14 @@ CRITERIA = {
     "dilution series": "a correlation with dilution of at least {min_dilution_r:g} (Lewis et al., "
     "2016)",
 }
+ABSENT = (
+    "Where a whole group lacked a feature, an absent value counted as half the least value found, "
+    "and p was bounded by Fisher's exact test of its detection."
+)
+REJECTED = (
+    "A target with no accepted peak in a whole group was tested on the signal at its rejected "
+    "peaks, on the other groups and on its detection, with a Bonferroni correction for these."
+)
 RESPONSES = {
     "concentration": "concentrations",
     "ratio": "ratios to its internal standard",
@@ -198,10 +206,7 @@ def _tests(report: Report) -> Iterator[str]:
     if "moderated" in tests:
         yield "The features' variances were moderated by empirical Bayes (Smyth, 2004)."
     if "absence" in tests:
-        yield (
-            "A feature that had no value in some group was tested on which samples showed it, and "
-            "on what was measured, with a Bonferroni correction for those tests."
-        )
+        yield REJECTED if report.assay.targeted else ABSENT
     compounds = report.if_stored(findings.COMPOUND_STATS)
     over = ""
     if compounds["compound_id"].count():

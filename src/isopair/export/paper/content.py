@@ -35,7 +35,7 @@ class Values(NamedTuple):
     tested: Floats
     """On the scale of the tests; NaN for none."""
     absent: Flags
-    """Where a compound was sought and has no value."""
+    """Where a compound was sought and not found."""
     raised: Flags
     """Where a zero was given a value for the sake of the logarithm."""
 

@@ -38,7 +38,7 @@ def heatmap(study: Study) -> Plate | None:
         # A compound with one value, or none that differ, has no score.
         warnings.simplefilter("ignore", RuntimeWarning)
         scores = (values - np.nanmean(values, 1)[:, None]) / np.nanstd(values, 1, ddof=1)[:, None]
-    filled = np.nan_to_num(np.where(absent, -LIMIT_SD, scores))
+    filled = np.nan_to_num(np.where(absent & np.isnan(scores), -LIMIT_SD, scores))
     labels = [f"{label}{' *' * found}" for label, found in rows["label", "significant"].rows()]
     names = [page.fitted(name, LONGEST_SAMPLE) for name in study.samples[: MOST_NAMED_SAMPLES + 1]]
     names = names if len(names) <= MOST_NAMED_SAMPLES else []
