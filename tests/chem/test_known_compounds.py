@@ -8,9 +8,11 @@ import polars as pl
 import pytest
 
 from isopair.chem.adduct import Adduct
+from isopair.chem.class_fragments import CONJUGATES, conjugates_in
 from isopair.chem.formula import formula_mass, parse_formula
 from isopair.chem.lipids import lipid_species
 from isopair.chem.metabolites import common_metabolites
+from isopair.readers.library import read_library
 
 
 @pytest.mark.parametrize("table", [common_metabolites, lipid_species])
@@ -79,6 +81,22 @@ def test_well_known_ions(name, ion, mz):
 def test_even_chains_are_commoner_than_their_odd_isomers():
     isomers = lipid_species().filter(formula="C42H82NO8P").sort("commonness", descending=True)
     assert isomers["name"].to_list() == ["PC 34:1", "PE 37:1"]
+
+
+def test_an_alkylglycine_is_no_conjugate():
+    assert conjugates_in("N,N-Dimethylglycine") == conjugates_in("Phenylglycine") == []
+    assert conjugates_in("Phenylacetylglycine") == ["glycine conjugate"]
+
+
+def test_conjugates_give_their_markers_in_massbank(real_data):
+    shown = defaultdict(list)
+    for entry in read_library(real_data / "compounds/massbank_open.msp.gz"):
+        for kind in conjugates_in(entry.name):
+            if markers := CONJUGATES[kind][1].get(entry.adduct):
+                sought = [*markers.fragments, *(entry.precursor_mz - m for m in markers.losses)]
+                shown[kind].append(any(abs(entry.mz - mz).min() < 0.005 for mz in sought))
+    assert len(shown) >= 7
+    assert [kind for kind, found in shown.items() if sum(found) < 0.5 * len(found)] == []
 
 
 def plain(name):

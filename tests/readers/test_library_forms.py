@@ -68,6 +68,14 @@ def test_massbanks_msp_exports(load, fields):
     assert entry.precursor_mz == pytest.approx(205.09715, abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("stated", "key"),
+    [(f"InChIKey={KEY}", KEY), (KEY[:14], KEY[:14]), ("unknown", None), ("InChI=1S/C6H12O6", None)],
+)
+def test_only_an_inchikey_is_taken_for_one(load, stated, key):
+    assert load(f"Name: a\nInChIKey: {stated}\n{PEAKS}").entries()[0].inchikey == key
+
+
 @pytest.mark.parametrize("form", ["folder", "zip", "w", "w:gz", "index"])
 def test_a_release_reads_the_same_in_each_form(load, tmp_path, form):
     files = release_files()

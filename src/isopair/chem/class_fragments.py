@@ -1,7 +1,8 @@
 """The fragments and neutral losses by which an MS2 spectrum shows a class of compounds.
 
 They are the textbook ones: for lipids as in Murphy's "Tandem Mass Spectrometry of Lipids", and for
-conjugates those that neutral-loss and precursor scans use. All were written from memory.
+conjugates those that neutral-loss and precursor scans use. All were written from memory. A test
+compares those of conjugates with MassBank's spectra.
 """
 
 import re
@@ -109,7 +110,7 @@ CONJUGATES: dict[str, tuple[str, dict[str, Markers]]] = {
     ),
     "acylcarnitine": (r"yl-?(l-)?carnitine", CARNITINE),
     "glycine conjugate": (
-        r"yl-?glycine|hippur|^glyco.*chol",
+        r"(?<!eth)(?<!phen)yl-?glycine|hippur|^glyco.*chol",
         {"[M-H]-": Markers("C2H4NO2-"), "[M+H]+": Markers("-C2H5NO2 C2H6NO2+")},
     ),
     "taurine conjugate": (

@@ -149,7 +149,7 @@ CLASSES = {
 def lipid_species() -> pl.DataFrame:
     """A row for each species, with `name`, `lipid_class`, and the chains' `carbons` and `bonds`.
 
-    `formula` is neutral and in Hill order, with its `mass`. `adducts` are the class's ions.
+    `formula` is neutral and in Hill order, with its `mass`.
     `commonness` runs from 1 to 5 as for the built-in metabolites, and falls by 1 where the chains
     are ten times as rare.
     """
@@ -171,11 +171,7 @@ def lipid_species() -> pl.DataFrame:
         columns["carbons"] += carbons.tolist()
         columns["bonds"] += bonds.tolist()
         columns["commonness"] += (one.commonness + np.log10(share[carbons, bonds])).tolist()
-    ions = pl.DataFrame(
-        {"lipid_class": list(CLASSES), "adducts": [list(one.ions) for one in CLASSES.values()]}
-    )
-    species = pl.DataFrame(columns).with_columns(pl.col("commonness").clip(1).round(2))
-    return species.join(ions, on="lipid_class", maintain_order="left")
+    return pl.DataFrame(columns).with_columns(pl.col("commonness").clip(1).round(2))
 
 
 @cache

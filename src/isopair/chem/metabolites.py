@@ -1,4 +1,4 @@
-"""The built-in list of common metabolites, resources/metabolites.tsv.
+"""The built-in list of common metabolites, drugs and pollutants, resources/metabolites.tsv.
 
 A language model wrote it from its knowledge of the field, so `commonness` is a judgement and no
 count. A permanent cation is listed less a proton, so that the cation is its [M+H]+: choline is

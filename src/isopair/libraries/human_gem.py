@@ -12,6 +12,7 @@ import polars as pl
 import yaml
 
 from isopair.chem.formula import parse_formula
+from isopair.chem.molecule import hill_formula, is_radical
 from isopair.errors import InputError
 from isopair.usertables.text import read_text
 
@@ -26,10 +27,6 @@ IDENTIFIERS = {
 }
 # HMDB's numbers have had seven digits since its version 4. Older releases of the model have five.
 HMDB_DIGITS = 7
-# Without metals, a molecule has an even number of atoms of odd valence. From theory. The model's
-# other formulas are of radicals, which do not last through a column, or have a wrong charge.
-ODD_VALENCE = ("H", "N", "P", "F", "Cl", "Br", "I")
-EVEN_VALENCE = ("C", "O", "S", "Se")
 AGAIN = "Download it again; if that does not help, try an earlier --version."
 
 
@@ -76,13 +73,8 @@ def _neutral_formula(metabolite: dict[str, Any]) -> str | None:
         atoms["H"] -= int(float(metabolite.get("charge") or 0))
     except ValueError:
         return None
-    is_radical = (
-        set(atoms) <= {*EVEN_VALENCE, *ODD_VALENCE} and sum(atoms[a] for a in ODD_VALENCE) % 2
-    )
-    if not atoms["C"] or atoms["H"] < 0 or is_radical:
-        return None
-    order = sorted(+atoms, key=lambda atom: (atom != "C", atom != "H", atom))
-    return "".join(f"{atom}{atoms[atom] if atoms[atom] > 1 else ''}" for atom in order)
+    # Radicals do not last through a column, and some are only formulas with a wrong charge.
+    return hill_formula(atoms) if atoms["C"] and atoms["H"] >= 0 and not is_radical(atoms) else None
 
 
 def _identifiers(path: Path) -> pl.DataFrame:

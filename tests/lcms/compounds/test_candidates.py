@@ -26,6 +26,8 @@ USUAL = {
 }
 TYPES = dict.fromkeys(["name", "adduct"], pl.String) | {"charge": pl.Int64}
 TYPES |= dict.fromkeys(["neutral_mass", "mz_calibrated"], pl.Float64)
+# A faint peak, which shows that the others stand clear of the noise.
+NOISE = {333.333: 0.5}
 
 
 def features_of(ions):
@@ -56,7 +58,7 @@ def suggest(tmp_path):
         peaks = [(k, sorted(one["ms2"].items())) for k, one in enumerate(ions) if "ms2" in one]
         spectra = SPECTRA.concat(
             pl.DataFrame({"mz": [[x for x, _ in xy]], "intensity": [[y for _, y in xy]]})
-            .with_columns(feature=k, level=2, tolerance_da=0.003)
+            .with_columns(feature=k, level=2, tolerance_da=ions[k].get("ms2_da", 0.003))
             for k, xy in peaks
         )  # fmt: skip
         if formulas:
@@ -77,7 +79,7 @@ def test_isomers_are_all_listed_and_none_becomes_the_name(suggest):
     assert found.candidates.startswith("Leucine; Isoleucine")
     assert (found.name, found.formula, found.adduct, found.confidence) == (None, None, None, 4)
     assert (found.candidate_id, found.candidate_source) == ("HMDB0000687", "metabolites")
-    assert "isomers fit too" in found.candidate_evidence
+    assert found.candidate_evidence.endswith("isomers are not ruled out (2 more listed)")
     assert found.all.features["candidate_name"].to_list() == ["Leucine"] * 2
 
 
@@ -108,7 +110,13 @@ def test_names_follow_the_probability_of_their_formulas(suggest):
         return suggest({"mz": 180.0655}, formulas=formulas)
 
     hippuric, other = ("C9H9NO3", "[M+H]+"), ("C5H10FN3OS", "[M+H]+")
-    assert "formula C9H9NO3 as [M+H]+, 97% likely" in given((*hippuric, 0.97)).candidate_evidence
+    assert given((*hippuric, 0.97)).candidate_evidence == (
+        "formula C9H9NO3 as [M+H]+ (the formula is 97% likely); isomers are not ruled out"
+    )
+    assert (
+        "another formula is likelier" in given((*other, 0.7), (*hippuric, 0.3)).candidate_evidence
+    )
+    assert given((*other, 0.6), ("C9H9NO3", None, 0.4)).candidates is None
     assert given((*other, 0.7), (*hippuric, 0.3)).candidates == "Hippuric acid"
     assert given((*other, 0.85), (*hippuric, 0.15)).candidates is None
     unlikely = given((*other, 0.99), (*hippuric, 0.01))
@@ -124,6 +132,8 @@ def test_a_salt_cluster_is_not_looked_up_by_its_mass(suggest):
 def test_a_formula_that_cannot_be_predicted_is_found_by_its_mass(suggest):
     found = suggest(ion("C5H11AsO2", "[M+H]+"), formulas=[("C6H10O4S", "[M+H]+", 0.99)])
     assert found.candidates == "Arsenobetaine"
+    found = suggest(ion("H3O4P", "[M-H]-"), formulas=[("CH3ClOS", "[M-H]-", 0.06)])
+    assert found.candidates == "Phosphoric acid"
 
 
 @pytest.mark.parametrize(
@@ -158,9 +168,40 @@ def test_fragments_decide_between_lipid_classes(suggest, ms2, shown):
 def test_chains_are_named_only_if_fragments_show_one_set(
     suggest, mz, polarity, fragments, name, chains
 ):
-    found = suggest({"mz": mz, "polarity": polarity, "ms2": dict.fromkeys(fragments, 100.0)})
+    ms2 = dict.fromkeys(fragments, 100.0) | NOISE
+    found = suggest({"mz": mz, "polarity": polarity, "ms2": ms2})
     assert found.candidate_name == name
     assert found.all.candidates["chains"][0] == chains
+
+
+def test_the_loss_of_a_sodium_salt_is_no_further_chain(suggest):
+    def chains(*lost):
+        sodiated = ion("C55H96O6", "[M+Na]+", grouped=True)
+        ms2 = {sodiated["mz"] - formula_mass(formula): 100.0 for formula in lost}
+        return suggest(sodiated | {"ms2": ms2 | NOISE}).all.candidates["chains"][0]
+
+    acids = "C16H32O2", "C18H32O2", "C18H30O2"
+    assert chains(*acids, "C16H31NaO2", "C18H31NaO2", "C18H29NaO2") == "TG 16:0_18:2_18:3"
+    assert chains("C16H32O2", "C20H30O2", "C16H31NaO2", "C20H29NaO2") == "TG 16:0_16:0_20:5"
+
+
+def test_a_faint_spectrum_names_no_chains_and_yields_to_a_clear_one(suggest):
+    faint = {881.757: 100.0, 599.501: 1.0, 625.517: 1.0}
+    sodiated = ion("C55H102O6", "[M+Na]+", grouped=True, ms2=faint)
+    assert "MS2 shows the chains 16:0, 18:1" in suggest(sodiated).candidate_evidence
+    clear = dict.fromkeys([575.503, 579.535, 603.535], 100.0) | NOISE
+    more = {"compound_id": "C0", "representative": False, "height": 1e5, "ms2": clear}
+    found = suggest(sodiated, ion("C55H102O6", "[M+NH4]+", grouped=True, **more))
+    assert found.all.candidates["chains"][0] == "TG 16:0_18:0_18:2"
+
+
+def test_the_noise_of_an_ion_trap_shows_no_head_group(suggest):
+    noise = {100.1 + k: 2 + k % 7 / 10 for k in range(600)}
+    pc = {"mz": 760.5851, "ms2_da": 0.4}
+    found = suggest(pc | {"ms2": noise | {300.1 + 9 * k: 100.0 for k in range(30)}})
+    assert "MS2 shows" not in found.candidate_evidence
+    found = suggest(pc | {"ms2": noise | {184.1: 100.0}})
+    assert (found.candidates, "m/z 184.073" in found.candidate_evidence) == ("PC 34:1", True)
 
 
 def test_a_conjugates_group_puts_it_first(suggest):
@@ -249,6 +290,53 @@ def test_the_lists_name_comes_first_unless_it_is_of_a_fragment(suggest):
     found = suggest(ion("C7H8O4S", "[M-H]-", True), lost, known="name,mz\nCresol,107.0502\n")
     assert found.all.features["name"].to_list() == [None, "Cresol"]
     assert found.candidates == "p-Cresol sulfate"
+
+
+def test_a_compound_is_shown_once_whatever_it_is_called(suggest):
+    lines, levels = np.array([118.065, 146.060, 188.071]), np.array([40.0, 80, 100])
+    keys = {"L-Trp": "QIVBCDIJIAJPQS-VIFPVBQESA-N", "Trp (10 eV)": "QIVBCDIJIAJPQS-UHFFFAOYSA-N"}
+    entries = [
+        Entry(n, lines, levels, 205.0972, "[M+H]+", "+", inchikey=k) for n, k in keys.items()
+    ]
+    found = suggest({"mz": 205.0972, "ms2": dict(zip(lines, levels, strict=True))}, entries=entries)
+    assert found.candidates == "L-Trp; Tryptophan"
+    assert found.candidate_evidence.endswith("isomers are not ruled out")
+    found = suggest({"mz": 205.0972}, known="name,mz,rt_s\nD-Tryptophan,205.0972,100\n")
+    assert (found.candidates, found.candidate_id) == ("D-Tryptophan", None)
+    assert "isomers" not in found.candidate_evidence
+    table = "name,formula\nL-tryptophan,C11H12N2O2\nD-tryptophan,C11H12N2O2\n"
+    assert suggest({"mz": 205.0972}, table=table).candidates == "L-tryptophan; D-tryptophan"
+    found = suggest({"mz": 205.0972}, known="name,mz\nTryptophan,205.0972\n", table=table)
+    assert found.candidates == "Tryptophan"
+
+
+def test_a_name_for_an_in_source_fragment_is_in_doubt(suggest):
+    lines, levels = np.array([65.039, 91.054, 103.054]), np.array([40.0, 80, 100])
+    entries = [Entry("Indole", lines, levels, 118.0651, "[M+H]+", "+", formula="C8H7N")]
+    indole = {"mz": 118.0651, "ms2": dict(zip(lines, levels, strict=True))}
+    assert suggest(indole, entries=entries).confidence == 2
+    part = {"compound_id": "C1", "representative": False, "fragment_of": "F1"}
+    found = suggest(indole | part, {"mz": 205.0972, "fragment_of": None}, entries=entries)
+    assert (found.name, found.confidence, found.adduct) == ("Indole", 3, None)
+    assert "in-source fragment of F1" in found.name_evidence
+    assert found.candidates == "Tryptophan"
+
+
+@pytest.mark.parametrize(
+    ("formula", "adduct", "probability", "is_told"),
+    [
+        ("C5H10FN3OS", "[M+H]+", 0.95, True),
+        ("C5H10FN3OS", "[M+H]+", 0.5, False),
+        ("C9H9NO3", "[M+H]+", 0.95, False),
+        ("C9H6O3", "[M+NH4]+", 0.95, False),
+    ],
+)
+def test_a_name_tells_of_a_sure_formula_against_it(suggest, formula, adduct, probability, is_told):
+    predicted = {"formula_predicted": formula, "adduct_predicted": adduct}
+    feature = {"mz": 180.0655, "formula_probability": probability} | predicted
+    found = suggest(feature, known="name,formula\nHippurate,C9H9NO3\n")
+    for evidence in (found.name_evidence, found.candidate_evidence):
+        assert (f"the data favour the formula {formula}" in evidence) == is_told
 
 
 def test_an_analogue_is_shown_but_is_no_name(suggest):

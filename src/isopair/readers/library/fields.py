@@ -19,6 +19,7 @@ SEPARATORS = str.maketrans(dict.fromkeys("()[]{};:", " "))
 COLUMN_INDICES = [re.compile(rf"\b(?:{k})=([\d.,]+)") for k in ("SemiStdNP|s", "StdNP|n")]
 GMD_NAME_INDEX = re.compile(r"_(\d{3,4}[.,]\d+)_")
 INCHIKEY = re.compile(r"[A-Z]{14}-[A-Z]{10}-[A-Z]")
+SKELETON = re.compile(r"[A-Z]{14}\b")
 # MassBank's RIKEN export has the accession only in the comment.
 ACCESSION_IN_COMMENT = re.compile(r"DB#=([^;\s\"]+)")
 UNIT_AFTER_TIME = re.compile(r"\d\s*[(\[]?(?:(s|secs?|seconds?)|m|mins?|minutes?)\b", re.I)
@@ -143,7 +144,8 @@ def _ion_mz(adduct: str, polarity: str | None, formula: str, mass: float | None)
 def _inchikey(draft: Draft) -> str | None:
     stated = draft.text("inchikey", "metbinchikey")
     found = INCHIKEY.search(stated or draft.text("links", "inchiaux") or "")
-    return found[0] if found else stated
+    # Entries that share a placeholder, or the start of an InChI, would pass for one compound.
+    return found[0] if found else stated if stated and SKELETON.match(stated) else None
 
 
 def _polarity(draft: Draft) -> str | None:

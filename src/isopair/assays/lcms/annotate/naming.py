@@ -23,6 +23,7 @@ from isopair.assays.lcms.annotate.tables import CANDIDATES, NAMED
 from isopair.assays.lcms.annotate.targets import read_targets
 from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.chem.adduct import parse_adduct
+from isopair.chem.formula import parse_formula, split_charge
 from isopair.settings.compounds import Names
 from isopair.storage.files import AnyPath
 
@@ -33,6 +34,12 @@ UNKNOWN = 4
 # How many missing compounds a note names, and how many rivals the evidence. Display choices.
 MAX_LISTED = 10
 MAX_RIVALS = 3
+# The evidence tells of another predicted formula from this probability. A display choice.
+SURE_FORMULA = 0.9
+# It shows no lower false-discovery rate, since small ones are too low. Seen on MassBank.
+LEAST_RATE = 0.01
+# The evidence of every candidate says this, unless a listed time places it.
+ISOMERS = "isomers are not ruled out"
 OF_COMPOUNDS = {
     "feature": pl.UInt32,
     **dict.fromkeys(["name", "source", "identifier", "formula", "adduct", "evidence"], pl.String),
@@ -145,7 +152,7 @@ def _from_library(
             cost=-row["similarity"],
             ppm_against="mz_calibrated" if row["feature"] in calibrated else "mz",
         )
-        for row in found.matches.drop("library_mz", "library_intensity").iter_rows(named=True)
+        for row in found.matches.iter_rows(named=True)
     ]
 
 
@@ -169,10 +176,11 @@ def _of_compound(matches: list[Match], assignment: Assignment, feature: dict) ->
         ):
             continue
         spectrum = match if match.source == "library" else None
+        words = [*_evidence(match, spectrum, []), *_other_formula(match, feature)]
         yield vars(match) | {
             "identifier": match.inchikey or match.identifier,
             "adduct": ion and ion.name,
-            "evidence": "; ".join(_evidence(match, spectrum, [])),
+            "evidence": "; ".join(words + [ISOMERS] * (match.seconds is None)),
         }
 
 
@@ -198,6 +206,13 @@ def _decide(matches: list[Match], assignment: Assignment, feature: dict) -> dict
     if adduct and grouped and adduct.identity != grouped.identity:
         doubted = True
         words.append(f"named as {adduct.name}, but grouped as {grouped.name}")
+    precursor = feature.get("fragment_of")
+    if precursor and not (adduct and grouped):
+        doubted = True
+        words.append(f"it seems to be an in-source fragment of {precursor}")
+    words += _other_formula(best, feature)
+    # A fragment's neutral mass is that of its precursor's compound.
+    adduct = None if precursor else adduct
     return {
         "feature": best.feature,
         "name": best.name,
@@ -223,7 +238,7 @@ def _evidence(best: Match, spectrum: Match | None, rivals: list[Match]) -> list[
     if spectrum:
         words.append(f"MS2 similarity {spectrum.similarity:.2f} on {spectrum.fragments} fragments")
     if spectrum and spectrum.q is not None:
-        words.append(f"false-discovery rate {spectrum.q:.0%}")
+        words.append(f"false-discovery rate {max(spectrum.q, LEAST_RATE):.0%}")
     if spectrum and spectrum.unmixed_purity:
         words.append(f"data-independent spectrum of purity {spectrum.unmixed_purity:.2f}")
     if rivals:
@@ -231,6 +246,26 @@ def _evidence(best: Match, spectrum: Match | None, rivals: list[Match]) -> list[
             "or " + " or ".join(list(dict.fromkeys(match.name for match in rivals))[:MAX_RIVALS])
         )
     return words
+
+
+def _other_formula(match: Match, feature: dict) -> list[str]:
+    """A remark if the ion is surely predicted to have other atoms than the match gives it."""
+    ours, theirs = (
+        parse_adduct(feature.get("adduct_predicted") or ""),
+        match.adduct or match.implied,
+    )
+    if not ours or not theirs or (feature["formula_probability"] or 0) < SURE_FORMULA:
+        return []
+    try:
+        listed = theirs.atoms(parse_formula(split_charge(match.formula or "")[0]))
+    except ValueError:
+        return []
+    predicted = ours.atoms(parse_formula(feature["formula_predicted"]))
+    # No label is ever predicted, and lists write a charged formula with a proton more or less.
+    is_labelled = any(atom[0].isdigit() for atom in listed)
+    if is_labelled or all(listed[a] == predicted[a] for a in {*listed, *predicted} - {"H"}):
+        return []
+    return [f"the data favour the formula {feature['formula_predicted']}"]
 
 
 def _fill(features: pl.DataFrame, named: pl.DataFrame) -> pl.DataFrame:

@@ -21,6 +21,13 @@ METABOLITE_IONS = {
 OTHER_POLARITY = 0.2
 # The odds of an ion that a lipid class or a permanent cation is not known to give. A guess.
 UNUSUAL_ION = 0.02
+# A name without what varies between lists: "L-Glutamic acid" and "glutamate" are the same.
+PLAIN_NAME = (
+    pl.col("name").str.to_lowercase()
+    .str.replace_all(r"^(\(?(l|d|dl|r|s|\+|-)\)?-)+", "")
+    .str.replace_all(r"ic acid\b", "ate")
+    .str.replace_all(r"[^\w:]", "")
+)  # fmt: skip
 
 
 def catalogue(table: pl.DataFrame | None = None) -> pl.DataFrame:
@@ -55,14 +62,8 @@ def catalogue(table: pl.DataFrame | None = None) -> pl.DataFrame:
 
 def _with_table(entries: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
     """A compound that both have is listed once, as the table calls it."""
-    plain = (
-        pl.col("name").str.to_lowercase()
-        .str.replace_all(r"^(\(?(l|d|dl|r|s|\+|-)\)?-)+", "")
-        .str.replace_all(r"ic acid\b", "ate")
-        .str.replace_all(r"[^\w:]", "")
-    )  # fmt: skip
-    ours = entries.with_columns(plain=plain).with_row_index("twin")
-    theirs = table.with_columns(plain=plain).unique(
+    ours = entries.with_columns(plain=PLAIN_NAME).with_row_index("twin")
+    theirs = table.with_columns(plain=PLAIN_NAME).unique(
         ["name", "formula"], keep="first", maintain_order=True
     )
     for column in ("identifier", "plain"):

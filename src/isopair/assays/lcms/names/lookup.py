@@ -18,8 +18,8 @@ TABLE_ODDS = 20.0
 LEAST_PROBABILITY = 0.001
 # The odds of a metabolite that would give neither [M+H]+ nor [M-H]-. A guess.
 ONLY_OTHER_IONS = 0.3
-# The formulas that are predicted have these elements only.
-PREDICTED = r"^((C|H|N|O|P|S|F|Cl|Br|I)\d*)+$"
+# The formulas that are predicted have carbon, and these other elements only.
+PREDICTED = r"^C\d*((H|N|O|P|S|F|Cl|Br|I)\d*)*$"
 
 
 def look_up(compounds: pl.DataFrame, formulas: pl.DataFrame, entries: pl.DataFrame) -> pl.DataFrame:
@@ -30,15 +30,20 @@ def look_up(compounds: pl.DataFrame, formulas: pl.DataFrame, entries: pl.DataFra
     `background`. `formulas` are as `FORMULA_CANDIDATES`.
 
     Gives the `adduct` and `ppm`, any `formula_probability`, whether the prediction has
-    `passed_over` that formula, and whether the ion is `unusual` for the entry. The `fit` of its
-    formula or mass is 1 at best, as is the `weight` of that and the ion together.
+    `passed_over` that formula, the `highest` probability of any, and whether the ion is `unusual`
+    for the entry. The `fit` of its formula or mass is 1 at best, as is the `weight` of that and the
+    ion together.
     """
-    by_formula = formulas.select(
-        "feature_id", "formula", "adduct", "ppm", formula_probability="probability"
-    ).join(entries.select("formula", "entry"), on="formula")
+    # A formula without an adduct does not explain the representative ion.
+    by_formula = (
+        formulas.drop_nulls("adduct")
+        .select("feature_id", "formula", "adduct", "ppm", formula_probability="probability")
+        .join(entries.select("formula", "entry"), on="formula")
+    )
     by_mass = _by_mass(compounds, entries).join(by_formula, on=["feature_id", "entry"], how="anti")
     likeliest = formulas.group_by("feature_id").agg(
-        rest=(1 - pl.col("probability").sum()).clip(upper_bound=pl.col("probability").min())
+        rest=(1 - pl.col("probability").sum()).clip(upper_bound=pl.col("probability").min()),
+        highest=pl.col("probability").max(),
     )
     found = (
         pl.concat([by_formula.drop("formula"), by_mass], how="diagonal")

@@ -7,7 +7,7 @@ gives them, the scans reached that low, and the spectrum has clear fragments of 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from itertools import combinations_with_replacement, product
 from math import prod
 from typing import NamedTuple
@@ -30,6 +30,9 @@ PRECURSOR_DA = 0.05
 PRECURSOR_MARGIN_DA = 2.5
 # A peak counts if it has this share of the tallest fragment. A guess.
 LEAST_SHARE = 0.01
+# Only so many of the tallest peaks can speak for a candidate that their tolerances together cover
+# this share of the m/z range. In an ion trap's spectrum, the rest would fit anything. A guess.
+BY_CHANCE = 0.02
 # Fragments are clear if the tallest is this many times the faintest peak, which is near the noise,
 # and has this share of the tallest peak. Guesses.
 CLEAR_CONTRAST = 5.0
@@ -50,7 +53,7 @@ MAIN_CHAINS = 0.8
 # These lose a chain as an acid, and give no other mark of their class.
 GLYCEROLIPIDS = ("TG", "TG O-", "DG")
 
-H, N, OXYGEN = (atom_mass(atom) for atom in "HNO")
+H, N, OXYGEN, NA = map(atom_mass, ("H", "N", "O", "Na"))
 _adduct = cache(Adduct.parse)
 
 
@@ -72,8 +75,17 @@ class Spectrum:
     """The lowest m/z that such scans are known to reach."""
     is_clear: bool
 
+    def reach(self, mz: float) -> float:
+        return max(self.tolerance_da, mz * FRAGMENT_PPM * PPM)
+
+    @cached_property
+    def least_telling(self) -> float:
+        """The share of the faintest peak that is unlikely to fit by chance."""
+        count = max(int(BY_CHANCE * self.precursor / (2 * self.reach(self.precursor))), 1)
+        return sorted(self.share, reverse=True)[:count][-1]
+
     def share_at(self, mz: float) -> float:
-        reach = max(self.tolerance_da, mz * FRAGMENT_PPM * PPM)
+        reach = self.reach(mz)
         near = slice(bisect_left(self.mz, mz - reach), bisect_right(self.mz, mz + reach))
         return max(self.share[near], default=0.0)
 
@@ -118,7 +130,7 @@ def weigh_by_spectra(
 def _read(
     spectra: pl.DataFrame, compounds: set[str], tolerance_da: float | None
 ) -> dict[str, list[Spectrum]]:
-    """The spectra of each of these compounds, that of its tallest ion first."""
+    """The spectra of each of these compounds: the clear ones first, then those of tall ions."""
     spectra = spectra.filter(pl.col("mz").list.len() > 0).sort("precursor")
     precursors = spectra["precursor"].to_numpy()
     lowest = spectra["mz"].list.min().cum_min(reverse=True).to_numpy()
@@ -141,7 +153,7 @@ def _read(
                 tallest >= max(CLEAR_CONTRAST * min(height), CLEAR_SHARE * max(height)),
             )
             by_compound.setdefault(row["feature_id"], []).append(spectrum)
-    return by_compound
+    return {key: sorted(own, key=lambda one: not one.is_clear) for key, own in by_compound.items()}
 
 
 def _of_markers(
@@ -151,9 +163,10 @@ def _of_markers(
     sought = [(mz, f"m/z {mz:.3f}") for mz in markers.fragments]
     sought += [(ion_mz - loss, f"the loss of {loss:.3f}") for loss in markers.losses]
     share, words = max((spectrum.share_at(mz), words) for mz, words in sought)
-    if share:
+    is_due = markers.dependable and spectrum.is_clear and min(sought)[0] >= spectrum.lowest
+    if share >= spectrum.least_telling:
         yield Finding(odds[0], f"MS2 shows {words} ({kind})")
-    elif markers.dependable and spectrum.is_clear and min(sought)[0] >= spectrum.lowest:
+    elif is_due and not share:
         yield Finding(odds[1], f"MS2 lacks {sought[0][1]} ({kind})")
 
 
@@ -183,7 +196,7 @@ def _of_lipid(
         yield from _of_markers(spectrum, ion_mz, markers, lipid.name, odds)
     seen = _chains_seen(spectrum, lipid, ion, ion_mz)
     if sets := _chain_sets(seen, lipid, total):
-        yield _chain_finding(sets, seen, lipid)
+        yield _chain_finding(sets, seen, lipid, spectrum.is_clear)
         return
     # A faint spectrum may show only some chains, but then those are its tall fragments.
     lacks = spectrum.is_clear and max(seen.values(), default=0) < 1 / CLEAR_CONTRAST
@@ -208,7 +221,17 @@ def _chains_seen(spectrum: Spectrum, lipid: LipidClass, ion: str, mz: float) -> 
     else:
         return {}
     shares = {chain: spectrum.share_at(start + sign * mass) for chain, mass in _masses(chains)}
-    return {chain: share for chain, share in shares.items() if share}
+    seen = {chain: share for chain, share in shares.items() if share >= spectrum.least_telling}
+    if sign > 0 or ion != "[M+Na]+":
+        return seen
+    # A sodiated lipid also loses each acid as its sodium salt, which weighs within 2.4 mDa of the
+    # acid with C2 and three double bonds more: 18:1 mimics 20:4. That needs its own salt's loss.
+    masses = dict(_masses(chains))
+    return {
+        (n, d): share
+        for (n, d), share in seen.items()
+        if (n - 2, d - 3) not in seen or spectrum.share_at(start - masses[n, d] - NA + H)
+    }
 
 
 @cache
@@ -232,12 +255,16 @@ def _chain_sets(seen: dict[Chain, float], lipid: LipidClass, total: Chain) -> li
     ]
 
 
-def _chain_finding(sets: list[list[Chain]], seen: dict[Chain, float], lipid: LipidClass) -> Finding:
+def _chain_finding(
+    sets: list[list[Chain]], seen: dict[Chain, float], lipid: LipidClass, is_clear: bool
+) -> Finding:
+    """A faint spectrum shows only a few chains of a mixture, so it names no set."""
+
     def signal(chains: Sequence[Chain]) -> float:
         return sum(seen.get(chain, 0.0) for chain in set(chains))
 
     best, used = max(sets, key=signal), sorted({c for chains in sets for c in chains if c in seen})
-    if len(best) == 1 or signal(best) < MAIN_CHAINS * signal(used):
+    if len(best) == 1 or not is_clear or signal(best) < MAIN_CHAINS * signal(used):
         listed = ", ".join(f"{n}:{d}" for n, d in used)
         return Finding(CHAIN_ODDS, f"MS2 shows the chain{'s' if len(used) > 1 else ''} {listed}")
     written = [f"{n}:{d}" for n, d in best]

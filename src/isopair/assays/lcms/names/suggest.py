@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import polars as pl
 
 from isopair.assays.lcms.annotate.matches import tolerance_ppm
-from isopair.assays.lcms.annotate.naming import Naming
+from isopair.assays.lcms.annotate.naming import ISOMERS, Naming
 from isopair.assays.lcms.names.alkylamines import with_alkylamine_adducts
-from isopair.assays.lcms.names.catalogue import catalogue
+from isopair.assays.lcms.names.catalogue import PLAIN_NAME, catalogue
 from isopair.assays.lcms.names.lookup import WINDOW_SDS, look_up
 from isopair.assays.lcms.names.spectra import weigh_by_spectra
 from isopair.assays.lcms.names.tables import COMPOUND_CANDIDATES
@@ -32,6 +32,8 @@ FORMULA_SHARE = 0.02
 RARE = 1.0
 # How many names the column `candidates` shows. A display choice.
 MOST_SHOWN = 5
+# The first block of an InChIKey, which stereoisomers share.
+SKELETON = r"^([A-Z]{14})-[A-Z]{10}-[A-Z]$"
 # The columns that earlier stages may not have given.
 OPTIONAL = {
     "mz_calibrated": pl.Float64,
@@ -137,10 +139,10 @@ def _spectra(ions: pl.DataFrame, spectra: pl.DataFrame) -> pl.DataFrame:
 def _described(found: pl.DataFrame) -> pl.DataFrame:
     """The catalogue's candidates of each compound, the likeliest first, with their evidence."""
     weight, probability = pl.col("weight") * pl.col("support"), pl.col("formula_probability")
-    ppm = pl.col("ppm").round(1) + 0.0
+    ppm, likely = pl.col("ppm").round(1) + 0.0, _percent(probability)
     basis = (
         pl.when(probability.is_not_null())
-        .then(pl.format("formula {} as {}, {}", "formula", "adduct", _percent(probability)))
+        .then(pl.format("formula {} as {} (the formula is {})", "formula", "adduct", likely))
         .otherwise(pl.format("mass of {} as {}, {} ppm", "formula", "adduct", _signed(ppm)))
     )
     fits = weight >= (PLAUSIBLE_SHARE * weight.max().over("feature_id")).clip(PLAUSIBLE)
@@ -153,13 +155,13 @@ def _described(found: pl.DataFrame) -> pl.DataFrame:
     words = (
         basis,
         pl.when("passed_over").then(pl.lit("not among its likeliest formulas")),
+        pl.when(probability < pl.col("highest")).then(pl.lit("another formula is likelier")),
         pl.when("unusual").then(pl.lit("an unusual ion for it")),
         pl.col("remarks"),
         pl.when(is_rare).then(pl.lit("it is rare, so an unlisted isomer is likely")),
-        pl.when(pl.col("plausible") & (isomers == 1)).then(pl.lit("1 listed isomer fits too")),
-        pl.when(pl.col("plausible") & (isomers > 1)).then(
-            pl.format("{} listed isomers fit too", isomers)
-        ),
+        pl.when(pl.col("plausible") & (isomers > 0))
+        .then(pl.format("{} ({} more listed)", pl.lit(ISOMERS), isomers))
+        .otherwise(pl.lit(ISOMERS)),
     )
     return (
         found.filter(pl.max_horizontal(weight, "weight") >= RECORDED)
@@ -186,7 +188,7 @@ def _signed(number: pl.Expr) -> pl.Expr:
 
 
 def _ranked(looked_up: pl.DataFrame, matched: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
-    """`matched` are from the list and library, by `feature`. No name is given twice."""
+    """`matched` are from the list and library, by `feature`. No compound is given twice."""
     is_analogue = pl.col("source") == "analogue"
     heads = ions.select("feature", "representative", feature_id="head")
     # Another ion's shift from a library entry includes the difference of their adducts.
@@ -196,11 +198,20 @@ def _ranked(looked_up: pl.DataFrame, matched: pl.DataFrame, ions: pl.DataFrame) 
         .with_columns(plausible=True)
     )
     parts = matched.filter(~is_analogue), looked_up, matched.filter(is_analogue)
-    same = "feature_id", pl.col("name").str.to_lowercase()
+    same, alike = ("feature_id", pl.col("name").str.to_lowercase()), ("feature_id", PLAIN_NAME)
+    source, skeleton = pl.col("source"), pl.col("identifier").str.extract(SKELETON)
+    # Stereoisomers in the user's own list or table stay apart.
+    is_own = source.is_in(["list", "table"]) & (source == source.first().over(*alike))
+    is_new = pl.struct(*alike).is_first_distinct() & (
+        skeleton.is_null() | pl.struct("feature_id", skeleton).is_first_distinct()
+    )
     return (
         COMPOUND_CANDIDATES.concat(part.with_columns(rank=0) for part in parts)
-        .with_columns(pl.col("identifier", "class", "chains").backward_fill().over(*same))
-        .filter(pl.struct(*same).is_first_distinct())
+        .with_columns(
+            pl.col("identifier").backward_fill().over(*same),
+            pl.col("class", "chains").backward_fill().over(*alike),
+        )
+        .filter(pl.struct(*same).is_first_distinct(), is_own | is_new)
         .sort("feature_id", ~pl.col("plausible"), maintain_order=True)
         .with_columns(rank=pl.int_range(1, pl.len() + 1).over("feature_id"))
     )

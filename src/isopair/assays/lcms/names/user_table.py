@@ -9,6 +9,7 @@ import polars as pl
 
 from isopair.chem.formula import Atoms, monoisotopic_mass, parse_formula, plain_text, split_charge
 from isopair.chem.metabolites import common_metabolites
+from isopair.chem.molecule import hill_formula, is_radical
 from isopair.errors import InputError
 from isopair.storage.files import AnyPath
 from isopair.usertables import Row, UserTable, is_missing, is_total, read_table
@@ -46,10 +47,6 @@ SCHEMA = {
     "commonness": pl.Float64,
     "is_cation": pl.Boolean,
 }
-# A molecule has an even number of these atoms, whose valence is odd. From theory.
-ODD_VALENCE = ("H", "2H", "3H", "N", "15N", "P", "As", "B", "F", "Cl", "Br", "I", "Li", "Na", "K")
-# The same holds only without metals, whose valence varies.
-METALS = ("Al", "V", "Cr", "Mn", "Fe", "Co", "Ni", "Cu", "Mo", "Gd")
 
 
 class NameTable(NamedTuple):
@@ -74,7 +71,7 @@ def _lists_ions(table: UserTable) -> bool:
     """Whether the column `charge` is that of the formulas, and not of the expected ions."""
     odd = (row for row in table.rows if re.fullmatch(r"[-−+]?[13]([.,]0+)?[-+]?", row["charge"]))
     parsed = [atoms for row in odd if (atoms := _parsed(split_charge(row["formula"])[0]))]
-    return 2 * sum(map(_is_odd, parsed)) > len(parsed)
+    return 2 * sum(map(is_radical, parsed)) > len(parsed)
 
 
 def _entry(table: UserTable, row: Row, charged: bool) -> tuple:
@@ -88,11 +85,11 @@ def _entry(table: UserTable, row: Row, charged: bool) -> tuple:
         raise LeftOut(mistake, name, "valid formula")
     if charged and not charge:
         charge = _charge(table, row)
-    if not charge and _is_odd(atoms) and _hill(atoms - Counter(H=1)) in _cations():
+    if not charge and is_radical(atoms) and hill_formula(atoms - Counter(H=1)) in _cations():
         charge = 1
     neutral = Counter(atoms)
     neutral["H"] -= charge
-    if neutral["H"] < 0 or _is_odd(neutral):
+    if neutral["H"] < 0 or is_radical(neutral):
         fix = "Give the neutral formula, or end it with the charge, as in C5H14NO+."
         mistake = table.error(row, f"{row['formula']} is no neutral molecule", fix)
         raise LeftOut(mistake, f"{name} ({row['formula']})", "neutral formula or stated charge")
@@ -100,7 +97,7 @@ def _entry(table: UserTable, row: Row, charged: bool) -> tuple:
     if commonness is not None and not 1 <= commonness <= 5:
         cause = f"the commonness {row['commonness']} is not between 1 and 5"
         raise table.error(row, cause, "Give 5 to what most studies see, and 1 to what few do.")
-    formula, kind = _hill(neutral), None if is_missing(row["class"]) else row["class"]
+    formula, kind = hill_formula(neutral), None if is_missing(row["class"]) else row["class"]
     is_cation = charge == 1 and formula in _cations()
     return name, formula, monoisotopic_mass(neutral), kind, _identifier(row), commonness, is_cation
 
@@ -132,21 +129,3 @@ def _parsed(text: str) -> Atoms | None:
 def _cations() -> set[str]:
     """Databases list these with their charge, but often without its sign."""
     return set(common_metabolites().filter(ionisation="cation")["formula"])
-
-
-def _is_odd(atoms: Atoms) -> bool:
-    return sum(atoms[atom] for atom in ODD_VALENCE) % 2 == 1 and not any(map(atoms.get, METALS))
-
-
-def _hill(atoms: Atoms) -> str:
-    """Carbon, hydrogen, and the others by the alphabet. A label follows its element."""
-
-    def place(atom: str) -> tuple[bool, str, bool]:
-        element = atom.lstrip("0123456789")
-        return element not in ("C", "H"), element, atom != element
-
-    return "".join(
-        (f"[{atom}]" if atom[0].isdigit() else atom) + (str(n) if n > 1 else "")
-        for atom in sorted(atoms, key=place)
-        if (n := atoms[atom])
-    )

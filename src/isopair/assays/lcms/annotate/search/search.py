@@ -26,14 +26,12 @@ ABOUT_ENTRY = {
     **dict.fromkeys(["identifier", "name", "formula", "inchikey", "adduct"], pl.String),
 }
 SHARED = {"feature": pl.UInt32, **ABOUT_ENTRY, "similarity": pl.Float64, "fragments": pl.Int64}
-# The entry's own peaks, for a mirror plot.
-PEAKS = dict.fromkeys(["library_mz", "library_intensity"], pl.List(pl.Float64))
 MATCHES = Table(
     "library_matches",
     1,
-    SHARED | dict.fromkeys(["ppm", "seconds", "unmixed_purity", "q"], pl.Float64) | PEAKS,
+    SHARED | dict.fromkeys(["ppm", "seconds", "unmixed_purity", "q"], pl.Float64),
 )
-ANALOGUES = Table("analogues", 1, SHARED | {"shift_da": pl.Float64, "shift": pl.String} | PEAKS)
+ANALOGUES = Table("analogues", 1, SHARED | {"shift_da": pl.Float64, "shift": pl.String})
 
 
 @dataclass(frozen=True)
@@ -97,7 +95,7 @@ def search_library(
 
 def _described(found: pl.DataFrame, queries: pl.DataFrame, entries: pl.DataFrame) -> pl.DataFrame:
     ours = queries.select("feature", "polarity", "unmixed_purity")[found["query"]]
-    theirs = entries.select(*ABOUT_ENTRY, library_mz="mz", library_intensity="intensity")
+    theirs = entries.select(*ABOUT_ENTRY)
     rows = found.hstack(ours).hstack(theirs[found["entry"]])
     written = rows.select(pl.col("adduct").fill_null(""), "polarity").rows()
     spelt = {pair: (ion := parse_adduct(*pair)) and ion.name for pair in set(written)}
