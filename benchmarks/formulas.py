@@ -1,4 +1,4 @@
-"""Predicted formulas: on MassBank's spectra beside find-mfs, and on the public LC-MS studies."""
+"""Predicted formulas on MassBank's spectra, beside find-mfs."""
 
 import argparse
 import json
@@ -27,12 +27,15 @@ from isopair.chem.predict.counts import in_hill_order
 from isopair.chem.predict.decoys import hold_contest
 from isopair.chem.predict.isotopes import MAX_STEP, Patterns
 from isopair.readers.library import Entry, read_library
+from isopair.signal.robust import spread_over
 
 MAX_MASS = 500.0
 USUAL = ("[M+H]+", "[M-H]-")
 # An ion is between so many noise floors high, and a peak is found above so many.
 SIGNALS = (200, 50_000)
 LEAST_PEAK = 10.0
+# The peer is slow, and gets so many of the spectra.
+PEER_SPECTRA = 600
 
 
 @dataclass(frozen=True)
@@ -143,15 +146,17 @@ def ours(ions: pl.DataFrame, analyser: Analyser, *, ms2: bool, told: bool) -> Ro
 
 
 def peer(ions: pl.DataFrame, analyser: Analyser) -> Row:
+    ions = ions[spread_over(len(ions), PEER_SPECTRA)]
     with TemporaryDirectory() as name:
         job = Path(name, "job.json")
         described = ions.select("mz", "polarity", "step", "ratio").to_dicts()
         job.write_text(json.dumps({"ions": described, **vars(analyser)}))
-        subprocess.run([peer_python(), "-I", PEERS / "run_find_mfs.py", job], check=True)
+        python = peer_python(PEERS / "find_mfs.txt")
+        subprocess.run([python, "-I", PEERS / "run_find_mfs.py", job], check=True)
         first = json.loads(job.with_suffix(".out").read_text())
     right = [
-        bool(text) and parse_formula(text) == +Adduct.parse(ion).atoms(parse_formula(formula))
-        for text, formula, ion in zip(first, ions["formula"], ions["ion"], strict=True)
+        bool(text) and parse_formula(text) == parse_formula(formula)
+        for text, formula in zip(first, ions["formula"], strict=True)
     ]
     return {"First is right": float(np.mean(right))}
 
