@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
+from isopair.engine.job import Job
 from benchmarks.inputs import simulated
 from benchmarks.known_ions import DATA, STUDIES, known_features
 from benchmarks.measure import machine, measure
@@ -17,7 +18,6 @@ from benchmarks.output import Row, markdown, publish
 from isopair.assays.lcms.annotate.tables import MS2_SPECTRA
 from isopair.assays.lcms.formulas.predict import SURE
 from isopair.assays.lcms.formulas.tables import FORMULA_FEATURES
-from isopair.engine.job import Job
 from isopair.simulate.lcms import DESIGNS
 
 # About 20,000 features, nearly all good, and so the dearest case.

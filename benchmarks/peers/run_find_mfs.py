@@ -41,6 +41,9 @@ def first_formula(ion: dict[str, Any], ppm: float, finder: Any, prior: Any) -> s
 if __name__ == "__main__":
     path = Path(sys.argv[1])
     job = json.loads(path.read_text())
-    tools = FormulaFinder(["C", "H", "N", "O", "P", "S", "F", "Cl", "Br", "I"]), FormulaPrior.default()
+    tools = (
+        FormulaFinder(["C", "H", "N", "O", "P", "S", "F", "Cl", "Br", "I"]),
+        FormulaPrior.default(),
+    )
     first = [first_formula(ion, job["mass_ppm"], *tools) for ion in job["ions"]]
     path.with_suffix(".out").write_text(json.dumps(first))

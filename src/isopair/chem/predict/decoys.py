@@ -2,7 +2,7 @@
 
 A decoy is a compound whose mass is moved just out of the true formula's reach, and which keeps its
 isotopologues and its spectrum. So all its formulas are wrong, and one of them beats the compound's
-own about as often as a wrong formula does.
+own about as often as a wrong formula does. A decoy cannot show a wrong adduct of the right ion.
 """
 
 from dataclasses import dataclass, replace

@@ -42,7 +42,7 @@ STRAY = 0.1
 # guess.
 ANY_RANGE = 0.1
 # Atoms do not divide at random, so the binomial probability of a division is taken to this power.
-# A guess.
+# Fitted to half of MassBank's compounds.
 DIVISION_POWER = 0.3
 # Atoms other than C, H and N leave more readily, so a fragment keeps each so much less often.
 # Fitted to half of MassBank's compounds.
@@ -123,9 +123,11 @@ def _explain(ions: Ints, spectrum: Ints, spectra: Spectra, explained: Explained)
         count = _choices(ions[row], choices) if stop > first else 0
         if not count:
             continue
-        weights = spectra.weight[first:stop]
+        weights, ways = spectra.weight[first:stop], np.empty(max(ions[row, C], 0) + 1)
+        for carbons in range(len(ways)):
+            ways[carbons] = _ways(ions[row, C], carbons)
         for peak in range(stop - first):
-            _peak_odds(ions[row], choices[:count], spectra.mass[first + peak], odds[peak])
+            _peak_odds(ions[row], choices[:count], ways, spectra.mass[first + peak], odds[peak])
         explained.score[row] = -np.inf
         for k in range(len(SDS_PPM)):
             score = share = 0.0
@@ -167,19 +169,19 @@ def _choices(atoms: Ints, choices: Floats) -> int:
 
 
 @kernel
-def _peak_odds(atoms: Ints, choices: Floats, mass: float, odds: Floats) -> None:
-    """The likelihood ratio of one peak, at each of `SDS_PPM`."""
+def _peak_odds(atoms: Ints, choices: Floats, ways: Floats, mass: float, odds: Floats) -> None:
+    """The likelihood ratio of one peak, at each of `SDS_PPM`. `ways` are by carbons."""
     whole, rings = 0.0, 1.0
     for element in range(len(MASSES)):
         whole += atoms[element] * MASSES[element]
         rings += atoms[element] * UNSATURATION[element]
     part = min(max(mass / whole, 0.02), 0.98)
-    per_atom = DIVISION_POWER * np.log(part / (1 - part))
+    per_atom = (part / (1 - part)) ** DIVISION_POWER
     unit, total = 1e-6 * max(mass, LEAST_MZ), 0.0
     odds[:] = 0.0
     for k in range(len(choices)):
         rest = mass - choices[k, 0]
-        for carbons in range(min(int((rest + 0.5) // MASSES[C]), atoms[C]), -1, -1):
+        for carbons in range(min(int((rest + 0.5) / MASSES[C]), atoms[C]), -1, -1):
             hydrogens = round((rest - carbons * MASSES[C]) / MASSES[H])
             own = 1 + carbons + choices[k, 1] - hydrogens / 2
             if hydrogens > atoms[H] or own < LEAST_RINGS:
@@ -187,8 +189,9 @@ def _peak_odds(atoms: Ints, choices: Floats, mass: float, odds: Floats) -> None:
             lost = rings - own + 1
             if hydrogens < 0 or lost < LEAST_LOST_RINGS:
                 continue
-            weight = choices[k, 2] * _ways(atoms[C], carbons) * SEVERAL_LOSSES ** max(-lost, 0.0)
-            weight *= np.exp(per_atom * (carbons + choices[k, 3])) * (1.0 if own % 1 else RADICAL)
+            weight = choices[k, 2] * ways[carbons] * per_atom ** (carbons + int(choices[k, 3]))
+            weight *= RADICAL if own == int(own) else 1.0
+            weight *= SEVERAL_LOSSES**-lost if lost < 0 else 1.0
             # Hydrogens move easily, so their share follows that of the carbons only loosely.
             expected = atoms[H] * carbons / max(atoms[C], 1)
             weight /= (1 + (hydrogens - expected) ** 2 / (8 + atoms[H])) ** 2

@@ -27,7 +27,7 @@ def _nearest(ions: Ints, masses: Floats, reach: Floats, parts: Ints) -> None:
             rings += atoms[element] * UNSATURATION[element]
         rest, own, element = masses[row], 1.0, 0
         while element < len(MASSES):
-            for carbons in range(min(int((rest + least) // MASSES[C]), atoms[C]), 0, -1):
+            for carbons in range(min(int((rest + least) / MASSES[C]), atoms[C]), 0, -1):
                 hydrogens = round((rest - carbons * MASSES[C]) / MASSES[H])
                 kept = own + carbons - hydrogens / 2
                 if hydrogens > atoms[H] or kept < LEAST_RINGS:

@@ -34,6 +34,8 @@ FAMILY_COUNT = len(MODELLED)
 # A series is sought if it has at least this share of some family. A guess, which leaves out one in
 # a hundred of MassBank's formulas.
 LEAST_SERIES = 3e-8
+# The table of series is built for so many choices of P, S and halogens at a time. A limit for time.
+RARE_BLOCK = 32
 # Formulas are sought within so many SDs of a mass, and at least so many ppm. This share of masses
 # is anywhere in that range, as when a neighbour pulls on a peak. Guesses.
 SEARCH_SDS = 4.5
@@ -91,8 +93,15 @@ def plausible_series(classes: Classes) -> Series:
 
     usual, usual_shares = grid([H, N, O])
     rare, rare_shares = grid(list(range(P, I + 1)))
-    joint = (usual_shares * classes.weight).astype(np.float32) @ rare_shares.T.astype(np.float32)
-    i, j = np.nonzero(joint >= LEAST_SERIES)
+    usual_shares, pairs = usual_shares * classes.weight, []
+    # The rarer the other elements, the fewer of the usual counts can still make a series with them.
+    rows, order = np.arange(len(usual)), np.argsort(-rare_shares @ classes.weight, kind="stable")
+    for start in range(0, len(order), RARE_BLOCK):
+        rows = rows[usual_shares[rows] @ rare_shares[order[start:]].max(axis=0) >= LEAST_SERIES]
+        block = order[start : start + RARE_BLOCK]
+        row, column = np.nonzero(usual_shares[rows] @ rare_shares[block].T >= LEAST_SERIES)
+        pairs.append([rows[row], block[column]])
+    i, j = np.hstack(pairs)
     counts = np.zeros((len(i), len(MASSES)), COUNT)
     counts[:, N : O + 1], counts[:, P : I + 1], rings = usual[i, 1:], rare[j], usual[i, 0]
     counts[:, H] = 2 * (1 + counts @ UNSATURATION - rings)

@@ -106,7 +106,9 @@ def group_features(
         )
         if members:
             chance = min(distinct.sum() / DECOY_SPAN / (~distinct).sum(), 1.0)
-    return Grouping(_annotate(features, root, _describe(ions, members, adducts)), chance, likely)
+    return Grouping(
+        _annotate(features, root, _describe(ions, members, adducts)), chance, LINKS.conform(likely)
+    )
 
 
 def monoisotopic_rows(features: pl.DataFrame) -> Ints:

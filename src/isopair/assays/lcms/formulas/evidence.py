@@ -10,9 +10,9 @@ from isopair.chem.predict.rank import Evidence, Readings
 
 # Spectra with a wider tolerance, in Da, are of an ion trap, and fit any formula. A guess.
 MAX_TOLERANCE_DA = 0.05
-# The ions of one compound share much of their error of mass, so their mean has at least this share
-# of the best one's SD. A guess.
-SHARED_ERROR = 0.8
+# The ions of one compound share much of their error of mass, most of all the pull of a tall one.
+# So their mean has at least this share of the tallest one's SD. A guess.
+SHARED_ERROR = 0.7
 
 
 def gather_evidence(
@@ -27,7 +27,9 @@ def gather_evidence(
     readings = explained.group_by("reading", maintain_order=True).agg(
         pl.col("compound").first(),
         mass=(pl.col("neutral") / sd**2).sum() / (sd**-2).sum(),
-        sd=pl.max_horizontal((sd**-2).sum() ** -0.5, SHARED_ERROR * sd.min()),
+        sd=pl.max_horizontal(
+            (sd**-2).sum() ** -0.5, SHARED_ERROR * sd.filter("is_tallest").first()
+        ),
         pattern_ion=pl.col("adduct").filter("is_tallest").first(),
         spectrum_ion=pl.col("adduct")
         .filter(pl.col("feature").is_in(chosen["feature"].implode()))

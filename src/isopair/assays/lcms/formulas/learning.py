@@ -38,7 +38,8 @@ def rank_compounds(
 
 
 def _of_readings(ranking: Ranking, values: Floats) -> Floats:
-    return np.bincount(ranking.candidates.reading, values, len(ranking.evidence.readings.mass))
+    readings = len(ranking.evidence.readings.mass)
+    return np.bincount(ranking.candidates.reading, values, readings).astype(float)
 
 
 def _weights(ranking: Ranking, grouped: pl.DataFrame, table: AdductTable) -> Floats:

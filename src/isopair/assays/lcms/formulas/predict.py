@@ -31,10 +31,9 @@ from isopair.storage.blocks import Measurements
 MAX_UNCERTAINTY_PPM = 30.0
 # The note counts the formulas over this probability. A display choice.
 SURE = 0.9
-# It becomes a warning if the decoys make over this share of those false, and there are so many
-# decoys. Guesses.
+# It gives their false share if so many of them met a decoy, and warns above this share. Guesses.
+LEAST_TARGETS = 20
 MAX_FALSE_SHARE = 0.2
-LEAST_DECOYS = 5
 
 
 @dataclass(frozen=True)
@@ -161,23 +160,21 @@ def _in_source(study: Study, ions: pl.DataFrame, atoms: Ints, least: float) -> i
 
 
 def _formula_note(features: pl.DataFrame, ranking: Ranking) -> tuple[bool, str]:
-    probability = features.filter("representative")["formula_probability"]
-    text = (
-        f"{probability.count():,} of {len(probability):,} compounds have a predicted formula, "
-        f"{(probability >= SURE).sum():,} of them with a probability of {SURE} or more."
-    )
-    contest = hold_contest(ranking)
-    (decoys, targets), (all_decoys, all_targets) = map(
-        contest.counts, (SURE, settle.LEAST_PROBABILITY)
-    )
-    if not targets:
+    compounds = features.filter("representative")["formula_probability"]
+    given = compounds.drop_nulls().to_numpy()
+    text = f"Formulas were predicted for {len(given):,} of {len(compounds):,} compounds."
+    if not len(given):
         return False, text
     text += (
-        f" Decoys put the false ones at {min(decoys / targets, 1):.0%} of those ({decoys:,} beside "
-        f"{targets:,}), and at {min(all_decoys / all_targets, 1):.0%} of all."
+        f" By their probabilities {1 - given.mean():.0%} are wrong, and {(given >= SURE).sum():,} "
+        f"have a probability of {SURE} or more."
     )
-    doubtful = decoys >= LEAST_DECOYS and decoys > MAX_FALSE_SHARE * targets
-    return doubtful, text + " Trust the probabilities less than they say." * doubtful
+    decoys, targets = hold_contest(ranking).counts(SURE)
+    if targets >= LEAST_TARGETS:
+        text += f" Of these, decoys put the false share at {min(decoys / targets, 1):.0%}."
+    if targets >= LEAST_TARGETS and decoys > MAX_FALSE_SHARE * targets:
+        return True, f"{text} So trust the probabilities less than they say."
+    return False, text
 
 
 def _fragment_notes(
@@ -186,9 +183,7 @@ def _fragment_notes(
     count = features.filter(isotope=0)["fragment_of"].count()
     if not count:
         return []
-    text = (
-        f"{count:,} ions are fragments of a heavier one, made in the source, and join its compound."
-    )
+    text = f"In-source fragments that joined their precursor's compound: {count:,}."
     if len(fragments.pairs):
         share = min(fragments.by_chance / len(fragments.pairs), 1)
         text += f" Decoys put the share of such links that are chance at {share:.0%}."
