@@ -35,15 +35,18 @@ LEAST_SHARE = 2e-4
 DERIVED_WEIGHT = 0.6
 PEPTIDE_WEIGHT = 0.12
 PEPTIDES = 1500
+# The classes of the built-in list that are no metabolites.
+SYNTHETIC = ("drug", "pesticide", "plastic additive", "pollutant")
 
 
 def is_for_fitting(formula: str) -> bool:
     return zlib.crc32(formula.encode()) % 2 == 0
 
 
-def metabolite_formulas(folder: Path) -> list[str]:
-    human = pl.read_csv(folder / "human_gem.tsv", separator="\t", quote_char=None)
-    return [*human["formula"], *common_metabolites()["formula"]]
+def human_formulas(folder: Path) -> list[str]:
+    return pl.read_csv(folder / "human_gem.tsv", separator="\t", quote_char=None)[
+        "formula"
+    ].to_list()
 
 
 def _modelled(counts: Ints) -> Ints:
@@ -117,13 +120,14 @@ def _fit(counts: Ints, weight: Floats, classes: int, rng: np.random.Generator) -
 
 def fit_classes(folder: Path) -> dict[str, object]:
     rng = np.random.default_rng(0)
-    listed = _read(metabolite_formulas(folder))
+    natural = common_metabolites().filter(~pl.col("class").is_in(SYNTHETIC))["formula"].to_list()
+    listed = _read([*human_formulas(folder), *natural])
     massbank = {entry.formula or "" for entry in read_library(folder / "massbank_open.msp.gz")}
     species = _read(lipid_species()["formula"].to_list())
     sources = {
         "metabolite": [
             (listed, 1.0),
-            (_modelled(derived(_read(common_metabolites()["formula"].to_list()))), DERIVED_WEIGHT),
+            (_modelled(derived(_read(natural))), DERIVED_WEIGHT),
             (_peptides(rng), PEPTIDE_WEIGHT),
         ],
         "lipid": [(species, 1.0), (_modelled(derived(species[::10])), DERIVED_WEIGHT)],

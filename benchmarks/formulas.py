@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import polars as pl
 
-from benchmarks.formula_model import is_for_fitting, metabolite_formulas
+from benchmarks.formula_model import human_formulas, is_for_fitting
 from benchmarks.output import Row, markdown, progress, publish
 from benchmarks.real import DATA
 from benchmarks.tools import PEERS, peer_python
@@ -20,9 +20,11 @@ from isopair.assays.lcms.formulas.learning import rank_compounds
 from isopair.assays.lcms.formulas.predict import SURE
 from isopair.assays.lcms.formulas.readings import AdductTable, read_compounds
 from isopair.chem.adduct import Adduct
+from isopair.chem.background.ions import background_formulas
 from isopair.chem.formula import formula_mass, parse_formula
 from isopair.chem.isotope_pattern import isotope_pattern
 from isopair.chem.lipids import lipid_species
+from isopair.chem.metabolites import common_metabolites
 from isopair.chem.predict.counts import in_hill_order
 from isopair.chem.predict.decoys import hold_contest
 from isopair.chem.predict.isotopes import MAX_STEP, Patterns
@@ -52,7 +54,12 @@ ANALYSERS = {"Orbitrap": Analyser(1.0, 0.08, 70_000, -0.5), "TOF": Analyser(3.0,
 
 def unseen_entries(folder: Path, fitted: bool = False) -> list[Entry]:
     """Those whose formula is in no list and no fit; or, for tuning, in the fitted half."""
-    seen = {*metabolite_formulas(folder), *lipid_species()["formula"]}
+    seen = {
+        *human_formulas(folder),
+        *background_formulas(),
+        *common_metabolites()["formula"],
+        *lipid_species()["formula"],
+    }
     return [
         entry
         for entry in read_library(folder / "massbank_open.msp.gz")

@@ -13,14 +13,16 @@ from isopair.simulate.lcms.chemistry import random_formula, text_of
 from isopair.storage.blocks import Measurements
 from isopair.storage.tables import MEASUREMENTS, SPECTRA, feature_ids
 
-SAMPLES, WIDTH, BYSTANDERS = 10, 5.0, 150
+SAMPLES, WIDTH, BYSTANDERS = 30, 5.0, 150
 
 
 def mz_of(formula, adduct="[M+H]+"):
     return Adduct.parse(adduct).mz(formula_mass(formula))
 
 
-def predict(folder, ions, spectra=(), listed=(), ppm=0.5, off_ppm=0.0, good=True):
+def predict(
+    folder, ions, spectra=(), listed=(), ppm=0.5, off_ppm=0.0, good=True, acquisition="dependent"
+):
     """`ions` are (source of its amounts, formula, adduct, time, height). Each gets its 13C peak.
 
     `spectra` and `listed` go by the place in `ions`. Gives the prediction and the rows of `ions`.
@@ -72,7 +74,9 @@ def predict(folder, ions, spectra=(), listed=(), ppm=0.5, off_ppm=0.0, good=True
         for k, lines in spectra
     ]
     ms2 = (
-        SPECTRA.conform(pl.DataFrame(ms2).with_columns(tolerance_da=0.001))
+        SPECTRA.conform(
+            pl.DataFrame(ms2).with_columns(tolerance_da=0.001, acquisition=pl.lit(acquisition))
+        )
         if ms2
         else SPECTRA.empty()
     )
@@ -183,3 +187,12 @@ def test_without_accurate_compounds_the_columns_are_empty(tmp_path, settings):
     assert prediction.features["formula_predicted"].count() == 0
     assert prediction.candidates.is_empty()
     assert "No formulas were sought" in prediction.notes[0][1]
+
+
+def test_a_compound_in_an_all_ion_spectrum_is_no_fragment_for_that(tmp_path):
+    # Its formula is no part of the other's, so only the spectrum could join them.
+    ions = [PARENT, (0, "C6H8N4", "[M+H]+", 100, 4e5)]
+    spectra = [(0, [mz_of("C6H8N4"), mz_of("C9H8O")])]
+    for acquisition, compounds in (("dependent", 1), ("independent", 2)):
+        found = predict(tmp_path, ions, spectra, acquisition=acquisition)[1]
+        assert found["compound_id"].n_unique() == compounds

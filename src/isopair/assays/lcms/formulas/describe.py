@@ -55,7 +55,7 @@ def candidates_table(
     some = ranking.candidates.take(rows)
     mass = some.counts @ MASSES
     anchors = ions.filter(pl.col("feature") == pl.col("anchor")).select(
-        "owner", "feature", "feature_id", "background"
+        "owner", "feature", "feature_id"
     )
     texts = members.join(table.frame.select("adduct", "text"), on="adduct")
     found = pl.DataFrame(
@@ -79,7 +79,7 @@ def candidates_table(
             texts.select("reading", "feature", adduct="text"), on=["reading", "feature"], how="left"
         )
         .with_columns(given=pl.col("row").is_in(chosen["candidate"].cast(pl.Int64).implode()))
-        .filter(pl.col("background").is_null() | pl.col("given").any().over("owner"))
+        .join(chosen.filter("is_background").select(owner="compound"), on="owner", how="anti")
         .sort("feature", "given", "probability", "formula", descending=[False, True, True, False])
         .with_columns(rank=pl.int_range(1, pl.len() + 1).over("feature"))
         .filter(pl.col("rank") <= MAX_RANK)
@@ -92,6 +92,12 @@ def with_formulas(
 ) -> pl.DataFrame:
     """Adds the columns of the formula to `with_representatives`' ions, and names their losses."""
     ions = ions.join(_in_words(candidates, ranking), on="owner", how="left", maintain_order="left")
+    # A salt cluster that is linked to a far taller compound is not that compound's.
+    its_own = pl.col("background_formula").is_null() | (
+        pl.col("background_formula") == pl.col("formula_predicted")
+    )
+    given = "row", "formula_predicted", "formula_probability", "formula_evidence"
+    ions = ions.with_columns(pl.when(its_own).then(pl.col(given)).name.keep())
     has, adduct = ions["row"].is_not_null().to_numpy(), ions["adduct"].to_numpy()
     molecule = np.zeros((len(ions), len(MASSES)), COUNT)
     molecule[has] = ranking.candidates.counts[ions["row"].drop_nulls().to_numpy()]

@@ -172,7 +172,8 @@ def _judge(
     chance = (np.maximum(near, 1) * (of_decoys + PRIOR_DECOYS * pooled) / (away + PRIOR_DECOYS))[i]
     height = elution.column("height")
     evidence = agreement(hits, elution.ions, elution.carbon_pairs, elution.profiles)[1]
-    evidence *= 2 / (1 + (height[j] / height[i]) ** HEIGHT_POWER)
+    # A wrong link hides a compound, so no prior odds can make up for ions that disagree.
+    evidence *= (evidence > 1) * 2 / (1 + (height[j] / height[i]) ** HEIGHT_POWER)
     probability = np.zeros(len(hits))
     for _ in range(ROUNDS):
         real = probability * ~decoy

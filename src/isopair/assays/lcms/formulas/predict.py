@@ -88,7 +88,7 @@ def predict_formulas(
     )
     ranking = rank_compounds(members, table, patterns, study.spectra)
     chosen = settle.choose_readings(ranking, members)
-    chosen = settle.without_background(chosen, tallest, ranking)
+    chosen = settle.without_background(chosen, ions, ranking)
     ions = settle.apply_readings(ions, members, chosen)
     fragments = _in_source(study, ions, settle.ion_atoms(ions, chosen, ranking), min_probability)
     ions = describe.with_representatives(settle.join_fragments(ions, fragments.pairs, table), table)
@@ -150,8 +150,11 @@ def _in_source(study: Study, ions: pl.DataFrame, atoms: Ints, least: float) -> i
         linkable, study.measurements, sample_columns(study.samples, study.channels)
     )
     elution = in_source.Elution(linkable, carbon_pairs, profiles)
+    # A wide window holds the lighter compounds themselves, and unmixing leaves it no decoys.
+    spectra = study.spectra
+    spectra = spectra.filter(acquisition="dependent") if "acquisition" in spectra else spectra
     found = (
-        in_source.by_spectrum(elution, ions, accurate_spectra(study.spectra), least),
+        in_source.by_spectrum(elution, ions, accurate_spectra(spectra), least),
         in_source.by_formula(elution, ions, atoms, least),
     )
     return in_source.Fragments(

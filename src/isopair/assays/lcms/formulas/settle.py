@@ -10,6 +10,8 @@ from isopair.chem.predict.rank import Ranking
 
 # Below this probability a formula is not given. A display choice.
 LEAST_PROBABILITY = 0.05
+# A compound is background if such an ion has this share of its tallest one's height. A guess.
+BACKGROUND_SHARE = 0.1
 # An ion's own atoms are taken as known at this probability. A guess.
 KNOWN_ATOMS = 0.5
 # A fragment is at most so many times as tall as its precursor's compound. A guess that keeps a
@@ -48,15 +50,18 @@ def choose_readings(ranking: Ranking, members: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def without_background(
-    chosen: pl.DataFrame, tallest: pl.DataFrame, ranking: Ranking
-) -> pl.DataFrame:
-    """A salt cluster or contaminant is given no formula but its own."""
-    named = chosen.drop_nulls("candidate").join(tallest.drop_nulls("background"), on="compound")
+def without_background(chosen: pl.DataFrame, ions: pl.DataFrame, ranking: Ranking) -> pl.DataFrame:
+    """A compound that is largely a salt cluster or a contaminant is given no formula but that."""
+    named = (
+        ions.with_columns(share=pl.col("height") / pl.col("height").max().over("compound"))
+        .filter(pl.col("background").is_not_null(), pl.col("share") >= BACKGROUND_SHARE)
+        .join(chosen.drop_nulls("candidate"), on="compound")
+    )
     formula = in_hill_order(ranking.candidates.counts[named["candidate"].to_numpy()])
     others = named.filter(formula != named["background_formula"])["compound"]
+    is_background = pl.col("compound").is_in(others.implode())
     return chosen.with_columns(
-        pl.when(~pl.col("compound").is_in(others.implode())).then("candidate").alias("candidate")
+        candidate=pl.when(~is_background).then("candidate"), is_background=is_background
     )
 
 

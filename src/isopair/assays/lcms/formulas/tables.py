@@ -12,7 +12,8 @@ FORMULA_NOTES = NOTES.at("work/formulas/notes.parquet")
 EVIDENCE = ("mass", "isotopes", "fragments", "ions", "plausibility")
 
 # The likeliest few formulas of each compound, under the ID of its representative ion. `adduct` is
-# what that ion would then be, and `ppm` is the compound's mass less the formula's.
+# what that ion would then be, or null if no adduct. `ppm` is the compound's mass less the
+# formula's.
 FORMULA_CANDIDATES = Table(
     "formula_candidates",
     1,
