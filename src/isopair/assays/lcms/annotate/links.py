@@ -77,20 +77,20 @@ def score_links(
     pairs = _candidates(ions, adducts)
     if pairs.is_empty():
         return pairs.with_columns(odds=0.0, decoy=False).clear()
-    by_mass, by_elution = agreement(pairs, ions, carbon_pairs, profiles)
+    by_mass, by_elution, by_amounts = agreement(pairs, ions, carbon_pairs, profiles)
     heights = ions["height"].to_numpy()
     taller = heights[pairs["j"].to_numpy()] / heights[pairs["i"].to_numpy()]
-    evidence = by_mass * by_elution * 2 / (1 + taller**HEIGHT_POWER)
+    evidence = by_mass * by_elution * by_amounts * 2 / (1 + taller**HEIGHT_POWER)
     odds = evidence * _prior_odds(pairs, ions, adducts, evidence)
     return pairs.select("i", "j", "a", "b", "decoy").with_columns(odds=np.log(odds + 1e-300))
 
 
 def agreement(
     pairs: pl.DataFrame, ions: pl.DataFrame, carbon_pairs: pl.DataFrame, profiles: Profiles
-) -> tuple[Floats, Floats]:
-    """Two likelihood ratios for pairs `i` and `j`, of which some are a `decoy`.
+) -> tuple[Floats, Floats, Floats]:
+    """Three likelihood ratios for pairs `i` and `j`, of which some are a `decoy`.
 
-    One is for the m/z of `j` beside the `expected` one, and one for apex, width and correlation.
+    They are for the m/z of `j` beside the `expected` one, for apex and width, and for correlation.
     """
     pairs = _measure(pairs, ions, profiles)
     step = CARBON_SPACING / ions["charge"].fill_null(1).gather(carbon_pairs["i"])
@@ -106,11 +106,11 @@ def agreement(
     by_chance = (exact + 0.5) / 2
     unlike = np.hypot(_shrunk_sd(shape[decoy], SHAPE_SD), sd["shape"] / 2)
     together = abs(offset) <= np.maximum(APART, APART_SDS * sd["offset"])
-    return exact / by_chance, (
+    by_elution = (
         _density(offset, sd["offset"]) * together
         * _density(shape, sd["shape"]) / _density(shape, np.maximum(unlike, sd["shape"]))
-        * _correlation_ratio(pairs, profiles, decoy)
     )  # fmt: skip
+    return exact / by_chance, by_elution, _correlation_ratio(pairs, profiles, decoy)
 
 
 def _candidates(ions: pl.DataFrame, adducts: Sequence[Adduct]) -> pl.DataFrame:

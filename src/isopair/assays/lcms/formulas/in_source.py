@@ -38,6 +38,9 @@ PART_PPM = 1.0
 PRIOR_DECOYS = 10.0
 PRIOR_PRECURSORS = 20.0
 USUAL_FRAGMENTS = {"spectrum": 0.3, "formula": 0.02}
+# A wrong link hides a compound, so no prior odds make up for a likelihood ratio under this, of
+# either elution or amounts. A guess.
+LEAST_AGREEMENT = 0.2
 # Rounds of expectation-maximisation for the number of fragments. A guess.
 ROUNDS = 10
 SCHEMA = {"feature": pl.Int64, "precursor": pl.Int64, "probability": pl.Float64}
@@ -171,9 +174,11 @@ def _judge(
     pooled = (of_decoys.sum() + 1) / (away.sum() + PRIOR_DECOYS)
     chance = (np.maximum(near, 1) * (of_decoys + PRIOR_DECOYS * pooled) / (away + PRIOR_DECOYS))[i]
     height = elution.column("height")
-    evidence = agreement(hits, elution.ions, elution.carbon_pairs, elution.profiles)[1]
-    # A wrong link hides a compound, so no prior odds can make up for ions that disagree.
-    evidence *= (evidence > 1) * 2 / (1 + (height[j] / height[i]) ** HEIGHT_POWER)
+    _, by_elution, by_amounts = agreement(
+        hits, elution.ions, elution.carbon_pairs, elution.profiles
+    )
+    evidence = by_elution * by_amounts * (np.minimum(by_elution, by_amounts) > LEAST_AGREEMENT)
+    evidence *= 2 / (1 + (height[j] / height[i]) ** HEIGHT_POWER)
     probability = np.zeros(len(hits))
     for _ in range(ROUNDS):
         real = probability * ~decoy
