@@ -8,7 +8,7 @@ import pytest
 
 from isopair import open_study
 from isopair.simulate.lcms import DESIGNS, simulate
-from isopair.storage import findings
+from isopair.storage import corrections, findings
 from isopair.storage.folder import StudyFolder
 from isopair.storage.table import Table
 
@@ -24,14 +24,17 @@ def isopair(*arguments):
 def folder(tmp_path_factory):
     data, folder = tmp_path_factory.mktemp("data"), tmp_path_factory.mktemp("run") / "study"
     simulate(SMALL, data)
-    done = isopair(folder, "--raw", data / "raw", "--samples", data / "samples.tsv")
+    (data / "sets.csv").write_text("set,formula\nHexoses,C6H12O6\n")
+    sets = ("--set", f"stats.sets={data / 'sets.csv'}")
+    done = isopair(folder, "--raw", data / "raw", "--samples", data / "samples.tsv", *sets)
     assert done.returncode == 0, done.stderr
     return folder
 
 
 def test_every_table_is_in_its_declared_place(folder):
-    tables = [table for table in vars(findings).values() if isinstance(table, Table)]
-    assert len(tables) == 8
+    declared = (*vars(findings).values(), *vars(corrections).values())
+    tables = [one for one in declared if isinstance(one, Table) and one.path.startswith("results")]
+    assert len(tables) == 13
     for table in tables:
         assert len(StudyFolder(folder).read(table)), table.name
 
