@@ -127,6 +127,8 @@ def test_names_follow_the_probability_of_their_formulas(suggest):
 
 def test_a_salt_cluster_is_not_looked_up_by_its_mass(suggest):
     assert suggest({"mz": 180.0655, "background": "a salt"}).candidates is None
+    cluster = {"mz": 248.0529, "compound_id": "C0", "representative": False, "background": "a salt"}
+    assert suggest({"mz": 180.0655, "background": None}, cluster).candidates is None
 
 
 def test_a_formula_that_cannot_be_predicted_is_found_by_its_mass(suggest):

@@ -105,7 +105,9 @@ def _compounds(
         (WINDOW_SDS * pl.col("mz_uncertainty_ppm")).clip(MIN_CALIBRATED_PPM)
     )
     adducts = ions.group_by("compound_id").agg(
-        ions=pl.col("adduct").drop_nulls().unique().sort(), tallest=pl.col("height").max()
+        ions=pl.col("adduct").drop_nulls().unique().sort(),
+        tallest=pl.col("height").max(),
+        of_any=pl.col("background").max(),
     )
     return (
         ions.filter("representative", usual.is_not_null())
@@ -117,7 +119,7 @@ def _compounds(
             "ions",
             "rt",
             "width",
-            "background",
+            background="of_any",
             height="tallest",
             grouped="adduct",
             true_mz=pl.coalesce("mz_calibrated", "mz"),
