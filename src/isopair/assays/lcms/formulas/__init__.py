@@ -1,4 +1,4 @@
-"""Step 8: give each compound a formula, and settle its ions together with that.
+"""Give each compound a formula, and settle its ions together with that.
 
 `predict.predict_formulas` is the entry. It lists the `readings` of each compound's ions, gathers
 its `patterns` and `spectra`, and has `chem.predict` rank the formulas. It then takes each compound
