@@ -1,3 +1,4 @@
+from isopair.engine.plan import ALL_COLUMNS
 from isopair.storage.tables import PARSED
 
 # A table has no peaks to review.
@@ -25,6 +26,6 @@ rule read_table:
     resources:
         **plan.resources(library=settings.table.file),
     params:
-        **stage("read_table", "table", columns=("file", "type", "factors")),
+        **stage("read_table", "table", columns=ALL_COLUMNS),
     script:
         "../../scripts/read_table.py"

@@ -43,14 +43,16 @@ def main(arguments: Namespace) -> int:
         raise InputError(arguments.study, "it is no LC-MS study", "Only those can be compared.")
     ppm, seconds = _tolerances(study, arguments)
     sheet = [Injection(*row) for row in study.samples.select("sample", "file").rows()]
-    table = read_foreign(arguments.table, beside(arguments.table, "variableMetadata"), sheet)
+    second = beside(arguments.table, "variableMetadata")
+    table = read_foreign(arguments.table, second, sheet)
     theirs, stated = positions(table), arguments.time_unit or table.stated_unit()
     unit = stated or likelier_unit(study.features, theirs, ppm)
     theirs = theirs.with_columns(pl.col("rt") * SECONDS_IN[unit])
     found = overlap(study.features, theirs, ppm, seconds)
     areas = _agreement(study, table.layout, found.theirs, theirs)
     if arguments.out:
-        if arguments.out.exists() and arguments.out.samefile(arguments.table):
+        given = filter(None, (arguments.table, second))
+        if arguments.out.exists() and any(map(arguments.out.samefile, given)):
             raise InputError(arguments.out, "--out would replace the table", "Name another file.")
         rows = pl.col("rows").cast(pl.List(pl.String)).list.join(" ")
         matches = found.theirs if areas is None else _with_areas(found.theirs, areas)

@@ -28,6 +28,7 @@ NO_ORDER = (
 
 @dataclass(frozen=True)
 class TableDraft:
+    path: Path
     injections: list[Injection]
     absent: set[str]
     """The `file` of each row that the table lacks."""
@@ -85,7 +86,7 @@ def _draft(
     second = study / settings.features if settings.features else None
     notes = import_layout(layout, second, present, settings).notes["text"].to_list()
     sentences = [*notes, *on_not_in_table(injections, absent), *sentences]
-    return TableDraft(injections, absent, layout.samples, sentences)
+    return TableDraft(path, injections, absent, layout.samples, sentences)
 
 
 def _from_sheet(

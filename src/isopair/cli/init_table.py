@@ -31,6 +31,9 @@ from isopair.sheet.study import ORIGIN, read_origin
 from isopair.storage.files import write_text
 from isopair.usertables.mistakes import Mistakes
 
+# The folders of a study that isopair writes to.
+WRITTEN = ("results", "work")
+
 
 def table_settings(arguments: Namespace) -> dict[str, Any]:
     """The settings that --table and --features stand for."""
@@ -61,6 +64,11 @@ def drafted_or_stop(
     mistakes.stop()
     if not (settings := valid_settings(config).table).file:
         raise InputError(study, "it has no table", "Give one with --table FILE.")
+    for file in filter(None, (settings.file, settings.features)):
+        for folder in WRITTEN:
+            if (study / file).resolve().is_relative_to((study / folder).resolve()):
+                cause = f"it lies in the study's {folder}/, where a run may replace it"
+                raise InputError(file, cause, "Move it, or name another folder for the study.")
     drafted = draft_from_table(study, settings, sheet, mistakes)
     if not drafted:
         mistakes.stop()
@@ -77,6 +85,13 @@ def update_from_table(
 ) -> None:
     """Bring a study up to date with --table and --samples, keeping the user's edits."""
     saved, origin = read_config(study / CONFIG), read_origin(study)
+    before, files = valid_settings(saved).table, table.get("table", {})
+    if "file" in files and origin.get("sheet_beside"):
+        sheet = sheet or beside(Path(files["file"]), "sampleMetadata")
+    # Another table may give the same IDs to other features.
+    other = "file" in files and not _is_same(study, files["file"], before.file)
+    if dropped := other and before.features and "features" not in changes["table"]:
+        table, changes = (overlay(c, {"table": {"features": None}}) for c in (table, changes))
     config = overlay(saved, changes)
     path = study / valid_settings(config).samples
     anew = not path.is_file() or (sheet and content(sheet) != origin.get("sheet"))
@@ -102,13 +117,21 @@ def update_from_table(
         print("".join(f"{sentence}\n" for sentence in sentences), end="", flush=True)
     if overlay(saved, table) != saved:
         save_settings(study / CONFIG, table)
+    if dropped:
+        print(f"{before.features} is no longer used. Give --features if it fits this table too.")
     remember_table(study, drafted, injections, sheet)
+
+
+def _is_same(study: Path, file: str, other: str | None) -> bool:
+    return (study / file).resolve() == (study / (other or "")).resolve()
 
 
 def remember_table(
     study: Path, drafted: TableDraft, injections: Sequence[Injection], sheet: Path | None
 ) -> None:
     origin = {"version": 1, **read_origin(study), **({"sheet": content(sheet)} if sheet else {})}
+    if sheet:
+        origin["sheet_beside"] = sheet == beside(drafted.path, "sampleMetadata")
     origin["samples"] = sorted({*origin.get("samples", []), *drafted.samples})
     origin["not_in_table"] = sorted({one.file for one in injections} - set(drafted.samples))
     write_text(study / ORIGIN, json.dumps(origin, indent=1) + "\n")

@@ -46,7 +46,7 @@ def read_areas(
         rows = [body.rows[at] for at in samples]
         areas = read_numbers(body.cells, rows, layout.columns, body.headings, NO_NUMBER).T
     if settings.scale == "auto":
-        _require_linear(areas, layout)
+        notes += _require_linear(areas, layout)
     elif settings.scale in BASES:
         # Tools that take logarithms leave a zero as it is, or add 1 first. Beside logarithms below
         # zero, though, it stands for 1.
@@ -64,22 +64,25 @@ def read_areas(
     return areas, notes + _settle_gaps(areas, layout, settings.gaps)
 
 
-def _require_linear(areas: Floats, layout: Layout) -> None:
+def _require_linear(areas: Floats, layout: Layout) -> list[Note]:
+    """A few features cannot prove their scale, and give only a warning."""
     some = areas[spread_over(len(areas), PROBED_FEATURES)]
     some = np.where(np.isfinite(some) & (some != 0), some, np.nan)
     values = some[~np.isnan(some)]
     if not len(values):
-        return
+        return []
     low, median, high = np.percentile(values, [5, 50, 95])
+    narrow = median > LEAST_MEDIAN_LOG and high < NARROW * low
     span = f"its values run from {values.min():.3g} to {values.max():.3g}"
     if (negative := np.mean(values < 0)) > MOST_NEGATIVE:
         cause = f"{span}, and {negative:.0%} are below zero, as if they were scaled or logarithms"
-    elif values.max() > GREATEST_LOG or len(some) < FEWEST_FEATURES:
-        return
-    elif (median > LEAST_MEDIAN_LOG and high < NARROW * low) or _scatter_is_flat(some):
-        cause = f"{span}, as logarithms do"
+    elif values.max() > GREATEST_LOG or not (narrow or _scatter_is_flat(some)):
+        return []
+    elif len(some) < FEWEST_FEATURES:
+        text = f"{Path(layout.source).name}: {span}, and were taken for linear."
+        return [(True, f"{text} If they are logarithms, set `table.scale`.")]
     else:
-        return
+        cause = f"{span}, as logarithms do"
     fix = (
         "Give the table as it was before, or say what they are: --set table.scale=log2, log10, ln "
         "or linear."

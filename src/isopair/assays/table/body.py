@@ -100,6 +100,11 @@ def annotations(
         while len(rows) > 1 and annotates(row := body.row(rows[end])):
             found.append(row)
             del rows[end]
+    # A row of unknown meaning may stand between these and the header.
+    for at in rows[1:ROWS_SEARCHED]:
+        if bare(label(row := body.row(at))) in telling:
+            found.append(row)
+            rows.remove(at)
     described: dict[str, list[str]] = {}
     for row in found:
         cells = [row[at] for at in columns]
@@ -115,7 +120,12 @@ def _as_wide(row: list[str], width: int) -> list[str]:
 def _header(head: list[list[str]]) -> int:
     """The first row that names two columns of a feature, or else the first full row of names."""
     for at, row in enumerate(head):
-        if len(feature_columns([cell for cell in row if not IS_NUMERIC(cell)])) > 1:
+        names = feature_columns([cell for cell in row if not IS_NUMERIC(cell)])
+        # Under a header, `Lipid` and `No` are cells of a feature.
+        is_feature = (
+            "mz" not in names and any(map(IS_NUMERIC, row)) and any(map(_is_names, head[:at]))
+        )
+        if len(names) > 1 and not is_feature:
             return at
     filled = [[cell for cell in row if cell] for row in head]
     most = max(map(len, filled))
@@ -127,6 +137,10 @@ def _header(head: list[list[str]]) -> int:
         if not (counts or repeats) or not any(map(_is_words, filled[below : below + 5])):
             return at
     return full[0]
+
+
+def _is_names(row: list[str]) -> bool:
+    return len(set(row)) == len(row) > 2 and all(row[1:]) and not any(map(IS_NUMERIC, row))
 
 
 def _is_words(row: list[str]) -> bool:

@@ -73,6 +73,9 @@ def value_columns(
     never |= {at for at in columns if not headings[at]}
     never |= {*known.feature_columns(headings).values()} if of_samples else set()
     sure = never | {*body.text_columns, *(at for at in columns if keys[at] in exact)}
+    # `p` and `Q` may as well be samples, but their areas would not all be fractions.
+    fractions = np.asarray(~(values > 1).any(axis=0))
+    sure |= {at for at in columns if of_samples and keys[at] in ("p", "q") and fractions[at]}
     samples = set(named) - never
     if of_samples:
         summaries = {at for at in columns if _is_summary(headings[at])}

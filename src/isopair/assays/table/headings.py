@@ -67,7 +67,7 @@ OF_FEATURES = frozenset(k for keys in FEATURE_KEYS.values() for k in keys) | _ke
     ppmdiff parent quality manual compoundid mass neutralmass exactmass monoisotopicmass mw ccs
     mobility retentionindex ppm score fwhm area height intensity index row number fdr vip fc
     logfc log2fc foldchange logp lod loq lloq uloq comment comments notes pubchem kegg hmdb chebi
-    cas msi level sn"""
+    cas msi level sn padj pval qval padjust adjpval adjp"""
 )
 # Words that make a heading at the edge of the values one that describes a feature.
 FEATURE_WORDS = SUMMARIES - {"std"} | _keys(
@@ -78,13 +78,16 @@ FEATURE_WORDS = SUMMARIES - {"std"} | _keys(
 SAMPLE_NAMES = frozenset(
     key(heading) for column in ("sample", "file") for heading in (column, *SHEET_COLUMNS[column])
 ) | _keys("injection injectionname label")
+# Headings of whom a sample is from, which may be all the name that it has.
+SUBJECTS = _keys("subject subjectid patient patientid donor animal")
 # Headings that describe a sample, and hardly ever a feature.
-OF_SAMPLES_ONLY = frozenset(
-    key(heading) for column in ("batch", "order") for heading in (column, *SHEET_COLUMNS[column])
-) | _keys(
-    """sampletype filetype injectiontype sampleclass samplegroup plate plateid well wellposition age
-    sex gender bmi subject subjectid patient patientid donor animal treatment condition genotype
-    diagnosis timepoint dose dilution replicate visit"""
+OF_SAMPLES_ONLY = SUBJECTS.union(
+    (key(heading) for column in ("batch", "order") for heading in (column, *SHEET_COLUMNS[column])),
+    _keys(
+        """sampletype filetype injectiontype sampleclass samplegroup plate plateid well wellposition
+        age sex gender bmi treatment condition genotype diagnosis timepoint dose dilution replicate
+        visit"""
+    ),
 )
 OF_SAMPLES = OF_SAMPLES_ONLY | _keys(
     """type class group label time day week weight height volume position run injection row index

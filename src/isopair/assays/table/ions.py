@@ -55,7 +55,7 @@ def with_ions(features: pl.DataFrame, table: Features, levels: pl.Series) -> pl.
     )
     root = pl.col("feature_id")
     if "isotope" in features:
-        features = _with_parents(features, marks["cluster"], text("parent"))
+        features = _with_parents(features, marks["cluster"] + marks["sign"], text("parent"))
         root = pl.coalesce("monoisotopic_id", "feature_id")
     group = text("network").fill_null(text("pcgroup") + " " + camera["mass"])
     if not group.count():

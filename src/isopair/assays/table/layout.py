@@ -6,31 +6,22 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from isopair.assays.table import headings as known
 from isopair.assays.table.body import Body, annotations, find_body
-from isopair.assays.table.cells import IS_NUMERIC, read_cells
+from isopair.assays.table.cells import read_cells
 from isopair.assays.table.columns import class_summaries, copied_factors, of_tool, value_columns
+from isopair.assays.table.direction import column_of_names, direction, numbering_columns
 from isopair.assays.table.matching import loose
 from isopair.errors import InputError
 from isopair.prose import listed
 from isopair.settings.table import ForeignTable
 from isopair.sheet.injection import Injection
-from isopair.signal.robust import row_median
 from isopair.storage.files import AnyPath
 from isopair.usertables import key
 from isopair.usertables.table import unused
 
 log = logging.getLogger(__name__)
 
-# Features differ in level more than samples do. The direction in which the median log areas have
-# so many times the other's spread is taken for the features'. A guess.
-CLEARLY = 1.5
-# The fewest rows and columns that show such a spread. A guess.
-FEWEST_LEVELS = 5
-# Columns of text that are searched for the samples' names. A limit for time.
-MOST_LABELS = 20
 LIKE_AN_AREA = re.compile(r"\d{3,}[.,]\d+|\d[.,]\d+[eE]\+?\d+|0")
 
 Described = dict[str, list[str]]
@@ -68,7 +59,7 @@ def read_layout(path: AnyPath, settings: ForeignTable, sheet: Sequence[Injection
     marked = of_tool(body)
     samples_in: str = settings.samples_in
     if samples_in == "auto":
-        samples_in = "columns" if marked else _direction(body, sought)
+        samples_in = direction(body, sought, marked=bool(marked))
     by_user = [at for at, heading in enumerate(body.headings) if key(heading) in declared]
     if samples_in == "columns":
         layout = _in_columns(body, marked, sought, by_user, declared)
@@ -97,56 +88,6 @@ def _refuse_long(body: Body) -> None:
             raise InputError(body.cells.source, cause, fix)
 
 
-def _direction(body: Body, sought: set[str]) -> str:
-    """Whether the samples are `columns` or `rows`, by the surest evidence that there is."""
-    headings = [heading for heading in body.headings[1:] if heading]
-    places = known.feature_columns(body.headings)
-    if places.get("mz") == 0 and all(map(IS_NUMERIC, headings)) and 0 in body.text_columns:
-        return "rows"
-    if known.tool_of(body.headings) or "mz" in places:
-        return "columns"
-    labels = body.columns(sorted({0, *body.text_columns[:MOST_LABELS], *_named(body)}))
-    across = sum(loose(heading) in sought for heading in headings)
-    down = max(len(sought.intersection(map(loose, column))) for column in labels) if sought else 0
-    if across or down:
-        return "columns" if across >= down else "rows"
-    first = [next(filter(None, row), "") for row in body.above] + [c[0] for c in labels]
-    in_rows = {known.bare(label) for label in first}
-    across = sum(map(known.looks_like_sample, headings))
-    down = max(sum(map(known.looks_like_sample, column)) for column in labels)
-    corner = key(body.headings[0])
-    for columns, rows in (
-        (in_rows & known.OF_SAMPLES_ONLY, known.OF_SAMPLES_ONLY & set(map(known.bare, headings))),
-        (in_rows & known.OF_SAMPLES, in_rows & {"mz", "rt"}),
-        (across, down),
-        ("formula" in places, False),
-        (corner in known.OF_FEATURES - known.SAMPLE_NAMES - known.OF_SAMPLES, False),
-    ):
-        if bool(columns) != bool(rows):
-            return "columns" if columns else "rows"
-    by_heading = "rows" if corner in known.SAMPLE_NAMES - {"name", "id", "label"} else "columns"
-    by_levels = _by_levels(body)
-    if not corner or corner in ("id", "label") or by_levels not in (None, by_heading):
-        message = "%s: no name tells which are the samples, and its %s were taken for them. "
-        message += "If that is wrong, set `table.samples_in`."
-        log.warning(message, body.cells.source, by_levels or by_heading)
-    return by_levels or by_heading
-
-
-def _by_levels(body: Body) -> str | None:
-    values = body.probed[0]
-    if min(values.shape) < FEWEST_LEVELS:
-        return None
-    logs = np.log(np.where(values > 0, values, np.nan))
-    levels = (row_median(matrix)[None] for matrix in (logs, logs.T))
-    down, across = (row_median(np.abs(level - row_median(level)))[0] for level in levels)
-    return "columns" if down > CLEARLY * across else "rows" if across > CLEARLY * down else None
-
-
-def _named(body: Body) -> list[int]:
-    return [at for at, heading in enumerate(body.headings) if key(heading) in known.SAMPLE_NAMES]
-
-
 def _in_columns(
     body: Body,
     marked: tuple[dict[int, str], str] | None,
@@ -165,7 +106,9 @@ def _in_columns(
         found = value_columns(body, of_samples=True, declared=by_user, named=named)
         names, quantity = {at: headings[at] for at in found}, "area"
     columns = list(names)
-    if columns and all(LIKE_AN_AREA.fullmatch(name) for name in names.values()):
+    if columns and all(
+        LIKE_AN_AREA.fullmatch(n) and loose(n) not in sought for n in names.values()
+    ):
         cause = (
             f"its samples would be called {listed(names.values())}, so it seems to have no header"
         )
@@ -183,21 +126,15 @@ def _in_rows(
     body: Body, sought: set[str], by_user: list[int], declared: set[str], sheet: Sequence[Injection]
 ) -> Layout:
     headings = body.headings
-    columns = value_columns(body, of_samples=False, declared=by_user + copied_factors(body, sheet))
+    no_areas = [*by_user, *copied_factors(body, sheet), *numbering_columns(body, sought)]
+    columns = value_columns(body, of_samples=False, declared=no_areas)
     body, of_features = annotations(body, columns, known.OF_FEATURES | declared, {"rt", "mz"})
     corner = headings[0] if key(headings[0]) in ("mz", "rt") else ""
     of_features = {corner: [headings[at] for at in columns], **of_features}
     of_samples = _described(body, sorted(set(range(len(headings))) - set(columns)))
-
-    def merit(heading: str) -> tuple[int, bool, bool, bool]:
-        cells = of_samples[heading]
-        distinct, text = len(set(cells)) == len(cells), not all(map(IS_NUMERIC, cells))
-        is_name = key(heading) in known.SAMPLE_NAMES - {"label"}
-        return len(sought.intersection(map(loose, cells))), is_name, distinct and text, distinct
-
-    best = max(of_samples, key=merit, default=None)
+    best = column_of_names(body, of_samples, sought, declared)
     numbers = [f"row {body.cells.numbers[at]}" for at in body.rows]
-    labels = of_samples.pop(best) if best is not None and any(merit(best)) else numbers
+    labels = numbers if best is None else of_samples.pop(best)
     samples = _distinct([a or b for a, b in zip(labels, numbers, strict=True)], body)
     return Layout(body, columns, "rows", samples, of_samples, of_features)
 

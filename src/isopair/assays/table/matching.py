@@ -44,6 +44,12 @@ def loose(name: str) -> str:
     return name.lstrip("0") or "0" if name.isdigit() else name
 
 
+def _signs_differ(name: str, label: str) -> bool:
+    """`wt+` may have become `wt.` or `wt_`, but is neither `wt` nor `wt-`."""
+    without = [text for text in map(_undecorated, (name, label)) if "+" not in text]
+    return len(without) == 1 and ("-" in without[0] or not PUNCTUATION.search(without[0]))
+
+
 # From the strictest on. Each pairs only what the earlier ones left.
 FORMS: tuple[Callable[[str], str], ...] = (str, _undecorated, _caseless, _as_in_r, loose)
 
@@ -71,9 +77,9 @@ def match(names: Iterable[str], labels: Sequence[str]) -> Matches:
             groups.setdefault(form(labels[at]), ([], []))[1].append(at)
         left, free = [], []
         for alike, found in groups.values():
-            if len(alike) == len(found) == 1:
+            if len(alike) == len(found) == 1 and not _signs_differ(alike[0], labels[found[0]]):
                 places[alike[0]] = found[0]
-            elif alike and found:
+            elif len(alike) * len(found) > 1:
                 unsure.append((alike, [labels[at] for at in found]))
             else:
                 left += alike

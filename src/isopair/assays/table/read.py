@@ -13,7 +13,7 @@ from isopair.assays.table.areas import read_areas
 from isopair.assays.table.features import Features
 from isopair.assays.table.ions import read_spectra, with_ions
 from isopair.assays.table.layout import Layout, read_layout
-from isopair.assays.table.sheet import on_left_over, require_samples, sure_matches
+from isopair.assays.table.sheet import on_disagreement, on_left_over, require_samples, sure_matches
 from isopair.prose import counted, listed
 from isopair.settings.table import ForeignTable
 from isopair.sheet.injection import Injection
@@ -79,6 +79,7 @@ def import_layout(
     places = sure_matches([one.file for one in injections], layout)
     found = np.array([one.file in places for one in injections])
     taken = [places[one.file] for one in injections if one.file in places]
+    rows = {places[one.file]: one for one in injections if one.file in places}
     areas, on_areas = read_areas(layout, taken, settings)
     if not found.all():
         areas, some = np.full((len(areas), len(found)), np.nan), areas
@@ -97,7 +98,7 @@ def import_layout(
     )
     notes = [
         *_on_layout(layout, table),
-        *((True, text) for text in on_left_over(layout, taken)),
+        *((True, text) for text in (*on_left_over(layout, rows), *on_disagreement(layout, rows))),
         *table.notes,
         *on_features,
         *on_areas,

@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from isopair.assays.table.layout import Layout
@@ -12,7 +12,8 @@ from isopair.prose import counted, listed
 from isopair.sheet.columns import COLUMNS
 from isopair.sheet.injection import Injection
 from isopair.sheet.rows import injections_of
-from isopair.usertables import Row, UserTable, key
+from isopair.sheet.vocabulary import type_of
+from isopair.usertables import Row, UserTable, is_missing, key
 from isopair.usertables.header import known_positions
 from isopair.usertables.mistakes import Mistakes
 
@@ -64,8 +65,8 @@ def on_left_over(layout: Layout, taken: Collection[int]) -> list[str]:
     ]
 
 
-def own_sheet(layout: Layout) -> tuple[list[Injection], set[str]]:
-    """A row for each of the table's samples, and which of `type`, `batch` and `order` it gives."""
+def _sheet_columns(layout: Layout) -> dict[str, list[str]]:
+    """What the table says of its samples, under the headings of a sheet."""
     described = {heading: cells for heading, cells in layout.of_samples.items() if heading}
     headings = list(described)
     names = {headings[at]: column for column, at in known_positions(headings, KEYS).items()}
@@ -76,10 +77,52 @@ def own_sheet(layout: Layout) -> tuple[list[Injection], set[str]]:
         names[by_key["time"]] = "order"
     if group := next((by_key[word] for word in GROUPS if word in by_key), None):
         names[group] = "group"
-    columns = {
+    return {
         names.get(heading, f"{heading} (table)" if key(heading) in COLUMNS else heading): cells
         for heading, cells in described.items()
     }
+
+
+def on_disagreement(layout: Layout, rows: Mapping[int, Injection]) -> list[str]:
+    """The sheet was made once, so a later edit to the table's classes or order is not in it.
+
+    `rows` has the sheet's row for each of the table's samples.
+    """
+    found = []
+    columns = sorted(_sheet_columns(layout).items(), key=lambda item: item[0] not in KEYS)
+    for column, cells in columns:
+        pairs = {}
+        for at, one in rows.items():
+            ours = getattr(one, column) if column in KEYS else one.factors.get(column)
+            theirs = type_of(cells[at]) if column == "type" else cells[at]
+            if ours is not None and theirs and not is_missing(cells[at]):
+                pairs[one.file] = _value(str(ours)), _value(theirs)
+        if column == "type":
+            # MS-DIAL calls every file a sample by default, and a kit's QCs are standards to us.
+            stated = any(theirs != "sample" for _, theirs in pairs.values())
+            pairs = {n: pair for n, pair in pairs.items() if stated and pair != ("standard", "qc")}
+        # Groups that are merely called otherwise are no disagreement.
+        shared = {a for a, _ in pairs.values()} & {b for _, b in pairs.values()}
+        if shared and (names := [name for name, (a, b) in pairs.items() if a != b]):
+            found.append(f"`{column}` ({listed(names)})")
+    if not found:
+        return []
+    return [
+        f"The sample sheet and the table disagree on {' and '.join(found)}. The sheet counts: "
+        "correct it there if the table is right."
+    ]
+
+
+def _value(cell: str) -> float | str:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return key(cell)
+
+
+def own_sheet(layout: Layout) -> tuple[list[Injection], set[str]]:
+    """A row for each of the table's samples, and which of `type`, `batch` and `order` it gives."""
+    columns = _sheet_columns(layout)
     samples = [sample_name(label) for label in layout.samples]
     counts = Counter(samples)
     columns["sample"] = [
@@ -114,7 +157,7 @@ def own_sheet(layout: Layout) -> tuple[list[Injection], set[str]]:
     if all(one.type == "sample" for one in injections):
         given.discard("type")
     orders = [one.order for one in injections]
-    if "File type" in headings and orders == list(range(1, len(orders) + 1)):
+    if "File type" in layout.of_samples and orders == list(range(1, len(orders) + 1)):
         message = (
             "%s: its injection order is that of its columns, as MS-DIAL numbers files by default. "
         )
@@ -134,7 +177,15 @@ def located(written: Sequence[Injection], layout: Layout) -> tuple[list[Injectio
     # Such as a LIMS number beside the name. Whole numbers would fit any numbered table.
     further = ([one.factors[name] or "" for one in written] for name in written[0].factors)
     columns += [c for c in further if len(set(c)) == len(c) and not any(map(str.isdigit, c))]
-    names = max(columns, key=lambda column: len(match(column, layout.samples).places))
+    names, paired = columns[0], dict[int, int]()
+    for column in columns:
+        found = match(column, layout.samples).places
+        theirs = {row: found[name] for row, name in enumerate(column) if name in found}
+        # A later column may pair more rows, but none of them otherwise.
+        if len(set(theirs.values())) > len(paired) and all(
+            theirs.get(row, at) == at for row, at in paired.items()
+        ):
+            names, paired = column, theirs
     places = sure_matches(names, layout)
     rows = [
         replace(one, file=layout.samples[places[name]] if name in places else name or one.file)
