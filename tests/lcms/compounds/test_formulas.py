@@ -196,3 +196,10 @@ def test_a_compound_in_an_all_ion_spectrum_is_no_fragment_for_that(tmp_path):
     for acquisition, compounds in (("dependent", 1), ("independent", 2)):
         found = predict(tmp_path, ions, spectra, acquisition=acquisition)[1]
         assert found["compound_id"].n_unique() == compounds
+
+
+def test_lipids_of_one_class_that_elute_together_stay_apart(tmp_path):
+    # As in HILIC, and in replicates of one pool: each lighter one is a part of the tallest.
+    lipids = ["C44H84NO8P", "C42H82NO8P", "C40H80NO8P", "C42H80NO8P", "C42H82NO7P", "C40H80NO7P"]
+    ions = [(0, text, "[M+H]+", 100, 3e5 if k else 5e6) for k, text in enumerate(lipids)]
+    assert predict(tmp_path, ions)[1]["fragment_of"].count() == 0

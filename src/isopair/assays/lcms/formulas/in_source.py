@@ -16,11 +16,13 @@ from isopair.assays.lcms.annotate.links import DECOYS, HEIGHT_POWER, NEAR, agree
 from isopair.assays.lcms.annotate.profiles import Profiles
 from isopair.chem.elements import ELECTRON
 from isopair.chem.masses import PPM
+from isopair.chem.predict.counts import N
 from isopair.chem.predict.parts import nearest_parts
 from isopair.signal.robust import pairs_within
 
-# A fragment is at least this much lighter than its precursor, in Da. From theory: a methyl radical.
-LEAST_LOSS = 14.5
+# A fragment is at least this much lighter than its precursor, in Da. From theory: no
+# loss is lighter than CH2.
+LEAST_LOSS = 13.5
 # A peak of an MS2 spectrum counts if it has this share of the tallest, and is within the
 # spectrum's tolerance, or this many of the ion's. Guesses.
 LEAST_PEAK = 0.005
@@ -33,6 +35,8 @@ MAX_PRECURSORS = 300
 # An ion is a part of another if its mass is within so many SDs, and so many ppm more. Guesses.
 PART_SDS = 2.0
 PART_PPM = 1.0
+# It then has at most this share of the height of that compound's tallest ion. A guess.
+TALLEST_PART = 0.5
 # The study's share of chance hits counts as so many of a precursor's decoys. Before a study has
 # shown it, so many precursors have so many fragments each. Guesses.
 PRIOR_DECOYS = 10.0
@@ -119,9 +123,17 @@ def by_formula(elution: Elution, ions: pl.DataFrame, atoms: Ints, least: float) 
             on="feature",
             maintain_order="left",
         )
-        .filter(pl.col("height") < pl.col("top"))
     )
-    hits = pairs.filter(parts_of(atoms[pairs["row"].to_numpy()], pairs).sum(axis=1) > 0)
+    precursors = atoms[pairs["row"].to_numpy()]
+    parts = parts_of(precursors, pairs)
+    # Homologues are parts of each other too, and where they elute together, so do their kin.
+    is_homologue = pl.Series((parts[:, N:] == precursors[:, N:]).all(axis=1))
+    hits = (
+        pairs.with_columns(is_homologue=is_homologue)
+        .filter(parts.sum(axis=1) > 0)
+        .filter(~(pl.col("is_homologue") & ~pl.col("decoy")).any().over("i"))
+        .filter(~pl.col("is_homologue"), pl.col("height") < TALLEST_PART * pl.col("top"))
+    )
     hits, least = hits.select("i", "j", "decoy", "expected"), max(least, SURE_BY_FORMULA)
     return _judge(elution, hits, tried, compound, USUAL_FRAGMENTS["formula"], least)
 

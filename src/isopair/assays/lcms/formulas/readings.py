@@ -46,7 +46,7 @@ LISTED_USUAL_ODDS = 30.0
 # adduct so much less often. A guess, which a study's own compounds then correct.
 AMMONIUM_WITH_NITROGEN = 0.1
 # An ion is a fragment if it is lighter than its molecule by this much in Da: more than a proton.
-LEAST_LOSS = 2.0
+LOSS_SHIFT = 2.0
 # Any mass beyond all real ones.
 COMPOUND_GAP = 1e5
 # The mark of an ion without an adduct.
@@ -71,7 +71,7 @@ class AdductTable:
             relative=pl.col("weight") / pl.col("weight").max().over("polarity"),
             is_loss=(pl.col("molecules") == 1)
             & (pl.col("z") == 1)
-            & (pl.col("shift") < -LEAST_LOSS),
+            & (pl.col("shift") < -LOSS_SHIFT),
         )
 
     @cached_property
@@ -109,8 +109,8 @@ def read_compounds(ions: pl.DataFrame, links: pl.DataFrame, table: AdductTable) 
     `ions` are monoisotopic. They have `feature`, `compound`, `is_tallest`, `polarity`, `charge`,
     `true_mz` and its `sd`, `tolerance_ppm`, `height`, the adduct that they are `grouped` as, and
     any that they are `listed` as. Adds the `adduct`, the `neutral` mass that it gives, the log
-    `odds` that do not depend on the adduct's weight, and whether the ion is `taken` from another
-    compound.
+    `odds` that do not depend on the adduct's weight, whether the ion is `taken` from another
+    compound, and whether one without an adduct is a `second_loss`.
     """
     options = _options(ions, table)
     tries = options.filter("is_tallest").with_row_index("reading")
@@ -135,9 +135,8 @@ def read_compounds(ions: pl.DataFrame, links: pl.DataFrame, table: AdductTable) 
         .with_columns(taken=False)
     )  # fmt: skip
     members = pl.concat([members, _outsiders(members, ions, links, table)], how="diagonal")
-    members = members.with_columns(odds=_fixed_odds(table)).with_columns(
-        pl.col("adduct").fill_null(NO_ADDUCT)
-    )
+    members = members.with_columns(second_loss=_is_second_loss(table))
+    members = members.with_columns(pl.col("adduct").fill_null(NO_ADDUCT), odds=_fixed_odds(table))
     members = members.sort("reading", "feature").with_columns(pl.col("reading").rank("dense") - 1)
     odds = reading_odds(members, table.usual_weights)[:, 0][members["reading"].to_numpy()]
     hopeful = pl.col("total") > pl.col("total").max().over("compound") + np.log(LEAST_ODDS)
@@ -195,18 +194,23 @@ def _outsiders(
     )
 
 
+def _is_second_loss(table: AdductTable) -> pl.Expr:
+    """Whether an ion was grouped as a loss from one that is now read as a fragment itself."""
+    losses = table.frame.filter("is_loss")["adduct"].to_list()
+    adduct, grouped = pl.col("adduct"), pl.col("grouped")
+    anchor_is_loss = adduct.is_in(losses).sort_by("taken", grouped).first().over("reading")
+    return (adduct.is_null() & anchor_is_loss & grouped.is_in(losses)).fill_null(False)
+
+
 def _fixed_odds(table: AdductTable) -> pl.Expr:
     usual = table.frame.filter(relative=1.0)["adduct"].to_list()
     losses = table.frame.filter("is_loss")
     adduct, listed, grouped = map(pl.col, ("adduct", "listed", "grouped"))
-    anchor_is_loss = (
-        adduct.is_in(losses["adduct"].to_list()).sort_by("taken", grouped).first().over("reading")
-    )
     as_loss = grouped.replace_strict(losses["adduct"], losses["relative"], default=None)
     lone_loss = (pl.len().over("reading") == 1) & adduct.is_in(losses["adduct"].to_list())
     odds = (
         pl.when("taken").then(1 / TAKEN_WEIGHT)
-        .when(adduct.is_null() & anchor_is_loss).then(SECOND_LOSS * as_loss)
+        .when("second_loss").then(SECOND_LOSS * as_loss)
         .when(adduct == listed).then(LISTED_ODDS)
         .when((listed == NO_ADDUCT) & adduct.is_in(usual)).then(LISTED_USUAL_ODDS)
         .when(lone_loss).then(LONE_LOSS)

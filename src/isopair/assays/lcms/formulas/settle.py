@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from isopair.arrays import Ints
+from isopair.assays.lcms.formulas.in_source import LEAST_LOSS
 from isopair.assays.lcms.formulas.readings import NO_ADDUCT, AdductTable
 from isopair.chem.predict.counts import CL, MASSES, NA, K, in_hill_order, keys
 from isopair.chem.predict.rank import Ranking
@@ -77,7 +78,7 @@ def apply_readings(ions: pl.DataFrame, members: pl.DataFrame, chosen: pl.DataFra
     )
     # Of the heavier ions, the commonest adduct.
     precursors = (
-        said.filter(adduct=NO_ADDUCT)
+        said.filter("second_loss")
         .join(explained, on=["reading", "polarity"])
         .filter(pl.col("its_mz") > pl.col("true_mz"))
         .sort("its_adduct", "precursor")
@@ -154,7 +155,7 @@ def join_fragments(ions: pl.DataFrame, pairs: pl.DataFrame, table: AdductTable) 
         moves.filter(pl.col("height") == pl.col("top"))
         .select("owner", "precursor", "probability", "their_mz")
         .join(free.select("feature", "owner", "true_mz"), on="owner")
-        .filter(pl.col("true_mz") < pl.col("their_mz"))
+        .filter(pl.col("true_mz") < pl.col("their_mz") - LEAST_LOSS)
     )
     columns = "feature", "precursor", "probability"
     moved = pl.concat([followers.select(columns).sort(columns), moves.select(columns)])
