@@ -26,6 +26,7 @@ with current_job() as job:
         assay=job.assay,
         threshold=job.settings.quality.threshold,
         runs=job.read(CORRECTION_RUNS),
+        gaps_unknown=not job.assay.reads_raw and job.settings.table.gaps == "unknown",
     )
     sets = job.file(job.settings.stats.sets)
     findings = analyse(tables, job.settings.stats, read_sets(sets) if sets else None)

@@ -117,3 +117,22 @@ def test_a_table_of_other_samples_is_said_to_be(compare, tmp_path, capsys):
     (tmp_path / "areas.csv").write_text(table("mzmine 2"))
     assert main(["compare", str(tmp_path), str(tmp_path / "areas.csv")]) == 0
     assert "none of the table's samples (a.mzML)" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "# mz,rt\n200,120\n400,30\n",
+        "mz,rt,note\n200,120,x\n400,30\n",
+        "mz,rt,0\n200,120,5\n400,30,6\n",
+        "name,mz,rt,a\nNO,200,120,5\nSex hormone,400,30,6\n",
+    ],
+)
+def test_a_list_that_is_no_table_of_areas_is_still_compared(compare, written):
+    assert compare(written) == compare("mz,rt\n200,120\n400,30\n")
+
+
+def test_a_list_of_each_samples_peaks_is_compared(compare):
+    peaks = ["200,120\n", "400,30\n"] * 3
+    rows = "".join(f"s{n // 2},{peak}" for n, peak in enumerate(peaks))
+    assert compare(f"sample,mz,rt\n{rows}") == compare("mz,rt\n" + "".join(peaks))

@@ -161,3 +161,8 @@ def test_a_table_that_a_run_would_replace_is_refused(read):
     (study / "results/table.tsv").write_text("name,a,b\nala,100,200\n")
     with pytest.raises(InputError, match="Move it"):
         run_again(study, "--table", study / "results/table.tsv")
+
+
+def test_a_row_with_an_mz_is_a_feature_whatever_its_name(read):
+    found = read("name,mz,a,b\nSex hormone 1,289.2,100,200\nNO,30.0,300,400\n")
+    assert found.by_sample == {"a": [100, 300], "b": [200, 400]}

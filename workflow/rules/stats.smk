@@ -40,7 +40,14 @@ rule stats:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage("stats", "assay", "stats", "quality.threshold", sheet_warnings=plan.sheet_warnings),
+        **stage(
+            "stats",
+            "assay",
+            "stats",
+            "quality.threshold",
+            *([] if plan.assay.reads_raw else ["table.gaps"]),
+            sheet_warnings=plan.sheet_warnings,
+        ),
     script:
         "../../scripts/stats.py"
 

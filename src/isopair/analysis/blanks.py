@@ -57,6 +57,8 @@ def flag_features(
     for block in measurements.blocks():
         area, detected = measurements.matrices(block, "area", "detected")
         qcs = accepted(area, detected, assay)[:, kind == "qc"]
+        # A table's zero is a peak that was missed, which `detection_rate` counts, and no area.
+        qcs = qcs if assay.reads_raw else np.where(qcs > 0, qcs, np.nan)
         level = sample_level(area[:, samples]) if samples.any() else np.zeros(len(area))
         # A peak that MRM rejected still shows how much a blank holds.
         held, has_peak = area[:, blanks], detected[:, blanks] == 1

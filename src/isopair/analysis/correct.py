@@ -156,7 +156,8 @@ class Correction:
         common = 2 * (detected[:, used] == 1).sum(axis=1) > len(used)
         area, found = accepted(area, detected, self.assay)[common], detected[common] == 1
         prefix = f"{POLARITY_NAMES.get(sign or '', 'other').title()} mode: " if named else ""
-        polarity = Polarity(sign, rows, sequence, prefix, np.ones(self.measurements.runs))
+        divisors = np.ones(self.measurements.runs)
+        polarity = Polarity(sign, rows, sequence, prefix, divisors, self.assay.reads_raw)
         self._normalise(polarity, area)
         self._drop_failed_qcs(polarity, logarithm(area / polarity.divisors))
         logs, training = polarity.logs(area, found), training[common]

@@ -4,6 +4,9 @@ PLS is computed from the samples' inner products, which add up block by block, a
 permutations of the classes at once. Folds and permutations keep to subjects. Where a subject is in
 several classes, each sample counts as its difference from its subject's mean, as in Westerhuis et
 al., "Multivariate paired data analysis: multilevel PLSDA versus OPLSDA".
+
+Where the model has `batch`, each batch is centred, and permutations keep to batches. A correction
+from the samples keeps the groups' chance differences, which would otherwise be found again.
 """
 
 from collections.abc import Iterator
@@ -67,9 +70,11 @@ def components(products: Floats, targets: Floats, train: Ints, count: int) -> It
 
 
 class Plsda:
-    """Of the first category of interest in the model. Other terms are not adjusted for."""
+    """Of the first category of interest in the model. Only batches are adjusted for."""
 
-    def __init__(self, classes: Factor, subjects: Factor | None, names: pl.Series) -> None:
+    def __init__(
+        self, classes: Factor, subjects: Factor | None, batches: Factor | None, names: pl.Series
+    ) -> None:
         self.subject = subjects.name if subjects else None
         self.paired = bool(subjects and not is_between(classes, subjects))
         alone = Factor("", np.arange(len(names), dtype=float), tuple(names))
@@ -83,6 +88,7 @@ class Plsda:
         used = np.isin(codes, drawn[sizes[drawn].cumsum() <= MOST_IN_DISTANCES])
         self.samples, self.names = np.flatnonzero(used), names.filter(used)
         self.classes, self.units = classes.among(used), units.among(used)
+        self.batches = batches and batches.among(used)
         self.products, self.features = np.zeros((used.sum(), used.sum())), 0
         self._weights = np.zeros((used.sum(), 0))
 
@@ -94,8 +100,12 @@ class Plsda:
         classes = next((f for f in factors if 1 < len(f.levels) <= MOST_DESIGNED_LEVELS), None)
         if classes is None:
             return None
-        model = cls(classes, design.subjects, names)
-        if len(model.classes.levels) < 2:
+        batches = design.model.factors.get("batch")
+        batches = batches if batches and batches.levels and batches is not classes else None
+        model = cls(classes, design.subjects, batches, names)
+        if len(model.classes.levels) < 2 or (
+            model.batches and is_between(model.classes, model.batches)
+        ):
             return None
         subjects = np.count_nonzero(model.classes.indicators.T @ model.units.indicators, axis=1)
         return model if subjects.min() >= LEAST_IN_CLASS else None
@@ -122,6 +132,7 @@ class Plsda:
         for first in range(0, permutations, step):
             by_chance, _ = self._validate(corners[orders[:, first : first + step]], folds, count)
             as_high += (by_chance >= q2 - 1e-9).sum(axis=1)
+        targets = self._within(targets, np.arange(len(codes)))
         fitted = list(components(self.products, targets, np.arange(len(codes)), count))
         r2 = np.array([_explained(targets, one.predicted)[0] for one in fitted])
         duals = np.hstack([one.dual for one in fitted])
@@ -165,32 +176,50 @@ class Plsda:
     def _scaled(self, values: Floats) -> Floats:
         """None of this looks at the classes, so it need not be repeated for each permutation."""
         values = values[:, self.samples]
-        if self.paired:
-            means = self.units.means(values)
+        for factor in filter(None, (self.batches, self.units if self.paired else None)):
+            means = factor.means(values)
             overall = np.nanmean(np.nan_to_num(means), axis=1, keepdims=True)
-            values = values - means[:, self.units.values.astype(int)] + overall
+            values = values - means[:, factor.values.astype(int)] + overall
         return standardised(values, np.arange(len(self.samples)))
 
     def _validate(self, targets: Floats, folds: Ints, count: int) -> tuple[Floats, Floats]:
         """For each number of components, Q2, and the predictions less their training mean."""
-        predicted, usual = np.zeros((count, *targets.shape)), np.zeros(targets.shape)
+        centred, misses = np.zeros((2, count, *targets.shape))
         for fold in np.unique(folds):
             train, left_out = np.flatnonzero(folds != fold), folds == fold
-            usual[left_out] = targets[train].mean(axis=0)
-            for place, one in enumerate(components(self.products, targets, train, count)):
-                predicted[place, left_out] = one.predicted[left_out]
-        return np.array([_explained(targets, one) for one in predicted]), predicted - usual
+            products = self._within(self._within(self.products, train).T, train)
+            wanted = self._within(targets, train)
+            for place, one in enumerate(components(products, wanted, train, count)):
+                centred[place, left_out] = one.predicted[left_out] - wanted[train].mean(axis=0)
+                misses[place, left_out] = (wanted - one.predicted)[left_out]
+        whole = self._within(targets, np.arange(len(targets)))
+        return np.array([_explained(whole, whole - miss) for miss in misses]), centred
+
+    def _within(self, rows: Floats, train: Ints) -> Floats:
+        """Each sample's row less the mean of those of its batch in `train`, or else of them all."""
+        if not self.batches:
+            return rows
+        weights = self.batches.indicators[train].T
+        weights = np.where(weights.any(axis=1, keepdims=True), weights, 1)
+        means = np.tensordot(weights / weights.sum(axis=1, keepdims=True), rows[train], 1)
+        return rows - means[self.batches.values.astype(int)]
 
     def _permuted(self, rng: np.random.Generator, count: int) -> Ints:
         """The classes, shuffled within each subject if paired, and else between whole subjects."""
         codes, units = self.classes.values.astype(int), self.units.values.astype(int)
         if self.paired:
-            shuffled = np.empty((len(codes), count), int)
-            orders = (units[:, None] + rng.random(shuffled.shape)).argsort(axis=0)
-            shuffled[np.argsort(units, kind="stable")] = codes[orders]
-            return shuffled
-        of_units = codes[np.unique(units, return_index=True)[1]]
-        return of_units[rng.random((len(of_units), count)).argsort(axis=0)][units]
+            return _shuffled(codes, units, rng, count)
+        firsts = np.unique(units, return_index=True)[1]
+        batches = self.batches.values[firsts] if self.batches else np.zeros(len(firsts))
+        return _shuffled(codes[firsts], batches.astype(int), rng, count)[units]
+
+
+def _shuffled(codes: Ints, strata: Ints, rng: np.random.Generator, count: int) -> Ints:
+    """A column for each of `count` permutations of the codes within their strata."""
+    shuffled = np.empty((len(codes), count), int)
+    orders = (strata[:, None] + rng.random(shuffled.shape)).argsort(axis=0)
+    shuffled[np.argsort(strata, kind="stable")] = codes[orders]
+    return shuffled
 
 
 def _explained(targets: Floats, predicted: Floats) -> Floats:

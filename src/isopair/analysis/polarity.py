@@ -30,6 +30,8 @@ class Polarity:
     prefix: str
     """Starts each of its notes, if the study has two polarities."""
     divisors: Floats
+    measures_gaps: bool = True
+    """Whether an area without a peak was measured. Another tool's table just writes 0."""
     normalisation: str = "none"
     drift: Drift | None = None
     applied: bool = False
@@ -82,7 +84,8 @@ class Polarity:
         # The results also hold the areas that no fit may see: those without a peak, and wrong ones.
         spikes = np.isnan(raw) & detected[:, qcs] & (area[:, qcs] > 0)
         spikes &= spikes.sum(axis=1, keepdims=True) <= RARE * len(qcs)
-        before = np.where(spikes | np.isnan(divisors[:, qcs]), np.nan, area[:, qcs])
+        missed = ~detected[:, qcs] & (not self.measures_gaps)
+        before = np.where(spikes | missed | np.isnan(divisors[:, qcs]), np.nan, area[:, qcs])
         normalised = before / divisors[:, qcs]
         judged = normalised / np.exp(given)
         return corrected, {

@@ -43,6 +43,8 @@ class Tables:
     """The `quality` from which a feature is good."""
     runs: pl.DataFrame = field(default_factory=CORRECTION_RUNS.empty)
     """The `CORRECTION_RUNS`."""
+    gaps_unknown: bool = False
+    """Whether a table's empty cell says nothing of the amount, as `table.gaps: unknown` has it."""
 
     @cached_property
     def standards(self) -> Flags:
@@ -154,7 +156,8 @@ class Responses:
                 yield self._of_targets(rows, found)
             else:
                 # In raw files a feature has an area wherever it could be seen.
-                absent = np.isnan(found["area"]) & usable & (not assay.reads_raw)
+                sought = not (assay.reads_raw or self.tables.gaps_unknown)
+                absent = np.isnan(found["area"]) & usable & sought
                 absent |= found["area_corrected"] == 0
                 yield Block(rows, found["area_corrected"], found["area"], absent, None)
 

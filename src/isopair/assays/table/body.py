@@ -87,8 +87,15 @@ def annotations(
         unnamed = is_gap(label(row)) or bare(label(row)) in ("", "unit", "units")
         return unnamed and not any(map(IS_NUMERIC, row)) and len({row[at] for at in columns}) == 1
 
+    mz = feature_columns(body.headings).get("mz")
+
+    def has_mz(row: list[str]) -> bool:
+        return mz is not None and bool(IS_NUMERIC(row[mz]))
+
     def annotates(row: list[str]) -> bool:
-        named = bare(label(row)) in labels or bare(label(row)) in SUMMARIES - {"std"}
+        if (is_summary := bare(label(row)) in SUMMARIES - {"std"}) or has_mz(row):
+            return is_summary
+        named = bare(label(row)) in labels
         count = sum(not IS_NUMERIC(row[at]) and not is_gap(row[at]) for at in columns)
         return (
             named or bool(words(label(row)) & telling) or 2 * count > len(columns) or is_units(row)
@@ -102,7 +109,7 @@ def annotations(
             del rows[end]
     # A row of unknown meaning may stand between these and the header.
     for at in rows[1:ROWS_SEARCHED]:
-        if bare(label(row := body.row(at))) in telling:
+        if bare(label(row := body.row(at))) in telling and not has_mz(row):
             found.append(row)
             rows.remove(at)
     described: dict[str, list[str]] = {}
