@@ -31,8 +31,8 @@ def analyse(read, tmp_path):
 
 
 def test_a_peak_that_one_qc_lacks_is_counted_and_is_no_area_of_zero(analyse):
-    values = np.tile([*[990.0, 1010] * 4, 0, 500, 1000, 2000, 3000], (3, 1))
-    values[1:, 8] = np.nan, 1000
+    values = np.tile([*[990.0, 1010] * 4, 0, 500, 1000, 2000, 3000], (10, 1))
+    values[1:, 8] = np.nan, *[1000] * 8
     names = [*(f"QC{n}" for n in range(9)), *"abcd"]
     features = analyse(values, names, [*[""] * 9, *"xxyy"]).read(FEATURES)[:2]
     for column in ("qc_cv", "qc_cv_corrected"):

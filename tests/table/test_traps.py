@@ -166,3 +166,8 @@ def test_a_table_that_a_run_would_replace_is_refused(read):
 def test_a_row_with_an_mz_is_a_feature_whatever_its_name(read):
     found = read("name,mz,a,b\nSex hormone 1,289.2,100,200\nNO,30.0,300,400\n")
     assert found.by_sample == {"a": [100, 300], "b": [200, 400]}
+
+
+def test_whole_values_are_not_taken_for_the_samples_numbers(read):
+    found = read("sample,ala,gly\n1,3,200\n2,1,300\n3,2,400\n", sheet=sheet([1, 2, 3]))
+    assert found.by_sample == {"1": [3, 200], "2": [1, 300], "3": [2, 400]}

@@ -144,7 +144,8 @@ def _doubtful(body: Body, columns: list[int], *, of_samples: bool) -> set[int]:
     whole = ((values % 1 == 0) | ~given).all(axis=0)
     if not of_samples:
         # Codes, ages and run orders, where the areas have decimals.
-        signs.append(whole & (top > 0) & (top <= max(len(body.rows), 100)) & (whole.mean() < 0.5))
+        few = 2 * whole.sum() < len(whole)
+        signs.append(whole & (top > 0) & (top <= max(len(body.rows), 100)) & few)
     elif len(values) >= FEWEST_ROWS and len(columns) > SERIES:
         logs = np.log(np.where(values > 0, values, np.nan))
         typical = np.broadcast_to(row_median(logs), logs.T.shape)

@@ -106,8 +106,10 @@ def numbering_columns(body: Body, sought: Set[str]) -> list[int]:
 
     def names_samples(at: int) -> bool:
         (cells,) = body.columns([at])
-        return 2 * len(_found(cells, sought)) > len(cells)
+        return len(set(cells)) == len(cells) < 2 * len(_found(cells, sought))
 
+    if not SURE_NAMES.isdisjoint(map(key, body.headings)):
+        return []
     return list(takewhile(names_samples, range(len(body.headings) - 1)))
 
 
