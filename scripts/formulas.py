@@ -5,7 +5,7 @@ from isopair.assays.lcms.annotate.matches import listed_ions
 from isopair.assays.lcms.annotate.tables import GROUPED_FEATURES, LINKS, MS2_SPECTRA
 from isopair.assays.lcms.annotate.targets import read_targets
 from isopair.assays.lcms.annotate.true_masses import CALIBRANTS, true_masses
-from isopair.assays.lcms.formulas.predict import Study, predict_formulas
+from isopair.assays.lcms.formulas.predict import FormulaStudy, predict_formulas
 from isopair.assays.lcms.formulas.tables import (
     FORMULA_CANDIDATES,
     FORMULA_FEATURES,
@@ -21,7 +21,7 @@ with current_job() as job:
     targets = read_targets(known) if known else None
     masses = true_masses(features, instruments, targets)
     features = features.with_columns(masses.columns)
-    study = Study(
+    study = FormulaStudy(
         features,
         job.read(PEAKS),
         job.matrices(MEASUREMENTS, len(features)),

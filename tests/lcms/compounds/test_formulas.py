@@ -6,7 +6,7 @@ import pytest
 
 from isopair.assays.lcms.annotate.adducts import read_adducts
 from isopair.assays.lcms.annotate.group import group_features
-from isopair.assays.lcms.formulas.predict import Study, predict_formulas
+from isopair.assays.lcms.formulas.predict import FormulaStudy, predict_formulas
 from isopair.chem.adduct import Adduct
 from isopair.chem.formula import formula_mass, parse_formula
 from isopair.simulate.lcms.chemistry import random_formula, text_of
@@ -83,7 +83,7 @@ def predict(
     listed = pl.DataFrame(
         [(row[k], *rest) for k, *rest in listed], ["feature", "adduct", "placed"], orient="row"
     )
-    study = Study(grouping.features, *given, grouping.links, ms2, listed)
+    study = FormulaStudy(grouping.features, *given, grouping.links, ms2, listed)
     prediction = predict_formulas(study, read_adducts(), 0.7)
     return prediction, prediction.features[row[:shown]]
 

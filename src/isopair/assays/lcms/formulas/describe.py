@@ -19,6 +19,7 @@ MAX_RANK = 5
 LEAST_RUNNER_UP = 0.001
 # The evidence says that isotopologues fit, or do not, beyond these log odds. A display choice.
 TELLING = 1.0
+SET_FREE = "no formula was sought, since it was first grouped with another compound"
 # What settling may change of a feature, and what it adds.
 SETTLED = ("compound_id", "representative", "adduct", "neutral_mass", "link_probability")
 ADDED = {
@@ -112,10 +113,11 @@ def with_formulas(
     text = pl.coalesce("text", pl.when(pl.Series(is_loss)).then(loss))
     mz = pl.lit(pl.Series(atoms @ MASSES)) / pl.col("z").fill_null(1) - pl.Series(sign * ELECTRON)
     as_background = pl.format("it is {} of {}", "background_adduct", "background_formula")
+    set_free = pl.when(pl.col("owner") >= ranking.evidence.compounds).then(pl.lit(SET_FREE))
     predicted = pl.when(pl.Series(has)).then(text)
     return ions.with_columns(
         text=text,
-        formula_evidence=pl.coalesce("formula_evidence", as_background),
+        formula_evidence=pl.coalesce("formula_evidence", as_background, set_free),
         adduct_predicted=predicted,
         formula_ppm=pl.when(predicted.is_not_null()).then((pl.col("true_mz") / mz - 1) / PPM),
     )

@@ -37,7 +37,7 @@ MAX_FALSE_SHARE = 0.2
 
 
 @dataclass(frozen=True)
-class Study:
+class FormulaStudy:
     """The tables that formulas are predicted from."""
 
     features: pl.DataFrame
@@ -64,7 +64,10 @@ class Prediction:
 
 
 def predict_formulas(
-    study: Study, adducts: Sequence[Adduct], min_probability: float, label: float | None = None
+    study: FormulaStudy,
+    adducts: Sequence[Adduct],
+    min_probability: float,
+    label: float | None = None,
 ) -> Prediction:
     """Rank each compound's formulas by mass, isotopes, MS2 fragments, ions and plausibility.
 
@@ -101,7 +104,7 @@ def predict_formulas(
     return Prediction(features, notes, FORMULA_CANDIDATES.conform(candidates), pooled)
 
 
-def _ions(study: Study, table: AdductTable) -> pl.DataFrame:
+def _ions(study: FormulaStudy, table: AdductTable) -> pl.DataFrame:
     """The monoisotopic ion of each family that is in a compound, as `read_compounds` takes them."""
     row = {adduct.identity: k for k, adduct in enumerate(table.adducts)}
     listed = [
@@ -144,7 +147,9 @@ def _ions(study: Study, table: AdductTable) -> pl.DataFrame:
     )
 
 
-def _in_source(study: Study, ions: pl.DataFrame, atoms: Ints, least: float) -> in_source.Fragments:
+def _in_source(
+    study: FormulaStudy, ions: pl.DataFrame, atoms: Ints, least: float
+) -> in_source.Fragments:
     linkable, carbon_pairs = linkable_ions(study.features, study.peaks)
     profiles = read_profiles(
         linkable, study.measurements, sample_columns(study.samples, study.channels)
