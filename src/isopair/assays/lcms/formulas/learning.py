@@ -16,10 +16,10 @@ from isopair.chem.predict.rank import Ranking
 
 # The table's weight of an adduct counts as so many ions. A guess.
 PRIOR_IONS = 5.0
-# A lone ion shows its adduct only through its formula, so the odds that lone ions give an adduct
-# are kept within this range of what the grouped ions suggest. They are found in so many rounds of
-# expectation-maximisation. Guesses.
-LONE_RANGE = (0.1, 2.0)
+# A lone ion shows its adduct only through its formula, and a rare adduct would also cover for any
+# flaw in the plausibility. So lone ions can only lower an adduct's odds, within this range, in so
+# many rounds of expectation-maximisation. Guesses.
+LONE_RANGE = (0.1, 1.0)
 ROUNDS = 8
 
 
