@@ -43,6 +43,22 @@ def test_samples_come_closer_to_the_truth_than_by_drift_and_quotients():
     assert result.summary["cv_after"][0] == pytest.approx(NOISE, rel=0.35)
 
 
+@pytest.mark.parametrize("raised", [1, 30])
+def test_an_effect_in_the_samples_that_were_run_last_is_kept(raised):
+    study = shaken(runs=400)
+    controls, treated = np.split(study.runs("sample"), [200])
+    before = run(study, COVARIANCE).corrected
+    study.area[:raised, treated] *= 1.5
+    moved = np.log(run(study, COVARIANCE).corrected / before)[:raised] / np.log(1.5)
+    assert np.median(moved[:, treated].mean(axis=1) - moved[:, controls].mean(axis=1)) > 0.9
+
+
+@pytest.mark.parametrize("normalise", ["none", "median", "pqn"])
+def test_a_normalisation_that_would_move_effects_is_warned_of(normalise):
+    result = run(shaken(runs=64), replace(COVARIANCE, normalise=normalise))
+    assert ("`correct.normalise: none`" in result.warnings) == (normalise != "none")
+
+
 def test_left_out_qcs_claim_no_more_than_hidden_ones_get():
     study = shaken(runs=320)
     hidden = study.runs("qc")[1::2]

@@ -37,6 +37,12 @@ def fit_covariance(polarity: Polarity, logs: Floats, rows: Ints, notes: Notes) -
                 f"{polarity.prefix}Each injection's level was removed, and {patterns} that the "
                 f"features share in the QCs. That takes the median CV of left-out QCs {change}."
             )
+            if polarity.normalisation in ("median", "pqn"):
+                notes.warn(
+                    f"{polarity.prefix}Normalising by `{polarity.normalisation}` moves a change in "
+                    "many features into the others, and `covariance` does not undo that. It needs "
+                    "no normalisation: set `correct.normalise: none`."
+                )
             return
         why = f"the median CV of left-out QCs would go {change}"
     notes.warn(f"{polarity.prefix}`correct.method: covariance` was not applied: {why}.")
