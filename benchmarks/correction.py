@@ -21,10 +21,11 @@ from isopair.assays.table import tables
 from isopair.assays.table.read import Imported, import_table
 from isopair.cli.from_table import draft_from_table
 from isopair.engine.inprocess import rerun
+from isopair.prose import counted
 from isopair.settings.load import resolve
 from isopair.settings.table import ForeignTable
 from isopair.sheet.injection import Injection
-from isopair.signal.robust import row_mean
+from isopair.signal.robust import row_mean, row_median
 from isopair.storage.corrections import CORRECTED, QC_ROLES, RELIABILITY
 from isopair.storage.tables import PARSED
 from isopair.usertables.mistakes import Mistakes
@@ -37,10 +38,16 @@ METHODS: dict[str, dict[str, str]] = {
 }
 # One in so many QCs is hidden, and one in so many features is raised.
 ONE_IN = 5
-# Each planted effect: the lipid class among the raised features, the fold change, and the share of
-# the samples. Without a class, only five features are raised.
-PLANTED = (("PC", 1.5, 0.5), ("SM", 1.5, 0.5), ("PC", 1.15, 0.5), ("PC", 1.5, 0.05), ("", 1.5, 0.5))
-LONE_FEATURES = 5
+# Each planted effect: the lipid class among the raised fifth, or else how many features are raised;
+# the fold change; the share of the samples; and the number of draws.
+PLANTED: tuple[tuple[str | int, float, float, int], ...] = (
+    ("PC", 1.5, 0.5, 3),
+    ("SM", 1.5, 0.5, 1),
+    ("PC", 1.15, 0.5, 1),
+    ("PC", 1.5, 0.05, 1),
+    (5, 1.5, 0.5, 1),
+    (1, 1.5, 0.5, 3),
+)
 
 
 @dataclass(frozen=True)
@@ -122,11 +129,37 @@ def _rsd_of(runs: Ints | Flags) -> Callable[[Floats], float]:
     return lambda area: rsd(area[:, runs])
 
 
-def hidden_qcs(name: str, study: Study, seeds: Sequence[int], forests: bool) -> Iterator[Row]:
+def _hidden(study: Study, seed: int) -> Ints:
     qcs = np.flatnonzero(study.of_type("qc"))
+    return np.random.default_rng(seed).choice(qcs, len(qcs) // ONE_IN, replace=False)
+
+
+def own_noise(study: Study, seeds: Sequence[int]) -> Iterator[Row]:
+    """The scatter between a hidden QC and the QCs next to it, once their levels are removed.
+
+    It holds next to no drift. What of it the features do not share, no correction can remove.
+    """
+    qcs = np.flatnonzero(study.of_type("qc"))
+    qcs = qcs[np.argsort([study.injections[run].order or 0 for run in qcs])]
+    batch = np.array([study.injections[run].batch for run in qcs])
+    logs = logarithm(study.area[:, qcs])
+    steps = np.diff(logs) / np.sqrt(2)
+    steps -= row_median(steps.T)
+    for seed in seeds:
+        hidden = np.isin(qcs, _hidden(study, seed))
+        pairs = (hidden[1:] | hidden[:-1]) & (batch[1:] == batch[:-1])
+        noise = np.sqrt(row_mean(steps[:, pairs] ** 2))
+        yield {
+            "Seed": seed,
+            "Median noise (%)": 100 * median(noise),
+            "Its power of the area": np.polyfit(row_mean(logs), np.log(noise), 1)[0],
+        }
+
+
+def hidden_qcs(name: str, study: Study, seeds: Sequence[int], forests: bool) -> Iterator[Row]:
     for seed in seeds:
         progress(f"{name}, seed {seed}")
-        hidden = np.random.default_rng(seed).choice(qcs, len(qcs) // ONE_IN, replace=False)
+        hidden = _hidden(study, seed)
         scores = {f"{name}, a fifth of the QCs (seed {seed})": _rsd_of(hidden)}
         yield from compared(study.as_samples(hidden), scores, forests)
 
@@ -154,9 +187,12 @@ def repeats(study: Study) -> list[Row]:
     return compared(study, {"mtbls79, an animal across batches": score}, forests=False)
 
 
-def _raised(names: pl.Series, lipid_class: str, rng: np.random.Generator) -> Flags:
-    raised = names.str.starts_with(f"{lipid_class} ").to_numpy().copy()
-    count = len(names) // ONE_IN if lipid_class else LONE_FEATURES
+def _raised(names: pl.Series, which: str | int, rng: np.random.Generator) -> Flags:
+    raised, count = np.zeros(len(names), bool), len(names) // ONE_IN
+    if isinstance(which, str):
+        raised |= names.str.starts_with(f"{which} ").to_numpy()
+    else:
+        count = which
     raised[rng.choice(np.flatnonzero(~raised), count - raised.sum(), replace=False)] = True
     return raised
 
@@ -165,12 +201,11 @@ def planted(study: Study, seeds: Sequence[int]) -> Iterator[Row]:
     """The effect is the groups' difference in log areas, less what it is with nothing planted."""
     samples, names = np.flatnonzero(study.of_type("sample")), study.imported.features["name"]
     plain = {name: logarithm(study.run(**METHODS[name])[0]) for name in list(METHODS)[1:]}
-    for lipid_class, fold, share in PLANTED:
-        progress(f"planting {lipid_class} {fold} {share}")
+    for which, fold, share, draws in PLANTED:
+        progress(f"planting {which} {fold} {share}")
         found: dict[str, list[tuple[float, float]]] = {name: [] for name in plain}
-        first = (lipid_class, fold, share) == PLANTED[0]
-        for rng in map(np.random.default_rng, seeds if first else seeds[:1]):
-            raised, area = _raised(names, lipid_class, rng), study.area.copy()
+        for rng in map(np.random.default_rng, seeds[:draws]):
+            raised, area = _raised(names, which, rng), study.area.copy()
             treated, controls = np.split(rng.permutation(samples), [int(share * len(samples))])
             area[np.ix_(raised, treated)] *= fold
             changed = replace(study, imported=replace(study.imported, areas=area))
@@ -178,7 +213,7 @@ def planted(study: Study, seeds: Sequence[int]) -> Iterator[Row]:
                 moved = (logarithm(changed.run(**METHODS[name])[0]) - before) / np.log(fold)
                 effect = row_mean(moved[:, treated]) - row_mean(moved[:, controls])
                 found[name].append((median(effect[raised]), np.quantile(abs(effect[~raised]), 0.9)))
-        what = f"A fifth, with all {lipid_class}" if lipid_class else f"{LONE_FEATURES} features"
+        what = f"A fifth, with all {which}" if isinstance(which, str) else counted(which, "feature")
         row = {"Raised": what, "Fold": f"{fold}", "Samples": f"{share:.0%}"}
         for name, figures in found.items():
             kept, leak = zip(*figures, strict=True)
@@ -231,7 +266,8 @@ def main() -> None:
     files = "DevSet_peakArea.csv", "DEVSET_U_RPOS_Basic_CSV.csv", "DevSet_cpdMetadata.csv"
     series = Study.read(*(data / "dilution-series" / name for name in files))
     progress(markdown(hidden))
-    parts = hidden, list(planted(serrf, REPORTING_SEEDS)), list(dilutions(series))
+    noise = list(own_noise(serrf, REPORTING_SEEDS))
+    parts = hidden, noise, list(planted(serrf, REPORTING_SEEDS)), list(dilutions(series))
     publish("correction", *map(markdown, parts))
 
 
