@@ -8,6 +8,11 @@ from isopair.assays.lcms.tables import (
     PEAKS,
     SCORED_FEATURES,
 )
+from isopair.storage.tables import PARSED
+
+# A trained model may use the QC CV and the blank ratio, and so depends on all that they do.
+FOR_MODEL = ("blanks", "qc.recognise") if settings.quality.model else ()
+MODEL_COLUMNS = ("sample", "type", "batch", "order", "factors") if FOR_MODEL else ("type",)
 
 
 rule quality:
@@ -15,6 +20,7 @@ rule quality:
     input:
         due("quality"),
         files(INSTRUMENT, CHANNELS, PEAKS, MEASUREMENTS),
+        files(PARSED) if FOR_MODEL else [],
     output:
         features=SCORED_FEATURES.path,
     log:
@@ -26,13 +32,7 @@ rule quality:
     resources:
         **plan.resources(mb_per_run=0.1),
     params:
-        **stage(
-            "quality",
-            "quality",
-            "credential",
-            "method",
-            columns=("type", "batch") if settings.quality.model else ("type",),
-        ),
+        **stage("quality", "quality", "credential", "method", *FOR_MODEL, columns=MODEL_COLUMNS),
     script:
         "../../../scripts/quality.py"
 

@@ -31,15 +31,13 @@ def score_features(
     threshold: float,
     published: bool = False,
     model: Model | None = None,
-    blank_flags: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     """Score peaks by a model of their quality metrics, after Kumler, Hazelton and Ingalls.
 
     Takes `PEAKS`, their `MEASUREMENTS` with the evidence, and the `status` of `CHANNELS`. Gives
     `FEATURES`, a row for each peak, with times in seconds and:
     - `quality`, a probability, and `good` if that is `threshold` or more. It is that of the user's
-      `model`, which may also use the `blank_flags`; else the paper's `likelihood` if `published`;
-      else that of the shipped model;
+      `model`; else the paper's `likelihood` if `published`; else that of the shipped model;
     - the metrics of `summarise_evidence`, `width` at half height, `relative_width`, which is that
       over the study's usual width, and `relative_mz_scatter`, likewise over its precision;
     - `isotope`, `monoisotopic_id`, `credentialed` (by a partner at `spacing`), `carbons`, `charge`
@@ -73,8 +71,7 @@ def score_features(
         features = features.with_columns(pl.col("satellite") | pl.Series(far))
     quality = likelihood = published_likelihood(features)
     if model or not published:
-        blanks = [] if blank_flags is None else blank_flags.select(FROM_BLANKS).get_columns()
-        quality = predict_quality(features.hstack(blanks), model or load_model())
+        quality = predict_quality(features, model or load_model())
     ids = feature_ids(len(peaks))
     return FEATURES.conform(
         features.with_columns(
@@ -90,6 +87,14 @@ def score_features(
             regrouped=peaks["regrouped"],
         ).rename({"monoisotopic": "monoisotopic_id"})
     )
+
+
+def rescored(
+    features: pl.DataFrame, flags: pl.DataFrame, model: Model, threshold: float
+) -> pl.DataFrame:
+    """The scored features by the user's `model`, which may also use their `FLAGS`."""
+    quality = predict_quality(features.with_columns(*flags.select(FROM_BLANKS)), model)
+    return FEATURES.conform(features.with_columns(quality=quality, good=quality >= threshold))
 
 
 def _first_members(peaks: pl.DataFrame) -> pl.Series:
