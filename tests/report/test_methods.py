@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import polars as pl
 import yaml
 
 from commands import ROOT
+from isopair.assays.lcms.chapter import processing
 from isopair.report.methods import methods
 from isopair.report.references import WORKS
 from isopair.settings.load import resolve
@@ -56,6 +58,27 @@ def test_the_correction_is_described(tmp_path):
     assert works[-1].startswith("Boysen")
 
 
+def test_features_from_a_reference_are_said_to_be(tmp_path):
+    study = Study(tmp_path, feature_table(9), sheet(8))
+    assert "reference study" not in methods(study.results(), NO_FIGURES)[0]
+    study.settings = resolve({"reference": {"study": "year1"}})
+    assert "in a reference study" in methods(study.results(), NO_FIGURES)[0]
+
+
+def test_nothing_is_claimed_that_unit_resolution_or_an_idle_list_did_not_give(tmp_path):
+    for coarse in (True, False):
+        text = processing("default", [SimpleNamespace(unit_resolution=coarse)])
+        assert ("isoLock" in text, "isotopes" in text) == (not coarse, not coarse)
+    for found in (True, False):
+        features = feature_table(9).with_columns(
+            pl.col("isotope") * found, name=pl.lit("x" if found else None, pl.String)
+        )
+        study = Study(tmp_path / str(found), features, sheet(8))
+        study.settings = resolve({"names": {"known": "list.csv"}})
+        text, _ = methods(study.results(), NO_FIGURES)
+        assert ("Without isotopologues" in text, "Names were taken" in text) == (found, found)
+
+
 def test_a_table_had_no_threshold_of_quality(tmp_path):
     report = Study(tmp_path, feature_table(9), sheet(8)).results()
     report.assay = replace(report.assay, reads_raw=False)
@@ -65,10 +88,11 @@ def test_a_table_had_no_threshold_of_quality(tmp_path):
 def test_the_citation_file_agrees_with_the_references():
     by_title = {work.title.casefold(): work for work in WORKS}
     listed = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["references"]
-    assert sum("doi" in entry for entry in listed) == 4
+    assert sum("doi" in entry for entry in listed) == 5
     for entry in listed:
         work = by_title[entry["title"].casefold()]
         assert entry.get("doi") == work.doi
         assert all(author["family-names"] in work.authors for author in entry["authors"])
         if work.doi:
-            assert f"{entry['year']}, {entry['volume']}, {entry['start']}" in work.source
+            parts = ["year", *["volume", "start"] * (entry["type"] == "article")]
+            assert ", ".join(str(entry[part]) for part in parts) in work.source

@@ -85,6 +85,12 @@ def _time_range(report: Report) -> Iterator[str]:
 
 
 def _settings(report: Report) -> Iterator[str]:
+    if report.settings.get("reference", {}).get("study"):
+        yield (
+            "The features, with their bounds and quality, were those found in this way in a "
+            "reference study. These injections were placed on its scales of mass and time, and "
+            "measured on its features."
+        )
     if report.settings.get("peaks", {}).get("detector") == "adap":
         yield "Peaks were detected by the wavelet method of ADAP (Myers et al., 2017)."
     found = []
@@ -110,7 +116,7 @@ def _selection(report: Report) -> Iterator[str]:
         yield f"{counted(changed, 'feature')} had a verdict, bounds or a name set in review."
     if report.assay.targeted:
         return
-    dropped = ["isotopologues"] * ("isotope" in features)
+    dropped = ["isotopologues"] * ("isotope" in features and bool(features["isotope"].sum()))
     if (report.samples["type"] == "blank").any():
         ratio = settings["blanks"]["min_ratio"]
         dropped.append(f"features less than {ratio:g} times as abundant as in the blanks")
@@ -137,7 +143,7 @@ def _annotation(report: Report) -> Iterator[str]:
     sources = ["a list of masses and retention times"] * bool(naming.get("known"))
     if naming.get("library"):
         sources.append("a spectral library, by entropy similarity (Li et al., 2021)")
-    if sources:
+    if sources and _count(features, "name"):
         yield f"Names were taken from {_listed(sources)}."
     if _count(features, "name") and _count(features, "confidence"):
         yield (

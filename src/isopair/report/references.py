@@ -32,6 +32,8 @@ WORKS = (
         "Hubbard A, Connelly L, Kambhampati S, Evans B, Baxter I",
         "A novel paradigm for optimal mass feature peak picking in large scale LC-MS datasets "
         "using the 'isopair': isoLock, autoCredential and anovAlign",
+        "bioRxiv 2021",
+        "10.1101/2021.12.05.471237",
     ),
     Work(
         "Kumler et al.",

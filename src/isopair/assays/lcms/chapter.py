@@ -1,6 +1,6 @@
 """The LC-MS chapter: what isoLock, autoCredential and anovAlign did to this study."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import polars as pl
 from isopair.arrays import Floats
 from isopair.assays.lcms.annotate.true_masses import CALIBRANTS
 from isopair.assays.lcms.channels import AlignedChannel, Calibration
+from isopair.assays.lcms.survey.instrument import Instrument
 from isopair.assays.lcms.tables import FUNNEL
 from isopair.calibrate.drift import PIVOT_MZ
 from isopair.charts import plots
@@ -21,14 +22,18 @@ from isopair.prose import counted
 from isopair.readers.run import POLARITY_SIGN
 from isopair.signal.robust import spread_over
 
+MASSES = (
+    "Mass drift between injections was corrected with isoLock, masses were chosen on the merged "
+    "spectrum of the study and paired with their isotopes by autoCredential"
+)
+# At unit resolution, no drift is corrected and no isotope is paired.
+COARSE_MASSES = "Masses were chosen on the merged spectrum of the study"
 METHODS = {
-    "default": "Mass drift between injections was corrected with isoLock, masses were chosen on "
-    "the merged spectrum of the study and paired with their isotopes by autoCredential, and "
-    "retention times were aligned by a monotone warp of each injection followed by anovAlign's "
-    "tested shift of each feature (after Hubbard et al.). Peaks were found once, on the pooled "
-    "study, and integrated in every injection between the same aligned bounds. Their quality was "
-    "scored from peak shape and signal-to-noise (after Kumler et al.) and from their agreement "
-    "across injections.",
+    "default": "{masses}, and retention times were aligned by a monotone warp of each injection "
+    "followed by anovAlign's tested shift of each feature (after Hubbard et al.). Peaks were found "
+    "once, on the pooled study, and integrated in every injection between the same aligned bounds. "
+    "Their quality was scored from peak shape and signal-to-noise (after Kumler et al.) and from "
+    "their agreement across injections.",
     "published": "Mass drift was corrected with isoLock, masses were chosen with autoCredential, "
     "and peaks were bounded and aligned with anovAlign, as Hubbard et al. describe them. Quality "
     "was scored from peak shape and signal-to-noise as by Kumler et al.",
@@ -74,8 +79,16 @@ def chapter(source: Source) -> Chapter:
     if true_mass := true_mass_chart(calibrants):
         charts.insert(0, true_mass)
     divided = "cluster_id" in source.features and source.features["cluster_id"].count() > 0
-    methods = METHODS[source.settings.method] + DIVIDED * divided + true_mass_methods(calibrants)
-    return Chapter("Processing", charts, methods)
+    methods = processing(source.settings.method, calibration.instruments.values())
+    return Chapter(
+        "Processing", charts, methods + DIVIDED * divided + true_mass_methods(calibrants)
+    )
+
+
+def processing(method: str, instruments: Iterable[Instrument]) -> str:
+    """How the features were found, for a paper's methods."""
+    coarse = {one.unit_resolution for one in instruments} == {True}
+    return METHODS[method].format(masses=COARSE_MASSES if coarse else MASSES)
 
 
 def _coloured(channels: pl.DataFrame, samples: pl.DataFrame) -> tuple[pl.DataFrame, dict[str, str]]:
