@@ -82,3 +82,5 @@ def test_a_rejected_peak_stands_for_its_compound(job):
     row = listed_with(job, rejected)["Second"]
     assert (features["name"][row["feature"]], row["area"]) == ("Second", None)
     assert row["name_evidence"].startswith("list row 4: m/z ")
+    accepted = rejected.with_columns(good=True, good_automatic="good", name_automatic="name")
+    assert listed_with(job, accepted)["Second"] == row

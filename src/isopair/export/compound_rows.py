@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from isopair.analysis.decisions.renamed import is_renamed, without_old_names
 from isopair.analysis.selection import of_use
 from isopair.analysis.standing import standing_ions
 from isopair.assays.spec import AssaySpec
-from isopair.chem.adduct import parse_adduct
-from isopair.chem.formula import formula_mass
+from isopair.export.molecules import names_its_compound, true_neutral_mass
 
 # The columns, in their order. Each is there if the assay has it.
 IDENTITY = (
@@ -39,11 +39,10 @@ NAMED = ("name", "confidence", "formula", "inchikey", "name_evidence")
 OF_LIST = ("name", "formula", "inchikey", "name_evidence")
 # What is read of a compound's ions. Another tool's table may lack any.
 OF_ION = {
-    **dict.fromkeys(["formula", "adduct", "adduct_predicted", "fragment_of"], pl.String),
+    **dict.fromkeys(["formula", "adduct", "adduct_predicted"], pl.String),
+    **dict.fromkeys(["fragment_of", "name_evidence"], pl.String),
     **{"confidence": pl.Int64, "neutral_mass": pl.Float64, "representative": pl.Boolean},
 }
-# A name's formula is the compound's if their masses agree so well. A guess, wide enough for a TOF.
-SAME_MASS_DA = 0.05
 
 # The values of `found`.
 PEAK = "peak"
@@ -66,7 +65,11 @@ def describe_compounds(
     `LAST`, and the `feature` whose areas the row has. That is the ion that was tested, if any was.
     """
     ions = features.with_row_index("feature").with_columns(used=of_use(features, assay))
-    grouped, ions = "compound_id" in ions, _as_reviewed(ions)
+    # Earlier releases stored a name from the review beside the automatic one's formula.
+    grouped, ions = "compound_id" in ions, without_old_names(ions)
+    ions = _with_accepted_names(ions.with_columns(renamed=is_renamed(ions)), listed)
+    if "neutral_mass" in ions and "mz_calibrated" in ions:
+        ions = ions.with_columns(neutral_mass=true_neutral_mass(ions))
     if not grouped:
         ions = ions.with_columns(compound_id=pl.lit(None, pl.String))
     ions = ions.with_columns(found=_found(ions, assay), remarks=pl.lit(None, pl.String))
@@ -83,13 +86,14 @@ def describe_compounds(
     return _with_tests(rows, tests).with_columns(kind.alias(LAST))
 
 
-def _as_reviewed(ions: pl.DataFrame) -> pl.DataFrame:
-    """A name that was changed in review does not keep what belonged to the automatic one."""
-    if "name_automatic" not in ions:
+def _with_accepted_names(ions: pl.DataFrame, listed: pl.DataFrame) -> pl.DataFrame:
+    """A listed compound's rejected peak keeps that name if a review accepts it."""
+    unnamed = ions.filter("used", _NAME.is_null()).select("feature")
+    accepted = listed.join(unnamed, on="feature").select("feature", *OF_LIST, confidence=None)
+    if accepted.is_empty():
         return ions
-    kept = _NAME.eq_missing(pl.col("name_automatic")) | pl.col("name_automatic").is_null()
-    stale = [name for name in (*NAMED[1:], "library_id") if name in ions]
-    return ions.with_columns(pl.when(kept).then(pl.col(stale)))
+    accepted = accepted.select(name for name in accepted.columns if name in ions)
+    return ions.update(accepted, on="feature", include_nulls=True)
 
 
 def _found(ions: pl.DataFrame, assay: AssaySpec) -> pl.Expr:
@@ -113,7 +117,7 @@ def _with_other_ions(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
     ions = ions.with_columns(**absent)
     rows = _with_best_name(rows, ions)
     shown = rows.select("compound_id", shown="name")
-    others = ions.filter(~pl.col("stands")).join(shown, on="compound_id", maintain_order="left")
+    others = ions.join(shown, on="compound_id", maintain_order="left")
     in_blanks = pl.col("found") == IN_BLANKS
     fragment = pl.when(pl.col("fragment_of").is_not_null()).then(pl.lit("fragment"))
     label = pl.concat_str(
@@ -126,7 +130,7 @@ def _with_other_ions(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
     )
     differs = _NAME.is_not_null() & _NAME.ne_missing(pl.col("shown"))
     others = others.group_by("compound_id").agg(
-        other_ions=label.str.join("; "),
+        other_ions=label.filter(~pl.col("stands")).str.join("; "),
         other_names=pl.format("{} ({})", _NAME, _ID).filter(differs).str.join("; "),
         main=_ID.filter(in_blanks & pl.col("representative")).first(),
     )
@@ -135,32 +139,23 @@ def _with_other_ions(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
         pl.format("its main ion, {}, is in the blanks", "main"),
     )
     return rows.join(others, on="compound_id", how="left", maintain_order="left").with_columns(
-        pl.col("other_names").replace("", None),
+        pl.col("other_ions", "other_names").replace("", None),
         remarks=pl.concat_str(remarks, separator="; ", ignore_nulls=True).replace("", None),
     )
 
 
 def _with_best_name(rows: pl.DataFrame, ions: pl.DataFrame) -> pl.DataFrame:
-    """The surest name among a compound's ions, and that of the standing one in a tie."""
+    """Of a compound's names, one from the review, or else the surest, or the standing ion's."""
     named, columns = ions.drop_nulls("name"), [name for name in NAMED if name in rows]
-    facts = named.select("formula", "neutral_mass", "adduct").iter_rows()
-    whole = pl.Series([names_the_molecule(*row) for row in facts], dtype=pl.Boolean)
-    ranked = named.filter(pl.col("stands") | (pl.col("fragment_of").is_null() & whole))
-    ranked = ranked.sort("confidence", ~pl.col("stands"), "feature", nulls_last=True)
+    ranked = named.filter(pl.col("stands") | pl.lit(names_its_compound(named))).sort(
+        ~pl.col("renamed"), "confidence", ~pl.col("stands"), "feature", nulls_last=True
+    )
     best = ranked.filter(_COMPOUND.is_first_distinct(), ~pl.col("stands"))
     best = best.select("compound_id", pl.col(columns).name.prefix("#"), _ID.alias("named by"))
     other = pl.col("named by").is_not_null()
     return rows.join(best, on="compound_id", how="left", maintain_order="left").with_columns(
         pl.when(other).then(f"#{name}").otherwise(name).alias(name) for name in columns
     )
-
-
-def names_the_molecule(formula: str | None, neutral_mass: float | None, ion: str | None) -> bool:
-    """Whether an ion's name is its compound's. Vanillic acid less CO2 is also a smaller phenol."""
-    if neutral_mass and (mass := formula_mass(formula or "")):
-        return abs(mass - neutral_mass) < SAME_MASS_DA
-    adduct = parse_adduct(ion or "")
-    return not adduct or all(n >= 0 for atom, n in adduct.change.items() if atom != "H")
 
 
 def _listed_rows(listed: pl.DataFrame, ions: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
@@ -185,7 +180,11 @@ def _listed_rows(listed: pl.DataFrame, ions: pl.DataFrame, rows: pl.DataFrame) -
     found = ions.drop(replaced, strict=False).join(
         listed.select("feature", *replaced, as_listed="adduct"), on="feature"
     )
-    found = found.with_columns(adduct=pl.coalesce("as_listed", "adduct"))
+    # The mass of the compound that it was grouped with is not that of the listed one.
+    found = found.with_columns(
+        adduct=pl.coalesce("as_listed", "adduct"),
+        neutral_mass=pl.when(~pl.col("used")).then("neutral_mass"),
+    )
     forced = listed.filter(pl.col("feature").is_null()).with_columns(found=pl.lit(FORCED))
     return pl.concat([found, forced], how="diagonal_relaxed")
 

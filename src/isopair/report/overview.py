@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from isopair.analysis.selection import of_use
+from isopair.analysis.standing import standing_ions
 from isopair.charts.chapter import Listing
 from isopair.charts.groups import factor_names
 from isopair.prose import counted
@@ -42,8 +43,9 @@ def tiles(report: Report) -> list[tuple[str, str]]:
     if not report.assay.reads_raw:
         del counts["good"]
     counts["in table.tsv"] = len(used)
+    is_grouped = "compound_id" in used and used["compound_id"].count()
     optional = {
-        "compounds": used["compound_id"].drop_nulls().n_unique() if "compound_id" in used else 0,
+        "compounds": len(standing_ions(used)) if is_grouped else 0,
         "named": features["name"].count() * (not report.assay.targeted),
         "changed in review": features["manual"].sum() if "manual" in features else 0,
     }
@@ -58,7 +60,7 @@ def tiles(report: Report) -> list[tuple[str, str]]:
         shown.append((f"{used['reliable'].sum():,}", "reliable, by the QCs"))
     if len(report.stats):
         differing = report.stats.filter(pl.col("q") < SIGNIFICANT_Q)["feature_id"].n_unique()
-        shown.append((f"{differing:,}", f"with q < {SIGNIFICANT_Q}"))
+        shown.append((f"{differing:,}", f"{report.assay.rows_are} with q < {SIGNIFICANT_Q}"))
     return shown
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from isopair.analysis.decisions.match import OVERRIDDEN, Matcher, Place, Placed
+from isopair.analysis.decisions.renamed import without_old_names
 from isopair.analysis.decisions.tables import (
     AMBIGUOUS,
     BAD,
@@ -158,7 +159,8 @@ class Review:
                 rt_end=pl.coalesce(said(self.bounds, "end"), "rt_end"),
             )
         changed = (pl.col(name).ne_missing(pl.col(f"{name}_automatic")) for name in OVERRIDDEN)
-        return table.with_columns(manual=pl.any_horizontal(*changed, row.is_in(self._touched)))
+        manual = pl.any_horizontal(*changed, row.is_in(self._touched))
+        return without_old_names(table).with_columns(manual=manual)
 
     def _recount(self, table: pl.DataFrame, row: pl.Expr) -> pl.DataFrame:
         """A target turns good if the review adds a peak to it, and bad if it has none left."""

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from isopair.chem.adduct import Adduct
 from isopair.chem.elements import ELECTRON
 from isopair.chem.formula import Atoms, monoisotopic_mass, parse_formula
+from isopair.chem.molecule import hill_formula
 from isopair.storage.files import resource
 
 # A molecule holds a further charge for about so many Da. A guess, from polyethylene glycol.
@@ -50,7 +51,10 @@ def _ions(row: dict[str, str]) -> list[BackgroundIon]:
     ions = []
     for repeats in range(first, last + 1):
         atoms = core + Counter({atom: count * repeats for atom, count in unit.items()})
-        mass, what = monoisotopic_mass(atoms), (row["name"], row["kind"], repeats, _hill(atoms))
+        mass, what = (
+            monoisotopic_mass(atoms),
+            (row["name"], row["kind"], repeats, hill_formula(atoms)),
+        )
         ions += [
             BackgroundIon(*what, adduct, adduct.mz(mass), marker_mz)
             for adduct in map(_adduct, row["ions"].split())
@@ -66,9 +70,3 @@ def _adduct(text: str) -> Adduct:
 
 def _atoms(text: str) -> Atoms:
     return parse_formula(text) if text else Counter()
-
-
-def _hill(atoms: Atoms) -> str:
-    first = ("C", "H") if "C" in atoms else ()
-    order = sorted(atoms, key=lambda atom: (atom not in first, atom))
-    return "".join(f"{atom}{atoms[atom] if atoms[atom] > 1 else ''}" for atom in order)

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from isopair.analysis.decisions.renamed import without_old_names
 from isopair.analysis.selection import of_use
 from isopair.arrays import Floats
 from isopair.assays.spec import AssaySpec
-from isopair.chem.adduct import parse_adduct
 from isopair.export.formats.classes import class_column
+from isopair.export.molecules import true_neutral_mass
 from isopair.export.tables import measured_samples
 from isopair.export.wide import wide_blocks
 from isopair.settings.exports import Exports
@@ -35,6 +36,7 @@ ION_COLUMNS = {
     "formula": pl.String,
     "confidence": pl.Float64,
     "mz_calibrated": pl.Float64,
+    "fragment_of": pl.String,
     **dict.fromkeys(("inchikey", "library_id", "name_evidence", "name_ppm_against"), pl.String),
     **dict.fromkeys(("name_ppm", "name_similarity"), pl.Float64),
 }
@@ -86,17 +88,18 @@ class Export:
 
         `best_mz` and `best_mass`, the neutral one, are on the true mass scale where that is known.
         """
-        ions = self.features.with_columns(
+        features = without_old_names(self.features)
+        ions = features.with_columns(
             *(
-                self.features.get_column(name, default=pl.repeat(None, size, eager=True))
+                features.get_column(name, default=pl.repeat(None, len(features), eager=True))
                 .cast(kind, strict=False)
                 .alias(name)
                 for name, kind in ION_COLUMNS.items()
-                for size in [len(self.features)]
             ),
             number=pl.int_range(1, pl.len() + 1),
         ).with_columns(pl.col("charge").abs().replace(0, None).fill_null(1))
-        return ions.with_columns(best_mz=pl.coalesce("mz_calibrated", "mz"), best_mass=_mass(ions))
+        best_mz = pl.coalesce("mz_calibrated", "mz")
+        return ions.with_columns(best_mz=best_mz, best_mass=true_neutral_mass(ions))
 
     @cached_property
     def kept(self) -> pl.DataFrame:
@@ -203,22 +206,3 @@ class Export:
 
     def uri(self, file: str) -> str:
         return Path(os.path.normpath(self.study.resolve() / file)).as_uri()
-
-
-def _mass(ions: pl.DataFrame) -> pl.Expr:
-    """The neutral mass that a compound's representative ion gives, where it is calibrated."""
-    adducts = {text: parse_adduct(text) for text in ions["adduct"].drop_nulls().unique()}
-    mass = pl.lit(None, pl.Float64)
-    if known := {text: adduct for text, adduct in adducts.items() if adduct}:
-        # The mass is linear in m/z.
-        at_0, at_1 = (
-            pl.col("adduct").replace_strict(
-                {text: adduct.neutral(mz) for text, adduct in known.items()}, default=None
-            )
-            for mz in (0.0, 1.0)
-        )
-        mass = at_0 + (at_1 - at_0) * pl.col("mz_calibrated")
-    mass = pl.when(pl.col("isotope").fill_null(0) == 0).then(mass)
-    shared = mass.filter(pl.col("representative")).first().over("compound_id")
-    grouped = pl.col("compound_id").is_not_null()
-    return pl.coalesce(pl.when(grouped).then(shared).otherwise(mass), "neutral_mass")

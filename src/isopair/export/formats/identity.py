@@ -10,35 +10,33 @@ from typing import Any
 
 import polars as pl
 
+from isopair.analysis.decisions.renamed import is_renamed
 from isopair.analysis.standing import standing_ions
 from isopair.chem.adduct import parse_adduct
 from isopair.chem.formula import formula_mass
 from isopair.chem.masses import PPM
-from isopair.export.compound_rows import names_the_molecule
 from isopair.export.formats.content import Export, NameSource
 from isopair.export.formats.text import one_line
+from isopair.export.molecules import NAMED_AS, names_its_compound, usual_level
 from isopair.storage.library_sets import named_set
 from isopair.storage.tables import FEATURES
 
 # The levels of the Metabolomics Standards Initiative.
 LEVELS = (1.0, 2.0, 3.0, 4.0)
-PUTATIVE = 2
 UNKNOWN = 4
 # A formula and an adduct explain a feature if they give its m/z to within this many Da, which
 # allows for unit resolution.
 SAME_ION_DA = 0.5
 # The score of an EI match runs to this.
 TOP_SCORE = 1000
-# How the evidence of a name says that it takes the ion for another than the grouping did.
-NAMED_AS = r"named as (\S+), but grouped as"
 # Repositories take the plain formula of a neutral molecule.
 PLAIN_FORMULA = r"^(?:[A-Z][a-z]?\d*)+$"
-# What belongs to a name, and so falls away when a review gives another.
+# What belongs to a name.
 OF_THE_NAME = (
     *("formula", "inchikey", "library_id", "confidence"),
     *("name_evidence", "name_ppm", "name_similarity", "match_score"),
 )
-IDENTITY = ("name", "source", "identifier", "level", "formula_mass", *OF_THE_NAME)
+IDENTITY = ("name", "renamed", "source", "identifier", "level", "formula_mass", *OF_THE_NAME)
 TITLES = {
     "list": "list of compounds",
     "library": "spectral library",
@@ -54,37 +52,32 @@ def identified(export: Export) -> pl.DataFrame:
     InChIKey, or the name. `level` is from 1 to 4, and `match_score` from 0 to 1. `formula_mass`
     and `expected_mz` are those of the named compound and its ion.
 
-    An ion whose name contradicts its grouping leaves its compound, and has the name's adduct. A
-    fragment with a name leaves it too.
+    An ion whose name contradicts its grouping leaves its compound, as a fragment with a name of its
+    own does. It then has the name's adduct, or none.
     """
     ions = export.kept.with_columns(
         # A list may give only a formula.
         name=pl.coalesce(one_line(pl.col("name")), one_line(pl.col("formula"))),
-        renamed=pl.col("name").ne_missing(pl.col("name_automatic"))
-        if "name_automatic" in export.kept
-        else pl.lit(False),
+        renamed=is_renamed(export.kept),
         match_score=pl.col("score") / TOP_SCORE
         if "library_id" in export.features and "score" in export.features
         else pl.col("name_similarity"),
     )
     named, stated = pl.col("name").is_not_null(), pl.col("confidence")
-    ions = ions.with_columns(
-        pl.when(named & ~pl.col("renamed")).then(pl.col(OF_THE_NAME)).name.keep()
+    ions = ions.with_columns(pl.when(named).then(pl.col(OF_THE_NAME)).name.keep())
+    stays = (pl.col("representative").fill_null(False) & NAMED_AS.is_null()) | pl.lit(
+        names_its_compound(ions)
     )
-    named_as = pl.col("name_evidence").str.extract(NAMED_AS)
-    facts = ions.select("name", "representative", "formula", "neutral_mass", "adduct").iter_rows()
-    whole = [not name or stands or names_the_molecule(*ion) for name, stands, *ion in facts]
-    stays = named_as.is_null() & pl.Series(whole, dtype=pl.Boolean)
     ions = ions.with_columns(
         pl.when(stays).then(pl.col("compound_id", "best_mass")).name.keep(),
-        adduct=pl.coalesce(named_as, "adduct"),
+        adduct=pl.when(stays).then("adduct").otherwise(NAMED_AS),
         source=pl.when(named).then(_source(export)),
         identifier=pl.coalesce(one_line(pl.col("library_id")), "inchikey", "name"),
         level=pl.when(~named)
         .then(UNKNOWN)
         .when(stated.is_in(LEVELS[:-1]))
         .then(stated)
-        .otherwise(PUTATIVE)
+        .otherwise(usual_level(export.assay))
         .cast(int),
     )
     mass = cache(formula_mass)
@@ -98,12 +91,15 @@ def identified(export: Export) -> pl.DataFrame:
 
 
 def molecules(ions: pl.DataFrame, **further: pl.Expr) -> pl.DataFrame:
-    """Of `identified` ions, the one that stands for each compound, with its best name."""
+    """Of `identified` ions, the one that stands for each compound, with its best name.
+
+    That is one from the review, or else the surest.
+    """
     ranked = ions.with_columns(
         compound=pl.coalesce("compound_id", "\t" + pl.col("feature_id")),
         stands=pl.col("feature_id").is_in(standing_ions(ions)["feature_id"].implode()),
     ).sort("stands", descending=True, maintain_order=True)
-    best_named = pl.col(IDENTITY).sort_by("level", maintain_order=True).first()
+    best_named = pl.col(IDENTITY).sort_by(~pl.col("renamed"), "level", maintain_order=True).first()
     grouped = ranked.group_by("compound").agg(pl.exclude(IDENTITY).first(), best_named, **further)
     return grouped.sort("number")
 

@@ -13,6 +13,7 @@ from isopair.analysis.notes import Notes
 from isopair.analysis.responses import Responses, Tables, transformed
 from isopair.arrays import Flags, Floats
 from isopair.export.formats.text import one_line
+from isopair.export.molecules import DOUBTFUL, usual_level
 from isopair.settings.stats import Stats
 from isopair.storage.findings import SIGNIFICANT_Q
 from isopair.usertables.times import SECONDS_IN
@@ -22,8 +23,6 @@ from isopair.usertables.times import SECONDS_IN
 LONGEST_LABEL = 32
 # A predicted formula labels a compound if it is likelier than all others together.
 LIKELY = 0.5
-# From this level of the Metabolomics Standards Initiative on, a name is in doubt.
-DOUBTFUL = 3
 DESCRIBING = {
     **dict.fromkeys(("name", "candidate_name", "formula_predicted", "source_id"), pl.String),
     **dict.fromkeys(("confidence", "formula_probability", "mz", "mz_calibrated", "rt"), pl.Float64),
@@ -61,7 +60,10 @@ class Study:
 
     @cached_property
     def labels(self) -> pl.DataFrame:
-        return labelled(self.compounds.drop_nulls("feature_id"))
+        compounds = self.compounds.drop_nulls("feature_id")
+        if "confidence" not in compounds:
+            compounds = compounds.with_columns(confidence=usual_level(self.tables.assay))
+        return labelled(compounds)
 
     def ranked(self, term: str) -> pl.DataFrame:
         """The term's tests with their labels and `significant`, the lowest p first."""

@@ -63,7 +63,8 @@ def place_listed(
     rows = [_at_feature(match, features) for match in held.values()]
     scales = Counter(match.ppm_against for match in held.values())
     placed, remarks = {match.name for match in held.values()}, {}
-    is_poor = names.is_null() & (~features["good"] | (features["isotope"] > 0))
+    # A peak that only the review accepted came too late for a name.
+    is_poor = names.is_null() & (~(features["good"] & as_named["good"]) | (features["isotope"] > 0))
     for match in matches:
         if match.seconds is None or match.name in placed or match.name in remarks:
             continue
