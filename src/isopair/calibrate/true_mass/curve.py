@@ -1,6 +1,6 @@
 """The mass error as a smooth function of m/z, height and time, and the ions' scatter around it.
 
-The curve is an offset, slopes in log m/z, log height and height, and soft steps along each axis.
+The curve is an offset, slopes in m/z, height and their logs, and soft steps along each axis.
 """
 
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ SD_PER_SCALE = 2**0.5
 # The prior SDs in ppm of the offset, and of the slope in log m/z. Guesses.
 OFFSET_PPM = 50.0
 SLOPE_PPM = 5.0
+# That of the slope in m/z itself, in ppm for each 1,000, as space charge gives in a trap. A guess.
+LINEAR_PPM = 15.0
 # That of the slope in log height, in SDs of the scatter. A guess.
 HEIGHT_SLOPE = 0.5
 # That in ppm of the tallest ion's shift by space charge or dead time, which are in proportion to
@@ -29,7 +31,7 @@ LEAST_SCALE_PPM = 0.05
 
 
 # The offset and the slopes, which come before the steps.
-STRAIGHT = 4
+STRAIGHT = 5
 
 
 class Steps(NamedTuple):
@@ -68,16 +70,19 @@ class Basis:
         self._place = np.concatenate(places) + self._width / 2
 
     def curve(self, ions: Ions) -> Floats:
-        """A column for the offset, the three slopes, and each step."""
+        """A column for the offset, the four slopes, and each step."""
         axes = self._axes(ions).clip(self._low, self._high)
         tall = np.exp(axes[:, 1] - self._high[1])
         steps = np.tanh((axes[:, self._axis.astype(int)] - self._place) / self._width) / 2
-        return np.column_stack([np.ones(len(axes)), (axes - self._middle)[:, :2], tall, steps])
+        heavy = (np.exp(axes[:, 0]) - np.exp(self._middle[0])) / 1000
+        slopes = (axes - self._middle)[:, :2], tall, heavy
+        return np.column_stack([np.ones(len(axes)), *slopes, steps])
 
     def prior_sds(self, scatter: float) -> Floats:
         """Of each coefficient."""
         steps = self._size * np.where(self._axis == 0, 1, scatter)
-        return np.r_[OFFSET_PPM, SLOPE_PPM, HEIGHT_SLOPE * scatter, SATURATION_PPM, steps]
+        slopes = SLOPE_PPM, HEIGHT_SLOPE * scatter, SATURATION_PPM, LINEAR_PPM
+        return np.r_[OFFSET_PPM, slopes, steps]
 
     def scatter(self, ions: Ions) -> Floats:
         axes, edges = (
