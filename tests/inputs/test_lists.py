@@ -195,7 +195,7 @@ def test_formulas_that_are_not_given_are_left_out_with_a_note(file, tmp_path):
     runs = [run for _, run in small(form="centroid", failed_scans=0).runs()]
     injections = [Injection(f"S{k}", f"S{k}.mzML") for k in range(len(runs))]
     job = run_stages(tmp_path, injections, config, runs=runs)
-    assert job.read(job.assay.estimates["ftms_judge"]).rows() == [
+    assert job.read(job.assay.estimates["ftms_judge"]).filter("warning").rows() == [
         (True, "Left out for want of a formula: 1 row of list.csv (mystery).")
     ]
 

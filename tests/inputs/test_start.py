@@ -98,8 +98,14 @@ def test_each_file_that_a_setting_names_is_read_first(folder, key):
     assay = "table" if key.startswith("table.") else assay
     with pytest.raises(InputError, match=r"wrong\.txt"):
         check_study(folder / "study", nested(key, "wrong.txt") | {"assay": assay or "lcms"})
-    # No stage of another assay would read it.
-    check_study(folder / "study", nested(key, "wrong.txt") | {"assay": "lcms" if assay else "mrm"})
+    other = nested(key, "wrong.txt") | {"assay": "lcms" if assay else "mrm"}
+    if key.startswith("stats."):
+        # Every assay has statistics.
+        with pytest.raises(InputError, match=r"wrong\.txt"):
+            check_study(folder / "study", other)
+    else:
+        # No stage of another assay would read it.
+        check_study(folder / "study", other)
 
 
 def test_a_file_that_passed_is_read_again_once_it_is_edited(folder):

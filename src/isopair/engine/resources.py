@@ -64,6 +64,7 @@ class Resources:
     def __call__(
         self,
         *,
+        fixed_mb: float = 0,
         file_copies: float = 0,
         mb_per_run: float = 0,
         kb_per_area: float = 0,
@@ -72,10 +73,10 @@ class Resources:
     ) -> dict[str, Callable[..., int]]:
         """Memory and minutes that grow with the input, and double with each attempt.
 
-        A job holds `file_copies` times the points of its largest run in each thread, `mb_per_run`
-        for each injection of the study, `kb_per_area` for each feature in each of its own
-        injections, and any spectral `library`. It reads the runs of one chunk, or of the
-        `whole_study`.
+        A job holds `fixed_mb` for tables of its own, `file_copies` times the points of its largest
+        run in each thread, `mb_per_run` for each injection of the study, `kb_per_area` for each
+        feature in each of its own injections, and any spectral `library`. It reads the runs of one
+        chunk, or of the `whole_study`.
         """
 
         def sizes_mb(wildcards: Any) -> list[float]:
@@ -84,7 +85,7 @@ class Resources:
 
         def mem_mb(wildcards: Any, threads: int, attempt: int) -> int:
             runs = len(self.runs.get(wildcards.get("chunk"), self.injections))
-            mb = BASE_MB + mb_per_run * len(self.injections)
+            mb = BASE_MB + fixed_mb + mb_per_run * len(self.injections)
             mb += (KB_PER_FEATURE + kb_per_area * runs) * self._features() / 1000
             mb += LIBRARY_COPIES * self._library_mb(library)
             if file_copies:

@@ -185,7 +185,7 @@ def test_simulated_spectra_are_right_where_the_apex_scan_is_not(simulated):
 
 
 def test_they_are_named_from_a_library(simulated):
-    rerun(simulated.job, "names")
+    rerun(simulated.job, "formulas", "names")
     named = simulated.job.read(NAMED_FEATURES)[simulated.scored["feature"]]
     assert named["name_evidence"].str.contains("data-independent spectrum of purity").all()
     names = named["name"]

@@ -95,7 +95,7 @@ rule formulas:
     conda:
         "../../../envs/isopair.yaml"
     resources:
-        **plan.resources(mb_per_run=0.05),
+        **plan.resources(fixed_mb=300, mb_per_run=0.05),
     params:
         **stage(
             "formulas",
