@@ -64,6 +64,8 @@ EDGE_EVIDENCE = 3.0
 # length of it at that end. The curves of the public studies bend by about as much.
 BEYOND_PPM = 2.0
 END_LENGTH = 0.4
+# The curve itself is followed up to this multiple of the range's top, and is then level. A guess.
+FOLLOWED = 1.4
 # An ion is a calibrant if one m/z has this probability of being its true one. A guess.
 CALIBRANT_PROBABILITY = 0.5
 # References this close in ppm are one ion. From the rounding of atomic masses.
@@ -113,7 +115,9 @@ class MassScale:
 
     def error_ppm(self, mz: Floats, height: Known = None, time: Known = None) -> Floats:
         """Observed less true m/z; 0 if withheld. A height or time is the usual if not given."""
-        return self.curve.ppm(self._ions(mz, height, time)) if self.curve else np.zeros(len(mz))
+        if self.curve is None:
+            return np.zeros(len(mz))
+        return self.curve.ppm(self._ions(np.minimum(mz, FOLLOWED * self.span[1]), height, time))
 
     def true(self, observed: Floats, height: Known = None, time: Known = None) -> Floats:
         """Observed m/z on the true scale; as they are if it is withheld."""

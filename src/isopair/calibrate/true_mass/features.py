@@ -71,13 +71,15 @@ def calibrate_features(
     scales, notes, calibrants = {}, [], []
     polarities = sorted(features["polarity"].unique())
     for polarity in polarities:
-        side, scatter = (features["polarity"] == polarity).to_numpy(), scatter_ppm[polarity]
+        side, scatter = np.flatnonzero(features["polarity"] == polarity), scatter_ppm[polarity]
+        # A matrix product rounds each row by its place, so the places must not be the caller's.
+        side = side[np.lexsort((time[side], mz[side]))]
         unknown = float(np.hypot(UNKNOWN_PPM, scatter))
         if polarity in unit_resolution:
             scale = MassScale(Verdict.UNIT_RESOLUTION, unknown)
         else:
             same = max(SAME_PPM, SAME_SCATTERS * scatter)
-            rows = _distinct(np.flatnonzero(side & usable), mz, height, same)
+            rows = _distinct(side[usable[side]], mz, height, same)
             own = [(ion.name, ion.mz) for ion in listed if ion.polarity == polarity]
             known = references(POLARITIES[polarity], own)
             scale = calibrate(ions.take(rows), compound[rows], known, unknown)
