@@ -145,6 +145,8 @@ def _annotation(report: Report) -> Iterator[str]:
         sources.append("a spectral library, by entropy similarity (Li et al., 2021)")
     if sources and _count(features, "name"):
         yield f"Names were taken from {_listed(sources)}."
+    elif sources:
+        yield f"Names were sought in {_listed(sources)}, and none was found."
     if _count(features, "name") and _count(features, "confidence"):
         yield (
             "Their confidence is given on the scale of the Metabolomics Standards Initiative "
