@@ -28,12 +28,16 @@ groups:
   frame: judge
   compounds: judge
   fragments: judge
+  formulas: judge
   names: judge
+  read_table: finish
   review: finish
+  listed: finish
   blanks: finish
   correct: finish
   stats: finish
   write_tables: finish
+  write_compounds: finish
   exports: finish
   panel: finish
   figures: finish

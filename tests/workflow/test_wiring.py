@@ -88,3 +88,15 @@ def test_the_chunks_that_an_earlier_run_left_behind_are_not_read(tmp_path):
     for chunk, rows in {"0000": parsed[:3], "0001": parsed[3:], "0002": parsed[2:]}.items():
         PARSED.write(rows, tmp_path / PARSED_CHUNK.path.format(chunk=chunk))
     assert StudyFolder(tmp_path).read(PARSED_CHUNK).equals(parsed)
+
+
+@pytest.mark.parametrize("reviewed", [False, True])
+def test_the_slurm_profiles_groups_can_be_planned(tmp_path, reviewed):
+    """A stage that stands between two of a group must be in it, or no cluster run starts."""
+    (tmp_path / "config").mkdir()
+    shutil.copy(ROOT / "config/samples.tsv", tmp_path / "config")
+    (tmp_path / "known.csv").write_text("name,mz,rt_s\nfirst,200.1,50\n")
+    (tmp_path / "config/config.yaml").write_text("names: {known: known.csv}")
+    if reviewed:
+        (tmp_path / "config/review_labels.tsv").write_text("mz\trt\tlabel\n200.1\t50\tBad\n")
+    assert "write_compounds" in isopair("run", tmp_path, "-n", "--profile", "slurm")
