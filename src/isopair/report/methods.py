@@ -146,7 +146,7 @@ def _annotation(report: Report) -> Iterator[str]:
     if sources and _count(features, "name"):
         yield f"Names were taken from {_listed(sources)}."
     elif sources:
-        yield f"Names were sought in {_listed(sources)}, and none was found."
+        yield f"No feature got a name from {_listed(sources)}."
     if _count(features, "name") and _count(features, "confidence"):
         yield (
             "Their confidence is given on the scale of the Metabolomics Standards Initiative "
