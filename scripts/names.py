@@ -1,6 +1,5 @@
-import polars as pl
-
 from isopair.engine.job import current_job
+from isopair.assays.diagnostics import notes_table
 from isopair.assays.lcms.annotate.naming import name_features
 from isopair.assays.lcms.annotate.tables import (
     ALL_NOTES,
@@ -32,6 +31,6 @@ with current_job() as job:
     job.write(NAMED_FEATURES, suggested.features)
     job.write(COMPOUND_CANDIDATES, suggested.candidates)
     job.write(CANDIDATES, naming.candidates)
-    notes = pl.DataFrame(naming.notes + suggested.notes, dict(ALL_NOTES.columns), orient="row")
+    notes = notes_table(naming.notes + suggested.notes)
     earlier = map(job.read, (DIAGNOSIS_NOTES, GROUPING_NOTES, MS2_NOTES, FORMULA_NOTES))
     job.write(ALL_NOTES, ALL_NOTES.concat([*earlier, notes]))

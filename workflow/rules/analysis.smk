@@ -9,8 +9,6 @@ from isopair.storage.corrections import (
 )
 from isopair.storage.tables import CORRECTION_NOTES, FLAGS, PARSED
 
-SEQUENCE_COLUMNS = ("sample", "type", "batch", "order", "factors")
-
 
 rule blanks:
     """Set diluted and conditioning QCs apart, flag what the blanks hold, and measure QC scatter."""

@@ -1,6 +1,6 @@
 from isopair.engine.agenda import Agenda
 from isopair.engine.deleting import withdraw_results
-from isopair.engine.plan import ALL_COLUMNS
+from isopair.engine.plan import ALL_COLUMNS, SEQUENCE_COLUMNS
 from isopair.engine.receipts import NOW
 from isopair.engine.start import claim, plan_run
 from isopair.storage.manifest import draft

@@ -27,6 +27,8 @@ from isopair.storage.table import Table
 # A guess at where more threads in one job stop helping.
 MOST_THREADS = 8
 ALL_COLUMNS = ("sample", "file", "type", "batch", "order", "factors")
+# Those that the QCs' roles, the blank flags and the correction depend on.
+SEQUENCE_COLUMNS = ("sample", "type", "batch", "order", "factors")
 
 
 def script(stage: str) -> Path:

@@ -12,7 +12,7 @@ from isopair.storage.tables import PARSED
 
 # A trained model may use the QC CV and the blank ratio, and so depends on all that they do.
 FOR_MODEL = ("blanks", "qc.recognise") if settings.quality.model else ()
-MODEL_COLUMNS = ("sample", "type", "batch", "order", "factors") if FOR_MODEL else ("type",)
+MODEL_COLUMNS = SEQUENCE_COLUMNS if FOR_MODEL else ("type",)
 
 
 rule quality:

@@ -15,6 +15,7 @@ from isopair.arrays import Flags, Floats, Ints
 from isopair.chem.elements import ELECTRON
 from isopair.chem.masses import ISOTOPE_SPACING
 from isopair.chem.predict.counts import MASSES, UNSATURATION, C, H, N
+from isopair.chem.predict.isotopes import student_density
 from isopair.kernels import kernel
 from isopair.signal.robust import pairs_within
 
@@ -77,9 +78,13 @@ class Explained(NamedTuple):
     peaks: Ints
 
 
+def atoms_mass(mz: str) -> pl.Expr:
+    """Of singly charged ions, from this column and their `polarity`."""
+    return pl.col(mz) + pl.when(polarity="+").then(ELECTRON).otherwise(-ELECTRON)
+
+
 def tallest_fragments(peaks: pl.DataFrame, ions: int) -> Spectra:
     """From rows of `ion`, its `polarity` and `precursor`, and a peak's `mz` and `intensity`."""
-    electron = pl.when(polarity="+").then(ELECTRON).otherwise(-ELECTRON)
     kept = (
         peaks.filter(pl.col("mz") < pl.col("precursor") - PRECURSOR_MARGIN, pl.col("intensity") > 0)
         .with_columns(pl.col("mz", "intensity").cast(pl.Float64))
@@ -91,7 +96,7 @@ def tallest_fragments(peaks: pl.DataFrame, ions: int) -> Spectra:
         .filter(pl.int_range(pl.len()).over("ion") < MAX_PEAKS)
     )
     weight = (pl.col("intensity") / pl.col("intensity").max().over("ion")) ** HEIGHT_POWER
-    mass, weights = kept.select(pl.col("mz") + electron, weight)
+    mass, weights = kept.select(atoms_mass("mz"), weight)
     starts = np.searchsorted(kept["ion"].to_numpy(), np.arange(ions + 1))
     return Spectra(starts, mass.to_numpy(writable=True), weights.to_numpy(writable=True))
 
@@ -199,6 +204,6 @@ def _peak_odds(atoms: Ints, choices: Floats, ways: Floats, mass: float, odds: Fl
             error = (rest - carbons * MASSES[C] - hydrogens * MASSES[H]) / unit
             for s in range(len(SDS_PPM)):
                 z = error / SDS_PPM[s]
-                odds[s] += weight * 0.38 / (1 + z * z / 5) ** 3 / (SDS_PPM[s] * unit)
+                odds[s] += weight * student_density(z) / (SDS_PPM[s] * unit)
     for s in range(len(SDS_PPM)):
         odds[s] = STRAY + (1 - STRAY) * ANY_RANGE * odds[s] / (total + 1e-300)

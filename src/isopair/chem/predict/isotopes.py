@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from isopair.arrays import Floats, Ints
+from isopair.chem.isotope_links import CARBON_RATIO
 from isopair.chem.masses import ISOTOPE_SPACING
 from isopair.chem.predict.counts import BR, CL, C, H, K, N, O, S
 from isopair.kernels import kernel
 
 # Each rare isotope's element, and its abundance over that of the commonest. From NIST.
 RARE = {
-    "13C": (C, 0.010816),
+    "13C": (C, CARBON_RATIO),
     "15N": (N, 0.003653),
     "2H": (H, 0.000115),
     "33S": (S, 0.007896),
@@ -84,6 +85,10 @@ class Patterns(NamedTuple):
     mass: Floats
     """Each ion's, in Da."""
 
+    @property
+    def ion_of_peak(self) -> Ints:
+        return np.repeat(np.arange(len(self.signal)), np.diff(self.starts))
+
 
 @dataclass(frozen=True)
 class Errors:
@@ -114,7 +119,7 @@ def kinds_of(patterns: Patterns) -> Ints:
     at_two = abs(patterns.step - ISOTOPE_SPACING["37Cl"]) < BLENDS[0]
     of_peak = at_two * np.searchsorted(TELLING_RATIOS, patterns.ratio)
     kinds = np.full(len(patterns.signal), PLAIN)
-    np.maximum.at(kinds, np.repeat(np.arange(len(kinds)), np.diff(patterns.starts)), of_peak)
+    np.maximum.at(kinds, patterns.ion_of_peak, of_peak)
     return kinds
 
 
@@ -161,7 +166,7 @@ def _at(row: Floats, signal: float) -> float:
 
 
 @kernel
-def _student(z: float) -> float:
+def student_density(z: float) -> float:
     """The density of Student's t with five degrees of freedom, since real peaks have outliers."""
     return 0.38 / (1 + z * z / 5) ** 3
 
@@ -225,6 +230,10 @@ def _peak_odds(
     ranges = np.hypot(RATIO_RANGE[above] / ratio_sd, 2.5) * np.hypot(
         STEP_RANGE[above] / step_sd, 2.5
     )
-    usual = _student(ratio_z) * _student(step_z)
-    bent = _student(ratio_z / BENT_SCATTER) * _student(step_z / BENT_SCATTER) / BENT_SCATTER**2
+    usual = student_density(ratio_z) * student_density(step_z)
+    bent = (
+        student_density(ratio_z / BENT_SCATTER)
+        * student_density(step_z / BENT_SCATTER)
+        / BENT_SCATTER**2
+    )
     return stray + ranges * usual, stray + ranges * bent

@@ -14,9 +14,9 @@ import polars as pl
 from isopair.arrays import Flags, Floats, Ints
 from isopair.assays.lcms.annotate.links import DECOYS, HEIGHT_POWER, NEAR, agreement
 from isopair.assays.lcms.annotate.profiles import Profiles
-from isopair.chem.elements import ELECTRON
 from isopair.chem.masses import PPM
 from isopair.chem.predict.counts import N
+from isopair.chem.predict.fragments import atoms_mass
 from isopair.chem.predict.parts import nearest_parts
 from isopair.signal.robust import pairs_within
 
@@ -140,9 +140,8 @@ def by_formula(elution: Elution, ions: pl.DataFrame, atoms: Ints, least: float) 
 
 def parts_of(precursors: Ints, fragments: pl.DataFrame) -> Ints:
     """The counts that each ion would have as a fragment of these; zeros if it cannot be one."""
-    electron = pl.when(polarity="+").then(ELECTRON).otherwise(-ELECTRON)
     reach = PART_SDS * pl.col("sd").fill_null(0) + PART_PPM * PPM * pl.col("true_mz")
-    columns = fragments.select(pl.col("true_mz") + electron, reach)
+    columns = fragments.select(atoms_mass("true_mz"), reach)
     return nearest_parts(precursors, *(column.to_numpy(writable=True) for column in columns))
 
 

@@ -87,11 +87,10 @@ def measure_errors(ranking: Ranking) -> Errors:
     carbon = abs(STEPS - STEPS[0]) < BLENDS[0]
     lines = line_ratios(ions)[:, carbon]
     expected, step = lines.sum(axis=1), lines @ STEPS[carbon] / lines.sum(axis=1).clip(1e-12)
-    owner = np.repeat(np.arange(evidence.compounds), np.diff(patterns.starts))
     at_step = np.flatnonzero(abs(patterns.step - STEPS[0]) < BLENDS[0])
     at_step = at_step[np.argsort(patterns.ratio[at_step], kind="stable")]
     peak = np.full(evidence.compounds, -1)
-    peak[owner[at_step]] = at_step
+    peak[patterns.ion_of_peak[at_step]] = at_step
     seen = peak[compound] >= 0
     peak, signal = peak[compound][seen], patterns.signal[compound]
     off = np.log(patterns.ratio[peak] / expected[seen])

@@ -99,7 +99,7 @@ def predict_formulas(
     ions = describe.with_formulas(ions, candidates, ranking, table)
     features = describe.fill_features(study.features, ions)
     notes = [_formula_note(features, ranking), *_fragment_notes(features, fragments)]
-    ids = tallest["feature_id"].gather(np.repeat(np.arange(len(tallest)), np.diff(patterns.starts)))
+    ids = tallest["feature_id"].gather(patterns.ion_of_peak)
     pooled = pl.DataFrame({"feature_id": ids, "step": patterns.step, "ratio": patterns.ratio})
     return Prediction(features, notes, FORMULA_CANDIDATES.conform(candidates), pooled)
 
